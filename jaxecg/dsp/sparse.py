@@ -1,0 +1,76 @@
+"""Costly work on a few chosen entries, with static shapes."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.custom_batching import custom_vmap
+from jaxtyping import Array, Bool, Float, Int, Shaped
+
+_BLOCK = 64
+_MOST_STEPS = 56
+_SMALLEST_STEP = 64
+
+
+def update_chosen(
+    compute: Callable[[Any, Int[Array, " k"], Int[Array, " k"]], Float[Array, "m k"]],
+    chosen: Bool[Array, " n"],
+    values: Float[Array, "m n"],
+    sources: Any,
+) -> Float[Array, "m n"]:
+    """Replace each chosen column of `values` by `compute(sources, member, column)`.
+
+    Under `vmap`, the chosen columns of all members share one loop, so the work follows their total
+    and not the worst member. `compute` gets `sources` with a leading member axis. The loop has at
+    most 56 steps, and `n` is a multiple of 64.
+    """
+
+    @custom_vmap
+    def over_members(chosen: Array, values: Array, sources: Any) -> Array:
+        members, n = chosen.shape
+        order, count = _true_first(chosen.reshape(-1))
+        width = max(_SMALLEST_STEP, -(-len(order) // _MOST_STEPS))
+
+        def step(turn: Array, flat: Array) -> Array:
+            at = lax.dynamic_slice(order, (turn * width,), (width,))
+            inside = jnp.minimum(at, members * n - 1)
+            return flat.at[:, at].set(compute(sources, inside // n, inside % n), mode="drop")
+
+        flat = values.swapaxes(0, 1).reshape(-1, members * n)
+        flat = lax.fori_loop(0, (count + width - 1) // width, step, flat)
+        return flat.reshape(-1, members, n).swapaxes(0, 1)
+
+    @over_members.def_vmap
+    def more_members(size: int, batched: Any, *arguments: Any) -> tuple[Array, bool]:
+        def merge(x: Array, is_batched: bool) -> Array:
+            x = x if is_batched else jnp.broadcast_to(x, (size, *x.shape))
+            return x.reshape(-1, *x.shape[2:])
+
+        result = over_members(*jax.tree.map(merge, list(arguments), batched))
+        return result.reshape(size, -1, *result.shape[1:]), True
+
+    return over_members(*jax.tree.map(lambda x: x[None], (chosen, values, sources)))[0]
+
+
+def member_windows(
+    x: Shaped[Array, "members n"], member: Int[Array, " k"], start: Int[Array, " k"], width: int
+) -> Shaped[Array, "k width"]:
+    """The slices `x[member, start : start + width]`; one that would leave `x` is moved inside."""
+    return jax.vmap(
+        lambda *corner: lax.dynamic_slice(x, corner, (1, width), allow_negative_indices=False)[0]
+    )(member, start)
+
+
+def _true_first(mask: Bool[Array, " n"]) -> tuple[Int[Array, " n"], Int[Array, ""]]:
+    """The indices of the true entries followed by n, and their count; faster than `nonzero`."""
+    n = mask.shape[0]
+    blocks = mask.reshape(-1, _BLOCK).astype(jnp.float32)
+    before = np.triu(np.ones((_BLOCK, _BLOCK), np.float32))
+    within = jnp.matmul(blocks, before, precision=lax.Precision.HIGHEST).astype(jnp.int32)
+    ends = jnp.cumsum(within[:, -1], dtype=jnp.int32)
+    rank = (within + (ends - within[:, -1] - 1)[:, None]).reshape(-1)
+    order = jnp.full(n, n, jnp.int32).at[jnp.where(mask, rank, n)]
+    return order.set(jnp.arange(n, dtype=jnp.int32), mode="drop"), ends[-1]

@@ -1,0 +1,1 @@
+"""Internal: tiling, devices, and runs over whole databases."""

@@ -1,0 +1,71 @@
+"""Users' arrays as traces."""
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import Shaped
+from numpy.typing import ArrayLike
+
+from jaxecg.engine.tiling import Trace
+from jaxecg.errors import JaxEcgError
+from jaxecg.io.record import MAX_LEADS
+from jaxecg.slots import LARGEST_SAMPLE, samples_per_slot
+
+# Up to this many times the signal's own range, float32 holds an offset without harm.
+_HARMLESS_OFFSET = 64
+
+
+def as_samples(signal: ArrayLike) -> Shaped[np.ndarray, "samples ..."]:
+    """A numeric array of (samples,) or (samples, leads). Masked and missing values become NaN."""
+    x: Any = signal
+    if type(x) is not np.ndarray or x.dtype.kind not in "iuf":
+        x = _numeric(x)
+    if x.ndim == 2 and x.shape[1] == 1:
+        return x[:, 0]
+    if x.ndim != 1 and (x.ndim != 2 or not 0 < x.shape[1] <= MAX_LEADS or 0 < len(x) < x.shape[1]):
+        raise JaxEcgError(
+            f"a signal has the shape (samples,) or (samples, leads) with at most {MAX_LEADS} "
+            f"leads, not {x.shape}; transpose it, or use the batch function for several records"
+        )
+    return x
+
+
+def _numeric(signal: Any) -> np.ndarray:
+    try:
+        if isinstance(signal, np.ma.MaskedArray):
+            return signal.astype(float).filled(np.nan)
+        x = np.asarray(signal)
+        if x.dtype.kind in "OV" and hasattr(signal, "to_numpy"):
+            return signal.to_numpy(dtype=float, na_value=np.nan)
+        if x.dtype.kind in "OV":
+            return x.astype(float)
+    except (TypeError, ValueError) as error:
+        raise JaxEcgError(f"a signal is an array of real numbers: {error}") from error
+    if x.dtype.kind not in "iuf":
+        raise JaxEcgError(f"a signal is an array of real numbers, not of {x.dtype}; convert it")
+    return x
+
+
+def offset_of(x: Shaped[np.ndarray, " samples"]) -> float:
+    """What to subtract so that float32 keeps the detail. Three probes outvote one artefact."""
+    n = len(x)
+    if not n:
+        return 0.0
+    low, middle, high = sorted((x.item(n // 5), x.item(n // 2), x.item(n - 1 - n // 7)))
+    if abs(middle) < _HARMLESS_OFFSET * (high - low) < LARGEST_SAMPLE:
+        return 0.0
+    if abs(low) + abs(middle) + abs(high) < LARGEST_SAMPLE:
+        return float(middle)
+    probes = x[:: max(n // 1000, 1)].astype(float)
+    probes = probes[np.abs(probes) < LARGEST_SAMPLE]
+    return float(np.median(probes)) if len(probes) else 0.0
+
+
+def trace_of(x: Shaped[np.ndarray, "samples ..."], per_slot: int) -> Trace:
+    if x.ndim == 1:
+        return Trace(x, len(x), 1, per_slot, np.float64(offset) if (offset := offset_of(x)) else 0.0)
+    return Trace(x, len(x), x.shape[1], per_slot, np.array([offset_of(lead) for lead in x.T]))
+
+
+def as_trace(signal: ArrayLike, fs: float, time_scale: float = 1.0) -> Trace:
+    return trace_of(as_samples(signal), samples_per_slot(fs, time_scale))

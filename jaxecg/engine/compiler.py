@@ -1,0 +1,97 @@
+"""Compiling once per shape and device, with a cache on disk that only its owner can write."""
+
+import os
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jax
+from jax.experimental.compilation_cache import compilation_cache
+from jax.sharding import SingleDeviceSharding
+
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
+}
+_lock = threading.Lock()
+_programs: dict[tuple[Any, ...], Callable[..., Any]] = {}
+#: Seconds that each program took to trace and to compile or load.
+compile_times: list[float] = []
+
+
+@cache
+def _cache_folder() -> Path | None:
+    """Whoever can write to the cache can run code, so a folder open to others is not used."""
+    import platformdirs
+
+    chosen = os.environ.get("JAXECG_CACHE")
+    if chosen == "off":
+        return None
+    folder = Path(chosen or platformdirs.user_cache_dir("jaxecg"))
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        status = folder.stat()
+    except OSError:
+        return None
+    if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
+        warnings.warn(
+            f"{folder} can be written by others, so compiled code is not cached there; "
+            "run chmod 700 on it, or set JAXECG_CACHE to a private folder",
+            stacklevel=1,
+        )
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+@contextmanager
+def _disk_cache() -> Iterator[None]:
+    """JAX's cache is global. Ours is on only while we compile, and yields to the user's own."""
+    folder = None if jax.config.values["jax_compilation_cache_dir"] else _cache_folder()
+    if folder is None:
+        yield
+        return
+    ours = {
+        "jax_compilation_cache_dir": str(folder),
+        "jax_persistent_cache_min_compile_time_secs": 0.0,
+    }
+    theirs = {name: jax.config.values[name] for name in ours}
+
+    def apply(settings: dict[str, Any]) -> None:
+        for name, value in settings.items():
+            jax.config.update(name, value)
+        compilation_cache.reset_cache()
+
+    apply(ours)
+    try:
+        yield
+    finally:
+        apply(theirs)
+
+
+def _tuned(lowered: jax.stages.Lowered, platform: str) -> Callable[..., Any]:
+    if platform == "cpu":
+        # Another XLA may not know these options, and is only a little slower without them.
+        with suppress(jax.errors.JaxRuntimeError):
+            return lowered.compile(_CPU_OPTIONS)
+    return lowered.compile()
+
+
+def compiled(function: Callable[..., Any], device: Any, *arguments: Any) -> Callable[..., Any]:
+    """`function` for arguments of these shapes, on `device`."""
+    key = (function, device, *(leaf.shape for leaf in jax.tree.leaves(arguments)))
+    with _lock:
+        if key not in _programs:
+            start = time.perf_counter()
+            sharding = SingleDeviceSharding(device)
+            shapes = jax.tree.map(
+                lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding), arguments
+            )
+            with _disk_cache():
+                _programs[key] = _tuned(jax.jit(function).lower(*shapes), device.platform)
+            compile_times.append(time.perf_counter() - start)
+        return _programs[key]

@@ -1,0 +1,21 @@
+"""How work is laid on the hardware. Nothing here changes a result, except other weights."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from jaxecg.engine.tiling import TILE_SLOTS
+
+
+@dataclass(frozen=True)
+class Options:
+    #: "cpu", "gpu" or "tpu"; None is JAX's default.
+    device: str | None = None
+    #: Slots in one call, over all tiles and leads; None follows the device.
+    batch_slots: int | None = None
+    tile_slots: tuple[int, ...] = TILE_SLOTS
+    #: A folder with other weights than the shipped ones.
+    weights: Path | None = None
+
+
+#: For single records: one small shape, so that no other length compiles again.
+ONE_SHAPE = Options(batch_slots=1280, tile_slots=(1280,))

@@ -1,0 +1,1 @@
+"""Internal: scoring against reference labels."""

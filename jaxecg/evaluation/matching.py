@@ -1,0 +1,99 @@
+"""One-to-one pairing of found points with reference points, and the figures that follow."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float, Int
+
+TOLERANCE_S = 0.15
+
+
+def pair(
+    reference: Float[np.ndarray, " r"], found: Float[np.ndarray, " f"], tolerance: float
+) -> tuple[Int[np.ndarray, " pairs"], Int[np.ndarray, " pairs"]]:
+    """Indices of as many pairs as possible and, among those, of the least total distance.
+
+    Both inputs are sorted. A distance of exactly `tolerance` counts.
+    """
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
+    tolerance += 1e-9
+    first = np.searchsorted(found, reference - tolerance, side="left")
+    options = np.searchsorted(found, reference + tolerance, side="right") - first
+    row = np.repeat(np.arange(len(reference)), options)
+    column = np.arange(len(row)) - np.repeat(np.cumsum(options) - options - first, options)
+    # Almost every pair is the only choice of both its points; the solver gets the rest.
+    sole = (options[row] == 1) & (np.bincount(column, minlength=1)[column] == 1)
+    rows, row_of = np.unique(row[~sole], return_inverse=True)
+    columns, column_of = np.unique(column[~sole], return_inverse=True)
+    if not len(rows):
+        return row, column
+    # Each row also gets a private, costly column that stands for staying unpaired.
+    spare = np.arange(len(rows))
+    # Whole-number costs: the solver can cycle on ties that rounding breaks.
+    distance = np.rint(np.abs(reference[row[~sole]] - found[column[~sole]]) / tolerance * 1000)
+    cost = np.concatenate([1 + distance, np.full(len(rows), 1001.0 * (len(rows) + 1))])
+    where = np.concatenate([[row_of, column_of], [spare, len(columns) + spare]], axis=1)
+    left, right = min_weight_full_bipartite_matching(
+        csr_array((cost, tuple(where.astype(np.int32))))
+    )
+    paired = right < len(columns)
+    row = np.concatenate([row[sole], rows[left[paired]]])
+    column = np.concatenate([column[sole], columns[right[paired]]])
+    order = np.argsort(row)
+    return row[order], column[order]
+
+
+@dataclass(frozen=True)
+class Score:
+    missed: int
+    false: int
+    #: Found minus reference, for each pair.
+    errors_ms: Float[np.ndarray, " pairs"]
+
+    @staticmethod
+    def pooled(scores: Iterable["Score"]) -> "Score":
+        scores = list(scores)
+        return Score(
+            sum(score.missed for score in scores),
+            sum(score.false for score in scores),
+            np.concatenate([np.empty(0), *(score.errors_ms for score in scores)]),
+        )
+
+    def figures(self) -> dict[str, float | None]:
+        """Counts, percentages and timing errors; None where one is undefined."""
+        errors, hits = self.errors_ms, len(self.errors_ms)
+
+        def percent(part: int, whole: int) -> float | None:
+            return 100 * part / whole if whole else None
+
+        return {
+            "tp": hits,
+            "fp": self.false,
+            "fn": self.missed,
+            "se": percent(hits, hits + self.missed),
+            "ppv": percent(hits, hits + self.false),
+            "f1": percent(2 * hits, 2 * hits + self.missed + self.false),
+            "mean_error_ms": float(errors.mean()) if hits else None,
+            "sd_error_ms": float(errors.std()) if hits else None,
+            "mean_abs_error_ms": float(np.abs(errors).mean()) if hits else None,
+        }
+
+
+def score_points(
+    reference: Float[np.ndarray, " r"],
+    found: Float[np.ndarray, " f"],
+    fs: float,
+    span: tuple[float, float] = (-np.inf, np.inf),
+) -> Score:
+    """Pair within 150 ms. NaN is no point, and an unpaired one is false only inside `span`."""
+    reference, found = (np.sort(x[~np.isnan(x)]) for x in (reference, found))
+    left, right = pair(reference, found, TOLERANCE_S * fs)
+    extra = np.delete(found, right)
+    return Score(
+        missed=len(reference) - len(left),
+        false=int(np.count_nonzero((extra >= span[0]) & (extra <= span[1]))),
+        errors_ms=(found[right] - reference[left]) * 1000 / fs,
+    )

@@ -1,0 +1,1 @@
+"""Internal: readers, shards and result files."""

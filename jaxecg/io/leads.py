@@ -1,0 +1,111 @@
+"""Telling ECG channels from others, by name and unit."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+
+from jaxecg.errors import JaxEcgError, NoEcgChannelError
+from jaxecg.io.record import Channel, Recording
+
+Lead = str | int | Sequence[str | int] | None
+
+_MILLIVOLTS = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "nv": 1e-6}
+_UNIT_WORDS = {"volt": "v", "millivolt": "mv", "microvolt": "uv", "mikrovolt": "uv"}
+_NO_UNIT = {"", "adu", "adc", "au", "nu", "lsb", "count", "counts", "raw", "none", "na", "unit"}
+_ECG_WORD = re.compile(r"e[ck]g|ele[ck]tro[ck]ardio|\bexg")
+_LEAD_NAME = re.compile(
+    r"(lead|ableitung|derivation|derivacion|mod|ml|d)? ?"
+    r"(i{1,3}|av[rlf]|[mc]?v ?\d?r?|v\d v\d|mcl ?\d?|ml ?\d|(cm|cc|cs|d)\d|v[xyz]|[ae] ?[si])"
+    r"|(lead|ableitung) ?(\d+|[xyz])"
+)
+_OTHER_WORD = re.compile(
+    r"\b(resp|breath|atm(ung|en)|airflow|flow|thor|abd|snore|pleth|ppg|bvp|s[pa]o2|o2|co2|etco2|"
+    r"abp|art|bp|nbp|nibp|cvp|pap|icp|pres|eeg|emg|eog|eda|gsr|acc|gyr|mag|temp|pulse?|hr|bpm|rr|"
+    r"heart ?rate|marker|event|trigger|annot|label|status|quality|battery|time|zeit|peak|pcg)"
+)
+
+
+def _plain(text: str) -> str:
+    """Lower case without accents; all ways of writing micro become u."""
+    text = re.sub("[\u00b5\u03bc\u039c\u00e6\ufffd]", "u", text)
+    text = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    return re.sub(r"[^a-z0-9%]+", " ", text.lower()).strip()
+
+
+@lru_cache(maxsize=256)
+def millivolts_per(unit: str) -> float | None:
+    plain = _plain(unit).replace(" ", "")
+    return _MILLIVOLTS.get(_UNIT_WORDS.get(plain.removesuffix("s"), plain) if "volt" in plain else plain)
+
+
+@lru_cache(maxsize=4096)
+def is_ecg(name: str, unit: str) -> bool | None:
+    """None if neither the name nor the unit tells."""
+    words = _plain(name)
+    foreign_unit = millivolts_per(unit) is None and _plain(unit).replace(" ", "") not in _NO_UNIT
+    if _OTHER_WORD.search(words) and not re.search(r"e[ck]g (thor|abd|art)", words):
+        return False
+    if _ECG_WORD.search(words):
+        return _plain(unit) not in ("bpm", "s", "ms", "%", "mmhg")
+    if foreign_unit:
+        return False
+    return True if _LEAD_NAME.fullmatch(words) else None
+
+
+def _listing(channels: Sequence[Channel]) -> str:
+    return ", ".join(
+        f"{number} ({' in '.join(filter(None, (channel.name, channel.unit))) or 'unnamed'})"
+        for number, channel in enumerate(channels)
+    )
+
+
+def ecg_channels(recording: Recording) -> list[Channel]:
+    channels = recording.channels
+    verdicts = [is_ecg(channel.name, channel.unit) for channel in channels]
+    if named := [channel for channel, yes in zip(channels, verdicts, strict=True) if yes]:
+        return named
+    return [channel for channel, yes in zip(channels, verdicts, strict=True) if yes is None]
+
+
+def choose_leads(recording: Recording, lead: Lead) -> list[Channel]:
+    """The first ECG lead, "all" of them at its rate, or those given by name or index."""
+    channels = recording.channels
+    if not channels:
+        raise NoEcgChannelError("it holds no signals; leave it out")
+    everything = isinstance(lead, str) and lead.lower() == "all"
+    if lead is not None and not everything:
+        chosen = _by_name(channels, lead)
+        if len({(channel.fs, channel.length) for channel in chosen}) != 1:
+            raise JaxEcgError("the chosen leads differ in rate or length; choose one with --lead")
+        return chosen
+    found = ecg_channels(recording)
+    if not found:
+        raise NoEcgChannelError(
+            f"none of its channels is an ECG: {_listing(channels)}; if one is, name it with --lead"
+        )
+    first = found[0]
+    if everything:
+        return [other for other in found if (other.fs, other.length) == (first.fs, first.length)]
+    if len(found) > 1 and not (recording.presumed_ecg or is_ecg(first.name, first.unit)):
+        raise JaxEcgError(
+            f"nothing tells which channel is the ECG: {_listing(channels)}; choose a name or an "
+            "index with --lead"
+        )
+    return [first]
+
+
+def _by_name(channels: Sequence[Channel], lead: Lead) -> list[Channel]:
+    if not isinstance(lead, str) and isinstance(lead, Sequence):
+        return [channel for one in lead for channel in _by_name(channels, one)]
+    wanted = str(lead).strip()
+    if isinstance(lead, str):
+        for simplify in (str.strip, _plain, lambda x: re.sub(r"^(lead|e[ck]g) ", "", _plain(x))):
+            for channel in channels:
+                if simplify(channel.name) == simplify(wanted) != "":
+                    return [channel]
+    if wanted.isdecimal() and int(wanted) < len(channels):
+        return [channels[int(wanted)]]
+    if "," in wanted:
+        return _by_name(channels, wanted.split(","))
+    raise JaxEcgError(f"it has no lead {wanted!r}; --lead takes one of {_listing(channels)}, or all")

@@ -1,0 +1,93 @@
+"""A recording as every reader gives it: channels in their stored form, read piece by piece."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Shaped
+
+from jaxecg.errors import JaxEcgError
+
+MAX_LEADS = 512
+MAX_SAMPLES = 1 << 36
+MAX_STORED_RATE_HZ = 1e6
+#: Samples that are read at a time.
+PIECE = 1 << 20
+
+
+class Channel(NamedTuple):
+    """The physical value is (stored - baseline) / gain."""
+
+    name: str
+    unit: str
+    fs: float
+    length: int
+    dtype: np.dtype
+    #: The stored samples from `start` to `stop`.
+    read: Callable[[int, int], Shaped[np.ndarray, " n"]]
+    gain: float = 1.0
+    baseline: float = 0.0
+    #: The stored integer that marks a gap. Floats use NaN.
+    invalid: int | None = None
+
+    def physical(self, start: int = 0, stop: int | None = None) -> Float[np.ndarray, " n"]:
+        stop = self.length if stop is None else stop
+        values = np.empty(stop - start)
+        for begin, end in pieces(start, stop):
+            stored, part = self.read(begin, end), values[begin - start : end - start]
+            np.subtract(stored, self.baseline, part, dtype=np.float64)
+            part /= self.gain
+            if self.invalid is not None:
+                part[stored == self.invalid] = np.nan
+        return values
+
+
+class Recording(NamedTuple):
+    channels: list[Channel]
+    #: In this format, a voltage channel is an ECG unless its name says otherwise.
+    presumed_ecg: bool = False
+
+
+def pieces(start: int, stop: int) -> Iterator[tuple[int, int]]:
+    for begin in range(start, stop, PIECE):
+        yield begin, min(begin + PIECE, stop)
+
+
+def in_memory(name: str, unit: str, fs: float, values: Shaped[np.ndarray, " n"]) -> Channel:
+    return Channel(name, unit, fs, len(values), values.dtype, lambda a, b: values[a:b])
+
+
+def check_lead_count(count: int) -> None:
+    if not 0 <= count <= MAX_LEADS:
+        raise JaxEcgError(
+            f"it declares {count} channels, and at most {MAX_LEADS} are read; if the header is "
+            "right, split the file"
+        )
+
+
+def check_channel(channel: Channel) -> None:
+    name, _, fs, length, _, _, gain, baseline, _ = channel
+    if not 0 < fs <= MAX_STORED_RATE_HZ:
+        problem = f"a sampling rate of {fs:g} Hz"
+    elif not 0 <= length <= MAX_SAMPLES:
+        problem = f"{length} samples"
+    elif not (gain and math.isfinite(gain) and math.isfinite(baseline)):
+        problem = f"a gain of {gain:g} and a baseline of {baseline:g}"
+    else:
+        return
+    raise JaxEcgError(f"channel {name!r} declares {problem}, which cannot be; correct the header")
+
+
+def agreed_rate(stated: float | None, given: float | None) -> float:
+    """The rate of a file that may state one, when the user may have given one."""
+    if stated is None:
+        if given is None:
+            raise JaxEcgError("it states no sampling rate; give one in hertz with --fs (or fs=)")
+        return given
+    if given is not None and abs(given - stated) > 0.005 * stated:
+        raise JaxEcgError(
+            f"its sampling rate is {stated:g} Hz, but --fs says {given:g} Hz; leave out --fs, or "
+            "correct the file"
+        )
+    return stated

@@ -1,0 +1,97 @@
+"""Where a record is, and what a reader needs to open it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxecg.errors import JaxEcgError
+from jaxecg.io.record import Channel
+
+
+class Source(NamedTuple):
+    id: str
+    path: str
+    format: str
+    #: Changes when the input does: sizes and modification times of its files.
+    fingerprint: str = ""
+    #: In bytes, roughly; used to share out work.
+    size: int = 0
+    #: Which record of a file that holds several.
+    index: int | None = None
+    #: The file that a shard's record was packed from.
+    packed_from: str | None = None
+    #: Why it cannot be read, if that is known already.
+    problem: str | None = None
+
+    @property
+    def origin(self) -> str:
+        return self.packed_from or as_text(self.path)
+
+
+class Hints(NamedTuple):
+    """What the user says about files that do not say it themselves."""
+
+    fs: float | None = None
+    dataset: str | None = None
+
+
+class OpenFiles:
+    """Keeps the last few container files open, since their records come one after another."""
+
+    _MOST = 4
+
+    def __init__(self) -> None:
+        self._open: dict[str, Any] = {}
+
+    def get(self, path: str, opener: Callable[[str], Any]) -> Any:
+        if path not in self._open:
+            if len(self._open) == self._MOST:
+                self._open.pop(next(iter(self._open))).close()
+            self._open[path] = opener(path)
+        return self._open[path]
+
+    def close(self) -> None:
+        while self._open:
+            self._open.popitem()[1].close()
+
+
+def as_text(name: str) -> str:
+    """File names may hold bytes that are no UTF-8, which Parquet and terminals refuse."""
+    return name.encode("utf-8", "backslashreplace").decode()
+
+
+def explain(path: str, error: Exception) -> JaxEcgError:
+    """Any failure to read `path`, as a message that names the file, the cause and the remedy."""
+    name = as_text(path)
+    if isinstance(error, JaxEcgError):
+        named = str(error).startswith(f"{name}: ")
+        return error if named else type(error)(f"{name}: {as_text(str(error))}")
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        other = "" if str(error.filename) == path else f" ({as_text(str(error.filename))})"
+        return JaxEcgError(f"{name}: {error.strerror}{other}; check that it is there and readable")
+    cause = as_text(str(error)).partition("\n")[0][:200]
+    return JaxEcgError(
+        f"{name}: damaged or not in the format that its name says ({type(error).__name__}: "
+        f"{cause}); copy or export it again"
+    )
+
+
+@contextmanager
+def blaming(path: str) -> Iterator[None]:
+    """Format libraries raise all kinds of errors on damaged files; ours is the only one to leave."""
+    try:
+        yield
+    except Exception as error:
+        raise explain(path, error) from error
+
+
+def read_checked(channel: Channel, start: int, stop: int, path: str) -> np.ndarray:
+    try:
+        samples = channel.read(start, stop)
+        if len(samples) != stop - start:
+            raise JaxEcgError("it holds fewer samples than it declares; copy it again")
+    except Exception as error:
+        raise explain(path, error) from error
+    return samples

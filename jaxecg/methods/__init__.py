@@ -1,0 +1,1 @@
+"""Internal: the detectors, delineators and denoisers, as pure functions of one tile."""

@@ -1,0 +1,25 @@
+"""Which slots hold ECG that can be trusted."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from jaxecg.methods.candidates import pooled, spread
+
+MAX_DOUBT = 0.2
+#: The evidence for a slot that has no candidate.
+NO_EVIDENCE = -12.0
+
+
+def doubt_of(evidence: Float[Array, " slots"]) -> Float[Array, " slots"]:
+    """Expected errors per expected beat in the surrounding four seconds."""
+    chance = jax.nn.sigmoid(evidence)
+    errors, beats = pooled(jnp.minimum(chance, 1 - chance), 1), pooled(chance, 1)
+    return spread((errors + 0.02) / (beats + 0.02))
+
+
+def usable_slots(
+    beat: Bool[Array, " slots"], doubt: Float[Array, " slots"], live: Bool[Array, " slots"]
+) -> Bool[Array, " slots"]:
+    """Recorded, with little doubt, and with a beat in the surrounding four seconds."""
+    return live & (doubt < MAX_DOUBT) & (spread(pooled(beat.astype(jnp.float32), 1)) > 0)

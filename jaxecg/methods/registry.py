@@ -1,0 +1,50 @@
+"""Every method by name. Reading this table does not import JAX."""
+
+import importlib
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from jaxecg.errors import JaxEcgError
+from jaxecg.methods import parameters as p
+
+
+class Method(NamedTuple):
+    #: `module:function` below jaxecg.methods.
+    function: str
+    parameters: Any
+    weights: str | None = None
+    #: For a denoiser: the output keeps the signal's offset.
+    keeps_offset: bool = False
+
+    def load(self) -> tuple[Callable[..., Any], Any]:
+        module, name = self.function.split(":")
+        return getattr(importlib.import_module(f"jaxecg.methods.{module}"), name), self.parameters
+
+
+DETECTORS = {
+    "fusion": Method("fusion:detect", p.FusionParameters(), weights="beats"),
+    "dwt": Method("dwt:detect", p.DwtParameters()),
+    "teager": Method("teager:detect", p.TeagerParameters()),
+    "mexhat": Method("mexhat:detect", p.MexhatParameters()),
+    "morph": Method("morph:detect", p.MorphParameters()),
+    "kmeans": Method("kmeans:detect", p.KmeansParameters()),
+}
+DELINEATORS = {
+    "fusion": Method("segmenter:delineate", p.SegmenterParameters(), weights="waves"),
+    "dwt": Method("dwt:delineate", p.DwtParameters()),
+    "kmeans": Method("kmeans:delineate", p.KmeansParameters()),
+}
+DENOISERS = {
+    "wavelet_morphology": Method("denoise:wavelet_morphology", p.WaveletMorphology()),
+    "wavelet_baseline": Method("denoise:wavelet_baseline", p.WaveletBaseline()),
+    "wavelet_threshold": Method("denoise:wavelet_threshold", p.WaveletThreshold(), keeps_offset=True),
+    "morphology_baseline": Method("denoise:morphology_baseline", p.MorphologyBaseline()),
+}
+# The papers' methods name their own denoisers too.
+DENOISERS |= {"dwt": DENOISERS["wavelet_baseline"], "kmeans": DENOISERS["wavelet_morphology"]}
+
+
+def look_up(table: dict[str, Method], name: str) -> Method:
+    if name not in table:
+        raise JaxEcgError(f"there is no method {name!r} for this; choose from {', '.join(table)}")
+    return table[name]

@@ -1,0 +1,54 @@
+"""Fitting the wave segmenter."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxecg.methods import segmenter
+from jaxecg.methods.segmenter import FRAMES, POINTS, SCORES, STRIDE
+from jaxecg.methods.tile import Weights
+from jaxecg.slots import SLOT_S
+from training.optimise import fit, random_layers, shuffled
+from training.wave_examples import ABSENT, MOST_BEATS, Examples
+
+STEPS = 30_000
+_ROWS = 16
+_FINE, _COARSE = 32, 64
+#: How far a label is taken to be from the truth, for P, QRS and T.
+_BLUR_S = (0.007, 0.004, 0.01)
+
+
+def loss(weights: Weights, batch: Examples) -> jax.Array:
+    scenes = jax.vmap(lambda *x: segmenter.set_scene(weights, *x))(batch.tiles, batch.anchors)
+    tile = np.repeat(np.arange(_ROWS, dtype=np.int32), MOST_BEATS)
+    wanted = jnp.split(batch.points.reshape(-1, len(POINTS), 1), [3, 5], axis=1)
+    total = 0.0
+    waves = segmenter.windows(scenes, tile, batch.slot.reshape(-1))
+    for (scores, time), want, blur in zip(waves, wanted, _BLUR_S, strict=True):
+        distance = jnp.nan_to_num(time - want, nan=9, neginf=9) * (SLOT_S / blur)
+        target = jnp.exp(-(distance**2) / 2) * (scores > -29)
+        placed, absent = target.sum(axis=2) > 0.5, want[..., 0] == ABSENT
+        target /= target.sum(axis=2, keepdims=True) + 1e-9
+        evidence = jax.nn.logsumexp(scores, axis=2)
+        where = evidence - (target * scores).sum(axis=2)
+        # Cross-entropy is content with a near miss and a far one alike; the mean's error is not.
+        error = (jax.nn.softmax(scores, axis=2) * distance).sum(axis=2)
+        where += 0.25 * jnp.sqrt(1 + error**2)
+        total += (placed * (where + 2 * jax.nn.softplus(-evidence))).sum()
+        total += (absent * 2 * jax.nn.softplus(evidence)).sum()
+    return total / (_ROWS * MOST_BEATS * 4)
+
+
+def train(examples: Examples, held_out: int | None, seed: int) -> Weights:
+    rng = np.random.default_rng(seed)
+    sizes = {
+        "stem": (3 * 16, _FINE),
+        "down": (STRIDE * _FINE, _COARSE),
+        "up": (_COARSE, STRIDE * _FINE),
+        "head": (_FINE, SCORES // FRAMES * len(POINTS)),
+    }
+    sizes |= {f"fine{k}": (3 * _FINE, _FINE) for k in range(len(segmenter.FINE_DILATIONS))}
+    sizes |= {f"coarse{k}": (3 * _COARSE, _COARSE) for k in range(len(segmenter.COARSE_DILATIONS))}
+    start = {name: 0.6 * value for name, value in random_layers(rng, sizes).items()}
+    kept = jax.tree.map(lambda x: x[examples.fold != held_out], examples)
+    return fit(loss, start, shuffled(rng, kept, _ROWS), STEPS, 4e-3, 0.1)
