@@ -88,7 +88,7 @@ def _real(rng: Generator, record: Recording, n: int) -> Excerpt:
     x, timing = piece[:, lead], 1.0 if record.database == "mitdb" and lead == 0 else 0.02
     if per_lead:
         timing = 0.3
-    if rng.random() < 0.3:
+    if rng.random() < 0.36:
         other = piece[:, (lead + rng.integers(1, len(record.leads))) % len(record.leads)]
         x, timing = x + _mixing_factor(rng, x, other, labels.beats - first) * other, 0.02
     x = np.interp(at - first, np.arange(len(x)), x)
@@ -145,8 +145,10 @@ def _change_heart(rng: Generator, excerpt: Excerpt) -> Excerpt:
     if len(beats) < 3:
         return excerpt
     rr = np.minimum(np.diff(beats, append=2 * beats[-1] - beats[-2]), 1.2)
-    if rng.random() < 0.18:
-        x = augment.shrink_complexes(rng, x, FS, beats[rng.random(len(beats)) < rng.choice([0.1, 1])])
+    if rng.random() < 0.22:
+        x = augment.shrink_complexes(
+            rng, x, FS, beats[rng.random(len(beats)) < rng.choice([0.1, 1])]
+        )
     if rng.random() < 0.16:
         x += augment.p_waves(rng, n, FS, beats)
     if rng.random() < 0.12:
@@ -184,6 +186,8 @@ def _change_recording(rng: Generator, excerpt: Excerpt, noise: list[Samples]) ->
             level = log_uniform(rng, 0.03, 0.6)
             envelope = augment.bursts(rng, n, FS) if rng.random() < 0.5 else 1
             x = x + level * envelope * augment.any_noise(rng, noise, n, FS)
+    if rng.random() < 0.09:
+        x = x + rng.uniform(0.25, 1.1) * augment.excerpt_of(rng, noise[:1], n, FS)
     if rng.random() < 0.08:
         x = x + augment.electrode_pops(rng, n, FS)
     if rng.random() < 0.25:

@@ -17,7 +17,7 @@ from jaxecg.methods.tile import Tile, Weights
 from training.beat_examples import Examples, Targets
 from training.optimise import fit, random_layers, shuffled
 
-SCORER_STEPS, REVIEW_STEPS = 20_000, 20_000
+SCORER_STEPS, REVIEW_STEPS = 40_000, 50_000
 _PARAMS = FusionParameters()
 _CHUNK = 64
 _front_end = jax.jit(jax.vmap(lambda tile: find_candidates(tile, _PARAMS)))

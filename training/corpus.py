@@ -74,3 +74,8 @@ def recorded_noise(data: Path) -> list[Float[np.ndarray, " n"]]:
     noise = {record.path.name: record.signal for record in load(data / "nstdb")}
     channels = [noise["em"][:, 1]] * 4 + [*noise["ma"].T, *noise["bw"].T]
     return [(channel - channel.mean()) / channel.std() for channel in channels]
+
+
+def fold_folder(fold: int) -> Path:
+    """Where the weights that never saw the patients of `fold` are kept."""
+    return Path(__file__).parent / "work" / f"fold{fold}"

@@ -31,7 +31,8 @@ _P, _QRS, _T = slice(0, 3), slice(3, 5), slice(5, 8)
 
 
 class Lead(NamedTuple):
-    signal: Samples
+    #: Two columns if the labels hold for both leads.
+    signal: Float[np.ndarray, "n ..."]
     fs: float
     #: Every beat, labelled or not, and its points; all in seconds.
     beats: Times
@@ -68,25 +69,22 @@ def _points_by_beat(labels: Labels, fs: float, complete: bool) -> tuple[Times, n
 
 
 def labelled_leads(data: Path, database: str) -> list[Lead]:
-    """Beats that have no label are filled in by `fusion`; they only serve as context."""
-    chosen = [
-        (record, lead, record.labels(name if database == "ludb" else "q1c"))
-        for record in load(data / database)
-        for lead, name in enumerate(record.leads)
-    ]
-    traces = [as_trace(record.signal[:, lead], record.fs) for record, lead, _ in chosen]
+    """LUDB labels each lead, QTDB both at once. `mexhat` adds unlabelled beats, as context."""
+    records, per_lead = load(data / database), database == "ludb"
+    chosen = [(record, record.signal, "q1c") for record in records]
+    if per_lead:
+        chosen = [(r, r.signal[:, k], name) for r in records for k, name in enumerate(r.leads)]
+    traces = [as_trace(signal, record.fs) for record, signal, _ in chosen]
+    detections = find_beats(traces, "mexhat", Options())
     leads = []
-    for (record, lead, labels), found in zip(chosen, find_beats(traces, "fusion", Options()), strict=True):
-        r, points = _points_by_beat(labels, record.fs, complete=database == "ludb")
-        detected = np.append(found.r / record.fs, -9)
-        distance = np.abs(detected - r[:, None])
-        r = np.where(distance.min(axis=1) < 0.1, detected[distance.argmin(axis=1)], r)
-        others = detected[:-1][distance.min(axis=0)[:-1] > 0.22]
+    for (record, signal, annotator), found in zip(chosen, detections, strict=True):
+        r, points = _points_by_beat(record.labels(annotator), record.fs, complete=per_lead)
+        others = found.r / record.fs
+        others = others[np.abs(others - r[:, None]).min(axis=0) > 0.22]
         beats = np.concatenate([r, others])
         points = np.concatenate([points, np.full((len(others), len(POINTS)), np.nan)])
         order = np.argsort(beats)
-        fold = fold_of(record.patient)
-        leads.append(Lead(record.signal[:, lead], record.fs, beats[order], points[order], fold))
+        leads.append(Lead(signal, record.fs, beats[order], points[order], fold_of(record.patient)))
     return leads
 
 
@@ -119,6 +117,8 @@ def _warped(rng: Generator, lead: Lead) -> Lead:
     time = start + np.arange(int(min(room, last - start) * FS)) / FS
     at = np.interp(time, new, old) * lead.fs
     piece = lead.signal[int(at[0]) : int(at[-1]) + 2]
+    if piece.ndim == 2:
+        piece = piece @ [[1, 0], [0, 1], *rng.standard_normal((2, 2))][rng.integers(4)]
     x = np.interp(at - int(at[0]), np.arange(len(piece)), piece)
     moved = np.where(np.isfinite(points), np.interp(points, old, new) - start, points)
     beats = np.interp(beats, old, new) - start
@@ -154,10 +154,16 @@ def _changed(rng: Generator, lead: Lead, noise: list[Samples]) -> Lead:
         x = x + log_uniform(rng, 0.005, 0.3) * augment.hum(rng, n, FS)
     if rng.random() < 0.3:
         x = augment.band_limit(x, FS, log_uniform(rng, 0.02, 0.7), log_uniform(rng, 27, 150))
-    # Beats may come from another lead or another detector.
-    beats = lead.beats + rng.choice([0, 0, 0.004, 0.015]) * rng.standard_normal(len(lead.beats))
+    # Beats lie on this lead's extreme, or come from another lead or another detector.
+    beats = lead.beats
+    if rng.random() < 0.6:
+        bulge = np.abs(x[around] - np.median(x[around], axis=1, keepdims=True))
+        beats = around[:, 0] / FS + (8 + bulge[:, 8:-8].argmax(axis=1)) / FS
+    beats = beats + rng.choice([0, 0, 0.004, 0.015]) * rng.standard_normal(len(lead.beats))
     beats += rng.choice([0, 0, 0.018]) * rng.standard_normal()
-    beats = np.fmin(np.fmax(beats, points[:, 3] + 0.004), points[:, 4] - 0.004).clip(0, (n - 1) / FS)
+    beats = np.fmin(np.fmax(beats, points[:, 3] + 0.004), points[:, 4] - 0.004).clip(
+        0, (n - 1) / FS
+    )
     for wave in (_P, _T):
         cut = ((points[:, wave] < 0) | (points[:, wave] > n / FS)).any(axis=1)
         points[cut, wave] = ABSENT
@@ -178,7 +184,9 @@ def _example(rng: Generator, lead: Lead) -> Examples:
     points = np.full((MOST_BEATS, len(POINTS)), np.nan, np.float32)
     slot[: len(chosen)] = (r[chosen] + before) // PER_SLOT
     points[: len(chosen)] = (lead.points[chosen] - r[chosen, None] / FS) / SLOT_S
-    return Examples(Tile(samples.astype(np.float32), live), anchors, slot, points, np.array(lead.fold))
+    return Examples(
+        Tile(samples.astype(np.float32), live), anchors, slot, points, np.array(lead.fold)
+    )
 
 
 def make_examples(data: Path, seed: int, count: int) -> Examples:
@@ -187,7 +195,7 @@ def make_examples(data: Path, seed: int, count: int) -> Examples:
     rows = []
     while len(rows) < count:
         kind = rng.random()
-        leads = ludb if kind < 0.68 else qtdb
+        leads = ludb if kind < 0.6 else qtdb
         lead = _synthetic(rng) if kind > 0.95 else leads[rng.integers(len(leads))]
         if np.isfinite(lead.points[:, 3]).any() and len((lead := _warped(rng, lead)).beats):
             rows.append(_example(rng, _changed(rng, lead, recorded_noise(data))))

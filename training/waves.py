@@ -11,7 +11,7 @@ from jaxecg.slots import SLOT_S
 from training.optimise import fit, random_layers, shuffled
 from training.wave_examples import ABSENT, MOST_BEATS, Examples
 
-STEPS = 30_000
+STEPS = 24_000
 _ROWS = 16
 _FINE, _COARSE = 32, 64
 #: How far a label is taken to be from the truth, for P, QRS and T.

@@ -99,11 +99,15 @@ def _step(rule: Rule, state: _State, item: Any) -> tuple[_State, tuple[Array, Ar
     # Search back leaves the T wave's time alone, however large it is.
     spare = this._replace(strength=jnp.where(since > rule.t_wave, strength, 0))
     is_best = spare.strength > state.best.strength
-    is_later = (spare.strength > state.later.strength) & (position - state.best.position > rule.t_wave)
+    is_later = (spare.strength > state.later.strength) & (
+        position - state.best.position > rule.t_wave
+    )
     rejected = state._replace(
         levels=_choose(valid, rule.after_noise(state.levels, values), state.levels),
         best=_choose(is_best, spare, state.best),
-        later=_choose(is_best, spare._replace(strength=jnp.float32(0)), _choose(is_later, spare, state.later)),
+        later=_choose(
+            is_best, spare._replace(strength=jnp.float32(0)), _choose(is_later, spare, state.later)
+        ),
     )
     accepted = strength > 1
     state = _choose(accepted, _accept(rule, state, this, False), rejected)
@@ -134,10 +138,17 @@ def threshold_scan(
         zero = jnp.float32(0)
         nothing = _Candidate(zero, (zero,) * len(values), jnp.int32(_NEVER), jnp.int32(-1))
         first = tuple(level[jnp.argmax(items[2])] for level in levels)
-        start = _State(first, nothing, jnp.float32(rule.first_rr), jnp.bool(False), nothing, nothing)
+        start = _State(
+            first, nothing, jnp.float32(rule.first_rr), jnp.bool(False), nothing, nothing
+        )
         return jnp.concatenate(lax.scan(lambda *a: _step(rule, *a), start, items)[1])
 
-    items = (tuple(map(chunks, values)), chunks(position, _NEVER), chunks(valid), chunks(number, -1))
+    items = (
+        tuple(map(chunks, values)),
+        chunks(position, _NEVER),
+        chunks(valid),
+        chunks(number, -1),
+    )
     beats = jax.vmap(scan)(tuple(map(chunks, levels)), *items)
     own = (beats >= 0) & (beats // CHUNK == jnp.arange(n // CHUNK)[:, None])
     return jnp.zeros(n, bool).at[jnp.where(own, beats, n)].set(True, mode="drop")

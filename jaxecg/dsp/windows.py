@@ -43,8 +43,12 @@ def window_median(x: Float[Array, " n"], reach: int) -> Float[Array, " n"]:
     window = neighbours(x, -reach, reach, jnp.inf)
     count = sum(jnp.isfinite(value).astype(x.dtype) for value in window)
     # Counting is many times faster than sorting at this size.
-    enough = [sum((other <= value).astype(x.dtype) for other in window) * 2 > count for value in window]
-    return reduce(lax.min, [jnp.where(ok, v, jnp.inf) for ok, v in zip(enough, window, strict=True)])
+    enough = [
+        sum((other <= value).astype(x.dtype) for other in window) * 2 > count for value in window
+    ]
+    return reduce(
+        lax.min, [jnp.where(ok, v, jnp.inf) for ok, v in zip(enough, window, strict=True)]
+    )
 
 
 def take_windows(

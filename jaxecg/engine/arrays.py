@@ -63,7 +63,9 @@ def offset_of(x: Shaped[np.ndarray, " samples"]) -> float:
 
 def trace_of(x: Shaped[np.ndarray, "samples ..."], per_slot: int) -> Trace:
     if x.ndim == 1:
-        return Trace(x, len(x), 1, per_slot, np.float64(offset) if (offset := offset_of(x)) else 0.0)
+        return Trace(
+            x, len(x), 1, per_slot, np.float64(offset) if (offset := offset_of(x)) else 0.0
+        )
     return Trace(x, len(x), x.shape[1], per_slot, np.array([offset_of(lead) for lead in x.T]))
 
 

@@ -74,6 +74,8 @@ def _without_gaps(batch: Batch) -> np.ndarray:
 
 def _join(parts: list[Found], has_ecg: bool) -> Found:
     if has_ecg:
-        return parts[0] if len(parts) == 1 else Found(*map(np.concatenate, zip(*parts, strict=True)))
+        return (
+            parts[0] if len(parts) == 1 else Found(*map(np.concatenate, zip(*parts, strict=True)))
+        )
     slots = sum(len(part.usable) for part in parts)
     return Found(np.empty(0, np.int64), np.empty(0, np.float32), np.zeros(slots, bool))

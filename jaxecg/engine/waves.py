@@ -31,7 +31,9 @@ def find_waves(traces: Sequence[Trace], method: str, options: Options) -> Deline
     starts = np.cumsum([0, *counts]).tolist()
     points = np.full((starts[-1], len(WAVE_POINTS)), np.nan)
     amplitudes = np.full((starts[-1], len(AMPLITUDES)), np.nan, np.float32)
-    with_beats = [t if count else t._replace(length=0) for t, count in zip(traces, counts, strict=True)]
+    with_beats = [
+        t if count else t._replace(length=0) for t, count in zip(traces, counts, strict=True)
+    ]
 
     def work(options: Options) -> None:
         for batch in stream(kernel, with_beats, options):
@@ -48,7 +50,9 @@ def find_waves(traces: Sequence[Trace], method: str, options: Options) -> Deline
     r = np.concatenate([np.empty(0, np.int64), *anchors])
     points += r[:, None]
     trace = np.repeat(np.arange(len(traces)), counts)
-    length, per_slot = np.array([(t.length, t.per_slot) for t in traces], int).reshape(-1, 2)[trace].T
+    length, per_slot = (
+        np.array([(t.length, t.per_slot) for t in traces], int).reshape(-1, 2)[trace].T
+    )
     # Of given beats that share a slot, the last one was delineated.
     hidden = (np.diff(r // per_slot, append=-1) == 0) & (np.diff(trace, append=-1) == 0)
     points[hidden], amplitudes[hidden] = np.nan, np.nan

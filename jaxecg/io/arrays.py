@@ -123,7 +123,10 @@ def _axes(shape: tuple[int, ...], is_matlab: bool) -> tuple[str, ...]:
     if len(shape) == 2 and shape[0] > shape[1] and shape[1] < _FEWEST_SAMPLES:
         return ("samples", "leads")
     if len(shape) == 2:
-        return ("leads" if shape[0] == 1 or (is_matlab and shape[0] <= 16) else "records", "samples")
+        return (
+            "leads" if shape[0] == 1 or (is_matlab and shape[0] <= 16) else "records",
+            "samples",
+        )
     if len(shape) == 3:
         return ("records", *(("samples", "leads") if shape[1] > shape[2] else ("leads", "samples")))
     raise JaxEcgError(f"its array has the shape {shape}; reshape it to records x samples x leads")

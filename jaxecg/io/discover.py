@@ -34,10 +34,14 @@ def discover(inputs: Sequence[PathLike], hints: Hints, skip: Path | None = None)
     by_id: dict[str, Source] = {}
     for given in inputs:
         path = Path(given).absolute()
-        for source in _in_folder(str(path), "", hints, {skip}) if path.is_dir() else _named(path, hints):
+        for source in (
+            _in_folder(str(path), "", hints, {skip}) if path.is_dir() else _named(path, hints)
+        ):
             other = by_id.setdefault(source.id, source)
             if other is not source and not _same_record(other, source):
-                by_id[source.id] = other._replace(problem=same_id(source.id, other.path, source.path))
+                by_id[source.id] = other._replace(
+                    problem=same_id(source.id, other.path, source.path)
+                )
     return list(by_id.values())
 
 
@@ -155,7 +159,9 @@ def _file_sources(path: str, record: str, kind: str, hints: Hints) -> list[Sourc
     except Exception as error:
         problem = explain(path, error)
         if SHARD_NAME.fullmatch(Path(path).name) and not isinstance(error, JaxEcgError):
-            problem = explain(path, JaxEcgError("this shard is corrupt; delete it and repeat jaxecg pack"))
+            problem = explain(
+                path, JaxEcgError("this shard is corrupt; delete it and repeat jaxecg pack")
+            )
         return [whole._replace(problem=str(problem))]
 
 
@@ -176,7 +182,16 @@ def _shard_sources(whole: Source) -> list[Source]:
     with closing(Shard(whole.path)) as shard:
         size = whole.size // max(len(shard.records), 1)
         return [
-            Source(row["id"], whole.path, "shard", row["fingerprint"], size, k, row["source"], row["error"] or None)
+            Source(
+                row["id"],
+                whole.path,
+                "shard",
+                row["fingerprint"],
+                size,
+                k,
+                row["source"],
+                row["error"] or None,
+            )
             for k, row in enumerate(shard.records)
         ]
 
@@ -189,7 +204,9 @@ def _array_sources(whole: Source, hints: Hints) -> list[Source]:
     if count is None:
         return [whole._replace(size=size)]
     if count > _MOST_RECORDS:
-        raise JaxEcgError(f"it declares {count} records, and the limit is {_MOST_RECORDS}; split it")
+        raise JaxEcgError(
+            f"it declares {count} records, and the limit is {_MOST_RECORDS}; split it"
+        )
     return [whole._replace(id=f"{whole.id}/{k}", size=size // count, index=k) for k in range(count)]
 
 
@@ -198,12 +215,16 @@ def only_record(path: PathLike, hints: Hints, record: str | int | None) -> Sourc
     sources = discover([path], hints)
     if record is not None:
         wanted = [s for s in sources if s.id == str(record)]
-        wanted = wanted or [s for s in sources if s.format == "array" and str(s.index) == str(record)]
+        wanted = wanted or [
+            s for s in sources if s.format == "array" and str(s.index) == str(record)
+        ]
     else:
         wanted = sources
     if len(wanted) == 1 or (len(sources) == 1 and sources[0].problem):
         return (wanted or sources)[0]
     ids = ", ".join(source.id for source in sources[:5]) + (" ..." if len(sources) > 5 else "")
     cause = f"it holds {len(sources)} records" + ("" if record is None else f", but no {record!r}")
-    remedy = f"choose one of {ids} with --record, or use jaxecg run" if sources else "check the path"
+    remedy = (
+        f"choose one of {ids} with --record, or use jaxecg run" if sources else "check the path"
+    )
     raise JaxEcgError(f"{as_text(str(path))}: {cause}; {remedy}")

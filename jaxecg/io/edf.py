@@ -45,14 +45,19 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
 
 
 def _channel(signal: Any, records: int, dtype: np.dtype) -> Channel:
-    physical, digital = signal.physical_max - signal.physical_min, signal.digital_max - signal.digital_min
+    physical, digital = (
+        signal.physical_max - signal.physical_min,
+        signal.digital_max - signal.digital_min,
+    )
     gain, baseline, unit = 1.0, 0.0, ""
     if physical and digital:
         gain, unit = digital / physical, signal.physical_dimension.strip()
         baseline = signal.digital_min - signal.physical_min * gain
     length = records * signal.samples_per_data_record
     read = partial(_read, signal)
-    return Channel(signal.label.strip(), unit, signal.sampling_frequency, length, dtype, read, gain, baseline)
+    return Channel(
+        signal.label.strip(), unit, signal.sampling_frequency, length, dtype, read, gain, baseline
+    )
 
 
 def _read(signal: Any, start: int, stop: int) -> np.ndarray:

@@ -36,7 +36,9 @@ def _plain(text: str) -> str:
 @lru_cache(maxsize=256)
 def millivolts_per(unit: str) -> float | None:
     plain = _plain(unit).replace(" ", "")
-    return _MILLIVOLTS.get(_UNIT_WORDS.get(plain.removesuffix("s"), plain) if "volt" in plain else plain)
+    return _MILLIVOLTS.get(
+        _UNIT_WORDS.get(plain.removesuffix("s"), plain) if "volt" in plain else plain
+    )
 
 
 @lru_cache(maxsize=4096)
@@ -108,4 +110,6 @@ def _by_name(channels: Sequence[Channel], lead: Lead) -> list[Channel]:
         return [channels[int(wanted)]]
     if "," in wanted:
         return _by_name(channels, wanted.split(","))
-    raise JaxEcgError(f"it has no lead {wanted!r}; --lead takes one of {_listing(channels)}, or all")
+    raise JaxEcgError(
+        f"it has no lead {wanted!r}; --lead takes one of {_listing(channels)}, or all"
+    )

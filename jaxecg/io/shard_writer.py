@@ -40,7 +40,9 @@ class ShardWriter:
                 self._starts[-1].append((dtype, sizes[dtype]))
                 sizes[dtype] += channel.length
         self._samples = {
-            dtype: file.create_dataset(f"samples/{dtype}", (size,), np.dtype(dtype).newbyteorder("<"))
+            dtype: file.create_dataset(
+                f"samples/{dtype}", (size,), np.dtype(dtype).newbyteorder("<")
+            )
             for dtype, size in sizes.items()
         }
         self._pending: list[np.ndarray] = []

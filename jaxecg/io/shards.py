@@ -84,7 +84,10 @@ class Shard:
 def _rows(table: Any) -> list[dict[str, Any]]:
     names = table.dtype.names
     return [
-        {name: x.decode() if isinstance(x, bytes) else x for name, x in zip(names, row, strict=True)}
+        {
+            name: x.decode() if isinstance(x, bytes) else x
+            for name, x in zip(names, row, strict=True)
+        }
         for row in table[()].tolist()
     ]
 

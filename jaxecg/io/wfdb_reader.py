@@ -79,7 +79,10 @@ def _frame_count(header: Header, files: dict[str, list[int]]) -> int:
         if first.format not in _FORMATS:
             raise JaxEcgError(f"{first.format} is no WFDB storage format; correct the header")
         size = os.stat(path).st_size  # noqa: PTH116
-        width, per_sample = sum(header.signals[k].per_frame for k in numbers), _FORMATS[first.format][1]
+        width, per_sample = (
+            sum(header.signals[k].per_frame for k in numbers),
+            _FORMATS[first.format][1],
+        )
         if per_sample is None:
             import soundfile
 

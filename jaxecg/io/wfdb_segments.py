@@ -70,4 +70,6 @@ def _joined(layout: Channel, parts: list[tuple[int, Channel]]) -> Channel:
         return samples
 
     unit = parts[0][1].unit if parts else layout.unit
-    return layout._replace(unit=unit, dtype=dtype, read=read, gain=gain, baseline=baseline, invalid=invalid)
+    return layout._replace(
+        unit=unit, dtype=dtype, read=read, gain=gain, baseline=baseline, invalid=invalid
+    )

@@ -63,7 +63,9 @@ def find_candidates(tile: Tile, params: FusionParameters) -> Candidates:
     work = resample_inner(tile.samples, tile.per_slot // 2, WORK // 2, cutoff)
     peak, column = row_peaks(marr_energy(work, params).reshape(-1, WORK), nonnegative=True)
     energy = lax.pad(peak, jnp.float32(0), [(1, 1, 0)])
-    index = lax.pad(column, jnp.int32(0), [(1, 1, 0)]) + WORK * jnp.arange(len(energy), dtype=jnp.int32)
+    index = lax.pad(column, jnp.int32(0), [(1, 1, 0)]) + WORK * jnp.arange(
+        len(energy), dtype=jnp.int32
+    )
     width = to_samples(params.shape_s, WORK)
     mid = width // 2
     window = take_windows(work, index - mid - TRIM, width)

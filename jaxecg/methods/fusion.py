@@ -10,7 +10,15 @@ from jaxecg.methods.candidates import WORK, find_candidates
 from jaxecg.methods.parameters import FusionParameters
 from jaxecg.methods.quality import NO_EVIDENCE, doubt_of, usable_slots
 from jaxecg.methods.review import review, set_scene
-from jaxecg.methods.scorer import LOGIT, OFFSET, POLARITY, is_doubtful, log_odds, near_likely_beat, score
+from jaxecg.methods.scorer import (
+    LOGIT,
+    OFFSET,
+    POLARITY,
+    is_doubtful,
+    log_odds,
+    near_likely_beat,
+    score,
+)
 from jaxecg.methods.tile import Marks, Tile, Weights, snap_to_extreme
 from jaxecg.slots import to_samples
 

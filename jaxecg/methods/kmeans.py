@@ -42,7 +42,9 @@ def cluster_border(
     """The slope that parts the steep cluster from the flat one, around each group of slots."""
     reach = round(params.window_s / SLOT_S / GROUP / 2 - 0.5)
     blocks = jnp.where(live[:, None], slope.reshape(len(live), -1, _POOLED).max(axis=2), -1)
-    values = jnp.concatenate(neighbours(blocks.reshape(len(live) // GROUP, -1), -reach, reach, -1), 1)
+    values = jnp.concatenate(
+        neighbours(blocks.reshape(len(live) // GROUP, -1), -reach, reach, -1), 1
+    )
     # A lone artefact would take the steep cluster for itself.
     usual = typical_peak(blocks.max(axis=1), live)[::GROUP, None]
     start = usual * jnp.array([0.05, 0.5], jnp.float32)
@@ -94,7 +96,9 @@ def delineate(tile: Tile, anchors: Int[Array, " slots"], params: KmeansParameter
         height, peak = row_peaks(jnp.where(allowed, side, -jnp.inf))
         near = jnp.where(is_valley & (away < peak[:, None]), away, 0).max(axis=1)
         far = _next_turn(is_valley, peak, samples(params.wave_search_s))
-        wave = [jnp.where(height > -jnp.inf, x, jnp.nan) for x in (jnp.maximum(near, bound), peak, far)]
+        wave = [
+            jnp.where(height > -jnp.inf, x, jnp.nan) for x in (jnp.maximum(near, bound), peak, far)
+        ]
         found = (valley, bound, *wave)
         points |= {name: way * at / PAPER for name, at in zip(names, found, strict=True)}
     return measure(tile, anchors, points)

@@ -38,7 +38,9 @@ def detect_across_leads(leads: Marks, per_slot: int) -> Marks:
     first = jnp.take_along_axis(where, jnp.argmax(sound, axis=0)[None], axis=0)[0]
     position = jnp.where(sound.any(axis=0), first, proposed)
     refractory = to_samples(_REFRACTORY_S, per_slot)
-    beat = suppress((vote > 0) & (own > _LEAST_EVIDENCE), vote + 0.01 * own, position, refractory, 3)
+    beat = suppress(
+        (vote > 0) & (own > _LEAST_EVIDENCE), vote + 0.01 * own, position, refractory, 3
+    )
     doubt = jnp.minimum(leads.doubt.min(axis=0), doubt_of(jnp.where(beat, vote, NO_EVIDENCE)) + 0.1)
     return Marks(beat, position, vote, doubt, usable_slots(beat, doubt, leads.usable.any(axis=0)))
 

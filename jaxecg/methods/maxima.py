@@ -39,7 +39,9 @@ def above_modulus_threshold(
 
     def after_beat(levels: Levels, values: Values, _: Array) -> Levels:
         return tuple(
-            jnp.where(value > params.outlier * level, level, level + params.adaptation * (value - level))
+            jnp.where(
+                value > params.outlier * level, level, level + params.adaptation * (value - level)
+            )
             for value, level in zip(values, levels, strict=True)
         )
 

@@ -37,7 +37,9 @@ DELINEATORS = {
 DENOISERS = {
     "wavelet_morphology": Method("denoise:wavelet_morphology", p.WaveletMorphology()),
     "wavelet_baseline": Method("denoise:wavelet_baseline", p.WaveletBaseline()),
-    "wavelet_threshold": Method("denoise:wavelet_threshold", p.WaveletThreshold(), keeps_offset=True),
+    "wavelet_threshold": Method(
+        "denoise:wavelet_threshold", p.WaveletThreshold(), keeps_offset=True
+    ),
     "morphology_baseline": Method("denoise:morphology_baseline", p.MorphologyBaseline()),
 }
 # The papers' methods name their own denoisers too.

@@ -95,10 +95,16 @@ def _detrending() -> Float[np.ndarray, "compared compared"]:
 
 
 def _company(
-    scenes: Scene, tile: Int[Array, " k"], slot: Int[Array, " k"], own: tuple[Array, ...], reach: int
+    scenes: Scene,
+    tile: Int[Array, " k"],
+    slot: Int[Array, " k"],
+    own: tuple[Array, ...],
+    reach: int,
 ) -> tuple[Row, Row, Row, Row]:
     """Lag, logit, relative size and relative sign of the slots around."""
-    index, logit, log_size, sign = (member_windows(x, tile, slot - reach, 2 * reach) for x in scenes[2:])
+    index, logit, log_size, sign = (
+        member_windows(x, tile, slot - reach, 2 * reach) for x in scenes[2:]
+    )
     lag = (index - own[0]).astype(jnp.float32)
     return lag, logit, (log_size - own[2]).clip(-3, 3), sign * own[3]
 
@@ -114,7 +120,10 @@ def _rhythm(lag: Row, logit: Row, size: Row, same_sign: Row) -> tuple[list[Colum
         jnp.log(peers) / 2,
         (alike * belief).sum(axis=1) / peers * 2,
         (jnp.maximum(size + 1, 0) * other).sum(axis=1) / 16,
-        *((x * belief).sum(axis=1) / total for x in (4 - 4 * belief, size, jnp.abs(size), same_sign)),
+        *(
+            (x * belief).sum(axis=1) / total
+            for x in (4 - 4 * belief, size, jnp.abs(size), same_sign)
+        ),
     ]
     beat = (logit > 0) & other
     (since, earlier, before), (until, later, after) = (
@@ -124,7 +133,9 @@ def _rhythm(lag: Row, logit: Row, size: Row, same_sign: Row) -> tuple[list[Colum
     periods = [
         jnp.where(far < _FAR, far - near, _FAR) for near, far in ((since, earlier), (until, later))
     ]
-    logs = [jnp.log(x / 48) for x in (since, until, since + until, *periods, 2 * _FAR / (total + 0.5))]
+    logs = [
+        jnp.log(x / 48) for x in (since, until, since + until, *periods, 2 * _FAR / (total + 0.5))
+    ]
     columns += [*logs, *before, *after, *(jnp.minimum(2 * WORK / x, 3) for x in (since, until))]
     columns += [2 * jnp.minimum(jnp.abs(gap - rr), 1) for gap in logs[:3] for rr in logs[3:]]
     columns.append(2 * jnp.minimum(jnp.abs(logs[0] - logs[1]), 1))

@@ -56,7 +56,9 @@ def _inputs(tile: Tile, anchors: Int[Array, " slots"]) -> Float[Array, "frames 1
     usual = pooled(counted * jnp.log(height + 1e-30), 2) / (pooled(counted, 2) + 1e-12)
     scale = (live * spread(jnp.exp(-usual)))[:, None]
     mean = window_sum(rows.mean(axis=1) * live, -3, 2) / jnp.maximum(window_sum(live, -3, 2), 1)
-    baseline = mean[:, None] + (shift(mean, -1) - mean)[:, None] * (np.arange(RATE) / RATE).astype("f")
+    baseline = mean[:, None] + (shift(mean, -1) - mean)[:, None] * (np.arange(RATE) / RATE).astype(
+        "f"
+    )
     level = compress(8 * scale * (rows - baseline))
     slope = compress(30 * scale * (x - shift(x, 1)).reshape(-1, RATE))
 
@@ -67,7 +69,12 @@ def _inputs(tile: Tile, anchors: Int[Array, " slots"]) -> Float[Array, "frames 1
     since = jnp.where(passed >= 0, passed, back[:, None] + time)
     until = jnp.where(passed < 0, -passed, ahead[:, None] - time)
     near = jnp.maximum(1 - 2 * jnp.minimum(since, until), 0)
-    timing = [1.5 / (1 + since / 2), 1.5 / (1 + until / 2), near, jnp.broadcast_to(live[:, None], near.shape)]
+    timing = [
+        1.5 / (1 + since / 2),
+        1.5 / (1 + until / 2),
+        near,
+        jnp.broadcast_to(live[:, None], near.shape),
+    ]
     frames = len(live) * FRAMES
     columns = [level, slope, jnp.stack(timing, axis=2)]
     return jnp.concatenate([column.reshape(frames, -1) for column in columns], axis=1)

@@ -46,7 +46,12 @@ def stages(tile: Tile, params: TeagerParameters) -> dict[str, Float[Array, " n"]
     energy = jnp.log1p(params.compression * power / (mean[:, None] + 1e-6)).reshape(-1)
     average = np.full(samples(params.average_s) | 1, 1 / samples(params.average_s))
     envelope = fir(energy, np.convolve(average, average))
-    return {"band-pass": band, "difference": slope, "total variation": denoised, "envelope": envelope}
+    return {
+        "band-pass": band,
+        "difference": slope,
+        "total variation": denoised,
+        "envelope": envelope,
+    }
 
 
 def detect(tile: Tile, params: TeagerParameters) -> Marks:

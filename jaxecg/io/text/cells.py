@@ -18,7 +18,9 @@ _TIDY = str.maketrans(
     | dict.fromkeys("\u201c\u201d\u201e", '"')
     | dict.fromkeys("\ufeff\u200b\u200e\u200f\x00\x1a", "")
 )
-_NUMBER = re.compile(r"\(?[-+]? ?(\d[\d.,]*|\d{1,3}([ ']\d{3})+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?[-)]?")
+_NUMBER = re.compile(
+    r"\(?[-+]? ?(\d[\d.,]*|\d{1,3}([ ']\d{3})+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?[-)]?"
+)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _MISSING = re.compile(r"|-+|\?|\.|[-+]?(nan|inf(inity)?)|n/?a|null|none|#.*|<na>", re.IGNORECASE)
 CLOCK = re.compile(

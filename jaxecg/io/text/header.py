@@ -18,7 +18,9 @@ _RATE_KEY = (
     r"abtast|chantillonnage|muestreo|campionamento|amostragem"
 )
 _KEYED_RATE = re.compile(rf"(?:{_RATE_KEY})([^\d]{{0,30}}){_FIGURE}\W*(k?)")
-_INTERVAL = re.compile(rf"(?:sampl\w*[ _-]*(?:interval|period)|^\W*interval)([^\d]{{0,20}}){_FIGURE}\W*(\w*)")
+_INTERVAL = re.compile(
+    rf"(?:sampl\w*[ _-]*(?:interval|period)|^\W*interval)([^\d]{{0,20}}){_FIGURE}\W*(\w*)"
+)
 _HERTZ = re.compile(rf"(){_FIGURE}\W*(k?)(?:hz|hertz|sps|samples/s)")
 _NO_RATE = re.compile(r"filter|pass|notch|mains|netz|line|band|cut")
 _UNIT_IN_NAME = re.compile(r"(.*?)[ _]*(?:[(\[{]([^()\[\]]*)[)\]}]|(?:[ _/]|\bin )+(\w+))")
@@ -68,7 +70,12 @@ def _is_unit(text: str) -> bool:
 
 def _name_and_unit(label: str) -> tuple[str, str]:
     found = _UNIT_IN_NAME.fullmatch(label)
-    if found and found[2] is not None and not is_ecg(found[2], "") or (found and found[2] and _is_unit(found[2])):
+    if (
+        found
+        and found[2] is not None
+        and not is_ecg(found[2], "")
+        or (found and found[2] and _is_unit(found[2]))
+    ):
         return found[1], found[2].strip()
     if found and found[3] and _is_unit(found[3]) and (len(found[3]) > 1 or found[3] in "sS"):
         return found[1], found[3]
@@ -80,7 +87,9 @@ def _cells(line: str, separator: str, width: int) -> list[str]:
     options = [next(split([line], separator))]
     if separator == " ":
         # Names may hold blanks themselves.
-        words = r"""'[^']*'|"[^"]*"|(?:(?:lead|ableitung|elapsed|phone|sensor) )?\S+(?: [(\[]\S*| #)?"""
+        words = (
+            r"""'[^']*'|"[^"]*"|(?:(?:lead|ableitung|elapsed|phone|sensor) )?\S+(?: [(\[]\S*| #)?"""
+        )
         options += [re.split(r"\s{2,}|\t", line.strip()), re.findall(words, line, re.IGNORECASE)]
     for cells in options:
         cells = [bare(cell) for cell in cells]
@@ -116,7 +125,9 @@ def column_labels(
         names = rows[-1]
         # Above one column, a line of words may as well be a title or a person.
         if sum(filled) == 1 and all(is_ecg(*_name_and_unit(x)) is None for x in names):
-            names = [f"[{_name_and_unit(x)[1]}]" if _is_unit(_name_and_unit(x)[1]) else "" for x in names]
+            names = [
+                f"[{_name_and_unit(x)[1]}]" if _is_unit(_name_and_unit(x)[1]) else "" for x in names
+            ]
     labels = [_name_and_unit(name) for name in names]
     labels = [(name, unit or own) for (name, own), unit in zip(labels, units, strict=True)]
     # Listed leads and units belong to the last columns, after any time.

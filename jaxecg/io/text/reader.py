@@ -97,7 +97,9 @@ def _timing(
     for column in rulers:
         rows = np.flatnonzero(np.isfinite(column.values))
         try:
-            fits.append((fit_grid(column.values[rows], [table.line_numbers[k] for k in rows]), column, rows))
+            fits.append(
+                (fit_grid(column.values[rows], [table.line_numbers[k] for k in rows]), column, rows)
+            )
         except JaxEcgError:
             if column is rulers[-1] and not fits:
                 raise

@@ -60,13 +60,18 @@ def _share_of_values(sample: Sequence[str], separator: str) -> float:
         return 0
     cells = [cell for row in rows for cell in row if not is_missing(cell)]
     # A date that stands apart from its time is no sign of a wrong separator.
-    dates = sum(bool(re.fullmatch(r"\d+[-/]\w+[-/]\d+|[ap]m", cell, re.IGNORECASE)) for cell in cells)
+    dates = sum(
+        bool(re.fullmatch(r"\d+[-/]\w+[-/]\d+|[ap]m", cell, re.IGNORECASE)) for cell in cells
+    )
     return sum(map(_is_value, cells)) / max(len(cells) - dates, 1)
 
 
 def _has_decimal_commas(sample: Sequence[str]) -> bool:
     """Whether lines such as `-360,045` are one number. Two would have no such leading zeros."""
-    found = [re.fullmatch(r"([-+]?\d+)(?:,(\d+)(e[-+]?\d+)?)?[;,]*", bare(x), re.IGNORECASE) for x in sample]
+    found = [
+        re.fullmatch(r"([-+]?\d+)(?:,(\d+)(e[-+]?\d+)?)?[;,]*", bare(x), re.IGNORECASE)
+        for x in sample
+    ]
     parts = [match.groups("") for match in found if match]
     if len(parts) < 0.9 * len(sample):
         return False
@@ -88,7 +93,9 @@ def looks_like_samples(start: bytes, lenient: bool) -> bool:
     separator, share = _separator(sample) if sample else ("", 0)
     if lenient:
         readable = all(line.replace("\t", " ").isprintable() for line in sample)
-        return share >= 0.6 or len(sample) < 2 or not readable or (share > 0.3 and len(sample) > 150)
+        return (
+            share >= 0.6 or len(sample) < 2 or not readable or (share > 0.3 and len(sample) > 150)
+        )
     values = sum(sum(map(_is_value, row)) for row in split(lines, separator))
     return share >= 0.5 and values >= _FEWEST_VALUES
 
@@ -124,7 +131,9 @@ def _first_row(lines: Sequence[str], separator: str, holds_values: list[bool]) -
         fits = not lines[number].lstrip().startswith(_COMMENTS) or lines[number].startswith("#N")
         fits &= all(_is_value(cell) or is_missing(cell) for cell in cells)
         if start is None:
-            fits &= len(cells) == sum(holds_values) and any(cells) and not any(row[len(holds_values) :])
+            fits &= (
+                len(cells) == sum(holds_values) and any(cells) and not any(row[len(holds_values) :])
+            )
             fits &= not any(is_clock(cell) and re.match(r"[^\W\d]{4}", cell) for cell in cells)
         start, run = (number if start is None else start, run + 1) if fits else (None, 0)
         if run == 8:
@@ -141,7 +150,9 @@ def _table_from(lines: list[str], first: int, separator: str, width: int) -> Tab
     repeated = {line for line in header if line.strip(" \t;,")}
     columns: list[list[str]] = [[] for _ in range(width)]
     numbers, blank = [], []
-    for number, (line, row) in enumerate(zip(lines[first:], split(lines[first:], separator), strict=True), first + 1):
+    for number, (line, row) in enumerate(
+        zip(lines[first:], split(lines[first:], separator), strict=True), first + 1
+    ):
         if line in repeated or (line.startswith(_COMMENTS) and not re.match(r"#[A-Z/]{2}", line)):
             continue
         if any(row[width:]) and all(is_number(cell) or not cell for cell in row):
@@ -159,11 +170,15 @@ def _table_from(lines: list[str], first: int, separator: str, width: int) -> Tab
     while end and not (_is_value(columns[0][end - 1]) or _is_row([c[end - 1] for c in columns])):
         end -= 1
     keep = np.flatnonzero(~_spacing(np.array(blank[:end], bool))).tolist()
-    return Table(header, separator, [[c[k] for k in keep] for c in columns], [numbers[k] for k in keep])
+    return Table(
+        header, separator, [[c[k] for k in keep] for c in columns], [numbers[k] for k in keep]
+    )
 
 
 def _is_row(cells: Sequence[str]) -> bool:
-    return any(map(_is_value, cells)) and (is_missing(cells[0]) or any(c.isdigit() for c in cells[0]))
+    return any(map(_is_value, cells)) and (
+        is_missing(cells[0]) or any(c.isdigit() for c in cells[0])
+    )
 
 
 def _spacing(blank: np.ndarray) -> np.ndarray:
@@ -176,7 +191,9 @@ def _spacing(blank: np.ndarray) -> np.ndarray:
 def _table_in_rows(lines: list[str], separator: str) -> Table:
     """Each long line is a channel, perhaps with its name in the first cell."""
     header, names, columns = [], [], []
-    for line, row in zip(lines, split((line.strip("[] ") for line in lines), separator), strict=True):
+    for line, row in zip(
+        lines, split((line.strip("[] ") for line in lines), separator), strict=True
+    ):
         if sum(map(_is_value, row)) < _FEWEST_VALUES:
             header.append(line)
             continue

@@ -20,7 +20,9 @@ SECONDS_PER = {
     **dict.fromkeys(("min", "minutes"), 60.0),
     **dict.fromkeys(("h", "hours"), 3600.0),
 }
-TIME_NAME = re.compile(r"time|zeit|temps|tiempo|tempo|elapsed|stamp|date|epoch|^ts?$", re.IGNORECASE)
+TIME_NAME = re.compile(
+    r"time|zeit|temps|tiempo|tempo|elapsed|stamp|date|epoch|^ts?$", re.IGNORECASE
+)
 INDEX_NAME = re.compile(
     r"(sample|row|frame)s?[ _]?(#|n[or]\.?|num\w*|index|idx|id|interval)?|index|idx|#|n[or]?\.?|"
     r"count(er)?|unnamed.*|",
@@ -48,12 +50,16 @@ def clock_seconds(cells: Sequence[str]) -> Float[np.ndarray, " rows"]:
             if found["half"]:
                 hour = hour % 12 + 12 * (found["half"].lower() == "p")
             zone = (found["zone"] or "+00").replace(":", "")
-            minutes = 60 * (hour - int(zone[:3])) + int(found["m"]) - int(zone[0] + (zone[3:] or "0"))
+            minutes = (
+                60 * (hour - int(zone[:3])) + int(found["m"]) - int(zone[0] + (zone[3:] or "0"))
+            )
             seconds[row] = 60 * minutes + float(f"{found['s']}.{found['fraction'] or 0}")
             dates[row] = found["date"] or found["date_after"] or ""
     known = np.flatnonzero(~np.isnan(seconds))
     steps = np.diff(seconds[known])
-    for at, (earlier, later) in enumerate(zip(known[:-1].tolist(), known[1:].tolist(), strict=True)):
+    for at, (earlier, later) in enumerate(
+        zip(known[:-1].tolist(), known[1:].tolist(), strict=True)
+    ):
         if dates[earlier] != dates[later]:
             steps[at] += _DAY_S * _days_between(dates[earlier], dates[later])
         elif steps[at] < -1800 and not re.search(r"\d.*\d.*\d.*\d", dates[later]):
@@ -80,7 +86,10 @@ def rises_evenly(values: Float[np.ndarray, " rows"]) -> bool:
     rising = steps[steps > 0]
     if len(rising) < 8 or np.mean(steps < 0) > 0.002:
         return False
-    return bool(np.mean(rising < 2.5 * np.median(rising)) > 0.9 and np.ptp(values[np.isfinite(values)]) > 5 * np.median(rising))
+    return bool(
+        np.mean(rising < 2.5 * np.median(rising)) > 0.9
+        and np.ptp(values[np.isfinite(values)]) > 5 * np.median(rising)
+    )
 
 
 def fit_grid(stamps: Float[np.ndarray, " rows"], line_numbers: Sequence[int]) -> Grid:
@@ -91,12 +100,16 @@ def fit_grid(stamps: Float[np.ndarray, " rows"], line_numbers: Sequence[int]) ->
         raise JaxEcgError("its time column does not advance; delete the column and give --fs")
     longest = 1.5 * np.median(steps[steps > 0])
     is_jump = steps > longest
-    if np.mean(is_jump) > 0.15 or (np.mean(is_jump) > 0.005 and steps[is_jump].sum() > 0.6 * stamps[-1]):
+    if np.mean(is_jump) > 0.15 or (
+        np.mean(is_jump) > 0.005 and steps[is_jump].sum() > 0.6 * stamps[-1]
+    ):
         longest = 1.5 * np.quantile(steps, 0.998)
         is_jump = steps > longest
     if (steps < -longest).any():
         line = line_numbers[int(np.argmax(steps < -longest)) + 1]
-        raise JaxEcgError(f"its time runs backwards at line {line}; sort the rows or split the file")
+        raise JaxEcgError(
+            f"its time runs backwards at line {line}; sort the rows or split the file"
+        )
     run = np.concatenate([[0], np.cumsum(is_jump)])
     row, size = np.arange(len(stamps)), np.bincount(run)
     mean_row, mean_stamp = (np.bincount(run, x) / size for x in (row, stamps))
@@ -104,7 +117,9 @@ def fit_grid(stamps: Float[np.ndarray, " rows"], line_numbers: Sequence[int]) ->
     step = float(across @ along / max(across @ across, 1e-300))
     if not 0 < step < np.inf or stamps[-1] / step > max(_MOST_SAMPLES, _MOST_PER_ROW * len(row)):
         line = line_numbers[int(np.argmax(steps)) + 1]
-        raise JaxEcgError(f"its time jumps too far at line {line}; correct it or split the file there")
+        raise JaxEcgError(
+            f"its time jumps too far at line {line}; correct it or split the file there"
+        )
     skipped = mean_stamp / step - mean_row
     skipped = np.maximum.accumulate(np.round(skipped - skipped[0])).astype(np.int64)
     return Grid(step, row + skipped[run], float(np.std(along / step - across)))
@@ -120,7 +135,9 @@ def rate_of(grid: Grid, unit: str, is_clock: bool, start: float) -> float:
         rates = [1 / (grid.step * seconds) for seconds in units]
         possible = [rate for rate in rates if MIN_RATE_HZ - 0.5 <= rate <= MAX_RATE_HZ]
         if not possible:
-            raise JaxEcgError("its time column has no unit that fits an ECG; add one, as in time (s)")
+            raise JaxEcgError(
+                "its time column has no unit that fits an ECG; add one, as in time (s)"
+            )
         rate = possible[0]
     # A round rate is meant if it keeps step with the stamps to the last row.
     for digits in (0, 1, 2, 3):

@@ -1,0 +1,46 @@
+"""Rebuild the shipped weights, and the weights that the out-of-fold figures come from."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import click
+import numpy as np
+
+from jaxecg.io.weights import SHIPPED
+from jaxecg.methods.tile import Weights
+from training import beat_examples, beats, wave_examples, waves
+from training.corpus import FOLDS, fold_folder
+
+SEED = 0
+
+
+def beat_trainer(data: Path) -> Callable[[int | None, int], Weights]:
+    sizes = ((19_200, 256), (9_600, 64))
+    sets = [beat_examples.make_examples(data, SEED + k, *size) for k in (0, 1) for size in sizes]
+    return partial(beats.train, sets)
+
+
+def wave_trainer(data: Path) -> Callable[[int | None, int], Weights]:
+    return partial(waves.train, wave_examples.make_examples(data, SEED, 96_000))
+
+
+TRAINERS = {"beats": beat_trainer, "waves": wave_trainer}
+
+
+@click.command(help=__doc__)
+@click.argument("networks", nargs=-1, type=click.Choice(list(TRAINERS)))
+@click.option("--data", envvar="JAXECG_DATA", default="data", type=click.Path(path_type=Path))
+def main(networks: tuple[str, ...], data: Path) -> None:
+    for network in networks or TRAINERS:
+        print(f"{network}: making examples", flush=True)
+        train = TRAINERS[network](data)
+        for held_out in (*range(FOLDS), None):
+            folder = SHIPPED if held_out is None else fold_folder(held_out)
+            print(f"{network}: training for {folder}", flush=True)
+            folder.mkdir(parents=True, exist_ok=True)
+            np.savez(folder / f"{network}.npz", **train(held_out, SEED))
+
+
+if __name__ == "__main__":
+    main()
