@@ -1,1 +1,55 @@
-"""ECG."""
+"""ECG beat detection, delineation and denoising for whole databases, in JAX."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from jaxecg.errors import JaxEcgError
+from jaxecg.version import __version__
+
+if TYPE_CHECKING:
+    from jaxecg import device, dsp
+    from jaxecg.engine.api import (
+        Assessment,
+        assess,
+        delineate,
+        delineate_batch,
+        denoise,
+        detect,
+        detect_batch,
+    )
+    from jaxecg.engine.runs.api import pack, run
+    from jaxecg.engine.runs.summary import Summary
+    from jaxecg.engine.table import Table
+    from jaxecg.evaluation.fidelity import mse, psnr, snr
+    from jaxecg.io.read import Record, read
+    from jaxecg.viz.plot import plot
+
+# Imported on first use: the command line and a run's coordinator start without JAX.
+_NAMES = {
+    "engine.api": "Assessment assess delineate delineate_batch denoise detect detect_batch",
+    "engine.runs.api": "pack run",
+    "engine.runs.summary": "Summary",
+    "engine.table": "Table",
+    "evaluation.fidelity": "mse psnr snr",
+    "io.read": "Record read",
+    "viz.plot": "plot",
+}
+
+__all__ = [
+    "Assessment", "JaxEcgError", "Record", "Summary", "Table", "__version__", "assess",
+    "delineate", "delineate_batch", "denoise", "detect", "detect_batch", "device", "dsp", "mse",
+    "pack", "plot", "psnr", "read", "run", "snr",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("device", "dsp"):
+        return importlib.import_module(f"jaxecg.{name}")
+    for module, names in _NAMES.items():
+        if name in names.split():
+            return getattr(importlib.import_module(f"jaxecg.{module}"), name)
+    raise AttributeError(f"module 'jaxecg' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -22,13 +22,14 @@ MAX_RATE_HZ = 32_000.0
 WAVE_POINTS = (
     "p_on", "p_peak", "p_off", "qrs_on", "q", "s", "qrs_off", "t_on", "t_peak", "t_off",
 )  # fmt: skip
+INTERVALS = ("rr_ms", "pr_ms", "qrs_ms", "qt_ms", "qtc_bazett_ms", "qtc_fridericia_ms")
 AMPLITUDES = ("p_mv", "q_mv", "r_mv", "s_mv", "t_mv")
 
 
 def samples_per_slot(fs: float, time_scale: float = 1.0) -> int:
     """The slot's length at `fs` Hz, for a heart `time_scale` times as fast as a human's."""
     for name, value in (("the sampling rate", fs), ("time_scale", time_scale)):
-        if not isinstance(value, Real) or not math.isfinite(value) or value <= 0:
+        if not isinstance(value, int | float | Real) or not math.isfinite(value) or value <= 0:
             raise JaxEcgError(f"{name} must be a positive number, not {value!r}")
     rate = fs / time_scale
     if not MIN_RATE_HZ - 0.5 <= rate <= MAX_RATE_HZ:

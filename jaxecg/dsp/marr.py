@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxecg.dsp.dwt import atrous_taps
-from jaxecg.dsp.fir import fir
+from jaxecg.dsp.filters import fir
+from jaxecg.dsp.wavelets import atrous_taps
 
 # Taps 0 to 5 of the symmetric filters of Ji, Mao and Sun (2006). The print has +0.0393, which
 # gives the low-pass a gain of 1.15 at 0 Hz.

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxecg.dsp.fir import matmul
+from jaxecg.dsp.filters import matmul
 from jaxecg.dsp.windows import hold_edges
 
 _KAISER_BETA = 4.0

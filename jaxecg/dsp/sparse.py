@@ -31,7 +31,7 @@ def update_chosen(
     @custom_vmap
     def over_members(chosen: Array, values: Array, sources: Any) -> Array:
         members, n = chosen.shape
-        order, count = _true_first(chosen.reshape(-1))
+        order, count = true_first(chosen.reshape(-1))
         width = max(_SMALLEST_STEP, -(-len(order) // _MOST_STEPS))
 
         def step(turn: Array, flat: Array) -> Array:
@@ -64,7 +64,7 @@ def member_windows(
     )(member, start)
 
 
-def _true_first(mask: Bool[Array, " n"]) -> tuple[Int[Array, " n"], Int[Array, ""]]:
+def true_first(mask: Bool[Array, " n"]) -> tuple[Int[Array, " n"], Int[Array, ""]]:
     """The indices of the true entries followed by n, and their count; faster than `nonzero`."""
     n = mask.shape[0]
     blocks = mask.reshape(-1, _BLOCK).astype(jnp.float32)

@@ -1,9 +1,10 @@
 """Users' arrays as traces."""
 
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
-from jaxtyping import Shaped
+from jaxtyping import Int, Shaped
 from numpy.typing import ArrayLike
 
 from jaxecg.engine.tiling import Trace
@@ -13,6 +14,8 @@ from jaxecg.slots import LARGEST_SAMPLE, samples_per_slot
 
 # Up to this many times the signal's own range, float32 holds an offset without harm.
 _HARMLESS_OFFSET = 64
+
+Result = TypeVar("Result")
 
 
 def as_samples(signal: ArrayLike) -> Shaped[np.ndarray, "samples ..."]:
@@ -71,3 +74,34 @@ def trace_of(x: Shaped[np.ndarray, "samples ..."], per_slot: int) -> Trace:
 
 def as_trace(signal: ArrayLike, fs: float, time_scale: float = 1.0) -> Trace:
     return trace_of(as_samples(signal), samples_per_slot(fs, time_scale))
+
+
+def for_each_record(
+    convert: Callable[[Any, Any], Result], signals: Iterable[ArrayLike], fs: float | Sequence[float]
+) -> list[Result]:
+    """Convert each record with its rate; an error says which one it was."""
+    if hasattr(signals, "__array__") and not isinstance(signals, np.ndarray):
+        signals = np.asarray(signals)
+    if not isinstance(signals, Iterable) or isinstance(signals, str):
+        raise JaxEcgError("signals is a list of records, or an array of (records, samples)")
+    records = list(signals)
+    rates = np.asarray(fs).tolist() if np.ndim(fs) else [fs] * len(records)
+    if len(rates) != len(records):
+        raise JaxEcgError(f"there are {len(rates)} rates for {len(records)} records; give one each")
+    converted: list[Result] = []
+    try:
+        converted.extend(map(convert, records, rates))
+    except JaxEcgError as error:
+        single = np.isscalar(records[len(converted)])
+        cause = "it is one number; pass one signal as [signal]" if single else error
+        raise JaxEcgError(f"record {len(converted)}: {cause}") from error
+    return converted
+
+
+def as_beats(beats: ArrayLike, length: int) -> Int[np.ndarray, " beats"]:
+    r = _numeric(beats)
+    if r.ndim != 1 or not np.all((r == np.round(r)) & (r >= 0) & (r < length)):
+        raise JaxEcgError(f"beats are sample indices: whole numbers from 0 to {length - 1}")
+    if np.any(r[1:] <= r[:-1]):
+        raise JaxEcgError("beats must ascend without repeats; pass numpy.unique(beats)")
+    return r.astype(np.int64)

@@ -23,6 +23,14 @@ class Found(NamedTuple):
     #: Whether each slot of the trace is usable.
     usable: np.ndarray
 
+    @property
+    def usable_share(self) -> float:
+        return np.count_nonzero(self.usable) / max(len(self.usable), 1)
+
+    @property
+    def status(self) -> str:
+        return "ok" if len(self.r) else "no_ecg"
+
     def unusable_spans(self, trace: Trace) -> Int[np.ndarray, "spans 2"]:
         """Start and stop, in samples."""
         edges = np.flatnonzero(np.diff(self.usable, prepend=True, append=True))

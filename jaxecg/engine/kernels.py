@@ -10,7 +10,7 @@ import jax
 from jaxecg.io.weights import load_weights
 from jaxecg.methods.leads import detect_across_leads
 from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS, Method, look_up
-from jaxecg.methods.tile import Marks, Tile
+from jaxecg.methods.tile import Settled, Tile
 
 
 def bind(method: Method, weights: Path | None = None) -> Callable[..., Any]:
@@ -25,22 +25,22 @@ def _only_lead(tile: Tile) -> Tile:
     return Tile(tile.samples[0], tile.live[0])
 
 
-def tile_detector(method: str, weights: Path | None = None) -> Callable[[Tile], Marks]:
+def tile_detector(method: str, weights: Path | None = None) -> Callable[[Tile], Settled]:
     """The detector for one tile of (leads, samples)."""
-    detect = bind(look_up(DETECTORS, method), weights)
+    chosen = look_up(DETECTORS, method)
+    detect = bind(chosen, weights)
 
-    def detect_tile(tile: Tile) -> Marks:
+    def detect_tile(tile: Tile) -> Settled:
         if len(tile.live) == 1:
-            return detect(_only_lead(tile))
-        return detect_across_leads(jax.vmap(detect)(tile), tile.per_slot)
+            return detect(_only_lead(tile)).settled(chosen.calibrated)
+        return detect_across_leads(jax.vmap(detect)(tile), tile.per_slot).settled(chosen.calibrated)
 
     return detect_tile
 
 
 @cache
 def beat_kernel(method: str, weights: Path | None = None) -> Callable[..., Any]:
-    detect = tile_detector(method, weights)
-    return jax.vmap(lambda tile: detect(tile).settled())
+    return jax.vmap(tile_detector(method, weights))
 
 
 @cache

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from jaxecg.engine.tiling import TILE_SLOTS
+from jaxecg.errors import JaxEcgError
+from jaxecg.slots import SLOT_S
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,13 @@ class Options:
     tile_slots: tuple[int, ...] = TILE_SLOTS
     #: A folder with other weights than the shipped ones.
     weights: Path | None = None
+
+    @staticmethod
+    def for_batch(device: str | None, seconds: float | None) -> "Options":
+        """For about `seconds` of one lead in each call."""
+        if seconds is not None and not 0 < seconds < float("inf"):
+            raise JaxEcgError(f"the batch must be a positive number of seconds, not {seconds!r}")
+        return Options(device, max(round(seconds / SLOT_S), TILE_SLOTS[0]) if seconds else None)
 
 
 #: For single records: one small shape, so that no other length compiles again.

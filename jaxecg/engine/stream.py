@@ -12,7 +12,7 @@ from jaxecg.engine.buffers import Buffer
 from jaxecg.engine.compiler import compiled
 from jaxecg.engine.devices import CPU_BATCH_SLOTS, batch_slots, local_devices
 from jaxecg.engine.options import Options
-from jaxecg.engine.tiling import HALO, Piece, Shape, Trace, plan_tiles
+from jaxecg.engine.tiling import HALO, SMALLEST_CUT, Piece, Shape, Trace, plan_tiles
 from jaxecg.methods.tile import Tile, close_gaps
 
 # One batch per device computes while the next is filled.
@@ -41,7 +41,8 @@ def stream(
     """Apply `kernel` to every tile. The pieces of one trace come in order."""
     devices = local_devices(options.device)
     limit = batch_slots(options)
-    for shape, pieces in plan_tiles(traces, options.tile_slots).items():
+    sizes = [size for size in options.tile_slots if size <= max(limit, SMALLEST_CUT)]
+    for shape, pieces in plan_tiles(traces, sizes).items():
         rows = _rows(shape, len(pieces), limit)
         depth = min(_IN_FLIGHT * len(devices), -(-len(pieces) // rows))
         buffers = [Buffer(shape, rows) for _ in range(depth)]

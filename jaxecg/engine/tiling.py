@@ -13,6 +13,8 @@ from jaxecg.slots import MARGIN
 TILE_SLOTS = (64, 192, 384, 1280, 3584)
 #: Slots at each end of a tile that only give context. No method looks farther.
 HALO = 96
+#: Smaller tiles would be mostly halo, so they only take whole records.
+SMALLEST_CUT = 1280
 
 
 class Sliceable(Protocol):
@@ -75,7 +77,7 @@ def _cut(
     counts = {
         size: 1 if total <= size else -(-(total - 2 * HALO) // (size - 2 * HALO))
         for size in sizes
-        if total <= size or size > 4 * HALO
+        if total <= size or size >= SMALLEST_CUT
     }
     size = min(counts, key=lambda size: size * counts[size])
     starts = [number * (size - 2 * HALO) for number in range(counts[size])]

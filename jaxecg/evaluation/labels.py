@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxecg.errors import JaxEcgError
+from jaxecg.io.source import Source
 
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 
@@ -35,6 +36,11 @@ class Labels:
         onset = np.where(symbol[peaks - 1] == "(", sample[peaks - 1], np.nan)
         offset = np.where(symbol[peaks + 1] == ")", sample[peaks + 1], np.nan)
         return np.stack([onset, sample[peaks], offset], axis=1)
+
+
+def labelled_record(source: Source) -> Path:
+    """The path to which an annotation file adds its extension."""
+    return Path(source.packed_from or source.path).with_suffix("")
 
 
 def read_labels(record: Path, annotator: str, fs: float | None = None) -> Labels:

@@ -1,7 +1,7 @@
 """One-to-one pairing of found points with reference points, and the figures that follow."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -46,36 +46,38 @@ def pair(
     return row[order], column[order]
 
 
-@dataclass(frozen=True)
-class Score:
+class Score(NamedTuple):
     missed: int
-    false: int
+    #: None where the labels are too sparse to call a point false.
+    false: int | None
     #: Found minus reference, for each pair.
     errors_ms: Float[np.ndarray, " pairs"]
 
     @staticmethod
     def pooled(scores: Iterable["Score"]) -> "Score":
         scores = list(scores)
+        false = [score.false for score in scores if score.false is not None]
         return Score(
             sum(score.missed for score in scores),
-            sum(score.false for score in scores),
+            sum(false) if len(false) == len(scores) else None,
             np.concatenate([np.empty(0), *(score.errors_ms for score in scores)]),
         )
 
     def figures(self) -> dict[str, float | None]:
-        """Counts, percentages and timing errors; None where one is undefined."""
-        errors, hits = self.errors_ms, len(self.errors_ms)
+        """Rates in percent and errors in ms; None where one is undefined."""
+        missed, false, errors = self
+        hits = len(errors)
 
         def percent(part: int, whole: int) -> float | None:
             return 100 * part / whole if whole else None
 
         return {
             "tp": hits,
-            "fp": self.false,
-            "fn": self.missed,
-            "se": percent(hits, hits + self.missed),
-            "ppv": percent(hits, hits + self.false),
-            "f1": percent(2 * hits, 2 * hits + self.missed + self.false),
+            "fp": false,
+            "fn": missed,
+            "se": percent(hits, hits + missed),
+            "ppv": None if false is None else percent(hits, hits + false),
+            "f1": None if false is None else percent(2 * hits, 2 * hits + missed + false),
             "mean_error_ms": float(errors.mean()) if hits else None,
             "sd_error_ms": float(errors.std()) if hits else None,
             "mean_abs_error_ms": float(np.abs(errors).mean()) if hits else None,
@@ -88,12 +90,15 @@ def score_points(
     fs: float,
     span: tuple[float, float] = (-np.inf, np.inf),
 ) -> Score:
-    """Pair within 150 ms. NaN is no point, and an unpaired one is false only inside `span`."""
+    """Pair within 150 ms, then count what lies in `span`. NaN is no point."""
     reference, found = (np.sort(x[~np.isnan(x)]) for x in (reference, found))
     left, right = pair(reference, found, TOLERANCE_S * fs)
-    extra = np.delete(found, right)
+
+    def counts(x: Float[np.ndarray, " n"]) -> np.ndarray:
+        return (x >= span[0]) & (x <= span[1])
+
     return Score(
-        missed=len(reference) - len(left),
-        false=int(np.count_nonzero((extra >= span[0]) & (extra <= span[1]))),
-        errors_ms=(found[right] - reference[left]) * 1000 / fs,
+        missed=int(counts(np.delete(reference, left)).sum()),
+        false=int(counts(np.delete(found, right)).sum()),
+        errors_ms=(found[right] - reference[left])[counts(reference[left])] * 1000 / fs,
     )

@@ -9,15 +9,13 @@ from pathlib import Path
 import xxhash
 
 from jaxecg.errors import JaxEcgError
+from jaxecg.io.parts import SETTINGS_FILE, SHARD_NAME
 from jaxecg.io.readers import FORMAT_BY_SUFFIX, format_by_content
 from jaxecg.io.source import Hints, Source, as_text, explain
 from jaxecg.io.wfdb_header import header_lines, is_multi_segment, named_files
 
 PathLike = str | os.PathLike[str]
 
-#: The file that marks a folder as written by jaxecg.
-SETTINGS_FILE = "jaxecg.json"
-SHARD_NAME = re.compile(r"jaxecg-\d{9}-[0-9a-f]{12}\.h5")
 _MOST_RECORDS = 20_000_000
 _NO_RECORDING = re.compile(
     r"(licen[cs]e|copying|readme|notice|change(s|log)|records|annotators|reference|"
@@ -53,6 +51,8 @@ def same_id(record: str, first: str, second: str) -> str:
 
 
 def _same_record(one: Source, other: Source) -> bool:
+    if one.origin == other.origin and one.fingerprint == other.fingerprint != "":
+        return one.path != other.path or one.index == other.index
     return one.index == other.index and Path(one.path).resolve() == Path(other.path).resolve()
 
 
@@ -105,9 +105,9 @@ def _in_folder(folder: str, prefix: str, hints: Hints, above: set[Path | None]) 
         elif entry.is_dir():
             if not _holds_results(entry.path):
                 yield from _in_folder(entry.path, f"{prefix}{name}/", hints, above | {real})
-        elif kind and entry.is_file() and _is_recording(entry.path, kind, f"{stem}.hea" in entries):
-            yield from _file_sources(entry.path, prefix + stem, kind, hints)
-        elif kind and not entry.is_file() and entry.is_symlink():
+        elif (
+            kind and entry.is_file() and _is_recording(entry.path, kind, f"{stem}.hea" in entries)
+        ) or (kind and not entry.is_file() and entry.is_symlink()):
             yield from _file_sources(entry.path, prefix + stem, kind, hints)
 
 

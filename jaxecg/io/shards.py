@@ -7,10 +7,11 @@ import numpy as np
 import xxhash
 
 from jaxecg.errors import JaxEcgError
+from jaxecg.io.parts import FORMAT_VERSIONS
 from jaxecg.io.record import Channel, Recording
 from jaxecg.io.source import Hints, OpenFiles, Source
 
-FORMAT, VERSION = "jaxecg-shard", 1
+FORMAT, VERSION = "jaxecg-shard", FORMAT_VERSIONS["shards"]
 #: Samples under one checksum.
 BLOCK = 1 << 14
 

@@ -7,7 +7,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxecg.dsp.fir import short_fir
+from jaxecg.dsp.filters import short_fir
 from jaxecg.dsp.marr import marr_taps
 from jaxecg.dsp.peaks import row_peaks, suppress
 from jaxecg.dsp.resample import resample_inner

@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxecg.dsp.dwt import dwt, idwt
 from jaxecg.dsp.gaps import bridge_gaps
 from jaxecg.dsp.morphology import closing, opening
+from jaxecg.dsp.wavelets import dwt, idwt
 from jaxecg.dsp.windows import take_windows, window_median, window_sum
 from jaxecg.methods.parameters import (
     MorphologyBaseline,

@@ -4,9 +4,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxecg.dsp.dwt import atrous_taps, wavelet_filters
-from jaxecg.dsp.fir import fir
+from jaxecg.dsp.filters import fir
 from jaxecg.dsp.peaks import block_peaks, row_peaks, suppress
+from jaxecg.dsp.wavelets import atrous_taps, wavelet_filters
 from jaxecg.dsp.windows import neighbours, take_windows
 from jaxecg.methods.candidates import GROUP, pooled, spread
 from jaxecg.methods.denoise import lowest_band, wavelet_baseline

@@ -2,11 +2,13 @@
 
 from functools import partial
 
+import jax
 import jax.numpy as jnp
+from jaxtyping import Array, Float
 
 from jaxecg.dsp.peaks import suppress
 from jaxecg.dsp.sparse import update_chosen
-from jaxecg.methods.candidates import WORK, find_candidates
+from jaxecg.methods.candidates import TRIM, WORK, find_candidates, marr_energy
 from jaxecg.methods.parameters import FusionParameters
 from jaxecg.methods.quality import NO_EVIDENCE, doubt_of, usable_slots
 from jaxecg.methods.review import review, set_scene
@@ -47,3 +49,13 @@ def detect(tile: Tile, params: FusionParameters, weights: Weights) -> Marks:
     beat = suppress(accepted, evidence, position, refractory, 2)
     doubt = doubt_of(evidence)
     return Marks(beat, position, evidence, doubt, usable_slots(beat, doubt, tile.live))
+
+
+def stages(tile: Tile, params: FusionParameters, weights: Weights) -> dict[str, Float[Array, " _"]]:
+    found, marks = find_candidates(tile, params), detect(tile, params, weights)
+    chance = jnp.zeros_like(tile.samples).at[marks.position].max(jax.nn.sigmoid(marks.evidence))
+    return {
+        "decimated to 90 Hz": jnp.pad(found.work, TRIM, mode="edge"),
+        "Marr energy": jnp.pad(marr_energy(found.work, params), WORK),
+        "chance of a beat": chance,
+    }

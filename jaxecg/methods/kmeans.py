@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxecg.dsp.dwt import dwt, idwt
-from jaxecg.dsp.kmeans import kmeans
+from jaxecg.dsp.clusters import kmeans
 from jaxecg.dsp.peaks import row_peaks
+from jaxecg.dsp.wavelets import dwt, idwt
 from jaxecg.dsp.windows import neighbours, take_windows
 from jaxecg.methods.candidates import GROUP, spread
 from jaxecg.methods.denoise import wavelet_morphology

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxecg.dsp.fir import matmul
+from jaxecg.dsp.filters import matmul
 from jaxecg.dsp.windows import shift
 from jaxecg.methods.tile import Weights
 

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxecg.dsp.fir import matmul
+from jaxecg.dsp.filters import matmul
 from jaxecg.dsp.marr import marr_taps, mexican_hat_transform
 from jaxecg.dsp.peaks import row_peaks
 from jaxecg.dsp.windows import take_windows

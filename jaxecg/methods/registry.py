@@ -15,6 +15,8 @@ class Method(NamedTuple):
     weights: str | None = None
     #: For a denoiser: the output keeps the signal's offset.
     keeps_offset: bool = False
+    #: For a detector: its evidence is calibrated, and is reported as a confidence.
+    calibrated: bool = False
 
     def load(self) -> tuple[Callable[..., Any], Any]:
         module, name = self.function.split(":")
@@ -22,7 +24,7 @@ class Method(NamedTuple):
 
 
 DETECTORS = {
-    "fusion": Method("fusion:detect", p.FusionParameters(), weights="beats"),
+    "fusion": Method("fusion:detect", p.FusionParameters(), weights="beats", calibrated=True),
     "dwt": Method("dwt:detect", p.DwtParameters()),
     "teager": Method("teager:detect", p.TeagerParameters()),
     "mexhat": Method("mexhat:detect", p.MexhatParameters()),

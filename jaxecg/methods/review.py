@@ -12,7 +12,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxecg.dsp.fir import matmul
+from jaxecg.dsp.filters import matmul
 from jaxecg.dsp.resample import window_matrix
 from jaxecg.dsp.sparse import member_windows
 from jaxecg.methods.candidates import QUIET, TRIM, WORK, Candidates

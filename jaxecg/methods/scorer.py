@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxecg.dsp.fir import matmul
+from jaxecg.dsp.filters import matmul
 from jaxecg.dsp.windows import window_max
 from jaxecg.methods.candidates import GROUP, Candidates, spread
 from jaxecg.methods.layers import relu

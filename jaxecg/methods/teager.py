@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxecg.dsp.fir import fir, remez_bandpass
+from jaxecg.dsp.filters import fir, remez_bandpass
 from jaxecg.dsp.peaks import block_peaks, row_peaks
 from jaxecg.dsp.threshold import Levels, Values, threshold_scan
 from jaxecg.dsp.tv import teager_weights, total_variation

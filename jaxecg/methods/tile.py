@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, Real
 
 from jaxecg.dsp.gaps import bridge_gaps
 from jaxecg.dsp.peaks import row_peaks
 from jaxecg.dsp.resample import resample
 from jaxecg.dsp.windows import take_windows
-from jaxecg.slots import LARGEST_SAMPLE, NO_BEAT
+from jaxecg.slots import LARGEST_SAMPLE, MARGIN, NO_BEAT
 
 #: Slots over which a gap is bridged by a straight line.
 _BRIDGE = 4
+_SLOT_MULTIPLE = 64
 
 Weights = dict[str, Float[Array, "..."]]
 
@@ -42,9 +43,10 @@ class Marks(NamedTuple):
     doubt: Float[Array, " slots"]
     usable: Bool[Array, " slots"]
 
-    def settled(self) -> "Settled":
+    def settled(self, calibrated: bool) -> "Settled":
         position = jnp.where(self.beat, jnp.maximum(self.position, 0), NO_BEAT)
-        return Settled(position, jax.nn.sigmoid(self.evidence), self.usable)
+        chance = jax.nn.sigmoid(self.evidence)
+        return Settled(position, chance if calibrated else chance * jnp.nan, self.usable)
 
 
 class Settled(NamedTuple):
@@ -59,6 +61,21 @@ def close_gaps(tile: Tile) -> tuple[Tile, Bool[Array, " n"]]:
     known = jnp.abs(tile.samples) < LARGEST_SAMPLE
     samples = bridge_gaps(jnp.where(known, tile.samples, jnp.nan), _BRIDGE * tile.per_slot)
     return Tile(samples, tile.live & known.reshape(-1, tile.per_slot).any(axis=1)), ~known
+
+
+def whole_tile(
+    lead: Real[Array, " n"], length: Int[Array, ""], per_slot: int
+) -> tuple[Tile, Array]:
+    """The first `length` samples as one tile, and the offset that was taken off them."""
+    n, before = len(lead), MARGIN * per_slot
+    slots = -(-(-(-n // per_slot) + 2 * MARGIN) // _SLOT_MULTIPLE) * _SLOT_MULTIPLE
+    x = lead.astype(jnp.float32)
+    probes = x[length // 10 * jnp.arange(1, 10, dtype=jnp.int32)]
+    offset = jnp.nan_to_num(jnp.nanmedian(jnp.where(abs(probes) < LARGEST_SAMPLE, probes, jnp.nan)))
+    held = jnp.where(jnp.arange(n, dtype=jnp.int32) < length, x, x[length - 1]) - offset
+    padded = jnp.pad(held, (before, slots * per_slot - n - before), mode="edge")
+    start = (jnp.arange(slots, dtype=jnp.int32) - MARGIN) * per_slot
+    return close_gaps(Tile(padded, (start >= 0) & (start < length)))[0], offset
 
 
 def regridded(x: Float[Array, " n"], per_slot: int, wanted: int) -> Float[Array, " m"]:

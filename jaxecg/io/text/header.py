@@ -70,11 +70,8 @@ def _is_unit(text: str) -> bool:
 
 def _name_and_unit(label: str) -> tuple[str, str]:
     found = _UNIT_IN_NAME.fullmatch(label)
-    if (
-        found
-        and found[2] is not None
-        and not is_ecg(found[2], "")
-        or (found and found[2] and _is_unit(found[2]))
+    if (found and found[2] is not None and not is_ecg(found[2], "")) or (
+        found and found[2] and _is_unit(found[2])
     ):
         return found[1], found[2].strip()
     if found and found[3] and _is_unit(found[3]) and (len(found[3]) > 1 or found[3] in "sS"):
@@ -119,7 +116,7 @@ def column_labels(
             rows.append(cells)
     names, units = [""] * width, [""] * width
     if rows and rows[-1] and sum(map(_is_unit, rows[-1])) > sum(map(bool, rows[-1])) / 2:
-        if len(rows) > 1 and rows[-2] or "v" not in map(str.lower, rows[-1]):
+        if (len(rows) > 1 and rows[-2]) or "v" not in map(str.lower, rows[-1]):
             units = [cell.strip("()[] ") for cell in rows.pop()]
     if rows and rows[-1] and not any(map(is_number, rows[-1])):
         names = rows[-1]

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxecg.dsp.fir import banded_fir, matmul
+from jaxecg.dsp.filters import banded_fir, matmul
 
 _BLOCK = 16
 

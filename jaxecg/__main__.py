@@ -1,0 +1,3 @@
+from jaxecg.cli import main
+
+main(prog_name="jaxecg")

@@ -1,0 +1,53 @@
+"""`jaxecg bench`."""
+
+from typing import Any
+
+import click
+
+from jaxecg.cli import options
+from jaxecg.cli.printing import print_json, print_table
+from jaxecg.methods.registry import DETECTORS
+
+_TITLES = {
+    "method": "method", "batch_seconds": "batch s", "hours_per_second": "h of ECG/s",
+    "ns_per_sample": "ns/sample", "compile_s": "compile s", "peak_memory_mb": "peak MB",
+    "peak_device_memory_mb": "device MB",
+}  # fmt: skip
+
+
+@click.command(context_settings={"show_default": True})
+@click.option(
+    "--method",
+    "methods",
+    type=click.Choice([*DETECTORS, "all"]),
+    multiple=True,
+    default=["fusion"],
+    help="May be repeated.",
+)
+@click.option(
+    "--batch-seconds",
+    "batches",
+    type=options.POSITIVE,
+    multiple=True,
+    help="Signal in one call to a device. May be repeated.",
+)
+@options.device
+@click.option("--waves", is_flag=True, help="Time delineation too.")
+@click.option("--hours", type=options.POSITIVE, default=10.0, help="Synthetic ECG in each pass.")
+@click.option("--record-seconds", type=options.POSITIVE, default=1800.0)
+@click.option("--fs", type=options.POSITIVE, default=360.0)
+@options.as_json
+def bench(methods: tuple[str, ...], batches: tuple[float, ...], as_json: bool, **load: Any) -> None:
+    """Measure throughput, compile time and memory of one process on this machine."""
+    from jaxecg.evaluation.bench import Load, machine, measure_afresh
+
+    rows = [
+        measure_afresh(Load(method, batch, **load))
+        for method in (DETECTORS if "all" in methods else methods)
+        for batch in batches or [None]
+    ]
+    if as_json:
+        return print_json({**machine(), "results": rows})
+    print_table(rows, _TITLES)
+    facts = {**machine(), "devices": rows[0]["devices"]}
+    return click.echo(", ".join(f"{name} {value}" for name, value in facts.items()))

@@ -1,0 +1,118 @@
+"""`jaxecg pack` and `jaxecg run`."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+import jaxecg
+from jaxecg.cli import options
+from jaxecg.cli.printing import exit_if_failed
+from jaxecg.engine.runs.summary import Summary
+from jaxecg.errors import JaxEcgError, import_extra
+from jaxecg.methods.registry import DENOISERS
+
+
+def _part(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    if not (found := re.fullmatch(r"(\d+)/(\d+)", text)):
+        raise click.BadParameter("write it as I/N, such as 3/16")
+    return int(found[1]), int(found[2])
+
+
+_resources = options.together(
+    click.option("--workers", type=click.IntRange(min=1), help="Processes; by default one a core."),
+    click.option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster."),
+    click.option(
+        "--part",
+        metavar="I/N",
+        callback=_part,
+        help="Do one of N shares, for a job array. Count from 1 to N, or from 0 to N-1.",
+    ),
+    click.option("--overwrite", is_flag=True, help="Replace output made with other settings."),
+    click.option("-q", "--quiet", is_flag=True, help="Show no progress."),
+)
+
+
+@contextmanager
+def _client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        client = import_extra("distributed", "cluster").Client(address, set_as_default=False)
+    except JaxEcgError:
+        raise
+    except (OSError, ValueError) as error:
+        raise JaxEcgError(
+            f"no Dask scheduler answers at {address} ({error}); start one, or correct --scheduler"
+        ) from error
+    with client:
+        yield client
+
+
+def print_summary(summary: Summary, out: Path, packed: bool) -> None:
+    counts = [
+        f"{summary.done:,} records {'packed' if packed else 'analysed'}",
+        *([f"{summary.no_ecg:,} of them without usable ECG"] if summary.no_ecg else []),
+        *([f"{summary.skipped:,} already done"] if summary.skipped else []),
+        f"{len(summary.failed):,} failed",
+    ]
+    beats = "" if packed else f" and {summary.beats:,} beats"
+    click.echo(
+        f"{', '.join(counts)}: {summary.hours:,.2f} h of ECG{beats} in {summary.seconds:.1f} s "
+        f"({summary.hours / summary.seconds:,.1f} h/s). Output: {click.format_filename(out)}"
+    )
+
+
+@click.command()
+@options.inputs
+@options.output("The folder for the shards.")
+@options.hints
+@_resources
+def pack(out: Path, scheduler: str | None, quiet: bool, **settings: Any) -> None:
+    """Copy recordings into HDF5 shards, losslessly.
+
+    INPUT is a file or a folder, which is searched recursively. Repeat the command to resume it, or
+    to add new and changed files.
+    """
+    with _client(scheduler) as client:
+        summary = jaxecg.pack(out=out, client=client, progress=not quiet, **settings)
+    print_summary(summary, out, packed=True)
+    exit_if_failed(summary.failed)
+
+
+@click.command()
+@options.inputs
+@options.output("The folder for the results.")
+@options.analysis
+@click.option("--waves", is_flag=True, help="Also find P, QRS and T, and their intervals.")
+@click.option(
+    "--denoise",
+    type=click.Choice(list(DENOISERS)),
+    help="Also write the analysed leads, denoised, as shards in OUT/denoised.",
+)
+@options.hints
+@options.device
+@click.option(
+    "--batch-seconds",
+    type=options.POSITIVE,
+    metavar="SECONDS",
+    help="Signal in one call to a device; by default it follows the device's memory.",
+)
+@_resources
+def run(out: Path, scheduler: str | None, quiet: bool, **settings: Any) -> None:
+    """Find the beats of every record, and write Parquet tables.
+
+    INPUT is a shard, a file or a folder, which is searched recursively. OUT/beats has a row per
+    beat, and OUT/records one per input. Repeat the command to resume it, or to add new and changed
+    files.
+    """
+    with _client(scheduler) as client:
+        summary = jaxecg.run(out=out, client=client, progress=not quiet, **settings)
+    print_summary(summary, out, packed=False)
+    exit_if_failed(summary.failed)

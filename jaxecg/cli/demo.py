@@ -1,0 +1,34 @@
+"""`jaxecg demo`."""
+
+from pathlib import Path
+
+import click
+
+import jaxecg
+from jaxecg.cli import options
+from jaxecg.cli.bulk import print_summary
+from jaxecg.cli.evaluate import print_scores
+from jaxecg.cli.printing import exit_if_failed
+from jaxecg.cli.results import report
+
+
+@click.command()
+@options.output("The folder for everything.", default="jaxecg-demo", show_default=True)
+@click.pass_context
+def demo(ctx: click.Context, out: Path) -> None:
+    """Make a synthetic database with known beats and waves; pack, run and score it."""
+    from jaxecg.evaluation.demo_data import write_database
+    from jaxecg.evaluation.scoring import Trial, evaluate_results
+    from jaxecg.io.results import Results
+
+    data, shards, results = out / "data", out / "shards", out / "results"
+    click.echo(f"{write_database(data)} synthetic records: {click.format_filename(data)}")
+    print_summary(jaxecg.pack(data, shards), shards, packed=True)
+    summary = jaxecg.run(shards, results, waves=True, overwrite=True, progress=True)
+    print_summary(summary, results, packed=False)
+    exit_if_failed(summary.failed)
+    for waves in (False, True):
+        click.echo()
+        print_scores(evaluate_results(Results(results), Trial(waves=waves)), per_record=False)
+    click.echo()
+    ctx.invoke(report, results=results, out=out / "report.html")

@@ -1,0 +1,70 @@
+"""`jaxecg evaluate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from jaxecg.cli import options
+from jaxecg.cli.printing import exit_if_failed, print_json, print_table
+
+if TYPE_CHECKING:
+    from jaxecg.evaluation.scoring import Evaluation
+
+_COUNTS = {"tp": "TP", "fp": "FP", "fn": "FN", "se": "Se %", "ppv": "PPV %", "f1": "F1 %"}
+_ERRORS = {"mean_error_ms": "mean ms", "sd_error_ms": "SD ms", "mean_abs_error_ms": "mean abs ms"}
+_SEEN = (
+    "The shipped weights were trained on mitdb, qtdb and LUDB, and on nstdb's noise. "
+    "docs/accuracy.md has the figures for patients that the weights never saw."
+)
+
+
+def print_scores(evaluation: "Evaluation", per_record: bool) -> None:
+    figures = evaluation.figures()
+    if evaluation.waves:
+        rows = [{"name": name, **own} for name, own in figures["pooled"].items()]
+    else:
+        rows = [{"name": own["record"], **own} for own in figures["records"] if per_record]
+        rows.append({"name": "pooled", **figures["pooled"]})
+    print_table(rows, {"name": "point" if evaluation.waves else "record", **_COUNTS, **_ERRORS})
+
+
+@click.command()
+@options.inputs
+@options.analysis
+@click.option("--waves", is_flag=True, help="Score P, QRS and T instead of beats.")
+@click.option(
+    "--annotator",
+    metavar="EXTENSION",
+    help="The labels' file extension. By default atr; with --waves each lead's name, or else q1c.",
+)
+@click.option("--ec57", is_flag=True, help="Skip the first five minutes, as ANSI/AAMI EC57 does.")
+@options.as_json
+def evaluate(
+    inputs: tuple[Path, ...],
+    method: str,
+    lead: str | None,
+    time_scale: float,
+    waves: bool,
+    annotator: str | None,
+    ec57: bool,
+    as_json: bool,
+) -> None:
+    """Score a method against the WFDB annotation files beside the records.
+
+    Points are paired one to one within 150 ms. Nothing counts in ventricular flutter.
+    """
+    from jaxecg.evaluation.scoring import Trial, evaluate_records
+
+    evaluation = evaluate_records(inputs, Trial(method, lead, waves, annotator, ec57, time_scale))
+    if as_json:
+        print_json({"method": method, "ec57": ec57, **evaluation.figures()})
+    else:
+        print_scores(evaluation, per_record=True)
+    if evaluation.unlabelled:
+        click.echo(
+            f"{len(evaluation.unlabelled)} records have no labels and were left out.", err=True
+        )
+    if method == "fusion":
+        click.echo(_SEEN, err=True)
+    exit_if_failed(evaluation.failed)

@@ -1,0 +1,55 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from jaxecg.methods.registry import DETECTORS
+
+PATH = click.Path(path_type=Path)
+POSITIVE = click.FloatRange(min=0, min_open=True)
+
+
+def together(*decorators: Callable[..., Any]) -> Callable[..., Any]:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def output(what: str, **more: Any) -> Callable[..., Any]:
+    return click.option("-o", "--out", type=PATH, help=what, required=not more, **more)
+
+
+inputs = click.argument("inputs", nargs=-1, required=True, type=PATH, metavar="INPUT...")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
+device = click.option(
+    "--device",
+    type=click.Choice(["cpu", "gpu", "tpu"]),
+    help="By default, the best that JAX finds.",
+)
+record = click.option("--record", help="The record's id or row, in a file that holds several.")
+hints = together(
+    click.option("--fs", type=POSITIVE, metavar="HZ", help="The rate of files that state none."),
+    click.option("--dataset", help="The array to read in HDF5, .npz and .mat files."),
+)
+analysis = together(
+    click.option(
+        "--method", type=click.Choice(list(DETECTORS)), default="fusion", show_default=True
+    ),
+    click.option(
+        "--lead",
+        help="A name, an index from 0, several with commas, or all. By default the first ECG lead.",
+    ),
+    click.option(
+        "--time-scale",
+        type=POSITIVE,
+        default=1.0,
+        metavar="FACTOR",
+        help="How many times faster than a human's the heart is; 6 suits a mouse.",
+    ),
+)

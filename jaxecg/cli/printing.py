@@ -1,0 +1,45 @@
+"""Tables, JSON and messages for a terminal."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import click
+
+_MOST_FAILURES = 10
+
+
+def printable(text: str) -> str:
+    """A file's name or header must not send control codes to the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return "-"
+    return f"{value:,.2f}" if isinstance(value, float) else printable(str(value))
+
+
+def print_table(rows: Sequence[Mapping[str, Any]], titles: Mapping[str, str]) -> None:
+    """Never wrapped or cut, so that it can be piped."""
+    columns = []
+    for key, title in titles.items():
+        cells = [title, *(_cell(row.get(key)) for row in rows)]
+        align = str.ljust if any(isinstance(row.get(key), str) for row in rows) else str.rjust
+        width = max(map(len, cells))
+        columns.append([align(cell, width) for cell in cells])
+    for line in zip(*columns, strict=True):
+        click.echo("  ".join(line).rstrip())
+
+
+def print_json(content: Any) -> None:
+    click.echo(json.dumps(content, indent=2))
+
+
+def exit_if_failed(failed: Mapping[str, str]) -> None:
+    for message in list(failed.values())[:_MOST_FAILURES]:
+        click.echo(f"failed: {printable(message)}", err=True)
+    if len(failed) > _MOST_FAILURES:
+        click.echo(f"... and {len(failed) - _MOST_FAILURES:,} more", err=True)
+    if failed:
+        raise SystemExit(1)

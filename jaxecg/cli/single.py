@@ -1,0 +1,94 @@
+"""`jaxecg detect` and `jaxecg plot`: one record."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from jaxecg.cli import options
+from jaxecg.cli.printing import printable
+from jaxecg.errors import JaxEcgError
+
+if TYPE_CHECKING:
+    from jaxecg.engine.signals import Signal, StoredLeads
+    from jaxecg.io.source import Source
+
+_one_record = options.together(
+    click.argument("file", type=options.PATH), options.analysis, options.hints, options.record
+)
+
+
+@contextmanager
+def _opened(
+    file: Path,
+    lead: str | None,
+    time_scale: float,
+    fs: float | None,
+    dataset: str | None,
+    record: str | None,
+) -> Iterator[tuple["Source", "StoredLeads", "Signal"]]:
+    from jaxecg.engine.signals import open_leads
+    from jaxecg.io.discover import only_record
+    from jaxecg.io.source import Hints, OpenFiles
+
+    hints = Hints(fs, dataset)
+    source = only_record(file, hints, record)
+    with closing(OpenFiles()) as files:
+        leads, signal = open_leads(source, hints, lead, time_scale, files)
+        yield source, leads, signal
+    if leads.error:
+        raise leads.error
+
+
+@click.command()
+@_one_record
+def detect(method: str, **where: Any) -> None:
+    """Print the beats of one record as CSV, with the columns sample and time_s."""
+    with _opened(**where) as (_, leads, signal):
+        from jaxecg.engine.beats import find_beats
+        from jaxecg.engine.options import ONE_SHAPE
+
+        (found,) = find_beats([signal.together], method, ONE_SHAPE)
+    click.echo(
+        "\n".join(["sample,time_s", *(f"{r},{r / signal.fs:.6f}" for r in found.r.tolist())])
+    )
+    outcome = f"{len(found.r):,} beats, {found.usable_share:.0%} of the signal usable"
+    names = printable(", ".join(leads.names))
+    click.echo(
+        f"lead {names} at {signal.fs:g} Hz: {outcome if len(found.r) else 'no usable ECG'}",
+        err=True,
+    )
+
+
+@click.command()
+@_one_record
+@options.output("The picture: .png, .svg or .pdf.")
+@click.option("--start", type=click.FloatRange(min=0), default=0.0, metavar="SECONDS")
+@click.option("--stop", type=options.POSITIVE, metavar="SECONDS", help="By default 10 s later.")
+@click.option("--waves/--no-waves", default=True, help="Mark P, QRS and T.")
+@click.option("--annotator", metavar="EXTENSION", help="Compare with these WFDB labels, e.g. atr.")
+@click.option("--stages", is_flag=True, help="Add the method's stages for the first lead.")
+def plot(
+    out: Path,
+    method: str,
+    start: float,
+    stop: float | None,
+    waves: bool,
+    annotator: str | None,
+    stages: bool,
+    **where: Any,
+) -> None:
+    """Draw a strip on ECG paper, with beats, waves and unusable spans."""
+    from jaxecg.evaluation.labels import labelled_record, read_labels
+    from jaxecg.viz.plot import View, plot_channels
+
+    with _opened(**where) as (source, leads, signal):
+        labels = read_labels(labelled_record(source), annotator, signal.fs) if annotator else None
+        view = View(method, start, stop, waves, stages, where["time_scale"])
+        named = [c._replace(name=name) for c, name in zip(leads.channels, leads.names, strict=True)]
+        figure = plot_channels(named, view, labels.beats if labels else None, source.id)
+    if out.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
+        raise JaxEcgError(f"{out}: this is no picture format; end the name in .png, .svg or .pdf")
+    figure.savefig(out)

@@ -1,0 +1,76 @@
+"""Drawing on ECG paper with matplotlib."""
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxecg.engine.table import Table
+
+_WAVES = {
+    "P": ("p_on", "p_off", "#1b7837"),
+    "QRS": ("qrs_on", "qrs_off", "#2166ac"),
+    "T": ("t_on", "t_off", "#b35806"),
+}
+#: Beyond this the lines of the paper would merge.
+_LONGEST_RULED_S = 30
+_MOST_POINTS = 40_000
+
+Samples = Float[np.ndarray, " n"]
+
+
+def rule(axes: Any, seconds: float, millivolts: float | None) -> None:
+    """Large squares of 0.2 s and 0.5 mV and small ones of a fifth, where they can be told apart."""
+    axes.set_facecolor("#fffafa")
+    axes.set_axisbelow(True)
+    (left, right), (low, high) = axes.get_xlim(), axes.get_ylim()
+    for share, colour, width in ((0.2, "#fbe3e3", 0.4), (1, "#f2b3b3", 0.6)):
+        style = {"colors": colour, "linewidths": width, "zorder": 0}
+        if seconds <= _LONGEST_RULED_S * max(share, 0.5):
+            axes.vlines(_multiples(0.2 * share, left, right), low, high, **style)
+        if millivolts and (high - low) * millivolts < 40 * share:
+            axes.hlines(_multiples(0.5 * share / millivolts, low, high), left, right, **style)
+    axes.set(xlim=(left, right), ylim=(low, high))
+
+
+def _multiples(step: float, low: float, high: float) -> Samples:
+    return np.arange(np.ceil(low / step), high / step) * step
+
+
+def draw_signal(axes: Any, time: Samples, x: Samples) -> None:
+    """A long stretch is drawn by its extremes, so that no complex is lost."""
+    if (block := 2 * len(x) // _MOST_POINTS) > 2:
+        starts = np.arange(0, len(x), block)
+        x = np.stack([np.fmin.reduceat(x, starts), np.fmax.reduceat(x, starts)], axis=1).ravel()
+        time = np.repeat(time[starts], 2)
+    axes.plot(time, x, color="#222222", linewidth=0.8)
+    axes.margins(x=0, y=0.15)
+
+
+def draw_waves(axes: Any, time: Samples, x: Samples, table: Table, first: int) -> None:
+    """`time[0]` is the table's sample `first`."""
+    for label, (onset, offset, colour) in _WAVES.items():
+        bounds = np.stack([table[onset], table[offset] + 1]) - first
+        starts, stops = bounds[:, np.isfinite(bounds).all(axis=0)].clip(0, len(x)).astype(int)
+        opened = np.bincount(starts, minlength=len(x) + 1) - np.bincount(
+            stops, minlength=len(x) + 1
+        )
+        inside = np.cumsum(opened)[:-1] > 0
+        if inside.any():
+            axes.plot(time, np.where(inside, x, np.nan), color=colour, linewidth=1.6, label=label)
+
+
+def draw_marks(axes: Any, times: Samples, height: float, label: str, **style: Any) -> None:
+    """`height` is a share of the axes."""
+    left, right = axes.get_xlim()
+    times = times[(times >= left) & (times <= right)]
+    if len(times):
+        where = {"transform": axes.get_xaxis_transform(), "scalex": False, "scaley": False}
+        axes.plot(times, np.full(len(times), height), linestyle="", label=label, **where, **style)
+
+
+def draw_unusable(axes: Any, spans: Float[np.ndarray, "spans 2"]) -> None:
+    left, right = axes.get_xlim()
+    for start, stop in spans.clip(left, right):
+        if stop > start:
+            axes.axvspan(start, stop, color="#888888", alpha=0.25, linewidth=0, label="unusable")

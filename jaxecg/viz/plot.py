@@ -1,0 +1,136 @@
+"""A strip with beats, waves, unusable spans and a method's stages."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+from numpy.typing import ArrayLike
+
+from jaxecg.engine.api import assess, delineate
+from jaxecg.engine.arrays import as_samples
+from jaxecg.errors import JaxEcgError, import_extra
+from jaxecg.evaluation.matching import TOLERANCE_S, pair
+from jaxecg.io.leads import millivolts_per
+from jaxecg.io.read import Record
+from jaxecg.io.record import Channel, in_memory
+from jaxecg.methods.registry import DELINEATORS
+from jaxecg.slots import samples_per_slot
+from jaxecg.viz import paper
+from jaxecg.viz.stages import method_stages
+
+#: Context is read in multiples of this many slots, so that the beats are those of the whole record.
+_CONTEXT_SLOTS = 128
+_LONGEST_WITH_WAVES_S = 120
+
+
+class View(NamedTuple):
+    method: str
+    start: float
+    stop: float | None
+    waves: bool
+    stages: bool
+    time_scale: float
+
+
+def plot(
+    signal: ArrayLike | Record,
+    fs: float | None = None,
+    method: str = "fusion",
+    *,
+    start: float = 0.0,
+    stop: float | None = None,
+    waves: bool = True,
+    reference: ArrayLike | None = None,
+    stages: bool = False,
+    time_scale: float = 1.0,
+) -> Any:
+    """A matplotlib Figure of the seconds from `start` to `stop` (10 s later by default).
+
+    `signal` is an array at `fs` Hz, or a Record, which brings its rate, names and units. With
+    `reference` beats (sample indices), misses and false beats are marked. `stages` adds the
+    method's intermediate signals for the first lead.
+    """
+    if isinstance(signal, Record):
+        named = zip(signal.leads, signal.units, signal.signal.T, strict=True)
+        channels = [in_memory(name, unit, signal.fs, x) for name, unit, x in named]
+    elif fs is None:
+        raise JaxEcgError("an array needs its sampling rate: plot(signal, fs)")
+    else:
+        channels = [in_memory("", "", fs, x) for x in np.atleast_2d(as_samples(signal).T)]
+    labels = None if reference is None else np.sort(np.asarray(reference))
+    return plot_channels(channels, View(method, start, stop, waves, stages, time_scale), labels, "")
+
+
+def _samples_in_view(view: View, fs: float, length: int) -> tuple[int, int]:
+    stop = view.start + 10 / view.time_scale if view.stop is None else view.stop
+    if not 0 <= view.start * fs < min(stop * fs, length) - 1:
+        raise JaxEcgError(
+            f"there is nothing from {view.start:g} to {stop:g} s; choose a range inside the "
+            f"record's {length / fs:g} s"
+        )
+    return int(view.start * fs), int(min(stop * fs + 1, length))
+
+
+def plot_channels(
+    channels: Sequence[Channel], view: View, reference: Int[np.ndarray, " beats"] | None, title: str
+) -> Any:
+    figures = import_extra("matplotlib.figure", "plot")
+    fs, length, scale = channels[0].fs, channels[0].length, {"time_scale": view.time_scale}
+    context = _CONTEXT_SLOTS * samples_per_slot(fs, view.time_scale)
+    begin, end = _samples_in_view(view, fs, length)
+    origin = max(begin // context - 1, 0) * context
+    x = np.stack([c.physical(origin, min(end + context, length)) for c in channels], axis=1)
+    found = assess(x, fs, view.method, **scale)
+    tables: Sequence[Any] = ()
+    if view.waves and view.method in DELINEATORS and end - begin <= _LONGEST_WITH_WAVES_S * fs:
+        table = delineate(x, fs, view.method, **scale)
+        tables = table.leads or [table]
+    stages = method_stages(x[:, 0], fs, view.method, view.time_scale) if view.stages else {}
+
+    heights = [2.4 if len(channels) < 4 else 1.2] * len(channels) + [1.2] * len(stages)
+    figure = figures.Figure(figsize=(14, 0.9 + sum(heights)), dpi=110, layout="constrained")
+    rows = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    time = np.arange(begin, end) / fs
+    for number, (axes, channel) in enumerate(zip(rows, channels, strict=False)):
+        shown = x[begin - origin : end - origin, number]
+        paper.draw_signal(axes, time, shown)
+        axes.set_xlim(time[0], time[-1])
+        paper.rule(axes, (end - begin) / fs, millivolts_per(channel.unit))
+        if tables:
+            paper.draw_waves(axes, time, shown, tables[number], begin - origin)
+        paper.draw_unusable(axes, (found.unusable + origin) / fs)
+        label = f"{channel.name} ({channel.unit})" if channel.unit else channel.name
+        axes.set_ylabel(label, parse_math=False)
+    for axes, (name, (at, values)) in zip(rows[len(channels) :], stages.items(), strict=True):
+        inside = (at + origin >= begin) & (at + origin < end)
+        paper.draw_signal(axes, (at[inside] + origin) / fs, values[inside])
+        axes.set_title(name, loc="left", fontsize="small", pad=2)
+    _mark_beats(rows[0], (found.r + origin) / fs, None if reference is None else reference / fs)
+    rows[0].set_title(f"{title}  {view.method}".strip(), loc="left", parse_math=False)
+    rows[-1].set_xlabel("seconds")
+    entries = {
+        label: handle
+        for axes in rows
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+        rows[0].legend(entries.values(), entries, ncols=len(entries), frameon=False, **place)
+    return figure
+
+
+def _mark_beats(
+    axes: Any, found: Float[np.ndarray, " f"], reference: Float[np.ndarray, " r"] | None
+) -> None:
+    paper.draw_marks(axes, found, 0.96, "beat", marker="v", color="#2166ac", markersize=5)
+    if reference is not None:
+        hit, right = pair(reference, found, TOLERANCE_S)
+        paper.draw_marks(
+            axes, reference, 0.04, "reference", marker="^", color="#555555", markersize=5
+        )
+        wrong = {"color": "#d7191c", "markersize": 11, "markeredgewidth": 1.8}
+        paper.draw_marks(
+            axes, np.delete(reference, hit), 0.04, "missed", marker="o", fillstyle="none", **wrong
+        )
+        paper.draw_marks(axes, np.delete(found, right), 0.96, "false", marker="x", **wrong)

@@ -1,0 +1,149 @@
+"""One self-contained HTML page about a run. It has no script, and all users' text is escaped."""
+
+import re
+from collections.abc import Iterable
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from jaxecg.errors import JaxEcgError
+from jaxecg.io.results import Results
+from jaxecg.viz import svg
+from jaxecg.viz.strips import Strips
+
+_MOST_CAUSES, _MOST_EXAMPLES, _MOST_STRIPS = 20, 3, 12
+_WELL_USABLE = 0.9
+_DISTRIBUTIONS = {
+    "heart_rate_bpm": "Heart rate, beats a minute",
+    "usable_share": "Usable share of the signal",
+    "confidence": "Mean confidence of the beats",
+    "sdnn_ms": "SDNN, ms",
+    "rmssd_ms": "RMSSD, ms",
+    "pr_ms": "PR, ms",
+    "qrs_ms": "QRS, ms",
+    "qt_ms": "QT, ms",
+    "qtc_fridericia_ms": "QTc (Fridericia), ms",
+}
+_HEAD = """<!doctype html><html lang="en"><meta charset="utf-8">
+<meta name="viewport" content="width=device-width,initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<style>
+body{font:15px/1.45 system-ui,sans-serif;color:#222;max-width:1040px;margin:2em auto;padding:0 1em;
+overflow-wrap:anywhere}
+h2{margin-top:1.8em}small,figcaption span{color:#666}figure{margin:0 0 1em}
+.cards,.charts{display:grid;gap:1em;grid-template-columns:repeat(auto-fit,minmax(130px,1fr))}
+.charts{grid-template-columns:repeat(auto-fill,minmax(280px,1fr));gap:1em 2em}
+.cards div{background:#f3f5f8;padding:.7em;border-radius:6px}.cards b{display:block;font-size:1.4em}
+table{border-collapse:collapse;width:100%}td:first-child{white-space:nowrap}
+td,th{text-align:left;vertical-align:top;padding:.4em;border-bottom:1px solid #ddd}
+th{white-space:nowrap}
+.bars rect,.strip circle{fill:#2166ac}.bars text{font-size:11px;fill:#666}.bars path{stroke:#bbb}
+.strip{background:#fffafa;border:1px solid #f2b3b3}.strip path{fill:none;stroke:#222}
+.strip rect{fill:#8884}
+</style>"""
+
+
+def _text(value: Any) -> str:
+    return escape(f"{value:.400}")
+
+
+def report_page(results: Results) -> str:
+    parts = zip(results.parts, results.each("records"), strict=True)
+    records = pd.concat([table.to_pandas().assign(part=part) for part, table in parts])
+    name, settings = _text(results.folder.resolve().name), results.settings
+    chosen = [f"{key} {settings[key]}" for key in ("method", "lead", "denoise") if settings[key]]
+    return "\n".join(
+        [
+            f"{_HEAD}<title>jaxecg: {name}</title><h1>jaxecg run: {name}</h1>",
+            _totals(records, results.timing()),
+            _failures(records[records.status != "ok"]),
+            _distributions(records[records.status == "ok"]),
+            _doubtful(records[records.samples > 0], Strips(results)),
+            f"<p><small>jaxecg {_text(settings['package_version'])}, {_text(', '.join(chosen))}. "
+            "Not a medical device.</small></p></html>",
+        ]
+    )
+
+
+def _totals(records: pd.DataFrame, timing: tuple[float, float]) -> str:
+    count, seconds = records.status.value_counts(), records.duration_s.sum()
+    usable = (records.usable_share * records.duration_s).sum() / seconds if seconds else 0
+    cards = {
+        "records": f"{len(records):,}",
+        "failed": f"{count.get('error', 0):,}",
+        "without usable ECG": f"{count.get('no_ecg', 0):,}",
+        "hours of ECG": f"{seconds / 3600:,.1f}",
+        "of them usable": f"{usable:.1%}",
+        "beats": f"{records.beats.sum():,}",
+    }
+    if timing[1]:
+        cards["hours of ECG a second"] = f"{timing[0] / timing[1]:,.2f}"
+    sound = ((records.status == "ok") & (records.usable_share >= _WELL_USABLE)).sum()
+    boxes = "".join(f"<div><b>{value}</b>{label}</div>" for label, value in cards.items())
+    return (
+        f"<p>{sound:,} of {len(records):,} records have beats and at least {_WELL_USABLE:.0%} "
+        f'usable signal.</p><div class="cards">{boxes}</div>'
+    )
+
+
+def _cause(message: str) -> str:
+    """Without the path, names and numbers that differ from one record to the next."""
+    message = re.sub(r"^(/|\w:\\).*?\.\w+: ", "", message, flags=re.DOTALL)
+    message = re.sub(r"(is an ECG|is the ECG): .*;", r"\1;", message)
+    return re.sub(r"'[^']*'|\(/.*\)|\S*[/\\]\S*|\S+\.\w{2,4}\b|\b\d[\d.,]*\b", "…", message)
+
+
+def _failures(records: pd.DataFrame) -> str:
+    if records.empty:
+        return "<h2>Records without a result</h2><p>None.</p>"
+    causes = records.message.map(_cause).to_numpy()
+    counts = pd.Series(causes).value_counts()
+    rows = []
+    for cause, count in counts.head(_MOST_CAUSES).items():
+        own = records[causes == cause].head(_MOST_EXAMPLES)
+        examples = "<br>".join(map(_text, own.record))
+        rows.append(
+            f"<tr><td>{count:,}<td>{own.status.iloc[0]}<td>{_text(cause)}<br>"
+            f"<small>{_text(own.message.iloc[0])}</small><td>{examples}"
+        )
+    if rest := counts.iloc[_MOST_CAUSES:].sum():
+        rows.append(f"<tr><td>{rest:,}<td><td>other causes: see the records table<td>")
+    head = "<tr><th>records<th>status<th>cause<th>examples"
+    return f"<h2>Records without a result</h2><table>{head}{''.join(rows)}</table>"
+
+
+def _section(title: str, figures: Iterable[str], style: str = "") -> str:
+    body = "".join(f"<figure>{figure}</figure>" for figure in figures)
+    return f'<h2>{title}</h2><div class="{style}">{body}</div>' if body else ""
+
+
+def _distributions(records: pd.DataFrame) -> str:
+    figures = []
+    for name, title in _DISTRIBUTIONS.items():
+        if name in records and len(values := records[name].dropna()):
+            limits = (0, 1) if name in ("usable_share", "confidence") else None
+            figures.append(
+                f"<figcaption>{title} <span>median {values.median():.4g}</span></figcaption>"
+                + svg.histogram(values.to_numpy(float), limits)
+            )
+    return _section("Distributions over records", figures, "charts")
+
+
+def _doubtful(records: pd.DataFrame, strips: Strips) -> str:
+    """Records without any ECG take at most a third of the places; the others are easier to miss."""
+    ranked = records.sort_values(["usable_share", "confidence", "record"])
+    empty = ranked[ranked.beats == 0].head(_MOST_STRIPS // 3)
+    figures = []
+    for row in pd.concat([empty, ranked[ranked.beats > 0]]).head(_MOST_STRIPS).to_dict("records"):
+        facts = f"lead {row['lead']}, {row['usable_share']:.0%} usable, {row['beats']:,} beats"
+        try:
+            picture, start = strips.draw(row)
+            facts += f", from {start:,.1f} s"
+        except JaxEcgError as error:
+            picture = f"<small>No strip: {_text(str(error))}</small>"
+        caption = f"<b>{_text(row['record'])}</b> <span>{_text(facts)}</span>"
+        figures.append(f"<figcaption>{caption}</figcaption>{picture}")
+    return _section(
+        "The most doubtful records <small>(dots are beats, grey is unusable)</small>", figures
+    )
