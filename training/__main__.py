@@ -31,11 +31,18 @@ TRAINERS = {"beats": beat_trainer, "waves": wave_trainer}
 @click.command(help=__doc__)
 @click.argument("networks", nargs=-1, type=click.Choice(list(TRAINERS)))
 @click.option("--data", envvar="JAXECG_DATA", default="data", type=click.Path(path_type=Path))
-def main(networks: tuple[str, ...], data: Path) -> None:
+@click.option(
+    "--only",
+    multiple=True,
+    type=click.Choice([*map(str, range(FOLDS)), "shipped"]),
+    help="Train only this fold's weights, or the shipped ones.",
+)
+def main(networks: tuple[str, ...], data: Path, only: tuple[str, ...]) -> None:
+    wanted = [None if name == "shipped" else int(name) for name in only] or [*range(FOLDS), None]
     for network in networks or TRAINERS:
         print(f"{network}: making examples", flush=True)
         train = TRAINERS[network](data)
-        for held_out in (*range(FOLDS), None):
+        for held_out in wanted:
             folder = SHIPPED if held_out is None else fold_folder(held_out)
             print(f"{network}: training for {folder}", flush=True)
             folder.mkdir(parents=True, exist_ok=True)

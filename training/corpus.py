@@ -78,4 +78,4 @@ def recorded_noise(data: Path) -> list[Float[np.ndarray, " n"]]:
 
 def fold_folder(fold: int) -> Path:
     """Where the weights that never saw the patients of `fold` are kept."""
-    return Path(__file__).parent / "work" / f"fold{fold}"
+    return Path(__file__).parent / "folds" / str(fold)

@@ -10,6 +10,8 @@ from jax import lax
 from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Bool, Float, Int, Shaped
 
+from jaxecg.dsp.filters import matmul
+
 _BLOCK = 64
 _MOST_STEPS = 56
 _SMALLEST_STEP = 64
@@ -25,7 +27,7 @@ def update_chosen(
 
     Under `vmap`, the chosen columns of all members share one loop, so the work follows their total
     and not the worst member. `compute` gets `sources` with a leading member axis. The loop has at
-    most 56 steps, and `n` is a multiple of 64.
+    most 56 steps.
     """
 
     @custom_vmap
@@ -64,13 +66,16 @@ def member_windows(
     )(member, start)
 
 
+def running_count(mask: Bool[Array, " n"]) -> Int[Array, " n"]:
+    """`cumsum(mask)`, by blocks, which is many times faster on a CPU."""
+    blocks = jnp.pad(mask, (0, -len(mask) % _BLOCK)).reshape(-1, _BLOCK).astype(jnp.float32)
+    within = matmul(blocks, np.triu(np.ones((_BLOCK, _BLOCK)))).astype(jnp.int32)
+    before = jnp.cumsum(within[:, -1], dtype=jnp.int32) - within[:, -1]
+    return (within + before[:, None]).reshape(-1)[: len(mask)]
+
+
 def true_first(mask: Bool[Array, " n"]) -> tuple[Int[Array, " n"], Int[Array, ""]]:
     """The indices of the true entries followed by n, and their count; faster than `nonzero`."""
-    n = mask.shape[0]
-    blocks = mask.reshape(-1, _BLOCK).astype(jnp.float32)
-    before = np.triu(np.ones((_BLOCK, _BLOCK), np.float32))
-    within = jnp.matmul(blocks, before, precision=lax.Precision.HIGHEST).astype(jnp.int32)
-    ends = jnp.cumsum(within[:, -1], dtype=jnp.int32)
-    rank = (within + (ends - within[:, -1] - 1)[:, None]).reshape(-1)
-    order = jnp.full(n, n, jnp.int32).at[jnp.where(mask, rank, n)]
-    return order.set(jnp.arange(n, dtype=jnp.int32), mode="drop"), ends[-1]
+    n, count = len(mask), running_count(mask)
+    order = jnp.full(n, n, jnp.int32).at[jnp.where(mask, count - 1, n)]
+    return order.set(jnp.arange(n, dtype=jnp.int32), mode="drop"), count[-1]

@@ -22,9 +22,8 @@ def rr_and_usable(
     slot = starts[owner] + r // per_slot[owner]
     passed = bad.searchsorted(slot)
     sound = bad[passed] != slot
-    rr = np.full(len(r), np.nan)
-    np.subtract(r[1:], r[:-1], rr[1:], where=(passed[1:] == passed[:-1]) & sound[1:])
-    return rr, sound
+    unbroken = sound & (np.diff(passed, prepend=-1) == 0)
+    return np.where(unbroken, np.diff(r, prepend=0), np.nan), sound
 
 
 def wave_intervals(points: Mapping[str, Column], rr_ms: Column, fs: Column) -> dict[str, Column]:

@@ -102,7 +102,7 @@ class TeagerParameters:
     usual_slope: float = 20.0
     #: The paper's lambda.
     smoothing: float = 0.003
-    iterations: int = 48
+    iterations: int = 80
     compression: float = 5.0
     average_s: float = 0.208
     share: float = 0.25
