@@ -1,0 +1,33 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Shared with the processes that tests start, and kept apart from the user's own cache.
+os.environ["JAXECG_CACHE"] = str(Path(__file__).parent.parent / ".pytest_cache" / "compiled")
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=int(os.environ.get("JAXECG_EXAMPLES", "40")),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """Gives the path of something below JAXECG_DATA, or skips the test."""
+
+    def find(name):
+        if not os.environ.get("JAXECG_DATA"):
+            pytest.skip("needs real ECG: set JAXECG_DATA to the folder that data_scripts fills")
+        path = Path(os.environ["JAXECG_DATA"], name).resolve()
+        if not path.exists():
+            pytest.skip(f"needs {name} in JAXECG_DATA")
+        return path
+
+    return find

@@ -1,0 +1,86 @@
+import subprocess
+import sys
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import wfdb
+from click.testing import CliRunner
+
+from jaxecg.cli import main
+from jaxecg.evaluation.matching import pair
+from jaxecg.evaluation.synthetic import Heart, synthesise
+
+#: Most tests use this rate, so that they share compiled programs.
+FS = 360
+PUBLISHED = ["dwt", "teager", "mexhat", "morph", "kmeans"]
+METHODS = ["fusion", *PUBLISHED]
+COMMAND = [sys.executable, "-m", "jaxecg"]
+
+
+@cache
+def ecg(seconds=60, fs=FS, seed=0, noise_mv=0.01, **heart):
+    made = synthesise(seconds, fs, Heart(**heart), noise_mv, seed)
+    made.signal.flags.writeable = False
+    return made
+
+
+def assert_same_beats(found, expected, fs=FS, within_s=0.02, outside=(0, 0)):
+    """Nothing counts between the two times of `outside`."""
+    found, expected = np.asarray(found) / fs, np.asarray(expected) / fs
+    left, right = pair(expected, found, within_s)
+    wrong = {"missed": np.delete(expected, left), "false": np.delete(found, right)}
+    wrong = {k: x[(x < outside[0]) | (x >= outside[1])].round(2).tolist() for k, x in wrong.items()}
+    assert len(expected) > 0
+    assert wrong == {"missed": [], "false": []}
+
+
+def write_record(path, signal, fs=FS, names=None, units=None, fmt="16", **more):
+    signal = np.reshape(signal, (len(signal), -1))
+    leads = signal.shape[1]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    wfdb.wrsamp(
+        path.name, fs, units or ["mV"] * leads, names or ["II", "V1", "V5"][:leads], signal,
+        fmt=[fmt] * leads, adc_gain=[400] * leads, baseline=[7] * leads,
+        write_dir=str(path.parent), **more,
+    )  # fmt: skip
+    return path
+
+
+def write_database(folder, count=4, seconds=20):
+    """The true beats by record."""
+    made = {f"r{k}": ecg(seconds, seed=k, rate_bpm=55 + 7 * (k % 9)) for k in range(count)}
+    for name, one in made.items():
+        write_record(folder / name, one.signal)
+    return {name: one.r for name, one in made.items()}
+
+
+def cli(*arguments, code=0):
+    result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result
+
+
+def in_new_process(*command, code=0, **more):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **more)
+    assert done.returncode == code, done.stdout + done.stderr
+    return done
+
+
+def table(out, name):
+    frame = pd.read_parquet(out / name)
+    order = [key for key in ("record", "lead", "r", "start") if key in frame]
+    return frame.sort_values(order, ignore_index=True)
+
+
+def assert_same_results(one, other):
+    for name in ("beats", "unusable", "records"):
+        pd.testing.assert_frame_equal(table(one, name), table(other, name))
+
+
+def visible_files(folder):
+    return {
+        str(path.relative_to(folder)): path.stat().st_mtime_ns
+        for path in folder.rglob("*")
+        if path.is_file() and ".jaxecg" not in path.parts
+    }

@@ -1,0 +1,99 @@
+"""The layer for users' own jit and vmap, and what every method becomes on a GPU."""
+
+import re
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from helpers import FS, METHODS, ecg
+
+import jaxecg
+from jaxecg.engine.kernels import beat_kernel, denoise_kernel, wave_kernel
+from jaxecg.methods.registry import DELINEATORS
+from jaxecg.methods.tile import Tile, close_gaps
+
+DENOISERS = ["wavelet_morphology", "wavelet_baseline"]
+
+
+def test_the_device_layer_equals_the_array_functions():
+    x = np.stack([ecg(20, seed=k, rate_bpm=60 + 30 * k).signal for k in range(2)])
+    x[0, 3000:3100] = np.nan
+    lengths = np.array([len(x[0]), 5000])
+
+    @jax.jit
+    @jax.vmap
+    def analyse(x, length):
+        beats = jaxecg.device.detect(x, FS, length=length)
+        waves = jaxecg.device.delineate(x, FS, beats.r, length=length)
+        return beats, waves, jaxecg.device.denoise(x, FS, length=length)
+
+    beats, waves, clean = analyse(x, lengths)
+    for k, length in enumerate(lengths):
+        table, count = jaxecg.delineate(x[k, :length], FS), beats.count[k]
+        np.testing.assert_array_equal(beats.r[k, :count], table["r"])
+        assert np.all(beats.r[k, count:] == -1) and np.all(beats.confidence[k, count:] == 0)
+        for name in ("p_on", "qrs_off", "t_off"):
+            np.testing.assert_array_equal(waves[name][k, :count] + table["r"], table[name])
+        expected = jaxecg.denoise(x[k, :length], FS)
+        np.testing.assert_allclose(clean[k, :length], expected, atol=1e-4)
+
+
+def pipelines():
+    for method in METHODS:
+        yield pytest.param(beat_kernel(method), 2, False, id=f"detect {method}")
+    for method in DELINEATORS:
+        yield pytest.param(wave_kernel(method), 1, True, id=f"delineate {method}")
+    for method in DENOISERS:
+        yield pytest.param(denoise_kernel(method), 1, False, id=method)
+    yield pytest.param(jax.vmap(jax.vmap(close_gaps)), 1, False, id="gaps")
+
+
+def arguments(leads, anchored, slots):
+    shape = jax.ShapeDtypeStruct
+    tile = Tile(shape((4, leads, slots * 88), jnp.float32), shape((4, leads, slots), bool))
+    return (tile, shape((4, slots), jnp.int32)) if anchored else (tile,)
+
+
+def scan_lengths(jaxpr):
+    for equation in jaxpr.eqns:
+        if equation.primitive.name == "scan":
+            yield equation.params["length"]
+        for value in jax.tree.leaves(equation.params):
+            if hasattr(value, "eqns"):
+                yield from scan_lengths(value)
+
+
+def faults(function, *shapes):
+    text = jax.export.export(jax.jit(function), platforms=["cuda"])(*shapes).mlir_module()
+    products = re.findall(r"stablehlo\.(?:dot_general|convolution).*", text)
+    found = {
+        "host callback": re.search(r"custom_call|stablehlo\.(send|recv|infeed|outfeed)", text),
+        "float64": re.search(r"[<x]f64>", text),
+        "TF32": any(line.count("HIGHEST") < 2 for line in products),
+        "long loop": max(scan_lengths(jax.make_jaxpr(function)(*shapes)), default=0) > 128,
+        # The only open-ended loop is that of update_chosen, which has at most 56 steps.
+        "open loop": str(jax.make_jaxpr(function)(*shapes)).count("while[") > 1,
+    }
+    return [name for name, present in found.items() if present]
+
+
+@pytest.mark.parametrize(("kernel", "leads", "anchored"), list(pipelines()))
+def test_every_pipeline_lowers_cleanly_for_cuda(kernel, leads, anchored):
+    # In 64-bit mode, so that a careless constant shows instead of being narrowed.
+    with jax.enable_x64():
+        assert faults(kernel, *arguments(leads, anchored, 3584)) == []
+
+
+@pytest.mark.parametrize(
+    ("function", "fault"),
+    [
+        (lambda x: x @ x, "TF32"),
+        (lambda x: x * np.ones(500), "float64"),
+        (partial(jax.lax.scan, lambda total, x: (total + x, total), jnp.float32(0)), "long loop"),
+    ],
+)
+def test_the_lowering_check_sees_faults(function, fault):
+    with jax.enable_x64():
+        assert faults(function, jax.ShapeDtypeStruct((500,), jnp.float32)) == [fault]

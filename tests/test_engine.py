@@ -1,0 +1,131 @@
+import json
+import os
+import stat
+import sys
+
+import jax
+import numpy as np
+import pytest
+from helpers import COMMAND, FS, METHODS, assert_same_beats, ecg, in_new_process, write_record
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jaxecg
+from jaxecg.engine import compiler, devices, stream
+from jaxecg.engine.arrays import as_trace
+from jaxecg.engine.beats import find_beats
+from jaxecg.engine.options import ONE_SHAPE, Options
+from jaxecg.engine.tiling import TILE_SLOTS, Trace, plan_tiles
+
+
+def noisy(seconds=1200):
+    x = ecg(seconds, noise_mv=0.15, ectopic_share=0.1).signal.copy()
+    x[205 * FS : 213 * FS] = np.nan
+    return x
+
+
+@given(st.integers(1, 10**7), st.sampled_from([8, 44, 64, 1422]))
+def test_tiles_own_every_sample_once(length, per_slot):
+    ((shape, pieces),) = plan_tiles([Trace(None, length, 1, per_slot)], TILE_SLOTS).items()
+    owned = [(p.origin + p.first * per_slot, p.origin + p.stop * per_slot) for p in pieces]
+    assert owned[0][0] <= 0 and owned[-1][1] >= length
+    assert [stop for _, stop in owned[:-1]] == [start for start, _ in owned[1:]]
+    assert all(0 <= p.first < p.stop <= shape.slots for p in pieces)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_cuts_do_not_change_the_result(method):
+    traces = [as_trace(noisy(), FS), as_trace(noisy()[: 10 * FS], FS)]
+    small = find_beats(traces, method, ONE_SHAPE)
+    large = find_beats(traces, method, Options(tile_slots=(3584,)))
+    for one, other in zip(small, large, strict=True):
+        assert len(one.r) > 9
+        np.testing.assert_array_equal(one.r, other.r)
+        np.testing.assert_array_equal(one.usable, other.usable)
+        np.testing.assert_allclose(one.confidence, other.confidence, atol=1e-3)
+
+
+def test_a_thousand_lengths_compile_a_handful_and_ignore_their_neighbours():
+    rng, x = np.random.default_rng(0), noisy()
+    lengths = rng.permutation(np.unique(np.geomspace(700, len(x), 1100).astype(int)))
+    records = [x[-n:] * rng.choice([1, -1000]) for n in lengths]
+    before = len(compiler.compile_times)
+    together = jaxecg.detect_batch(records, FS)
+    assert len(records) > 1000 and len(compiler.compile_times) - before <= len(TILE_SLOTS) + 2
+    jaxecg.detect(x, FS)
+    before = len(compiler.compile_times)
+    for record, r in list(zip(records, together, strict=True))[::20]:
+        np.testing.assert_array_equal(jaxecg.detect(record, FS), r)
+    assert len(compiler.compile_times) == before
+
+
+def test_positions_are_exact_beyond_what_float32_can_count():
+    period = ecg(16, variability=0, rate_bpm=60).signal
+
+    class Repeating:
+        def __getitem__(self, span):
+            return period[np.arange(span.start, span.stop) % len(period)]
+
+    (found,) = find_beats([Trace(Repeating(), 3200 * len(period), 1, 64)], "fusion", Options())
+    assert found.r[-1] > 2**24
+    np.testing.assert_array_equal(found.r[-32:-16] - 3197 * len(period), found.r[16:32])
+
+
+def test_running_out_of_memory_halves_the_batch(monkeypatch):
+    tried = []
+
+    def compiled(function, device, tile):
+        tried.append(tile.live.size)
+        if tile.live.size > limit:
+            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
+        return compiler.compiled(function, device, tile)
+
+    monkeypatch.setattr(stream, "compiled", compiled)
+    limit = 1280
+    assert_same_beats(jaxecg.detect_batch([ecg(200).signal], FS)[0], ecg(200).r)
+    assert tried == [2560, 1280]
+    limit = 0
+    with pytest.raises(jaxecg.JaxEcgError, match="no memory left"):
+        jaxecg.detect(ecg().signal, FS)
+
+
+def test_the_batch_follows_device_memory(monkeypatch):
+    class Card:
+        def memory_stats(self):
+            return {"bytes_limit": gigabytes << 30}
+
+    monkeypatch.setattr(devices, "local_devices", lambda kind: [Card()])
+    gigabytes = 8
+    small = devices.batch_slots(Options())
+    gigabytes = 80
+    assert devices.batch_slots(Options()) == 10 * small > devices.CPU_BATCH_SLOTS
+
+
+def test_all_local_devices_work_and_agree(tmp_path):
+    np.save(tmp_path / "x.npy", noisy())
+    script = (
+        "import jaxecg, numpy, json; from jaxecg.engine.compiler import _programs\n"
+        "r = jaxecg.detect(numpy.load('x.npy'), 360).tolist()\n"
+        "print(json.dumps([r, sorted({key[1].id for key in _programs})]))"
+    )
+    env = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=3"}
+    r, used = json.loads(in_new_process(sys.executable, "-c", script, cwd=tmp_path, env=env).stdout)
+    assert (r, used) == (jaxecg.detect(noisy(), FS).tolist(), [0, 1, 2])
+
+
+def test_the_cache_is_private_and_is_used_again(tmp_path):
+    path, cache = write_record(tmp_path / "r", ecg(20).signal), tmp_path / "cache"
+    env = os.environ | {"JAXECG_CACHE": str(cache)}
+    first = in_new_process(*COMMAND, "detect", path, env=env)
+    written = {file: file.stat().st_mtime_ns for file in cache.glob("*-cache")}
+    assert written and stat.S_IMODE(cache.stat().st_mode) == 0o700
+    second = in_new_process(*COMMAND, "detect", path, env=env)
+    assert (second.stdout, second.stderr) == (first.stdout, first.stderr)
+    assert {file: file.stat().st_mtime_ns for file in cache.glob("*-cache")} == written
+
+
+def test_a_cache_that_others_can_write_is_not_used(tmp_path, monkeypatch):
+    tmp_path.chmod(0o777)
+    monkeypatch.setenv("JAXECG_CACHE", str(tmp_path))
+    with pytest.warns(UserWarning, match="chmod 700"):
+        assert compiler._cache_folder.__wrapped__() is None

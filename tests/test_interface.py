@@ -1,0 +1,92 @@
+import ast
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import FS, assert_same_beats, cli, ecg, in_new_process, write_record
+
+import jaxecg
+
+#: A module imports only from layers below its own.
+LAYERS = [
+    {"errors", "version"}, {"slots"}, {"dsp"}, {"methods", "io"}, {"engine"},
+    {"evaluation", "device"}, {"viz"}, {"__init__"}, {"cli"}, {"__main__"},
+]  # fmt: skip
+
+
+def test_imports_point_one_way():
+    rank = {name: k for k, names in enumerate(LAYERS) for name in names}
+    root = Path(jaxecg.__file__).parent
+    for path in root.rglob("*.py"):
+        own = path.relative_to(root).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("jaxecg."):
+                other = node.module.split(".")[1]
+                assert other == own or rank[other] < rank[own], f"{path} imports {node.module}"
+
+
+def test_every_public_name_is_there_and_documented():
+    for module in (jaxecg, jaxecg.dsp, jaxecg.device):
+        assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
+
+
+def test_help_imports_nothing_heavy():
+    done = in_new_process(sys.executable, "-X", "importtime", "-m", "jaxecg", "--help")
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "click" in imported and not imported & {"jax", "numpy", "pyarrow", "wfdb", "h5py"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((np.zeros((2, 5000)), FS), "transpose"),
+        ((np.zeros((9, 9, 9)), FS), "batch function"),
+        ((["a", "b"], FS), "real numbers"),
+        ((np.zeros(99, complex), FS), "real numbers"),
+        ((np.zeros(99), 0.36), "outside 50 to"),
+        ((np.zeros(99), np.nan), "positive number"),
+        ((np.zeros(99), "360"), "positive number"),
+        ((np.zeros(99), FS, "pantompkins"), "choose from fusion, dwt"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, message):
+    with pytest.raises(jaxecg.JaxEcgError, match=message):
+        jaxecg.detect(*arguments)
+
+
+def test_batches_come_as_lists_or_arrays():
+    made = [ecg(10), ecg(10, rate_bpm=100)]
+    block = np.stack([one.signal for one in made])
+    for signals in (block, list(block), iter(block), block[:, :, None]):
+        for r, one in zip(jaxecg.detect_batch(signals, np.int64(FS)), made, strict=True):
+            assert_same_beats(r, one.r)
+    assert_same_beats(jaxecg.detect_batch(block, [FS, FS + 0.5])[1], made[1].r)
+    assert jaxecg.detect_batch([], FS) == []
+    with pytest.raises(jaxecg.JaxEcgError, match=r"record 0: .*\[signal\]"):
+        jaxecg.detect_batch(block[0], FS)
+
+
+def test_detect_and_info_take_the_first_ecg_lead(tmp_path):
+    x = np.stack([ecg(20, rate_bpm=50).signal, ecg(20).signal], axis=1)
+    path = write_record(tmp_path / "r", x, names=["RESP", "ii"])
+    found = cli("detect", path)
+    assert "lead ii at 360 Hz" in found.stderr
+    assert_same_beats([int(row.split(",")[0]) for row in found.stdout.split()[1:]], ecg(20).r)
+    (record,) = json.loads(cli("info", path, "--json").stdout)["records"]
+    assert [(c["ecg"], c["duration_s"]) for c in record["channels"]] == [(False, 20), (True, 20)]
+
+
+def test_bench_reports_its_measures():
+    found = json.loads(cli("bench", "--hours", 0.1, "--record-seconds", 60, "--json").stdout)
+    (row,) = found["results"]
+    assert found["jax"] and found["cpu"] and 6 * 45 < row["beats"] < 6 * 130
+    assert min(row[key] for key in ("hours_per_second", "compile_s", "peak_memory_mb")) > 0
+
+
+def test_the_demo_finds_its_own_beats(tmp_path):
+    lines = cli("demo", "-o", tmp_path).stdout.splitlines()
+    f1 = {line.split()[0]: float(line.split()[6]) for line in lines if line[:4] in ("pool", "t_of")}
+    assert f1["pooled"] > 99.9 and f1["t_off"] > 99
+    assert (tmp_path / "report.html").exists()
