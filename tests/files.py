@@ -58,7 +58,9 @@ def write_dicom(path):
         PatientName=PATIENT, WaveformSequence=[group], SOPInstanceUID="1.2.3",
         SOPClassUID=pydicom.uid.TwelveLeadECGWaveformStorage,
     )  # fmt: skip
-    dataset.save_as(path, implicit_vr=False, little_endian=True, enforce_file_format=True)
+    dataset.ensure_file_meta()
+    dataset.file_meta.TransferSyntaxUID = pydicom.uid.ExplicitVRLittleEndian
+    dataset.save_as(path, enforce_file_format=True)
     return path
 
 

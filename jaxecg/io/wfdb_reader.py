@@ -14,6 +14,7 @@ from jaxecg.io.record import Channel, Recording, check_lead_count
 from jaxecg.io.source import Hints, OpenFiles, Source
 from jaxecg.io.wfdb_header import (
     Header,
+    SignalLine,
     any_header,
     header_lines,
     is_multi_segment,
@@ -110,19 +111,25 @@ class _Library:
         if self.whole or signal.format == "8":
             first, last = 0, self.frames
         skipped = first * signal.per_frame
-        samples = _digital(self, number, first, last)[start - skipped : stop - skipped]
+        samples = _digital(self, number, signal, first, last)[start - skipped : stop - skipped]
         return samples.astype(_INT16 if _FORMATS[signal.format][0] <= 16 else _INT32)
 
 
 @lru_cache(maxsize=1)
-def _digital(library: _Library, number: int, first: int, last: int) -> np.ndarray:
+def _digital(library: _Library, number: int, signal: SignalLine, first: int, last: int) -> np.ndarray:
     import wfdb
 
-    return wfdb.rdrecord(
+    # wfdb fails on big-endian integers, but gives their physical values.
+    physical = signal.format == "61"
+    found = wfdb.rdrecord(
         record_name(library.path),
         sampfrom=first,
         sampto=None if library.whole else last,
         channels=[number],
-        physical=False,
+        physical=physical,
         smooth_frames=False,
-    ).e_d_signal[0]
+    )
+    if physical:
+        stored = np.round(found.e_p_signal[0] * signal.gain + signal.baseline)
+        return np.nan_to_num(stored, nan=np.iinfo(np.int16).min)
+    return found.e_d_signal[0]

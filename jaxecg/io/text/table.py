@@ -29,6 +29,7 @@ class Table(NamedTuple):
 
 
 def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    between = None if separator == " " else separator
     for line in lines:
         if not separator:
             cells = [line.strip(" \t;,")]
@@ -37,9 +38,9 @@ def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
             # A spreadsheet that did not know the separator quotes each line as a whole.
             if len(cells) == 1 and (separator != "," or "." in line or line.count(",") > 1):
-                cells = cells[0].split(separator.strip() or None)
+                cells = cells[0].split(between)
         else:
-            cells = line.split(separator.strip() or None)
+            cells = line.split(between)
         yield [bare(cell) for cell in cells]
 
 

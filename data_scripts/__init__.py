@@ -1,0 +1,1 @@
+"""Fetching the public databases that the figures and the weights come from."""

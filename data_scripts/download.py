@@ -1,0 +1,83 @@
+"""Resumable, checksummed downloads of a folder that lists its files in SHA256SUMS.txt."""
+
+import hashlib
+import re
+import shutil
+import time
+from http import HTTPStatus
+from http.client import HTTPException
+from pathlib import Path, PurePosixPath
+from urllib.error import HTTPError
+from urllib.parse import quote
+from urllib.request import Request, urlopen
+
+_TRIES = 4
+_TIMEOUT_S = 60
+_FIRST_PAUSE_S = 0.5
+
+
+class DownloadError(Exception):
+    """The message names the file, the cause and the remedy."""
+
+
+def listed_files(base: str) -> dict[str, str]:
+    """The SHA-256 of each file below the address `base`."""
+    address = f"{base}/SHA256SUMS.txt"
+    try:
+        with urlopen(address, timeout=_TIMEOUT_S) as response:
+            text = response.read().decode(errors="replace")
+    except (OSError, HTTPException, ValueError) as error:
+        raise DownloadError(f"{address}: {error}; check the connection and --site") from error
+    listed = {
+        name: digest for digest, name in re.findall(r"(?m)^([0-9a-f]{64}) +\*?(.+?)\r?$", text)
+    }
+    for name in listed:
+        if name.startswith("/") or ".." in PurePosixPath(name).parts or re.search(r"[\\:]", name):
+            raise DownloadError(f"{address}: {name!r} would leave the folder; use another --site")
+    if not listed:
+        raise DownloadError(f"{address}: it lists no checksums; check --site")
+    return listed
+
+
+def _has_digest(path: Path, digest: str) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest() == digest
+
+
+def _continue(address: str, partial: Path) -> bool:
+    """Whether the server has no more to send."""
+    have = partial.stat().st_size if partial.exists() else 0
+    request = Request(address, headers={"Range": f"bytes={have}-"} if have else {})
+    try:
+        with urlopen(request, timeout=_TIMEOUT_S) as response:
+            with partial.open("ab" if response.status == HTTPStatus.PARTIAL_CONTENT else "wb") as f:
+                shutil.copyfileobj(response, f)
+            return not response.length
+    except HTTPError as error:
+        if error.code != HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
+            raise
+        return True
+
+
+def fetch(base: str, name: str, digest: str, target: Path) -> None:
+    """A file gets its name only when its checksum is right."""
+    if _has_digest(target, digest):
+        return
+    target.parent.mkdir(parents=True, exist_ok=True)
+    address, partial = f"{base}/{quote(name)}", target.with_name(f".{target.name}.partial")
+    for attempt in range(_TRIES):
+        time.sleep(_FIRST_PAUSE_S * (2**attempt - 1))
+        try:
+            complete = _continue(address, partial)
+        except (OSError, HTTPException) as error:
+            cause = str(error)
+            continue
+        if _has_digest(partial, digest):
+            partial.replace(target)
+            return
+        cause = "its checksum is wrong" if complete else "the connection broke"
+        if complete:
+            partial.unlink(missing_ok=True)
+    raise DownloadError(f"{address}: {cause}; repeat the command, which goes on where it stopped")
