@@ -12,7 +12,20 @@ from hypothesis import strategies as st
 import jaxecg
 
 pieces = st.binary(max_size=4) | st.sampled_from(
-    [b"\n", b"-", b"0", b"9" * 12, b"e99", b"e-99", b"nan", b'"', b":", b"x9999999", b"/", b"\xff" * 4]
+    [
+        b"\n",
+        b"-",
+        b"0",
+        b"9" * 12,
+        b"e99",
+        b"e-99",
+        b"nan",
+        b'"',
+        b":",
+        b"x9999999",
+        b"/",
+        b"\xff" * 4,
+    ]
 )
 edits = st.lists(st.tuples(st.integers(0, 300), st.integers(0, 8), pieces), min_size=1, max_size=4)
 

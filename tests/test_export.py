@@ -41,7 +41,10 @@ def test_wfdb_reads_the_annotations_back(out, tmp_path):
     for wave, peak in (("p", "p_peak"), ("qrs", "r"), ("t", "t_peak")):
         expected = beats[[f"{wave}_on", peak, f"{wave}_off"]].dropna()
         np.testing.assert_array_equal(labels.waves(wave), expected)
-    assert [len(wfdb.rdann(str(tmp_path / "flat"), end).sample) for end in ("qrs", "wave")] == [0, 0]
+    assert [len(wfdb.rdann(str(tmp_path / "flat"), end).sample) for end in ("qrs", "wave")] == [
+        0,
+        0,
+    ]
 
 
 @given(st.lists(st.text("./\\: %a", max_size=7), min_size=2, max_size=2, unique=True))

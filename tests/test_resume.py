@@ -43,7 +43,13 @@ def disturb(how, *arguments):
 
 @pytest.mark.parametrize(
     ("how", "processes", "finished"),
-    [("kill:0", 1, 0), ("kill:5", 1, 1), ("kill:9", 2, 2), ("interrupt:7", 2, 2), ("limit:9000", 1, 4)],
+    [
+        ("kill:0", 1, 0),
+        ("kill:5", 1, 1),
+        ("kill:9", 2, 2),
+        ("interrupt:7", 2, 2),
+        ("limit:9000", 1, 4),
+    ],
 )
 def test_a_repeated_run_equals_an_undisturbed_one(base, tmp_path, how, processes, finished):
     stopped = disturb(how, "run", base / "in", "-o", tmp_path, "--workers", processes)
@@ -57,13 +63,17 @@ def test_a_repeated_run_equals_an_undisturbed_one(base, tmp_path, how, processes
     assert not [path for path in (tmp_path / ".jaxecg").iterdir() if path.is_dir()]
 
 
-@pytest.mark.parametrize(("how", "finished"), [("kill:3", 2), ("interrupt:2", 1), ("limit:99000", 4)])
+@pytest.mark.parametrize(
+    ("how", "finished"), [("kill:3", 2), ("interrupt:2", 1), ("limit:99000", 4)]
+)
 def test_a_repeated_pack_equals_an_undisturbed_one(base, tmp_path, how, finished):
     stopped = disturb(how, "pack", base / "in", "-o", tmp_path / "shards")
     assert how[0] == "k" or "repeat the command" in stopped.stderr
     assert jaxecg.pack(base / "in", tmp_path / "shards").skipped == finished
     jaxecg.run(tmp_path / "shards", tmp_path / "out")
-    pd.testing.assert_frame_equal(*(table(x, "beats") for x in (tmp_path / "out", base / "undisturbed")))
+    pd.testing.assert_frame_equal(
+        *(table(x, "beats") for x in (tmp_path / "out", base / "undisturbed"))
+    )
 
 
 @pytest.mark.parametrize("move", range(3))

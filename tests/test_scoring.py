@@ -25,7 +25,9 @@ def test_pairing_equals_the_optimal_assignment(reference, found):
 
 
 def test_the_limit_counts_and_pairs_are_one_to_one():
-    figures = score_points(np.array([1000.0, 2000, 3000]), np.array([1054.0, 1990, 2002, 3055]), 360)
+    figures = score_points(
+        np.array([1000.0, 2000, 3000]), np.array([1054.0, 1990, 2002, 3055]), 360
+    )
     assert figures.figures() == pytest.approx(
         {
             "tp": 2, "fp": 2, "fn": 1, "se": 200 / 3, "ppv": 50, "f1": 400 / 7,

@@ -13,7 +13,9 @@ MARKUP = "<img src=x onerror=alert(1)>&amp;"
 
 
 def marked(figure, label):
-    return [x for line in figure.axes[0].lines if line.get_label() == label for x in line.get_xdata()]
+    return [
+        x for line in figure.axes[0].lines if line.get_label() == label for x in line.get_xdata()
+    ]
 
 
 def test_a_strip_marks_beats_waves_misses_and_gaps():

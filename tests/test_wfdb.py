@@ -28,7 +28,8 @@ def assert_equals_wfdb(path):
 
 
 @pytest.mark.parametrize(
-    "folder", ["formats/wfdb", "formats/wfdb-multisegment", "ptbdb", "nstdb", "mitdb", "qtdb", "ludb"]
+    "folder",
+    ["formats/wfdb", "formats/wfdb-multisegment", "ptbdb", "nstdb", "mitdb", "qtdb", "ludb"],
 )
 def test_every_sample_file_equals_wfdb(data, folder):
     sources = discover([data(folder)], Hints())

@@ -116,7 +116,9 @@ class _Library:
 
 
 @lru_cache(maxsize=1)
-def _digital(library: _Library, number: int, signal: SignalLine, first: int, last: int) -> np.ndarray:
+def _digital(
+    library: _Library, number: int, signal: SignalLine, first: int, last: int
+) -> np.ndarray:
     import wfdb
 
     # wfdb fails on big-endian integers, but gives their physical values.

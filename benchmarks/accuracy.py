@@ -1,0 +1,100 @@
+"""jaxecg, on patients that its weights never saw, beside the peers."""
+
+import json
+from collections.abc import Callable
+from functools import partial
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from benchmarks import peers
+from benchmarks.pages import write_machine, write_table
+from benchmarks.records import DATA, WORK, beat_scores, cases, headers, pooled
+from jaxecg.evaluation.scoring import POINTS, Trial, score_lead
+from training.evaluate import out_of_fold
+
+BEAT_SETS = {
+    "mitdb, first lead": ("mitdb", 0),
+    "mitdb, second lead": ("mitdb", 1),
+    "mitdb, both leads": ("mitdb", "all"),
+    "nstdb": ("nstdb", 0),
+    "qtdb": ("qtdb", 0),
+}
+BOUNDS = {
+    "p_on": "P on",
+    "p_off": "P off",
+    "qrs_on": "QRS on",
+    "qrs_off": "QRS off",
+    "t_off": "T off",
+}
+
+
+def remembered(name: str, database: str, measure: Callable[[], Any]) -> Any:
+    """The peers take a quarter of an hour, and change only with their versions."""
+    key = "-".join([name, str(len(headers(database))), *map(version, peers.PACKAGES)])
+    if not (path := WORK / f"{key}.json").exists():
+        WORK.mkdir(exist_ok=True)
+        path.write_text(json.dumps(measure()))
+    return json.loads(path.read_text())
+
+
+def peer_beats(peer: str, database: str, lead: int) -> dict[str, Any]:
+    chosen, detect = cases(database, lead), peers.DETECTORS[peer]
+    found = [peers.attempt(detect, case.signal, case.fs, []) for case in chosen]
+    return pooled(beat_scores(chosen, found).values())
+
+
+def peer_waves(peer: str, database: str) -> dict[str, Any]:
+    scores, nothing = [], dict.fromkeys(POINTS, np.empty(0))
+    for case in cases(database, None if database == "ludb" else 0, waves=True):
+        found = peers.attempt(peers.DELINEATORS[peer], case.signal, case.fs, {})
+        scores.append(score_lead(case.reference, nothing | found, Trial(waves=True)))
+    return {name: pooled(own[name] for own in scores) for name in BOUNDS}
+
+
+def beats() -> None:
+    rows, details = [], []
+    for title, (database, lead) in BEAT_SETS.items():
+        figures = out_of_fold(DATA / database, Trial(lead=lead)).figures()
+        ours = figures["pooled"]
+        theirs = [
+            remembered(
+                f"{peer}-{database}-{lead}", database, partial(peer_beats, peer, database, lead)
+            )
+            if lead != "all"
+            else {}
+            for peer in peers.DETECTORS
+        ]
+        rows.append([f"{title}: F1 %", *(own.get("f1") for own in (ours, *theirs))])
+        if (database, lead) == ("mitdb", 0):
+            errors = [f"{own['mean_abs_error_ms']:.1f}" for own in (ours, *theirs)]
+            rows.append([f"{title}: mean absolute error, ms", *errors])
+        worst = sorted(figures["records"], key=lambda own: -own["fp"] - own["fn"])[:3]
+        listed = ", ".join(f"{own['record']} ({own['fp'] + own['fn']})" for own in worst)
+        counts = [ours[key] for key in ("tp", "fp", "fn", "se", "ppv")]
+        details.append([title, len(figures["records"]), *counts, listed])
+    write_table("accuracy", "beats", ["", "jaxecg", *peers.DETECTORS], rows)
+    titles = ["jaxecg", "records", "found", "false", "missed", "Se %", "PPV %", "most errors"]
+    write_table("accuracy", "beat counts", titles, details)
+
+
+def waves() -> None:
+    for database, rate, title in (("ludb", "f1", "LUDB: F1 %"), ("qtdb", "se", "QTDB: Se %")):
+        found = {"jaxecg": out_of_fold(DATA / database, Trial(waves=True)).figures()["pooled"]}
+        for peer in peers.DELINEATORS:
+            found[peer] = remembered(
+                f"{peer}-{database}", database, partial(peer_waves, peer, database)
+            )
+        cell = "{:.1f} / {mean_error_ms:+.1f} ± {sd_error_ms:.1f}"
+        rows = [
+            [name, *(cell.format(own[point][rate], **own[point]) for point in BOUNDS)]
+            for name, own in found.items()
+        ]
+        write_table("accuracy", database, [f"{title} / mean ± SD, ms", *BOUNDS.values()], rows)
+
+
+if __name__ == "__main__":
+    beats()
+    waves()
+    write_machine("accuracy", *peers.PACKAGES)

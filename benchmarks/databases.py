@@ -1,0 +1,52 @@
+"""Whole processes on two cores, from files to Parquet, beside wfdb and sleepecg."""
+
+import shutil
+import sys
+from collections.abc import Sequence
+from itertools import cycle, islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks.pages import write_table
+from benchmarks.records import WORK, headers
+from benchmarks.timing import JAXECG, execute, turn_about
+
+
+def repeat_records(originals: Sequence[Path], count: int, folder: Path) -> None:
+    """Links to the same files, so that both sides read from the page cache."""
+    for number, header in enumerate(islice(cycle(originals), count)):
+        (copy := folder / str(number // len(originals))).mkdir(parents=True, exist_ok=True)
+        for file in (header, header.with_suffix(".dat")):
+            (copy / file.name).symlink_to(file.resolve())
+
+
+def race(database: str, count: int, title: str) -> list[list[object]]:
+    with TemporaryDirectory(dir=WORK) as scratch:
+        files, shards, out = (Path(scratch, name) for name in ("files", "shards", "out"))
+        repeat_records(headers(database), count, files)
+        execute(*JAXECG, "pack", files, "-o", shards)
+
+        def ours(source: Path) -> None:
+            execute(*JAXECG, "run", source, "-o", out)
+            shutil.rmtree(out)
+
+        ours(shards)
+        peer, *own = turn_about(
+            lambda: execute(sys.executable, "-m", "benchmarks.peer_run", files, f"{out}.parquet"),
+            lambda: ours(shards),
+            lambda: ours(files),
+            turns=3,
+            warm_up=False,
+        )
+    return [
+        [f"{title}, from {source}", f"{time:.1f}", f"{peer:.1f}", f"**{peer / time:.3g}x**"]
+        for source, time in zip(("shards", "WFDB files"), own, strict=True)
+    ]
+
+
+if __name__ == "__main__":
+    WORK.mkdir(exist_ok=True)
+    rows = race("mitdb", 1994, "1,000 hours")
+    rows += race("ludb", 20_000, "20,000 twelve-lead ten-second records")
+    titles = ["`jaxecg run`", "jaxecg, s", "wfdb + sleepecg, s", "speed"]
+    write_table("performance", "two cores", titles, rows)

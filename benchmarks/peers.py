@@ -1,0 +1,70 @@
+"""Other packages, each called as its own manual shows."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float, Int
+
+Samples = Float[np.ndarray, " n"]
+Points = dict[str, Float[np.ndarray, " k"]]
+
+PACKAGES = ("sleepecg", "neurokit2", "wfdb", "prominence-delineator")
+
+
+def sleepecg_beats(x: Samples, fs: float) -> Int[np.ndarray, " beats"]:
+    import sleepecg
+
+    return sleepecg.detect_heartbeats(x, fs, backend="c")
+
+
+def neurokit_beats(x: Samples, fs: float) -> Int[np.ndarray, " beats"]:
+    import neurokit2 as nk
+
+    return nk.ecg_peaks(nk.ecg_clean(x, sampling_rate=fs), sampling_rate=fs)[1]["ECG_R_Peaks"]
+
+
+def xqrs_beats(x: Samples, fs: float) -> Int[np.ndarray, " beats"]:
+    from wfdb import processing
+
+    return processing.xqrs_detect(x, fs, verbose=False)
+
+
+def _points(found: dict[str, Any], names: dict[str, str]) -> Points:
+    return {ours: np.array(found[theirs], float) for ours, theirs in names.items()}
+
+
+def neurokit_waves(x: Samples, fs: float) -> Points:
+    import neurokit2 as nk
+
+    clean = nk.ecg_clean(x, sampling_rate=fs)
+    r = nk.ecg_peaks(clean, sampling_rate=fs)[1]["ECG_R_Peaks"]
+    found = nk.ecg_delineate(clean, r, sampling_rate=fs, method="dwt")[1]
+    return _points(found, {name: f"ECG_{wave}_{kind}sets" for name, (wave, kind) in _ENDS.items()})
+
+
+def prominence_waves(x: Samples, fs: float) -> Points:
+    from prominence_delineator import ProminenceDelineator
+
+    delineator = ProminenceDelineator(sampling_frequency=fs)
+    r = delineator.find_rpeaks(x)
+    found = delineator.find_waves(delineator.clean_ecg(x), rpeaks=r)
+    return _points(found, {name: f"{wave}_{kind.lower()}" for name, (wave, kind) in _ENDS.items()})
+
+
+_ENDS = {
+    "p_on": ("P", "On"), "p_off": ("P", "Off"), "qrs_on": ("R", "On"), "qrs_off": ("R", "Off"),
+    "t_off": ("T", "Off"),
+}  # fmt: skip
+DETECTORS = {"sleepecg": sleepecg_beats, "NeuroKit2": neurokit_beats, "wfdb XQRS": xqrs_beats}
+DELINEATORS = {"NeuroKit2 dwt": neurokit_waves, "prominence": prominence_waves}
+
+
+def attempt(peer: Callable[[Samples, float], Any], x: Samples, fs: float, nothing: Any) -> Any:
+    """A lead on which a peer raises counts as one in which it found nothing."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return peer(x, fs)
+    except (ValueError, IndexError, ZeroDivisionError):
+        return nothing

@@ -1,0 +1,83 @@
+"""Where the time of `detect_batch` goes, and how it depends on the batch."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+from matplotlib.figure import Figure
+
+from benchmarks.pages import DOCS, write_table
+from benchmarks.records import cases
+from benchmarks.timing import turn_about
+from jaxecg.engine.arrays import as_trace
+from jaxecg.engine.beats import find_beats
+from jaxecg.engine.devices import CPU_BATCH_SLOTS
+from jaxecg.engine.options import Options
+from jaxecg.engine.stream import stream
+from jaxecg.io.weights import load_weights
+from jaxecg.methods import fusion
+from jaxecg.methods.candidates import find_candidates
+from jaxecg.methods.parameters import FusionParameters
+from jaxecg.methods.scorer import score
+from jaxecg.methods.tile import Tile
+from jaxecg.slots import SLOT_S
+
+
+def stages() -> None:
+    traces = [as_trace(case.signal, case.fs) for case in cases("mitdb")]
+    params, weights = FusionParameters(), load_weights("beats")
+    unreviewed = replace(params, doubtful=(0.5, 0.5))
+    # Each includes those before it: XLA fuses stages, so they cannot be timed alone.
+    pipelines: dict[str, Callable[[Tile], Any]] = {
+        "copying into tiles, looking for gaps, one call a tile": lambda tile: tile.live,
+        "decimation, filter bank, candidates": lambda t: find_candidates(t, params).eligible,
+        "context and scorer": lambda tile: score(weights, find_candidates(tile, params))[0],
+        "placing R, quality": lambda tile: fusion.detect(tile, unreviewed, weights).settled(True),
+        "review of the doubtful": lambda t: fusion.detect(t, params, weights).settled(True),
+    }
+    kernels = [jax.vmap(jax.vmap(pipeline)) for pipeline in pipelines.values()]
+    floor, *times = turn_about(
+        lambda: [trace.samples.max() for trace in traces],
+        *(lambda kernel=kernel: list(stream(kernel, traces, Options())) for kernel in kernels),
+        lambda: find_beats(traces, "fusion", Options()),
+        turns=21,
+    )
+    per_sample = 1e9 / sum(trace.length for trace in traces)
+    rows: list[list[object]] = [
+        [name, (time - before) * per_sample, f"{(time - before) / times[-1]:.0%}"]
+        for name, before, time in zip([*pipelines, "stitching"], [0, *times], times, strict=False)
+    ]
+    rows.append(["**all**", times[-1] * per_sample, "100%"])
+    rows.append(
+        ["a pass that only reads the samples", floor * per_sample, f"{floor / times[-1]:.0%}"]
+    )
+    write_table("performance", "stages", ["stage", "ns a sample", "share"], rows)
+
+
+def batch_sizes() -> None:
+    figure = Figure(figsize=(6.5, 3.2), dpi=110, layout="constrained")
+    axes = figure.subplots()
+    loads = {
+        "30 minutes at 360 Hz (mitdb)": (cases("mitdb"), (1280, 3584, 14_336, 57_344)),
+        "10 seconds at 500 Hz (LUDB)": (
+            cases("ludb", None, True),
+            (64, 256, 1024, 3584, 14_336, 57_344),
+        ),
+    }
+    for label, (chosen, sizes) in loads.items():
+        traces = [as_trace(case.signal, case.fs) for case in chosen]
+        hours = sum(len(case.signal) / case.fs for case in chosen) / 3600
+        calls = [partial(find_beats, traces, "fusion", Options(batch_slots=size)) for size in sizes]
+        speeds = [hours / time for time in turn_about(*calls)]
+        axes.semilogx([size * SLOT_S for size in sizes], speeds, "o-", label=label)
+    axes.axvline(CPU_BATCH_SLOTS * SLOT_S, color="grey", linestyle=":", label="default on a CPU")
+    axes.set(xlabel="seconds of signal in a batch", ylabel="hours of ECG a second", ylim=0)
+    axes.legend(frameon=False)
+    figure.savefig(DOCS / "images" / "batch.png")
+
+
+if __name__ == "__main__":
+    stages()
+    batch_sizes()

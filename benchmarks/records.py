@@ -1,0 +1,59 @@
+"""The public records as float64 arrays with their labels, and scores on them."""
+
+import os
+from collections.abc import Iterable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+import jaxecg
+from jaxecg.evaluation.matching import Score
+from jaxecg.evaluation.scoring import Reference, Trial, find_reference, score_lead
+
+DATA = Path(os.environ.get("JAXECG_DATA", "data"))
+#: For generated databases and for the peers' scores.
+WORK = Path(__file__).parent / "work"
+
+
+class Case(NamedTuple):
+    name: str
+    signal: Float[np.ndarray, " samples"]
+    fs: float
+    reference: Reference
+
+
+def headers(database: str) -> list[Path]:
+    found = sorted((DATA / database).rglob("*.hea"))
+    if not found:
+        raise SystemExit(f"{DATA / database} holds no records; run python -m data_scripts")
+    return found
+
+
+@cache
+def cases(database: str, lead: int | None = 0, waves: bool = False) -> list[Case]:
+    """One lead of each labelled record; every lead if `lead` is None."""
+    found = []
+    for header in headers(database):
+        record = jaxecg.read(header)
+        for k in range(len(record.leads)) if lead is None else [lead]:
+            trial = Trial(waves=waves)
+            if reference := find_reference(
+                header.with_suffix(""), record.leads[k], record.fs, trial
+            ):
+                signal = np.ascontiguousarray(record.signal[:, k])
+                found.append(Case(header.stem, signal, record.fs, reference))
+    return found
+
+
+def beat_scores(chosen: Sequence[Case], found: Iterable[np.ndarray]) -> dict[str, Score]:
+    return {
+        case.name: score_lead(case.reference, {"r": np.asarray(r)}, Trial())["r"]
+        for case, r in zip(chosen, found, strict=True)
+    }
+
+
+def pooled(scores: Iterable[Score]) -> dict[str, float | None]:
+    return Score.pooled(scores).figures()

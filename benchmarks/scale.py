@@ -1,0 +1,97 @@
+"""`pack` and `run` on generated archives: time, memory, and the gain from a second core."""
+
+import os
+import shutil
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+import wfdb
+
+from benchmarks.databases import repeat_records
+from benchmarks.pages import write_block, write_machine, write_table
+from benchmarks.records import WORK
+from benchmarks.timing import JAXECG, Usage, watched
+from jaxecg.evaluation.synthetic import Heart, random_heart, synthesise
+
+LEADS = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
+HOLTER_FS, HOUR_S = 250, 3600
+HOUR = synthesise(HOUR_S, HOLTER_FS, Heart(ectopic_share=0.05))
+
+
+def write_record(path: Path, lead: np.ndarray, fs: float, leads: int) -> Path:
+    signal = lead[:, None] * np.linspace(1, 0.5, leads)
+    scale = {"fmt": ["16"] * leads, "adc_gain": [1000] * leads, "baseline": [0] * leads}
+    path.parent.mkdir(parents=True, exist_ok=True)
+    wfdb.wrsamp(
+        path.name, fs, ["mV"] * leads, LEADS[:leads], signal, write_dir=str(path.parent), **scale
+    )
+    return path.with_suffix(".hea")
+
+
+def short_records(count: int, folder: Path) -> None:
+    rng, kept = np.random.default_rng(0), folder.with_name("originals")
+    leads = [synthesise(10, 500, random_heart(rng), seed=k).signal for k in range(200)]
+    originals = [write_record(kept / f"r{k}", lead, 500, 12) for k, lead in enumerate(leads)]
+    repeat_records(originals, count, folder)
+
+
+def holter(hours: int, folder: Path) -> None:
+    """The same hour again and again, so that every beat's place is known."""
+    header = write_record(folder / "holter", HOUR.signal, HOLTER_FS, 3)
+    length, samples = len(HOUR.signal), header.with_suffix(".dat")
+    header.write_text(header.read_text().replace(f" {length}\n", f" {hours * length}\n", 1))
+    samples.write_bytes(samples.read_bytes() * hours)
+
+
+def check_last_hour(out: Path, hours: int) -> None:
+    r = pd.read_parquet(out / "beats").r.to_numpy()
+    first, last = (r[r // len(HOUR.signal) == k] % len(HOUR.signal) for k in (0, hours - 1))
+    errors = [np.abs(own - HOUR.r) for own in (first, last)]
+    shares = [f"{np.mean(own == 0):.1%} exact, none more than {own.max()} off" for own in errors]
+    text = (
+        f"The week gave {len(r):,} beats of {hours * len(HOUR.r):,}. Against the true sample, those "
+        f"of the first hour are {shares[0]}; those of the last hour {shares[1]}."
+    )
+    write_block("scale", "positions", text)
+
+
+def cell(usage: Usage) -> str:
+    return f"{usage.seconds:.1f} s, {usage.peak_mb:,.0f} MB"
+
+
+def measure(title: str, write: Callable[[int, Path], None], size: int, cores: bool) -> list[object]:
+    with TemporaryDirectory(dir=WORK) as scratch:
+        files, shards, out = (Path(scratch, name) for name in ("files", "shards", "out"))
+        write(size, files)
+
+        def usage(command: str, source: Path, target: Path, cores: int = 2) -> Usage:
+            shutil.rmtree(target, ignore_errors=True)
+            pin = partial(os.sched_setaffinity, 0, sorted(os.sched_getaffinity(0))[:cores])
+            return watched([*JAXECG, command, "-q", source, "-o", target], preexec_fn=pin)
+
+        steps = [partial(usage, "pack", files, shards), partial(usage, "run", shards, out)]
+        # The first `run` fills the cache of compiled code.
+        both = [steps[0](), [steps[1]() for _ in range(2)][1]]
+        row: list[object] = [title, *map(cell, both)]
+        for step, own in zip(steps, both, strict=True):
+            row.append(f"{step(1).seconds / own.seconds:.2f}x" if cores else None)
+        if write is holter and size > 100:
+            check_last_hour(out, size)
+    return row
+
+
+if __name__ == "__main__":
+    WORK.mkdir(exist_ok=True)
+    rows = [
+        measure("10,000 twelve-lead ten-second records", short_records, 10_000, False),
+        measure("100,000 of them", short_records, 100_000, True),
+        measure("one record of 17 hours, three leads", holter, 17, False),
+        measure("one of 7 days", holter, 168, False),
+    ]
+    titles = ["", "`pack`", "`run`", "`pack`, two cores over one", "`run`, two cores over one"]
+    write_table("scale", "archives", titles, rows)
+    write_machine("scale")

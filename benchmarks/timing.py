@@ -1,0 +1,50 @@
+"""Timing calls and whole processes."""
+
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import psutil
+
+JAXECG = (sys.executable, "-m", "jaxecg")
+
+
+def turn_about(*calls: Callable[[], Any], turns: int = 7, warm_up: bool = True) -> list[float]:
+    """The median seconds of each call."""
+    for call in calls if warm_up else ():
+        call()
+    times: list[list[float]] = [[] for _ in calls]
+    for _ in range(turns):
+        for own, call in zip(times, calls, strict=True):
+            start = time.perf_counter()
+            call()
+            own.append(time.perf_counter() - start)
+    return list(map(statistics.median, times))
+
+
+def execute(*command: object, **more: Any) -> None:
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **more)
+    if done.returncode:
+        raise SystemExit(done.stdout + done.stderr)
+
+
+class Usage(NamedTuple):
+    seconds: float
+    #: Of the largest of its processes.
+    peak_mb: float
+
+
+def watched(command: Sequence[object], **more: Any) -> Usage:
+    start, peak = time.perf_counter(), 0
+    process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, **more)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            peak = max(peak, *(own.memory_info().rss for own in (process, *process.children())))
+        time.sleep(0.05)
+    if process.returncode:
+        raise SystemExit(f"{command} failed")
+    return Usage(time.perf_counter() - start, peak / 2**20)
