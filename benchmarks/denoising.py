@@ -16,7 +16,12 @@ from jaxecg.methods.tile import whole_tile
 from jaxecg.slots import MARGIN, samples_per_slot
 
 FS = 360
-WAVELETS = {"db4": "13.94 / 0.0404", "db5": "14.06 / 0.0393", "db6": "13.75 / 0.0421", "sym4": "13.68 / 0.0428"}  # fmt: skip
+WAVELETS = {
+    "db4": "13.94 / 0.0404",
+    "db5": "14.06 / 0.0393",
+    "db6": "13.75 / 0.0421",
+    "sym4": "13.68 / 0.0428",
+}
 #: Amplitudes in mV, by frequency in Hz.
 INTERFERENCE = {50: 0.2, 200: 0.1, 0.1: 0.5}
 

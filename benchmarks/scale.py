@@ -53,8 +53,8 @@ def check_last_hour(out: Path, hours: int) -> None:
     errors = [np.abs(own - HOUR.r) for own in (first, last)]
     shares = [f"{np.mean(own == 0):.1%} exact, none more than {own.max()} off" for own in errors]
     text = (
-        f"The week gave {len(r):,} beats of {hours * len(HOUR.r):,}. Against the true sample, those "
-        f"of the first hour are {shares[0]}; those of the last hour {shares[1]}."
+        f"The week gave {len(r):,} beats of {hours * len(HOUR.r):,}. Against the true sample, "
+        f"those of the first hour are {shares[0]}; those of the last hour {shares[1]}."
     )
     write_block("scale", "positions", text)
 

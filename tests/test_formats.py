@@ -44,7 +44,8 @@ def test_a_mixed_folder_and_its_shards_give_the_same_beats_and_no_names(tmp_path
         (folder / name).write_text(text)
     jaxecg.pack(folder, tmp_path / "shards")
     for source in ("in", "shards"):
-        assert not jaxecg.run(tmp_path / source, out := tmp_path / f"{source}-out").failed
+        out = tmp_path / f"{source}-out"
+        assert not jaxecg.run(tmp_path / source, out).failed
         beats = table(out, "beats").groupby("record").r
         assert list(beats.groups) == [name.partition(".")[0] for name in WRITERS]
         for _, r in beats:

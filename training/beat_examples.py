@@ -252,7 +252,7 @@ def _as_tile(excerpt: Excerpt, slots: int) -> Tile:
 def _targets(excerpt: Excerpt, found: Candidates) -> Targets:
     """Of the eligible candidates at a label, the nearest and the largest are beats."""
     n = len(excerpt.signal)
-    time = found.index * (SLOT_S / WORK) - MARGIN * SLOT_S
+    time = found.position * (SLOT_S / WORK) - MARGIN * SLOT_S
     weight = (found.eligible & excerpt.known[(time * FS).astype(int).clip(0, n - 1)]) * 1.0
     is_beat, offset, polarity = np.zeros((3, len(time)))
     # A complex that the record's end cuts in two may be found or not.

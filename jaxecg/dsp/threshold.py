@@ -1,7 +1,7 @@
 """Adaptive thresholds with a refractory period and search back, as a scan over candidates.
 
 The candidates are cut into chunks that are scanned side by side, each after a warm-up on the
-candidates before it. So the scan has a fixed number of steps, and its memory of the past is bounded.
+candidates before it. So the scan has a fixed number of steps, and a bounded memory of the past.
 """
 
 from collections.abc import Callable

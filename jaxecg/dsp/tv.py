@@ -52,7 +52,7 @@ def total_variation(
     # Strong over-relaxation reaches far; easing it at the end lets the ripples die.
     factors = 2 - _LEAST_DAMPING ** (1 - np.linspace(0, 1, iterations, endpoint=False) ** 4)
     start = (jnp.zeros_like(pull[0]),) * 2
-    duals, _ = lax.scan(lambda d, f: (sweep(f, d), None), start, factors.astype(x.dtype))
+    duals, _ = lax.scan(lambda d, f: (sweep(f, d), None), start, jnp.asarray(factors, x.dtype))
     dual = jnp.stack(duals, axis=1).reshape(-1)[: n + 1]
     return _flattened(x + jnp.diff(dual), jnp.abs(dual[:n]) >= weights.at[0].set(0))
 

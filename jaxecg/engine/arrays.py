@@ -36,7 +36,7 @@ def as_samples(signal: ArrayLike) -> Shaped[np.ndarray, "samples ..."]:
 def _numeric(signal: Any) -> np.ndarray:
     try:
         if isinstance(signal, np.ma.MaskedArray):
-            return signal.astype(float).filled(np.nan)
+            return np.ma.filled(signal.astype(float), np.nan)
         x = np.asarray(signal)
         if x.dtype.kind in "OV" and hasattr(signal, "to_numpy"):
             return signal.to_numpy(dtype=float, na_value=np.nan)

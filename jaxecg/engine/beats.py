@@ -62,7 +62,7 @@ def _collect(
     origin, last = np.repeat(np.array(ends).T, np.diff(bounds), axis=1)
     r = np.minimum(np.maximum(marks.position.take(chosen) + origin, 0), last)
     confidence = marks.confidence.take(chosen)
-    edges, any_usable = bounds.tolist(), usable.any(axis=1).tolist()
+    edges, any_usable = bounds.tolist(), np.asarray(usable.any(axis=1)).tolist()
     for row, (trace, start, first, stop) in enumerate(batch.pieces):
         own = slice(edges[row], edges[row + 1])
         inside = usable[row, first or MARGIN : min(stop, (ends[row][1] - start) // per_slot + 1)]

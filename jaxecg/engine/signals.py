@@ -58,10 +58,9 @@ class StoredLeads:
             self.error, stored = error, None
         if stored is None:
             return np.zeros(stop - start, np.int16)
-        if channel.invalid is not None and len(stored):
-            # Formats mark gaps with their lowest value, and a minimum is the cheapest test.
-            if stored.min() <= channel.invalid:
-                stored = np.where(stored == channel.invalid, np.nan, stored)
+        # Formats mark gaps with their lowest value, and a minimum is the cheapest test.
+        if channel.invalid is not None and len(stored) and stored.min() <= channel.invalid:
+            stored = np.where(stored == channel.invalid, np.nan, stored)
         return stored if channel.gain > 0 else np.negative(stored, dtype=float)
 
     def _offset(self, channel: Channel) -> float:

@@ -80,7 +80,7 @@ class _Mapped:
 
 
 def _flattened(struct: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    entries = {}
+    entries: dict[str, Any] = {}
     for name, value in struct.items():
         if isinstance(value, Mapping):
             entries |= _flattened(value, f"{prefix}{name}/")
@@ -149,7 +149,7 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
 
 class _RecordReader:
     def __init__(self, source: Source, hints: Hints, files: OpenFiles) -> None:
-        self.index = source.index
+        self.index = source.row
         self.file = partial(files.get, source.path, partial(ArrayFile, dataset=hints.dataset))
 
     def read(self, lead: int, start: int, stop: int) -> np.ndarray:

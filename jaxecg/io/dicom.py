@@ -17,7 +17,7 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
     groups = list(enumerate(dataset.get("WaveformSequence", [])))
     # Derived groups hold median beats, which are no recording.
     original = [(k, group) for k, group in groups if group.get("WaveformOriginality") != "DERIVED"]
-    channels = []
+    channels: list[Channel] = []
     for number, group in original or groups:
         count, length = group.NumberOfWaveformChannels, group.NumberOfWaveformSamples
         check_lead_count(len(channels) + count)

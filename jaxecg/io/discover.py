@@ -52,8 +52,8 @@ def same_id(record: str, first: str, second: str) -> str:
 
 def _same_record(one: Source, other: Source) -> bool:
     if one.origin == other.origin and one.fingerprint == other.fingerprint != "":
-        return one.path != other.path or one.index == other.index
-    return one.index == other.index and Path(one.path).resolve() == Path(other.path).resolve()
+        return one.path != other.path or one.row == other.row
+    return one.row == other.row and Path(one.path).resolve() == Path(other.path).resolve()
 
 
 def _named(path: Path, hints: Hints) -> Iterable[Source]:
@@ -207,7 +207,7 @@ def _array_sources(whole: Source, hints: Hints) -> list[Source]:
         raise JaxEcgError(
             f"it declares {count} records, and the limit is {_MOST_RECORDS}; split it"
         )
-    return [whole._replace(id=f"{whole.id}/{k}", size=size // count, index=k) for k in range(count)]
+    return [whole._replace(id=f"{whole.id}/{k}", size=size // count, row=k) for k in range(count)]
 
 
 def only_record(path: PathLike, hints: Hints, record: str | int | None) -> Source:
@@ -215,9 +215,7 @@ def only_record(path: PathLike, hints: Hints, record: str | int | None) -> Sourc
     sources = discover([path], hints)
     if record is not None:
         wanted = [s for s in sources if s.id == str(record)]
-        wanted = wanted or [
-            s for s in sources if s.format == "array" and str(s.index) == str(record)
-        ]
+        wanted = wanted or [s for s in sources if s.format == "array" and str(s.row) == str(record)]
     else:
         wanted = sources
     if len(wanted) == 1 or (len(sources) == 1 and sources[0].problem):

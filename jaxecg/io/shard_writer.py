@@ -67,7 +67,8 @@ class ShardWriter:
         for dtype, dataset in self._samples.items():
             sums = [x for a, b in pieces(0, len(dataset)) for x in checksums(dataset[a:b])]
             self._file[f"checksums/{dtype}"] = np.array(sums, "<u8")
-        records, channels = [], []
+        records: list[tuple] = []
+        channels: list[tuple] = []
         for number, (source, recording, error) in enumerate(self._entries):
             if number in self.left_out:
                 continue
@@ -86,7 +87,9 @@ class ShardWriter:
             np.array([row[k].encode() if kind == "S" else row[k] for row in rows], kind)
             for k, kind in enumerate(columns.values())
         ]
-        table = np.rec.fromarrays(arrays, names=list(columns))
+        table = np.rec.fromarrays(
+            arrays, list(zip(columns, (x.dtype for x in arrays), strict=True))
+        )
         options = {"fletcher32": True, "compression": "gzip"} if rows else {}
         self._file.create_dataset(name, data=table, **options)
 

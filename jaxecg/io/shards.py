@@ -95,7 +95,7 @@ def _rows(table: Any) -> list[dict[str, Any]]:
 
 def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
     shard = partial(files.get, source.path, Shard)
-    index = source.index or 0
+    index = source.row or 0
     if [row["id"] for row in shard().records[index : index + 1]] != [source.id]:
         raise JaxEcgError("this shard was replaced during the run; repeat the command")
     return shard().recording(index, lambda *where: shard().read(*where))

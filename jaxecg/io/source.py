@@ -19,7 +19,7 @@ class Source(NamedTuple):
     #: In bytes, roughly; used to share out work.
     size: int = 0
     #: Which record of a file that holds several.
-    index: int | None = None
+    row: int | None = None
     #: The file that a shard's record was packed from.
     packed_from: str | None = None
     #: Why it cannot be read, if that is known already.
@@ -80,7 +80,7 @@ def explain(path: str, error: Exception) -> JaxEcgError:
 
 @contextmanager
 def blaming(path: str) -> Iterator[None]:
-    """Format libraries raise all kinds of errors on damaged files; ours is the only one to leave."""
+    """Format libraries raise all kinds of errors on damaged files; only ours gets out."""
     try:
         yield
     except Exception as error:

@@ -31,7 +31,7 @@ class Candidates(NamedTuple):
     #: The tile at the work rate, without TRIM samples at each end.
     work: Float[Array, " work"]
     #: Index at the work rate.
-    index: Int[Array, " slots"]
+    position: Int[Array, " slots"]
     sign: Float[Array, " slots"]
     eligible: Bool[Array, " slots"]
     log_size: Float[Array, " slots"]

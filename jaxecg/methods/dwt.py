@@ -84,7 +84,7 @@ def delineate(tile: Tile, anchors: Int[Array, " slots"], params: DwtParameters) 
     level = wavelet_baseline(Tile(at_paper_rate(tile), tile.live), params.baseline)
     r = rescaled(jnp.maximum(anchors, 0), tile.per_slot, PAPER)
     away = jnp.arange(PAPER, dtype=jnp.int32)
-    points = {}
+    points: dict[str, Array] = {}
     sides = (("q", "qrs_on", -1, params.q_search_s), ("s", "qrs_off", 1, params.s_search_s))
     for name, bound, way, search_s in sides:
         side = outward(level, r, way, PAPER)

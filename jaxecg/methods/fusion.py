@@ -37,7 +37,7 @@ def detect(tile: Tile, params: FusionParameters, weights: Weights) -> Marks:
 
     # Within its own slot, so that float32 is exact however long the tile is.
     slot = jnp.arange(len(evidence), dtype=jnp.int32)
-    within = (found.index - slot * WORK).astype(jnp.float32) + verdict[OFFSET].clip(-12, 12)
+    within = (found.position - slot * WORK).astype(jnp.float32) + verdict[OFFSET].clip(-12, 12)
     near = slot * tile.per_slot + jnp.round(within * (tile.per_slot / WORK)).astype(jnp.int32)
     sign = jnp.where(verdict[POLARITY] > 0, found.sign, -found.sign)
     reach = to_samples(params.snap_s, tile.per_slot)

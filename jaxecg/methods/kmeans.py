@@ -77,7 +77,8 @@ def delineate(tile: Tile, anchors: Int[Array, " slots"], params: KmeansParameter
     smooth = idwt([dwt(clean, wavelet, levels)[0], *[None] * levels], wavelet)
     r = rescaled(jnp.maximum(anchors, 0), tile.per_slot, PAPER)
     away = jnp.arange(_SIDE, dtype=jnp.int32)
-    limit, points = samples(params.turn_search_s), {}
+    limit = samples(params.turn_search_s)
+    points: dict[str, Array] = {}
     before, after = gaps_between(anchors, tile.per_slot)
     for way, rr, names in (
         (-1, before, ("q", "qrs_on", "p_off", "p_peak", "p_on")),

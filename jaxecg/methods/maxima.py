@@ -17,7 +17,7 @@ class Chains(NamedTuple):
 
     coarse: Float[Array, " slots"]
     fine: Float[Array, " slots"]
-    index: Int[Array, " slots"]
+    position: Int[Array, " slots"]
     sign: Float[Array, " slots"]
 
 
@@ -46,7 +46,7 @@ def above_modulus_threshold(
         )
 
     size = jnp.sqrt(chains.coarse) * jnp.sqrt(chains.fine)
-    valid = real_peaks(tile, size, chains.index, params.decision)
+    valid = real_peaks(tile, size, chains.position, params.decision)
     levels = tuple(typical_peak(modulus, valid) for modulus in chains[:2])
     rule = make_rule(params.decision, strength, after_beat)
-    return threshold_scan(rule, chains[:2], chains.index, valid, levels)
+    return threshold_scan(rule, chains[:2], chains.position, valid, levels)

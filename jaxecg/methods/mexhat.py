@@ -1,5 +1,7 @@
 """Zhu, Qin and Cao (2002): R peaks as chains of Mexican hat modulus maxima."""
 
+from itertools import pairwise
+
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -28,9 +30,9 @@ def detect(tile: Tile, params: MexhatParameters) -> Marks:
     coarse, fine = (mexican_hat_transform(x, [width])[0] for width in widths[:2])
     chains = follow_chains(coarse, fine, round(widths[0]))
     beat = above_modulus_threshold(tile, chains, params.threshold)
-    index = chains.index
+    index = chains.position
     # The finer scales only locate R, so they are computed at the chains alone.
-    for coarser, width in zip(widths[1:], widths[2:], strict=False):
+    for coarser, width in pairwise(widths[1:]):
         taps, reach = marr_taps(width), round(coarser)
         band = np.stack([np.pad(taps, (k, 2 * reach - k)) for k in range(2 * reach + 1)], axis=1)
         scale = matmul(take_windows(x, index - len(band) // 2, len(band)), band)

@@ -21,4 +21,4 @@ def detect(tile: Tile, params: MorphParameters) -> Marks:
     chains = follow_chains(coarse, fine, samples(params.chain_s))
     beat = above_modulus_threshold(tile, chains, params.threshold)
     decision = params.threshold.decision
-    return marks(tile, beat, chains.coarse, chains.index, chains.sign, params.snap_s, decision)
+    return marks(tile, beat, chains.coarse, chains.position, chains.sign, params.snap_s, decision)

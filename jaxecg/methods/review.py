@@ -35,7 +35,7 @@ class Scene(NamedTuple):
 
     samples: Float[Array, " n"]
     work: Float[Array, " work"]
-    index: Int[Array, " slots"]
+    position: Int[Array, " slots"]
     logit: Float[Array, " slots"]
     log_size: Float[Array, " slots"]
     sign: Float[Array, " slots"]
@@ -45,7 +45,7 @@ def set_scene(tile: Tile, found: Candidates, logit: Float[Array, " slots"]) -> S
     def padded(x: Array, fill: float) -> Array:
         return lax.pad(x, jnp.asarray(fill, x.dtype), [(_AROUND, _AROUND, 0)])
 
-    index = padded(found.index % WORK, 0)
+    index = padded(found.position % WORK, 0)
     return Scene(
         tile.samples,
         found.work,
@@ -73,7 +73,7 @@ def describe(
     at = index[:, 0]
     level = stretch(at, 1)
     wide = compress(0.2 * scale * (stretch(at, _WIDE) - level))
-    per_slot = scenes.samples.shape[1] // (scenes.index.shape[1] - 2 * _AROUND)
+    per_slot = scenes.samples.shape[1] // (scenes.position.shape[1] - 2 * _AROUND)
     centre = rescaled(at, WORK, per_slot)
     close = member_windows(scenes.samples, tile, centre - per_slot // 2, per_slot) - level
     fine = compress(0.7 * scale * matmul(close, np.diff(window_matrix(per_slot, _FINE + 1))))

@@ -76,15 +76,15 @@ def plot_channels(
     channels: Sequence[Channel], view: View, reference: Int[np.ndarray, " beats"] | None, title: str
 ) -> Any:
     figures = import_extra("matplotlib.figure", "plot")
-    fs, length, scale = channels[0].fs, channels[0].length, {"time_scale": view.time_scale}
+    fs, length = channels[0].fs, channels[0].length
     context = _CONTEXT_SLOTS * samples_per_slot(fs, view.time_scale)
     begin, end = _samples_in_view(view, fs, length)
     origin = max(begin // context - 1, 0) * context
     x = np.stack([c.physical(origin, min(end + context, length)) for c in channels], axis=1)
-    found = assess(x, fs, view.method, **scale)
+    found = assess(x, fs, view.method, time_scale=view.time_scale)
     tables: Sequence[Any] = ()
     if view.waves and view.method in DELINEATORS and end - begin <= _LONGEST_WITH_WAVES_S * fs:
-        table = delineate(x, fs, view.method, **scale)
+        table = delineate(x, fs, view.method, time_scale=view.time_scale)
         tables = table.leads or [table]
     stages = method_stages(x[:, 0], fs, view.method, view.time_scale) if view.stages else {}
 

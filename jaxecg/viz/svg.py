@@ -7,6 +7,10 @@ Values = Float[np.ndarray, " n"]
 _BINS, _COLUMNS = 40, 1000
 
 
+def _svg(style: str, width: int, height: int, body: str) -> str:
+    return f'<svg class="{style}" viewBox="0 0 {width} {height}" role="img">{body}</svg>'
+
+
 def histogram(values: Values, limits: tuple[float, float] | None = None) -> str:
     """Without `limits`, the outer bars take in the 0.2% at each end."""
     low, high = limits or np.quantile(values, (0.002, 0.998))
@@ -20,10 +24,11 @@ def histogram(values: Values, limits: tuple[float, float] | None = None) -> str:
         if height
     )
     ticks = "".join(
-        f'<text x="{320 * share:g}" y="98" text-anchor="{anchor}">{low + share * (high - low):.4g}</text>'
+        f'<text x="{320 * share:g}" y="98" text-anchor="{anchor}">'
+        f"{low + share * (high - low):.4g}</text>"
         for share, anchor in ((0, "start"), (0.5, "middle"), (1, "end"))
     )
-    return f'<svg class="bars" viewBox="0 0 320 102" role="img">{bars}<path d="M0 84.5H320"/>{ticks}</svg>'
+    return _svg("bars", 320, 102, f'{bars}<path d="M0 84.5H320"/>{ticks}')
 
 
 def strip(x: Values, beats: Values, unusable: Float[np.ndarray, "spans 2"]) -> str:
@@ -48,4 +53,4 @@ def strip(x: Values, beats: Values, unusable: Float[np.ndarray, "spans 2"]) -> s
     )
     inside = beats[(beats >= 0) & (beats < len(x))] * scale
     marks = "".join(f'<circle cx="{at:.0f}" cy="7" r="3"/>' for at in inside)
-    return f'<svg class="strip" viewBox="0 0 {_COLUMNS} 120" role="img">{spans}<path d="{line}"/>{marks}</svg>'
+    return _svg("strip", _COLUMNS, 120, f'{spans}<path d="{line}"/>{marks}')

@@ -45,7 +45,7 @@ def coordinate(
         raise JaxEcgError(f"{out}: the output folder is also an input; choose another with -o")
     sources = discover(inputs, job.hints, skip=out.resolve())
     if not sources:
-        named = as_text(", ".join(map(os.fspath, inputs)))
+        named = as_text(", ".join(map(str, inputs)))
         raise JaxEcgError(f"{named}: no recordings found; see docs/formats.md for what is read")
     folder = OutputFolder(out.absolute(), job, resources.share)
     with folder.claimed(overwrite):

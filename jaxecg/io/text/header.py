@@ -96,6 +96,12 @@ def _cells(line: str, separator: str, width: int) -> list[str]:
     return options[0] if len(options[0]) == width - 1 else []
 
 
+def _ends_in_units(rows: Sequence[Sequence[str]]) -> bool:
+    """Without a row of names above it, V is a lead and not a unit."""
+    mostly = sum(map(_is_unit, rows[-1])) > sum(map(bool, rows[-1])) / 2
+    return mostly and (bool(rows[:-1] and rows[-2]) or "v" not in map(str.lower, rows[-1]))
+
+
 def column_labels(
     header: Sequence[str], separator: str, filled: Sequence[bool]
 ) -> list[tuple[str, str]]:
@@ -115,9 +121,8 @@ def column_labels(
                 cells = ["", *cells] if filled[-1] else [*cells, ""]
             rows.append(cells)
     names, units = [""] * width, [""] * width
-    if rows and rows[-1] and sum(map(_is_unit, rows[-1])) > sum(map(bool, rows[-1])) / 2:
-        if (len(rows) > 1 and rows[-2]) or "v" not in map(str.lower, rows[-1]):
-            units = [cell.strip("()[] ") for cell in rows.pop()]
+    if rows and _ends_in_units(rows):
+        units = [cell.strip("()[] ") for cell in rows.pop()]
     if rows and rows[-1] and not any(map(is_number, rows[-1])):
         names = rows[-1]
         # Above one column, a line of words may as well be a title or a person.
