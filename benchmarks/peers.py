@@ -47,7 +47,7 @@ def neurokit_waves(x: Samples, fs: float) -> Points:
 def prominence_waves(x: Samples, fs: float) -> Points:
     from prominence_delineator import ProminenceDelineator
 
-    delineator = ProminenceDelineator(sampling_frequency=fs)
+    delineator = ProminenceDelineator(sampling_frequency=round(fs))
     r = delineator.find_rpeaks(x)
     found = delineator.find_waves(delineator.clean_ecg(x), rpeaks=r)
     return _points(found, {name: f"{wave}_{kind.lower()}" for name, (wave, kind) in _ENDS.items()})

@@ -14,7 +14,7 @@ from jaxecg.engine.kernels import bind, tile_detector
 from jaxecg.errors import JaxEcgError
 from jaxecg.methods.registry import DELINEATORS, DENOISERS, look_up
 from jaxecg.methods.tile import whole_tile
-from jaxecg.slots import MARGIN, NO_BEAT, WAVE_POINTS, samples_per_slot
+from jaxecg.slots import EDGE_S, MARGIN, NO_BEAT, WAVE_POINTS, samples_per_slot, to_samples
 
 __all__ = ["Beats", "delineate", "denoise", "detect"]
 
@@ -46,10 +46,10 @@ def detect(
     leads = jnp.asarray(signal).reshape(len(signal), -1).T
     tile = jax.vmap(lambda lead: whole_tile(lead, stop, per_slot)[0])(leads)
     position, confidence, usable = tile_detector(method)(tile)
-    order, count = true_first((position >= 0) & usable.any())
+    r, edge = position - MARGIN * per_slot, to_samples(EDGE_S, per_slot)
+    order, count = true_first((r >= edge) & (r < stop - edge) & usable.any())
     kept = order < len(order)
-    r = jnp.clip(position[order] - MARGIN * per_slot, 0, stop - 1)
-    return Beats(jnp.where(kept, r, NO_BEAT), jnp.where(kept, confidence[order], 0), count)
+    return Beats(jnp.where(kept, r[order], NO_BEAT), jnp.where(kept, confidence[order], 0), count)
 
 
 def delineate(

@@ -6,7 +6,7 @@ one compiled program.
 """
 
 import math
-from numbers import Real
+from functools import lru_cache
 
 from jaxecg.errors import JaxEcgError
 
@@ -14,6 +14,8 @@ SLOT_S = 64 / 360
 #: Slots of held edge value before and after a record, where filters may ring.
 MARGIN = 2
 NO_BEAT = -1
+#: A peak this near a record's end cannot be told from the cut, and is no beat.
+EDGE_S = 0.025
 #: A sample beyond this is a fill value or an overflow, and counts as missing.
 LARGEST_SAMPLE = 1e15
 MIN_RATE_HZ = 50.0
@@ -28,9 +30,20 @@ AMPLITUDES = ("p_mv", "q_mv", "r_mv", "s_mv", "t_mv")
 
 def samples_per_slot(fs: float, time_scale: float = 1.0) -> int:
     """The slot's length at `fs` Hz, for a heart `time_scale` times as fast as a human's."""
-    for name, value in (("the sampling rate", fs), ("time_scale", time_scale)):
-        if not isinstance(value, int | float | Real) or not math.isfinite(value) or value <= 0:
-            raise JaxEcgError(f"{name} must be a positive number, not {value!r}")
+    return _slot_length(positive("the sampling rate", fs), positive("time_scale", time_scale))
+
+
+def positive(name: str, value: float) -> float:
+    try:
+        if 0 < value < math.inf:
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise JaxEcgError(f"{name} must be a positive number, not {value!r}")
+
+
+@lru_cache(maxsize=64)
+def _slot_length(fs: float, time_scale: float) -> int:
     rate = fs / time_scale
     if not MIN_RATE_HZ - 0.5 <= rate <= MAX_RATE_HZ:
         scaled = "" if time_scale == 1 else f" ({rate:g} Hz at a time scale of {time_scale:g})"

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+pytest.register_assert_rewrite("helpers")
+
 # Shared with the processes that tests start, and kept apart from the user's own cache.
 os.environ["JAXECG_CACHE"] = str(Path(__file__).parent.parent / ".pytest_cache" / "compiled")
 

@@ -127,11 +127,11 @@ def p_waves(rng: Generator, n: int, fs: float, beats: Times) -> Samples:
     return pulses(n, fs, at, height * rng.uniform(0.85, 1.15, len(at)), shape)
 
 
-def flutter(rng: Generator, n: int, fs: float) -> Samples:
+def flutter(rng: Generator, n: int, fs: float, hertz: tuple[float, float]) -> Samples:
     """Atrial flutter, or a tremor."""
     wobble = coloured_noise(rng, n, fs, 0.1, 1) * rng.uniform(0, 1)
-    phase = 2 * np.pi * rng.uniform(3.5, 7) * np.arange(n) / fs + wobble
+    phase = 2 * np.pi * rng.uniform(*hertz) * np.arange(n) / fs + wobble
     harmonic = np.arange(1, 6)[:, None]
     strength = rng.uniform(0.3, 1, (5, 1)) / harmonic ** rng.uniform(1, 2.5)
     wave = (strength * np.sin(harmonic * phase + rng.uniform(0, 7, (5, 1)))).sum(axis=0)
-    return wave * log_uniform(rng, 0.08, 0.9)
+    return wave

@@ -127,6 +127,8 @@ def _no_heart(rng: Generator, noise: list[Samples], n: int) -> Excerpt:
         x = np.round(x * rng.uniform(0.1, 0.6))
     elif kind < 0.7:
         x = x * log_uniform(rng, 1e-3, 0.3) + augment.electrode_pops(rng, n, FS)
+    elif kind < 0.78:
+        x = x * log_uniform(rng, 1e-2, 0.5) + augment.flutter(rng, n, FS, (5.2, 9))
     return Excerpt(x, np.empty(0), np.ones(n, bool), 0)
 
 
@@ -151,8 +153,8 @@ def _change_heart(rng: Generator, excerpt: Excerpt) -> Excerpt:
         )
     if rng.random() < 0.16:
         x += augment.p_waves(rng, n, FS, beats)
-    if rng.random() < 0.12:
-        x += augment.flutter(rng, n, FS)
+    if rng.random() < 0.1:
+        x += log_uniform(rng, 0.08, 0.9) * augment.flutter(rng, n, FS, (3.5, 7))
     if rng.random() < 0.1:
         root = np.sqrt(np.median(rr))
         shape = np.hanning(int(FS * max(rng.uniform(0.15, 0.32) * root, 0.15)))
@@ -186,7 +188,11 @@ def _change_recording(rng: Generator, excerpt: Excerpt, noise: list[Samples]) ->
             level = log_uniform(rng, 0.03, 0.6)
             envelope = augment.bursts(rng, n, FS) if rng.random() < 0.5 else 1
             x = x + level * envelope * augment.any_noise(rng, noise, n, FS)
-    if rng.random() < 0.09:
+    if rng.random() < 0.06:
+        tremor = log_uniform(rng, 0.2, 1.8) * augment.flutter(rng, n, FS, (5.2, 9))
+        x = x + tremor * (augment.bursts(rng, n, FS) if rng.random() < 0.4 else 1)
+        x += log_uniform(rng, 0.01, 0.15) * rng.standard_normal(n)
+    if rng.random() < 0.12:
         x = x + rng.uniform(0.25, 1.1) * augment.excerpt_of(rng, noise[:1], n, FS)
     if rng.random() < 0.08:
         x = x + augment.electrode_pops(rng, n, FS)

@@ -17,7 +17,7 @@ from jaxecg.methods.tile import Tile, Weights
 from training.beat_examples import Examples, Targets
 from training.optimise import fit, random_layers, shuffled
 
-SCORER_STEPS, REVIEW_STEPS = 40_000, 50_000
+SCORER_STEPS, REVIEW_STEPS = 50_000, 70_000
 _PARAMS = FusionParameters()
 _CHUNK = 64
 _front_end = jax.jit(jax.vmap(lambda tile: find_candidates(tile, _PARAMS)))
@@ -92,7 +92,11 @@ def fit_review(
 
     rows = _joined(parts)
     print(f"  {len(rows[0])} doubtful candidates", flush=True)
-    sizes = {"review_in": (rows[0].shape[1], 96), "review_hidden": (96, 48), "review_out": (48, 3)}
+    sizes = {
+        "review_in": (rows[0].shape[1], 128),
+        "review_hidden": (128, 64),
+        "review_out": (64, 3),
+    }
     return fit(loss, random_layers(rng, sizes), shuffled(rng, rows, 512), REVIEW_STEPS, 4e-3, 0.05)
 
 

@@ -34,7 +34,7 @@ def update_chosen(
     def over_members(chosen: Array, values: Array, sources: Any) -> Array:
         members, n = chosen.shape
         order, count = true_first(chosen.reshape(-1))
-        width = max(_SMALLEST_STEP, -(-len(order) // _MOST_STEPS))
+        width = max(min(_SMALLEST_STEP, len(order)), -(-len(order) // _MOST_STEPS))
 
         def step(turn: Array, flat: Array) -> Array:
             at = lax.dynamic_slice(order, (turn * width,), (width,))

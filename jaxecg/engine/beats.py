@@ -1,6 +1,7 @@
 """Detection over many traces: stitching the marks of tiles into each trace's beats."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from jaxecg.engine.kernels import beat_kernel
 from jaxecg.engine.options import Options
 from jaxecg.engine.stream import Batch, stream
 from jaxecg.engine.tiling import Trace
-from jaxecg.slots import MARGIN
+from jaxecg.slots import EDGE_S, MARGIN, to_samples
 
 # A slot that lacks more than this share of its samples could hide a beat.
 _MAX_MISSING = 0.2
@@ -37,37 +38,50 @@ class Found(NamedTuple):
         return np.minimum(edges.reshape(-1, 2) * trace.per_slot, trace.length)
 
 
+_NOTHING = Found(np.empty(0, np.int64), np.empty(0, np.float32), np.empty(0, bool))
+
+
 def find_beats(traces: Sequence[Trace], method: str, options: Options) -> list[Found]:
     """A trace without any usable slot has no beats."""
     kernel = beat_kernel(method, options.weights)
 
     def work(options: Options) -> list[Found]:
-        parts: list[list[Found]] = [[] for _ in traces]
-        has_ecg = [False] * len(traces)
+        results = [_NOTHING] * len(traces)
+        cut: dict[int, list[Found]] = defaultdict(list)
         for batch in stream(kernel, traces, options):
-            _collect(batch, traces, parts, has_ecg)
-        return list(map(_join, parts, has_ecg))
+            for trace, found, is_final in _pieces(batch, traces):
+                if is_final:
+                    results[trace] = found
+                else:
+                    cut[trace].append(found)
+        for trace, parts in cut.items():
+            whole = Found(*map(np.concatenate, zip(*parts, strict=True)))
+            results[trace] = whole if whole.usable.any() else _NOTHING._replace(usable=whole.usable)
+        return results
 
     return within_memory(work, options)
 
 
-def _collect(
-    batch: Batch, traces: Sequence[Trace], parts: list[list[Found]], has_ecg: list[bool]
-) -> None:
+def _pieces(batch: Batch, traces: Sequence[Trace]) -> Iterator[tuple[int, Found, bool]]:
+    """Each tile's trace and beats, and whether that is a whole trace with usable signal."""
     marks, (_, slots, per_slot) = batch.output, batch.shape
+    numbers, *columns = zip(*batch.pieces, strict=True)
+    origin, first, stop, length = np.array([*columns, [traces[k].length for k in numbers]])
     usable = batch.owned(_without_gaps(batch))
     chosen = np.flatnonzero(batch.owned(marks.position >= 0))
-    bounds = chosen.searchsorted(np.arange(len(batch.pieces) + 1) * slots)
-    ends = [(piece.origin, traces[piece.trace].length - 1) for piece in batch.pieces]
-    origin, last = np.repeat(np.array(ends).T, np.diff(bounds), axis=1)
-    r = np.minimum(np.maximum(marks.position.take(chosen) + origin, 0), last)
-    confidence = marks.confidence.take(chosen)
-    edges, any_usable = bounds.tolist(), np.asarray(usable.any(axis=1)).tolist()
-    for row, (trace, start, first, stop) in enumerate(batch.pieces):
-        own = slice(edges[row], edges[row + 1])
-        inside = usable[row, first or MARGIN : min(stop, (ends[row][1] - start) // per_slot + 1)]
-        parts[trace].append(Found(r[own], confidence[own], inside))
-        has_ecg[trace] |= any_usable[row]
+    row = chosen // slots
+    r, edge = marks.position.take(chosen) + origin[row], to_samples(EDGE_S, per_slot)
+    inside = (r >= edge) & (r < length[row] - edge)
+    r, confidence = r[inside], marks.confidence.take(chosen[inside])
+    bounds = row[inside].searchsorted(np.arange(len(numbers) + 1)).tolist()
+    end = (length - origin - 1) // per_slot + 1
+    is_final = (first == 0) & (stop >= end) & usable.any(axis=1)
+    spans = (np.maximum(first, MARGIN).tolist(), np.minimum(stop, end).tolist())
+    found = [
+        Found(r[a:b], confidence[a:b], own[c:d])
+        for own, a, b, c, d in zip(usable, bounds, bounds[1:], *spans, strict=False)
+    ]
+    return zip(numbers, found, is_final.tolist(), strict=True)
 
 
 def _without_gaps(batch: Batch) -> np.ndarray:
@@ -78,12 +92,3 @@ def _without_gaps(batch: Batch) -> np.ndarray:
     for (row, lead), missing in batch.missing.items():
         lacking[row, lead] = missing.reshape(slots, per_slot).mean(axis=1) > _MAX_MISSING
     return batch.output.usable & ~lacking.all(axis=1)
-
-
-def _join(parts: list[Found], has_ecg: bool) -> Found:
-    if has_ecg:
-        return (
-            parts[0] if len(parts) == 1 else Found(*map(np.concatenate, zip(*parts, strict=True)))
-        )
-    slots = sum(len(part.usable) for part in parts)
-    return Found(np.empty(0, np.int64), np.empty(0, np.float32), np.zeros(slots, bool))

@@ -17,6 +17,7 @@ from jax.sharding import SingleDeviceSharding
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
 }
 _lock = threading.Lock()
 _programs: dict[tuple[Any, ...], Callable[..., Any]] = {}

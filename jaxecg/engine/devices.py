@@ -29,13 +29,14 @@ def local_devices(kind: str | None) -> list[Any]:
         ) from error
 
 
-def batch_slots(options: Options) -> int:
+def batch_slots(options: Options, appetite: int = 1) -> int:
+    """`appetite` is the memory that a kernel needs for a slot, relative to detection."""
     if options.batch_slots:
         return options.batch_slots
     memory = local_devices(options.device)[0].memory_stats() or {}
     if "bytes_limit" not in memory:
-        return CPU_BATCH_SLOTS
-    return max(memory["bytes_limit"] // _BYTES_PER_SLOT, TILE_SLOTS[0])
+        return CPU_BATCH_SLOTS // appetite
+    return max(memory["bytes_limit"] // _BYTES_PER_SLOT // appetite, TILE_SLOTS[0])
 
 
 def within_memory(work: Callable[[Options], Result], options: Options) -> Result:

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from jaxecg.engine.tiling import TILE_SLOTS
-from jaxecg.errors import JaxEcgError
-from jaxecg.slots import SLOT_S
+from jaxecg.slots import SLOT_S, positive
 
 
 @dataclass(frozen=True)
@@ -21,9 +20,10 @@ class Options:
     @staticmethod
     def for_batch(device: str | None, seconds: float | None) -> "Options":
         """For about `seconds` of one lead in each call."""
-        if seconds is not None and not 0 < seconds < float("inf"):
-            raise JaxEcgError(f"the batch must be a positive number of seconds, not {seconds!r}")
-        return Options(device, max(round(seconds / SLOT_S), TILE_SLOTS[0]) if seconds else None)
+        if seconds is None:
+            return Options(device)
+        slots = round(positive("batch_seconds", seconds) / SLOT_S)
+        return Options(device, max(slots, TILE_SLOTS[0]))
 
 
 #: For single records: one small shape, so that no other length compiles again.

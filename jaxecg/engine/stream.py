@@ -36,11 +36,11 @@ class Batch(NamedTuple):
 
 
 def stream(
-    kernel: Callable[..., Any], traces: Sequence[Trace], options: Options
+    kernel: Callable[..., Any], traces: Sequence[Trace], options: Options, appetite: int = 1
 ) -> Iterator[Batch]:
     """Apply `kernel` to every tile. The pieces of one trace come in order."""
     devices = local_devices(options.device)
-    limit = batch_slots(options)
+    limit = batch_slots(options, appetite)
     sizes = [size for size in options.tile_slots if size <= max(limit, SMALLEST_CUT)]
     for shape, pieces in plan_tiles(traces, sizes).items():
         rows = _rows(shape, len(pieces), limit)

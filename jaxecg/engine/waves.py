@@ -14,6 +14,8 @@ from jaxecg.engine.tiling import Trace
 from jaxecg.slots import AMPLITUDES, WAVE_POINTS
 
 _P, _QRS, _T = slice(0, 3), slice(3, 7), slice(7, 10)
+# The segmenter's activations, which should stay in a CPU's cache.
+_APPETITE = 5
 
 
 class Delineation(NamedTuple):
@@ -36,7 +38,7 @@ def find_waves(traces: Sequence[Trace], method: str, options: Options) -> Deline
     ]
 
     def work(options: Options) -> None:
-        for batch in stream(kernel, with_beats, options):
+        for batch in stream(kernel, with_beats, options, _APPETITE):
             per_slot = batch.shape.per_slot
             for row, (trace, origin, first, stop) in enumerate(batch.pieces):
                 r = anchors[trace]

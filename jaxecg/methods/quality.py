@@ -15,6 +15,8 @@ def doubt_of(evidence: Float[Array, " slots"]) -> Float[Array, " slots"]:
     """Expected errors per expected beat in the surrounding four seconds."""
     chance = jax.nn.sigmoid(evidence)
     errors, beats = pooled(jnp.minimum(chance, 1 - chance), 1), pooled(chance, 1)
+    # In a very short record, one open question must not outweigh two sure beats.
+    beats = jnp.maximum(beats, jnp.minimum(2 * (beats - errors) - 1, 3))
     return spread((errors + 0.02) / (beats + 0.02))
 
 

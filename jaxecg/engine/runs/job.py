@@ -8,12 +8,12 @@ from typing import Any
 import xxhash
 
 from jaxecg.engine.options import Options
-from jaxecg.errors import JaxEcgError
 from jaxecg.io.leads import Lead
 from jaxecg.io.parts import FORMAT_VERSIONS
 from jaxecg.io.source import Hints
 from jaxecg.io.weights import weights_path
 from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS, Method, look_up
+from jaxecg.slots import positive
 from jaxecg.version import __version__
 
 
@@ -30,9 +30,9 @@ class Job:
     options: Options = field(default_factory=Options)
 
     def __post_init__(self) -> None:
-        for name, value in (("fs", self.hints.fs), ("time_scale", self.time_scale)):
-            if value is not None and not 0 < value < float("inf"):
-                raise JaxEcgError(f"{name} must be a positive number, not {value!r}")
+        positive("time_scale", self.time_scale)
+        if self.hints.fs is not None:
+            positive("fs", self.hints.fs)
 
     def tables(self) -> dict[str, tuple[str, ...]]:
         from jaxecg.io.results import layout
