@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 from helpers import (
     assert_same_results,
-    cli,
     ecg,
     in_new_process,
     table,
@@ -22,6 +21,7 @@ from helpers import (
 
 import jaxecg
 from jaxecg.engine.runs import plan, workers
+from jaxecg.io.shards import Shard
 
 DISTURBED = [sys.executable, str(Path(__file__).with_name("disturbed.py"))]
 CODES = {"kill": -signal.SIGKILL, "interrupt": 130, "limit": 2}
@@ -87,7 +87,7 @@ def test_a_kill_while_a_changed_record_is_taken_out(tmp_path, move):
     assert_same_results(tmp_path / "out", tmp_path / "fresh")
 
 
-def test_a_second_run_on_a_folder_is_refused(base, tmp_path):
+def test_two_runs_at_once_write_each_record_once(base, tmp_path):
     command = [*DISTURBED, "pack", base / "in", "-o", tmp_path]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, env=os.environ | {"DISTURB": "hold"}, **pipes) as first:
@@ -96,7 +96,8 @@ def test_a_second_run_on_a_folder_is_refused(base, tmp_path):
         first.communicate("\n")
     refused = "another jaxecg is writing" in second.communicate()[1]
     assert (first.returncode, second.returncode) == (0, 2 if refused else 0)
-    assert "5 records" in cli("info", tmp_path).stdout
+    ids = [row["id"] for path in tmp_path.glob("*.h5") for row in Shard(str(path)).records]
+    assert sorted(ids) == ["r0", "r1", "r2", "r3", "z"]
 
 
 def test_a_folder_in_use_is_refused(base, tmp_path, monkeypatch):

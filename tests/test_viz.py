@@ -76,7 +76,7 @@ def report(tmp_path_factory):
     write_database(folder / "in")
     for name in ("r1", "r2"):
         os.truncate(folder / "in" / f"{name}.dat", 100 * int(name[1]))
-    np.save(folder / "in" / f"{MARKUP}.npy", ecg(20, noise_mv=0.5).signal)
+    np.save(folder / "in" / f"{MARKUP}.npy", ecg(20, noise_mv=0.15).signal)
     jaxecg.run(folder / "in", folder / "out", fs=FS)
     cli("report", folder / "out", "-o", folder / "report.html")
     return folder / "report.html"

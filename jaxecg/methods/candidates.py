@@ -76,7 +76,7 @@ def find_candidates(tile: Tile, params: FusionParameters) -> Candidates:
     eligible = suppress(present, energy, index, to_samples(params.merge_s, WORK), 1)
 
     flanks = window[:, mid - 2] + window[:, mid + 2] - 2 * centre
-    sign = jnp.where(flanks > 0, -1.0, 1.0).astype(jnp.float32)
+    sign = jnp.where(flanks > 0, -1, 1).astype(jnp.float32)
     tilt = jnp.abs(window[:, -1] - window[:, 0])
     extent = size + 0.1 * tilt + 0.15 * (shift(size, 1) + shift(size, -1))
     scale = jnp.where(present, 0.3 * sign / extent, 0)

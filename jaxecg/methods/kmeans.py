@@ -97,9 +97,8 @@ def delineate(tile: Tile, anchors: Int[Array, " slots"], params: KmeansParameter
         height, peak = row_peaks(jnp.where(allowed, side, -jnp.inf))
         near = jnp.where(is_valley & (away < peak[:, None]), away, 0).max(axis=1)
         far = _next_turn(is_valley, peak, samples(params.wave_search_s))
-        wave = [
-            jnp.where(height > -jnp.inf, x, jnp.nan) for x in (jnp.maximum(near, bound), peak, far)
-        ]
+        absent = jnp.where(height > -jnp.inf, 0, jnp.float32(jnp.nan))
+        wave = [x + absent for x in (jnp.maximum(near, bound), peak, far)]
         found = (valley, bound, *wave)
         points |= {name: way * at / PAPER for name, at in zip(names, found, strict=True)}
     return measure(tile, anchors, points)

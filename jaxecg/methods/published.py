@@ -103,5 +103,5 @@ def marks(
     position = snap_to_extreme(tile.samples, near, sign, to_samples(snap_s, tile.per_slot))
     beat = suppress(beat, size, position, to_samples(decision.refractory_s, tile.per_slot), 2)
     doubt = jnp.where(spread(pooled(beat.astype(jnp.float32), 1)) > 0, 0, 1).astype(jnp.float32)
-    evidence = jnp.where(beat, _EVIDENCE, NO_EVIDENCE).astype(jnp.float32)
+    evidence = jnp.where(beat, _EVIDENCE, jnp.float32(NO_EVIDENCE))
     return Marks(beat, position, evidence, doubt, usable_slots(beat, doubt, tile.live))

@@ -20,7 +20,7 @@ from jaxecg.methods.layers import compress, convolve, dense, relu
 from jaxecg.methods.parameters import SegmenterParameters
 from jaxecg.methods.tile import Tile, Weights, regridded
 from jaxecg.methods.waves import Waves, gaps_between, measure, nearest_beats, places
-from jaxecg.slots import SLOT_S
+from jaxecg.slots import to_samples
 
 #: Samples, frames and scores in a slot.
 RATE, FRAMES, SCORES = 48, 8, 32
@@ -52,7 +52,7 @@ def _inputs(tile: Tile, anchors: Int[Array, " slots"]) -> Float[Array, "frames 1
     x = regridded(tile.samples, tile.per_slot, RATE)
     rows, live = x.reshape(-1, RATE), tile.live.astype(jnp.float32)
     height = rows.max(axis=1) - rows.min(axis=1)
-    counted = live * (height > 0) * jnp.where(anchors >= 0, 1, 1e-3).astype(jnp.float32)
+    counted = live * (height > 0) * jnp.where(anchors >= 0, 1, jnp.float32(1e-3))
     usual = pooled(counted * jnp.log(height + 1e-30), 2) / (pooled(counted, 2) + 1e-12)
     scale = (live * spread(jnp.exp(-usual)))[:, None]
     mean = window_sum(rows.mean(axis=1) * live, -3, 2) / jnp.maximum(window_sum(live, -3, 2), 1)
@@ -130,7 +130,7 @@ def _read_out(
         chance = jnp.exp(scores - top[..., None])
         present = jax.nn.sigmoid(top + jnp.log(chance.sum(axis=2))).mean(axis=1, keepdims=True)
         distance = jnp.abs(np.arange(scores.shape[2], dtype=np.int32) - column[..., None])
-        chance *= distance <= params.spread_s / SLOT_S * SCORES
+        chance *= distance <= to_samples(params.spread_s, SCORES)
         mean = (chance * time).sum(axis=2) / chance.sum(axis=2)
         points.append(jnp.where(present >= threshold, mean, jnp.nan))
     return jnp.concatenate(points, axis=1).T

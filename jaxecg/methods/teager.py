@@ -61,7 +61,9 @@ def detect(tile: Tile, params: TeagerParameters) -> Marks:
 
     def strength(levels: Levels, values: Values, irregular: Array) -> Array:
         threshold = levels[1] + params.share * (levels[0] - levels[1])
-        return values[0] / (jnp.where(irregular, params.irregular_share, 1) * threshold + 1e-30)
+        return values[0] / (
+            jnp.where(irregular, params.irregular_share * threshold, threshold) + 1e-30
+        )
 
     def after_beat(levels: Levels, values: Values, searched: Array) -> Levels:
         rate = jnp.where(searched, 2 * params.adaptation, params.adaptation)

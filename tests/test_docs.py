@@ -1,0 +1,49 @@
+"""The examples in the README and in docs/ run, and their links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from helpers import cli
+
+from jaxecg.evaluation import demo_data
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+@pytest.fixture(autouse=True)
+def after_the_demo(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(demo_data, "_RECORDS", 2)
+    demo_data.write_database(tmp_path / "jaxecg-demo" / "data")
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_python_examples(page, capsys):
+    exec("\n".join(blocks(page, "python")), {})
+    printed = capsys.readouterr().out
+    assert printed and "nan\n" not in printed
+
+
+def test_the_tour_of_the_commands(tmp_path):
+    (tour,) = blocks("docs/cli.md", "sh")
+    for line in tour.splitlines():
+        cli(*shlex.split(line)[1:])
+    for name in ("strip.png", "report.html", "tables/beats.csv", "annotations/synthetic01.wave"):
+        assert (tmp_path / name).stat().st_size > 0
+
+
+def test_links():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), f"{page.name} links to {target}"
+            if anchor:
+                titles = re.findall(r"(?m)^#+ (.*)", path.read_text())
+                assert anchor in [title.lower().replace(" ", "-") for title in titles]

@@ -1,0 +1,73 @@
+"""Accuracy floors on the public databases. `fusion` is scored by weights that never saw the patient."""
+
+import numpy as np
+import pytest
+
+import jaxecg
+from jaxecg.evaluation.scoring import Trial, evaluate_records
+from training.corpus import fold_of, patient_of
+from training.evaluate import out_of_fold
+
+
+@pytest.mark.parametrize(
+    ("database", "lead", "f1"),
+    [
+        ("mitdb", 0, 99.9),
+        ("mitdb", 1, 99.0),
+        ("mitdb", "all", 99.92),
+        ("nstdb", 0, 93),
+        ("qtdb", 0, 99.85),
+    ],
+)
+def test_fusion_beats(data, database, lead, f1):
+    pooled = out_of_fold(data(database), Trial(lead=lead)).figures()["pooled"]
+    assert pooled["f1"] >= f1
+    if (database, lead) == ("mitdb", 0):
+        assert pooled["tp"] + pooled["fn"] == 109_494
+        assert pooled["mean_abs_error_ms"] <= 3.5
+
+
+@pytest.mark.parametrize(
+    ("database", "rate", "floors", "spreads"),
+    [
+        ("ludb", "f1", [95.5, 95.5, 99.8, 99.8, 99.2], [15, 14, 8, 10, 20]),
+        ("qtdb", "se", [95, 95, 99.8, 99.8, 98.5], [18, 16, 13, 15, 30]),
+    ],
+)
+def test_fusion_waves(data, database, rate, floors, spreads):
+    pooled = out_of_fold(data(database), Trial(waves=True)).figures()["pooled"]
+    points = ["p_on", "p_off", "qrs_on", "qrs_off", "t_off"]
+    for name, floor, spread in zip(points, floors, spreads, strict=True):
+        assert pooled[name][rate] >= floor, name
+        assert pooled[name]["sd_error_ms"] <= spread, name
+        assert abs(pooled[name]["mean_error_ms"]) <= 6, name
+
+
+@pytest.mark.parametrize(
+    ("method", "f1"),
+    [("dwt", 99.4), ("teager", 99.63), ("mexhat", 99.5), ("morph", 99.7), ("kmeans", 99.44)],
+)
+def test_published_methods(data, method, f1):
+    for database, floor in (("mitdb", f1), ("qtdb", 99)):
+        assert evaluate_records([data(database)], Trial(method)).figures()["pooled"]["f1"] >= floor
+
+
+def test_one_patient_is_in_one_fold(tmp_path):
+    for names in ("mitdb/201 mitdb/202", "mitdb/100 qtdb/sel100", "mitdb/118 nstdb/118e_6"):
+        assert len({patient_of(tmp_path / name) for name in names.split()}) == 1
+    assert {fold_of(f"ludb/{k}") for k in range(30)} == {0, 1, 2, 3}
+
+
+def test_files_without_ecg_give_no_beats(data, tmp_path):
+    names = ["test_edfann.edf", "test_uneven_samp.edf"]
+    inputs = [data("formats/edf") / name for name in names]
+    summary = jaxecg.run(
+        [*inputs, data("formats/wfdb-multisegment") / "s25047-2704-05-04-10-44n"], tmp_path
+    )
+    assert (summary.beats, summary.no_ecg + len(summary.failed)) == (0, 3)
+
+
+def test_all_leads_of_a_record_agree(data):
+    record = jaxecg.read(next(data("ptbdb").rglob("s0010_re.hea")))
+    assert {len(r) for r in jaxecg.detect_batch(record.signal.T, record.fs)} == {52}
+    assert np.isfinite(record.signal).all()
