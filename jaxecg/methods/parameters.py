@@ -12,7 +12,7 @@ class FusionParameters:
     merge_s: float = 0.1
     shape_s: float = 0.267
     refractory_s: float = 0.2
-    threshold: float = 0.33
+    threshold: float = 0.5
     #: A first verdict in this range gets a review.
     doubtful: tuple[float, float] = (0.025, 0.95)
     #: Without one candidate this likely in four seconds, they hold no beat.
@@ -26,7 +26,9 @@ class SegmenterParameters:
     p_threshold: float = 0.4
     t_threshold: float = 0.1
     #: A point is the mean of its distribution within this distance of the mode.
-    spread_s: float = 0.12
+    spread_s: float = 0.2
+    #: QTDB's readers set the onset of P 8 ms before LUDB's, whom the network follows.
+    p_earlier_s: float = 0.004
 
 
 @dataclass(frozen=True)

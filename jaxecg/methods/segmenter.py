@@ -20,7 +20,7 @@ from jaxecg.methods.layers import compress, convolve, dense, relu
 from jaxecg.methods.parameters import SegmenterParameters
 from jaxecg.methods.tile import Tile, Weights, regridded
 from jaxecg.methods.waves import Waves, gaps_between, measure, nearest_beats, places
-from jaxecg.slots import to_samples
+from jaxecg.slots import SLOT_S, to_samples
 
 #: Samples, frames and scores in a slot.
 RATE, FRAMES, SCORES = 48, 8, 32
@@ -142,4 +142,5 @@ def delineate(
     absent = jnp.full((len(POINTS), len(anchors)), jnp.nan, jnp.float32)
     scene = set_scene(weights, tile, anchors)
     points = update_chosen(partial(_read_out, params), anchors >= 0, absent, scene)
-    return measure(tile, anchors, dict(zip(POINTS, points, strict=True)))
+    named = dict(zip(POINTS, points, strict=True))
+    return measure(tile, anchors, named | {"p_on": named["p_on"] - params.p_earlier_s / SLOT_S})
