@@ -93,7 +93,9 @@ class MorphParameters:
     #: The scales 2**4 and 2**3 at 360 Hz.
     levels: tuple[int, int] = (4, 3)
     chain_s: float = 0.03
-    threshold: ModulusThreshold = ModulusThreshold()
+    threshold: ModulusThreshold = ModulusThreshold(
+        shares=(0.4, 0.2), decision=Decision(t_wave_ratio=0.5, overdue_rr=1.5, floor=0.6)
+    )
     snap_s: float = 0.006
 
 
