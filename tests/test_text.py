@@ -81,7 +81,7 @@ def test_spelling_does_not_matter(tmp_path, stamp, marks, encoding, end, case, s
 def test_empty_cells_and_jumps_in_time_are_gaps(tmp_path, stamp):
     rows = [f"{STAMPS[stamp](t)},{x}" for t, x in zip(TIME, VALUES, strict=True)]
     rows[50] = rows[50].partition(",")[0] + ","
-    lines = [f"{stamp},ecg", *rows[:300], "", *rows[300:600], *rows[900:1000], *rows[1001:]]
+    lines = [f"{stamp},ecg", "-,-", *rows[:300], "", *rows[300:600], *rows[900:1000], *rows[1001:]]
     expected = VALUES.copy()
     expected[[50, *range(600, 900), 1000]] = np.nan
     np.testing.assert_array_equal(read(tmp_path, lines).signal[:, 0], expected)
@@ -122,3 +122,26 @@ def test_the_rate_comes_from_a_header_line(tmp_path, line, fs):
 def test_what_is_unclear_is_named(tmp_path, lines, message):
     with pytest.raises(jaxecg.JaxEcgError, match=rf"x\.csv: .*{message}"):
         read(tmp_path, lines)
+
+
+@pytest.mark.parametrize("separator", [",", ", ", ";", "\t", '","'])
+def test_decimals_that_a_spreadsheet_has_parted_are_one_number(tmp_path, separator):
+    values = VALUES + np.arange(len(VALUES)) % 97 / 1000
+    rows = ["Ableitung.Ableitung I", "Einheit.µV", "", *(f"{x:.3f}" for x in values)]
+    quote = '"' * ('"' in separator)
+    lines = [row and quote + row.replace(".", separator) + quote for row in rows]
+    np.testing.assert_allclose(read(tmp_path, lines, fs=FS).signal.T, [values], atol=1e-9)
+
+
+@pytest.mark.parametrize("cell", ["", "n/a", "#N/A", "#DIV/0!"])
+def test_a_missing_first_stamp_shifts_nothing(tmp_path, cell):
+    rows = [f"{t:.4f}\t\t{x}" for t, x in zip(TIME, VALUES, strict=True)]
+    record = read(tmp_path, ["time\tnote\tecg", f"{cell}\t\t1", *rows[1:]])
+    assert record.leads == ["ecg"]
+    np.testing.assert_array_equal(record.signal[1:, 0], VALUES[1:])
+
+
+def test_a_stray_byte_does_not_change_the_encoding(tmp_path):
+    rows = "\n".join(["ECG [µV]", *map(str, VALUES)])
+    (tmp_path / "x.csv").write_bytes(b"Title \xe9\n" + rows.encode())
+    assert jaxecg.io.leads.millivolts_per(jaxecg.read(tmp_path / "x.csv", fs=FS).units[0]) == 1e-3

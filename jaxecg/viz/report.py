@@ -17,7 +17,7 @@ _WELL_USABLE = 0.9
 _DISTRIBUTIONS = {
     "heart_rate_bpm": "Heart rate, beats a minute",
     "usable_share": "Usable share of the signal",
-    "confidence": "Mean confidence of the beats",
+    "confidence": "Mean confidence",
     "sdnn_ms": "SDNN, ms",
     "rmssd_ms": "RMSSD, ms",
     "pr_ms": "PR, ms",
@@ -35,7 +35,8 @@ h2{margin-top:1.8em}small,figcaption span{color:#666}figure{margin:0 0 1em}
 .cards,.charts{display:grid;gap:1em;grid-template-columns:repeat(auto-fit,minmax(130px,1fr))}
 .charts{grid-template-columns:repeat(auto-fill,minmax(280px,1fr));gap:1em 2em}
 .cards div{background:#f3f5f8;padding:.7em;border-radius:6px}.cards b{display:block;font-size:1.4em}
-table{border-collapse:collapse;width:100%}td:first-child{white-space:nowrap}
+table{border-collapse:collapse;width:100%}td:nth-child(-n+2){white-space:nowrap}
+td:last-child{width:22%}
 td,th{text-align:left;vertical-align:top;padding:.4em;border-bottom:1px solid #ddd}
 th{white-space:nowrap}
 .bars rect,.strip circle{fill:#2166ac}.bars text{font-size:11px;fill:#666}.bars path{stroke:#bbb}

@@ -39,12 +39,13 @@ def _decoded(raw: bytes) -> str:
     for zeros, encoding in ((odd, "utf-16-le"), (even, "utf-16-be")):
         if zeros.count(0) > 0.8 * len(zeros):
             return raw.decode(encoding, "replace")
-    try:
-        # Not final: the start of a file may end inside a character.
-        return codecs.getincrementaldecoder("utf-8")().decode(raw)
-    except UnicodeDecodeError:
-        # Digits are the same in every code page, and the micro sign in the common ones.
-        return raw.decode("cp1252", "replace")
+    # Not final: the start of a file may end inside a character.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(raw)
+    invalid = text.count("\ufffd")
+    if not invalid or 2 * invalid <= len(text) - len(text.encode("ascii", "ignore")):
+        return text
+    # Digits are the same in every code page, and the micro sign in the common ones.
+    return raw.decode("cp1252", "replace")
 
 
 def lines_of(raw: bytes) -> list[str]:

@@ -112,6 +112,9 @@ def column_labels(
         key, value = (pair[1].lower(), bare(pair[2].strip(" ,;\t"))) if pair else ("", "")
         if _LEAD_KEY.fullmatch(key) and not _is_unit(value) and (width == 1 or ":" in line):
             facts["names"] = [bare(x) for x in re.split(r"[,;\t]", value)]
+        elif _LEAD_KEY.fullmatch(key) and width == 2 and is_ecg(value, ""):
+            # A key and its value, which say nothing of which column is meant.
+            rows.append([])
         elif _UNIT_KEY.fullmatch(key):
             facts["units"] = [bare(x) for x in re.split(r"[,;\t]", value)]
         elif line.strip(" \t,;\"'#-="):
@@ -120,6 +123,9 @@ def column_labels(
             if len(cells) == width - 1 and cells:
                 cells = ["", *cells] if filled[-1] else [*cells, ""]
             rows.append(cells)
+    # A first row of samples with a word in it is no row of names.
+    while len(rows) > 1 and rows[-2] and any(map(is_number, rows[-1])):
+        rows.pop()
     names, units = [""] * width, [""] * width
     if rows and _ends_in_units(rows):
         units = [cell.strip("()[] ") for cell in rows.pop()]

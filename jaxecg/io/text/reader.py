@@ -104,14 +104,16 @@ def _timing(
             if column is rulers[-1] and not fits:
                 raise
     grid, column, rows = min(fits, key=lambda fit: round(fit[0].scatter, 2))
+    # Rows before the first stamp are a gap.
+    sample = grid.sample + rows[0]
     # Counting by one without a unit may be milliseconds or samples.
     counts = abs(grid.step - 1) < 1e-9 and not column.unit and column.role != "clock"
     if not times or counts:
-        return agreed_rate(stated, given), rows, grid.sample
+        return agreed_rate(stated, given), rows, sample
     measured = rate_of(grid, column.unit, column.role == "clock", column.values[rows[0]])
     if stated and abs(measured / stated - 1) > 0.02:
         raise JaxEcgError(
             f"its header states {stated:g} Hz, but its times give {measured:g} Hz; correct one"
         )
     fs = agreed_rate(stated or measured, given)
-    return given if given and not stated else fs, rows, grid.sample
+    return given if given and not stated else fs, rows, sample

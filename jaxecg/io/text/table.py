@@ -17,7 +17,8 @@ _SEPARATORS = ("\t", ";", "|", ",", " ", "")
 MAX_HEADER_LINES = 1000
 _SAMPLE_LINES = 400
 _FEWEST_VALUES = 100
-_COMMENTS = ("#", "%", "//")
+# A spreadsheet's error, such as #N/A or #DIV/0!, is a cell and no comment.
+_COMMENT = re.compile(r"\s*(#(?!N/?[AV]\b|[A-Z/0]+[!?])|%|//)")
 
 
 class Table(NamedTuple):
@@ -50,7 +51,7 @@ def _is_value(cell: str) -> bool:
 
 def _sample(lines: Sequence[str]) -> list[str]:
     """Lines from the later part of the file, where the header has surely ended."""
-    filled = [line for line in lines[-200_000:] if line.strip() and not line.startswith(_COMMENTS)]
+    filled = [line for line in lines[-200_000:] if line.strip() and not _COMMENT.match(line)]
     later = filled[len(filled) // 2 :]
     return later[:: max(len(later) // _SAMPLE_LINES, 1)]
 
@@ -119,7 +120,23 @@ def find_table(lines: list[str]) -> Table:
         for k in range(width)
     ]
     first = _first_row(lines, separator, holds_values)
-    return _table_from(lines, first, separator, width)
+    return _with_decimals_rejoined(_table_from(lines, first, separator, width))
+
+
+def _with_decimals_rejoined(table: Table) -> Table:
+    """A spreadsheet parts `-360,045` into two cells. Only a fraction has such leading zeros."""
+    pairs = list(zip(*table.columns[:2], strict=True)) if len(table.columns) > 1 else []
+    fractions = [fraction for _, fraction in pairs[:5000]]
+    padded = sum(bool(re.fullmatch(r"0\d+", cell)) for cell in fractions)
+    if not 0 < padded < len(fractions) / 5 or not all(
+        re.fullmatch(r"([-+]?\d+)?,\d*", ",".join(pair)) for pair in pairs
+    ):
+        return table
+    steps = np.diff([int(whole[:20]) for whole, _ in pairs[:5000] if whole])
+    if np.all(steps >= 0):
+        return table
+    joined = [f"{whole}.{fraction}" if whole else "" for whole, fraction in pairs]
+    return table._replace(columns=[joined, *table.columns[2:]])
 
 
 def _first_row(lines: Sequence[str], separator: str, holds_values: list[bool]) -> int:
@@ -129,12 +146,11 @@ def _first_row(lines: Sequence[str], separator: str, holds_values: list[bool]) -
         if not any(row):
             continue
         cells = [cell for cell, valued in zip(row, holds_values, strict=False) if valued]
-        fits = not lines[number].lstrip().startswith(_COMMENTS) or lines[number].startswith("#N")
+        fits = not _COMMENT.match(lines[number])
         fits &= all(_is_value(cell) or is_missing(cell) for cell in cells)
         if start is None:
-            fits &= (
-                len(cells) == sum(holds_values) and any(cells) and not any(row[len(holds_values) :])
-            )
+            fits &= len(cells) == sum(holds_values) and not any(row[len(holds_values) :])
+            fits &= any(cell.strip("-") for cell in cells)
             fits &= not any(is_clock(cell) and re.match(r"[^\W\d]{4}", cell) for cell in cells)
         start, run = (number if start is None else start, run + 1) if fits else (None, 0)
         if run == 8:
@@ -154,7 +170,7 @@ def _table_from(lines: list[str], first: int, separator: str, width: int) -> Tab
     for number, (line, row) in enumerate(
         zip(lines[first:], split(lines[first:], separator), strict=True), first + 1
     ):
-        if line in repeated or (line.startswith(_COMMENTS) and not re.match(r"#[A-Z/]{2}", line)):
+        if line in repeated or _COMMENT.match(line):
             continue
         if any(row[width:]) and all(is_number(cell) or not cell for cell in row):
             raise JaxEcgError(

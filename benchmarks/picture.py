@@ -1,0 +1,10 @@
+"""The README's picture, from synthetic ECG."""
+
+import jaxecg
+from benchmarks.pages import DOCS
+from jaxecg.evaluation.synthetic import Heart, synthesise
+
+if __name__ == "__main__":
+    made = synthesise(60, 360, Heart(ectopic_share=0.2), noise_mv=0.015, seed=1)
+    record = jaxecg.Record(made.signal[:, None], made.fs, ["synthetic"], ["mV"])
+    jaxecg.plot(record, start=20, stop=27).savefig(DOCS / "images" / "strip.png", dpi=90)
