@@ -82,7 +82,8 @@ def beats() -> None:
 def waves() -> None:
     for database, rate, title in (("ludb", "f1", "LUDB: F1 %"), ("qtdb", "se", "QTDB: Se %")):
         found = {"jaxecg": out_of_fold(DATA / database, Trial(waves=True)).figures()["pooled"]}
-        for peer in peers.DELINEATORS:
+        # NeuroKit2's delineator takes too long for records of a quarter of an hour.
+        for peer in peers.DELINEATORS if database == "ludb" else ["prominence"]:
             found[peer] = remembered(
                 f"{peer}-{database}", database, partial(peer_waves, peer, database)
             )

@@ -12,6 +12,7 @@ from jaxtyping import Array, Float, Int, Real
 from jaxecg.dsp.sparse import true_first
 from jaxecg.engine.kernels import bind, tile_detector
 from jaxecg.errors import JaxEcgError
+from jaxecg.methods.quality import holds_ecg
 from jaxecg.methods.registry import DELINEATORS, DENOISERS, look_up
 from jaxecg.methods.tile import whole_tile
 from jaxecg.slots import EDGE_S, MARGIN, NO_BEAT, WAVE_POINTS, samples_per_slot, to_samples
@@ -47,7 +48,9 @@ def detect(
     tile = jax.vmap(lambda lead: whole_tile(lead, stop, per_slot)[0])(leads)
     position, confidence, usable = tile_detector(method)(tile)
     r, edge = position - MARGIN * per_slot, to_samples(EDGE_S, per_slot)
-    order, count = true_first((r >= edge) & (r < stop - edge) & usable.any())
+    order, count = true_first(
+        (r >= edge) & (r < stop - edge) & holds_ecg(usable, stop // per_slot + 1)
+    )
     kept = order < len(order)
     return Beats(jnp.where(kept, r[order], NO_BEAT), jnp.where(kept, confidence[order], 0), count)
 

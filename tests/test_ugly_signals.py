@@ -166,6 +166,13 @@ def test_no_heart_no_beats(kind):
     assert found.r.dtype == np.int64
 
 
+def test_hours_of_noise_have_no_beats_but_seconds_of_ecg_in_them_do():
+    noise = np.random.default_rng(1).standard_normal(6 * 3600 * FS)
+    assert len(jaxecg.detect(noise, FS)) == 0
+    noise[: 10 * FS] = 10 * ecg(10).signal
+    assert_same_beats(jaxecg.detect(noise, FS), ecg(10).r, outside=(10, np.inf))
+
+
 def test_confidence_falls_in_noise():
     made = ecg(SECONDS)
     noise = ecg(SECONDS, noise_mv=0.4).signal

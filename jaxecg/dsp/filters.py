@@ -26,10 +26,21 @@ def short_fir(x: Float[Array, " n"], taps: Float[np.ndarray, " k"]) -> Float[Arr
     return reduce(lax.add, [float(tap) * x[k : k + n] for k, tap in enumerate(taps) if tap])
 
 
+def sliding_product(
+    blocks: Float[Array, "rows block"], matrix: Float[np.ndarray, "spanned*block m"]
+) -> Float[Array, " n"]:
+    """Every run of blocks times `matrix`, joined: a convolution whose channels are the blocks."""
+    kernel = jnp.asarray(matrix, blocks.dtype).reshape(-1, blocks.shape[1], matrix.shape[1])
+    layout, precision = ("NWC", "WIO", "NWC"), lax.Precision.HIGHEST
+    return lax.conv_general_dilated(
+        blocks[None], kernel, (1,), "VALID", dimension_numbers=layout, precision=precision
+    ).reshape(-1)
+
+
 def banded_fir(
     x: Float[Array, " n"], taps: Float[np.ndarray, " k"], stride: int = 1
 ) -> Float[Array, " m"]:
-    """Valid correlation, keeping every `stride`-th output, as one product with a banded matrix.
+    """Valid correlation, keeping every `stride`-th output, as a product with a banded matrix.
 
     On a CPU this is an order of magnitude faster than a one-channel convolution.
     """
@@ -42,8 +53,7 @@ def banded_fir(
     matrix[np.arange(len(taps))[:, None] + column * stride, column] = taps[:, None]
     missing = (rows + spanned - 1) * block - x.shape[0]
     blocks = lax.pad(x, jnp.zeros((), x.dtype), [(0, missing, 0)]).reshape(-1, block)
-    frames = jnp.concatenate([blocks[k : k + rows] for k in range(spanned)], axis=1)
-    return matmul(frames, matrix).reshape(-1)[:outputs]
+    return sliding_product(blocks, matrix)[:outputs]
 
 
 def convolution_fir(x: Float[Array, " n"], taps: Float[np.ndarray, " k"]) -> Float[Array, " n-k+1"]:

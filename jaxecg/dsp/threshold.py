@@ -4,6 +4,7 @@ The candidates are cut into chunks that are scanned side by side, each after a w
 candidates before it. So the scan has a fixed number of steps, and a bounded memory of the past.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,7 +14,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 CHUNK = 32
-_WARM_UP_CHUNKS = 2
+_WARM_UP_CHUNKS = 1
 _NEVER = -(1 << 24)
 
 # Tuples of scalars: with the chunks as the only axis, each step is plain vector code.
@@ -84,9 +85,10 @@ def _accept(rule: Rule, state: _State, beat: _Candidate, searched: bool) -> _Sta
 
 def _step(rule: Rule, state: _State, item: Any) -> tuple[_State, tuple[Array, Array]]:
     values, position, valid, number = item
-    waited = (position - state.last.position) / state.mean_rr
-    share = jnp.maximum(0.5 ** (1 + jnp.floor(waited - rule.overdue_rr)), rule.floor)
-    searched = (waited > rule.overdue_rr) & (state.best.strength > share)
+    waited, searched = position - state.last.position, jnp.bool(False)
+    for further in range(max(math.ceil(-math.log2(rule.floor)), 1)):
+        overdue = waited > (rule.overdue_rr + further) * state.mean_rr
+        searched |= overdue & (state.best.strength > max(0.5 ** (1 + further), rule.floor))
     searched &= state.last.position > _NEVER
     recovered = jnp.where(searched, state.best.number, -1)
     state = _choose(searched, _accept(rule, state, state.best, True), state)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxecg.dsp.filters import banded_fir, matmul
+from jaxecg.dsp.filters import banded_fir, sliding_product
 
 _BLOCK = 16
 
@@ -47,10 +47,9 @@ def _synthesise(x: Float[Array, " n"], taps: Float[np.ndarray, " k"]) -> Float[A
     n, half = x.shape[0], len(taps) // 2
     rows, spanned = -(-n // _BLOCK), 1 + -(-2 * half // _BLOCK)
     blocks = _wrapped(x, half, (rows + spanned - 1) * _BLOCK - n - half).reshape(-1, _BLOCK)
-    frames = jnp.concatenate([blocks[k : k + rows] for k in range(spanned)], axis=1)
     tap = np.arange(2 * _BLOCK) - 2 * (np.arange(spanned * _BLOCK)[:, None] - half) + half - 1
     matrix = np.where((tap >= 0) & (tap < len(taps)), taps[tap % len(taps)], 0)
-    return matmul(frames, matrix).reshape(-1)[: 2 * n]
+    return sliding_product(blocks, matrix)[: 2 * n]
 
 
 def dwt(x: Float[Array, " n"], wavelet: str, levels: int) -> list[Float[Array, " _"]]:

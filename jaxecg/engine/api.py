@@ -28,7 +28,7 @@ class Assessment:
     r: Positions
     #: For each beat, from 0 to 1. NaN for the published methods, which give none.
     confidence: Float[np.ndarray, " beats"]
-    #: "ok", or "no_ecg" if no part of the signal is usable.
+    #: "ok", or "no_ecg" if next to nothing of the signal is usable.
     status: str
     usable_share: float
     #: Start and stop samples of what is missing, flat or too noisy to be sure of.

@@ -12,6 +12,7 @@ from jaxecg.engine.kernels import beat_kernel
 from jaxecg.engine.options import Options
 from jaxecg.engine.stream import Batch, stream
 from jaxecg.engine.tiling import Trace
+from jaxecg.methods.quality import LEAST_SHARE, holds_ecg
 from jaxecg.slots import EDGE_S, MARGIN, to_samples
 
 # A slot that lacks more than this share of its samples could hide a beat.
@@ -42,7 +43,7 @@ _NOTHING = Found(np.empty(0, np.int64), np.empty(0, np.float32), np.empty(0, boo
 
 
 def find_beats(traces: Sequence[Trace], method: str, options: Options) -> list[Found]:
-    """A trace without any usable slot has no beats."""
+    """A trace that holds no ECG has no beats."""
     kernel = beat_kernel(method, options.weights)
 
     def work(options: Options) -> list[Found]:
@@ -56,14 +57,17 @@ def find_beats(traces: Sequence[Trace], method: str, options: Options) -> list[F
                     cut[trace].append(found)
         for trace, parts in cut.items():
             whole = Found(*map(np.concatenate, zip(*parts, strict=True)))
-            results[trace] = whole if whole.usable.any() else _NOTHING._replace(usable=whole.usable)
+            slots = len(whole.usable)
+            if whole.usable_share < LEAST_SHARE and not holds_ecg(whole.usable, slots):
+                whole = _NOTHING._replace(usable=np.zeros(slots, bool))
+            results[trace] = whole
         return results
 
     return within_memory(work, options)
 
 
 def _pieces(batch: Batch, traces: Sequence[Trace]) -> Iterator[tuple[int, Found, bool]]:
-    """Each tile's trace and beats, and whether that is a whole trace with usable signal."""
+    """Each tile's trace and beats, and whether that is a whole trace that surely has ECG."""
     marks, (_, slots, per_slot) = batch.output, batch.shape
     numbers, *columns = zip(*batch.pieces, strict=True)
     origin, first, stop, length = np.array([*columns, [traces[k].length for k in numbers]])
@@ -75,7 +79,7 @@ def _pieces(batch: Batch, traces: Sequence[Trace]) -> Iterator[tuple[int, Found,
     r, confidence = r[inside], marks.confidence.take(chosen[inside])
     bounds = row[inside].searchsorted(np.arange(len(numbers) + 1)).tolist()
     end = (length - origin - 1) // per_slot + 1
-    is_final = (first == 0) & (stop >= end) & usable.any(axis=1)
+    is_final = (first == 0) & (stop >= end) & (usable.sum(axis=1) >= LEAST_SHARE * end)
     spans = (np.maximum(first, MARGIN).tolist(), np.minimum(stop, end).tolist())
     found = [
         Found(r[a:b], confidence[a:b], own[c:d])

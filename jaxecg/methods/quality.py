@@ -1,7 +1,10 @@
 """Which slots hold ECG that can be trusted."""
 
+from typing import TypeVar
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxecg.methods.candidates import pooled, spread
@@ -9,6 +12,18 @@ from jaxecg.methods.candidates import pooled, spread
 MAX_DOUBT = 0.2
 #: The evidence for a slot that has no candidate.
 NO_EVIDENCE = -12.0
+#: A record holds ECG if this share of it is usable, or this many slots in a row (5.7 s). Hours of
+#: noise hold a few seconds that pass by chance.
+LEAST_SHARE, LEAST_RUN = 1 / 16, 32
+
+Usable = TypeVar("Usable", np.ndarray, Array)
+
+
+def holds_ecg(usable: Usable, slots: int | Array) -> Usable:
+    """Whether a whole record of `slots` slots has any ECG; on the host or on a device."""
+    count = usable.cumsum()
+    in_a_row = count[LEAST_RUN:] - count[:-LEAST_RUN]
+    return (count[-1] >= LEAST_SHARE * slots) | (in_a_row == LEAST_RUN).any()
 
 
 def doubt_of(evidence: Float[Array, " slots"]) -> Float[Array, " slots"]:
