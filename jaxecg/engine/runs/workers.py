@@ -53,7 +53,7 @@ def in_this_process(job: Job, folder: Path, units: Sequence[Unit]) -> Iterator[D
         yield unit, do_unit(job, folder, unit)
 
 
-def _start_worker(parent: int) -> None:
+def _start_worker(parent: int, kind: str) -> None:
     def end_with_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
@@ -61,6 +61,11 @@ def _start_worker(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with_parent, daemon=True).start()
+    if kind == "results":
+        import jax
+
+        # The workers overlap one another; handing each batch to a second thread only costs time.
+        jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
 def in_processes(job: Job, folder: Path, units: Sequence[Unit], workers: int) -> Iterator[Done]:
@@ -73,7 +78,7 @@ def in_processes(job: Job, folder: Path, units: Sequence[Unit], workers: int) ->
         pool = ProcessPoolExecutor(
             min(workers, window),
             initializer=_start_worker,
-            initargs=(os.getpid(),),
+            initargs=(os.getpid(), job.kind),
             env=_ONE_THREAD,
         )
         running: dict[Any, Unit] = {}
