@@ -59,6 +59,15 @@ def check_last_hour(out: Path, hours: int) -> None:
     write_block("scale", "positions", text)
 
 
+def time_report(out: Path, records: int) -> None:
+    page = out / "report.html"
+    seconds = watched([*JAXECG, "report", out, "-o", page]).seconds
+    size = page.stat().st_size / 1000
+    write_block(
+        "scale", "report", f"The report on {records:,} records: {seconds:.1f} s, {size:.0f} kB."
+    )
+
+
 def cell(usage: Usage) -> str:
     return f"{usage.seconds:.1f} s, {usage.peak_mb:,.0f} MB"
 
@@ -81,6 +90,8 @@ def measure(title: str, write: Callable[[int, Path], None], size: int, cores: bo
             row.append(f"{step(1).seconds / own.seconds:.2f}x" if cores else None)
         if write is holter and size > 100:
             check_last_hour(out, size)
+        if cores:
+            time_report(out, size)
     return row
 
 

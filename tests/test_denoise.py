@@ -36,8 +36,9 @@ def test_thresholding_removes_noise_and_keeps_offset_and_peaks():
 
 @pytest.mark.parametrize("step", [1, 3])
 def test_the_default_removes_both(step):
-    found = jaxecg.denoise((CLEAN + HISS + WANDER)[::step], FS / step)
-    assert jaxecg.snr(CLEAN[::step], found) > 10
+    clean, noisy = CLEAN[::step], (CLEAN + HISS + WANDER)[::step]
+    found = jaxecg.denoise(noisy, FS / step)
+    assert jaxecg.snr(clean, found) > jaxecg.snr(clean, noisy) + 18
 
 
 def test_shape_and_gaps_are_kept():

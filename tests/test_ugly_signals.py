@@ -149,7 +149,9 @@ def test_a_beat_80_ms_from_either_end(clean):
 @pytest.mark.parametrize("fs", [50, 64, 130, 513.6, 999.99, 8000])
 def test_rates(fs):
     made = ecg(fs=fs, ectopic_share=0.1)
-    assert_same_beats(jaxecg.detect(made.signal, fs), made.r, fs, within_s=max(0.005, 1 / fs))
+    found = jaxecg.detect(made.signal, fs)
+    assert_same_beats(found, made.r, fs)
+    assert np.median(np.abs(found - made.r)) / fs <= 0.002
 
 
 def test_a_mouse():

@@ -65,7 +65,7 @@ def print_summary(summary: Summary, out: Path, packed: bool) -> None:
     beats = "" if packed else f" and {summary.beats:,} beats"
     click.echo(
         f"{', '.join(counts)}: {summary.hours:,.2f} h of ECG{beats} in {summary.seconds:.1f} s "
-        f"({summary.hours / summary.seconds:,.1f} h/s). Output: {click.format_filename(out)}"
+        f"({summary.hours / summary.seconds:,.2f} h/s). Output: {click.format_filename(out)}"
     )
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import jax
 from jax.experimental.compilation_cache import compilation_cache
-from jax.sharding import SingleDeviceSharding
+from jax.sharding import make_single_device_sharding
 
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
@@ -88,7 +88,7 @@ def compiled(function: Callable[..., Any], device: Any, *arguments: Any) -> Call
     with _lock:
         if key not in _programs:
             start = time.perf_counter()
-            sharding = SingleDeviceSharding(device)
+            sharding = make_single_device_sharding(device)
             shapes = jax.tree.map(
                 lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding), arguments
             )

@@ -18,7 +18,7 @@ def showing_progress(total: int, shown: bool) -> Iterator[Update]:
     def describe(records: int, share: float, hours: float) -> str:
         seconds = time.perf_counter() - start
         left = timedelta(seconds=round(seconds * (1 - share) / share))
-        return f"{records:,}/{total:,} records, {hours / seconds:,.1f} h of ECG/s, {left} left"
+        return f"{records:,}/{total:,} records, {hours / seconds:,.2f} h of ECG/s, {left} left"
 
     def log(records: int, share: float, hours: float) -> None:
         nonlocal logged
