@@ -106,7 +106,8 @@ def column_labels(
     header: Sequence[str], separator: str, filled: Sequence[bool]
 ) -> list[tuple[str, str]]:
     """The name and the unit of each column; `filled` says which hold anything."""
-    width, facts, rows = len(filled), {}, []
+    width, facts = len(filled), {}
+    rows: list[list[str]] = []
     for line in header:
         pair = re.fullmatch(r"\W*([^\W\d]+)[\"' ]*[:=,;\t|]+(.*)", line[:500])
         key, value = (pair[1].lower(), bare(pair[2].strip(" ,;\t"))) if pair else ("", "")
