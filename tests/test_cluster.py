@@ -72,7 +72,9 @@ def test_a_shard_that_always_fails_does_not_hold_up_the_rest(tmp_path, client, s
         return workers.do_unit(job, folder, unit)
 
     monkeypatch.setattr(workers, "do_unit", do_unit)
-    client.add_worker()
+    # It kills two workers among the other shards, and two more alone.
+    for _ in range(3):
+        client.add_worker()
     summary = jaxecg.run(shards, tmp_path / "out", client=client)
     assert (summary.done, list(summary.failed)) == (7, ["r3"])
     assert len(table(tmp_path / "out", "records")) == 8

@@ -103,13 +103,19 @@ def in_processes(job: Job, folder: Path, units: Sequence[Unit], workers: int) ->
 
 
 def on_cluster(job: Job, folder: Path, units: Sequence[Unit], client: Any) -> Iterator[Done]:
-    """Dask repeats the units of a lost worker, and gives up on one that keeps killing them."""
+    """Dask repeats the units of a lost worker, and gives up on those that keep killing them.
+
+    It also blames units that only waited on that worker, so each is tried alone at the end.
+    """
     from distributed import KilledWorker, as_completed
 
     waiting, running, finishing = deque(units), dict[Any, Unit](), as_completed(loop=client.loop)
+    suspects, alone = deque[Unit](), False
     try:
-        while waiting or running:
-            window = max(4 * sum(client.nthreads().values()), 64)
+        while waiting or running or suspects:
+            if not (waiting or running):
+                waiting, suspects, alone = suspects, deque(), True
+            window = 1 if alone else max(4 * sum(client.nthreads().values()), 64)
             while waiting and len(running) < window:
                 future = client.submit(do_unit, job, folder, waiting[0], pure=False)
                 running[future] = waiting.popleft()
@@ -121,8 +127,8 @@ def on_cluster(job: Job, folder: Path, units: Sequence[Unit], client: Any) -> It
             except KilledWorker:
                 shards = [s.path if s.format == "shard" else "" for s in unit.sources]
                 groups = [list(own) for _, own in groupby(range(len(shards)), shards.__getitem__)]
-                if len(groups) > 1:
-                    waiting.extend(map(unit.only, groups))
+                if not alone or len(groups) > 1:
+                    suspects.extend(map(unit.only, groups))
                 else:
                     yield unit, [stage_failure(job, folder, unit, _DIED)]
     finally:
