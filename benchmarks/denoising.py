@@ -10,9 +10,9 @@ import jaxecg
 from benchmarks.pages import write_table
 from benchmarks.peers import Samples
 from benchmarks.records import cases
-from jaxecg.methods.denoise import wavelet_baseline
-from jaxecg.methods.parameters import WaveletBaseline
-from jaxecg.methods.tile import whole_tile
+from jaxecg.methods.common.tile import whole_tile
+from jaxecg.methods.published.denoisers import wavelet_baseline
+from jaxecg.methods.published.parameters import WaveletBaseline
 from jaxecg.slots import MARGIN, samples_per_slot
 
 FS = 360

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from jaxecg.evaluation.bench import machine
+from jaxecg.cli.throughput import machine
 
 DOCS = Path(__file__).parent.parent / "docs"
 

@@ -2,7 +2,7 @@
 
 import jaxecg
 from benchmarks.pages import DOCS
-from jaxecg.evaluation.synthetic import Heart, synthesise
+from jaxecg.synthetic.ecg import Heart, synthesise
 
 if __name__ == "__main__":
     made = synthesise(60, 360, Heart(ectopic_share=0.2), noise_mv=0.015, seed=1)

@@ -11,17 +11,17 @@ from matplotlib.figure import Figure
 from benchmarks.pages import DOCS, write_table
 from benchmarks.records import cases
 from benchmarks.timing import turn_about
+from jaxecg.analysis.beats import find_beats
 from jaxecg.engine.arrays import as_trace
-from jaxecg.engine.beats import find_beats
 from jaxecg.engine.devices import CPU_BATCH_SLOTS
 from jaxecg.engine.options import Options
 from jaxecg.engine.stream import stream
 from jaxecg.io.weights import load_weights
-from jaxecg.methods import fusion
-from jaxecg.methods.candidates import find_candidates
-from jaxecg.methods.parameters import FusionParameters
-from jaxecg.methods.scorer import score
-from jaxecg.methods.tile import Tile
+from jaxecg.methods.common.tile import Tile
+from jaxecg.methods.fusion import detector
+from jaxecg.methods.fusion.candidates import find_candidates
+from jaxecg.methods.fusion.parameters import FusionParameters
+from jaxecg.methods.fusion.scorer import score
 from jaxecg.slots import SLOT_S
 
 
@@ -34,8 +34,8 @@ def stages() -> None:
         "copying into tiles, looking for gaps, one call a tile": lambda tile: tile.live,
         "decimation, filter bank, candidates": lambda t: find_candidates(t, params).eligible,
         "context and scorer": lambda tile: score(weights, find_candidates(tile, params))[0],
-        "placing R, quality": lambda tile: fusion.detect(tile, unreviewed, weights).settled(True),
-        "review of the doubtful": lambda t: fusion.detect(t, params, weights).settled(True),
+        "placing R, quality": lambda tile: detector.detect(tile, unreviewed, weights).settled(True),
+        "review of the doubtful": lambda t: detector.detect(t, params, weights).settled(True),
     }
     kernels = [jax.vmap(jax.vmap(pipeline)) for pipeline in pipelines.values()]
     floor, *times = turn_about(

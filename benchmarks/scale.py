@@ -15,7 +15,7 @@ from benchmarks.databases import repeat_records
 from benchmarks.pages import write_block, write_machine, write_table
 from benchmarks.records import WORK
 from benchmarks.timing import JAXECG, Usage, watched
-from jaxecg.evaluation.synthetic import Heart, random_heart, synthesise
+from jaxecg.synthetic.ecg import Heart, random_heart, synthesise
 
 LEADS = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
 HOLTER_FS, HOUR_S = 250, 3600

@@ -8,7 +8,8 @@ from jaxecg.version import __version__
 
 if TYPE_CHECKING:
     from jaxecg import device, dsp
-    from jaxecg.engine.api import (
+    from jaxecg.analysis.beat_table import Table
+    from jaxecg.api import (
         Assessment,
         assess,
         delineate,
@@ -17,19 +18,18 @@ if TYPE_CHECKING:
         detect,
         detect_batch,
     )
-    from jaxecg.engine.runs.api import pack, run
-    from jaxecg.engine.runs.summary import Summary
-    from jaxecg.engine.table import Table
     from jaxecg.evaluation.fidelity import mse, psnr, snr
     from jaxecg.io.read import Record, read
+    from jaxecg.runs.api import pack, run
+    from jaxecg.runs.summary import Summary
     from jaxecg.viz.plot import plot
 
 # Imported on first use: the command line and a run's coordinator start without JAX.
 _NAMES = {
-    "engine.api": "Assessment assess delineate delineate_batch denoise detect detect_batch",
-    "engine.runs.api": "pack run",
-    "engine.runs.summary": "Summary",
-    "engine.table": "Table",
+    "api": "Assessment assess delineate delineate_batch denoise detect detect_batch",
+    "runs.api": "pack run",
+    "runs.summary": "Summary",
+    "analysis.beat_table": "Table",
     "evaluation.fidelity": "mse psnr snr",
     "io.read": "Record read",
     "viz.plot": "plot",

@@ -9,12 +9,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, Real
 
+from jaxecg.analysis.kernels import bind, tile_detector
 from jaxecg.dsp.sparse import true_first
-from jaxecg.engine.kernels import bind, tile_detector
 from jaxecg.errors import JaxEcgError
-from jaxecg.methods.quality import holds_ecg
+from jaxecg.methods.common.quality import holds_ecg
+from jaxecg.methods.common.tile import whole_tile
 from jaxecg.methods.registry import DELINEATORS, DENOISERS, look_up
-from jaxecg.methods.tile import whole_tile
 from jaxecg.slots import EDGE_S, MARGIN, NO_BEAT, WAVE_POINTS, samples_per_slot, to_samples
 
 __all__ = ["Beats", "delineate", "denoise", "detect"]

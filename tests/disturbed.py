@@ -12,7 +12,7 @@ from itertools import count
 from pathlib import Path
 
 from jaxecg.cli import main
-from jaxecg.engine.runs import plan
+from jaxecg.runs import plan
 
 if __name__ == "__main__":
     plan._MOST_RECORDS = 1

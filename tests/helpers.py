@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from jaxecg.cli import main
 from jaxecg.evaluation.matching import pair
-from jaxecg.evaluation.synthetic import Heart, synthesise
+from jaxecg.synthetic.ecg import Heart, synthesise
 
 #: Most tests use this rate, so that they share compiled programs.
 FS = 360

@@ -12,7 +12,7 @@ from distributed import Client
 from helpers import assert_same_results, cli, table, write_database
 
 import jaxecg
-from jaxecg.engine.runs import plan, workers
+from jaxecg.runs import plan, workers
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 

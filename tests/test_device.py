@@ -10,9 +10,9 @@ import pytest
 from helpers import FS, METHODS, ecg
 
 import jaxecg
-from jaxecg.engine.kernels import beat_kernel, denoise_kernel, wave_kernel
+from jaxecg.analysis.kernels import beat_kernel, denoise_kernel, wave_kernel
+from jaxecg.methods.common.tile import Tile, close_gaps
 from jaxecg.methods.registry import DELINEATORS
-from jaxecg.methods.tile import Tile, close_gaps
 
 DENOISERS = ["wavelet_morphology", "wavelet_baseline"]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from helpers import cli
 
-from jaxecg.evaluation import demo_data
+from jaxecg.synthetic import database
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -20,8 +20,8 @@ def blocks(page, language):
 @pytest.fixture(autouse=True)
 def after_the_demo(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(demo_data, "_RECORDS", 2)
-    demo_data.write_database(tmp_path / "jaxecg-demo" / "data")
+    monkeypatch.setattr(database, "_RECORDS", 2)
+    database.write_database(tmp_path / "jaxecg-demo" / "data")
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])

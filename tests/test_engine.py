@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxecg
+from jaxecg.analysis.beats import find_beats
 from jaxecg.engine import compiler, devices, stream
 from jaxecg.engine.arrays import as_trace
-from jaxecg.engine.beats import find_beats
 from jaxecg.engine.options import ONE_SHAPE, Options
 from jaxecg.engine.tiling import TILE_SLOTS, Trace, plan_tiles
 

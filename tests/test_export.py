@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import jaxecg
 from jaxecg.evaluation.labels import read_labels
-from jaxecg.io.export import relative_path
+from jaxecg.io.results.export import relative_path
 
 
 @pytest.fixture(scope="module")

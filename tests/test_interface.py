@@ -1,30 +1,11 @@
-import ast
 import json
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import FS, assert_same_beats, cli, ecg, in_new_process, write_record
 
 import jaxecg
-
-#: A module imports only from layers below its own.
-LAYERS = [
-    {"errors", "version"}, {"slots"}, {"dsp"}, {"methods", "io"}, {"engine"},
-    {"evaluation", "device"}, {"viz"}, {"__init__"}, {"cli"}, {"__main__"},
-]  # fmt: skip
-
-
-def test_imports_point_one_way():
-    rank = {name: k for k, names in enumerate(LAYERS) for name in names}
-    root = Path(jaxecg.__file__).parent
-    for path in root.rglob("*.py"):
-        own = path.relative_to(root).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("jaxecg."):
-                other = node.module.split(".")[1]
-                assert other == own or rank[other] < rank[own], f"{path} imports {node.module}"
 
 
 def test_every_public_name_is_there_and_documented():

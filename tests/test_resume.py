@@ -20,8 +20,8 @@ from helpers import (
 )
 
 import jaxecg
-from jaxecg.engine.runs import plan, workers
-from jaxecg.io.shards import Shard
+from jaxecg.io.shards.reader import Shard
+from jaxecg.runs import plan, workers
 
 DISTURBED = [sys.executable, str(Path(__file__).with_name("disturbed.py"))]
 CODES = {"kill": -signal.SIGKILL, "interrupt": 130, "limit": 2}

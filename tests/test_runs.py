@@ -19,7 +19,7 @@ from helpers import (
 )
 
 import jaxecg
-from jaxecg.engine.runs import work
+from jaxecg.runs import work
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ import jaxecg
 from jaxecg.io import record as record_module
 from jaxecg.io.discover import discover
 from jaxecg.io.readers import open_source
+from jaxecg.io.readers.wfdb.header import header_lines, plain_header
 from jaxecg.io.source import Hints, OpenFiles
-from jaxecg.io.wfdb_header import header_lines, plain_header
 
 
 def channels_of(path):

@@ -5,7 +5,7 @@ from jaxtyping import Float
 from numpy.random import Generator
 from scipy import fft
 
-from jaxecg.evaluation.synthetic import coloured_noise
+from jaxecg.synthetic.ecg import coloured_noise
 
 Samples = Float[np.ndarray, " n"]
 Times = Float[np.ndarray, " k"]

@@ -9,11 +9,11 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from numpy.random import Generator
 
-from jaxecg.evaluation.synthetic import random_heart, synthesise
-from jaxecg.methods.candidates import WORK, Candidates, find_candidates
-from jaxecg.methods.parameters import FusionParameters
-from jaxecg.methods.tile import Tile, close_gaps
+from jaxecg.methods.common.tile import Tile, close_gaps
+from jaxecg.methods.fusion.candidates import WORK, Candidates, find_candidates
+from jaxecg.methods.fusion.parameters import FusionParameters
 from jaxecg.slots import MARGIN, SLOT_S
+from jaxecg.synthetic.ecg import random_heart, synthesise
 from training import augment
 from training.augment import Samples, Times, log_uniform
 from training.corpus import Recording, fold_of, load, recorded_noise

@@ -8,12 +8,19 @@ import numpy as np
 import optax
 from jaxtyping import Array, Float
 
-from jaxecg.methods.candidates import Candidates, find_candidates
-from jaxecg.methods.parameters import FusionParameters
-from jaxecg.methods.quality import NO_EVIDENCE
-from jaxecg.methods.review import describe, judge, set_scene
-from jaxecg.methods.scorer import LOGIT, OFFSET, POLARITY, is_doubtful, near_likely_beat, score
-from jaxecg.methods.tile import Tile, Weights
+from jaxecg.methods.common.quality import NO_EVIDENCE
+from jaxecg.methods.common.tile import Tile, Weights
+from jaxecg.methods.fusion.candidates import Candidates, find_candidates
+from jaxecg.methods.fusion.parameters import FusionParameters
+from jaxecg.methods.fusion.review import describe, judge, set_scene
+from jaxecg.methods.fusion.scorer import (
+    LOGIT,
+    OFFSET,
+    POLARITY,
+    is_doubtful,
+    near_likely_beat,
+    score,
+)
 from training.beat_examples import Examples, Targets
 from training.optimise import fit, random_layers, shuffled
 

@@ -9,14 +9,14 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from numpy.random import Generator
 
+from jaxecg.analysis.beats import find_beats
 from jaxecg.engine.arrays import as_trace
-from jaxecg.engine.beats import find_beats
 from jaxecg.engine.options import Options
 from jaxecg.evaluation.labels import Labels
-from jaxecg.evaluation.synthetic import coloured_noise, random_heart, synthesise
-from jaxecg.methods.segmenter import POINTS, RATE
-from jaxecg.methods.tile import Tile
+from jaxecg.methods.common.tile import Tile
+from jaxecg.methods.waves.segmenter import POINTS, RATE
 from jaxecg.slots import MARGIN, NO_BEAT, SLOT_S
+from jaxecg.synthetic.ecg import coloured_noise, random_heart, synthesise
 from training import augment
 from training.augment import Samples, Times, log_uniform
 from training.beat_examples import NO_FOLD

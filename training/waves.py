@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxecg.methods import segmenter
-from jaxecg.methods.segmenter import FRAMES, POINTS, SCORES, STRIDE
-from jaxecg.methods.tile import Weights
+from jaxecg.methods.common.tile import Weights
+from jaxecg.methods.waves import segmenter
+from jaxecg.methods.waves.segmenter import FRAMES, POINTS, SCORES, STRIDE
 from jaxecg.slots import SLOT_S
 from training.optimise import fit, random_layers, shuffled
 from training.wave_examples import ABSENT, MOST_BEATS, Examples

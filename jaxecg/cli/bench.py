@@ -39,7 +39,7 @@ _TITLES = {
 @options.as_json
 def bench(methods: tuple[str, ...], batches: tuple[float, ...], as_json: bool, **load: Any) -> None:
     """Measure throughput, compile time and memory of one process on this machine."""
-    from jaxecg.evaluation.bench import Load, machine, measure_afresh
+    from jaxecg.cli.throughput import Load, machine, measure_afresh
 
     rows = [
         measure_afresh(Load(method, batch, **load))

@@ -11,9 +11,9 @@ import click
 import jaxecg
 from jaxecg.cli import options
 from jaxecg.cli.printing import exit_if_failed
-from jaxecg.engine.runs.summary import Summary
 from jaxecg.errors import JaxEcgError, import_extra
 from jaxecg.methods.registry import DENOISERS
+from jaxecg.runs.summary import Summary
 
 
 def _part(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[int, int] | None:

@@ -17,9 +17,9 @@ from jaxecg.cli.results import report
 @click.pass_context
 def demo(ctx: click.Context, out: Path) -> None:
     """Make a synthetic database with known beats and waves; pack, run and score it."""
-    from jaxecg.evaluation.demo_data import write_database
     from jaxecg.evaluation.scoring import Trial, evaluate_results
-    from jaxecg.io.results import Results
+    from jaxecg.io.results.parquet import Results
+    from jaxecg.synthetic.database import write_database
 
     data, shards, results = out / "data", out / "shards", out / "results"
     click.echo(f"{write_database(data)} synthetic records: {click.format_filename(data)}")

@@ -47,7 +47,7 @@ def _opened(
 def detect(method: str, **where: Any) -> None:
     """Print the beats of one record as CSV, with the columns sample and time_s."""
     with _opened(**where) as (_, leads, signal):
-        from jaxecg.engine.beats import find_beats
+        from jaxecg.analysis.beats import find_beats
         from jaxecg.engine.options import ONE_SHAPE
 
         (found,) = find_beats([signal.together], method, ONE_SHAPE)

@@ -7,6 +7,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxecg.arithmetic import ceil_div
 from jaxecg.dsp.backend import by_backend
 from jaxecg.dsp.windows import hold_edges
 
@@ -46,8 +47,8 @@ def banded_fir(
     """
     outputs = (x.shape[0] - len(taps)) // stride + 1
     block = _BLOCK * stride
-    rows = -(-outputs // _BLOCK)
-    spanned = -(-(block - stride + len(taps)) // block)
+    rows = ceil_div(outputs, _BLOCK)
+    spanned = ceil_div(block - stride + len(taps), block)
     matrix = np.zeros((spanned * block, _BLOCK))
     column = np.arange(_BLOCK)
     matrix[np.arange(len(taps))[:, None] + column * stride, column] = taps[:, None]

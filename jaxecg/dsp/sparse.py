@@ -10,6 +10,7 @@ from jax import lax
 from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Bool, Float, Int, Shaped
 
+from jaxecg.arithmetic import ceil_div
 from jaxecg.dsp.filters import matmul
 
 _BLOCK = 64
@@ -34,7 +35,7 @@ def update_chosen(
     def over_members(chosen: Array, values: Array, sources: Any) -> Array:
         members, n = chosen.shape
         order, count = true_first(chosen.reshape(-1))
-        width = max(min(_SMALLEST_STEP, len(order)), -(-len(order) // _MOST_STEPS))
+        width = max(min(_SMALLEST_STEP, len(order)), ceil_div(len(order), _MOST_STEPS))
 
         def step(turn: Array, flat: Array) -> Array:
             at = lax.dynamic_slice(order, (turn * width,), (width,))

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxecg.arithmetic import ceil_div
 from jaxecg.dsp.filters import banded_fir, sliding_product
 
 _BLOCK = 16
@@ -45,7 +46,7 @@ def _analyse(x: Float[Array, " n"], taps: Float[np.ndarray, " k"]) -> Float[Arra
 def _synthesise(x: Float[Array, " n"], taps: Float[np.ndarray, " k"]) -> Float[Array, " 2*n"]:
     """The transpose of `_analyse`."""
     n, half = x.shape[0], len(taps) // 2
-    rows, spanned = -(-n // _BLOCK), 1 + -(-2 * half // _BLOCK)
+    rows, spanned = ceil_div(n, _BLOCK), 1 + ceil_div(2 * half, _BLOCK)
     blocks = _wrapped(x, half, (rows + spanned - 1) * _BLOCK - n - half).reshape(-1, _BLOCK)
     tap = np.arange(2 * _BLOCK) - 2 * (np.arange(spanned * _BLOCK)[:, None] - half) + half - 1
     matrix = np.where((tap >= 0) & (tap < len(taps)), taps[tap % len(taps)], 0)

@@ -1,1 +1,1 @@
-"""Internal: tiling, devices, and runs over whole databases."""
+"""Internal: tiles, batches, devices and stitching. It knows no method, and nothing of hearts."""

@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
 
+from jaxecg.arithmetic import ceil_div
 from jaxecg.engine.tiling import Piece, Shape, Trace
 from jaxecg.slots import LARGEST_SAMPLE, NO_BEAT
 
@@ -50,7 +51,7 @@ class Buffer:
                 if spans[number] != (begin, end):
                     spans[number] = (begin, end)
                     self.live[number] = False
-                    self.live[number, :, begin // per_slot : -(-end // per_slot)] = True
+                    self.live[number, :, begin // per_slot : ceil_div(end, per_slot)] = True
         for number in range(len(pieces), len(rows)):
             self.replace(number, slice(None), 0, False)
 

@@ -8,12 +8,13 @@ import jax
 import numpy as np
 from jaxtyping import Bool
 
+from jaxecg.arithmetic import ceil_div
 from jaxecg.engine.buffers import Buffer
 from jaxecg.engine.compiler import compiled
 from jaxecg.engine.devices import CPU_BATCH_SLOTS, batch_slots, local_devices
 from jaxecg.engine.options import Options
 from jaxecg.engine.tiling import HALO, SMALLEST_CUT, Piece, Shape, Trace, plan_tiles
-from jaxecg.methods.tile import Tile, close_gaps
+from jaxecg.methods.common.tile import Tile, close_gaps
 
 # One batch per device computes while the next is filled.
 _IN_FLIGHT = 2
@@ -44,7 +45,7 @@ def stream(
     sizes = [size for size in options.tile_slots if size <= max(limit, SMALLEST_CUT)]
     for shape, pieces in plan_tiles(traces, sizes).items():
         rows = _rows(shape, len(pieces), limit)
-        depth = min(_IN_FLIGHT * len(devices), -(-len(pieces) // rows))
+        depth = min(_IN_FLIGHT * len(devices), ceil_div(len(pieces), rows))
         buffers = [Buffer(shape, rows) for _ in range(depth)]
         pending: deque[Batch] = deque()
         for turn, start in enumerate(range(0, len(pieces), rows)):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from jaxtyping import Float, Int
 
+from jaxecg.arithmetic import ceil_div
 from jaxecg.slots import MARGIN
 
 #: Slots in a tile: room for 10 s, 30 s, 1 min, 3 min and 10 min.
@@ -73,9 +74,9 @@ def plan_tiles(traces: Sequence[Trace], sizes: Sequence[int]) -> dict[Shape, lis
 def _cut(
     length: int, per_slot: int, sizes: Sequence[int]
 ) -> tuple[int, list[tuple[int, int, int]]]:
-    total = -(-length // per_slot) + 2 * MARGIN
+    total = ceil_div(length, per_slot) + 2 * MARGIN
     counts = {
-        size: 1 if total <= size else -(-(total - 2 * HALO) // (size - 2 * HALO))
+        size: 1 if total <= size else ceil_div(total - 2 * HALO, size - 2 * HALO)
         for size in sizes
         if total <= size or size >= SMALLEST_CUT
     }

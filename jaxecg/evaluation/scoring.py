@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxecg.engine.analysis import analyse
-from jaxecg.engine.beats import find_beats
+from jaxecg.analysis.beats import find_beats
+from jaxecg.analysis.delineation import analyse
 from jaxecg.engine.options import Options
 from jaxecg.engine.signals import Signal, StoredLeads, open_leads
 from jaxecg.errors import JaxEcgError
@@ -17,7 +17,7 @@ from jaxecg.evaluation.labels import Labels, labelled_record, read_labels
 from jaxecg.evaluation.matching import Score, score_points
 from jaxecg.io.discover import PathLike, discover
 from jaxecg.io.leads import Lead
-from jaxecg.io.results import Results
+from jaxecg.io.results.parquet import Results
 from jaxecg.io.source import Hints, OpenFiles, Source
 from jaxecg.methods.registry import DELINEATORS, look_up
 

@@ -11,8 +11,8 @@ import xxhash
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.parts import SETTINGS_FILE, SHARD_NAME
 from jaxecg.io.readers import FORMAT_BY_SUFFIX, format_by_content
+from jaxecg.io.readers.wfdb.header import header_lines, is_multi_segment, named_files
 from jaxecg.io.source import Hints, Source, as_text, explain
-from jaxecg.io.wfdb_header import header_lines, is_multi_segment, named_files
 
 PathLike = str | os.PathLike[str]
 
@@ -120,7 +120,7 @@ def _is_recording(path: str, kind: str, beside_header: bool) -> bool:
     if kind == "ishne":
         return not beside_header or _start(path).startswith(b"ISHNE")
     if kind == "text":
-        from jaxecg.io.text.table import looks_like_samples
+        from jaxecg.io.readers.text.table import looks_like_samples
 
         name = Path(path).name
         if beside_header or _NO_RECORDING.fullmatch(Path(path).stem):
@@ -170,14 +170,14 @@ def _is_shard(path: str) -> bool:
         return bool(SHARD_NAME.fullmatch(Path(path).name))
     import h5py
 
-    from jaxecg.io.shards import is_shard
+    from jaxecg.io.shards.reader import is_shard
 
     with h5py.File(path, "r", locking=False) as file:
         return is_shard(file)
 
 
 def _shard_sources(whole: Source) -> list[Source]:
-    from jaxecg.io.shards import Shard
+    from jaxecg.io.shards.reader import Shard
 
     with closing(Shard(whole.path)) as shard:
         size = whole.size // max(len(shard.records), 1)
@@ -197,7 +197,7 @@ def _shard_sources(whole: Source) -> list[Source]:
 
 
 def _array_sources(whole: Source, hints: Hints) -> list[Source]:
-    from jaxecg.io.arrays import ArrayFile
+    from jaxecg.io.readers.arrays import ArrayFile
 
     with closing(ArrayFile(whole.path, hints.dataset)) as file:
         count, size = file.extent("records"), file.array.size * file.array.dtype.itemsize

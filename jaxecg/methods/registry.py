@@ -5,7 +5,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from jaxecg.errors import JaxEcgError
-from jaxecg.methods import parameters as p
+from jaxecg.methods.fusion.parameters import FusionParameters
+from jaxecg.methods.published import parameters as p
+from jaxecg.methods.waves.parameters import SegmenterParameters
 
 
 class Method(NamedTuple):
@@ -24,25 +26,29 @@ class Method(NamedTuple):
 
 
 DETECTORS = {
-    "fusion": Method("fusion:detect", p.FusionParameters(), weights="beats", calibrated=True),
-    "dwt": Method("dwt:detect", p.DwtParameters()),
-    "teager": Method("teager:detect", p.TeagerParameters()),
-    "mexhat": Method("mexhat:detect", p.MexhatParameters()),
-    "morph": Method("morph:detect", p.MorphParameters()),
-    "kmeans": Method("kmeans:detect", p.KmeansParameters()),
+    "fusion": Method(
+        "fusion.detector:detect", FusionParameters(), weights="beats", calibrated=True
+    ),
+    "dwt": Method("published.dwt:detect", p.DwtParameters()),
+    "teager": Method("published.teager:detect", p.TeagerParameters()),
+    "mexhat": Method("published.mexhat:detect", p.MexhatParameters()),
+    "morph": Method("published.morph:detect", p.MorphParameters()),
+    "kmeans": Method("published.kmeans:detect", p.KmeansParameters()),
 }
 DELINEATORS = {
-    "fusion": Method("segmenter:delineate", p.SegmenterParameters(), weights="waves"),
-    "dwt": Method("dwt:delineate", p.DwtParameters()),
-    "kmeans": Method("kmeans:delineate", p.KmeansParameters()),
+    "fusion": Method("waves.segmenter:delineate", SegmenterParameters(), weights="waves"),
+    "dwt": Method("published.dwt:delineate", p.DwtParameters()),
+    "kmeans": Method("published.kmeans:delineate", p.KmeansParameters()),
 }
 DENOISERS = {
-    "wavelet_morphology": Method("denoise:wavelet_morphology", p.WaveletMorphology()),
-    "wavelet_baseline": Method("denoise:wavelet_baseline", p.WaveletBaseline()),
+    "wavelet_morphology": Method("published.denoisers:wavelet_morphology", p.WaveletMorphology()),
+    "wavelet_baseline": Method("published.denoisers:wavelet_baseline", p.WaveletBaseline()),
     "wavelet_threshold": Method(
-        "denoise:wavelet_threshold", p.WaveletThreshold(), keeps_offset=True
+        "published.denoisers:wavelet_threshold", p.WaveletThreshold(), keeps_offset=True
     ),
-    "morphology_baseline": Method("denoise:morphology_baseline", p.MorphologyBaseline()),
+    "morphology_baseline": Method(
+        "published.denoisers:morphology_baseline", p.MorphologyBaseline()
+    ),
 }
 # The papers' methods name their own denoisers too.
 DENOISERS |= {"dwt": DENOISERS["wavelet_baseline"], "kmeans": DENOISERS["wavelet_morphology"]}

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
-from jaxecg.engine.api import assess, delineate
+from jaxecg.api import assess, delineate
 from jaxecg.engine.arrays import as_samples
 from jaxecg.errors import JaxEcgError, import_extra
 from jaxecg.evaluation.matching import TOLERANCE_S, pair

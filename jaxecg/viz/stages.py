@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from jaxecg.engine.kernels import bind
+from jaxecg.analysis.kernels import bind
+from jaxecg.methods.common.tile import whole_tile
 from jaxecg.methods.registry import DETECTORS, look_up
-from jaxecg.methods.tile import whole_tile
 from jaxecg.slots import MARGIN, samples_per_slot
 
 Samples = Float[np.ndarray, " n"]

@@ -11,7 +11,7 @@ from jaxecg.errors import JaxEcgError
 from jaxecg.io.discover import discover
 from jaxecg.io.leads import choose_leads
 from jaxecg.io.readers import open_source
-from jaxecg.io.results import Results, read_part
+from jaxecg.io.results.parquet import Results, read_part
 from jaxecg.io.source import Hints, OpenFiles, Source, blaming
 from jaxecg.viz import svg
 

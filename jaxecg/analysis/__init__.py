@@ -1,0 +1,1 @@
+"""Internal: the beats of whole records, and what follows from them."""

@@ -1,0 +1,55 @@
+"""Methods with their weights, mapped over a batch of tiles of (rows, leads, samples)."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from jaxecg.io.weights import load_weights
+from jaxecg.methods.common.tile import Settled, Tile
+from jaxecg.methods.common.votes import detect_across_leads
+from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS, Method, look_up
+
+
+def bind(method: Method, weights: Path | None = None) -> Callable[..., Any]:
+    """The method's function of one lead, with its parameters and weights filled in."""
+    function, parameters = method.load()
+    if method.weights:
+        function = partial(function, weights=load_weights(method.weights, weights))
+    return partial(function, params=parameters)
+
+
+def _only_lead(tile: Tile) -> Tile:
+    return Tile(tile.samples[0], tile.live[0])
+
+
+def tile_detector(method: str, weights: Path | None = None) -> Callable[[Tile], Settled]:
+    """The detector for one tile of (leads, samples)."""
+    chosen = look_up(DETECTORS, method)
+    detect = bind(chosen, weights)
+
+    def detect_tile(tile: Tile) -> Settled:
+        if len(tile.live) == 1:
+            return detect(_only_lead(tile)).settled(chosen.calibrated)
+        return detect_across_leads(jax.vmap(detect)(tile), tile.per_slot).settled(chosen.calibrated)
+
+    return detect_tile
+
+
+@cache
+def beat_kernel(method: str, weights: Path | None = None) -> Callable[..., Any]:
+    return jax.vmap(tile_detector(method, weights))
+
+
+@cache
+def wave_kernel(method: str, weights: Path | None = None) -> Callable[..., Any]:
+    delineate = bind(look_up(DELINEATORS, method), weights)
+    return jax.vmap(lambda tile, anchors: delineate(_only_lead(tile), anchors))
+
+
+@cache
+def denoise_kernel(method: str) -> Callable[..., Any]:
+    denoise = bind(look_up(DENOISERS, method))
+    return jax.vmap(lambda tile: denoise(_only_lead(tile)))

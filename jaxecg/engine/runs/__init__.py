@@ -1,1 +1,0 @@
-"""Internal: resumable runs over whole databases. Only `work` imports JAX."""

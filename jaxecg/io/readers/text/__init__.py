@@ -1,0 +1,1 @@
+"""Text files, as devices, spreadsheets and scripts write them."""

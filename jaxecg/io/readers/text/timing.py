@@ -1,0 +1,146 @@
+"""Time and index columns: the rate that they imply, and the sample that each row is."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jaxecg.errors import JaxEcgError
+from jaxecg.io.readers.text.cells import CLOCK
+from jaxecg.slots import MAX_RATE_HZ, MIN_RATE_HZ
+
+SECONDS_PER = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek", "sekunden"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "\u03bcs", "usec", "micros", "microseconds"), 1e-6),
+    **dict.fromkeys(("ns", "nanoseconds"), 1e-9),
+    **dict.fromkeys(("min", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hours"), 3600.0),
+}
+TIME_NAME = re.compile(
+    r"time|zeit|temps|tiempo|tempo|elapsed|stamp|date|epoch|^ts?$", re.IGNORECASE
+)
+INDEX_NAME = re.compile(
+    r"(sample|row|frame)s?[ _]?(#|n[or]\.?|num\w*|index|idx|id|interval)?|index|idx|#|n[or]?\.?|"
+    r"count(er)?|unnamed.*|",
+    re.IGNORECASE,
+)
+_DAY_S = 86400.0
+#: A record may be this many samples long, or this many times its rows, whichever is more.
+_MOST_SAMPLES, _MOST_PER_ROW = 20_000_000, 10
+
+
+class Grid(NamedTuple):
+    #: In the unit of the stamps.
+    step: float
+    sample: Int[np.ndarray, " rows"]
+    #: How far stamps lie from the grid, in steps.
+    scatter: float
+
+
+def clock_seconds(cells: Sequence[str]) -> Float[np.ndarray, " rows"]:
+    """Seconds from dates and times of day. Only differences mean anything."""
+    seconds, dates = np.full(len(cells), np.nan), [""] * len(cells)
+    for row, cell in enumerate(cells):
+        if len(cell) < 64 and (found := CLOCK.fullmatch(cell)):
+            hour = int(found["h"] or 0)
+            if found["half"]:
+                hour = hour % 12 + 12 * (found["half"].lower() == "p")
+            zone = (found["zone"] or "+00").replace(":", "")
+            minutes = (
+                60 * (hour - int(zone[:3])) + int(found["m"]) - int(zone[0] + (zone[3:] or "0"))
+            )
+            seconds[row] = 60 * minutes + float(f"{found['s']}.{found['fraction'] or 0}")
+            dates[row] = found["date"] or found["date_after"] or ""
+    known = np.flatnonzero(~np.isnan(seconds))
+    steps = np.diff(seconds[known])
+    for at, (earlier, later) in enumerate(
+        zip(known[:-1].tolist(), known[1:].tolist(), strict=True)
+    ):
+        if dates[earlier] != dates[later]:
+            steps[at] += _DAY_S * _days_between(dates[earlier], dates[later])
+        elif steps[at] < -1800 and not re.search(r"\d.*\d.*\d.*\d", dates[later]):
+            # A clock without a date runs over at the hour, at noon or at midnight.
+            steps[at] += next((p for p in (3600, _DAY_S / 2, _DAY_S) if steps[at] + p >= 0), 0)
+    seconds[known[1:]] = np.cumsum(steps)
+    seconds[known[:1]] = 0
+    return seconds
+
+
+def _days_between(earlier: str, later: str) -> int:
+    """Of the ways to read the two dates, the one with the shortest step."""
+    from dateutil import parser
+
+    days = []
+    for order in ({}, {"dayfirst": True}, {"yearfirst": True}):
+        with suppress(ValueError, OverflowError):
+            days.append((parser.parse(later, **order) - parser.parse(earlier, **order)).days)
+    return min(days, key=abs, default=1)
+
+
+def rises_evenly(values: Float[np.ndarray, " rows"]) -> bool:
+    steps = np.diff(values[np.isfinite(values)])
+    rising = steps[steps > 0]
+    if len(rising) < 8 or np.mean(steps < 0) > 0.002:
+        return False
+    return bool(
+        np.mean(rising < 2.5 * np.median(rising)) > 0.9
+        and np.ptp(values[np.isfinite(values)]) > 5 * np.median(rising)
+    )
+
+
+def fit_grid(stamps: Float[np.ndarray, " rows"], line_numbers: Sequence[int]) -> Grid:
+    """Stamps may be rounded or jittery; only a step well beyond the usual one is a gap."""
+    stamps = stamps - stamps[0]
+    steps = np.diff(stamps)
+    if not (steps > 0).any():
+        raise JaxEcgError("its time column does not advance; delete the column and give --fs")
+    longest = 1.5 * np.median(steps[steps > 0])
+    is_jump = steps > longest
+    if np.mean(is_jump) > 0.15 or (
+        np.mean(is_jump) > 0.005 and steps[is_jump].sum() > 0.6 * stamps[-1]
+    ):
+        longest = 1.5 * np.quantile(steps, 0.998)
+        is_jump = steps > longest
+    if (steps < -longest).any():
+        line = line_numbers[int(np.argmax(steps < -longest)) + 1]
+        raise JaxEcgError(
+            f"its time runs backwards at line {line}; sort the rows or split the file"
+        )
+    run = np.concatenate([[0], np.cumsum(is_jump)])
+    row, size = np.arange(len(stamps)), np.bincount(run)
+    mean_row, mean_stamp = (np.bincount(run, x) / size for x in (row, stamps))
+    across, along = row - mean_row[run], stamps - mean_stamp[run]
+    step = float(across @ along / max(across @ across, 1e-300))
+    if not 0 < step < np.inf or stamps[-1] / step > max(_MOST_SAMPLES, _MOST_PER_ROW * len(row)):
+        line = line_numbers[int(np.argmax(steps)) + 1]
+        raise JaxEcgError(
+            f"its time jumps too far at line {line}; correct it or split the file there"
+        )
+    skipped = mean_stamp / step - mean_row
+    skipped = np.maximum.accumulate(np.round(skipped - skipped[0])).astype(np.int64)
+    return Grid(step, row + skipped[run], float(np.std(along / step - across)))
+
+
+def rate_of(grid: Grid, unit: str, is_clock: bool, start: float) -> float:
+    """Without a unit, only one of s, ms, us and ns gives a rate that an ECG can have."""
+    if is_clock or unit.lower() in SECONDS_PER:
+        rate = 1 / (grid.step * (1 if is_clock else SECONDS_PER[unit.lower()]))
+    else:
+        # Spreadsheets count days.
+        units = [1, 1e-3, 1e-6, 1e-9, *([_DAY_S] if start < 1e5 else [])]
+        rates = [1 / (grid.step * seconds) for seconds in units]
+        possible = [rate for rate in rates if MIN_RATE_HZ - 0.5 <= rate <= MAX_RATE_HZ]
+        if not possible:
+            raise JaxEcgError(
+                "its time column has no unit that fits an ECG; add one, as in time (s)"
+            )
+        rate = possible[0]
+    # A round rate is meant if it keeps step with the stamps to the last row.
+    for digits in (0, 1, 2, 3):
+        if abs(round(rate, digits) / rate - 1) * grid.sample[-1] < max(0.05, grid.scatter / 2):
+            return float(round(rate, digits))
+    return rate

@@ -1,0 +1,1 @@
+"""WFDB records: headers, signal files and multi-segment records."""

@@ -1,0 +1,1 @@
+"""Results folders: their Parquet tables, and exports of them."""

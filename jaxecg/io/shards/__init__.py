@@ -1,0 +1,1 @@
+"""HDF5 shards. The layout is in docs/formats.md."""

@@ -1,0 +1,161 @@
+"""Writing HDF5 shards."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxecg.io.record import PIECE, Channel, Recording, pieces
+from jaxecg.io.shards.reader import FORMAT, VERSION, checksums
+from jaxecg.io.source import Source, read_checked
+from jaxecg.version import __version__
+
+
+class Entry(NamedTuple):
+    source: Source
+    recording: Recording
+    error: str = ""
+
+
+def _stored_type(channel: Channel) -> str:
+    return np.dtype(channel.dtype).name
+
+
+class ShardWriter:
+    """Room for every entry is laid out first, so that samples may come in any order."""
+
+    def __init__(self, file: Any, entries: Sequence[Entry]) -> None:
+        self._file, self._entries = file, entries
+        #: Entries that turned out to be unreadable; their room stays unused.
+        self.left_out: set[int] = set()
+        sizes: Counter[str] = Counter()
+        self._starts: list[list[tuple[str, int]]] = []
+        for entry in entries:
+            self._starts.append([])
+            for channel in entry.recording.channels:
+                dtype = _stored_type(channel)
+                self._starts[-1].append((dtype, sizes[dtype]))
+                sizes[dtype] += channel.length
+        self._samples = {
+            dtype: file.create_dataset(
+                f"samples/{dtype}", (size,), np.dtype(dtype).newbyteorder("<")
+            )
+            for dtype, size in sizes.items()
+        }
+        self._pending: list[np.ndarray] = []
+        self._dtype, self._begin, self._end = "", 0, 0
+
+    def write(self, entry: int, channel: int, start: int, samples: np.ndarray) -> None:
+        """Adjacent writes are joined, since a call to h5py costs as much as a short lead."""
+        dtype, offset = self._starts[entry][channel]
+        if (dtype, offset + start) != (self._dtype, self._end) or self._end - self._begin > PIECE:
+            self._flush()
+            self._dtype, self._begin, self._end = dtype, offset + start, offset + start
+        self._pending.append(samples)
+        self._end += len(samples)
+
+    def _flush(self) -> None:
+        if self._end > self._begin:
+            self._samples[self._dtype][self._begin : self._end] = np.concatenate(self._pending)
+        self._pending, self._begin = [], self._end
+
+    def finish(self) -> None:
+        self._flush()
+        for dtype, dataset in self._samples.items():
+            sums = [x for a, b in pieces(0, len(dataset)) for x in checksums(dataset[a:b])]
+            self._file[f"checksums/{dtype}"] = np.array(sums, "<u8")
+        records: list[tuple] = []
+        channels: list[tuple] = []
+        for number, (source, recording, error) in enumerate(self._entries):
+            if number in self.left_out:
+                continue
+            where = (len(channels), len(recording.channels), recording.presumed_ecg)
+            records.append((source.id, source.origin, source.fingerprint, error, *where))
+            for channel, place in zip(recording.channels, self._starts[number], strict=True):
+                name, unit, fs, length, _, _, gain, baseline, invalid = channel
+                scale = (gain, baseline, invalid is not None, invalid or 0)
+                channels.append((name, unit, fs, *scale, *place, length))
+        self._table("records", _RECORD_COLUMNS, records)
+        self._table("channels", _CHANNEL_COLUMNS, channels)
+
+    def _table(self, name: str, columns: Mapping[str, str], rows: Sequence[tuple]) -> None:
+        # Text has a fixed width, so that HDF5's checksum covers it.
+        arrays = [
+            np.array([row[k].encode() if kind == "S" else row[k] for row in rows], kind)
+            for k, kind in enumerate(columns.values())
+        ]
+        table = np.rec.fromarrays(
+            arrays, list(zip(columns, (x.dtype for x in arrays), strict=True))
+        )
+        options = {"fletcher32": True, "compression": "gzip"} if rows else {}
+        self._file.create_dataset(name, data=table, **options)
+
+
+_RECORD_COLUMNS = {
+    "id": "S", "source": "S", "fingerprint": "S", "error": "S",
+    "first_channel": "<i8", "channels": "<i8", "presumed_ecg": "?",
+}  # fmt: skip
+_CHANNEL_COLUMNS = {
+    "name": "S", "unit": "S", "fs": "<f8", "gain": "<f8", "baseline": "<f8",
+    "has_invalid": "?", "invalid": "<i8", "dtype": "S", "start": "<i8", "length": "<i8",
+}  # fmt: skip
+
+
+@contextmanager
+def writing_shard(path: Path, entries: Sequence[Entry]) -> Iterator[ShardWriter]:
+    import h5py
+
+    # Through a Python file, a full disk is an ordinary OSError. HDF5 1.10 has checksums on its
+    # own structures.
+    with path.open("w+b", buffering=0) as stream:
+        guarded = _Guarded(stream)
+        with h5py.File(guarded, "w", libver=("v110", "v110")) as file:
+            marks = {"format": FORMAT, "package_version": __version__}
+            file.attrs.update({name: np.bytes_(value) for name, value in marks.items()})
+            file.attrs["format_version"] = VERSION
+            writer = ShardWriter(file, entries)
+            yield writer
+            writer.finish()
+        if guarded.error:
+            raise guarded.error
+
+
+class _Guarded:
+    """A file that keeps its first write error for later: HDF5 cannot close after one."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+        self.error: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        try:
+            while rest and not self.error:
+                rest = rest[self._stream.write(rest) :]
+        except OSError as error:
+            self.error = error
+        return len(data)
+
+    def truncate(self, size: int) -> int:
+        try:
+            self._stream.truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+        return size
+
+
+def copy_samples(writer: ShardWriter, number: int, recording: Recording, path: str) -> None:
+    """All channels advance together, as most formats interleave them."""
+    channels = recording.channels
+    longest = max((channel.length for channel in channels), default=0)
+    for start, stop in pieces(0, longest):
+        for index, channel in enumerate(channels):
+            begin, end = (at * channel.length // longest for at in (start, stop))
+            if begin < end:
+                writer.write(number, index, begin, read_checked(channel, begin, end, path))

@@ -1,0 +1,112 @@
+"""What all delineators share: the beats around an anchor, the order of points, amplitudes."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxecg.dsp.peaks import row_peaks
+from jaxecg.dsp.windows import take_windows, window_max
+from jaxecg.methods.common.tile import Tile
+from jaxecg.slots import WAVE_POINTS, to_samples
+
+#: Slots within which a neighbouring beat matters: 1.4 s.
+REACH = 8
+_LEVEL_S = 0.016
+# A deflection counts from this share of the complex's height.
+_LEAST_DEFLECTION = 0.04
+
+
+class Waves(NamedTuple):
+    """For the beat in each slot; NaN for an absent wave."""
+
+    #: Samples from R, in the order of WAVE_POINTS.
+    points: Float[Array, "slots 10"]
+    #: Above the level before the QRS, in the order of AMPLITUDES.
+    amplitudes: Float[Array, "slots 5"]
+
+
+def places(anchors: Int[Array, " slots"], per_slot: int) -> Float[Array, " slots"]:
+    """Where each beat lies in its slot, from 0 to 1; NaN in a slot without one."""
+    return jnp.where(anchors >= 0, (anchors % per_slot).astype(jnp.float32) / per_slot, jnp.nan)
+
+
+def nearest_beats(place: Float[Array, " slots"]) -> tuple[Array, Array]:
+    """From each slot's start, back to the last earlier beat and on to the next later one."""
+    # Whole slots and the place within are kept apart, so that float32 is exact in a long tile.
+    slot = jnp.arange(len(place), dtype=jnp.int32)
+    found = ~jnp.isnan(place)
+    last = window_max(jnp.where(found, slot, -2 * REACH), -REACH, -1, -2 * REACH)
+    following = -window_max(jnp.where(found, -slot, -(1 << 30)), 1, REACH, -(1 << 30))
+    back = (slot - last) - place[jnp.clip(last, 0)]
+    ahead = (following - slot) + place[jnp.clip(following, max=len(place) - 1)]
+    return jnp.fmin(back, REACH), jnp.fmin(ahead, REACH)
+
+
+def gaps_between(anchors: Int[Array, " slots"], per_slot: int) -> tuple[Array, Array]:
+    """The RR intervals before and after each beat, in slots, up to about REACH."""
+    place = places(anchors, per_slot)
+    back, ahead = nearest_beats(place)
+    return back + place, ahead - place
+
+
+def outward(
+    x: Float[Array, " n"], centre: Int[Array, " k"], way: int, width: int
+) -> Float[Array, "k width"]:
+    """`x[centre]`, `x[centre + way]` and so on, holding the edge values."""
+    held = jnp.pad(x, width, mode="edge")
+    return take_windows(held, centre + (width if way > 0 else 1), width)[:, ::way]
+
+
+def first_true(mask: Bool[Array, "k n"]) -> Int[Array, " k"]:
+    """The column of each row's first true entry, or the last column."""
+    width = mask.shape[1]
+    return jnp.where(mask, jnp.arange(width, dtype=jnp.int32), width - 1).min(axis=1)
+
+
+def measure(
+    tile: Tile, anchors: Int[Array, " slots"], points: dict[str, Float[Array, " slots"]]
+) -> Waves:
+    """Turn points in slots from R into whole samples in order, and take the amplitudes.
+
+    A point that is not given is absent, except Q and S, which then follow the usual definition:
+    the dip before the first rise of the complex, and the dip after it.
+    """
+    absent = jnp.full(len(anchors), jnp.nan, jnp.float32)
+    at = {name: jnp.round(points.get(name, absent) * tile.per_slot) for name in WAVE_POINTS}
+    # Outward from R; `limit` stays where it is if a point is absent.
+    for names, way in ((WAVE_POINTS[4::-1], -1), (WAVE_POINTS[5:], 1)):
+        limit = jnp.zeros_like(absent)
+        for name in names:
+            step = 0 if name in ("q", "s", "p_off", "t_on") else 1
+            at[name] = way * jnp.maximum(way * at[name], limit + step)
+            limit = jnp.fmax(limit, way * at[name])
+
+    def value(name: str) -> Float[Array, " slots"]:
+        index = anchors + jnp.nan_to_num(at[name]).astype(jnp.int32)
+        return tile.samples[index.clip(0, len(tile.samples) - 1)] + 0 * at[name]
+
+    width = to_samples(_LEVEL_S, tile.per_slot)
+    onset = anchors + jnp.nan_to_num(at["qrs_on"]).astype(jnp.int32)
+    level = take_windows(tile.samples, onset - width + 1, width).mean(axis=1)
+    away = jnp.arange(-tile.per_slot, tile.per_slot, dtype=jnp.float32)
+    inside = (away >= at["qrs_on"][:, None]) & (away <= at["qrs_off"][:, None])
+    complex_ = take_windows(tile.samples, anchors - tile.per_slot, 2 * tile.per_slot)
+    complex_ = jnp.where(inside, complex_ - level[:, None], 0)
+    top = complex_.max(axis=1)
+    least = _LEAST_DEFLECTION * (top - complex_.min(axis=1))
+    if "q" not in points:
+        first_rise = jnp.where(complex_ > least[:, None], away, jnp.inf).min(axis=1)[:, None]
+        st_level = jnp.minimum(value("qrs_off") - level, 0)
+        at["q"] = _trough(complex_, away, (away <= 0) & (away < first_rise), -least)
+        at["s"] = _trough(complex_, away, (away >= 0) & (away > first_rise), st_level - least)
+    heights = [value(name) - level for name in ("p_peak", "q", "s", "t_peak")]
+    heights.insert(2, jnp.where(top > least, top, jnp.nan))
+    return Waves(jnp.stack([at[name] for name in WAVE_POINTS], axis=1), jnp.stack(heights, axis=1))
+
+
+def _trough(
+    x: Float[Array, "k n"], away: Float[Array, " n"], where: Bool[Array, "k n"], below: Array
+) -> Float[Array, " k"]:
+    depth, column = row_peaks(jnp.where(where, jnp.maximum(-x, 0), 0), nonnegative=True)
+    return jnp.where(-depth < jnp.minimum(below, -1e-30), column + away[0], jnp.nan)

@@ -1,0 +1,19 @@
+"""Statistics over a few seconds, computed once for each group of slots and not for each slot."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxecg.dsp.windows import window_sum
+
+#: Slots in a group: 1.4 s.
+GROUP = 8
+
+
+def pooled(x: Float[Array, "slots ..."], reach: int) -> Float[Array, "groups ..."]:
+    """Sum over each group of slots and `reach` groups on either side."""
+    return window_sum(x.reshape(-1, GROUP, *x.shape[1:]).sum(axis=1), -reach, reach)
+
+
+def spread(x: Float[Array, " groups"]) -> Float[Array, " slots"]:
+    """Repeat each group's value for its slots."""
+    return jnp.broadcast_to(x[:, None], (x.shape[0], GROUP)).reshape(-1)

@@ -1,0 +1,1 @@
+"""The default detector. `detector` joins the steps: candidates, scorer and review."""

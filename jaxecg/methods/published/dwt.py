@@ -1,0 +1,100 @@
+"""Wang, Guo, Hui and He (2018): R from a wavelet scale, Q and S by plane geometry."""
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxecg.dsp.filters import fir
+from jaxecg.dsp.peaks import block_peaks, row_peaks, suppress
+from jaxecg.dsp.wavelets import atrous_taps, wavelet_filters
+from jaxecg.dsp.windows import neighbours, take_windows
+from jaxecg.methods.common.delineation import Waves, first_true, measure, outward
+from jaxecg.methods.common.pooling import GROUP, pooled, spread
+from jaxecg.methods.common.tile import Marks, Tile, rescaled
+from jaxecg.methods.published.denoisers import lowest_band, wavelet_baseline
+from jaxecg.methods.published.parameters import DwtParameters
+from jaxecg.methods.published.shared import (
+    PAPER,
+    above_given_threshold,
+    at_paper_rate,
+    marks,
+    real_peaks,
+    samples,
+    typical_peak,
+)
+from jaxecg.slots import SLOT_S
+
+
+def stages(tile: Tile, params: DwtParameters) -> dict[str, Float[Array, " n"]]:
+    x = at_paper_rate(tile)
+    level = x - lowest_band(x, params.baseline)
+    taps = atrous_taps(*wavelet_filters(params.wavelet), params.level)
+    # The undecimated filter is centred on its main lobe and signed to follow the signal.
+    lobe = int(np.abs(taps).argmax())
+    centred = np.pad(taps, (max(len(taps) - 1 - 2 * lobe, 0), max(2 * lobe + 1 - len(taps), 0)))
+    return {"without baseline": level, "detail": fir(level, np.sign(taps[lobe]) * centred)}
+
+
+def _threshold(
+    top: Float[Array, " slots"], bottom: Float[Array, " slots"], tile: Tile, params: DwtParameters
+) -> Float[Array, " slots"]:
+    """The paper's rule for the first seconds, learnt anew around every group of slots."""
+    reach = round(params.learning_s / SLOT_S / 2)
+
+    def mean_of_largest(x: Float[Array, " slots"]) -> Float[Array, " groups"]:
+        rows = neighbours(jnp.where(tile.live, x, 0), GROUP // 2 - reach, GROUP // 2 + reach - 1)
+        window = jnp.stack([row[::GROUP] for row in rows], axis=1)
+        rank = (window[:, None, :] > window[:, :, None]).sum(axis=2)
+        chosen = (rank < params.extremes) & (window > 0)
+        return (window * chosen).sum(axis=1) / jnp.maximum(chosen.sum(axis=1), 1)
+
+    return params.share * spread(mean_of_largest(top) + mean_of_largest(bottom))
+
+
+def detect(tile: Tile, params: DwtParameters) -> Marks:
+    level, detail = stages(tile, params).values()
+    index = block_peaks(jnp.abs(detail), PAPER)[1]
+    reach = samples(params.pair_s)
+    start = jnp.clip(index - reach, 0, len(detail) - 2 * reach)
+    pair = take_windows(detail, start, 2 * reach)
+    (high, at_high), (low, at_low) = row_peaks(pair), row_peaks(-pair)
+    size = high + low
+    valid = real_peaks(tile, size, index, params.decision)
+    rows = detail.reshape(-1, PAPER)
+    threshold = _threshold(rows.max(axis=1), -rows.min(axis=1), tile, params)
+    threshold = jnp.maximum(threshold, params.least_share * typical_peak(size, valid, 3))
+    beat = above_given_threshold(size, threshold, index, valid, params.decision)
+
+    beats, span = (pooled(x.astype(jnp.float32), 2) for x in (beat, tile.live))
+    too_close = params.close_rr * spread(span * PAPER / jnp.maximum(beats, 1))
+    beat = suppress(beat, size, index, jnp.minimum(too_close, 2.5 * PAPER), 3)
+
+    # R is the signal's extreme at the pair: from one of its members, over the zero crossing
+    # between them, to the other.
+    column, slack = jnp.arange(2 * reach), samples(params.snap_s)
+    first, last = jnp.minimum(at_high, at_low) - slack, jnp.maximum(at_high, at_low) + slack
+    signal = take_windows(level, start, 2 * reach)
+    at_pair = (column >= first[:, None]) & (column <= last[:, None])
+    peak = start + row_peaks(jnp.abs(signal) * at_pair, nonnegative=True)[1]
+    sign = jnp.where(level[peak] < 0, -1, 1).astype(jnp.float32)
+    return marks(tile, beat, size, peak, sign, params.snap_s, params.decision)
+
+
+def delineate(tile: Tile, anchors: Int[Array, " slots"], params: DwtParameters) -> Waves:
+    level = wavelet_baseline(Tile(at_paper_rate(tile), tile.live), params.baseline)
+    r = rescaled(jnp.maximum(anchors, 0), tile.per_slot, PAPER)
+    away = jnp.arange(PAPER, dtype=jnp.int32)
+    points: dict[str, Array] = {}
+    sides = (("q", "qrs_on", -1, params.q_search_s), ("s", "qrs_off", 1, params.s_search_s))
+    for name, bound, way, search_s in sides:
+        side = outward(level, r, way, PAPER)
+        side *= jnp.where(side[:, :1] < 0, -1, 1)
+        turns = (jnp.diff(side, append=side[:, -1:]) > 0) & (away > 1)
+        m = first_true(turns | (away >= samples(search_s))) + samples(params.step_out_s)
+        slope = (jnp.take_along_axis(side, m[:, None], axis=1) - side[:, :1]) / m[:, None]
+        below_chord = side[:, :1] + slope * away - side
+        wave = row_peaks(jnp.where((away > 0) & (away < m[:, None]), below_chord, -jnp.inf))[1]
+        beyond = (away > wave[:, None]) & (away <= wave[:, None] + samples(params.bound_search_s))
+        edge = row_peaks(jnp.where(beyond, -jnp.abs(side), -jnp.inf))[1]
+        points |= {name: way * wave / PAPER, bound: way * edge / PAPER}
+    return measure(tile, anchors, points)

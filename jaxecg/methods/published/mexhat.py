@@ -1,0 +1,41 @@
+"""Zhu, Qin and Cao (2002): R peaks as chains of Mexican hat modulus maxima."""
+
+from itertools import pairwise
+
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxecg.dsp.filters import matmul
+from jaxecg.dsp.marr import marr_taps, mexican_hat_transform
+from jaxecg.dsp.peaks import row_peaks
+from jaxecg.dsp.windows import take_windows
+from jaxecg.methods.common.tile import Marks, Tile
+from jaxecg.methods.published.maxima import above_modulus_threshold, follow_chains
+from jaxecg.methods.published.parameters import MexhatParameters
+from jaxecg.methods.published.shared import PAPER, at_paper_rate, marks
+from jaxecg.slots import SLOT_S
+
+
+def _widths(params: MexhatParameters) -> list[float]:
+    return [width * PAPER / SLOT_S for width in params.widths_s]
+
+
+def stages(tile: Tile, params: MexhatParameters) -> dict[str, Float[Array, " n"]]:
+    scales = mexican_hat_transform(at_paper_rate(tile), _widths(params))
+    return {f"scale {1000 * s:g} ms": x for s, x in zip(params.widths_s, scales, strict=True)}
+
+
+def detect(tile: Tile, params: MexhatParameters) -> Marks:
+    x, widths = at_paper_rate(tile), _widths(params)
+    coarse, fine = (mexican_hat_transform(x, [width])[0] for width in widths[:2])
+    chains = follow_chains(coarse, fine, round(widths[0]))
+    beat = above_modulus_threshold(tile, chains, params.threshold)
+    index = chains.position
+    # The finer scales only locate R, so they are computed at the chains alone.
+    for coarser, width in pairwise(widths[1:]):
+        taps, reach = marr_taps(width), round(coarser)
+        band = np.stack([np.pad(taps, (k, 2 * reach - k)) for k in range(2 * reach + 1)], axis=1)
+        scale = matmul(take_windows(x, index - len(band) // 2, len(band)), band)
+        index += row_peaks(scale * chains.sign[:, None])[1] - reach
+    decision = params.threshold.decision
+    return marks(tile, beat, chains.coarse, index, chains.sign, params.snap_s, decision)

@@ -1,0 +1,24 @@
+"""Ji, Mao and Sun (2006): peak-valley extraction, then the dyadic Marr transform."""
+
+from jaxtyping import Array, Float
+
+from jaxecg.dsp.marr import dyadic_marr_transform
+from jaxecg.dsp.morphology import peak_valley
+from jaxecg.methods.common.tile import Marks, Tile
+from jaxecg.methods.published.maxima import above_modulus_threshold, follow_chains
+from jaxecg.methods.published.parameters import MorphParameters
+from jaxecg.methods.published.shared import at_paper_rate, marks, samples
+
+
+def stages(tile: Tile, params: MorphParameters) -> dict[str, Float[Array, " n"]]:
+    extracted = peak_valley(at_paper_rate(tile), samples(params.element_s) | 1)
+    scales = {f"scale 2^{k}": dyadic_marr_transform(extracted, [k])[0] for k in params.levels}
+    return {"peaks and valleys": extracted} | scales
+
+
+def detect(tile: Tile, params: MorphParameters) -> Marks:
+    _, coarse, fine = stages(tile, params).values()
+    chains = follow_chains(coarse, fine, samples(params.chain_s))
+    beat = above_modulus_threshold(tile, chains, params.threshold)
+    decision = params.threshold.decision
+    return marks(tile, beat, chains.coarse, chains.position, chains.sign, params.snap_s, decision)

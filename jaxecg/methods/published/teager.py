@@ -1,0 +1,83 @@
+"""Zhang and Xu (2018): total-variation denoising weighted by the Teager-Kaiser energy."""
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxecg.dsp.filters import fir, remez_bandpass
+from jaxecg.dsp.peaks import block_peaks, row_peaks
+from jaxecg.dsp.tv import teager_weights, total_variation
+from jaxecg.dsp.windows import shift, take_windows
+from jaxecg.methods.common.pooling import pooled, spread
+from jaxecg.methods.common.threshold import Levels, Values, threshold_scan
+from jaxecg.methods.common.tile import Marks, Tile
+from jaxecg.methods.published.parameters import TeagerParameters
+from jaxecg.methods.published.shared import (
+    PAPER,
+    at_paper_rate,
+    make_rule,
+    marks,
+    real_peaks,
+    samples,
+    typical_peak,
+)
+from jaxecg.slots import SLOT_S
+
+# The noise level that a scan starts from, as a share of the signal level.
+_FIRST_NOISE = 0.15
+
+
+def slopes(tile: Tile, params: TeagerParameters) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
+    """The band-passed signal, and its difference in the unit that the weights are made for."""
+    taps = remez_bandpass(PAPER / SLOT_S, *params.band_hz)
+    # The stop band lets 1% of an offset through, which would swamp a small signal.
+    band = fir(at_paper_rate(tile), taps - taps.mean())
+    slope = (band - shift(band, 1)).reshape(-1, PAPER) * tile.live[:, None]
+    usual = typical_peak(jnp.abs(slope).max(axis=1), tile.live)
+    return band, (slope * (params.usual_slope / usual)[:, None]).reshape(-1)
+
+
+def stages(tile: Tile, params: TeagerParameters) -> dict[str, Float[Array, " n"]]:
+    band, slope = slopes(tile, params)
+    denoised = total_variation(slope, params.smoothing * teager_weights(slope), params.iterations)
+    power = denoised.reshape(-1, PAPER) ** 2
+    live = tile.live.astype(jnp.float32)
+    mean = spread(pooled(power.mean(axis=1), 2) / jnp.maximum(pooled(live, 2), 1))
+    energy = jnp.log1p(params.compression * power / (mean[:, None] + 1e-6)).reshape(-1)
+    average = np.full(samples(params.average_s) | 1, 1 / samples(params.average_s))
+    envelope = fir(energy, np.convolve(average, average))
+    return {
+        "band-pass": band,
+        "difference": slope,
+        "total variation": denoised,
+        "envelope": envelope,
+    }
+
+
+def detect(tile: Tile, params: TeagerParameters) -> Marks:
+    band, _, _, envelope = stages(tile, params).values()
+    size, index = block_peaks(envelope, PAPER)
+    valid = real_peaks(tile, size, index, params.decision)
+
+    def strength(levels: Levels, values: Values, irregular: Array) -> Array:
+        threshold = levels[1] + params.share * (levels[0] - levels[1])
+        return values[0] / (
+            jnp.where(irregular, params.irregular_share * threshold, threshold) + 1e-30
+        )
+
+    def after_beat(levels: Levels, values: Values, searched: Array) -> Levels:
+        rate = jnp.where(searched, 2 * params.adaptation, params.adaptation)
+        return levels[0] + rate * (values[0] - levels[0]), levels[1]
+
+    def after_noise(levels: Levels, values: Values) -> Levels:
+        return levels[0], levels[1] + params.adaptation * (values[0] - levels[1])
+
+    usual = typical_peak(size, valid)
+    rule = make_rule(params.decision, strength, after_beat, after_noise)
+    beat = threshold_scan(rule, (size,), index, valid, (usual, _FIRST_NOISE * usual))
+
+    reach = samples(params.search_s)
+    start = jnp.clip(index - reach, 0, len(band) - 2 * reach)
+    peak = start + row_peaks(jnp.abs(take_windows(band, start, 2 * reach)), nonnegative=True)[1]
+    sign = jnp.where(band[peak] < 0, -1, 1).astype(jnp.float32)
+    return marks(tile, beat, size, peak, sign, params.snap_s, params.decision)

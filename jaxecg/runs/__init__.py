@@ -1,0 +1,1 @@
+"""Internal: resumable runs over whole databases. Only the workers import JAX."""

@@ -1,0 +1,86 @@
+"""What a run is to do, and the settings by which its output folder remembers that."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import xxhash
+
+from jaxecg.engine.options import Options
+from jaxecg.io.leads import Lead
+from jaxecg.io.parts import FORMAT_VERSIONS
+from jaxecg.io.source import Hints
+from jaxecg.io.weights import weights_path
+from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS, Method, look_up
+from jaxecg.slots import positive
+from jaxecg.version import __version__
+
+
+@dataclass(frozen=True)
+class Job:
+    #: "shards" or "results".
+    kind: str
+    hints: Hints
+    method: str = "fusion"
+    lead: Lead = None
+    waves: bool = False
+    denoise: str | None = None
+    time_scale: float = 1.0
+    options: Options = field(default_factory=Options)
+
+    def __post_init__(self) -> None:
+        positive("time_scale", self.time_scale)
+        if self.hints.fs is not None:
+            positive("fs", self.hints.fs)
+
+    def tables(self) -> dict[str, tuple[str, ...]]:
+        from jaxecg.io.results.parquet import layout
+
+        one = self.lead is None or isinstance(self.lead, int)
+        one |= isinstance(self.lead, str) and self.lead.lower() != "all" and "," not in self.lead
+        return layout(self.waves, not one)
+
+    def settings(self) -> dict[str, Any]:
+        settings: dict[str, Any] = {
+            "kind": self.kind,
+            "format_version": FORMAT_VERSIONS[self.kind],
+            "package_version": __version__,
+            **self.hints._asdict(),
+        }
+        if self.kind == "results":
+            stages = {"detect": look_up(DETECTORS, self.method)}
+            if self.waves:
+                stages["delineate"] = look_up(DELINEATORS, self.method)
+            if self.denoise:
+                stages["denoise"] = look_up(DENOISERS, self.denoise)
+            for name in ("method", "lead", "waves", "denoise", "time_scale"):
+                settings[name] = getattr(self, name)
+            settings["parameters"] = {name: _described(stage) for name, stage in stages.items()}
+        return dict(json.loads(json.dumps(settings, default=lambda number: number.item())))
+
+
+def _described(method: Method) -> dict[str, Any]:
+    described = asdict(method.parameters)
+    if method.weights:
+        described["weights"] = xxhash.xxh3_64_hexdigest(weights_path(method.weights).read_bytes())
+    return described
+
+
+def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    """In words. Parameters are named only if nothing that the user chose explains them."""
+    found = dict(_changes(old, new, ""))
+    found.pop("package_version", None)
+    chosen = [text for name, text in found.items() if not name.startswith("parameters")]
+    return chosen or list(found.values())
+
+
+def _changes(
+    old: Mapping[str, Any], new: Mapping[str, Any], path: str
+) -> Iterator[tuple[str, str]]:
+    for key in {**old, **new}:
+        before, after = old.get(key), new.get(key)
+        if isinstance(before, dict) and isinstance(after, dict):
+            yield from _changes(before, after, f"{path}{key}.")
+        elif before != after:
+            yield path + key, f"{path}{key} was {before!r} and is now {after!r}"

@@ -1,0 +1,91 @@
+"""What is left to do, cut into units of work."""
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import xxhash
+
+from jaxecg.io.discover import same_id
+from jaxecg.io.source import Source, as_text
+from jaxecg.runs.folder import OutputFolder, Share
+from jaxecg.runs.staging import Unit, writing_to
+
+_FEWEST_BYTES, _MOST_BYTES, _MOST_RECORDS = 8 << 20, 128 << 20, 2000
+_UNITS_PER_WORKER = 4
+
+
+class Plan(NamedTuple):
+    pending: Unit
+    finished: int
+    #: Inputs whose id belongs to a finished record from elsewhere, which is kept.
+    conflicts: dict[str, str]
+
+
+def _in_share(record: str, share: Share) -> bool:
+    """By the id alone, so that new inputs move no record to another share."""
+    return share[1] == 1 or xxhash.xxh3_64_intdigest(record.encode()) % share[1] == share[0]
+
+
+@cache
+def _is_another_file(old: str, new: str) -> bool:
+    """An input that has moved is still the same input."""
+    return os.path.exists(old) and os.path.realpath(old) != os.path.realpath(new)  # noqa: PTH110
+
+
+def make_plan(sources: Sequence[Source], folder: OutputFolder, share: Share) -> Plan:
+    """Also takes the rows that will be redone out of the folder."""
+    _is_another_file.cache_clear()
+    positions = {s.id: k for k, s in enumerate(sources) if _in_share(s.id, share)}
+    paths = {as_text(source.path) for source in sources}
+    finished, conflicts = 0, {}
+    stale: dict[str, set[str]] = defaultdict(set)
+    sizes: Counter[str] = Counter()
+    with writing_to(folder.path), folder.lock:
+        for held in folder.inventory.held():
+            sizes[held.part] += 1
+            if held.id not in positions:
+                gone = held.failed and (held.origin in paths or not os.path.lexists(held.origin))
+                if gone and _in_share(held.id, share):
+                    stale[held.part].add(held.id)
+                continue
+            source = sources[positions[held.id]]
+            if held.failed:
+                stale[held.part].add(held.id)
+            elif held.origin != source.origin and _is_another_file(held.origin, source.origin):
+                conflicts[held.id] = same_id(held.id, held.origin, source.origin)
+            elif held.fingerprint != source.fingerprint:
+                stale[held.part].add(held.id)
+            elif source.problem:
+                conflicts[held.id] = source.problem
+            else:
+                finished += 1
+            if held.id not in stale.get(held.part, ()):
+                del positions[held.id]
+        for part, records in stale.items():
+            if len(records) == sizes[part]:
+                folder.inventory.remove(part)
+            else:
+                folder.inventory.take_out(part, records, folder.staging / part)
+    pending = Unit([sources[k] for k in positions.values()], list(positions.values()))
+    return Plan(pending, finished, conflicts)
+
+
+def cost(source: Source) -> int:
+    """In bytes; opening a record counts as much as a few thousand samples."""
+    return source.size + 4096
+
+
+def cut_into_units(pending: Unit, workers: int) -> list[Unit]:
+    """Small enough to bound memory and to lose little to a kill; smaller still towards the end."""
+    left = sum(map(cost, pending.sources))
+    units, start, size = [], 0, 0
+    for stop, source in enumerate(pending.sources, 1):
+        size += cost(source)
+        enough = min(max(left // (_UNITS_PER_WORKER * workers), _FEWEST_BYTES), _MOST_BYTES)
+        if size >= enough or stop - start == _MOST_RECORDS or stop == len(pending.sources):
+            units.append(pending.only(range(start, stop)))
+            start, left, size = stop, left - size, 0
+    return units

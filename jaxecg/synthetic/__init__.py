@@ -1,0 +1,1 @@
+"""Internal: synthetic ECG with known beats and waves."""
