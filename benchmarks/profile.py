@@ -21,7 +21,7 @@ from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.fusion import detector
 from jaxecg.methods.fusion.candidates import find_candidates
 from jaxecg.methods.fusion.parameters import FusionParameters
-from jaxecg.methods.fusion.scorer import score
+from jaxecg.methods.fusion.scorer import LOGIT, score
 from jaxecg.slots import SLOT_S
 
 
@@ -29,13 +29,20 @@ def stages() -> None:
     traces = [as_trace(case.signal, case.fs) for case in cases("mitdb")]
     params, weights = FusionParameters(), load_weights("beats")
     unreviewed = replace(params, doubtful=(0.5, 0.5))
+
+    def scored(tile: Tile) -> jax.Array:
+        found = find_candidates(tile, params)
+        return score(weights, found.window, found.window_scale, found.features)[LOGIT]
+
     # Each includes those before it: XLA fuses stages, so they cannot be timed alone.
     pipelines: dict[str, Callable[[Tile], Any]] = {
-        "copying into tiles, looking for gaps, one call a tile": lambda tile: tile.live,
+        "copying into tiles, looking for gaps, one call a tile": lambda tile: tile.recorded,
         "decimation, filter bank, candidates": lambda t: find_candidates(t, params).eligible,
-        "context and scorer": lambda tile: score(weights, find_candidates(tile, params))[0],
-        "placing R, quality": lambda tile: detector.detect(tile, unreviewed, weights).settled(True),
-        "review of the doubtful": lambda t: detector.detect(t, params, weights).settled(True),
+        "context and scorer": scored,
+        "placing R, quality": lambda tile: detector.detect(tile, unreviewed, weights).detections(
+            True
+        ),
+        "review of the doubtful": lambda t: detector.detect(t, params, weights).detections(True),
     }
     kernels = [jax.vmap(jax.vmap(pipeline)) for pipeline in pipelines.values()]
     floor, *times = turn_about(

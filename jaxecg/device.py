@@ -71,7 +71,7 @@ def delineate(
     """
     per_slot, stop = samples_per_slot(fs, time_scale), _length(signal, length, 1)
     tile, _ = whole_tile(jnp.asarray(signal), stop, per_slot)
-    slots, at = len(tile.live), jnp.asarray(r, jnp.int32) + MARGIN * per_slot
+    slots, at = len(tile.recorded), jnp.asarray(r, jnp.int32) + MARGIN * per_slot
     slot = jnp.where(r >= 0, at // per_slot, slots)
     anchors = jnp.full(slots, NO_BEAT, jnp.int32).at[slot].set(at, mode="drop")
     points = bind(look_up(DELINEATORS, method))(tile, anchors).points[slot]

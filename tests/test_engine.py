@@ -75,8 +75,8 @@ def test_running_out_of_memory_halves_the_batch(monkeypatch):
     tried = []
 
     def compiled(function, device, tile):
-        tried.append(tile.live.size)
-        if tile.live.size > limit:
+        tried.append(tile.recorded.size)
+        if tile.recorded.size > limit:
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
         return compiler.compiled(function, device, tile)
 

@@ -8,7 +8,7 @@ import click
 import numpy as np
 
 from jaxecg.io.weights import SHIPPED
-from jaxecg.methods.common.tile import Weights
+from jaxecg.methods.common.layers import Weights
 from training import beat_examples, beats, wave_examples, waves
 from training.corpus import FOLDS, fold_folder
 

@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float, Int
 from numpy.random import Generator
 
 from jaxecg.methods.common.tile import Tile, close_gaps
-from jaxecg.methods.fusion.candidates import WORK, Candidates, find_candidates
+from jaxecg.methods.fusion.candidates import DECIMATED_SLOT, Candidates, find_candidates
 from jaxecg.methods.fusion.parameters import FusionParameters
 from jaxecg.slots import MARGIN, SLOT_S
 from jaxecg.synthetic.ecg import random_heart, synthesise
@@ -251,14 +251,14 @@ def _draw(rng: Generator, data: Path, slots: int) -> Excerpt:
 def _as_tile(excerpt: Excerpt, slots: int) -> Tile:
     before, n = MARGIN * PER_SLOT, len(excerpt.signal)
     samples = np.pad(excerpt.signal, (before, slots * PER_SLOT - n - before), mode="edge")
-    live = (np.arange(slots) >= MARGIN) & (np.arange(slots) * PER_SLOT < before + n)
-    return Tile(samples.astype(np.float32), live)
+    recorded = (np.arange(slots) >= MARGIN) & (np.arange(slots) * PER_SLOT < before + n)
+    return Tile(samples.astype(np.float32), recorded)
 
 
 def _targets(excerpt: Excerpt, found: Candidates) -> Targets:
     """Of the eligible candidates at a label, the nearest and the largest are beats."""
     n = len(excerpt.signal)
-    time = found.position * (SLOT_S / WORK) - MARGIN * SLOT_S
+    time = found.position * (SLOT_S / DECIMATED_SLOT) - MARGIN * SLOT_S
     weight = (found.eligible & excerpt.known[(time * FS).astype(int).clip(0, n - 1)]) * 1.0
     is_beat, offset, polarity = np.zeros((3, len(time)))
     # A complex that the record's end cuts in two may be found or not.
@@ -272,7 +272,7 @@ def _targets(excerpt: Excerpt, found: Candidates) -> Targets:
         slot, beats = np.concatenate([slot, largest]), np.tile(beats, 2)
         is_beat[slot] = 1
         weight[(distance.min(axis=0) < 0.15) & (is_beat == 0)] *= 0.2
-        offset[slot] = (beats - time[slot]) * WORK / SLOT_S
+        offset[slot] = (beats - time[slot]) * DECIMATED_SLOT / SLOT_S
         around = (np.round(beats * FS).astype(int)[:, None] + [-8, 0, 8]).clip(0, n - 1)
         bulge = np.nan_to_num(excerpt.signal[around]) @ [-1, 2, -1]
         polarity[slot] = bulge * found.sign[slot] > 0
@@ -291,6 +291,6 @@ def make_examples(data: Path, seed: int, count: int, slots: int) -> Examples:
         tiles = [jax.device_get(close(t)[0]) if np.isnan(t.samples).any() else t for t in tiles]
         found = jax.device_get(front_end(jax.tree.map(lambda *x: np.stack(x), *tiles)))
         for row, (excerpt, tile) in enumerate(zip(excerpts, tiles, strict=True)):
-            own = Candidates(*(field[row] for field in found))
+            own = jax.tree.map(lambda x, row=row: x[row], found)
             rows.append(Examples(tile, _targets(excerpt, own), np.array(excerpt.fold)))
     return jax.tree.map(lambda *x: np.stack(x), *rows)

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 import optax
 
-from jaxecg.methods.common.tile import Weights
+from jaxecg.methods.common.layers import Weights
 
 
 def random_layers(rng: np.random.Generator, sizes: dict[str, tuple[int, int]]) -> Weights:

@@ -174,7 +174,7 @@ def _changed(rng: Generator, lead: Lead, noise: list[Samples]) -> Lead:
 def _example(rng: Generator, lead: Lead) -> Examples:
     before, n = MARGIN * PER_SLOT, len(lead.signal)
     samples = np.pad(lead.signal, (before, SLOTS * PER_SLOT - n - before), mode="edge")
-    live = (np.arange(SLOTS) >= MARGIN) & (np.arange(SLOTS) * PER_SLOT < before + n)
+    recorded = (np.arange(SLOTS) >= MARGIN) & (np.arange(SLOTS) * PER_SLOT < before + n)
     r = np.round(lead.beats * FS).astype(np.int32)
     anchors = np.full(SLOTS, NO_BEAT, np.int32)
     anchors[(r + before) // PER_SLOT] = r + before
@@ -185,7 +185,7 @@ def _example(rng: Generator, lead: Lead) -> Examples:
     slot[: len(chosen)] = (r[chosen] + before) // PER_SLOT
     points[: len(chosen)] = (lead.points[chosen] - r[chosen, None] / FS) / SLOT_S
     return Examples(
-        Tile(samples.astype(np.float32), live), anchors, slot, points, np.array(lead.fold)
+        Tile(samples.astype(np.float32), recorded), anchors, slot, points, np.array(lead.fold)
     )
 
 

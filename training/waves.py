@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxecg.methods.common.tile import Weights
+from jaxecg.methods.common.layers import Weights
 from jaxecg.methods.waves import segmenter
 from jaxecg.methods.waves.segmenter import FRAMES, POINTS, SCORES, STRIDE
 from jaxecg.slots import SLOT_S
@@ -19,23 +19,23 @@ _BLUR_S = (0.007, 0.004, 0.01)
 
 
 def loss(weights: Weights, batch: Examples) -> jax.Array:
-    scenes = jax.vmap(lambda *x: segmenter.set_scene(weights, *x))(batch.tiles, batch.anchors)
+    scored = jax.vmap(lambda *x: segmenter.scored_tile(weights, *x))(batch.tiles, batch.anchors)
     tile = np.repeat(np.arange(_ROWS, dtype=np.int32), MOST_BEATS)
     wanted = jnp.split(batch.points.reshape(-1, len(POINTS), 1), [3, 5], axis=1)
     total = 0.0
-    waves = segmenter.windows(scenes, tile, batch.slot.reshape(-1))
+    waves = segmenter.windows(scored, tile, batch.slot.reshape(-1))
     for (scores, time), want, blur in zip(waves, wanted, _BLUR_S, strict=True):
         distance = jnp.nan_to_num(time - want, nan=9, neginf=9) * (SLOT_S / blur)
         target = jnp.exp(-(distance**2) / 2) * (scores > -29)
         placed, absent = target.sum(axis=2) > 0.5, want[..., 0] == ABSENT
         target /= target.sum(axis=2, keepdims=True) + 1e-9
-        evidence = jax.nn.logsumexp(scores, axis=2)
-        where = evidence - (target * scores).sum(axis=2)
+        presence = jax.nn.logsumexp(scores, axis=2)
+        where = presence - (target * scores).sum(axis=2)
         # Cross-entropy is content with a near miss and a far one alike; the mean's error is not.
         error = (jax.nn.softmax(scores, axis=2) * distance).sum(axis=2)
         where += 0.25 * jnp.sqrt(1 + error**2)
-        total += (placed * (where + 2 * jax.nn.softplus(-evidence))).sum()
-        total += (absent * 2 * jax.nn.softplus(evidence)).sum()
+        total += (placed * (where + 2 * jax.nn.softplus(-presence))).sum()
+        total += (absent * 2 * jax.nn.softplus(presence)).sum()
     return total / (_ROWS * MOST_BEATS * 4)
 
 

@@ -41,9 +41,9 @@ def global_points(
         if not kind:
             found[name] = x[np.arange(len(x)), usable.argmax(axis=1)]
             continue
-        way = -1 if kind == "off" else 1
+        direction = -1 if kind == "off" else 1
         tolerance = _TOLERANCE_S[wave] / SLOT_S * per_slot
-        value = _median(x) if kind == "peak" else way * _earliest(way * x, tolerance)
+        value = _median(x) if kind == "peak" else direction * _earliest(direction * x, tolerance)
         shown = np.isfinite(x).sum(axis=1) >= _LEAST_SHARE * usable.sum(axis=1)
         found[name] = np.where(shown, value, np.nan)
     # The widened complex has the last word on the order of the points.

@@ -8,7 +8,8 @@ from typing import Any
 import jax
 
 from jaxecg.io.weights import load_weights
-from jaxecg.methods.common.tile import Settled, Tile
+from jaxecg.methods.common.marks import Detections
+from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.common.votes import detect_across_leads
 from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS, Method, look_up
 
@@ -22,18 +23,20 @@ def bind(method: Method, weights: Path | None = None) -> Callable[..., Any]:
 
 
 def _only_lead(tile: Tile) -> Tile:
-    return Tile(tile.samples[0], tile.live[0])
+    return Tile(tile.samples[0], tile.recorded[0])
 
 
-def tile_detector(method: str, weights: Path | None = None) -> Callable[[Tile], Settled]:
+def tile_detector(method: str, weights: Path | None = None) -> Callable[[Tile], Detections]:
     """The detector for one tile of (leads, samples)."""
     chosen = look_up(DETECTORS, method)
     detect = bind(chosen, weights)
 
-    def detect_tile(tile: Tile) -> Settled:
-        if len(tile.live) == 1:
-            return detect(_only_lead(tile)).settled(chosen.calibrated)
-        return detect_across_leads(jax.vmap(detect)(tile), tile.per_slot).settled(chosen.calibrated)
+    def detect_tile(tile: Tile) -> Detections:
+        if len(tile.recorded) == 1:
+            return detect(_only_lead(tile)).detections(chosen.calibrated)
+        return detect_across_leads(jax.vmap(detect)(tile), tile.per_slot).detections(
+            chosen.calibrated
+        )
 
     return detect_tile
 

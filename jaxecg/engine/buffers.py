@@ -25,10 +25,10 @@ class Buffer:
     def __init__(self, shape: Shape, rows: int) -> None:
         self.shape = shape
         self.samples = _aligned((rows, shape.leads, shape.slots * shape.per_slot))
-        self.live: Bool[np.ndarray, "rows leads slots"] = np.zeros(
+        self.recorded: Bool[np.ndarray, "rows leads slots"] = np.zeros(
             (rows, shape.leads, shape.slots), bool
         )
-        # The samples that each row's `live` stands for; mostly those of the batch before.
+        # The samples that each row's `recorded` stands for; mostly those of the batch before.
         self._spans: list[tuple[int, int] | None] = [None] * rows
 
     def fill(self, traces: Sequence[Trace], pieces: Sequence[Piece]) -> None:
@@ -50,13 +50,14 @@ class Buffer:
                 row[end:] = row[end - 1]
                 if spans[number] != (begin, end):
                     spans[number] = (begin, end)
-                    self.live[number] = False
-                    self.live[number, :, begin // per_slot : ceil_div(end, per_slot)] = True
+                    self.recorded[number] = False
+                    self.recorded[number, :, begin // per_slot : ceil_div(end, per_slot)] = True
         for number in range(len(pieces), len(rows)):
             self.replace(number, slice(None), 0, False)
 
-    def replace(self, row: int, lead: int | slice, samples: ArrayLike, live: ArrayLike) -> None:
-        self.samples[row, lead], self.live[row, lead], self._spans[row] = samples, live, None
+    def replace(self, row: int, lead: int | slice, samples: ArrayLike, recorded: ArrayLike) -> None:
+        self.samples[row, lead], self.recorded[row, lead] = samples, recorded
+        self._spans[row] = None
 
     def rows_with_gaps(self) -> Int[np.ndarray, "found 2"]:
         """The row and lead of each tile that has missing samples."""

@@ -76,10 +76,10 @@ def _launch(
     missing = {}
     # Closing gaps costs more than detection, so only the tiles that have some pay for it.
     for row, lead in buffer.rows_with_gaps():
-        tile = Tile._make((buffer.samples[row, lead], buffer.live[row, lead]))
+        tile = Tile._make((buffer.samples[row, lead], buffer.recorded[row, lead]))
         closed, missing[row, lead] = jax.device_get(compiled(close_gaps, device, tile)(tile))
         buffer.replace(row, lead, *closed)
-    arguments: list[Any] = [Tile._make((buffer.samples, buffer.live))]
+    arguments: list[Any] = [Tile._make((buffer.samples, buffer.recorded))]
     if traces[pieces[0].trace].anchors is not None:
         arguments.append(buffer.anchors(traces, pieces))
     return Batch(pieces, buffer.shape, compiled(kernel, device, *arguments)(*arguments), missing)

@@ -17,7 +17,7 @@ class Method(NamedTuple):
     weights: str | None = None
     #: For a denoiser: the output keeps the signal's offset.
     keeps_offset: bool = False
-    #: For a detector: its evidence is calibrated, and is reported as a confidence.
+    #: For a detector: its logits are calibrated, and are reported as a confidence.
     calibrated: bool = False
 
     def load(self) -> tuple[Callable[..., Any], Any]:

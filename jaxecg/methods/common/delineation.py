@@ -12,6 +12,7 @@ from jaxecg.slots import WAVE_POINTS, to_samples
 
 #: Slots within which a neighbouring beat matters: 1.4 s.
 REACH = 8
+#: Heights are measured from the mean over this time, up to the onset of the QRS.
 _LEVEL_S = 0.016
 # A deflection counts from this share of the complex's height.
 _LEAST_DEFLECTION = 0.04
@@ -51,11 +52,11 @@ def gaps_between(anchors: Int[Array, " slots"], per_slot: int) -> tuple[Array, A
 
 
 def outward(
-    x: Float[Array, " n"], centre: Int[Array, " k"], way: int, width: int
+    x: Float[Array, " n"], centre: Int[Array, " k"], direction: int, width: int
 ) -> Float[Array, "k width"]:
-    """`x[centre]`, `x[centre + way]` and so on, holding the edge values."""
+    """`x[centre]`, `x[centre + direction]` and so on, holding the edge values."""
     held = jnp.pad(x, width, mode="edge")
-    return take_windows(held, centre + (width if way > 0 else 1), width)[:, ::way]
+    return take_windows(held, centre + (width if direction > 0 else 1), width)[:, ::direction]
 
 
 def first_true(mask: Bool[Array, "k n"]) -> Int[Array, " k"]:
@@ -75,12 +76,12 @@ def measure(
     absent = jnp.full(len(anchors), jnp.nan, jnp.float32)
     at = {name: jnp.round(points.get(name, absent) * tile.per_slot) for name in WAVE_POINTS}
     # Outward from R; `limit` stays where it is if a point is absent.
-    for names, way in ((WAVE_POINTS[4::-1], -1), (WAVE_POINTS[5:], 1)):
+    for names, direction in ((WAVE_POINTS[4::-1], -1), (WAVE_POINTS[5:], 1)):
         limit = jnp.zeros_like(absent)
         for name in names:
             step = 0 if name in ("q", "s", "p_off", "t_on") else 1
-            at[name] = way * jnp.maximum(way * at[name], limit + step)
-            limit = jnp.fmax(limit, way * at[name])
+            at[name] = direction * jnp.maximum(direction * at[name], limit + step)
+            limit = jnp.fmax(limit, direction * at[name])
 
     def value(name: str) -> Float[Array, " slots"]:
         index = anchors + jnp.nan_to_num(at[name]).astype(jnp.int32)

@@ -5,7 +5,8 @@ from jaxtyping import Array, Float
 
 from jaxecg.dsp.filters import matmul
 from jaxecg.dsp.windows import shift
-from jaxecg.methods.common.tile import Weights
+
+Weights = dict[str, Float[Array, "..."]]
 
 
 def dense(weights: Weights, name: str, x: Float[Array, "n i"]) -> Float[Array, "n o"]:

@@ -9,11 +9,11 @@ from jaxecg.dsp.windows import window_sum
 GROUP = 8
 
 
-def pooled(x: Float[Array, "slots ..."], reach: int) -> Float[Array, "groups ..."]:
+def group_sum(x: Float[Array, "slots ..."], reach: int) -> Float[Array, "groups ..."]:
     """Sum over each group of slots and `reach` groups on either side."""
     return window_sum(x.reshape(-1, GROUP, *x.shape[1:]).sum(axis=1), -reach, reach)
 
 
-def spread(x: Float[Array, " groups"]) -> Float[Array, " slots"]:
+def to_slots(x: Float[Array, " groups"]) -> Float[Array, " slots"]:
     """Repeat each group's value for its slots."""
     return jnp.broadcast_to(x[:, None], (x.shape[0], GROUP)).reshape(-1)

@@ -7,14 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxecg.methods.common.pooling import pooled, spread
+from jaxecg.methods.common.pooling import group_sum, to_slots
 
-MAX_DOUBT = 0.2
-#: The evidence for a slot that has no candidate.
-NO_EVIDENCE = -12.0
+#: Signal is usable while less than one error is expected in five beats.
+MAX_ERROR_RATE = 0.2
 #: A record holds ECG if this share of it is usable, or this many slots in a row (5.7 s). Hours of
 #: noise hold a few seconds that pass by chance.
 LEAST_SHARE, LEAST_RUN = 1 / 16, 32
+#: Added to the errors and to the beats, so that the rate is 1 where there is no beat at all.
+_PSEUDO_COUNT = 0.02
 
 Usable = TypeVar("Usable", np.ndarray, Array)
 
@@ -26,17 +27,22 @@ def holds_ecg(usable: Usable, slots: int | Array) -> Usable:
     return (count[-1] >= LEAST_SHARE * slots) | (in_a_row == LEAST_RUN).any()
 
 
-def doubt_of(evidence: Float[Array, " slots"]) -> Float[Array, " slots"]:
+def expected_error_rate(logit: Float[Array, " slots"]) -> Float[Array, " slots"]:
     """Expected errors per expected beat in the surrounding four seconds."""
-    chance = jax.nn.sigmoid(evidence)
-    errors, beats = pooled(jnp.minimum(chance, 1 - chance), 1), pooled(chance, 1)
-    # In a very short record, one open question must not outweigh two sure beats.
+    probability = jax.nn.sigmoid(logit)
+    errors = group_sum(jnp.minimum(probability, 1 - probability), 1)
+    beats = group_sum(probability, 1)
+    # Two sure beats count as three, so that one doubtful candidate cannot spoil a short record.
     beats = jnp.maximum(beats, jnp.minimum(2 * (beats - errors) - 1, 3))
-    return spread((errors + 0.02) / (beats + 0.02))
+    return to_slots((errors + _PSEUDO_COUNT) / (beats + _PSEUDO_COUNT))
+
+
+def near_a_beat(beat: Bool[Array, " slots"]) -> Bool[Array, " slots"]:
+    """There is a beat in the surrounding four seconds."""
+    return to_slots(group_sum(beat.astype(jnp.float32), 1)) > 0
 
 
 def usable_slots(
-    beat: Bool[Array, " slots"], doubt: Float[Array, " slots"], live: Bool[Array, " slots"]
+    beat: Bool[Array, " slots"], error_rate: Float[Array, " slots"], recorded: Bool[Array, " slots"]
 ) -> Bool[Array, " slots"]:
-    """Recorded, with little doubt, and with a beat in the surrounding four seconds."""
-    return live & (doubt < MAX_DOUBT) & (spread(pooled(beat.astype(jnp.float32), 1)) > 0)
+    return recorded & (error_rate < MAX_ERROR_RATE) & near_a_beat(beat)

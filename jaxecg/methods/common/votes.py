@@ -8,54 +8,70 @@ from jaxtyping import Array, Float, Int
 
 from jaxecg.dsp.peaks import suppress
 from jaxecg.dsp.windows import neighbours
-from jaxecg.methods.common.quality import NO_EVIDENCE, doubt_of, usable_slots
-from jaxecg.methods.common.tile import Marks
+from jaxecg.methods.common.marks import EMPTY_LOGIT, Marks
+from jaxecg.methods.common.quality import expected_error_rate, usable_slots
 from jaxecg.slots import to_samples
 
+#: Candidates of two leads within this distance are the same beat.
 _SAME_BEAT_S = 0.12
 _REFRACTORY_S = 0.2
-# A lead that shows nothing argues against a beat less than one that shows it argues for it.
-_LEAST_EVIDENCE, _MOST_EVIDENCE = -5.0, 9.0
+#: A lead's vote is its logit within these limits. A lead that shows nothing argues against a beat
+#: less than one that shows it argues for it.
+_LOWEST_VOTE, _HIGHEST_VOTE = -5.0, 9.0
+#: Added to a lead's error rate, so that the weight of a perfect lead stays finite.
+_LEAST_ERROR_RATE = 0.03
+#: R is only taken from a lead with more than this share of the best lead's weight.
+_RELIABLE_SHARE = 0.1
+#: Between two proposals with the same vote, the proposing lead's own logit decides.
+_TIE_BREAK = 0.01
+#: Added to the error rate of the vote, which is not calibrated as a single lead's is.
+_VOTE_PENALTY = 0.1
 
 
 def detect_across_leads(leads: Marks, per_slot: int) -> Marks:
     """Each field of `leads` is (leads, slots).
 
-    The leads vote on the best candidate of each slot, each with a weight that falls with its
-    doubt, so a lead that is noisy, flat or missing has no say.
+    In each slot the lead with the best candidate proposes it, and all leads vote. A lead's weight
+    falls with its error rate, so one that is noisy, flat or missing has no say.
     """
-    weight = 1 / (leads.doubt + 0.03) ** 2
-    best = jnp.argmax(jax.nn.sigmoid(leads.evidence) * jnp.sqrt(weight), axis=0)[None]
-    proposed = jnp.take_along_axis(leads.position, best, axis=0)[0]
-    own = jnp.take_along_axis(leads.evidence, best, axis=0)[0]
+    weight = 1 / (leads.error_rate + _LEAST_ERROR_RATE) ** 2
+    proposer = jnp.argmax(jax.nn.sigmoid(leads.logit) * jnp.sqrt(weight), axis=0)[None]
+    proposed = jnp.take_along_axis(leads.position, proposer, axis=0)[0]
+    proposed_logit = jnp.take_along_axis(leads.logit, proposer, axis=0)[0]
+
     reach = to_samples(_SAME_BEAT_S, per_slot)
-    support, where = jax.vmap(lambda e, at: _support(e, at, proposed, reach))(
-        leads.evidence, leads.position
+    support, seen_at = jax.vmap(lambda logit, at: _support(logit, at, proposed, reach))(
+        leads.logit, leads.position
     )
-    vote = (weight * support.clip(_LEAST_EVIDENCE, _MOST_EVIDENCE)).sum(axis=0) / weight.sum(axis=0)
-    # R comes from the first sound lead, since a change of lead would show as jitter in RR.
-    sound = (support > 0) & (weight > 0.1 * weight.max(axis=0))
-    first = jnp.take_along_axis(where, jnp.argmax(sound, axis=0)[None], axis=0)[0]
-    position = jnp.where(sound.any(axis=0), first, proposed)
+    vote = (weight * support.clip(_LOWEST_VOTE, _HIGHEST_VOTE)).sum(axis=0) / weight.sum(axis=0)
+
+    # R comes from the first reliable lead, since a change of lead would show as jitter in RR.
+    reliable = (support > 0) & (weight > _RELIABLE_SHARE * weight.max(axis=0))
+    first = jnp.take_along_axis(seen_at, jnp.argmax(reliable, axis=0)[None], axis=0)[0]
+    position = jnp.where(reliable.any(axis=0), first, proposed)
+
+    elected = (vote > 0) & (proposed_logit > _LOWEST_VOTE)
     refractory = to_samples(_REFRACTORY_S, per_slot)
-    beat = suppress(
-        (vote > 0) & (own > _LEAST_EVIDENCE), vote + 0.01 * own, position, refractory, 3
+    beat = suppress(elected, vote + _TIE_BREAK * proposed_logit, position, refractory, 3)
+    error_rate = jnp.minimum(
+        leads.error_rate.min(axis=0),
+        expected_error_rate(jnp.where(beat, vote, EMPTY_LOGIT)) + _VOTE_PENALTY,
     )
-    doubt = jnp.minimum(leads.doubt.min(axis=0), doubt_of(jnp.where(beat, vote, NO_EVIDENCE)) + 0.1)
-    return Marks(beat, position, vote, doubt, usable_slots(beat, doubt, leads.usable.any(axis=0)))
+    usable = usable_slots(beat, error_rate, leads.usable.any(axis=0))
+    return Marks(beat, position, vote, error_rate, usable)
 
 
 def _support(
-    evidence: Float[Array, " slots"],
+    logit: Float[Array, " slots"],
     position: Int[Array, " slots"],
     proposed: Int[Array, " slots"],
     reach: int,
 ) -> tuple[Float[Array, " slots"], Int[Array, " slots"]]:
-    """One lead's best evidence within `reach` of each proposal, and its position."""
+    """One lead's highest logit within `reach` of each proposal, and its position."""
     options = [
-        (jnp.where(jnp.abs(at - proposed) <= reach, value, NO_EVIDENCE), at)
+        (jnp.where(jnp.abs(at - proposed) <= reach, value, EMPTY_LOGIT), at)
         for value, at in zip(
-            neighbours(evidence, -1, 1, NO_EVIDENCE), neighbours(position, -1, 1), strict=True
+            neighbours(logit, -1, 1, EMPTY_LOGIT), neighbours(position, -1, 1), strict=True
         )
     ]
     return reduce(

@@ -1,4 +1,8 @@
-"""The front end of `fusion`: one candidate per slot, described free of unit, offset and sign."""
+"""The front end of `fusion`: one candidate per slot, described free of unit, offset and sign.
+
+A candidate is the peak of the Marr filters' energy in its slot. Its size is the root of that
+energy. The constants below are part of what the weights learnt: changing one needs retraining.
+"""
 
 from typing import NamedTuple
 
@@ -12,96 +16,153 @@ from jaxecg.dsp.marr import marr_taps
 from jaxecg.dsp.peaks import row_peaks, suppress
 from jaxecg.dsp.resample import resample_inner
 from jaxecg.dsp.windows import neighbours, shift, take_windows, window_max, window_sum
-from jaxecg.methods.common.pooling import GROUP, pooled, spread
+from jaxecg.methods.common.pooling import GROUP, group_sum, to_slots
 from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.fusion.parameters import FusionParameters
 from jaxecg.slots import SLOT_S, to_samples
 
-#: Samples per slot after decimation: 90 Hz.
-WORK = 16
-#: Samples that the decimation filter takes from each end.
-TRIM = WORK // 4
+#: Samples in a slot after decimation: 90 Hz.
+DECIMATED_SLOT = 16
+#: Decimated samples that the low-pass filter takes from each end of a tile.
+TRIM = DECIMATED_SLOT // 4
 #: The log size of a slot without a candidate.
-QUIET = -80.0
-_ROUNDING = 2e-6
+EMPTY_LOG_SIZE = -80.0
+
+#: A Marr filter ends after this many of its widths, so that the wider one fits in a slot.
+_MARR_EXTENT = 3.4
+#: A flat line leaves float32 rounding of up to this share of its level, and of this energy at 0.
+_ROUNDING, _LEAST_ENERGY = 2e-6, 1e-34
+#: A peak's direction is that of the signal's curvature over this many samples on either side.
+_CURVATURE_REACH = 2
+#: A window's amplitude is its candidate's size, plus these shares of the baseline's drift and of
+#: the adjacent candidates' sizes, which also show in it.
+_DRIFT_SHARE, _ADJACENT_SHARE = 0.1, 0.15
+#: Brings a window, divided by its amplitude, to about unit height.
+_WINDOW_GAIN = 0.3
+#: The logarithm of a ratio of sizes is cut off here (55 times), and multiplied by the gain.
+_LOG_RATIO_LIMIT, _LOG_RATIO_GAIN = 4, 0.5
+#: The beat before or after a candidate is expected this many slots away: 0.36 to 1.4 s.
+_NEAREST_BEAT, _FARTHEST_BEAT = 2, 8
+
+Feature = Float[Array, " slots"]
+
+
+class ScorerFeatures(NamedTuple):
+    """What the scorer knows of a candidate besides its waveform, in the order of its inputs."""
+
+    #: The log ratio of its size to that of the largest candidate where the last beat may be.
+    over_largest_before: Feature
+    #: The same where the next beat may be.
+    over_largest_after: Feature
+    #: The same to the typical QRS of the surrounding 7 s.
+    over_typical_peak: Feature
+    #: The same to the typical candidate of the surrounding 4 s, most of which are noise, P or T.
+    over_noise_floor: Feature
+    #: The same to the candidates of the three slots before and the three after.
+    over_neighbours: tuple[Feature, ...]
+    #: The distance to the candidate of the slot before, in slots, less one.
+    gap_before: Feature
+    gap_after: Feature
+    #: 0.5 if the candidate of the slot before points the same way, -0.5 if not, 0 without one.
+    same_sign_before: Feature
+    same_sign_after: Feature
+    #: Its size over its window's amplitude: near 1 for a lone peak on a level baseline.
+    prominence: Feature
+    #: 1 if an adjacent slot has an eligible candidate too.
+    has_rival: Feature
 
 
 class Candidates(NamedTuple):
-    #: The tile at the work rate, without TRIM samples at each end.
-    work: Float[Array, " work"]
-    #: Index at the work rate.
+    #: The tile at 90 Hz, without TRIM samples at each end.
+    decimated: Float[Array, " n"]
+    #: Index in the tile at 90 Hz.
     position: Int[Array, " slots"]
+    #: 1 for a peak, -1 for a trough.
     sign: Float[Array, " slots"]
+    #: It may be a beat: it is recorded, not flat, and the largest within `merge_s`.
     eligible: Bool[Array, " slots"]
     log_size: Float[Array, " slots"]
+    #: The decimated signal around it.
     window: Float[Array, "slots width"]
-    #: Turns a window upright and brings it to about unit size.
-    scale: Float[Array, " slots"]
-    context: Float[Array, "16 slots"]
+    #: The factor that turns the window upright and brings it to about unit height.
+    window_scale: Float[Array, " slots"]
+    features: ScorerFeatures
 
 
-def marr_energy(work: Float[Array, " work"], params: FusionParameters) -> Float[Array, " inner"]:
+def marr_energy(decimated: Float[Array, " n"], params: FusionParameters) -> Float[Array, " inner"]:
     """Energy in the filter bank, for all slots but the first and the last."""
-    bank = [marr_taps(width * WORK / SLOT_S, extent=3.4) for width in params.marr_widths_s]
-    padded = [np.pad(taps, WORK // 2 - len(taps) // 2) for taps in bank]
-    return sum((short_fir(work[TRIM:-TRIM], taps) ** 2 for taps in padded), jnp.float32(0))
+    widths = [width * DECIMATED_SLOT / SLOT_S for width in params.marr_widths_s]
+    bank = [marr_taps(width, _MARR_EXTENT) for width in widths]
+    padded = [np.pad(taps, DECIMATED_SLOT // 2 - len(taps) // 2) for taps in bank]
+    return sum((short_fir(decimated[TRIM:-TRIM], taps) ** 2 for taps in padded), jnp.float32(0))
 
 
 def find_candidates(tile: Tile, params: FusionParameters) -> Candidates:
-    cutoff = params.low_pass_hz * SLOT_S / WORK
-    work = resample_inner(tile.samples, tile.per_slot // 2, WORK // 2, cutoff)
-    peak, column = row_peaks(marr_energy(work, params).reshape(-1, WORK), nonnegative=True)
-    energy = lax.pad(peak, jnp.float32(0), [(1, 1, 0)])
-    index = lax.pad(column, jnp.int32(0), [(1, 1, 0)]) + WORK * jnp.arange(
-        len(energy), dtype=jnp.int32
-    )
-    width = to_samples(params.shape_s, WORK)
-    mid = width // 2
-    window = take_windows(work, index - mid - TRIM, width)
-    centre = window[:, mid]
+    cutoff = params.low_pass_hz * SLOT_S / DECIMATED_SLOT
+    decimated = resample_inner(tile.samples, tile.per_slot // 2, DECIMATED_SLOT // 2, cutoff)
+    energy, position = _slot_peaks(marr_energy(decimated, params))
     size = jnp.sqrt(energy)
-    # A flat line at any level leaves only rounding noise.
-    present = tile.live & (size > _ROUNDING * jnp.abs(centre)) & (energy > 1e-34)
-    eligible = suppress(present, energy, index, to_samples(params.merge_s, WORK), 1)
 
-    flanks = window[:, mid - 2] + window[:, mid + 2] - 2 * centre
-    sign = jnp.where(flanks > 0, -1, 1).astype(jnp.float32)
-    tilt = jnp.abs(window[:, -1] - window[:, 0])
-    extent = size + 0.1 * tilt + 0.15 * (shift(size, 1) + shift(size, -1))
-    scale = jnp.where(present, 0.3 * sign / extent, 0)
+    width = to_samples(params.shape_s, DECIMATED_SLOT)
+    middle = width // 2
+    window = take_windows(decimated, position - middle - TRIM, width)
+    centre = window[:, middle]
+    present = tile.recorded & (size > _ROUNDING * jnp.abs(centre)) & (energy > _LEAST_ENERGY)
+    eligible = suppress(present, energy, position, to_samples(params.merge_s, DECIMATED_SLOT), 1)
 
-    log_size = jnp.where(present, jnp.log(size), QUIET)
-    levels = [*_levels(log_size, present), *_others(neighbours(log_size, -3, 3, QUIET))]
-    gaps = [index - shift(index, 1), shift(index, -1) - index]
-    context = [
-        *(jnp.clip(log_size - level, -4, 4) * 0.5 for level in levels),
-        *(gap.clip(0, 2 * WORK).astype(jnp.float32) / WORK - 1 for gap in gaps),
-        *(sign * other * 0.5 for other in _others(neighbours(sign * present, -1, 1))),
-        jnp.where(present, size / extent, 0),
-        (shift(eligible, -1) | shift(eligible, 1)).astype(jnp.float32),
-    ]
-    return Candidates(work, index, sign, eligible, log_size, window, scale, jnp.stack(context))
+    flanks = window[:, middle - _CURVATURE_REACH] + window[:, middle + _CURVATURE_REACH]
+    sign = jnp.where(flanks - 2 * centre > 0, -1, 1).astype(jnp.float32)
+    drift = jnp.abs(window[:, -1] - window[:, 0])
+    amplitude = size + _DRIFT_SHARE * drift + _ADJACENT_SHARE * (shift(size, 1) + shift(size, -1))
+    window_scale = jnp.where(present, _WINDOW_GAIN * sign / amplitude, 0)
+    log_size = jnp.where(present, jnp.log(size), EMPTY_LOG_SIZE)
+
+    def over(log_level: Feature) -> Feature:
+        return jnp.clip(log_size - log_level, -_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT) * _LOG_RATIO_GAIN
+
+    def in_slots(gap: Int[Array, " slots"]) -> Feature:
+        return gap.clip(0, 2 * DECIMATED_SLOT).astype(jnp.float32) / DECIMATED_SLOT
+
+    nearby = neighbours(log_size, -3, 3, EMPTY_LOG_SIZE)
+    sign_before, _, sign_after = neighbours(sign * present, -1, 1)
+    features = ScorerFeatures(
+        over_largest_before=over(
+            window_max(log_size, -_FARTHEST_BEAT, -_NEAREST_BEAT, EMPTY_LOG_SIZE)
+        ),
+        over_largest_after=over(
+            window_max(log_size, _NEAREST_BEAT, _FARTHEST_BEAT, EMPTY_LOG_SIZE)
+        ),
+        over_typical_peak=over(_typical_peak(log_size)),
+        over_noise_floor=over(_noise_floor(log_size, present)),
+        over_neighbours=tuple(map(over, nearby[:3] + nearby[4:])),
+        gap_before=in_slots(position - shift(position, 1)) - 1,
+        gap_after=in_slots(shift(position, -1) - position) - 1,
+        same_sign_before=sign * sign_before * 0.5,
+        same_sign_after=sign * sign_after * 0.5,
+        prominence=jnp.where(present, size / amplitude, 0),
+        has_rival=(shift(eligible, -1) | shift(eligible, 1)).astype(jnp.float32),
+    )
+    return Candidates(decimated, position, sign, eligible, log_size, window, window_scale, features)
 
 
-def _others(row: list[Float[Array, " slots"]]) -> list[Float[Array, " slots"]]:
-    return row[: len(row) // 2] + row[len(row) // 2 + 1 :]
+def _slot_peaks(energy: Float[Array, " inner"]) -> tuple[Feature, Int[Array, " slots"]]:
+    """Each slot's highest energy and its position. The first and the last slot get none."""
+    peak, column = row_peaks(energy.reshape(-1, DECIMATED_SLOT), nonnegative=True)
+    peak = lax.pad(peak, jnp.float32(0), [(1, 1, 0)])
+    column = lax.pad(column, jnp.int32(0), [(1, 1, 0)])
+    return peak, column + DECIMATED_SLOT * jnp.arange(len(peak), dtype=jnp.int32)
 
 
-def _levels(
-    log_size: Float[Array, " slots"], present: Bool[Array, " slots"]
-) -> list[Float[Array, " slots"]]:
-    """What a candidate is measured against: the tallest on each side, typical peaks, the floor.
+# Both levels are means of logarithms, so one huge artefact hardly moves them.
+def _typical_peak(log_size: Feature) -> Feature:
+    """The mean of the largest log size in each of the five groups of slots around."""
+    largest = log_size.reshape(-1, GROUP).max(axis=1)
+    has_peak = (largest > EMPTY_LOG_SIZE).astype(jnp.float32)
+    count = jnp.maximum(window_sum(has_peak, -2, 2), 1)
+    return to_slots(window_sum(largest * has_peak, -2, 2) / count)
 
-    Averages are of logarithms, so one huge artefact hardly moves them.
-    """
-    tallest = log_size.reshape(-1, GROUP).max(axis=1)
-    has_peak = (tallest > QUIET).astype(jnp.float32)
-    peaks = window_sum(tallest * has_peak, -2, 2) / jnp.maximum(window_sum(has_peak, -2, 2), 1)
+
+def _noise_floor(log_size: Feature, present: Bool[Array, " slots"]) -> Feature:
+    """The mean log size of all candidates in the three groups of slots around."""
     counted = present.astype(jnp.float32)
-    floor = pooled(log_size * counted, 1) / jnp.maximum(pooled(counted, 1), 1)
-    return [
-        window_max(log_size, -8, -2, QUIET),
-        window_max(log_size, 2, 8, QUIET),
-        spread(peaks),
-        spread(floor),
-    ]
+    return to_slots(group_sum(log_size * counted, 1) / jnp.maximum(group_sum(counted, 1), 1))

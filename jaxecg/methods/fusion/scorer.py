@@ -1,36 +1,50 @@
-"""The first learned stage of `fusion`: a quick verdict on every candidate."""
+"""The first network of `fusion`: a small perceptron that scores every candidate."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxecg.dsp.filters import matmul
 from jaxecg.dsp.windows import window_max
-from jaxecg.methods.common.layers import relu
-from jaxecg.methods.common.pooling import GROUP, spread
-from jaxecg.methods.common.tile import Weights
-from jaxecg.methods.fusion.candidates import Candidates
+from jaxecg.methods.common.layers import Weights, relu
+from jaxecg.methods.common.pooling import GROUP, to_slots
+from jaxecg.methods.fusion.candidates import ScorerFeatures
 from jaxecg.methods.fusion.parameters import FusionParameters
 
-#: Rows of a verdict: the log-odds of a beat; the way from the candidate to R, in samples at the
-#: work rate; the log-odds that R points the same way as the candidate.
-LOGIT, OFFSET, POLARITY = range(3)
+# The rows of a prediction, from the scorer or from the review.
+#: The log-odds that the candidate is a beat.
+LOGIT = 0
+#: The distance from the candidate to R, in samples at 90 Hz.
+OFFSET = 1
+#: The log-odds that R points the same way as the candidate.
+POLARITY = 2
+
+#: The first layer saturates here, so that an artefact cannot give an extreme logit.
+_ACTIVATION_LIMIT = 8
 
 
-def log_odds(chance: float) -> float:
-    return float(np.log(chance / (1 - chance)))
+def to_logit(probability: float) -> float:
+    return float(np.log(probability / (1 - probability)))
 
 
-def score(weights: Weights, found: Candidates) -> Float[Array, "3 slots"]:
+def score(
+    weights: Weights,
+    window: Float[Array, "slots width"],
+    window_scale: Float[Array, " slots"],
+    features: ScorerFeatures,
+) -> Float[Array, "3 slots"]:
     """Slots lie along the last axis throughout, which suits a CPU's vector units."""
 
     def layer(name: str, x: Float[Array, "i slots"]) -> Float[Array, "o slots"]:
         return matmul(weights[f"{name}.w"].T, x) + weights[f"{name}.b"][:, None]
 
-    # Offset and scale are taken out around the product, which saves a pass over the windows.
+    # Filters of zero mean ignore the offset, and their outputs are scaled in place of the windows.
+    # That saves a pass over the windows.
     filters = weights["shape.w"] - weights["shape.w"].mean(axis=0)
-    shape = matmul(filters.T, found.window.T) * found.scale
-    hidden = jnp.clip(shape + layer("context", found.context), 0, 8)
+    shape = matmul(filters.T, window.T) * window_scale
+    context = layer("context", jnp.stack(jax.tree.leaves(features)))
+    hidden = jnp.clip(shape + context, 0, _ACTIVATION_LIMIT)
     return layer("verdict", relu(layer("hidden", hidden)))
 
 
@@ -39,9 +53,9 @@ def near_likely_beat(
 ) -> Bool[Array, " slots"]:
     """Within a second or two of a likely beat. Elsewhere there is only noise, and no review."""
     best = window_max(logit.reshape(-1, GROUP).max(axis=1), -1, 1, -jnp.inf)
-    return spread(best) > log_odds(params.likely)
+    return to_slots(best) > to_logit(params.likely)
 
 
 def is_doubtful(logit: Float[Array, " slots"], params: FusionParameters) -> Bool[Array, " slots"]:
-    low, high = map(log_odds, params.doubtful)
+    low, high = map(to_logit, params.doubtful)
     return (logit > low) & (logit < high)

@@ -10,14 +10,14 @@ from jaxecg.dsp.gaps import bridge_gaps
 from jaxecg.dsp.morphology import closing, opening
 from jaxecg.dsp.wavelets import dwt, idwt
 from jaxecg.dsp.windows import take_windows, window_median, window_sum
-from jaxecg.methods.common.tile import Tile, regridded
+from jaxecg.methods.common.tile import Tile, resample_slots
 from jaxecg.methods.published.parameters import (
     MorphologyBaseline,
     WaveletBaseline,
     WaveletMorphology,
     WaveletThreshold,
 )
-from jaxecg.methods.published.shared import PAPER, at_paper_rate
+from jaxecg.methods.published.shared import PAPER_SLOT, at_paper_rate
 from jaxecg.slots import SLOT_S, to_samples
 
 Samples = Float[Array, " n"]
@@ -30,24 +30,26 @@ _MOST_LEVELS = 7
 
 def lowest_band(x: Samples, params: WaveletBaseline) -> Samples:
     """The approximation of the level that ends at `below_hz`, for a signal at 360 Hz."""
-    levels = round(math.log2(PAPER / SLOT_S / 2 / params.below_hz))
+    levels = round(math.log2(PAPER_SLOT / SLOT_S / 2 / params.below_hz))
     return idwt([dwt(x, params.wavelet, levels)[0], *[None] * levels], params.wavelet)
 
 
 def wavelet_baseline(tile: Tile, params: WaveletBaseline) -> Samples:
     """Remove the lowest band."""
-    rows = at_paper_rate(tile).reshape(-1, PAPER)
-    live = tile.live.astype(jnp.float32)
+    rows = at_paper_rate(tile).reshape(-1, PAPER_SLOT)
+    recorded = tile.recorded.astype(jnp.float32)
     # Beyond the record and in gaps stands the mean of the nearest second, not its last sample.
-    mean = window_sum(rows.mean(axis=1) * live, -4, 4) / jnp.maximum(window_sum(live, -4, 4), 1)
-    mean = jnp.pad(jnp.where(tile.live, mean, jnp.nan), _EXTENSION, constant_values=jnp.nan)
+    count = jnp.maximum(window_sum(recorded, -4, 4), 1)
+    mean = window_sum(rows.mean(axis=1) * recorded, -4, 4) / count
+    mean = jnp.pad(jnp.where(tile.recorded, mean, jnp.nan), _EXTENSION, constant_values=jnp.nan)
     filled = jnp.where(
-        jnp.pad(tile.live, _EXTENSION)[:, None],
+        jnp.pad(tile.recorded, _EXTENSION)[:, None],
         jnp.pad(rows, ((_EXTENSION, _EXTENSION), (0, 0))),
         bridge_gaps(mean, _EXTENSION)[:, None],
     )
-    inner = lowest_band(filled.reshape(-1), params)[_EXTENSION * PAPER : -_EXTENSION * PAPER]
-    return tile.samples - regridded(inner, PAPER, tile.per_slot)
+    added = _EXTENSION * PAPER_SLOT
+    inner = lowest_band(filled.reshape(-1), params)[added:-added]
+    return tile.samples - resample_slots(inner, PAPER_SLOT, tile.per_slot)
 
 
 def wavelet_threshold(tile: Tile, params: WaveletThreshold) -> Samples:
@@ -55,7 +57,7 @@ def wavelet_threshold(tile: Tile, params: WaveletThreshold) -> Samples:
     levels = round(math.log2(tile.per_slot / SLOT_S / 2 / params.above_hz))
     levels = min(max(levels, 1), _MOST_LEVELS)
     approximation, *details = dwt(tile.samples, params.wavelet, levels)
-    slots = len(tile.live)
+    slots = len(tile.recorded)
     for number, detail in enumerate(details):
         if len(detail) % slots:
             starts = jnp.asarray(np.arange(slots) * len(detail) // slots, jnp.int32)
@@ -63,7 +65,7 @@ def wavelet_threshold(tile: Tile, params: WaveletThreshold) -> Samples:
         else:
             rows = detail.reshape(slots, -1)
         # Most slots hold no QRS, so their median power is that of the noise.
-        power = window_median(jnp.where(tile.live, jnp.square(rows).mean(axis=1), jnp.inf), 4)
+        power = window_median(jnp.where(tile.recorded, jnp.square(rows).mean(axis=1), jnp.inf), 4)
         limit = params.deviations**2 * jnp.where(jnp.isfinite(power), power, 0)
         if len(detail) % slots:
             limit = limit[np.arange(len(detail)) * slots // len(detail)]
@@ -81,5 +83,5 @@ def morphology_baseline(tile: Tile, params: MorphologyBaseline) -> Samples:
 
 
 def wavelet_morphology(tile: Tile, params: WaveletMorphology) -> Samples:
-    smooth = Tile(wavelet_threshold(tile, params.threshold), tile.live)
+    smooth = Tile(wavelet_threshold(tile, params.threshold), tile.recorded)
     return morphology_baseline(smooth, params.baseline)

@@ -9,12 +9,13 @@ from jaxecg.dsp.peaks import block_peaks, row_peaks, suppress
 from jaxecg.dsp.wavelets import atrous_taps, wavelet_filters
 from jaxecg.dsp.windows import neighbours, take_windows
 from jaxecg.methods.common.delineation import Waves, first_true, measure, outward
-from jaxecg.methods.common.pooling import GROUP, pooled, spread
-from jaxecg.methods.common.tile import Marks, Tile, rescaled
+from jaxecg.methods.common.marks import Marks
+from jaxecg.methods.common.pooling import GROUP, group_sum, to_slots
+from jaxecg.methods.common.tile import Tile, rescale_index
 from jaxecg.methods.published.denoisers import lowest_band, wavelet_baseline
 from jaxecg.methods.published.parameters import DwtParameters
 from jaxecg.methods.published.shared import (
-    PAPER,
+    PAPER_SLOT,
     above_given_threshold,
     at_paper_rate,
     marks,
@@ -42,32 +43,33 @@ def _threshold(
     reach = round(params.learning_s / SLOT_S / 2)
 
     def mean_of_largest(x: Float[Array, " slots"]) -> Float[Array, " groups"]:
-        rows = neighbours(jnp.where(tile.live, x, 0), GROUP // 2 - reach, GROUP // 2 + reach - 1)
+        x = jnp.where(tile.recorded, x, 0)
+        rows = neighbours(x, GROUP // 2 - reach, GROUP // 2 + reach - 1)
         window = jnp.stack([row[::GROUP] for row in rows], axis=1)
         rank = (window[:, None, :] > window[:, :, None]).sum(axis=2)
         chosen = (rank < params.extremes) & (window > 0)
         return (window * chosen).sum(axis=1) / jnp.maximum(chosen.sum(axis=1), 1)
 
-    return params.share * spread(mean_of_largest(top) + mean_of_largest(bottom))
+    return params.share * to_slots(mean_of_largest(top) + mean_of_largest(bottom))
 
 
 def detect(tile: Tile, params: DwtParameters) -> Marks:
     level, detail = stages(tile, params).values()
-    index = block_peaks(jnp.abs(detail), PAPER)[1]
+    index = block_peaks(jnp.abs(detail), PAPER_SLOT)[1]
     reach = samples(params.pair_s)
     start = jnp.clip(index - reach, 0, len(detail) - 2 * reach)
     pair = take_windows(detail, start, 2 * reach)
     (high, at_high), (low, at_low) = row_peaks(pair), row_peaks(-pair)
     size = high + low
     valid = real_peaks(tile, size, index, params.decision)
-    rows = detail.reshape(-1, PAPER)
+    rows = detail.reshape(-1, PAPER_SLOT)
     threshold = _threshold(rows.max(axis=1), -rows.min(axis=1), tile, params)
     threshold = jnp.maximum(threshold, params.least_share * typical_peak(size, valid, 3))
     beat = above_given_threshold(size, threshold, index, valid, params.decision)
 
-    beats, span = (pooled(x.astype(jnp.float32), 2) for x in (beat, tile.live))
-    too_close = params.close_rr * spread(span * PAPER / jnp.maximum(beats, 1))
-    beat = suppress(beat, size, index, jnp.minimum(too_close, 2.5 * PAPER), 3)
+    beats, span = (group_sum(x.astype(jnp.float32), 2) for x in (beat, tile.recorded))
+    too_close = params.close_rr * to_slots(span * PAPER_SLOT / jnp.maximum(beats, 1))
+    beat = suppress(beat, size, index, jnp.minimum(too_close, 2.5 * PAPER_SLOT), 3)
 
     # R is the signal's extreme at the pair: from one of its members, over the zero crossing
     # between them, to the other.
@@ -81,13 +83,13 @@ def detect(tile: Tile, params: DwtParameters) -> Marks:
 
 
 def delineate(tile: Tile, anchors: Int[Array, " slots"], params: DwtParameters) -> Waves:
-    level = wavelet_baseline(Tile(at_paper_rate(tile), tile.live), params.baseline)
-    r = rescaled(jnp.maximum(anchors, 0), tile.per_slot, PAPER)
-    away = jnp.arange(PAPER, dtype=jnp.int32)
+    level = wavelet_baseline(Tile(at_paper_rate(tile), tile.recorded), params.baseline)
+    r = rescale_index(jnp.maximum(anchors, 0), tile.per_slot, PAPER_SLOT)
+    away = jnp.arange(PAPER_SLOT, dtype=jnp.int32)
     points: dict[str, Array] = {}
     sides = (("q", "qrs_on", -1, params.q_search_s), ("s", "qrs_off", 1, params.s_search_s))
-    for name, bound, way, search_s in sides:
-        side = outward(level, r, way, PAPER)
+    for name, bound, direction, search_s in sides:
+        side = outward(level, r, direction, PAPER_SLOT)
         side *= jnp.where(side[:, :1] < 0, -1, 1)
         turns = (jnp.diff(side, append=side[:, -1:]) > 0) & (away > 1)
         m = first_true(turns | (away >= samples(search_s))) + samples(params.step_out_s)
@@ -96,5 +98,5 @@ def delineate(tile: Tile, anchors: Int[Array, " slots"], params: DwtParameters) 
         wave = row_peaks(jnp.where((away > 0) & (away < m[:, None]), below_chord, -jnp.inf))[1]
         beyond = (away > wave[:, None]) & (away <= wave[:, None] + samples(params.bound_search_s))
         edge = row_peaks(jnp.where(beyond, -jnp.abs(side), -jnp.inf))[1]
-        points |= {name: way * wave / PAPER, bound: way * edge / PAPER}
+        points |= {name: direction * wave / PAPER_SLOT, bound: direction * edge / PAPER_SLOT}
     return measure(tile, anchors, points)

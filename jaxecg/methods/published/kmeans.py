@@ -8,12 +8,13 @@ from jaxecg.dsp.peaks import row_peaks
 from jaxecg.dsp.wavelets import dwt, idwt
 from jaxecg.dsp.windows import neighbours, take_windows
 from jaxecg.methods.common.delineation import Waves, first_true, gaps_between, measure, outward
-from jaxecg.methods.common.pooling import GROUP, spread
-from jaxecg.methods.common.tile import Marks, Tile, rescaled
+from jaxecg.methods.common.marks import Marks
+from jaxecg.methods.common.pooling import GROUP, to_slots
+from jaxecg.methods.common.tile import Tile, rescale_index
 from jaxecg.methods.published.denoisers import wavelet_morphology
 from jaxecg.methods.published.parameters import KmeansParameters
 from jaxecg.methods.published.shared import (
-    PAPER,
+    PAPER_SLOT,
     above_given_threshold,
     at_paper_rate,
     marks,
@@ -25,11 +26,11 @@ from jaxecg.slots import SLOT_S
 
 # The slope is clustered as the maxima of blocks of this many samples.
 _POOLED = 8
-_SIDE = 4 * PAPER
+_SIDE = 4 * PAPER_SLOT
 
 
 def stages(tile: Tile, params: KmeansParameters) -> dict[str, Float[Array, " n"]]:
-    clean = wavelet_morphology(Tile(at_paper_rate(tile), tile.live), params.denoising)
+    clean = wavelet_morphology(Tile(at_paper_rate(tile), tile.recorded), params.denoising)
     half = samples(params.slope_s / 2)
     around = neighbours(clean, -half, half)
     slope = jnp.abs(sum(around[half + 1 :]) - sum(around[:half]))
@@ -37,27 +38,27 @@ def stages(tile: Tile, params: KmeansParameters) -> dict[str, Float[Array, " n"]
 
 
 def cluster_border(
-    slope: Float[Array, " n"], live: Bool[Array, " slots"], params: KmeansParameters
+    slope: Float[Array, " n"], recorded: Bool[Array, " slots"], params: KmeansParameters
 ) -> Float[Array, " slots"]:
     """The slope that parts the steep cluster from the flat one, around each group of slots."""
     reach = round(params.window_s / SLOT_S / GROUP / 2 - 0.5)
-    blocks = jnp.where(live[:, None], slope.reshape(len(live), -1, _POOLED).max(axis=2), -1)
+    blocks = jnp.where(recorded[:, None], slope.reshape(len(recorded), -1, _POOLED).max(axis=2), -1)
     values = jnp.concatenate(
-        neighbours(blocks.reshape(len(live) // GROUP, -1), -reach, reach, -1), 1
+        neighbours(blocks.reshape(len(recorded) // GROUP, -1), -reach, reach, -1), 1
     )
     # A lone artefact would take the steep cluster for itself.
-    usual = typical_peak(blocks.max(axis=1), live)[::GROUP, None]
+    usual = typical_peak(blocks.max(axis=1), recorded)[::GROUP, None]
     start = usual * jnp.array([0.05, 0.5], jnp.float32)
     centres = kmeans(jnp.minimum(values, usual), start, params.iterations, values >= 0)
-    return spread(centres.mean(axis=1))
+    return to_slots(centres.mean(axis=1))
 
 
 def detect(tile: Tile, params: KmeansParameters) -> Marks:
     clean, slope = stages(tile, params).values()
-    size, column = row_peaks(slope.reshape(-1, PAPER), nonnegative=True)
-    index = column + PAPER * jnp.arange(len(size), dtype=jnp.int32)
+    size, column = row_peaks(slope.reshape(-1, PAPER_SLOT), nonnegative=True)
+    index = column + PAPER_SLOT * jnp.arange(len(size), dtype=jnp.int32)
     valid = real_peaks(tile, size, index, params.decision)
-    border = cluster_border(slope, tile.live, params)
+    border = cluster_border(slope, tile.recorded, params)
     beat = above_given_threshold(size, border, index, valid, params.decision)
     reach = samples(params.region_s / 2)
     start = jnp.clip(index - reach, 0, len(clean) - 2 * reach)
@@ -75,30 +76,30 @@ def delineate(tile: Tile, anchors: Int[Array, " slots"], params: KmeansParameter
     clean = stages(tile, params)["denoised"]
     wavelet, levels = params.denoising.threshold.wavelet, params.approximation_level
     smooth = idwt([dwt(clean, wavelet, levels)[0], *[None] * levels], wavelet)
-    r = rescaled(jnp.maximum(anchors, 0), tile.per_slot, PAPER)
+    r = rescale_index(jnp.maximum(anchors, 0), tile.per_slot, PAPER_SLOT)
     away = jnp.arange(_SIDE, dtype=jnp.int32)
     limit = samples(params.turn_search_s)
     points: dict[str, Array] = {}
     before, after = gaps_between(anchors, tile.per_slot)
-    for way, rr, names in (
+    for direction, rr, names in (
         (-1, before, ("q", "qrs_on", "p_off", "p_peak", "p_on")),
         (1, after, ("s", "qrs_off", "t_on", "t_peak", "t_off")),
     ):
-        side = outward(clean, r, way, PAPER)
+        side = outward(clean, r, direction, PAPER_SLOT)
         step = jnp.diff(side * jnp.where(side[:, :1] < 0, -1, 1), append=0)
         valley = _next_turn(step >= 0, jnp.full_like(r, 2), limit)
         bound = _next_turn(step <= 0, valley, limit)
 
-        side = outward(smooth, r, way, _SIDE)
+        side = outward(smooth, r, direction, _SIDE)
         rising = jnp.diff(side, append=side[:, -1:]) > 0
         is_peak = jnp.roll(rising, 1, axis=1) & ~rising
         is_valley = ~jnp.roll(rising, 1, axis=1) & rising
-        allowed = is_peak & (away > bound[:, None] + 2) & (away < rr[:, None] * PAPER / 2)
+        allowed = is_peak & (away > bound[:, None] + 2) & (away < rr[:, None] * PAPER_SLOT / 2)
         height, peak = row_peaks(jnp.where(allowed, side, -jnp.inf))
         near = jnp.where(is_valley & (away < peak[:, None]), away, 0).max(axis=1)
         far = _next_turn(is_valley, peak, samples(params.wave_search_s))
         absent = jnp.where(height > -jnp.inf, 0, jnp.float32(jnp.nan))
         wave = [x + absent for x in (jnp.maximum(near, bound), peak, far)]
         found = (valley, bound, *wave)
-        points |= {name: way * at / PAPER for name, at in zip(names, found, strict=True)}
+        points |= {name: direction * at / PAPER_SLOT for name, at in zip(names, found, strict=True)}
     return measure(tile, anchors, points)

@@ -6,10 +6,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxecg.dsp.peaks import block_peaks
+from jaxecg.methods.common.marks import snap_to_extreme
 from jaxecg.methods.common.threshold import Levels, Values, threshold_scan
-from jaxecg.methods.common.tile import Tile, snap_to_extreme
+from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.published.parameters import ModulusThreshold
-from jaxecg.methods.published.shared import PAPER, make_rule, real_peaks, typical_peak
+from jaxecg.methods.published.shared import PAPER_SLOT, make_rule, real_peaks, typical_peak
 
 
 class Chains(NamedTuple):
@@ -22,7 +23,7 @@ class Chains(NamedTuple):
 
 
 def follow_chains(coarse: Float[Array, " n"], fine: Float[Array, " n"], reach: int) -> Chains:
-    size, index = block_peaks(jnp.abs(coarse), PAPER)
+    size, index = block_peaks(jnp.abs(coarse), PAPER_SLOT)
     sign = jnp.where(coarse[index] < 0, -1, 1).astype(jnp.float32)
     index = snap_to_extreme(fine, index, sign, reach)
     return Chains(size, jnp.maximum(fine[index] * sign, 0), index, sign)

@@ -9,15 +9,16 @@ from jaxecg.dsp.filters import matmul
 from jaxecg.dsp.marr import marr_taps, mexican_hat_transform
 from jaxecg.dsp.peaks import row_peaks
 from jaxecg.dsp.windows import take_windows
-from jaxecg.methods.common.tile import Marks, Tile
+from jaxecg.methods.common.marks import Marks
+from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.published.maxima import above_modulus_threshold, follow_chains
 from jaxecg.methods.published.parameters import MexhatParameters
-from jaxecg.methods.published.shared import PAPER, at_paper_rate, marks
+from jaxecg.methods.published.shared import PAPER_SLOT, at_paper_rate, marks
 from jaxecg.slots import SLOT_S
 
 
 def _widths(params: MexhatParameters) -> list[float]:
-    return [width * PAPER / SLOT_S for width in params.widths_s]
+    return [width * PAPER_SLOT / SLOT_S for width in params.widths_s]
 
 
 def stages(tile: Tile, params: MexhatParameters) -> dict[str, Float[Array, " n"]]:

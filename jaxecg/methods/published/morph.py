@@ -4,7 +4,8 @@ from jaxtyping import Array, Float
 
 from jaxecg.dsp.marr import dyadic_marr_transform
 from jaxecg.dsp.morphology import peak_valley
-from jaxecg.methods.common.tile import Marks, Tile
+from jaxecg.methods.common.marks import Marks
+from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.published.maxima import above_modulus_threshold, follow_chains
 from jaxecg.methods.published.parameters import MorphParameters
 from jaxecg.methods.published.shared import at_paper_rate, marks, samples

@@ -8,26 +8,31 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxecg.dsp.peaks import suppress
 from jaxecg.dsp.windows import neighbours, window_median
-from jaxecg.methods.common.pooling import GROUP, pooled, spread
-from jaxecg.methods.common.quality import NO_EVIDENCE, usable_slots
+from jaxecg.methods.common.marks import EMPTY_LOGIT, Marks, snap_to_extreme
+from jaxecg.methods.common.pooling import GROUP, to_slots
+from jaxecg.methods.common.quality import near_a_beat, usable_slots
 from jaxecg.methods.common.threshold import Levels, Rule, threshold_scan
-from jaxecg.methods.common.tile import Marks, Tile, regridded, rescaled, snap_to_extreme
+from jaxecg.methods.common.tile import Tile, resample_slots, rescale_index
 from jaxecg.methods.published.parameters import Decision
 from jaxecg.slots import to_samples
 
 #: Samples per slot at the papers' 360 Hz, to which every signal is brought.
-PAPER = 64
+PAPER_SLOT = 64
+#: A slot that varies by less than this share of its level is a flat line with rounding.
 _ROUNDING = 2e-5
-# In a vote among leads, a little more than a lead without the beat can set against it.
-_EVIDENCE = 6.0
+#: These methods give no probability. In a vote, their beat weighs a little more than a lead
+#: without it can set against it.
+_BEAT_LOGIT = 6.0
+#: The RR interval that is assumed until one is seen.
+_FIRST_RR_S = 0.9
 
 
 def at_paper_rate(tile: Tile) -> Float[Array, " n"]:
-    return regridded(tile.samples, tile.per_slot, PAPER)
+    return resample_slots(tile.samples, tile.per_slot, PAPER_SLOT)
 
 
 def samples(seconds: float) -> int:
-    return to_samples(seconds, PAPER)
+    return to_samples(seconds, PAPER_SLOT)
 
 
 def real_peaks(
@@ -37,7 +42,7 @@ def real_peaks(
     rows = tile.samples.reshape(-1, tile.per_slot)
     top = rows.max(axis=1)
     varies = top - rows.min(axis=1) > _ROUNDING * jnp.abs(top)
-    valid = tile.live & varies & (size > 0)
+    valid = tile.recorded & varies & (size > 0)
     size = jnp.where(valid, size, 0)
     valid = suppress(valid, size, index, samples(decision.refractory_s), 2)
     for later, at in zip(neighbours(size, 1, 2), neighbours(index, 1, 2), strict=True):
@@ -51,7 +56,7 @@ def typical_peak(
     """The median of the largest values of the surrounding stretches of 1.4 s."""
     largest = jnp.where(valid, size, 0).reshape(-1, GROUP).max(axis=1)
     median = window_median(jnp.where(largest > 0, largest, jnp.inf), reach)
-    return spread(jnp.where(jnp.isfinite(median), median, 1))
+    return to_slots(jnp.where(jnp.isfinite(median), median, 1))
 
 
 def _unchanged(levels: Levels, *_: Any) -> Levels:
@@ -71,7 +76,7 @@ def make_rule(
         refractory=samples(decision.refractory_s),
         t_wave=samples(decision.t_wave_s),
         t_wave_ratio=decision.t_wave_ratio,
-        first_rr=samples(0.9),
+        first_rr=samples(_FIRST_RR_S),
         overdue_rr=decision.overdue_rr,
         floor=decision.floor,
     )
@@ -85,7 +90,7 @@ def above_given_threshold(
     decision: Decision,
 ) -> Bool[Array, " slots"]:
     """The scan for a method whose threshold does not depend on earlier beats."""
-    rule = make_rule(decision, lambda _, values, __: values[0] / values[1])
+    rule = make_rule(decision, lambda levels, values, irregular: values[0] / values[1])
     return threshold_scan(rule, (size, jnp.maximum(threshold, 1e-30)), index, valid, ())
 
 
@@ -99,9 +104,9 @@ def marks(
     decision: Decision,
 ) -> Marks:
     """Move each R to the extreme of the original samples, and keep beats a refractory apart."""
-    near = rescaled(index, PAPER, tile.per_slot)
+    near = rescale_index(index, PAPER_SLOT, tile.per_slot)
     position = snap_to_extreme(tile.samples, near, sign, to_samples(snap_s, tile.per_slot))
     beat = suppress(beat, size, position, to_samples(decision.refractory_s, tile.per_slot), 2)
-    doubt = jnp.where(spread(pooled(beat.astype(jnp.float32), 1)) > 0, 0, 1).astype(jnp.float32)
-    evidence = jnp.where(beat, _EVIDENCE, jnp.float32(NO_EVIDENCE))
-    return Marks(beat, position, evidence, doubt, usable_slots(beat, doubt, tile.live))
+    error_rate = jnp.where(near_a_beat(beat), 0, 1).astype(jnp.float32)
+    logit = jnp.where(beat, _BEAT_LOGIT, jnp.float32(EMPTY_LOGIT))
+    return Marks(beat, position, logit, error_rate, usable_slots(beat, error_rate, tile.recorded))

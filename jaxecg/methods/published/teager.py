@@ -8,12 +8,13 @@ from jaxecg.dsp.filters import fir, remez_bandpass
 from jaxecg.dsp.peaks import block_peaks, row_peaks
 from jaxecg.dsp.tv import teager_weights, total_variation
 from jaxecg.dsp.windows import shift, take_windows
-from jaxecg.methods.common.pooling import pooled, spread
+from jaxecg.methods.common.marks import Marks
+from jaxecg.methods.common.pooling import group_sum, to_slots
 from jaxecg.methods.common.threshold import Levels, Values, threshold_scan
-from jaxecg.methods.common.tile import Marks, Tile
+from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.published.parameters import TeagerParameters
 from jaxecg.methods.published.shared import (
-    PAPER,
+    PAPER_SLOT,
     at_paper_rate,
     make_rule,
     marks,
@@ -29,20 +30,20 @@ _FIRST_NOISE = 0.15
 
 def slopes(tile: Tile, params: TeagerParameters) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
     """The band-passed signal, and its difference in the unit that the weights are made for."""
-    taps = remez_bandpass(PAPER / SLOT_S, *params.band_hz)
+    taps = remez_bandpass(PAPER_SLOT / SLOT_S, *params.band_hz)
     # The stop band lets 1% of an offset through, which would swamp a small signal.
     band = fir(at_paper_rate(tile), taps - taps.mean())
-    slope = (band - shift(band, 1)).reshape(-1, PAPER) * tile.live[:, None]
-    usual = typical_peak(jnp.abs(slope).max(axis=1), tile.live)
+    slope = (band - shift(band, 1)).reshape(-1, PAPER_SLOT) * tile.recorded[:, None]
+    usual = typical_peak(jnp.abs(slope).max(axis=1), tile.recorded)
     return band, (slope * (params.usual_slope / usual)[:, None]).reshape(-1)
 
 
 def stages(tile: Tile, params: TeagerParameters) -> dict[str, Float[Array, " n"]]:
     band, slope = slopes(tile, params)
     denoised = total_variation(slope, params.smoothing * teager_weights(slope), params.iterations)
-    power = denoised.reshape(-1, PAPER) ** 2
-    live = tile.live.astype(jnp.float32)
-    mean = spread(pooled(power.mean(axis=1), 2) / jnp.maximum(pooled(live, 2), 1))
+    power = denoised.reshape(-1, PAPER_SLOT) ** 2
+    recorded = tile.recorded.astype(jnp.float32)
+    mean = to_slots(group_sum(power.mean(axis=1), 2) / jnp.maximum(group_sum(recorded, 2), 1))
     energy = jnp.log1p(params.compression * power / (mean[:, None] + 1e-6)).reshape(-1)
     average = np.full(samples(params.average_s) | 1, 1 / samples(params.average_s))
     envelope = fir(energy, np.convolve(average, average))
@@ -56,7 +57,7 @@ def stages(tile: Tile, params: TeagerParameters) -> dict[str, Float[Array, " n"]
 
 def detect(tile: Tile, params: TeagerParameters) -> Marks:
     band, _, _, envelope = stages(tile, params).values()
-    size, index = block_peaks(envelope, PAPER)
+    size, index = block_peaks(envelope, PAPER_SLOT)
     valid = real_peaks(tile, size, index, params.decision)
 
     def strength(levels: Levels, values: Values, irregular: Array) -> Array:
