@@ -1,6 +1,7 @@
-"""The exceptions that jaxecg raises on purpose."""
+"""The exceptions that jaxecg raises on purpose, and two checks that raise them."""
 
 import importlib
+import math
 from types import ModuleType
 
 
@@ -10,6 +11,15 @@ class JaxEcgError(ValueError):
 
 class NoEcgChannelError(JaxEcgError):
     """The file is sound, but none of its channels is an ECG."""
+
+
+def positive(name: str, value: float) -> float:
+    try:
+        if 0 < value < math.inf:
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise JaxEcgError(f"{name} must be a positive number, not {value!r}")
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -5,10 +5,9 @@ holds at most one beat. Methods see only how many samples a slot has, so nearby 
 one compiled program.
 """
 
-import math
 from functools import lru_cache
 
-from jaxecg.errors import JaxEcgError
+from jaxecg.errors import JaxEcgError, positive
 
 SLOT_S = 64 / 360
 #: Slots of held edge value before and after a record, where filters may ring.
@@ -31,15 +30,6 @@ AMPLITUDES = ("p_mv", "q_mv", "r_mv", "s_mv", "t_mv")
 def samples_per_slot(fs: float, time_scale: float = 1.0) -> int:
     """The slot's length at `fs` Hz, for a heart `time_scale` times as fast as a human's."""
     return _slot_length(positive("the sampling rate", fs), positive("time_scale", time_scale))
-
-
-def positive(name: str, value: float) -> float:
-    try:
-        if 0 < value < math.inf:
-            return float(value)
-    except (TypeError, ValueError):
-        pass
-    raise JaxEcgError(f"{name} must be a positive number, not {value!r}")
 
 
 @lru_cache(maxsize=64)

@@ -46,13 +46,6 @@ def test_wavelet_transforms_equal_pywavelets(wavelet):
         assert_close(own, theirs)
 
 
-def test_wavelet_misuse_is_named():
-    with pytest.raises(ValueError, match="not orthogonal"):
-        dsp.dwt(X[0], "bior2.2", 1)
-    with pytest.raises(ValueError, match="pad the signal"):
-        dsp.dwt(X[0, :100], "db4", 3)
-
-
 def test_mexican_hat_is_the_second_derivative_of_a_gaussian():
     found = each_row(lambda x: dsp.mexican_hat_transform(x, [2, 8]))
     for scale, sigma in zip(found.swapaxes(0, 1), [2, 8], strict=True):

@@ -1,7 +1,8 @@
 """Pure JAX building blocks that know nothing of ECG.
 
-Each takes one float32 signal and works under `jax.jit` and `jax.vmap`. Lengths are in samples and
-static. Only the names below are public.
+Each takes one float32 signal and works under `jax.jit` and `jax.vmap`; integers are converted.
+Lengths are in samples and static. Bad arguments raise `JaxEcgError`. Only the names in `__all__`
+are public.
 """
 
 from typing import TYPE_CHECKING, Any

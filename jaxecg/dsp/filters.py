@@ -1,15 +1,19 @@
 """Finite impulse response filters: their design, and fast ways to apply them."""
 
+from contextlib import suppress
 from functools import cache, reduce
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from jaxecg.arithmetic import ceil_div
 from jaxecg.dsp.backend import by_backend
+from jaxecg.dsp.checks import float_signal
 from jaxecg.dsp.windows import hold_edges
+from jaxecg.errors import JaxEcgError, positive
 
 _BLOCK = 32
 
@@ -64,12 +68,51 @@ def convolution_fir(x: Float[Array, " n"], taps: Float[np.ndarray, " k"]) -> Flo
 
 
 def fir(x: Float[Array, " n"], taps: Float[np.ndarray, " k"]) -> Float[Array, " n"]:
-    """Correlate `x` with `taps`, centred on tap `len(taps) // 2`, holding the edge values."""
+    """Correlate a signal with a finite impulse response, holding the values at its ends.
+
+    Parameters
+    ----------
+    x : float32 array, (n,)
+        One signal, in any unit.
+    taps : NumPy array, (k,)
+        The filter, centred on tap ``k // 2``. Static. Reverse it for a convolution.
+
+    Returns
+    -------
+    float32 array, (n,)
+        The filtered signal; with symmetric taps it has no delay.
+
+    Raises
+    ------
+    JaxEcgError
+        If `x` is not one signal, or `taps` is empty, traced or has several axes.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> from jaxecg import dsp
+    >>> dsp.fir(jnp.array([0.0, 0, 4, 0, 0]), [0.25, 0.5, 0.25]).tolist()
+    [0.0, 1.0, 2.0, 1.0, 0.0]
+    """
+    x, taps = float_signal(x), _static_taps(taps)
     centre = len(taps) // 2
-    held, taps = hold_edges(x, centre, len(taps) - 1 - centre), np.asarray(taps)
+    held = hold_edges(x, centre, len(taps) - 1 - centre)
     return by_backend(
         held, cpu=lambda x: banded_fir(x, taps), accelerator=lambda x: convolution_fir(x, taps)
     )
+
+
+def _static_taps(taps: ArrayLike) -> Float[np.ndarray, " k"]:
+    remedy = "pass a NumPy array with one axis and at least one number"
+    try:
+        known = np.asarray(taps)
+    except (TypeError, ValueError) as error:
+        raise JaxEcgError(f"taps must be known before jax.jit traces; {remedy}") from error
+    if known.ndim != 1 or not len(known) or known.dtype.kind in "SU":
+        raise JaxEcgError(
+            f"taps of {known.dtype} with the shape {known.shape} are no filter; {remedy}"
+        )
+    return known
 
 
 @cache
@@ -81,21 +124,62 @@ def remez_bandpass(
     ripple_db: float = 3.0,
     stop_db: float = 40.0,
 ) -> Float[np.ndarray, " k"]:
-    """The shortest odd equiripple band-pass that meets the ripple and the attenuation.
+    """Design a short equiripple band-pass of odd length and linear phase, for `fir`.
 
-    `low` and `high` bound the pass band, and the stop bands begin `transition` beyond them, in Hz.
+    This runs in SciPy and not under `jax.jit`, so all arguments are static.
+
+    Parameters
+    ----------
+    fs : float
+        The sampling rate, in Hz.
+    low, high : float
+        The edges of the pass band, in Hz.
+    transition : float, default 4.0
+        The distance from each edge to its stop band, in Hz.
+    ripple_db : float, default 3.0
+        The ripple allowed in the pass band, from peak to peak, in dB.
+    stop_db : float, default 40.0
+        The least attenuation in the stop bands, in dB.
+
+    Returns
+    -------
+    float64 NumPy array, (k,)
+        The taps. Calls with the same arguments share the array, so copy it before changing it.
+
+    Raises
+    ------
+    JaxEcgError
+        If an argument is not positive, if the bands do not lie between 0 Hz and ``fs / 2``, or if
+        no filter meets the attenuation.
+
+    Examples
+    --------
+    >>> from jaxecg import dsp
+    >>> taps = dsp.remez_bandpass(360, 6, 22)
+    >>> print(len(taps) % 2, abs(taps.sum()) <= 0.01)  # odd, and 40 dB down at 0 Hz
+    1 True
     """
     from scipy import signal
 
+    bands = {"fs": fs, "low": low, "high": high, "transition": transition}
+    for name, value in (bands | {"ripple_db": ripple_db, "stop_db": stop_db}).items():
+        positive(name, value)
+    edges = [0, low - transition, low, high, high + transition, fs / 2]
+    if edges != sorted(edges):
+        raise JaxEcgError(
+            f"a band from {low:g} to {high:g} Hz with transitions of {transition:g} Hz does not "
+            f"fit between 0 and {fs / 2:g} Hz; narrow the band or the transitions"
+        )
     gain = 10 ** (ripple_db / 20)
     in_pass, in_stop = (gain - 1) / (gain + 1), 10 ** (-stop_db / 20)
-    edges = [0, low - transition, low, high, high + transition, fs / 2]
+    weight = [1 / in_stop, 1 / in_pass, 1 / in_stop]
+    # Kaiser's estimate of the length.
     estimate = int((-10 * np.log10(in_pass * in_stop) - 13) / (14.6 * transition / fs)) | 1
-    for length in range(estimate, 3 * estimate, 2):
-        taps = signal.remez(
-            length, edges, [0, 1, 0], weight=[1 / in_stop, 1 / in_pass, 1 / in_stop], fs=fs
-        )
-        hertz, response = signal.freqz(taps, worN=4096, fs=fs)
-        if np.abs(response[(hertz <= edges[1]) | (hertz >= edges[4])]).max() <= in_stop:
-            return taps
-    raise ValueError(f"no {low}-{high} Hz filter meets {stop_db} dB; widen the transition")
+    # SciPy raises ValueError where the exchange does not converge.
+    with suppress(ValueError):
+        for length in range(estimate, 3 * estimate, 2):
+            taps = signal.remez(length, edges, [0, 1, 0], weight=weight, fs=fs)
+            hertz, response = signal.freqz(taps, worN=4096, fs=fs)
+            if np.abs(response[(hertz <= edges[1]) | (hertz >= edges[4])]).max() <= in_stop:
+                return taps
+    raise JaxEcgError(f"no {low}-{high} Hz filter meets {stop_db} dB; widen the transition")

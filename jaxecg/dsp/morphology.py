@@ -7,7 +7,9 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxecg.dsp.backend import by_backend
+from jaxecg.dsp.checks import as_array, as_floats, one_signal, whole_number
 from jaxecg.dsp.windows import hold_edges
+from jaxecg.errors import JaxEcgError
 
 Signal = Float[Array, " n"]
 Pick = Callable[[Array, Array], Array]
@@ -29,8 +31,9 @@ def windowed_extreme(x: Signal, width: int, pick: Pick) -> Float[Array, " n-widt
 
 
 def _slide(x: Signal, width: int, pick: Pick) -> Signal:
-    if width < 1 or width % 2 == 0:
-        raise ValueError(f"the element's width must be odd and positive, not {width}")
+    x, width = one_signal(as_array(x)), whole_number("the element's width", width, least=1)
+    if width % 2 == 0:
+        raise JaxEcgError(f"the element's width must be odd, not {width}; try {width + 1}")
     return by_backend(
         hold_edges(x, width // 2, width // 2),
         cpu=lambda held: doubling_extreme(held, width, pick),
@@ -39,25 +42,151 @@ def _slide(x: Signal, width: int, pick: Pick) -> Signal:
 
 
 def erosion(x: Signal, width: int) -> Signal:
-    """The minimum over `width` samples."""
+    """Take the minimum over a sliding window.
+
+    Parameters
+    ----------
+    x : float32 array, (n,)
+        One signal, in any unit. The values at its ends are held.
+    width : int
+        The width of the flat element, in samples. Odd and static.
+
+    Returns
+    -------
+    float32 array, (n,)
+        The minimum around each sample.
+
+    Raises
+    ------
+    JaxEcgError
+        If `x` is not one signal, or `width` is not odd and positive.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> from jaxecg import dsp
+    >>> dsp.erosion(jnp.array([0.0, 0, 5, 0, 2, 2, 2, 0, 0]), 3).tolist()
+    [0.0, 0.0, 0.0, 0.0, 0.0, 2.0, 0.0, 0.0, 0.0]
+    """
     return _slide(x, width, lax.min)
 
 
 def dilation(x: Signal, width: int) -> Signal:
-    """The maximum over `width` samples."""
+    """Take the maximum over a sliding window.
+
+    Parameters
+    ----------
+    x : float32 array, (n,)
+        One signal, in any unit. The values at its ends are held.
+    width : int
+        The width of the flat element, in samples. Odd and static.
+
+    Returns
+    -------
+    float32 array, (n,)
+        The maximum around each sample.
+
+    Raises
+    ------
+    JaxEcgError
+        If `x` is not one signal, or `width` is not odd and positive.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> from jaxecg import dsp
+    >>> dsp.dilation(jnp.array([0.0, 0, 5, 0, 2, 2, 2, 0, 0]), 3).tolist()
+    [0.0, 5.0, 5.0, 5.0, 2.0, 2.0, 2.0, 2.0, 0.0]
+    """
     return _slide(x, width, lax.max)
 
 
 def opening(x: Signal, width: int) -> Signal:
-    """`x` without the peaks that are narrower than `width`."""
+    """Remove the narrow peaks, by an erosion and then a dilation.
+
+    Parameters
+    ----------
+    x : float32 array, (n,)
+        One signal, in any unit. The values at its ends are held.
+    width : int
+        The width of the flat element, in samples. Odd and static.
+
+    Returns
+    -------
+    float32 array, (n,)
+        `x` without the peaks that are narrower than `width`.
+
+    Raises
+    ------
+    JaxEcgError
+        If `x` is not one signal, or `width` is not odd and positive.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> from jaxecg import dsp
+    >>> dsp.opening(jnp.array([0.0, 0, 5, 0, 2, 2, 2, 0, 0]), 3).tolist()
+    [0.0, 0.0, 0.0, 0.0, 2.0, 2.0, 2.0, 0.0, 0.0]
+    """
     return dilation(erosion(x, width), width)
 
 
 def closing(x: Signal, width: int) -> Signal:
-    """`x` without the valleys that are narrower than `width`."""
+    """Fill the narrow valleys, by a dilation and then an erosion.
+
+    Parameters
+    ----------
+    x : float32 array, (n,)
+        One signal, in any unit. The values at its ends are held.
+    width : int
+        The width of the flat element, in samples. Odd and static.
+
+    Returns
+    -------
+    float32 array, (n,)
+        `x` without the valleys that are narrower than `width`.
+
+    Raises
+    ------
+    JaxEcgError
+        If `x` is not one signal, or `width` is not odd and positive.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> from jaxecg import dsp
+    >>> dsp.closing(jnp.array([0.0, 0, 5, 0, 2, 2, 2, 0, 0]), 3).tolist()
+    [0.0, 0.0, 5.0, 2.0, 2.0, 2.0, 2.0, 0.0, 0.0]
+    """
     return erosion(dilation(x, width), width)
 
 
 def peak_valley(x: Signal, width: int) -> Signal:
-    """Only the peaks and valleys that are narrower than `width`."""
+    """Keep only the narrow peaks and valleys: ``(x - opening) + (x - closing)``.
+
+    Parameters
+    ----------
+    x : float32 array, (n,)
+        One signal, in any unit. The values at its ends are held.
+    width : int
+        The width of the flat element, in samples. Odd and static.
+
+    Returns
+    -------
+    float32 array, (n,)
+        The peaks and valleys that are narrower than `width`, on a baseline of zero.
+
+    Raises
+    ------
+    JaxEcgError
+        If `x` is not one signal, or `width` is not odd and positive.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> from jaxecg import dsp
+    >>> dsp.peak_valley(jnp.array([0.0, 0, 5, 0, 2, 2, 2, 0, 0]), 3).tolist()
+    [0.0, 0.0, 5.0, -2.0, 0.0, 0.0, 0.0, 0.0, 0.0]
+    """
+    x = as_floats(x)
     return 2 * x - opening(x, width) - closing(x, width)

@@ -7,7 +7,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxecg.arithmetic import ceil_div
+from jaxecg.dsp.checks import as_list, float_signal, whole_number
 from jaxecg.dsp.filters import banded_fir, sliding_product
+from jaxecg.errors import JaxEcgError
 
 _BLOCK = 16
 
@@ -16,9 +18,13 @@ def wavelet_filters(wavelet: str) -> tuple[Float[np.ndarray, " k"], Float[np.nda
     """The low-pass and the high-pass analysis filter, ordered for correlation."""
     import pywt
 
-    bank = pywt.Wavelet(wavelet)
+    remedy = "choose from the db, sym or coif families, such as 'db4'"
+    try:
+        bank = pywt.Wavelet(wavelet)
+    except (ValueError, TypeError, AttributeError) as error:
+        raise JaxEcgError(f"{wavelet!r} names no discrete wavelet; {remedy}") from error
     if not bank.orthogonal:
-        raise ValueError(f"{wavelet} is not orthogonal; choose from the db, sym or coif families")
+        raise JaxEcgError(f"{wavelet} is not orthogonal; {remedy}")
     return np.array(bank.rec_lo), np.array(bank.rec_hi)
 
 
@@ -54,12 +60,40 @@ def _synthesise(x: Float[Array, " n"], taps: Float[np.ndarray, " k"]) -> Float[A
 
 
 def dwt(x: Float[Array, " n"], wavelet: str, levels: int) -> list[Float[Array, " _"]]:
-    """Mallat's decimated transform: the approximation, then the details from coarse to fine.
+    """Decompose a signal by Mallat's decimated wavelet transform, with periodic edges.
 
-    Equal to `pywt.wavedec(mode="periodization")`. The length is a multiple of 2**levels.
+    The result equals that of ``pywt.wavedec(x, wavelet, "periodization", levels)``.
+
+    Parameters
+    ----------
+    x : float32 array, (n,)
+        One signal, in any unit. `n` is a multiple of ``2**levels``.
+    wavelet : str
+        PyWavelets' name of an orthogonal wavelet, such as "db4" or "sym4". Static.
+    levels : int
+        How often the band is halved. Static.
+
+    Returns
+    -------
+    list of float32 arrays
+        The approximation, then the details from coarse to fine. Level j has ``n / 2**j`` entries.
+
+    Raises
+    ------
+    JaxEcgError
+        If `x` is not one signal of such a length, `levels` is negative, or the wavelet is unknown
+        or not orthogonal.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> from jaxecg import dsp
+    >>> [len(band) for band in dsp.dwt(jnp.arange(64.0), "db4", 3)]
+    [8, 8, 16, 32]
     """
+    x, levels = float_signal(x), whole_number("levels", levels, least=0)
     if x.shape[0] % 2**levels:
-        raise ValueError(f"{x.shape[0]} samples are no multiple of 2**{levels}; pad the signal")
+        raise JaxEcgError(f"{x.shape[0]} samples are no multiple of 2**{levels}; pad the signal")
     low, high = wavelet_filters(wavelet)
     details = []
     for _ in range(levels):
@@ -69,20 +103,87 @@ def dwt(x: Float[Array, " n"], wavelet: str, levels: int) -> list[Float[Array, "
 
 
 def idwt(bands: Sequence[Float[Array, " _"] | None], wavelet: str) -> Float[Array, " n"]:
-    """The inverse of `dwt`. A detail given as None counts as zeros and costs nothing."""
+    """Rebuild a signal from the bands of `dwt`.
+
+    Parameters
+    ----------
+    bands : sequence of float32 arrays or None
+        The approximation, then the details from coarse to fine. A detail that is None counts as
+        zeros, and costs nothing.
+    wavelet : str
+        PyWavelets' name of an orthogonal wavelet, such as "db4" or "sym4". Static.
+
+    Returns
+    -------
+    float32 array, (n,)
+        The signal.
+
+    Raises
+    ------
+    JaxEcgError
+        If the approximation is None, the bands' lengths do not fit one another, or the wavelet is
+        unknown or not orthogonal.
+
+    Examples
+    --------
+    Without its details, a Haar transform gives the means of pairs:
+
+    >>> import jax.numpy as jnp
+    >>> from jaxecg import dsp
+    >>> approximation, _ = dsp.dwt(jnp.array([1.0, 3, 5, 7]), "haar", 1)
+    >>> dsp.idwt([approximation, None], "haar").round().tolist()
+    [2.0, 2.0, 6.0, 6.0]
+    """
     low, high = wavelet_filters(wavelet)
-    x, *details = bands
+    x, *details = as_list("bands", bands)
     if x is None:
-        raise ValueError("the approximation sets the length; pass zeros in place of None")
+        raise JaxEcgError("the approximation sets the length; pass zeros in place of None")
+    x = float_signal(x, "the approximation")
     for detail in details:
-        x = _synthesise(x, low)
-        if detail is not None:
-            x += _synthesise(detail, high)
+        length, x = len(x), _synthesise(x, low)
+        if detail is None:
+            continue
+        if len(detail := float_signal(detail, "a detail")) != length:
+            raise JaxEcgError(
+                f"a detail has {len(detail)} entries where {length} belong; pass the bands in "
+                "the order that dwt gives"
+            )
+        x += _synthesise(detail, high)
     return x
 
 
 def undecimated_dwt(x: Float[Array, " n"], wavelet: str, levels: int) -> list[Float[Array, " n"]]:
-    """The stationary transform, ordered as `dwt`. Equal to `pywt.swt(trim_approx=True)`."""
+    """Decompose a signal by the stationary wavelet transform, with periodic edges.
+
+    The result equals that of ``pywt.swt(x, wavelet, levels, trim_approx=True)``.
+
+    Parameters
+    ----------
+    x : float32 array, (n,)
+        One signal, in any unit.
+    wavelet : str
+        PyWavelets' name of an orthogonal wavelet, such as "db4" or "sym4". Static.
+    levels : int
+        How often the band is halved. Static.
+
+    Returns
+    -------
+    list of float32 arrays, each (n,)
+        The approximation, then the details from coarse to fine.
+
+    Raises
+    ------
+    JaxEcgError
+        If `x` is not one signal, `levels` is below 1, or the wavelet is unknown or not orthogonal.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> from jaxecg import dsp
+    >>> [len(band) for band in dsp.undecimated_dwt(jnp.arange(64.0), "sym4", 2)]
+    [64, 64, 64]
+    """
+    x, levels = float_signal(x), whole_number("levels", levels, least=1)
     low, high = wavelet_filters(wavelet)
 
     def band(last: Float[np.ndarray, " k"], level: int) -> Float[Array, " n"]:

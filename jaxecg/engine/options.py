@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from jaxecg.engine.tiling import TILE_SLOTS
-from jaxecg.slots import SLOT_S, positive
+from jaxecg.errors import positive
+from jaxecg.slots import SLOT_S
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ from typing import Any
 import xxhash
 
 from jaxecg.engine.options import Options
+from jaxecg.errors import positive
 from jaxecg.io.leads import Lead
 from jaxecg.io.parts import FORMAT_VERSIONS
 from jaxecg.io.source import Hints
 from jaxecg.io.weights import weights_path
 from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS, Method, look_up
-from jaxecg.slots import positive
 from jaxecg.version import __version__
 
 
