@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint wheel-check
+.PHONY: demo test lint wheel-check columns
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxecg demo
@@ -17,6 +17,9 @@ lint: $(VENV)/.installed-dev
 
 wheel-check: $(VENV)/.installed-dev
 	PYTHON=$(abspath $(BIN)/python) bash .ci/check-wheel
+
+columns: $(VENV)/.installed-dev
+	$(BIN)/python -m tools.column_tables
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -24,11 +24,15 @@ def write_block(page: str, name: str, text: str) -> None:
     path.write_text(content, "utf-8")
 
 
+def markdown_table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [f"| {' | '.join(map(_cell, row))} |" for row in (titles, *rows)]
+    return "\n".join([lines[0], "|---" * len(titles) + "|", *lines[1:]])
+
+
 def write_table(
     page: str, name: str, titles: Sequence[str], rows: Iterable[Sequence[object]]
 ) -> None:
-    lines = [f"| {' | '.join(map(_cell, row))} |" for row in (titles, *rows)]
-    write_block(page, name, "\n".join([lines[0], "|---" * len(titles) + "|", *lines[1:]]))
+    write_block(page, name, markdown_table(titles, rows))
 
 
 def write_machine(page: str, *packages: str) -> None:

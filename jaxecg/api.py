@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from jaxecg.analysis.beat_table import Table
 from jaxecg.analysis.beats import find_beats
-from jaxecg.analysis.delineation import analyse
+from jaxecg.analysis.delineation import delineate_series
 from jaxecg.analysis.denoising import denoise_traces
-from jaxecg.engine.arrays import as_beats, as_trace, for_each_record
+from jaxecg.analysis.series import beat_series
+from jaxecg.engine.arrays import as_numbers, as_trace, for_each_record
 from jaxecg.engine.options import ONE_SHAPE, Options
 from jaxecg.engine.signals import Signal, array_signal
 from jaxecg.errors import JaxEcgError
@@ -113,20 +114,29 @@ def _tables(
     if beats is not None:
         if len(beats) != len(signals):
             raise JaxEcgError(f"beats has {len(beats)} entries; give one for each of the records")
-        given = [as_beats(r, s.together.length) for r, s in zip(beats, signals, strict=True)]
+        given = [_as_beats(r, s.together.length) for r, s in zip(beats, signals, strict=True)]
         found = [
             own._replace(r=r, confidence=np.full(len(r), np.nan, np.float32))
             for own, r in zip(found, given, strict=True)
         ]
-    result = analyse(signals, found, method, options)
-    tables, row = [], 0
-    for signal, own, start in zip(signals, found, result.starts.tolist(), strict=False):
-        count, leads = len(own.r), len(signal.leads)
-        spans = [slice(row + k * count, row + (k + 1) * count) for k in range(leads)]
-        each = [Table(result.lead_beats, span) for span in spans] if leads > 1 else []
-        tables.append(Table(result.beats, slice(start, start + count), each))
-        row += leads * count
+    series = beat_series(signals, found)
+    waves = delineate_series(signals, series, method, options)
+    columns, lead_spans = series.columns() | waves.beats, iter(waves.lead_rows.spans())
+    tables = []
+    for signal, span in zip(signals, series.rows.spans(), strict=True):
+        own = [next(lead_spans) for _ in signal.leads]
+        leads = [Table(waves.leads, rows) for rows in own] if len(own) > 1 else []
+        tables.append(Table(columns, span, leads))
     return tables
+
+
+def _as_beats(beats: ArrayLike, length: int) -> Positions:
+    r = as_numbers(beats)
+    if r.ndim != 1 or not np.all((r == np.round(r)) & (r >= 0) & (r < length)):
+        raise JaxEcgError(f"beats are sample indices: whole numbers from 0 to {length - 1}")
+    if np.any(r[1:] <= r[:-1]):
+        raise JaxEcgError("beats must ascend without repeats; pass numpy.unique(beats)")
+    return r.astype(np.int64)
 
 
 def denoise(

@@ -15,7 +15,8 @@ from jaxecg.errors import JaxEcgError
 from jaxecg.methods.common.quality import holds_ecg
 from jaxecg.methods.common.tile import whole_tile
 from jaxecg.methods.registry import DELINEATORS, DENOISERS, look_up
-from jaxecg.slots import EDGE_S, MARGIN, NO_BEAT, WAVE_POINTS, samples_per_slot, to_samples
+from jaxecg.slots import EDGE_S, MARGIN, NO_BEAT, samples_per_slot, to_samples
+from jaxecg.tables import WAVE_POINTS
 
 __all__ = ["Beats", "delineate", "denoise", "detect"]
 

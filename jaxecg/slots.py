@@ -20,12 +20,6 @@ LARGEST_SAMPLE = 1e15
 MIN_RATE_HZ = 50.0
 MAX_RATE_HZ = 32_000.0
 
-WAVE_POINTS = (
-    "p_on", "p_peak", "p_off", "qrs_on", "q", "s", "qrs_off", "t_on", "t_peak", "t_off",
-)  # fmt: skip
-INTERVALS = ("rr_ms", "pr_ms", "qrs_ms", "qt_ms", "qtc_bazett_ms", "qtc_fridericia_ms")
-AMPLITUDES = ("p_mv", "q_mv", "r_mv", "s_mv", "t_mv")
-
 
 def samples_per_slot(fs: float, time_scale: float = 1.0) -> int:
     """The slot's length at `fs` Hz, for a heart `time_scale` times as fast as a human's."""

@@ -8,6 +8,7 @@ import pytest
 from helpers import cli
 
 from jaxecg.synthetic import database
+from tools.column_tables import column_tables
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -39,6 +40,11 @@ def test_the_tour_of_the_commands(tmp_path):
         assert (tmp_path / name).stat().st_size > 0
 
 
+def test_the_column_tables_are_those_that_are_declared():
+    page = (ROOT / "docs" / "formats.md").read_text()
+    assert f"-->\n{column_tables()}\n<!--" in page, "run make columns"
+
+
 def test_links():
     for page in PAGES:
         for target, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", page.read_text()):
@@ -46,4 +52,6 @@ def test_links():
             assert path.exists(), f"{page.name} links to {target}"
             if anchor:
                 titles = re.findall(r"(?m)^#+ (.*)", path.read_text())
-                assert anchor in [title.lower().replace(" ", "-") for title in titles]
+                assert anchor in [
+                    title.lower().replace(" ", "-").replace("`", "") for title in titles
+                ]

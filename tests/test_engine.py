@@ -27,10 +27,12 @@ def noisy(seconds=1200):
 @given(st.integers(1, 10**7), st.sampled_from([8, 44, 64, 1422]))
 def test_tiles_own_every_sample_once(length, per_slot):
     ((shape, pieces),) = plan_tiles([Trace(None, length, 1, per_slot)], TILE_SLOTS).items()
-    owned = [(p.origin + p.first * per_slot, p.origin + p.stop * per_slot) for p in pieces]
+    owned = [
+        (p.origin + p.first_slot * per_slot, p.origin + p.stop_slot * per_slot) for p in pieces
+    ]
     assert owned[0][0] <= 0 and owned[-1][1] >= length
     assert [stop for _, stop in owned[:-1]] == [start for start, _ in owned[1:]]
-    assert all(0 <= p.first < p.stop <= shape.slots for p in pieces)
+    assert all(0 <= p.first_slot < p.stop_slot <= shape.slots for p in pieces)
 
 
 @pytest.mark.parametrize("method", METHODS)

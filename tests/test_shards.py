@@ -78,6 +78,18 @@ def test_a_damaged_shard_does_not_stop_the_run(tmp_path, damage, message):
     assert records.message.str.contains(f"{shard.name}: .*{message}")[0]
 
 
+def test_damage_that_shows_while_reading_leaves_no_trace_in_any_table(tmp_path):
+    write_database(tmp_path / "in", 3, seconds=60)
+    jaxecg.pack(tmp_path / "in", tmp_path / "shards")
+    flip_a_sample(next((tmp_path / "shards").glob("*.h5")))
+    everything = {"waves": True, "lead": "all", "denoise": "wavelet_threshold"}
+    assert list(jaxecg.run(tmp_path / "shards", tmp_path / "out", **everything).failed) == ["r0"]
+    jaxecg.run([tmp_path / "in" / name for name in ("r1", "r2")], tmp_path / "sound", **everything)
+    for name in ("beats", "lead_waves"):
+        assert table(tmp_path / "out", name).equals(table(tmp_path / "sound", name))
+    assert [s.id for s in discover([tmp_path / "out" / "denoised"], Hints())] == ["r1", "r2"]
+
+
 def test_a_shard_of_format_1_opens(tmp_path):
     shard = next((FORMAT_1 / "shards").glob("*000000000*.h5"))
     record = jaxecg.read(shard, record="a")

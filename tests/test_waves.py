@@ -3,9 +3,9 @@ import pytest
 from helpers import FS, ecg
 
 import jaxecg
-from jaxecg.slots import WAVE_POINTS
+from jaxecg.tables import WAVE_POINTS
 
-ORDER = [*WAVE_POINTS[:5], "r", *WAVE_POINTS[5:]]
+ORDER = [*list(WAVE_POINTS)[:5], "r", *list(WAVE_POINTS)[5:]]
 BOUNDS = ["p_on", "p_off", "qrs_on", "qrs_off", "t_off"]
 HEARTS = {
     "plain": {},

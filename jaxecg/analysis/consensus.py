@@ -3,9 +3,10 @@
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxecg.slots import SLOT_S, WAVE_POINTS
+from jaxecg.slots import SLOT_S
+from jaxecg.tables import WAVE_POINTS
 
-Column = Float[np.ndarray, " beats"]
+PerBeat = Float[np.ndarray, " beats"]
 PerLead = Float[np.ndarray, "beats leads"]
 
 #: A bound farther than this beyond the leads' median is taken for a mistake.
@@ -14,13 +15,13 @@ _TOLERANCE_S = {"p": 0.02, "qrs": 0.016, "t": 0.03}
 _LEAST_SHARE = 1 / 3
 
 
-def _median(x: PerLead) -> Column:
+def _median(x: PerLead) -> PerBeat:
     """The lower median, which is one of the leads' own values."""
     middle = (np.isfinite(x).sum(axis=1, keepdims=True) - 1).clip(0) // 2
     return np.take_along_axis(np.sort(x, axis=1), middle, axis=1)[:, 0]
 
 
-def _earliest(x: PerLead, tolerance: Column) -> Column:
+def _earliest(x: PerLead, tolerance: PerBeat) -> PerBeat:
     return np.fmin.reduce(np.where(x >= (_median(x) - tolerance)[:, None], x, np.nan), axis=1)
 
 

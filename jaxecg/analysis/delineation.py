@@ -1,125 +1,105 @@
-"""From signals to the columns of their beats: detection, delineation and intervals."""
+"""The wave columns of records: each lead's own, and the global ones that follow from them.
+
+There are two orders of rows. The global columns have a row for each beat, as a `BeatSeries` has.
+The leads' columns have a row for each beat in each lead: by record, then lead, then beat. For a
+record A of two leads and two beats, and a record B of one lead and one beat:
+
+    beat   A0 A1 B0               row of each beat    lead 0  lead 1
+    row    0  1  2  3  4                      A0      0       2
+    lead   0  0  1  1  0                      A1      1       3
+    beat   A0 A1 A0 A1 B0                     B0      4       none
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Int
 
-from jaxecg.analysis.beats import Found, find_beats
+from jaxecg.analysis.beats import find_beats
 from jaxecg.analysis.consensus import global_points
-from jaxecg.analysis.intervals import (
-    record_means,
-    record_medians,
-    rhythm,
-    rr_and_usable,
-    wave_intervals,
-)
-from jaxecg.analysis.waves import Delineation, find_waves
+from jaxecg.analysis.intervals import wave_intervals
+from jaxecg.analysis.ragged import Ragged
+from jaxecg.analysis.series import BeatSeries
+from jaxecg.analysis.waves import LeadWaves, find_waves
 from jaxecg.engine.options import Options
 from jaxecg.engine.signals import Signal
-from jaxecg.slots import AMPLITUDES, INTERVALS, WAVE_POINTS
-
-Columns = dict[str, np.ndarray]
-
-
-class Analysis(NamedTuple):
-    """The beats of all signals, one signal after the other."""
-
-    found: Sequence[Found]
-    starts: Int[np.ndarray, " signals+1"]
-    beats: Columns
-    rr_ms: Float[np.ndarray, " beats"]
-    usable: Bool[np.ndarray, " beats"]
-    #: With waves: the same columns for each lead of each signal in turn.
-    lead_beats: Columns
-
-    def records(self) -> Columns:
-        """The summary of each signal."""
-        columns = {
-            "beats": np.diff(self.starts),
-            **rhythm(self.rr_ms, self.starts),
-            "usable_share": np.array([found.usable_share for found in self.found], float),
-            "confidence": record_means(self.beats["confidence"], self.starts),
-        }
-        for name in (*INTERVALS, *AMPLITUDES) if self.lead_beats else ():
-            values = np.where(self.usable, self.beats[name], np.nan)
-            columns[name] = record_medians(values, self.starts)
-        return columns
+from jaxecg.engine.tiling import Trace
+from jaxecg.tables import AMPLITUDES, WAVE_POINTS
 
 
-def analyse(
-    signals: Sequence[Signal], found: Sequence[Found], delineator: str | None, options: Options
-) -> Analysis:
-    counts = np.array([len(own.r) for own in found], int)
-    owner = np.repeat(np.arange(len(signals)), counts)
-    r = np.concatenate([np.empty(0, np.int64), *(own.r for own in found)])
-    confidence = np.concatenate([np.empty(0, np.float32), *(own.confidence for own in found)])
-    fs = np.repeat([signal.fs for signal in signals], counts)
-    per_slot = np.array([signal.together.per_slot for signal in signals], int)
-    rr, usable = rr_and_usable(r, owner, [own.usable for own in found], per_slot)
-    starts, rr_ms = np.cumsum([0, *counts]), rr * (1000 / fs)
-    beats: Columns = {"r": r, "time_s": r / fs, "confidence": confidence}
-    if delineator is None:
-        return Analysis(found, starts, beats, rr_ms, usable, {})
-
-    def with_waves(waves: Delineation, beat: np.ndarray | slice) -> Columns:
-        points = dict(zip(WAVE_POINTS, waves.points.T, strict=True))
-        return (
-            {name: column[beat] for name, column in beats.items()}
-            | points
-            | wave_intervals(points, rr_ms[beat], fs[beat])
-            | dict(zip(AMPLITUDES, waves.amplitudes.T, strict=True))
-        )
-
-    waves = _lead_waves(signals, found, delineator, options)
-    if all(len(signal.leads) == 1 for signal in signals):
-        columns = with_waves(waves, slice(None))
-        return Analysis(found, starts, columns, rr_ms, usable, columns)
-
-    rows, exists = _rows_of_leads(signals, counts, owner)
-    sound = _usable_in_each_lead(signals, found, options)[rows] & exists
-    sound = np.where(sound.any(axis=1, keepdims=True), sound, exists)
-    for values in waves:
-        values[rows[exists & ~sound]] = np.nan
-    first = rows[np.arange(len(rows)), sound.argmax(axis=1)]
-    joint = Delineation(
-        global_points(waves.points, rows, sound, per_slot[owner]), waves.amplitudes[first]
-    )
-    beat = np.empty(len(waves.points), int)
-    beat[rows[exists]] = np.nonzero(exists)[0]
-    columns = with_waves(joint, slice(None))
-    return Analysis(found, starts, columns, rr_ms, usable, with_waves(waves, beat))
+class Delineation(NamedTuple):
+    #: The global columns of `tables.WAVES`.
+    beats: dict[str, np.ndarray]
+    #: The leads' own columns of `tables.BEAT` and `tables.WAVES`.
+    leads: dict[str, np.ndarray]
+    #: Which rows of `leads` belong to each lead of each record in turn.
+    lead_rows: Ragged
 
 
-def _lead_waves(
-    signals: Sequence[Signal], found: Sequence[Found], method: str, options: Options
+def delineate_series(
+    signals: Sequence[Signal], series: BeatSeries, method: str, options: Options
 ) -> Delineation:
-    pairs = list(zip(signals, found, strict=True))
+    pairs = zip(signals, series.records, strict=True)
     traces = [lead._replace(anchors=own.r) for signal, own in pairs for lead in signal.leads]
+    leads = Ragged([len(signal.leads) for signal in signals])
+    lead_rows = Ragged(leads.repeat(series.rows.counts))
+
     points, amplitudes = find_waves(traces, method, options)
-    scales = [scale for signal in signals for scale in signal.millivolts]
-    counts = np.array([len(own.r) for signal, own in pairs for _ in signal.leads], int)
-    return Delineation(points, amplitudes * np.repeat(scales, counts)[:, None])
+    millivolts = lead_rows.repeat([scale for signal in signals for scale in signal.millivolts])
+    waves = LeadWaves(points, amplitudes * millivolts[:, None])
+    if len(traces) == len(signals):
+        columns = _wave_columns(waves, series, slice(None))
+        return Delineation(columns, series.columns() | columns, lead_rows)
 
+    # For each row: its record, its lead's number in that record, and its beat in the series.
+    record = leads.owner[lead_rows.owner]
+    lead = leads.places()[lead_rows.owner]
+    beat = series.rows.starts[record] + lead_rows.places()
 
-def _rows_of_leads(
-    signals: Sequence[Signal], counts: Int[np.ndarray, " signals"], owner: Int[np.ndarray, " beats"]
-) -> tuple[Int[np.ndarray, "beats leads"], Bool[np.ndarray, "beats leads"]]:
-    """Where each lead of each beat is among the rows of all leads, and whether it exists."""
-    leads = np.array([len(signal.leads) for signal in signals])
-    before = np.cumsum(counts * (leads - 1)) - counts * (leads - 1)
-    lead = np.arange(leads.max())
-    rows = (np.arange(len(owner)) + before[owner])[:, None] + lead * counts[owner, None]
-    exists = lead < leads[owner, None]
-    return rows * exists, exists
+    # The inverse, as a table of beats and leads. It is 0 for a lead that a record does not have.
+    row_of = np.zeros((len(series.r), leads.counts.max()), int)
+    row_of[beat, lead] = np.arange(len(beat))
+    counts = _leads_that_count(_usable_alone(traces, options), beat, lead, row_of.shape)
+    for values in waves:
+        values[~counts[beat, lead]] = np.nan
 
-
-def _usable_in_each_lead(
-    signals: Sequence[Signal], found: Sequence[Found], options: Options
-) -> Bool[np.ndarray, " rows"]:
-    leads = [(lead, own.r) for s, own in zip(signals, found, strict=True) for lead in s.leads]
-    alone = find_beats([lead for lead, _ in leads], "fusion", options)
-    return np.concatenate(
-        [own.usable[r // lead.per_slot] for (lead, r), own in zip(leads, alone, strict=True)]
+    per_slot = series.rows.repeat([signal.together.per_slot for signal in signals])
+    in_first_lead = row_of[np.arange(len(row_of)), counts.argmax(axis=1)]
+    combined = LeadWaves(
+        global_points(waves.points, row_of, counts, per_slot), waves.amplitudes[in_first_lead]
     )
+    own_beats = {name: column[beat] for name, column in series.columns().items()}
+    return Delineation(
+        _wave_columns(combined, series, slice(None)),
+        own_beats | _wave_columns(waves, series, beat),
+        lead_rows,
+    )
+
+
+def _wave_columns(
+    waves: LeadWaves, series: BeatSeries, beat: Int[np.ndarray, " rows"] | slice
+) -> dict[str, np.ndarray]:
+    """`beat` is the beat of the series that each row of `waves` describes."""
+    points = dict(zip(WAVE_POINTS, waves.points.T, strict=True))
+    amplitudes = dict(zip(AMPLITUDES, waves.amplitudes.T, strict=True))
+    return points | wave_intervals(points, series.rr_ms[beat], series.fs[beat]) | amplitudes
+
+
+def _usable_alone(traces: Sequence[Trace], options: Options) -> Bool[np.ndarray, " rows"]:
+    """Whether each lead, taken alone, is usable at each of its anchors."""
+    alone = find_beats([trace._replace(anchors=None) for trace in traces], "fusion", options)
+    pairs = zip(traces, alone, strict=True)
+    return np.concatenate([own.usable[np.asarray(t.anchors) // t.per_slot] for t, own in pairs])
+
+
+def _leads_that_count(
+    usable: Bool[np.ndarray, " rows"],
+    beat: Int[np.ndarray, " rows"],
+    lead: Int[np.ndarray, " rows"],
+    shape: tuple[int, ...],
+) -> Bool[np.ndarray, "beats leads"]:
+    """For each beat the usable leads, or all of its record's leads if none is usable."""
+    exists, is_usable = np.zeros((2, *shape), bool)
+    exists[beat, lead], is_usable[beat, lead] = True, usable
+    return np.where(is_usable.any(axis=1, keepdims=True), is_usable, exists)

@@ -18,7 +18,7 @@ from jaxecg.cli.results import report
 def demo(ctx: click.Context, out: Path) -> None:
     """Make a synthetic database with known beats and waves; pack, run and score it."""
     from jaxecg.evaluation.scoring import Trial, evaluate_results
-    from jaxecg.io.results.parquet import Results
+    from jaxecg.io.results.folder import Results
     from jaxecg.synthetic.database import write_database
 
     data, shards, results = out / "data", out / "shards", out / "results"

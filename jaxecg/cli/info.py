@@ -47,7 +47,7 @@ def info(path: Path, fs: float | None, dataset: str | None, as_json: bool) -> No
 
 
 def _results(folder: Path) -> dict[str, Any]:
-    from jaxecg.io.results.parquet import Results
+    from jaxecg.io.results.folder import Results
 
     results = Results(folder)
     rows = results.records().select(["status", "duration_s", "beats"]).to_pydict()

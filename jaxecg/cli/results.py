@@ -19,7 +19,7 @@ _results = click.argument("results", type=options.PATH)
 def export(results: Path, out: Path, kind: str, overwrite: bool) -> None:
     """Turn results into CSV files, or into WFDB annotation files (.qrs and .wave)."""
     from jaxecg.io.results.export import export_csv, export_wfdb
-    from jaxecg.io.results.parquet import Results
+    from jaxecg.io.results.folder import Results
 
     count = (export_csv if kind == "csv" else export_wfdb)(Results(results), out, overwrite)
     click.echo(f"{count:,} files written: {click.format_filename(out)}")
@@ -30,7 +30,7 @@ def export(results: Path, out: Path, kind: str, overwrite: bool) -> None:
 @options.output("The page.", default="report.html", show_default=True)
 def report(results: Path, out: Path) -> None:
     """Write one HTML page that shows how far a run can be trusted."""
-    from jaxecg.io.results.parquet import Results
+    from jaxecg.io.results.folder import Results
     from jaxecg.viz.report import report_page
 
     out.write_text(report_page(Results(results)), encoding="utf-8")

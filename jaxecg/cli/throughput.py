@@ -67,7 +67,8 @@ def measure_afresh(load: Load) -> dict[str, Any]:
 def _measure(load: Load) -> dict[str, Any]:
     os.environ["JAXECG_CACHE"] = "off"
     from jaxecg.analysis.beats import find_beats
-    from jaxecg.analysis.delineation import analyse
+    from jaxecg.analysis.delineation import delineate_series
+    from jaxecg.analysis.series import beat_series
     from jaxecg.engine.compiler import compile_times
     from jaxecg.engine.devices import batch_slots, local_devices
     from jaxecg.engine.options import Options
@@ -86,7 +87,7 @@ def _measure(load: Load) -> dict[str, Any]:
         signals = [array_signal(distinct[k % len(distinct)], load.fs, 1.0) for k in range(count)]
         found = find_beats([signal.together for signal in signals], load.method, options)
         if load.waves:
-            analyse(signals, found, load.method, options)
+            delineate_series(signals, beat_series(signals, found), load.method, options)
         times.append(time.perf_counter() - start)
     seconds, samples = statistics.median(times[1:]), count * len(distinct[0])
     on_device = (devices[0].memory_stats() or {}).get("peak_bytes_in_use")

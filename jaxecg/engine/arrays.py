@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
-from jaxtyping import Int, Shaped
+from jaxtyping import Shaped
 from numpy.typing import ArrayLike
 
 from jaxecg.engine.tiling import Trace
@@ -22,7 +22,7 @@ def as_samples(signal: ArrayLike) -> Shaped[np.ndarray, "samples ..."]:
     """A numeric array of (samples,) or (samples, leads). Masked and missing values become NaN."""
     x: Any = signal
     if type(x) is not np.ndarray or x.dtype.kind not in "iuf":
-        x = _numeric(x)
+        x = as_numbers(x)
     if x.ndim == 2 and x.shape[1] == 1:
         return x[:, 0]
     if x.ndim != 1 and (x.ndim != 2 or not 0 < x.shape[1] <= MAX_LEADS or 0 < len(x) < x.shape[1]):
@@ -33,7 +33,7 @@ def as_samples(signal: ArrayLike) -> Shaped[np.ndarray, "samples ..."]:
     return x
 
 
-def _numeric(signal: Any) -> np.ndarray:
+def as_numbers(signal: Any) -> np.ndarray:
     try:
         if isinstance(signal, np.ma.MaskedArray):
             return np.ma.filled(signal.astype(float), np.nan)
@@ -96,12 +96,3 @@ def for_each_record(
         cause = "it is one number; pass one signal as [signal]" if single else error
         raise JaxEcgError(f"record {len(converted)}: {cause}") from error
     return converted
-
-
-def as_beats(beats: ArrayLike, length: int) -> Int[np.ndarray, " beats"]:
-    r = _numeric(beats)
-    if r.ndim != 1 or not np.all((r == np.round(r)) & (r >= 0) & (r < length)):
-        raise JaxEcgError(f"beats are sample indices: whole numbers from 0 to {length - 1}")
-    if np.any(r[1:] <= r[:-1]):
-        raise JaxEcgError("beats must ascend without repeats; pass numpy.unique(beats)")
-    return r.astype(np.int64)

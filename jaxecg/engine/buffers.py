@@ -69,14 +69,14 @@ class Buffer:
     def anchors(
         self, traces: Sequence[Trace], pieces: Sequence[Piece]
     ) -> Int[np.ndarray, "rows slots"]:
-        """The given beats as a position per slot."""
+        """The traces' anchors as a position per slot."""
         table = np.full((len(self.samples), self.shape.slots), NO_BEAT, np.int32)
         for row, piece in zip(table, pieces, strict=False):
-            beats = traces[piece.trace].anchors
-            if beats is not None:
-                first, stop = beats.searchsorted(
+            anchors = traces[piece.trace].anchors
+            if anchors is not None:
+                first, stop = anchors.searchsorted(
                     (piece.origin, piece.origin + self.samples.shape[2])
                 )
-                inside = beats[first:stop] - piece.origin
+                inside = anchors[first:stop] - piece.origin
                 row[inside // self.shape.per_slot] = inside
         return table

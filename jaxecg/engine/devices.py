@@ -12,7 +12,7 @@ from jaxecg.errors import JaxEcgError
 
 #: On a CPU, larger batches fall out of the cache and smaller ones pay for each call.
 CPU_BATCH_SLOTS = TILE_SLOTS[-1]
-# Far above what the hungriest method needs at 1 kHz, with two batches in flight.
+# Far above what the most demanding method needs at 1 kHz, with two batches in flight.
 _BYTES_PER_SLOT = 1 << 16
 
 Result = TypeVar("Result")
@@ -29,14 +29,14 @@ def local_devices(kind: str | None) -> list[Any]:
         ) from error
 
 
-def batch_slots(options: Options, appetite: int = 1) -> int:
-    """`appetite` is the memory that a kernel needs for a slot, relative to detection."""
+def batch_slots(options: Options, relative_memory: int = 1) -> int:
+    """`relative_memory` is the memory that a kernel needs for a slot, relative to detection."""
     if options.batch_slots:
         return options.batch_slots
     memory = local_devices(options.device)[0].memory_stats() or {}
     if "bytes_limit" not in memory:
-        return CPU_BATCH_SLOTS // appetite
-    return max(memory["bytes_limit"] // _BYTES_PER_SLOT // appetite, TILE_SLOTS[0])
+        return CPU_BATCH_SLOTS // relative_memory
+    return max(memory["bytes_limit"] // _BYTES_PER_SLOT // relative_memory, TILE_SLOTS[0])
 
 
 def within_memory(work: Callable[[Options], Result], options: Options) -> Result:

@@ -13,7 +13,7 @@ from jaxecg.engine.buffers import Buffer
 from jaxecg.engine.compiler import compiled
 from jaxecg.engine.devices import CPU_BATCH_SLOTS, batch_slots, local_devices
 from jaxecg.engine.options import Options
-from jaxecg.engine.tiling import HALO, SMALLEST_CUT, Piece, Shape, Trace, plan_tiles
+from jaxecg.engine.tiling import SMALLEST_CUT, Piece, Shape, Trace, plan_tiles
 from jaxecg.methods.common.tile import Tile, close_gaps
 
 # One batch per device computes while the next is filled.
@@ -28,20 +28,13 @@ class Batch(NamedTuple):
     #: Samples that were missing, by (row, lead); most rows have none.
     missing: dict[tuple[int, int], Bool[np.ndarray, " samples"]]
 
-    def owned(self, marked: Bool[np.ndarray, "pieces slots"]) -> Bool[np.ndarray, "pieces slots"]:
-        """Clear the halos of `marked`, in place."""
-        if self.shape.slots > 2 * HALO:
-            for row, piece in zip(marked, self.pieces, strict=True):
-                row[: piece.first] = row[piece.stop :] = False
-        return marked
-
 
 def stream(
-    kernel: Callable[..., Any], traces: Sequence[Trace], options: Options, appetite: int = 1
+    kernel: Callable[..., Any], traces: Sequence[Trace], options: Options, relative_memory: int = 1
 ) -> Iterator[Batch]:
     """Apply `kernel` to every tile. The pieces of one trace come in order."""
     devices = local_devices(options.device)
-    limit = batch_slots(options, appetite)
+    limit = batch_slots(options, relative_memory)
     sizes = [size for size in options.tile_slots if size <= max(limit, SMALLEST_CUT)]
     for shape, pieces in plan_tiles(traces, sizes).items():
         rows = _rows(shape, len(pieces), limit)

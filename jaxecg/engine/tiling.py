@@ -33,8 +33,8 @@ class Trace(NamedTuple):
     per_slot: int
     #: Subtracted before the samples are rounded to float32.
     offset: float | Float[np.ndarray, " leads"] = 0.0
-    #: Sorted beat positions, for a method that needs them.
-    anchors: Int[np.ndarray, " beats"] | None = None
+    #: Sorted positions, for a kernel that works around given points.
+    anchors: Int[np.ndarray, " anchors"] | None = None
 
 
 class Shape(NamedTuple):
@@ -49,9 +49,9 @@ class Piece(NamedTuple):
     trace: int
     #: The trace's sample at which the tile begins; negative in the first margin.
     origin: int
-    #: The slots whose results count.
-    first: int
-    stop: int
+    #: The tile's slots that it owns. The others are context, and belong to its neighbours.
+    first_slot: int
+    stop_slot: int
 
 
 def plan_tiles(traces: Sequence[Trace], sizes: Sequence[int]) -> dict[Shape, list[Piece]]:

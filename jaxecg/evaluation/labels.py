@@ -16,6 +16,8 @@ BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 class Labels:
     sample: Int[np.ndarray, " n"]
     symbol: np.ndarray
+    #: The rate of `sample` in Hz, if it is known.
+    fs: float | None = None
 
     @property
     def beats(self) -> Int[np.ndarray, " beats"]:
@@ -57,4 +59,4 @@ def read_labels(record: Path, annotator: str, fs: float | None = None) -> Labels
     sample = np.asarray(found.sample, np.int64)
     if fs and found.fs:
         sample = np.round(sample * (fs / found.fs)).astype(np.int64)
-    return Labels(sample, np.array(found.symbol, dtype=str))
+    return Labels(sample, np.array(found.symbol, dtype=str), fs or found.fs)

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxecg.analysis.beats import find_beats
-from jaxecg.analysis.delineation import analyse
+from jaxecg.analysis.delineation import delineate_series
+from jaxecg.analysis.series import beat_series
 from jaxecg.engine.options import Options
 from jaxecg.engine.signals import Signal, StoredLeads, open_leads
 from jaxecg.errors import JaxEcgError
@@ -17,7 +18,7 @@ from jaxecg.evaluation.labels import Labels, labelled_record, read_labels
 from jaxecg.evaluation.matching import Score, score_points
 from jaxecg.io.discover import PathLike, discover
 from jaxecg.io.leads import Lead
-from jaxecg.io.results.parquet import Results
+from jaxecg.io.results.folder import Results
 from jaxecg.io.source import Hints, OpenFiles, Source
 from jaxecg.methods.registry import DELINEATORS, look_up
 
@@ -134,12 +135,15 @@ def evaluate_sources(
                 into.failed[source.id] = str(error)
         signals = [case.signal for case in cases]
         found = find_beats([signal.together for signal in signals], trial.method, options)
-        result = analyse(signals, found, trial.method if trial.waves else None, options)
-    for case, start, stop in zip(cases, result.starts, result.starts[1:], strict=False):
+        series = beat_series(signals, found)
+        columns = series.columns()
+        if trial.waves:
+            columns |= delineate_series(signals, series, trial.method, options).beats
+    for case, span in zip(cases, series.rows.spans(), strict=True):
         if case.leads.error:
             into.failed[case.record] = str(case.leads.error)
         else:
-            own_rows = {name: column[start:stop] for name, column in result.beats.items()}
+            own_rows = {name: column[span] for name, column in columns.items()}
             scores = score_lead(case.reference, own_rows, trial)
             into.scores.setdefault(case.record, []).append(scores)
 

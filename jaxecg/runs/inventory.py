@@ -12,18 +12,13 @@ from jaxecg.io.shards.reader import Shard
 from jaxecg.io.shards.writer import Entry, copy_samples, writing_shard
 from jaxecg.io.source import Source
 from jaxecg.runs.staging import make_durable
+from jaxecg.tables import TABLES
 
 #: The files of a part, as patterns below the folder. The part is finished when the last exists.
-_FILES = {
-    "shards": ("{}.h5",),
-    "results": (
-        "beats/{}.parquet", "lead_waves/{}.parquet", "unusable/{}.parquet", "denoised/{}.h5",
-        "records/{}.parquet",
-    ),
-}  # fmt: skip
+_FILES = {"shards": ["{}.h5"], "results": [table.file("{}") for table in TABLES.values()]}
 
 
-class Held(NamedTuple):
+class StoredRecord(NamedTuple):
     id: str
     origin: str
     fingerprint: str
@@ -42,10 +37,10 @@ class Inventory:
     def parts(self) -> list[str]:
         return [path.stem for path in self._ours(self._patterns[-1])]
 
-    def held(self) -> Iterator[Held]:
+    def records(self) -> Iterator[StoredRecord]:
         for path in self._ours(self._patterns[-1]):
             rows = _shard_rows(path) if self._kind == "shards" else _result_rows(path)
-            yield from (Held(*row, path.stem) for row in rows)
+            yield from (StoredRecord(*row, path.stem) for row in rows)
 
     def remove_unfinished(self) -> None:
         finished = set(self.parts())

@@ -13,7 +13,8 @@ from jaxecg.io.leads import Lead
 from jaxecg.io.parts import FORMAT_VERSIONS
 from jaxecg.io.source import Hints
 from jaxecg.io.weights import weights_path
-from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS, Method, look_up
+from jaxecg.methods.registry import Method
+from jaxecg.runs.stages import stages_of
 from jaxecg.version import __version__
 
 
@@ -34,12 +35,12 @@ class Job:
         if self.hints.fs is not None:
             positive("fs", self.hints.fs)
 
-    def tables(self) -> dict[str, tuple[str, ...]]:
-        from jaxecg.io.results.parquet import layout
-
-        one = self.lead is None or isinstance(self.lead, int)
-        one |= isinstance(self.lead, str) and self.lead.lower() != "all" and "," not in self.lead
-        return layout(self.waves, not one)
+    @property
+    def several_leads(self) -> bool:
+        """Whether `lead` can name more than one, whatever the records turn out to have."""
+        if isinstance(self.lead, str):
+            return self.lead.lower() == "all" or "," in self.lead
+        return not (self.lead is None or isinstance(self.lead, int))
 
     def settings(self) -> dict[str, Any]:
         settings: dict[str, Any] = {
@@ -49,14 +50,11 @@ class Job:
             **self.hints._asdict(),
         }
         if self.kind == "results":
-            stages = {"detect": look_up(DETECTORS, self.method)}
-            if self.waves:
-                stages["delineate"] = look_up(DELINEATORS, self.method)
-            if self.denoise:
-                stages["denoise"] = look_up(DENOISERS, self.denoise)
             for name in ("method", "lead", "waves", "denoise", "time_scale"):
                 settings[name] = getattr(self, name)
-            settings["parameters"] = {name: _described(stage) for name, stage in stages.items()}
+            settings["parameters"] = {
+                stage.name: _described(stage.method(self)) for stage in stages_of(self)
+            }
         return dict(json.loads(json.dumps(settings, default=lambda number: number.item())))
 
 

@@ -8,28 +8,28 @@ from jaxecg.io.readers import open_source
 from jaxecg.io.shards.writer import Entry, copy_samples, writing_shard
 from jaxecg.io.source import OpenFiles
 from jaxecg.runs.job import Job
-from jaxecg.runs.staging import Stage, Staged, Unit, writing_to
+from jaxecg.runs.staging import PartWriter, Staged, Unit, writing_to
 from jaxecg.runs.summary import Summary
 
 
 def pack_unit(job: Job, folder: Path, unit: Unit) -> Staged:
-    stage = Stage(job, folder, unit)
+    part = PartWriter(job, folder, unit)
     entries: dict[int, Entry] = {}
     with closing(OpenFiles()) as files, writing_to(folder.parent.parent):
         for number, source in enumerate(unit.sources):
             try:
                 entries[number] = Entry(source, open_source(source, job.hints, files))
             except JaxEcgError as error:
-                stage.errors[number] = str(error)
-        with writing_shard(path := stage.new_file(), list(entries.values())) as writer:
+                part.errors[number] = str(error)
+        with writing_shard(path := part.new_file(), list(entries.values())) as writer:
             for place, (number, entry) in enumerate(entries.items()):
                 try:
                     copy_samples(writer, place, entry.recording, entry.source.path)
                 except JaxEcgError as error:
-                    stage.errors[number] = str(error)
+                    part.errors[number] = str(error)
                     writer.left_out.add(place)
-        packed = [number for number in entries if number not in stage.errors]
+        packed = [number for number in entries if number not in part.errors]
         if packed:
-            stage.keep(path, "", packed)
+            part.keep_shard(path, packed)
         seconds = sum(c.length / c.fs for k in packed for c in entries[k].recording.channels[:1])
-        return stage.finish(Summary(done=len(packed), hours=seconds / 3600))
+        return part.finish(Summary(done=len(packed), hours=seconds / 3600))

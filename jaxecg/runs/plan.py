@@ -44,26 +44,28 @@ def make_plan(sources: Sequence[Source], folder: OutputFolder, share: Share) -> 
     stale: dict[str, set[str]] = defaultdict(set)
     sizes: Counter[str] = Counter()
     with writing_to(folder.path), folder.lock:
-        for held in folder.inventory.held():
-            sizes[held.part] += 1
-            if held.id not in positions:
-                gone = held.failed and (held.origin in paths or not os.path.lexists(held.origin))
-                if gone and _in_share(held.id, share):
-                    stale[held.part].add(held.id)
+        for stored in folder.inventory.records():
+            sizes[stored.part] += 1
+            if stored.id not in positions:
+                gone = stored.failed and (
+                    stored.origin in paths or not os.path.lexists(stored.origin)
+                )
+                if gone and _in_share(stored.id, share):
+                    stale[stored.part].add(stored.id)
                 continue
-            source = sources[positions[held.id]]
-            if held.failed:
-                stale[held.part].add(held.id)
-            elif held.origin != source.origin and _is_another_file(held.origin, source.origin):
-                conflicts[held.id] = same_id(held.id, held.origin, source.origin)
-            elif held.fingerprint != source.fingerprint:
-                stale[held.part].add(held.id)
+            source = sources[positions[stored.id]]
+            if stored.failed:
+                stale[stored.part].add(stored.id)
+            elif stored.origin != source.origin and _is_another_file(stored.origin, source.origin):
+                conflicts[stored.id] = same_id(stored.id, stored.origin, source.origin)
+            elif stored.fingerprint != source.fingerprint:
+                stale[stored.part].add(stored.id)
             elif source.problem:
-                conflicts[held.id] = source.problem
+                conflicts[stored.id] = source.problem
             else:
                 finished += 1
-            if held.id not in stale.get(held.part, ()):
-                del positions[held.id]
+            if stored.id not in stale.get(stored.part, ()):
+                del positions[stored.id]
         for part, records in stale.items():
             if len(records) == sizes[part]:
                 folder.inventory.remove(part)

@@ -15,7 +15,9 @@ from jaxecg.io.record import Recording
 from jaxecg.io.shards.writer import Entry, writing_shard
 from jaxecg.io.source import Source, as_text
 from jaxecg.runs.job import Job
+from jaxecg.runs.stages import tables_of
 from jaxecg.runs.summary import Summary
+from jaxecg.tables import RECORDS
 
 
 class Unit(NamedTuple):
@@ -53,7 +55,7 @@ def make_durable(path: Path | str) -> None:
         os.fsync(file.fileno())
 
 
-class Stage:
+class PartWriter:
     """The files of one unit: a part for its finished records, and one for those that failed.
 
     Failed records are tried again by every run, which must not rewrite the finished ones.
@@ -67,31 +69,49 @@ class Stage:
     def new_file(self) -> Path:
         return self._folder / uuid.uuid4().hex
 
-    def keep(self, path: Path, table: str, numbers: Sequence[int]) -> None:
-        """`path` is the file of `table` for these records of the unit."""
-        sources, positions = self.unit.only(numbers)
-        content = repr([(source.id, source.fingerprint) for source in sources])
-        digest = xxhash.xxh3_64_hexdigest(f"{content}{numbers[0] in self.errors}".encode())
-        suffix = "h5" if table in ("", "denoised") else "parquet"
-        make_durable(path)
-        name = f"jaxecg-{positions[0]:09d}-{digest[:12]}.{suffix}"
-        self._files.append((str(path), str(Path(table, name))))
+    def keep_shard(self, path: Path, numbers: Sequence[int]) -> None:
+        """`path` is the shard that `pack` made of these records of the unit."""
+        self._keep(path, f"{self._part_name(numbers)}.h5")
 
-    def keep_tables(self, tables: Mapping[str, Mapping[str, Any]], numbers: Sequence[int]) -> None:
+    def keep_tables(self, tables: Mapping[str, Any], numbers: Sequence[int]) -> None:
+        """`tables` has the columns, or the path of the shard, for these records of the unit."""
         from jaxecg.io.results.parquet import write_table
 
         sources, settings = self.unit.only(numbers).sources, self.job.settings()
-        identity = {
-            "record": [source.id for source in sources],
+        provenance = {
             "source": [source.origin for source in sources],
             "shard": [as_text(s.path) if s.format == "shard" else "" for s in sources],
             "fingerprint": [source.fingerprint for source in sources],
         }
-        for table, names in self.job.tables().items():
-            given = {**tables.get(table, {}), **(identity if table == "records" else {})}
-            absent = np.full(len(sources) if table == "records" else 0, np.nan)
-            write_table(path := self.new_file(), {n: given.get(n, absent) for n in names}, settings)
-            self.keep(path, table, numbers)
+        tables = {**tables, RECORDS.name: tables[RECORDS.name] | provenance}
+        part = self._part_name(numbers)
+        for table in tables_of(self.job):
+            if not table.is_shards:
+                write_table(path := self.new_file(), table, tables[table.name], settings)
+                self._keep(path, table.file(part))
+            elif table.name in tables:
+                self._keep(tables[table.name], table.file(part))
+
+    def _part_name(self, numbers: Sequence[int]) -> str:
+        sources, positions = self.unit.only(numbers)
+        content = repr([(source.id, source.fingerprint) for source in sources])
+        digest = xxhash.xxh3_64_hexdigest(f"{content}{numbers[0] in self.errors}".encode())
+        return f"jaxecg-{positions[0]:09d}-{digest[:12]}"
+
+    def _keep(self, path: Path, place: str) -> None:
+        make_durable(path)
+        self._files.append((str(path), place))
+
+    def _failed_tables(self, ids: Sequence[str], messages: Sequence[str]) -> dict[str, Any]:
+        """A row in `records` with nulls for all that is unknown, no other rows, and no shards."""
+        declared = [table for table in tables_of(self.job) if not table.is_shards]
+        tables = {table.name: dict.fromkeys(table.columns, ()) for table in declared}
+        nulls = {
+            k: "" if column.type == "text" else np.nan for k, column in RECORDS.columns.items()
+        }
+        row = nulls | {"status": "error", "beats": 0}
+        records = {name: [row[name]] * len(ids) for name in tables[RECORDS.name]}
+        return {**tables, RECORDS.name: {**records, "record": ids, "message": messages}}
 
     def finish(self, summary: Summary) -> Staged:
         numbers = sorted(self.errors)
@@ -103,18 +123,16 @@ class Stage:
             ]
             with writing_shard(path := self.new_file(), entries):
                 pass
-            self.keep(path, "", numbers)
+            self.keep_shard(path, numbers)
         elif numbers:
-            same = {"status": "error", "lead": "", "beats": 0}
-            rows = {name: [value] * len(numbers) for name, value in same.items()}
-            self.keep_tables({"records": rows | {"message": messages}}, numbers)
+            self.keep_tables(self._failed_tables([s.id for s in sources], messages), numbers)
         summary.failed = {source.id: why for source, why in zip(sources, messages, strict=True)}
         return Staged(self._files, summary)
 
 
-def stage_failure(job: Job, folder: Path, unit: Unit, cause: str) -> Staged:
+def write_failure(job: Job, folder: Path, unit: Unit, cause: str) -> Staged:
     """For records whose worker did not come back."""
-    stage = Stage(job, folder, unit)
-    stage.errors = {k: f"{as_text(source.path)}: {cause}" for k, source in enumerate(unit.sources)}
+    writer = PartWriter(job, folder, unit)
+    writer.errors = {k: f"{as_text(source.path)}: {cause}" for k, source in enumerate(unit.sources)}
     with writing_to(folder.parent.parent):
-        return stage.finish(Summary())
+        return writer.finish(Summary())

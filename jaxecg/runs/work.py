@@ -1,131 +1,108 @@
-"""A worker's share of `run`: from sources to staged tables."""
+"""A worker's share of `run`: it opens the records, applies the stages, and writes the tables."""
 
+import importlib
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from jaxecg.analysis.beats import find_beats
-from jaxecg.analysis.delineation import Analysis, analyse
-from jaxecg.analysis.denoising import denoise_traces
 from jaxecg.engine.devices import local_devices
 from jaxecg.engine.signals import Signal, StoredLeads, open_leads
 from jaxecg.engine.tiling import Trace
 from jaxecg.errors import JaxEcgError, NoEcgChannelError
-from jaxecg.io.record import Recording
 from jaxecg.io.results.parquet import Repeated
-from jaxecg.io.shards.writer import Entry, writing_shard
-from jaxecg.io.source import OpenFiles, Source
-from jaxecg.methods.registry import DENOISERS
+from jaxecg.io.source import OpenFiles
 from jaxecg.runs.job import Job
-from jaxecg.runs.staging import Stage, Staged, Unit, writing_to
+from jaxecg.runs.stages import Stage, stages_of
+from jaxecg.runs.stages.interface import OpenRecord, Output, Rows, Work
+from jaxecg.runs.staging import PartWriter, Staged, Unit, writing_to
 from jaxecg.runs.summary import Summary
+from jaxecg.tables import RECORDS, TABLES, check_names
 
-_NO_ECG = "no part of the signal looks like an ECG; check the lead and the sampling rate"
-# Stands for a file without an ECG channel.
-_NOTHING = Signal(Trace(np.empty(0), 0, 1, 64), [Trace(np.empty(0), 0, 1, 64)], np.nan, [np.nan])
-
-
-class _Record(NamedTuple):
-    source: Source
-    leads: StoredLeads
-    signal: Signal
-    why_empty: str = _NO_ECG
+_NO_SAMPLES = Trace(np.empty(0), length=0, leads=1, per_slot=64)
+#: Stands for a file without an ECG channel.
+_NO_SIGNAL = Signal(_NO_SAMPLES, [_NO_SAMPLES], fs=np.nan, millivolts=[np.nan])
 
 
 def run_unit(job: Job, folder: Path, unit: Unit) -> Staged:
     local_devices(job.options.device)
-    stage = Stage(job, folder, unit)
+    writer = PartWriter(job, folder, unit)
     with closing(OpenFiles()) as files, writing_to(folder.parent.parent):
         records = {}
         for number, source in enumerate(unit.sources):
             try:
                 opened = open_leads(source, job.hints, job.lead, job.time_scale, files)
-                records[number] = _Record(source, *opened)
+                records[number] = OpenRecord(source, *opened)
             except NoEcgChannelError as error:
-                records[number] = _Record(source, StoredLeads([], ""), _NOTHING, str(error))
+                records[number] = OpenRecord(source, StoredLeads([], ""), _NO_SIGNAL, str(error))
             except JaxEcgError as error:
-                stage.errors[number] = str(error)
-        return stage.finish(_process(stage, records))
+                writer.errors[number] = str(error)
+        summary = _analyse(writer, records)
+        writer.errors |= {k: str(own.leads.error) for k, own in records.items() if own.leads.error}
+        return writer.finish(summary)
 
 
-def _process(stage: Stage, records: Mapping[int, _Record]) -> Summary:
-    job = stage.job
-    traces = [record.signal.together for record in records.values()]
-    found = dict(zip(records, find_beats(traces, job.method, job.options), strict=True))
-    # Damage shows only as the samples are read, so each pass may lose records.
+def _analyse(writer: PartWriter, records: Mapping[int, OpenRecord]) -> Summary:
+    """Damage shows only as the samples are read. Then the stages begin again without the record."""
     while numbers := [k for k, record in records.items() if not record.leads.error]:
-        kept = [records[k] for k in numbers]
-        signals, delineator = [record.signal for record in kept], job.method if job.waves else None
-        result = analyse(signals, [found[k] for k in numbers], delineator, job.options)
-        if job.denoise:
-            _write_denoised(denoised := stage.new_file(), kept, job.denoise, job)
-        if not any(record.leads.error for record in kept):
-            break
-    stage.errors |= {k: str(r.leads.error) for k, r in records.items() if r.leads.error}
-    if not numbers:
-        return Summary()
-    if job.denoise:
-        stage.keep(denoised, "denoised", numbers)
-    tables = _tables(kept, result)
-    stage.keep_tables(tables, numbers)
-    rows = tables["records"]
-    hours = float(np.nansum(rows["duration_s"])) / 3600
-    return Summary(len(kept), rows["status"].count("no_ecg"), beats=len(result.rr_ms), hours=hours)
+        work = Work([records[k] for k in numbers], writer.job, writer.new_file)
+        if outputs := _apply_stages(work):
+            tables = _merged(outputs, work.records)
+            writer.keep_tables(tables, numbers)
+            return _summary(tables[RECORDS.name])
+    return Summary()
 
 
-def _tables(records: Sequence[_Record], result: Analysis) -> dict[str, dict[str, Any]]:
-    ids, counts = [record.source.id for record in records], np.diff(result.starts)
-    fs = np.array([record.signal.fs for record in records])
-    samples = np.array([record.signal.together.length for record in records])
-    pairs = list(zip(records, result.found, strict=True))
-    spans = [found.unusable_spans(record.signal.together) for record, found in pairs]
-    start, stop = np.concatenate(spans).T
-    span_counts = [len(own) for own in spans]
-    span_fs = np.repeat(fs, span_counts)
-    names = [record.leads.names or [""] for record in records]
-    lead_counts = np.array([len(own) for own in names])
-    return {
-        "beats": {"record": Repeated(ids, counts), **result.beats},
-        "lead_waves": {
-            "record": Repeated(ids, counts * lead_counts),
-            "lead": Repeated([x for own in names for x in own], np.repeat(counts, lead_counts)),
-            **result.lead_beats,
-        },
-        "unusable": {
-            "record": Repeated(ids, span_counts),
-            **{"start": start, "stop": stop, "start_s": start / span_fs, "stop_s": stop / span_fs},
-        },
-        "records": {
-            "status": [found.status for found in result.found],
-            "message": ["" if len(found.r) else record.why_empty for record, found in pairs],
-            "lead": [",".join(own) for own in names],
-            **{"fs": fs, "samples": samples, "duration_s": samples / fs},
-            **result.records(),
-        },
-    }
+def _apply_stages(work: Work) -> list[Output] | None:
+    """None as soon as a record turns out to be damaged."""
+    outputs: dict[str, Output] = {}
+    for stage in stages_of(work.job):
+        module = importlib.import_module(f"jaxecg.runs.stages.{stage.name}")
+        outputs[stage.name] = module.apply(work, *(outputs[name].findings for name in stage.needs))
+        if any(record.leads.error for record in work.records):
+            return None
+        _check(stage, outputs[stage.name])
+    return list(outputs.values())
 
 
-def _write_denoised(path: Path, records: Sequence[_Record], method: str, job: Job) -> None:
-    """The analysed leads, as float32 in their physical unit."""
-    stored = {"dtype": np.dtype(np.float32), "gain": 1.0, "baseline": 0.0, "invalid": None}
-    entries = [
-        Entry(
-            source._replace(fingerprint=f"{source.fingerprint}-{method}"),
-            Recording([channel._replace(**stored) for channel in leads.channels], True),  # type: ignore[arg-type]
-        )
-        for source, leads, _, _ in records
-    ]
-    places = [(k, n) for k, record in enumerate(records) for n in range(len(record.leads.channels))]
-    with writing_shard(path, entries) as writer:
+def _check(stage: Stage, output: Output) -> None:
+    check_names(f"the tables of {stage.name}", stage.gives, output.tables)
+    for name, rows in output.tables.items():
+        if isinstance(rows, Rows):
+            what = f"the columns that {stage.name} gives to {name}"
+            check_names(what, stage.gives[name], rows.columns)
 
-        def write(trace: int, start: int, samples: np.ndarray) -> None:
-            entry, lead = places[trace]
-            channel = records[entry].leads.channels[lead]
-            zero = channel.baseline / channel.gain if DENOISERS[method].keeps_offset else 0
-            writer.write(entry, lead, start, (samples / abs(channel.gain) - zero).astype("f"))
 
-        traces = [records[entry].signal.leads[lead] for entry, lead in places]
-        denoise_traces(traces, method, job.options, write)
+def _merged(outputs: Sequence[Output], records: Sequence[OpenRecord]) -> dict[str, Any]:
+    """By table: the path of its shard, or its keys and the columns of all stages."""
+    tables: dict[str, Any] = {}
+    for output in outputs:
+        for name, rows in output.tables.items():
+            if isinstance(rows, Path):
+                tables[name] = rows
+            elif name in tables:
+                tables[name].update(rows.columns)
+            else:
+                tables[name] = {**_keys(TABLES[name].keys, rows, records), **rows.columns}
+    return tables
+
+
+def _keys(keys: Sequence[str], rows: Rows, records: Sequence[OpenRecord]) -> dict[str, Any]:
+    values = {"record": [record.source.id for record in records]}
+    if "lead" in keys:
+        leads = [(own.source.id, name) for own in records for name in own.leads.names or [""]]
+        values = {"record": [record for record, _ in leads], "lead": [name for _, name in leads]}
+    if rows.counts is None:
+        return values
+    return {key: Repeated(own, rows.counts) for key, own in values.items()}
+
+
+def _summary(records: Mapping[str, Any]) -> Summary:
+    return Summary(
+        done=len(records["status"]),
+        no_ecg=records["status"].count("no_ecg"),
+        beats=int(np.sum(records["beats"])),
+        hours=float(np.nansum(records["duration_s"])) / 3600,
+    )

@@ -14,7 +14,7 @@ from typing import Any
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.runs.job import Job
-from jaxecg.runs.staging import Staged, Unit, stage_failure
+from jaxecg.runs.staging import Staged, Unit, write_failure
 
 _WORK = {"shards": ("packing", "pack_unit"), "results": ("work", "run_unit")}
 # A worker has one core, so libraries must not start a thread for every core of the machine.
@@ -44,7 +44,7 @@ def do_unit(job: Job, folder: Path, unit: Unit) -> list[Staged]:
     except Exception as error:
         cause = f"jaxecg failed on it ({type(error).__name__}: {error!s:.200}); please report this"
     if len(unit.sources) == 1:
-        return [stage_failure(job, folder, unit, cause)]
+        return [write_failure(job, folder, unit, cause)]
     return [staged for half in _halves(unit) for staged in do_unit(job, folder, half)]
 
 
@@ -97,7 +97,7 @@ def in_processes(job: Job, folder: Path, units: Sequence[Unit], workers: int) ->
                 elif len(unit.sources) > 1:
                     suspects.extend(_halves(unit))
                 else:
-                    yield unit, [stage_failure(job, folder, unit, _DIED)]
+                    yield unit, [write_failure(job, folder, unit, _DIED)]
         finally:
             pool.shutdown(kill_workers=True)
 
@@ -130,6 +130,6 @@ def on_cluster(job: Job, folder: Path, units: Sequence[Unit], client: Any) -> It
                 if not alone or len(groups) > 1:
                     suspects.extend(map(unit.only, groups))
                 else:
-                    yield unit, [stage_failure(job, folder, unit, _DIED)]
+                    yield unit, [write_failure(job, folder, unit, _DIED)]
     finally:
         client.cancel(list(running))

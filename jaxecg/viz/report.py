@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from jaxecg.errors import JaxEcgError
-from jaxecg.io.results.parquet import Results
+from jaxecg.io.results.folder import Results
 from jaxecg.viz import svg
 from jaxecg.viz.strips import Strips
 

@@ -11,7 +11,8 @@ from jaxecg.errors import JaxEcgError
 from jaxecg.io.discover import discover
 from jaxecg.io.leads import choose_leads
 from jaxecg.io.readers import open_source
-from jaxecg.io.results.parquet import Results, read_part
+from jaxecg.io.results.folder import Results
+from jaxecg.io.results.parquet import read_part
 from jaxecg.io.source import Hints, OpenFiles, Source, blaming
 from jaxecg.viz import svg
 

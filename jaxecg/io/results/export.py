@@ -12,7 +12,8 @@ import pyarrow.csv
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.results.annotations import beat_annotations, wave_annotations
-from jaxecg.io.results.parquet import Results
+from jaxecg.io.results.folder import Results
+from jaxecg.tables import TABLES
 
 _FORMULA_START = r"^(\s*[=+\-@]|[\t\r])"
 _UNSAFE_IN_NAME = re.compile(r'[%\\:*?"<>|\x00-\x1f]')
@@ -50,7 +51,7 @@ def _as_text(table: pa.Table) -> pa.Table:
 
 
 def export_csv(results: Results, out: Path, overwrite: bool) -> int:
-    tables = filter(results.has, ("records", "beats", "unusable", "lead_waves"))
+    tables = [name for name, table in TABLES.items() if not table.is_shards and results.has(name)]
     paths = (
         {"beats": out} if out.suffix.lower() == ".csv" else {t: out / f"{t}.csv" for t in tables}
     )

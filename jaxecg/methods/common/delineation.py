@@ -8,7 +8,8 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxecg.dsp.peaks import row_peaks
 from jaxecg.dsp.windows import take_windows, window_max
 from jaxecg.methods.common.tile import Tile
-from jaxecg.slots import WAVE_POINTS, to_samples
+from jaxecg.slots import to_samples
+from jaxecg.tables import WAVE_POINTS
 
 #: Slots within which a neighbouring beat matters: 1.4 s.
 REACH = 8
@@ -76,7 +77,8 @@ def measure(
     absent = jnp.full(len(anchors), jnp.nan, jnp.float32)
     at = {name: jnp.round(points.get(name, absent) * tile.per_slot) for name in WAVE_POINTS}
     # Outward from R; `limit` stays where it is if a point is absent.
-    for names, direction in ((WAVE_POINTS[4::-1], -1), (WAVE_POINTS[5:], 1)):
+    order = list(WAVE_POINTS)
+    for names, direction in ((order[4::-1], -1), (order[5:], 1)):
         limit = jnp.zeros_like(absent)
         for name in names:
             step = 0 if name in ("q", "s", "p_off", "t_on") else 1

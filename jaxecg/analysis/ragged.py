@@ -1,0 +1,55 @@
+"""Columns that hold the rows of many records, one record after the other.
+
+Ten-second records have a dozen beats each, so a NumPy call for each record would take longer than
+finding them. A `Ragged` says which rows are whose, and all records are done in one call.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from jaxtyping import Float, Shaped
+from numpy.typing import ArrayLike
+
+
+class Ragged:
+    """For groups of 2, 0 and 1 rows, `starts` is [0, 2, 2, 3] and `owner` is [0, 0, 2]."""
+
+    def __init__(self, counts: ArrayLike) -> None:
+        #: The number of rows in each group.
+        self.counts = np.asarray(counts, int)
+        #: Each group's first row, and then the number of all rows.
+        self.starts = np.concatenate([[0], np.cumsum(self.counts)])
+        #: The group of each row.
+        self.owner = np.repeat(np.arange(len(self.counts)), self.counts)
+
+    def spans(self) -> list[slice]:
+        """The rows of each group."""
+        return [slice(*bounds) for bounds in pairwise(self.starts.tolist())]
+
+    def repeat(self, per_group: ArrayLike) -> Shaped[np.ndarray, " rows"]:
+        """Each group's value for each of its rows."""
+        return np.repeat(per_group, self.counts)
+
+    def places(self) -> Shaped[np.ndarray, " rows"]:
+        """Each row's number within its group."""
+        return np.arange(len(self.owner)) - self.starts[self.owner]
+
+    def means(self, x: Float[np.ndarray, " rows"], ddof: int = 0) -> Float[np.ndarray, " groups"]:
+        """Each group's sum without NaN, over their count less `ddof`; NaN if too few are left."""
+        known, has_rows = ~np.isnan(x), self.counts > 0
+        first = self.starts[:-1][has_rows]
+        total, count = np.zeros((2, len(has_rows)))
+        total[has_rows] = np.add.reduceat(np.where(known, x, 0), first, dtype=float)
+        count[has_rows] = np.add.reduceat(known, first, dtype=np.int64) - ddof
+        return total / np.where(count > 0, count, np.nan)
+
+    def medians(self, x: Float[np.ndarray, " rows"]) -> Float[np.ndarray, " groups"]:
+        """Each group's median without NaN; NaN if none is left."""
+        known = ~np.isnan(x)
+        x, owner = x[known], self.owner[known]
+        # Sorted within each group. The last entry is there for empty groups at the end to read.
+        ordered = np.append(x[np.lexsort((x, owner))], np.nan)
+        count = np.bincount(owner, minlength=len(self.counts))
+        first = np.cumsum(count) - count
+        middle = (ordered[first + (count - 1) // 2] + ordered[first + count // 2]) / 2
+        return np.where(count > 0, middle, np.nan)

@@ -1,0 +1,83 @@
+"""A run as a list of stages. Reading the list does not import JAX.
+
+A stage is a module in this folder with a function `apply(work, *needed) -> Output`, and an entry
+in `STAGES`. It gets the findings of the stages that it needs, and gives columns of result tables.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+from jaxecg import tables
+from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS, Method, look_up
+from jaxecg.tables import RECORDS, TABLES, ResultTable, check_names
+
+if TYPE_CHECKING:
+    from jaxecg.runs.job import Job
+
+
+class Stage(NamedTuple):
+    #: Of its module, and of its parameters in a results folder's settings.
+    name: str
+    #: The field of the job, and the flag of `jaxecg run`, that asks for it. None is always.
+    option: str | None
+    #: The method that it applies, whose parameters and weights the results record.
+    method: Callable[["Job"], Method]
+    #: The names of its columns in each table; none for shards.
+    gives: Mapping[str, Collection[str]]
+    #: Earlier stages, in the order in which `apply` takes their findings.
+    needs: tuple[str, ...] = ()
+
+
+STAGES = [
+    Stage(
+        "detect",
+        option=None,
+        method=lambda job: look_up(DETECTORS, job.method),
+        gives={
+            "beats": tables.BEAT,
+            "unusable": tables.SPAN,
+            "records": tables.OUTCOME | tables.BEAT_SUMMARY,
+        },
+    ),
+    Stage(
+        "delineate",
+        option="waves",
+        method=lambda job: look_up(DELINEATORS, job.method),
+        gives={
+            "beats": tables.WAVES,
+            "lead_waves": tables.BEAT | tables.WAVES,
+            "records": tables.WAVE_MEDIANS,
+        },
+        needs=("detect",),
+    ),
+    Stage(
+        "denoise",
+        option="denoise",
+        method=lambda job: look_up(DENOISERS, str(job.denoise)),
+        gives={"denoised": ()},
+    ),
+]
+
+
+def stages_of(job: "Job") -> list[Stage]:
+    """Those that the user asked for and those that they need, in order."""
+    wanted = {stage.name for stage in STAGES if not stage.option or getattr(job, stage.option)}
+    for stage in reversed(STAGES):
+        if stage.name in wanted:
+            wanted.update(stage.needs)
+    return [stage for stage in STAGES if stage.name in wanted]
+
+
+def tables_of(job: "Job") -> list[ResultTable]:
+    """The tables that the job writes, with the columns that it writes, in publishing order."""
+    given = {RECORDS.name: [*tables.PROVENANCE]}
+    for stage in stages_of(job):
+        check_names(f"the tables of {stage.name}", TABLES.keys() & stage.gives, stage.gives)
+        for name, columns in stage.gives.items():
+            given.setdefault(name, []).extend(columns)
+    return [
+        table.only([*table.keys, *given[name]])
+        for name, table in TABLES.items()
+        # With one lead, a table by lead would only repeat the global one.
+        if name in given and (job.several_leads or "lead" not in table.keys)
+    ]

@@ -1,0 +1,36 @@
+"""The stage that writes the analysed leads, denoised, as float32 in their physical unit."""
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxecg.analysis.denoising import denoise_traces
+from jaxecg.io.record import Recording
+from jaxecg.io.shards.writer import Entry, writing_shard
+from jaxecg.methods.registry import DENOISERS
+from jaxecg.runs.stages.interface import OpenRecord, Output, Work
+
+
+def apply(work: Work) -> Output:
+    records, method, path = work.records, str(work.job.denoise), work.new_file()
+    # The record and the lead of each trace.
+    places = [(k, n) for k, record in enumerate(records) for n in range(len(record.leads.channels))]
+    with writing_shard(path, [_entry(record, method) for record in records]) as writer:
+
+        def write(trace: int, start: int, samples: Float[np.ndarray, " n"]) -> None:
+            record, lead = places[trace]
+            channel = records[record].leads.channels[lead]
+            zero = channel.baseline / channel.gain if DENOISERS[method].keeps_offset else 0
+            writer.write(record, lead, start, (samples / abs(channel.gain) - zero).astype("f"))
+
+        traces = [records[record].signal.leads[lead] for record, lead in places]
+        denoise_traces(traces, method, work.job.options, write)
+    return Output({"denoised": path})
+
+
+def _entry(record: OpenRecord, method: str) -> Entry:
+    channels = [
+        channel._replace(dtype=np.dtype(np.float32), gain=1.0, baseline=0.0, invalid=None)
+        for channel in record.leads.channels
+    ]
+    source = record.source._replace(fingerprint=f"{record.source.fingerprint}-{method}")
+    return Entry(source, Recording(channels, presumed_ecg=True))

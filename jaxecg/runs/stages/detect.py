@@ -1,0 +1,50 @@
+"""The stage that finds the beats and the unusable spans, and sums up each record."""
+
+import numpy as np
+
+from jaxecg.analysis.beats import find_beats
+from jaxecg.analysis.intervals import rr_statistics
+from jaxecg.analysis.series import BeatSeries, beat_series
+from jaxecg.runs.stages.interface import Output, Rows, Work
+
+_NO_ECG = "no part of the signal looks like an ECG; check the lead and the sampling rate"
+
+
+def apply(work: Work) -> Output:
+    traces = [signal.together for signal in work.signals]
+    series = beat_series(work.signals, find_beats(traces, work.job.method, work.job.options))
+    tables = {
+        "beats": Rows(series.columns(), series.rows.counts),
+        "unusable": _unusable(work, series),
+        "records": _records(work, series),
+    }
+    return Output(tables, findings=series)
+
+
+def _unusable(work: Work, series: BeatSeries) -> Rows:
+    pairs = zip(work.signals, series.records, strict=True)
+    spans = [found.unusable_spans(signal.together) for signal, found in pairs]
+    counts = [len(own) for own in spans]
+    start, stop = np.concatenate(spans).T
+    fs = np.repeat([signal.fs for signal in work.signals], counts)
+    return Rows({"start": start, "stop": stop, "start_s": start / fs, "stop_s": stop / fs}, counts)
+
+
+def _records(work: Work, series: BeatSeries) -> Rows:
+    fs = np.array([signal.fs for signal in work.signals])
+    samples = np.array([signal.together.length for signal in work.signals])
+    pairs = zip(work.records, series.records, strict=True)
+    return Rows(
+        {
+            "status": [found.status for found in series.records],
+            "message": ["" if len(found.r) else own.no_channel or _NO_ECG for own, found in pairs],
+            "lead": [",".join(record.leads.names) for record in work.records],
+            "fs": fs,
+            "samples": samples,
+            "duration_s": samples / fs,
+            "beats": series.rows.counts,
+            **rr_statistics(series.rr_ms, series.rows),
+            "usable_share": [found.usable_share for found in series.records],
+            "confidence": series.rows.means(series.confidence),
+        }
+    )

@@ -1,0 +1,159 @@
+"""Every result table: its columns, and their types, units and meaning.
+
+The Parquet files, the exports and the column tables in docs/formats.md all follow from this file.
+To add a column, declare it here, return it from its stage, and run `make columns`.
+"""
+
+from collections.abc import Collection, Mapping
+from typing import Literal, NamedTuple
+
+from jaxecg.errors import JaxEcgError
+
+
+class Column(NamedTuple):
+    type: Literal["text", "int64", "float32", "float64"]
+    #: Empty for text, counts and shares.
+    unit: str
+    meaning: str
+
+
+#: By name, in the order of the file.
+Columns = Mapping[str, Column]
+
+
+class ResultTable(NamedTuple):
+    """A folder of a run's output, with a file for each part."""
+
+    name: str
+    meaning: str
+    #: Empty for a table of signals, whose files are shards.
+    columns: Columns
+    #: The columns that say whose a row is. The run adds them to what the stages give.
+    keys: tuple[str, ...] = ("record",)
+
+    @property
+    def is_shards(self) -> bool:
+        return not self.columns
+
+    def file(self, part: str) -> str:
+        """The path of a part's file below the output folder."""
+        return f"{self.name}/{part}.{'h5' if self.is_shards else 'parquet'}"
+
+    def only(self, names: Collection[str]) -> "ResultTable":
+        """The table with just these columns, in the declared order."""
+        columns = {name: column for name, column in self.columns.items() if name in names}
+        check_names(f"the columns of {self.name}", columns, names)
+        return self._replace(columns=columns)
+
+
+def check_names(what: str, declared: Collection[str], given: Collection[str]) -> None:
+    """A column or a table that is undeclared or missing is a fault of ours, never a null."""
+    faults = [f"{name} is not declared" for name in given if name not in declared]
+    faults += [f"{name} is missing" for name in declared if name not in given]
+    if faults:
+        raise JaxEcgError(
+            f"among {what}, {' and '.join(faults)}; this is a fault of jaxecg, please report it"
+        )
+
+
+def _position(meaning: str) -> Column:
+    return Column("int64", "sample index", meaning)
+
+
+def _meaning(columns: Columns, meaning: str) -> Columns:
+    return {name: column._replace(meaning=meaning) for name, column in columns.items()}
+
+
+RECORD_ID = {"record": Column("text", "", "the record's id")}
+BEAT = {
+    "r": _position("the main peak of the QRS, which may point down"),
+    "time_s": Column("float64", "s", "the time of `r` from the record's start"),
+    "confidence": Column(
+        "float32", "", "the probability that it is a beat; null for the published methods"
+    ),
+}
+#: In the order of time, which the delineators keep.
+WAVE_POINTS = {
+    "p_on": _position("the onset of P"),
+    "p_peak": _position("the peak of P"),
+    "p_off": _position("the end of P"),
+    "qrs_on": _position("the onset of the QRS"),
+    "q": _position("the dip before the first rise of the QRS"),
+    "s": _position("the dip after that rise"),
+    "qrs_off": _position("the end of the QRS"),
+    "t_on": _position("the onset of T"),
+    "t_peak": _position("the peak of T"),
+    "t_off": _position("the end of T"),
+}
+INTERVALS = {
+    "rr_ms": Column("float64", "ms", "since the beat before; null across unusable signal"),
+    "pr_ms": Column("float64", "ms", "from `p_on` to `qrs_on`"),
+    "qrs_ms": Column("float64", "ms", "from `qrs_on` to `qrs_off`"),
+    "qt_ms": Column("float64", "ms", "from `qrs_on` to `t_off`"),
+    "qtc_bazett_ms": Column("float64", "ms", "QT over the square root of RR in seconds"),
+    "qtc_fridericia_ms": Column("float64", "ms", "QT over the cube root of RR in seconds"),
+}
+AMPLITUDES = {
+    "p_mv": Column("float64", "mV", "the height at `p_peak`"),
+    "q_mv": Column("float64", "mV", "the height at `q`"),
+    "r_mv": Column("float64", "mV", "the height of the highest point of the QRS"),
+    "s_mv": Column("float64", "mV", "the height at `s`"),
+    "t_mv": Column("float64", "mV", "the height at `t_peak`"),
+}
+WAVES = WAVE_POINTS | INTERVALS | AMPLITUDES
+SPAN = {
+    "start": _position("the first sample of the span"),
+    "stop": _position("the first sample after it"),
+    "start_s": Column("float64", "s", "the time of `start`"),
+    "stop_s": Column("float64", "s", "the time of `stop`"),
+}
+OUTCOME = {
+    "status": Column("text", "", "`ok`, `no_ecg` or `error`"),
+    "message": Column("text", "", "why the status is not `ok`"),
+    "lead": Column("text", "", "the analysed leads, with commas between them"),
+    "fs": Column("float64", "Hz", "their sampling rate"),
+    "samples": Column("int64", "", "the number of samples in each"),
+    "duration_s": Column("float64", "s", "their duration"),
+}
+BEAT_SUMMARY = {
+    "beats": Column("int64", "", "the number of beats"),
+    "heart_rate_bpm": Column(
+        "float64", "1/min", "from the mean of all RR intervals in usable signal, ectopic ones too"
+    ),
+    "sdnn_ms": Column("float64", "ms", "the standard deviation of those intervals"),
+    "rmssd_ms": Column("float64", "ms", "the root mean square of their successive differences"),
+    "usable_share": Column("float64", "", "the share of the signal that is usable, from 0 to 1"),
+    "confidence": Column("float32", "", "the mean confidence of the beats"),
+}
+WAVE_MEDIANS = _meaning(INTERVALS | AMPLITUDES, "the median over the beats in usable signal")
+PROVENANCE = {
+    "source": Column("text", "", "the path of the original file"),
+    "shard": Column("text", "", "the path of the shard that it was read from, if any"),
+    "fingerprint": Column("text", "", "a hash of the sizes and times of its files"),
+}
+
+BEATS = ResultTable("beats", "a row for each beat", RECORD_ID | BEAT | WAVES)
+LEAD_WAVES = ResultTable(
+    "lead_waves",
+    "a row for each beat in each lead, when several leads are analysed",
+    {
+        **RECORD_ID,
+        "lead": Column("text", "", "the lead's name, or its index if it has none"),
+        **_meaning(BEAT, "as in `beats`"),
+        **_meaning(WAVES, "as in `beats`, for this lead alone"),
+    },
+    keys=("record", "lead"),
+)
+UNUSABLE = ResultTable(
+    "unusable", "a row for each span that is missing, flat or too noisy", RECORD_ID | SPAN
+)
+DENOISED = ResultTable(
+    "denoised", "the analysed leads as shards of float32, in their physical units", {}, keys=()
+)
+RECORDS = ResultTable(
+    "records",
+    "a row for each input",
+    {**RECORD_ID, **OUTCOME, **BEAT_SUMMARY, **WAVE_MEDIANS, **PROVENANCE},
+)
+#: In the order in which a part's files are published. The part exists once the last one does.
+TABLES = {table.name: table for table in (BEATS, LEAD_WAVES, UNUSABLE, DENOISED, RECORDS)}
