@@ -10,7 +10,8 @@ import jaxecg
 from benchmarks.pages import write_table
 from benchmarks.records import DATA, Case, beat_scores, cases, headers, pooled
 from jaxecg.evaluation.matching import Score, score_points
-from jaxecg.evaluation.scoring import Trial, evaluate_records
+from jaxecg.evaluation.records import evaluate_records
+from jaxecg.evaluation.scoring import Trial
 
 METHODS = ("dwt", "teager", "mexhat", "morph", "kmeans")
 DWT_RECORDS = [

@@ -2,11 +2,18 @@
 
 import numpy as np
 import pytest
+from helpers import table
 
 import jaxecg
-from jaxecg.evaluation.scoring import Trial, evaluate_records
+from jaxecg.evaluation.records import evaluate_records
+from jaxecg.evaluation.scoring import Trial
 from training.corpus import fold_of, patient_of
 from training.evaluate import out_of_fold
+
+
+def pooled_figures(evaluation):
+    assert evaluation.failed == {}
+    return evaluation.figures()["pooled"]
 
 
 @pytest.mark.parametrize(
@@ -20,7 +27,7 @@ from training.evaluate import out_of_fold
     ],
 )
 def test_fusion_beats(data, database, lead, f1):
-    pooled = out_of_fold(data(database), Trial(lead=lead)).figures()["pooled"]
+    pooled = pooled_figures(out_of_fold(data(database), Trial(lead=lead)))
     assert pooled["f1"] >= f1
     if (database, lead) == ("mitdb", 0):
         assert pooled["tp"] + pooled["fn"] == 109_494
@@ -35,7 +42,7 @@ def test_fusion_beats(data, database, lead, f1):
     ],
 )
 def test_fusion_waves(data, database, rate, floors, spreads):
-    pooled = out_of_fold(data(database), Trial(waves=True)).figures()["pooled"]
+    pooled = pooled_figures(out_of_fold(data(database), Trial(waves=True)))
     points = ["p_on", "p_off", "qrs_on", "qrs_off", "t_off"]
     for name, floor, spread in zip(points, floors, spreads, strict=True):
         assert pooled[name][rate] >= floor, name
@@ -49,7 +56,7 @@ def test_fusion_waves(data, database, rate, floors, spreads):
 )
 def test_published_methods(data, method, f1):
     for database, floor in (("mitdb", f1), ("qtdb", 99)):
-        assert evaluate_records([data(database)], Trial(method)).figures()["pooled"]["f1"] >= floor
+        assert pooled_figures(evaluate_records([data(database)], Trial(method)))["f1"] >= floor
 
 
 def test_one_patient_is_in_one_fold(tmp_path):
@@ -58,13 +65,24 @@ def test_one_patient_is_in_one_fold(tmp_path):
     assert {fold_of(f"ludb/{k}") for k in range(30)} == {0, 1, 2, 3}
 
 
-def test_files_without_ecg_give_no_beats(data, tmp_path):
-    names = ["test_edfann.edf", "test_uneven_samp.edf"]
-    inputs = [data("formats/edf") / name for name in names]
-    summary = jaxecg.run(
-        [*inputs, data("formats/wfdb-multisegment") / "s25047-2704-05-04-10-44n"], tmp_path
-    )
-    assert (summary.beats, summary.no_ecg + len(summary.failed)) == (0, 3)
+@pytest.mark.parametrize(
+    ("file", "lead", "message"),
+    [
+        ("edf/test_edfann.edf", None, "holds no signals"),
+        ("wfdb-multisegment/s25047-2704-05-04-10-44n.hea", None, "none of its channels is an ECG"),
+        # A test signal of 3 Hz.
+        ("edf/test_uneven_samp.edf", 0, "no part of the signal looks like an ECG"),
+    ],
+)
+def test_files_without_ecg_give_no_beats(data, tmp_path, file, lead, message):
+    summary = jaxecg.run(data(f"formats/{file}"), tmp_path, lead=lead)
+    assert (summary.failed, summary.done, summary.no_ecg, summary.beats) == ({}, 1, 1, 0)
+    assert message in table(tmp_path, "records").message[0]
+
+
+def test_a_file_whose_names_do_not_tell_the_ecg_is_refused(data, tmp_path):
+    summary = jaxecg.run(data("formats/edf/test_uneven_samp.edf"), tmp_path)
+    assert summary.done == 0 and "--lead" in summary.failed["test_uneven_samp"]
 
 
 def test_all_leads_of_a_record_agree(data):

@@ -1,5 +1,7 @@
 import json
+import os
 
+import h5py
 import numpy as np
 import pytest
 import wfdb
@@ -8,9 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
+import jaxecg
 from jaxecg.evaluation.labels import Labels
 from jaxecg.evaluation.matching import pair, score_points
+from jaxecg.evaluation.records import evaluate_records, evaluate_results
 from jaxecg.evaluation.scoring import POINTS, Reference, Trial, score_lead
+from jaxecg.io.results.annotations import beat_annotations, wave_annotations
+from jaxecg.io.results.folder import Results
 
 points = st.lists(st.integers(0, 100), max_size=12).map(lambda x: np.array(sorted(x), float))
 
@@ -65,3 +71,63 @@ def test_the_command(tmp_path):
     assert (figures["records"][0]["record"], figures["unlabelled"]) == ("a", ["unlabelled"])
     assert cli("evaluate", tmp_path).stdout.splitlines()[-1].startswith("pooled")
     assert "--annotator" in cli("evaluate", tmp_path, "--waves", code=2).stderr
+
+
+@pytest.fixture
+def labelled(tmp_path):
+    """The records a and b, with their beats, and with the waves of both leads."""
+    made, folder = ecg(60), tmp_path / "in"
+    for name in "ab":
+        write_record(folder / name, np.stack([made.signal] * 2, axis=1))
+        (folder / f"{name}.atr").write_bytes(beat_annotations(made.r, FS))
+        for lead in ("ii", "v1"):
+            waves = wave_annotations({"r": made.r, **made.waves}, FS)
+            (folder / f"{name}.{lead}").write_bytes(waves)
+    return folder
+
+
+def cut_the_samples(folder):
+    os.truncate(folder / "a.dat", 1000)
+    return folder
+
+
+def spoil_the_header(folder):
+    (folder / "a.hea").write_text("?")
+    return folder
+
+
+def spoil_a_packed_sample(folder):
+    """This shows only once the record is open and its samples are read."""
+    jaxecg.pack(folder, shards := folder.parent / "shards")
+    with h5py.File(next(shards.glob("*.h5")), "r+") as file:
+        file["samples/int16"][:30_000] = 1
+    return shards
+
+
+@pytest.mark.parametrize("damage", [cut_the_samples, spoil_the_header, spoil_a_packed_sample])
+def test_the_labels_of_a_record_that_fails_count_as_missed(labelled, tmp_path, damage):
+    inputs, beats = damage(labelled), len(ecg(60).r)
+    done = cli("evaluate", inputs, "--json", code=1)
+    figures = json.loads(done.stdout)
+    assert [figures["pooled"][key] for key in ("tp", "fp", "fn")] == [beats, 0, beats]
+    assert list(figures["failed"]) == ["a"] and "count as missed: 1" in done.stderr
+
+    for lead, leads in ((None, 2), ("V1", 1)):
+        onsets = evaluate_records([inputs], Trial(lead=lead, waves=True)).figures()["pooled"]
+        assert [onsets["qrs_on"][key] for key in ("tp", "fp", "fn")] == [
+            leads * beats,
+            0,
+            leads * beats,
+        ]
+    # The records are shorter than the five minutes that are skipped.
+    assert evaluate_records([inputs], Trial(ec57=True)).figures()["pooled"]["fn"] == 0
+
+    jaxecg.run(inputs, tmp_path / "out")
+    assert evaluate_results(Results(tmp_path / "out"), Trial()).figures()["pooled"]["se"] == 50
+
+
+def test_a_failed_record_without_labels_is_named_as_left_out(labelled):
+    (cut_the_samples(labelled) / "a.atr").unlink()
+    done = cli("evaluate", labelled, "--json", code=1)
+    assert json.loads(done.stdout)["pooled"]["se"] == 100
+    assert "left out for lack of labels: 1" in done.stderr

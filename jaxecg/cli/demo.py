@@ -17,7 +17,8 @@ from jaxecg.cli.results import report
 @click.pass_context
 def demo(ctx: click.Context, out: Path) -> None:
     """Make a synthetic database with known beats and waves; pack, run and score it."""
-    from jaxecg.evaluation.scoring import Trial, evaluate_results
+    from jaxecg.evaluation.records import evaluate_results
+    from jaxecg.evaluation.scoring import Trial
     from jaxecg.io.results.folder import Results
     from jaxecg.synthetic.database import write_database
 

@@ -52,9 +52,11 @@ def evaluate(
 ) -> None:
     """Score a method against the WFDB annotation files beside the records.
 
-    Points are paired one to one within 150 ms. Nothing counts in ventricular flutter.
+    Points are paired one to one within 150 ms. Nothing counts in ventricular flutter. The labels
+    of a record that fails count as missed.
     """
-    from jaxecg.evaluation.scoring import Trial, evaluate_records
+    from jaxecg.evaluation.records import evaluate_records
+    from jaxecg.evaluation.scoring import Trial
 
     evaluation = evaluate_records(inputs, Trial(method, lead, waves, annotator, ec57, time_scale))
     if as_json:
@@ -65,6 +67,10 @@ def evaluate(
         click.echo(
             f"{len(evaluation.unlabelled)} records have no labels and were left out.", err=True
         )
+    if missed := evaluation.failed.keys() & evaluation.scores:
+        click.echo(f"Failed records whose labels count as missed: {len(missed)}.", err=True)
+    if unscored := evaluation.failed.keys() - evaluation.scores:
+        click.echo(f"Failed records left out for lack of labels: {len(unscored)}.", err=True)
     if method == "fusion":
         click.echo(_SEEN, err=True)
     exit_if_failed(evaluation.failed)

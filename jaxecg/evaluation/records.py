@@ -1,0 +1,111 @@
+"""Scoring whole records against the annotation files beside them.
+
+A record that fails is reported, and all its labels count as missed. Leaving it out would flatter
+the figures.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+from jaxecg.analysis.beats import find_beats
+from jaxecg.analysis.delineation import delineate_series
+from jaxecg.analysis.series import beat_series
+from jaxecg.engine.options import Options
+from jaxecg.engine.signals import Signal, StoredLeads, open_leads
+from jaxecg.errors import JaxEcgError
+from jaxecg.evaluation.labels import labelled_record
+from jaxecg.evaluation.references import find_reference, labels_of_unread, scores_each_lead
+from jaxecg.evaluation.scoring import Evaluation, Reference, Trial, score_failure, score_lead
+from jaxecg.io.discover import PathLike, discover
+from jaxecg.io.results.folder import Results
+from jaxecg.io.source import Hints, OpenFiles, Source
+from jaxecg.methods.registry import DELINEATORS, look_up
+
+_RECORDS_AT_ONCE = 256
+
+
+class _Case(NamedTuple):
+    record: str
+    leads: StoredLeads
+    signal: Signal
+    reference: Reference
+
+
+def _cases(source: Source, trial: Trial, files: OpenFiles) -> Iterator[_Case]:
+    record = labelled_record(source)
+    if scores_each_lead(trial):
+        every, _ = open_leads(source, Hints(), "all", trial.time_scale, files)
+        alone = [
+            (StoredLeads([channel], source.path), find_reference(record, name, channel.fs, trial))
+            for channel, name in zip(every.channels, every.names, strict=True)
+        ]
+        complete = [(leads, found) for leads, found in alone if found and not found.sparse]
+        for leads, found in complete:
+            yield _Case(source.id, leads, leads.signal(trial.time_scale), found)
+        if complete:
+            return
+    leads, signal = open_leads(source, Hints(), trial.lead, trial.time_scale, files)
+    if reference := find_reference(record, leads.names[0], signal.fs, trial):
+        yield _Case(source.id, leads, signal, reference)
+
+
+def _add_unread(into: Evaluation, record: str, path: Path, why: str, trial: Trial) -> None:
+    into.failed[record] = why
+    for labels in labels_of_unread(path, trial):
+        into.add(record, score_failure(labels, trial))
+
+
+def evaluate_sources(
+    sources: Sequence[Source], trial: Trial, options: Options, into: Evaluation
+) -> None:
+    with closing(OpenFiles()) as files:
+        cases: list[_Case] = []
+        for source in sources:
+            try:
+                cases += (own := list(_cases(source, trial, files)))
+                into.unlabelled += [] if own else [source.id]
+            except JaxEcgError as error:
+                _add_unread(into, source.id, labelled_record(source), str(error), trial)
+        signals = [case.signal for case in cases]
+        found = find_beats([signal.together for signal in signals], trial.method, options)
+        series = beat_series(signals, found)
+        columns = series.columns()
+        if trial.waves:
+            columns |= delineate_series(signals, series, trial.method, options).beats
+    for case, span in zip(cases, series.rows.spans(), strict=True):
+        if case.leads.error:
+            into.failed[case.record] = str(case.leads.error)
+            into.add(case.record, score_failure(case.reference.labels, trial))
+        else:
+            own_rows = {name: column[span] for name, column in columns.items()}
+            into.add(case.record, score_lead(case.reference, own_rows, trial))
+
+
+def evaluate_records(inputs: Sequence[PathLike], trial: Trial) -> Evaluation:
+    if trial.waves:
+        look_up(DELINEATORS, trial.method)
+    sources, evaluation = discover(inputs, Hints()), Evaluation(trial.waves)
+    for start in range(0, len(sources), _RECORDS_AT_ONCE):
+        evaluate_sources(sources[start : start + _RECORDS_AT_ONCE], trial, Options(), evaluation)
+    if not (evaluation.scores or evaluation.failed):
+        raise JaxEcgError(
+            f"{', '.join(map(str, inputs))}: no record has an annotation file beside it; name the "
+            "labels' extension with --annotator"
+        )
+    return evaluation
+
+
+def evaluate_results(results: Results, trial: Trial) -> Evaluation:
+    """Score what a run wrote."""
+    evaluation = Evaluation(trial.waves)
+    for row, beats in results.by_record():
+        record = Path(row["source"]).with_suffix("")
+        if reference := find_reference(record, row["lead"], row["fs"], trial):
+            evaluation.add(row["record"], score_lead(reference, beats, trial))
+    for row in results.records().to_pylist():
+        if row["status"] == "error":
+            record = Path(row["source"]).with_suffix("")
+            _add_unread(evaluation, row["record"], record, row["message"], trial)
+    return evaluation
