@@ -1,16 +1,14 @@
 """jaxecg, on patients that its weights never saw, beside the peers."""
 
-import json
-from collections.abc import Callable
-from functools import partial
-from importlib.metadata import version
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from benchmarks import peers
 from benchmarks.pages import write_machine, write_table
-from benchmarks.records import DATA, WORK, beat_scores, cases, headers, pooled
+from benchmarks.peer_cache import found_by
+from benchmarks.records import DATA, Case, beat_scores, cases, pooled
 from jaxecg.evaluation.scoring import POINTS, Trial, score_lead
 from training.evaluate import out_of_fold
 
@@ -30,26 +28,23 @@ BOUNDS = {
 }
 
 
-def remembered(name: str, database: str, measure: Callable[[], Any]) -> Any:
-    """The peers take a quarter of an hour, and change only with their versions."""
-    key = "-".join([name, str(len(headers(database))), *map(version, peers.PACKAGES)])
-    if not (path := WORK / f"{key}.json").exists():
-        WORK.mkdir(exist_ok=True)
-        path.write_text(json.dumps(measure()))
-    return json.loads(path.read_text())
+def peer_beats(peer: str, chosen: Sequence[Case]) -> dict[str, Any]:
+    def find(case: Case) -> dict[str, Any]:
+        return {"r": peers.attempt(peers.DETECTORS[peer], case.signal, case.fs, [])}
 
-
-def peer_beats(peer: str, database: str, lead: int) -> dict[str, Any]:
-    chosen, detect = cases(database, lead), peers.DETECTORS[peer]
-    found = [peers.attempt(detect, case.signal, case.fs, []) for case in chosen]
+    found = [own["r"] for own in found_by(peer, find, chosen)]
     return pooled(beat_scores(chosen, found).values())
 
 
-def peer_waves(peer: str, database: str) -> dict[str, Any]:
-    scores, nothing = [], dict.fromkeys(POINTS, np.empty(0))
-    for case in cases(database, None if database == "ludb" else 0, waves=True):
-        found = peers.attempt(peers.DELINEATORS[peer], case.signal, case.fs, {})
-        scores.append(score_lead(case.reference, nothing | found, Trial(waves=True)))
+def peer_waves(peer: str, chosen: Sequence[Case]) -> dict[str, Any]:
+    def find(case: Case) -> dict[str, Any]:
+        return peers.attempt(peers.DELINEATORS[peer], case.signal, case.fs, {})
+
+    nothing = dict.fromkeys(POINTS, np.empty(0))
+    scores = [
+        score_lead(case.reference, nothing | found, Trial(waves=True))
+        for case, found in zip(chosen, found_by(peer, find, chosen), strict=True)
+    ]
     return {name: pooled(own[name] for own in scores) for name in BOUNDS}
 
 
@@ -59,11 +54,7 @@ def beats() -> None:
         figures = out_of_fold(DATA / database, Trial(lead=lead)).figures()
         ours = figures["pooled"]
         theirs = [
-            remembered(
-                f"{peer}-{database}-{lead}", database, partial(peer_beats, peer, database, lead)
-            )
-            if lead != "all"
-            else {}
+            peer_beats(peer, cases(database, lead)) if lead != "all" else {}
             for peer in peers.DETECTORS
         ]
         rows.append([f"{title}: F1 %", *(own.get("f1") for own in (ours, *theirs))])
@@ -84,8 +75,8 @@ def waves() -> None:
         found = {"jaxecg": out_of_fold(DATA / database, Trial(waves=True)).figures()["pooled"]}
         # NeuroKit2's delineator takes too long for records of a quarter of an hour.
         for peer in peers.DELINEATORS if database == "ludb" else ["prominence"]:
-            found[peer] = remembered(
-                f"{peer}-{database}", database, partial(peer_waves, peer, database)
+            found[peer] = peer_waves(
+                peer, cases(database, None if database == "ludb" else 0, waves=True)
             )
         cell = "{:.1f} / {mean_error_ms:+.1f} ± {sd_error_ms:.1f}"
         rows = [

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.pages import write_table
 from benchmarks.records import WORK, headers
-from benchmarks.timing import JAXECG, execute, turn_about
+from benchmarks.timing import JAXECG, execute, time_alternately
 
 
 def repeat_records(originals: Sequence[Path], count: int, folder: Path) -> None:
@@ -31,7 +31,7 @@ def race(database: str, count: int, title: str) -> list[list[object]]:
             shutil.rmtree(out)
 
         ours(shards)
-        peer, *own = turn_about(
+        peer, *own = time_alternately(
             lambda: execute(sys.executable, "-m", "benchmarks.peer_run", files, f"{out}.parquet"),
             lambda: ours(shards),
             lambda: ours(files),

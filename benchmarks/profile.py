@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.pages import DOCS, write_table
 from benchmarks.records import cases
-from benchmarks.timing import turn_about
+from benchmarks.timing import time_alternately
 from jaxecg.analysis.beats import find_beats
 from jaxecg.engine.arrays import as_trace
 from jaxecg.engine.devices import CPU_BATCH_SLOTS
@@ -45,7 +45,7 @@ def stages() -> None:
         "review of the doubtful": lambda t: detector.detect(t, params, weights).detections(True),
     }
     kernels = [jax.vmap(jax.vmap(pipeline)) for pipeline in pipelines.values()]
-    floor, *times = turn_about(
+    floor, *times = time_alternately(
         lambda: [trace.samples.max() for trace in traces],
         *(lambda kernel=kernel: list(stream(kernel, traces, Options())) for kernel in kernels),
         lambda: find_beats(traces, "fusion", Options()),
@@ -77,7 +77,7 @@ def batch_sizes() -> None:
         traces = [as_trace(case.signal, case.fs) for case in chosen]
         hours = sum(len(case.signal) / case.fs for case in chosen) / 3600
         calls = [partial(find_beats, traces, "fusion", Options(batch_slots=size)) for size in sizes]
-        speeds = [hours / time for time in turn_about(*calls)]
+        speeds = [hours / time for time in time_alternately(*calls)]
         axes.semilogx([size * SLOT_S for size in sizes], speeds, "o-", label=label)
     axes.axvline(CPU_BATCH_SLOTS * SLOT_S, color="grey", linestyle=":", label="default on a CPU")
     axes.set(xlabel="seconds of signal in a batch", ylabel="hours of ECG a second", ylim=0)

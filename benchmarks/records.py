@@ -11,10 +11,11 @@ from jaxtyping import Float
 
 import jaxecg
 from jaxecg.evaluation.matching import Score
-from jaxecg.evaluation.scoring import Reference, Trial, find_reference, score_lead
+from jaxecg.evaluation.references import find_reference
+from jaxecg.evaluation.scoring import Reference, Trial, score_lead
 
 DATA = Path(os.environ.get("JAXECG_DATA", "data"))
-#: For generated databases and for the peers' scores.
+#: For generated databases and for the peers' marks.
 WORK = Path(__file__).parent / "work"
 
 

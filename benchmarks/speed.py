@@ -10,7 +10,7 @@ import jaxecg
 from benchmarks import peers
 from benchmarks.pages import write_table
 from benchmarks.records import Case, cases
-from benchmarks.timing import turn_about
+from benchmarks.timing import time_alternately
 
 
 def race(
@@ -18,7 +18,7 @@ def race(
 ) -> list[object]:
     signals, fs = [case.signal for case in chosen], chosen[0].fs
     theirs = (peers.DETECTORS | peers.DELINEATORS)[peer]
-    seconds = turn_about(
+    seconds = time_alternately(
         lambda: ours(signals, fs), lambda: [theirs(x, fs) for x in signals], turns=turns
     )
     own, other = (1e9 * time / sum(map(len, signals)) for time in seconds)
@@ -52,7 +52,7 @@ def without_a_heart() -> None:
         "a flat line": [np.full(n, k / 7) for k in range(len(ecg))],
     }
     calls = [partial(jaxecg.detect_batch, signals, 360) for signals in inputs.values()]
-    times = turn_about(*calls)
+    times = time_alternately(*calls)
     rows = [
         [name, time / times[0], f"{sum(map(len, call())):,}"]
         for name, time, call in zip(inputs, times, calls, strict=True)

@@ -13,8 +13,10 @@ import psutil
 JAXECG = (sys.executable, "-m", "jaxecg")
 
 
-def turn_about(*calls: Callable[[], Any], turns: int = 7, warm_up: bool = True) -> list[float]:
-    """The median seconds of each call."""
+def time_alternately(
+    *calls: Callable[[], Any], turns: int = 7, warm_up: bool = True
+) -> list[float]:
+    """The median seconds of each call. They take turns, so that a busy machine slows all alike."""
     for call in calls if warm_up else ():
         call()
     times: list[list[float]] = [[] for _ in calls]

@@ -7,7 +7,7 @@ from functools import partial
 from benchmarks import peers
 from benchmarks.pages import write_machine, write_table
 from benchmarks.records import headers
-from benchmarks.timing import JAXECG, execute, turn_about
+from benchmarks.timing import JAXECG, execute, time_alternately
 
 if __name__ == "__main__":
     detect = partial(execute, *JAXECG, "detect", headers("mitdb")[0])
@@ -19,7 +19,7 @@ if __name__ == "__main__":
         "`jaxecg detect` on 30 minutes, warm cache": detect,
         "the same, compiling": partial(detect, env=os.environ | {"JAXECG_CACHE": "off"}),
     }
-    times = turn_about(*calls.values(), turns=5)
+    times = time_alternately(*calls.values(), turns=5)
     rows = [[name, time, time / times[0]] for name, time in zip(calls, times, strict=True)]
     write_table("performance", "waiting", ["", "seconds", "relative"], rows)
     write_machine("performance", *peers.PACKAGES)

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from jaxecg.engine.options import Options
 from jaxecg.evaluation.labels import labelled_record
-from jaxecg.evaluation.scoring import Evaluation, Trial, evaluate_sources
+from jaxecg.evaluation.records import evaluate_sources
+from jaxecg.evaluation.scoring import Evaluation, Trial
 from jaxecg.io.discover import discover
 from jaxecg.io.source import Hints
 from training.corpus import FOLDS, fold_folder, fold_of, patient_of
