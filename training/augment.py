@@ -10,6 +10,20 @@ from jaxecg.synthetic.ecg import coloured_noise
 Samples = Float[np.ndarray, " n"]
 Times = Float[np.ndarray, " k"]
 
+FLUTTER_HZ, TREMOR_HZ = (3.5, 7), (5.2, 9)
+#: The probability of each kind of noise.
+_NOISE_KINDS = {"recorded": 0.68, "white": 0.1, "coloured": 0.22}
+#: The same for how tall P waves relate to the beats.
+_CONDUCTION = {"every other blocked": 0.2, "at their own pace": 0.15, "conducted": 0.65}
+
+
+def happens(rng: Generator, probability: float) -> bool:
+    return rng.random() < probability
+
+
+def one_of(rng: Generator, probabilities: dict[str, float]) -> str:
+    return str(rng.choice(list(probabilities), p=list(probabilities.values())))
+
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
@@ -66,10 +80,10 @@ def excerpt_of(rng: Generator, noise: list[Samples], n: int, fs: float) -> Sampl
 
 
 def any_noise(rng: Generator, noise: list[Samples], n: int, fs: float) -> Samples:
-    kind = rng.random()
-    if kind < 0.68:
+    kind = one_of(rng, _NOISE_KINDS)
+    if kind == "recorded":
         return excerpt_of(rng, noise, n, fs) * 1.5
-    if kind < 0.78:
+    if kind == "white":
         return 0.6 * rng.standard_normal(n)
     low = log_uniform(rng, 0.3, 20)
     return 0.5 * coloured_noise(rng, n, fs, low, low * log_uniform(rng, 1.5, 30))
@@ -118,10 +132,10 @@ def p_waves(rng: Generator, n: int, fs: float, beats: Times) -> Samples:
     """Tall P waves: conducted, every other one blocked, or at a pace of their own."""
     shape = np.hanning(int(fs * rng.uniform(0.08, 0.15))) ** rng.uniform(1, 2)
     shape += rng.choice([0, rng.normal()]) * np.gradient(shape) * len(shape) / 4
-    at, kind = beats - rng.uniform(0.13, 0.3), rng.random()
-    if kind < 0.2:
+    at, kind = beats - rng.uniform(0.13, 0.3), one_of(rng, _CONDUCTION)
+    if kind == "every other blocked":
         at = np.concatenate([at, at[1:] - np.diff(at) / 2])
-    elif kind < 0.35:
+    elif kind == "at their own pace":
         at = np.arange(rng.random(), n / fs, rng.uniform(0.5, 1.1))
     height = log_uniform(rng, 0.12, 0.9) * rng.choice([-1, 1]) / np.ptp(shape)
     return pulses(n, fs, at, height * rng.uniform(0.85, 1.15, len(at)), shape)

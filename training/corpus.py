@@ -13,6 +13,8 @@ from jaxtyping import Float
 from jaxecg.evaluation.labels import Labels, read_labels
 
 FOLDS = 4
+#: Of an example that has no patient, and is always trained on.
+NO_FOLD = -1
 # Records of one person under two numbers.
 _SAME_PATIENT = {"mitdb/202": "mitdb/201", "qtdb/sele0122": "qtdb/sele0121"}
 

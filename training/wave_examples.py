@@ -18,9 +18,8 @@ from jaxecg.methods.waves.segmenter import POINTS, RATE
 from jaxecg.slots import MARGIN, NO_BEAT, SLOT_S
 from jaxecg.synthetic.ecg import coloured_noise, random_heart, synthesise
 from training import augment
-from training.augment import Samples, Times, log_uniform
-from training.beat_examples import NO_FOLD
-from training.corpus import fold_of, load, recorded_noise
+from training.augment import Samples, Times, happens, log_uniform, one_of
+from training.corpus import NO_FOLD, fold_of, load, recorded_noise
 
 SLOTS, MOST_BEATS = 40, 12
 PER_SLOT = 2 * RATE
@@ -28,6 +27,17 @@ FS = PER_SLOT / SLOT_S
 #: In place of a time: the wave is known not to be there. NaN: nothing is known.
 ABSENT = np.inf
 _P, _QRS, _T = slice(0, 3), slice(3, 5), slice(5, 8)
+
+# The probability of each source, and of each change to an excerpt.
+_SOURCES = {"ludb": 0.6, "qtdb": 0.35, "synthetic": 0.05}
+_OTHER_HEART_RATE = 0.25
+#: For P and for T each.
+_OTHER_WAVE_HEIGHT = 0.25
+#: A P wave that would get another height gives way to fibrillation.
+_FIBRILLATION = 0.12
+_NOISE, _BASELINE_WANDER, _MAINS_HUM, _NARROW_BAND = 0.5, 0.3, 0.1, 0.3
+#: The beats lie on this lead's extreme, and not where another lead or detector put them.
+_BEATS_ON_THE_EXTREME = 0.6
 
 
 class Lead(NamedTuple):
@@ -107,7 +117,7 @@ def _warped(rng: Generator, lead: Lead) -> Lead:
     near = np.abs(lead.beats - centre) < 14
     beats, points = lead.beats[near], lead.points[near]
     old = new = np.array([-2, duration + 2])
-    if rng.random() < 0.25 and len(beats) > 3 and np.diff(beats).min() > 0.25:
+    if happens(rng, _OTHER_HEART_RATE) and len(beats) > 3 and np.diff(beats).min() > 0.25:
         rate = np.clip(60 / np.median(np.diff(beats)) * log_uniform(rng, 0.7, 2.1), 35, 170)
         old, new = augment.new_rhythm(rng, beats, rate, rng.choice([0, 0.04]))
     new = new * log_uniform(rng, 0.87, 1.15)
@@ -139,24 +149,23 @@ def _changed(rng: Generator, lead: Lead, noise: list[Samples]) -> Lead:
     x = lead.signal / max(np.median(np.ptp(lead.signal[around], axis=1)), 1e-3)
     for wave, columns in ((_P, [0, 2]), (_T, [5, 7])):
         inside = _span(n, points[:, columns])
-        if rng.random() < 0.25 and inside.any() and not inside.all():
+        if happens(rng, _OTHER_WAVE_HEIGHT) and inside.any() and not inside.all():
             line = np.interp(np.arange(n), np.flatnonzero(~inside), x[~inside])
             factor = log_uniform(rng, 0.6, 1.8) * rng.choice([1, 1, -1])
-            if wave == _P and rng.random() < 0.12:
+            if wave == _P and happens(rng, _FIBRILLATION):
                 factor, points[np.isfinite(points[:, 0]), _P] = 0, ABSENT
                 line += log_uniform(rng, 0.004, 0.04) * coloured_noise(rng, n, FS, 4, 9)
             x = line + (x - line) * factor
-    if rng.random() < 0.5:
+    if happens(rng, _NOISE):
         x = x + log_uniform(rng, 0.003, 0.05) * augment.any_noise(rng, noise, n, FS)
-    if rng.random() < 0.3:
+    if happens(rng, _BASELINE_WANDER):
         x = x + log_uniform(rng, 0.02, 0.4) * coloured_noise(rng, n, FS, 0.05, 0.4)
-    if rng.random() < 0.1:
+    if happens(rng, _MAINS_HUM):
         x = x + log_uniform(rng, 0.005, 0.3) * augment.hum(rng, n, FS)
-    if rng.random() < 0.3:
+    if happens(rng, _NARROW_BAND):
         x = augment.band_limit(x, FS, log_uniform(rng, 0.02, 0.7), log_uniform(rng, 27, 150))
-    # Beats lie on this lead's extreme, or come from another lead or another detector.
     beats = lead.beats
-    if rng.random() < 0.6:
+    if happens(rng, _BEATS_ON_THE_EXTREME):
         bulge = np.abs(x[around] - np.median(x[around], axis=1, keepdims=True))
         beats = around[:, 0] / FS + (8 + bulge[:, 8:-8].argmax(axis=1)) / FS
     beats = beats + rng.choice([0, 0, 0.004, 0.015]) * rng.standard_normal(len(lead.beats))
@@ -194,9 +203,9 @@ def make_examples(data: Path, seed: int, count: int) -> Examples:
     ludb, qtdb = (labelled_leads(data, name) for name in ("ludb", "qtdb"))
     rows = []
     while len(rows) < count:
-        kind = rng.random()
-        leads = ludb if kind < 0.6 else qtdb
-        lead = _synthetic(rng) if kind > 0.95 else leads[rng.integers(len(leads))]
+        source = one_of(rng, _SOURCES)
+        leads = ludb if source == "ludb" else qtdb
+        lead = _synthetic(rng) if source == "synthetic" else leads[rng.integers(len(leads))]
         if np.isfinite(lead.points[:, 3]).any() and len((lead := _warped(rng, lead)).beats):
             rows.append(_example(rng, _changed(rng, lead, recorded_noise(data))))
     return jax.tree.map(lambda *x: np.stack(x), *rows)

@@ -1,0 +1,35 @@
+"""The training code still fits the networks that the methods run."""
+
+import numpy as np
+import pytest
+
+from jaxecg.io.weights import load_weights
+from training import beat_examples, beats, wave_examples, waves
+
+
+@pytest.fixture
+def folder(data):
+    for database in ("mitdb", "qtdb", "ludb", "nstdb"):
+        data(database)
+    return data(".")
+
+
+def assert_like_the_shipped(weights, name):
+    assert {k: x.shape for k, x in weights.items()} == {
+        k: x.shape for k, x in load_weights(name).items()
+    }
+    assert all(np.isfinite(x).all() and x.any() for x in weights.values())
+
+
+def test_a_few_steps_give_weights_for_the_beats(folder, monkeypatch):
+    monkeypatch.setattr(beats, "SCORER_STEPS", 50)
+    monkeypatch.setattr(beats, "REVIEW_STEPS", 50)
+    examples = beat_examples.make_examples(folder, seed=0, count=256, slots=64)
+    assert 0.05 < examples.targets.is_beat.mean() < 0.5
+    assert_like_the_shipped(beats.train([examples], held_out=0, seed=0), "beats")
+
+
+def test_a_few_steps_give_weights_for_the_waves(folder, monkeypatch):
+    monkeypatch.setattr(waves, "STEPS", 25)
+    examples = wave_examples.make_examples(folder, seed=0, count=64)
+    assert_like_the_shipped(waves.train(examples, held_out=0, seed=0), "waves")
