@@ -24,26 +24,77 @@ Positions = Int[np.ndarray, " beats"]
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """Beats, and how far they can be trusted."""
+    """The beats of a record, and how far they can be trusted. `assess` returns it.
+
+    Attributes
+    ----------
+    r : int64 array, (beats,)
+        The sample index of each beat, ascending.
+    confidence : float32 array, (beats,)
+        The probability that each is a beat. NaN for the published methods, which give none.
+    status : str
+        "ok", or "no_ecg" if next to nothing of the signal is usable. Then there are no beats.
+    usable_share : float
+        The share of the signal that is usable, from 0 to 1.
+    unusable : int64 array, (spans, 2)
+        The first sample of each span that is missing, flat or too noisy, and the first after it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import jaxecg
+    >>> found = jaxecg.assess(np.zeros(3600), 360)
+    >>> print(found.status, found.r, found.usable_share, found.unusable.tolist())
+    no_ecg [] 0.0 [[0, 3600]]
+    """
 
     r: Positions
-    #: For each beat, from 0 to 1. NaN for the published methods, which give none.
     confidence: Float[np.ndarray, " beats"]
-    #: "ok", or "no_ecg" if next to nothing of the signal is usable.
     status: str
     usable_share: float
-    #: Start and stop samples of what is missing, flat or too noisy to be sure of.
     unusable: Int[np.ndarray, "spans 2"]
 
 
 def detect(
     signal: ArrayLike, fs: float, method: str = "fusion", *, time_scale: float = 1.0
 ) -> Positions:
-    """The sample indices of the beats in `signal`, ascending, as int64.
+    """Find the beats of one record.
 
-    `signal` is (samples,) or (samples, leads) at `fs` Hz, in any unit, offset and polarity; several
-    leads give one list. NaN and infinities are gaps. Without usable ECG the result is empty.
-    `time_scale` says how many times faster than a human's the heart is: 6 suits a mouse.
+    Parameters
+    ----------
+    signal : array_like, (samples,) or (samples, leads)
+        The ECG, in any unit, offset and polarity. NaN and infinities are gaps. Several leads give
+        one list of beats.
+    fs : float
+        The sampling rate, in Hz: from 50 to 32,000, times `time_scale`.
+    method : {"fusion", "dwt", "teager", "mexhat", "morph", "kmeans"}, default "fusion"
+        The detector.
+    time_scale : float, default 1.0
+        How many times faster than a human's the heart is; 6 suits a mouse.
+
+    Returns
+    -------
+    int64 array, (beats,)
+        The sample index of each R peak, ascending. It is empty if there is no usable ECG.
+
+    Raises
+    ------
+    JaxEcgError
+        If the signal is no array of real numbers of such a shape, the rate or the time scale is
+        out of range, or the method is unknown.
+
+    See Also
+    --------
+    detect_batch : The same for many records, far faster than a loop.
+    assess : The beats with their confidence, and the unusable spans.
+
+    Examples
+    --------
+    >>> import jaxecg
+    >>> record = jaxecg.read("jaxecg-demo/data/synthetic01")  # written by `jaxecg demo`
+    >>> r = jaxecg.detect(record.signal, record.fs)
+    >>> print(len(r), "beats, the first at", round(r[0] / record.fs, 1), "s")
+    155 beats, the first at 0.5 s
     """
     return find_beats([as_trace(signal, fs, time_scale)], method, ONE_SHAPE)[0].r
 
@@ -55,9 +106,36 @@ def detect_batch(
     *,
     time_scale: float = 1.0,
 ) -> list[Positions]:
-    """`detect` for a list of records of any lengths, or an array of (records, samples[, leads]).
+    """Find the beats of many records. Each result equals that of `detect`.
 
-    `fs` is one rate, or one for each record. Far faster than a loop over `detect`.
+    Parameters
+    ----------
+    signals : list of array_like, or an array of (records, samples) or (records, samples, leads)
+        The records. Those of a list may differ in length and in their number of leads.
+    fs : float or sequence of float
+        The sampling rate in Hz, or one for each record.
+    method : {"fusion", "dwt", "teager", "mexhat", "morph", "kmeans"}, default "fusion"
+        The detector.
+    time_scale : float, default 1.0
+        How many times faster than a human's the heart is; 6 suits a mouse.
+
+    Returns
+    -------
+    list of int64 arrays
+        For each record, the sample indices of its beats.
+
+    Raises
+    ------
+    JaxEcgError
+        As `detect` does, with the number of the record; and if there is not one rate for each.
+
+    Examples
+    --------
+    >>> import jaxecg
+    >>> record = jaxecg.read("jaxecg-demo/data/synthetic01")  # written by `jaxecg demo`
+    >>> strips = record.signal[: 3 * 3600, 0].reshape(3, 3600)
+    >>> [len(r) for r in jaxecg.detect_batch(strips, record.fs)]
+    [8, 8, 8]
     """
     traces = for_each_record(lambda x, rate: as_trace(x, rate, time_scale), signals, fs)
     return [found.r for found in find_beats(traces, method, Options())]
@@ -66,7 +144,40 @@ def detect_batch(
 def assess(
     signal: ArrayLike, fs: float, method: str = "fusion", *, time_scale: float = 1.0
 ) -> Assessment:
-    """`detect`, with a confidence for each beat and the spans that are unusable."""
+    """Find the beats of one record, with their confidence and the spans that are unusable.
+
+    Parameters
+    ----------
+    signal : array_like, (samples,) or (samples, leads)
+        The ECG, in any unit, offset and polarity. NaN and infinities are gaps.
+    fs : float
+        The sampling rate, in Hz: from 50 to 32,000, times `time_scale`.
+    method : {"fusion", "dwt", "teager", "mexhat", "morph", "kmeans"}, default "fusion"
+        The detector. Only "fusion" gives a confidence, and tells noise from ECG.
+    time_scale : float, default 1.0
+        How many times faster than a human's the heart is; 6 suits a mouse.
+
+    Returns
+    -------
+    Assessment
+        The beats of `detect`, and the record's quality.
+
+    Raises
+    ------
+    JaxEcgError
+        If the signal is no array of real numbers of such a shape, the rate or the time scale is
+        out of range, or the method is unknown.
+
+    Examples
+    --------
+    >>> import jaxecg
+    >>> record = jaxecg.read("jaxecg-demo/data/synthetic01")  # written by `jaxecg demo`
+    >>> x = record.signal[:, 0].copy()
+    >>> x[7200:10800] = float("nan")
+    >>> found = jaxecg.assess(x, record.fs)
+    >>> print(found.status, (found.unusable / record.fs).round())
+    ok [[20. 30.]]
+    """
     trace = as_trace(signal, fs, time_scale)
     (found,) = find_beats([trace], method, ONE_SHAPE)
     spans = found.unusable_spans(trace)
@@ -82,11 +193,46 @@ def delineate(
     unit: str | Sequence[str] | None = None,
     time_scale: float = 1.0,
 ) -> Table:
-    """A table with one row a beat: its waves as sample positions, its intervals in ms.
+    """Find the P wave, the QRS complex and the T wave of each beat of one record.
 
-    An absent wave is NaN. `beats` takes the place of the method's own detection. Amplitudes are
-    in mV if `unit` names the signal's voltage unit (one, or one for each lead), and NaN otherwise.
-    With several leads the bounds are global, and `table.leads` has each lead's own.
+    Parameters
+    ----------
+    signal : array_like, (samples,) or (samples, leads)
+        The ECG, in any unit, offset and polarity. NaN and infinities are gaps.
+    fs : float
+        The sampling rate, in Hz: from 50 to 32,000, times `time_scale`.
+    method : {"fusion", "dwt", "kmeans"}, default "fusion"
+        The detector and delineator. "dwt" finds no P or T.
+    beats : array_like of int, optional
+        Ascending sample indices, which take the place of the method's own beats. Of two that are
+        closer than 0.18 s, one may get no waves.
+    unit : str or sequence of str, optional
+        The voltage unit of the samples, such as "mV" or "uV", or one for each lead. Without a
+        voltage unit the amplitudes are NaN.
+    time_scale : float, default 1.0
+        How many times faster than a human's the heart is; 6 suits a mouse.
+
+    Returns
+    -------
+    Table
+        A row for each beat, with the columns of the `beats` table in docs/formats.md: points as
+        sample indices, intervals in ms and amplitudes in mV. What is absent is NaN. With several
+        leads the points are global, and ``table.leads`` has each lead's own.
+
+    Raises
+    ------
+    JaxEcgError
+        As `detect` does; and if `beats` are not ascending indices of the signal, or there is not
+        one unit for each lead.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import jaxecg
+    >>> record = jaxecg.read("jaxecg-demo/data/synthetic01")  # written by `jaxecg demo`
+    >>> table = jaxecg.delineate(record.signal, record.fs, unit="mV")
+    >>> print(400 < np.nanmedian(table["qt_ms"]) < 470, np.nanmedian(table["r_mv"]).round(1))
+    True 0.8
     """
     given = None if beats is None else [beats]
     return _tables([array_signal(signal, fs, time_scale, unit)], method, given, ONE_SHAPE)[0]
@@ -101,7 +247,42 @@ def delineate_batch(
     unit: str | Sequence[str] | None = None,
     time_scale: float = 1.0,
 ) -> list[Table]:
-    """`delineate` for many records, given as to `detect_batch`; `beats` has an array for each."""
+    """Find the waves of many records. Each result equals that of `delineate`.
+
+    Parameters
+    ----------
+    signals : list of array_like, or an array of (records, samples) or (records, samples, leads)
+        The records. Those of a list may differ in length and in their number of leads.
+    fs : float or sequence of float
+        The sampling rate in Hz, or one for each record.
+    method : {"fusion", "dwt", "kmeans"}, default "fusion"
+        The detector and delineator. "dwt" finds no P or T.
+    beats : sequence of array_like of int, optional
+        For each record, ascending sample indices that take the place of the method's own beats.
+    unit : str or sequence of str, optional
+        The voltage unit of the samples, such as "mV" or "uV", or one for each lead. Without a
+        voltage unit the amplitudes are NaN.
+    time_scale : float, default 1.0
+        How many times faster than a human's the heart is; 6 suits a mouse.
+
+    Returns
+    -------
+    list of Table
+        A table for each record, as from `delineate`.
+
+    Raises
+    ------
+    JaxEcgError
+        As `delineate` does; and if there is not one rate, or one array of beats, for each record.
+
+    Examples
+    --------
+    >>> import jaxecg
+    >>> record = jaxecg.read("jaxecg-demo/data/synthetic01")  # written by `jaxecg demo`
+    >>> strips = record.signal[: 3 * 3600, 0].reshape(3, 3600)
+    >>> [len(table) for table in jaxecg.delineate_batch(strips, record.fs)]
+    [8, 8, 8]
+    """
     ready = for_each_record(lambda x, rate: array_signal(x, rate, time_scale, unit), signals, fs)
     return _tables(ready, method, beats, Options())
 
@@ -142,10 +323,40 @@ def _as_beats(beats: ArrayLike, length: int) -> Positions:
 def denoise(
     signal: ArrayLike, fs: float, method: str = "wavelet_morphology", *, time_scale: float = 1.0
 ) -> Float[np.ndarray, "samples ..."]:
-    """`signal` without noise, baseline wander or both, in its own shape and unit. Gaps stay NaN.
+    """Remove noise, baseline wander or both from one record.
 
-    "wavelet_threshold" removes noise above 22 Hz, "wavelet_baseline" and "morphology_baseline"
-    remove the baseline, and "wavelet_morphology" does both.
+    Detection and delineation do not need this first.
+
+    Parameters
+    ----------
+    signal : array_like, (samples,) or (samples, leads)
+        The ECG, in any unit, offset and polarity. NaN and infinities are gaps.
+    fs : float
+        The sampling rate, in Hz: from 50 to 32,000, times `time_scale`.
+    method : str, default "wavelet_morphology"
+        "wavelet_threshold" removes the noise above 22 Hz. "wavelet_baseline" (or "dwt") and
+        "morphology_baseline" remove the baseline. "wavelet_morphology" (or "kmeans") does both.
+    time_scale : float, default 1.0
+        How many times faster than a human's the heart is; 6 suits a mouse.
+
+    Returns
+    -------
+    float64 array
+        The signal in its own shape and unit. Gaps are NaN.
+
+    Raises
+    ------
+    JaxEcgError
+        If the signal is no array of real numbers of such a shape, the rate or the time scale is
+        out of range, or the method is unknown.
+
+    Examples
+    --------
+    >>> import jaxecg
+    >>> record = jaxecg.read("jaxecg-demo/data/synthetic01")  # written by `jaxecg demo`
+    >>> clean = jaxecg.denoise(record.signal + 5, record.fs)
+    >>> print(clean.shape == record.signal.shape, abs(clean.mean()) < 0.2)
+    True True
     """
     ready = array_signal(signal, fs, time_scale)
     clean = np.empty((len(ready.leads), ready.together.length))

@@ -22,7 +22,27 @@ __all__ = ["Beats", "delineate", "denoise", "detect"]
 
 
 class Beats(NamedTuple):
-    """The first `count` entries are beats, in order. The rest are -1, with a confidence of 0."""
+    """The beats of one record in arrays of a fixed size. `detect` returns it.
+
+    Attributes
+    ----------
+    r : int32 array, (capacity,)
+        The sample index of each beat, ascending, and then -1. There is room for one every 0.18 s.
+    confidence : float32 array, (capacity,)
+        The probability that each is a beat, and then 0. NaN for the published methods' beats.
+    count : int32 scalar
+        How many entries are beats.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import jaxecg
+    >>> record = jaxecg.read("jaxecg-demo/data/synthetic01")  # written by `jaxecg demo`
+    >>> detect = jax.jit(lambda x: jaxecg.device.detect(x, record.fs))
+    >>> r, confidence, count = detect(record.signal[:3600])
+    >>> print(r[count - 1] > 0, r[count], confidence[count])
+    True -1 0.0
+    """
 
     r: Int[Array, " capacity"]
     confidence: Float[Array, " capacity"]
@@ -43,7 +63,43 @@ def detect(
     length: Int[Array, ""] | int | None = None,
     time_scale: float = 1.0,
 ) -> Beats:
-    """The beats of (samples,) or (samples, leads). Samples from `length` on are padding."""
+    """Find the beats of one record, inside `jax.jit` and `jax.vmap`.
+
+    Parameters
+    ----------
+    signal : array, (samples,) or (samples, leads)
+        The ECG, in any unit and polarity. NaN and infinities are gaps. It is rounded to float32, so
+        take a very large offset off first.
+    fs : float
+        The sampling rate, in Hz: from 50 to 32,000, times `time_scale`. Static.
+    method : {"fusion", "dwt", "teager", "mexhat", "morph", "kmeans"}, default "fusion"
+        The detector. Static.
+    length : int or int32 scalar, optional
+        The number of samples that are signal; the rest is padding. It may be traced.
+    time_scale : float, default 1.0
+        How many times faster than a human's the heart is; 6 suits a mouse. Static.
+
+    Returns
+    -------
+    Beats
+        The beats of `jaxecg.detect`, padded to a size that depends on the signal's shape alone.
+
+    Raises
+    ------
+    JaxEcgError
+        If the signal is empty or has more axes, the rate or the time scale is out of range, or the
+        method is unknown.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import jaxecg
+    >>> record = jaxecg.read("jaxecg-demo/data/synthetic01")  # written by `jaxecg demo`
+    >>> strips = record.signal[: 3 * 3600, 0].reshape(3, 3600)
+    >>> count = jax.jit(jax.vmap(lambda x: jaxecg.device.detect(x, record.fs).count))
+    >>> count(strips).tolist()
+    [8, 8, 8]
+    """
     per_slot, stop = samples_per_slot(fs, time_scale), _length(signal, length, 2)
     leads = jnp.asarray(signal).reshape(len(signal), -1).T
     tile = jax.vmap(lambda lead: whole_tile(lead, stop, per_slot)[0])(leads)
@@ -65,10 +121,46 @@ def delineate(
     length: Int[Array, ""] | int | None = None,
     time_scale: float = 1.0,
 ) -> dict[str, Float[Array, " capacity"]]:
-    """The wave points of one lead's beats `r`, in samples from R.
+    """Find the wave points of given beats in one lead, inside `jax.jit` and `jax.vmap`.
 
-    A point is NaN if it is absent or outside the signal, and where `r` is -1. Beats are at least
-    0.18 s apart.
+    Parameters
+    ----------
+    signal : array, (samples,)
+        One lead, in any unit and polarity. NaN and infinities are gaps.
+    fs : float
+        The sampling rate, in Hz: from 50 to 32,000, times `time_scale`. Static.
+    r : int32 array, (capacity,)
+        The sample indices of the beats, at least 0.18 s apart. Entries of -1 are padding.
+    method : {"fusion", "dwt", "kmeans"}, default "fusion"
+        The delineator. Static.
+    length : int or int32 scalar, optional
+        The number of samples that are signal; the rest is padding. It may be traced.
+    time_scale : float, default 1.0
+        How many times faster than a human's the heart is; 6 suits a mouse. Static.
+
+    Returns
+    -------
+    dict of float32 arrays, each (capacity,)
+        `p_on`, `p_peak`, `p_off`, `qrs_on`, `q`, `s`, `qrs_off`, `t_on`, `t_peak` and `t_off`, in
+        samples from R. A point is NaN if it is absent or outside the signal, and for padding.
+
+    Raises
+    ------
+    JaxEcgError
+        If the signal is empty or not one lead, the rate or the time scale is out of range, or the
+        method is unknown.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import jaxecg
+    >>> record = jaxecg.read("jaxecg-demo/data/synthetic01")  # written by `jaxecg demo`
+    >>> @jax.jit
+    ... def qt_ms(x):
+    ...     waves = jaxecg.device.delineate(x, record.fs, jaxecg.device.detect(x, record.fs).r)
+    ...     return jax.numpy.nanmedian(waves["t_off"] - waves["qrs_on"]) * 1000 / record.fs
+    >>> print(400 < qt_ms(record.signal[:3600, 0]) < 470)
+    True
     """
     per_slot, stop = samples_per_slot(fs, time_scale), _length(signal, length, 1)
     tile, _ = whole_tile(jnp.asarray(signal), stop, per_slot)
@@ -88,7 +180,41 @@ def denoise(
     length: Int[Array, ""] | int | None = None,
     time_scale: float = 1.0,
 ) -> Float[Array, " samples"]:
-    """One lead, denoised, as float32. Gaps stay NaN."""
+    """Remove noise, baseline wander or both from one lead, inside `jax.jit` and `jax.vmap`.
+
+    Parameters
+    ----------
+    signal : array, (samples,)
+        One lead, in any unit. NaN and infinities are gaps.
+    fs : float
+        The sampling rate, in Hz: from 50 to 32,000, times `time_scale`. Static.
+    method : str, default "wavelet_morphology"
+        One of the methods of `jaxecg.denoise`. Static.
+    length : int or int32 scalar, optional
+        The number of samples that are signal; the rest is padding. It may be traced.
+    time_scale : float, default 1.0
+        How many times faster than a human's the heart is; 6 suits a mouse. Static.
+
+    Returns
+    -------
+    float32 array, (samples,)
+        The lead in its own unit. Gaps are NaN.
+
+    Raises
+    ------
+    JaxEcgError
+        If the signal is empty or not one lead, the rate or the time scale is out of range, or the
+        method is unknown.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import jaxecg
+    >>> record = jaxecg.read("jaxecg-demo/data/synthetic01")  # written by `jaxecg demo`
+    >>> clean = jax.jit(lambda x: jaxecg.device.denoise(x, record.fs))(record.signal[:3600, 0] + 5)
+    >>> print(clean.shape, abs(clean.mean()) < 0.2)
+    (3600,) True
+    """
     per_slot, chosen = samples_per_slot(fs, time_scale), look_up(DENOISERS, method)
     tile, offset = whole_tile(jnp.asarray(signal), _length(signal, length, 1), per_slot)
     clean = bind(chosen)(tile)[MARGIN * per_slot :][: len(signal)] + chosen.keeps_offset * offset

@@ -6,7 +6,17 @@ from types import ModuleType
 
 
 class JaxEcgError(ValueError):
-    """Bad input or a bad setting. The message names the cause and the remedy."""
+    """Bad input or a bad setting: a ValueError whose message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import jaxecg
+    >>> try:
+    ...     jaxecg.detect([0.0] * 100, fs=-1)
+    ... except jaxecg.JaxEcgError as error:
+    ...     print(error)
+    the sampling rate must be a positive number, not -1
+    """
 
 
 class NoEcgChannelError(JaxEcgError):

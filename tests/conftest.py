@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from jaxecg.synthetic import database
+
 pytest.register_assert_rewrite("helpers")
 
 # Shared with the processes that tests start, and kept apart from the user's own cache.
@@ -33,3 +35,11 @@ def data():
         return path
 
     return find
+
+
+@pytest.fixture
+def after_the_demo(tmp_path, monkeypatch):
+    """Works in a folder with the first two records that `jaxecg demo` writes."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(database, "_RECORDS", 2)
+    database.write_database(tmp_path / "jaxecg-demo" / "data")

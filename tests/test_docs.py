@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 from helpers import cli
 
-from jaxecg.synthetic import database
 from tools.column_tables import column_tables
 
 ROOT = Path(__file__).parent.parent
@@ -18,13 +17,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-@pytest.fixture(autouse=True)
-def after_the_demo(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(database, "_RECORDS", 2)
-    database.write_database(tmp_path / "jaxecg-demo" / "data")
-
-
+@pytest.mark.usefixtures("after_the_demo")
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
 def test_python_examples(page, capsys):
     exec("\n".join(blocks(page, "python")), {})
@@ -32,6 +25,7 @@ def test_python_examples(page, capsys):
     assert printed and "nan\n" not in printed
 
 
+@pytest.mark.usefixtures("after_the_demo")
 def test_the_tour_of_the_commands(tmp_path):
     (tour,) = blocks("docs/cli.md", "sh")
     for line in tour.splitlines():

@@ -8,11 +8,6 @@ from helpers import FS, assert_same_beats, cli, ecg, in_new_process, write_recor
 import jaxecg
 
 
-def test_every_public_name_is_there_and_documented():
-    for module in (jaxecg, jaxecg.dsp, jaxecg.device):
-        assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
-
-
 def test_help_imports_nothing_heavy():
     done = in_new_process(sys.executable, "-X", "importtime", "-m", "jaxecg", "--help")
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}

@@ -22,17 +22,86 @@ def _decibels(power: float, error: float) -> float:
 
 
 def mse(clean: ArrayLike, estimate: ArrayLike) -> float:
-    """The mean squared error, in the signal's unit squared."""
+    """Compute the mean squared error of an estimate of a signal.
+
+    Parameters
+    ----------
+    clean, estimate : array_like
+        The true signal and its estimate, in one shape and unit. A sample that is not finite in both
+        is left out.
+
+    Returns
+    -------
+    float
+        The error, in the signals' unit squared.
+
+    Raises
+    ------
+    JaxEcgError
+        If the shapes differ, or no sample is left.
+
+    Examples
+    --------
+    >>> import jaxecg
+    >>> round(jaxecg.mse([0, 4, 0, 0], [0, 3, 0, 0]), 2)
+    0.25
+    """
     return _compared(clean, estimate)[1]
 
 
 def psnr(clean: ArrayLike, estimate: ArrayLike) -> float:
-    """The largest square of `clean` over the mean squared error, in dB."""
+    """Compute the peak signal-to-noise ratio of an estimate of a signal.
+
+    Parameters
+    ----------
+    clean, estimate : array_like
+        The true signal and its estimate, in one shape and unit. A sample that is not finite in both
+        is left out.
+
+    Returns
+    -------
+    float
+        The largest square of `clean` over the mean squared error, in dB; infinite for no error.
+
+    Raises
+    ------
+    JaxEcgError
+        If the shapes differ, or no sample is left.
+
+    Examples
+    --------
+    >>> import jaxecg
+    >>> round(jaxecg.psnr([0, 4, 0, 0], [0, 3, 0, 0]), 2)
+    18.06
+    """
     kept, error = _compared(clean, estimate)
     return _decibels(np.max(kept**2), error)
 
 
 def snr(clean: ArrayLike, estimate: ArrayLike) -> float:
-    """The mean square of `clean` over the mean squared error, in dB."""
+    """Compute the signal-to-noise ratio of an estimate of a signal.
+
+    Parameters
+    ----------
+    clean, estimate : array_like
+        The true signal and its estimate, in one shape and unit. A sample that is not finite in both
+        is left out.
+
+    Returns
+    -------
+    float
+        The mean square of `clean` over the mean squared error, in dB; infinite for no error.
+
+    Raises
+    ------
+    JaxEcgError
+        If the shapes differ, or no sample is left.
+
+    Examples
+    --------
+    >>> import jaxecg
+    >>> round(jaxecg.snr([0, 4, 0, 0], [0, 3, 0, 0]), 2)
+    12.04
+    """
     kept, error = _compared(clean, estimate)
     return _decibels(float(np.mean(kept**2)), error)

@@ -17,14 +17,33 @@ from jaxecg.io.source import Hints, OpenFiles, blaming
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """Channels that share a sampling rate."""
+    """The channels of a recording that share a sampling rate. `read` returns it.
 
-    #: In the channels' own units. A gap is NaN.
+    Attributes
+    ----------
+    signal : float64 array, (samples, leads)
+        The samples, in each channel's own unit. A gap is NaN.
+    fs : float
+        The sampling rate, in Hz.
+    leads : list of str
+        The name of each channel; empty if the file gives none.
+    units : list of str
+        The unit of each channel, as the file spells it.
+    other_rates : tuple of Record
+        The file's channels at other rates, with a Record for each rate.
+
+    Examples
+    --------
+    >>> import jaxecg
+    >>> record = jaxecg.read("jaxecg-demo/data/synthetic01")  # written by `jaxecg demo`
+    >>> print(record.fs, record.leads, record.units, record.other_rates)
+    360.0 ['ii'] ['mV'] ()
+    """
+
     signal: Float[np.ndarray, "samples leads"]
     fs: float
     leads: list[str]
     units: list[str]
-    #: The file's channels at other rates, a Record for each rate.
     other_rates: tuple["Record", ...] = ()
 
 
@@ -36,11 +55,38 @@ def read(
     dataset: str | None = None,
     record: str | int | None = None,
 ) -> Record:
-    """Read a recording in any supported format.
+    """Read one recording, in any format that docs/formats.md lists.
 
-    Without `lead`, the result holds every channel at the rate of the first ECG lead. `lead` is a
-    name, an index, a list of them, or "all" for all ECG leads. `fs` is the rate in Hz of a file
-    that states none. In a file of several arrays or records, `dataset` and `record` choose one.
+    Parameters
+    ----------
+    path : str or path-like
+        The file. A WFDB record may be named without an extension.
+    lead : str, int or a list of them, optional
+        Names, indices from 0, or "all" for all ECG leads. By default every channel is read, ECG or
+        not, and the result has the rate of the first ECG lead.
+    fs : float, optional
+        The sampling rate in Hz of files that state none. It must not contradict one that does.
+    dataset : str, optional
+        The array to read in an HDF5, .npz or .mat file that holds several.
+    record : str or int, optional
+        The id or the row of the record, in a file that holds several.
+
+    Returns
+    -------
+    Record
+        The samples in physical units, with their rate, names and units.
+
+    Raises
+    ------
+    JaxEcgError
+        If the file is missing or damaged, lacks the lead, or needs `fs`, `dataset` or `record`.
+
+    Examples
+    --------
+    >>> import jaxecg
+    >>> record = jaxecg.read("jaxecg-demo/data/synthetic01", lead="II")  # written by `jaxecg demo`
+    >>> print(record.signal.shape[1], "lead at", record.fs, "Hz")
+    1 lead at 360.0 Hz
     """
     hints = Hints(fs, dataset)
     source = only_record(path, hints, record)

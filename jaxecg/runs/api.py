@@ -40,9 +40,50 @@ def pack(
     overwrite: bool = False,
     progress: bool = False,
 ) -> Summary:
-    """Copy every channel of the recordings in `inputs` (files or folders) into shards in `out`.
+    """Copy every channel of many recordings into HDF5 shards, without loss.
 
-    The other arguments, and what a repeated call does, are as for `run`.
+    A repeated call does only what is new, changed or failed.
+
+    Parameters
+    ----------
+    inputs : path-like, or a list of them
+        Files, or folders that are searched recursively.
+    out : path-like
+        The folder for the shards.
+    fs : float, optional
+        The sampling rate in Hz of files that state none. It must not contradict one that does.
+    dataset : str, optional
+        The array to read in an HDF5, .npz or .mat file that holds several.
+    workers : int, optional
+        The number of processes. By default there is one for each core, or a single one for a small
+        job or an accelerator.
+    client : distributed.Client, optional
+        A Dask cluster to work on. Its workers must see the same paths.
+    part : (int, int), optional
+        (I, N) does one of N shares of the records, for a job array. I counts from 0 or from 1.
+    overwrite : bool, default False
+        Replace what `out` holds if that was made with other settings.
+    progress : bool, default False
+        Show progress on standard error.
+
+    Returns
+    -------
+    Summary
+        The counts. A record that cannot be read raises nothing, and is listed in `failed`.
+
+    Raises
+    ------
+    JaxEcgError
+        If an argument is bad, an input does not exist or no recording is found; or if `out` cannot
+        be written, is in use, or was made with other settings.
+
+    Examples
+    --------
+    >>> import jaxecg
+    >>> jaxecg.pack("jaxecg-demo/data/synthetic01", "shards").done  # after `jaxecg demo`
+    1
+    >>> jaxecg.pack("jaxecg-demo/data/synthetic01", "shards").skipped
+    1
     """
     job, resources = Job("shards", Hints(fs, dataset)), _resources(workers, client, part)
     return coordinate(job, _paths(inputs), Path(out), resources, overwrite, progress)
@@ -67,13 +108,66 @@ def run(
     overwrite: bool = False,
     progress: bool = False,
 ) -> Summary:
-    """Analyse the recordings in `inputs` (shards, files or folders) into Parquet tables in `out`.
+    """Analyse many recordings, and write the Parquet tables that docs/formats.md describes.
 
-    A repeated call does only what is new, changed or failed. A record that cannot be read is a row
-    with the status "error" and an entry in `Summary.failed`; it raises nothing.
+    A repeated call does only what is new, changed or failed.
 
-    The arguments are those of `jaxecg run`. `client` is a Dask Client whose workers see the same
-    paths. `part` is (I, N): one of N shares of the records.
+    Parameters
+    ----------
+    inputs : path-like, or a list of them
+        Shards, other files, or folders that are searched recursively.
+    out : path-like
+        The folder for the results.
+    method : {"fusion", "dwt", "teager", "mexhat", "morph", "kmeans"}, default "fusion"
+        The detector. With `waves` it delineates too, which only "fusion", "dwt" and "kmeans" can.
+    lead : str, int or a list of them, optional
+        Names, indices from 0, or "all" for all ECG leads. By default the first ECG lead.
+    waves : bool, default False
+        Also find P, QRS and T, with their intervals and amplitudes.
+    denoise : str, optional
+        Also write the analysed leads as shards, denoised by this method of `jaxecg.denoise`.
+    time_scale : float, default 1.0
+        How many times faster than a human's the heart is; 6 suits a mouse.
+    fs : float, optional
+        The sampling rate in Hz of files that state none. It must not contradict one that does.
+    dataset : str, optional
+        The array to read in an HDF5, .npz or .mat file that holds several.
+    device : {"cpu", "gpu", "tpu"}, optional
+        The kind of device; by default the best that JAX finds.
+    batch_seconds : float, optional
+        The seconds of one lead in each call to a device. By default it follows the device.
+    workers : int, optional
+        The number of processes. By default there is one for each core, or a single one for a small
+        job or an accelerator.
+    client : distributed.Client, optional
+        A Dask cluster to work on. Its workers must see the same paths.
+    part : (int, int), optional
+        (I, N) does one of N shares of the records, for a job array. I counts from 0 or from 1.
+    overwrite : bool, default False
+        Replace what `out` holds if that was made with other settings.
+    progress : bool, default False
+        Show progress on standard error.
+
+    Returns
+    -------
+    Summary
+        The counts. A record that cannot be read raises nothing: it is listed in `failed`, and has
+        a row with the status "error".
+
+    Raises
+    ------
+    JaxEcgError
+        If an argument is bad, an input does not exist or no recording is found; or if `out` cannot
+        be written, is in use, or was made with other settings.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import jaxecg
+    >>> summary = jaxecg.run("jaxecg-demo/data/synthetic01", "out")  # after `jaxecg demo`
+    >>> (row,) = pd.read_parquet("out/records").itertuples()
+    >>> print(row.record, row.status, round(row.heart_rate_bpm))
+    synthetic01 ok 48
     """
     options = Options.for_batch(device, batch_seconds)
     job = Job("results", Hints(fs, dataset), method, lead, waves, denoise, time_scale, options)

@@ -5,18 +5,39 @@ from dataclasses import dataclass, field
 
 @dataclass
 class Summary:
-    """Counts are of this call; records that an earlier one finished are only `skipped`."""
+    """What one call of `run` or `pack` did.
 
-    #: Records that were analysed or packed, those without usable ECG included.
+    Attributes
+    ----------
+    done : int
+        The records that were analysed or packed, those without usable ECG included.
+    no_ecg : int
+        How many of them have no usable ECG.
+    skipped : int
+        The records that an earlier call had finished. They are in no other count.
+    failed : dict of str to str
+        The message for each record that could not be processed, by its id.
+    beats : int
+        The beats that were found.
+    hours : float
+        The duration of the records that were done, in hours.
+    seconds : float
+        The time that the call took, in seconds.
+
+    Examples
+    --------
+    >>> import jaxecg
+    >>> summary = jaxecg.run("jaxecg-demo/data/synthetic01", "one-record")  # after `jaxecg demo`
+    >>> print(summary.done, summary.skipped, summary.failed)
+    1 0 {}
+    """
+
     done: int = 0
     no_ecg: int = 0
     skipped: int = 0
-    #: The message for each record that could not be processed, by id.
     failed: dict[str, str] = field(default_factory=dict)
     beats: int = 0
-    #: The duration of the records that were done.
     hours: float = 0.0
-    #: The time that the call took.
     seconds: float = 0.0
 
 

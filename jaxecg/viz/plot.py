@@ -45,11 +45,48 @@ def plot(
     stages: bool = False,
     time_scale: float = 1.0,
 ) -> Any:
-    """A matplotlib Figure of the seconds from `start` to `stop` (10 s later by default).
+    """Draw a strip of ECG with its beats, waves and unusable spans. It needs the `plot` extra.
 
-    `signal` is an array at `fs` Hz, or a Record, which brings its rate, names and units. With
-    `reference` beats (sample indices), misses and false beats are marked. `stages` adds the
-    method's intermediate signals for the first lead.
+    Parameters
+    ----------
+    signal : Record, or array_like of (samples,) or (samples, leads)
+        The ECG. A Record brings its own rate, names and units.
+    fs : float, optional
+        The sampling rate of an array, in Hz.
+    method : {"fusion", "dwt", "teager", "mexhat", "morph", "kmeans"}, default "fusion"
+        The detector.
+    start : float, default 0.0
+        The time at which the strip begins, in seconds.
+    stop : float, optional
+        The time at which it ends, in seconds; by default ``10 / time_scale`` later.
+    waves : bool, default True
+        Mark P, QRS and T, if the method delineates and the strip is at most two minutes long.
+    reference : array_like of int, optional
+        The sample indices of the true beats. Missed and false beats are then marked.
+    stages : bool, default False
+        Add the method's intermediate signals for the first lead.
+    time_scale : float, default 1.0
+        How many times faster than a human's the heart is; 6 suits a mouse.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The picture, which is neither shown nor saved yet.
+
+    Raises
+    ------
+    JaxEcgError
+        As `detect` does; and if matplotlib is missing, an array has no `fs`, or the times lie
+        outside the record.
+
+    Examples
+    --------
+    >>> import jaxecg
+    >>> record = jaxecg.read("jaxecg-demo/data/synthetic01")  # written by `jaxecg demo`
+    >>> figure = jaxecg.plot(record, start=20, stop=28)
+    >>> figure.savefig("strip.png")
+    >>> print(*figure.axes[0].get_xlim())
+    20.0 28.0
     """
     if isinstance(signal, Record):
         named = zip(signal.leads, signal.units, signal.signal.T, strict=True)
