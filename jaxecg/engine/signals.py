@@ -13,7 +13,7 @@ from jaxecg.errors import JaxEcgError
 from jaxecg.io.leads import Lead, choose_leads, millivolts_per
 from jaxecg.io.readers import open_source
 from jaxecg.io.record import Channel
-from jaxecg.io.source import Hints, OpenFiles, Source, blaming, read_checked
+from jaxecg.io.source import Hints, OpenFiles, Source, errors_naming, read_checked
 from jaxecg.slots import samples_per_slot
 
 _PROBE = 1024
@@ -89,7 +89,7 @@ class StoredLeads:
 def open_leads(
     source: Source, hints: Hints, lead: Lead, time_scale: float, files: OpenFiles
 ) -> tuple[StoredLeads, Signal]:
-    with blaming(source.path):
+    with errors_naming(source.path):
         recording = open_source(source, hints, files)
         chosen = choose_leads(recording, lead)
         names = [channel.name or str(recording.channels.index(channel)) for channel in chosen]

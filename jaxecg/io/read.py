@@ -12,7 +12,7 @@ from jaxecg.io.discover import PathLike, only_record
 from jaxecg.io.leads import Lead, choose_leads, ecg_channels
 from jaxecg.io.readers import open_source
 from jaxecg.io.record import Channel, Recording
-from jaxecg.io.source import Hints, OpenFiles, blaming
+from jaxecg.io.source import Hints, OpenFiles, errors_naming
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ def read(
     """
     hints = Hints(fs, dataset)
     source = only_record(path, hints, record)
-    with closing(OpenFiles()) as files, blaming(source.path):
+    with closing(OpenFiles()) as files, errors_naming(source.path):
         recording = open_source(source, hints, files)
         groups = _by_rate(recording) if lead is None else [choose_leads(recording, lead)]
         first, *others = map(_as_record, groups)

@@ -79,7 +79,7 @@ def explain(path: str, error: Exception) -> JaxEcgError:
 
 
 @contextmanager
-def blaming(path: str) -> Iterator[None]:
+def errors_naming(path: str) -> Iterator[None]:
     """Format libraries raise all kinds of errors on damaged files; only ours gets out."""
     try:
         yield

@@ -13,7 +13,7 @@ from jaxecg.io.leads import choose_leads
 from jaxecg.io.readers import open_source
 from jaxecg.io.results.folder import Results
 from jaxecg.io.results.parquet import read_part
-from jaxecg.io.source import Hints, OpenFiles, Source, blaming
+from jaxecg.io.source import Hints, OpenFiles, Source, errors_naming
 from jaxecg.viz import svg
 
 _STRIP_S = 10
@@ -55,7 +55,7 @@ class Strips:
             focus = r[np.argmin(np.nan_to_num(confidence))]
         start = int(np.clip(focus - 0.3 * width, 0, max(row["samples"] - width, 0)))
         source = self._source(row)
-        with closing(OpenFiles()) as files, blaming(source.path):
+        with closing(OpenFiles()) as files, errors_naming(source.path):
             recording = open_source(source, self._hints, files)
             channel = choose_leads(recording, self._results.settings["lead"])[0]
             x = channel.physical(start, min(start + width, channel.length))

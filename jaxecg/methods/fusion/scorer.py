@@ -45,6 +45,7 @@ def score(
     shape = matmul(filters.T, window.T) * window_scale
     context = layer("context", jnp.stack(jax.tree.leaves(features)))
     hidden = jnp.clip(shape + context, 0, _ACTIVATION_LIMIT)
+    # The weights file calls the output layer "verdict".
     return layer("verdict", relu(layer("hidden", hidden)))
 
 
