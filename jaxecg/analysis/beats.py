@@ -40,7 +40,8 @@ def find_beats(traces: Sequence[Trace], method: str, options: Options) -> list[R
 
 def _as_beats(marks: TraceMarks) -> RecordBeats:
     r, confidence, usable = marks
-    # The share alone settles nearly every record, far faster than `holds_ecg` does.
-    if np.count_nonzero(usable) >= LEAST_SHARE * len(usable) or holds_ecg(usable, len(usable)):
+    # In Python's own numbers, the share settles nearly every record far faster than `holds_ecg`.
+    usable_slots, slots = int(np.count_nonzero(usable)), len(usable)
+    if usable_slots >= LEAST_SHARE * slots or holds_ecg(usable, slots):
         return RecordBeats(r, confidence, usable)
     return RecordBeats(r[:0], confidence[:0], np.zeros_like(usable))

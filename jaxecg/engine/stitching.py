@@ -6,7 +6,7 @@ a function for each kind of result: marks, values at given positions, and sample
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -23,16 +23,14 @@ _MAX_MISSING = 0.2
 Kernel = Callable[..., Any]
 #: Takes the number of a trace, the index of a first sample, and the samples from there on.
 Sink = Callable[[int, int, Float[np.ndarray, " n"]], None]
+#: Ascending sample indices, the confidence of each, and whether each slot is usable. A named tuple
+#: would show in the time that a ten-second trace takes.
+TraceMarks = tuple[
+    Int[np.ndarray, " marks"], Float[np.ndarray, " marks"], Bool[np.ndarray, " slots"]
+]
 
-
-class TraceMarks(NamedTuple):
-    #: Sample indices in the trace, ascending.
-    position: Int[np.ndarray, " marks"]
-    confidence: Float[np.ndarray, " marks"]
-    usable: Bool[np.ndarray, " slots"]
-
-
-_NO_MARKS = TraceMarks(np.empty(0, np.int64), np.empty(0, np.float32), np.empty(0, bool))
+_NO_POSITIONS = np.empty(0, np.int64)
+_NO_MARKS = (_NO_POSITIONS, np.empty(0, np.float32), np.empty(0, bool))
 
 
 def stitch_marks(kernel: Kernel, traces: Sequence[Trace], options: Options) -> list[TraceMarks]:
@@ -49,7 +47,8 @@ def stitch_marks(kernel: Kernel, traces: Sequence[Trace], options: Options) -> l
 
 
 def _joined(tiles: Sequence[TraceMarks]) -> TraceMarks:
-    return TraceMarks(*map(np.concatenate, zip(_NO_MARKS, *tiles, strict=True)))
+    position, confidence, usable = map(np.concatenate, zip(_NO_MARKS, *tiles, strict=True))
+    return position, confidence, usable
 
 
 def _owned_marks(batch: Batch, traces: Sequence[Trace]) -> list[TraceMarks]:
@@ -67,15 +66,14 @@ def _owned_marks(batch: Batch, traces: Sequence[Trace]) -> list[TraceMarks]:
     inside = (position >= edge) & (position < length[tile] - edge)
     position, confidence = position[inside], output.confidence.take(marked[inside])
     bounds = tile[inside].searchsorted(np.arange(len(numbers) + 1)).tolist()
-    mark_spans = map(slice, bounds, bounds[1:])
 
     # A trace's first and last tile also own its margins, which are no part of the trace.
     past_trace = (length - origin - 1) // per_slot + 1
-    first_slot, stop_slot = np.maximum(first_slot, MARGIN), np.minimum(stop_slot, past_trace)
-    slot_spans = map(slice, first_slot.tolist(), stop_slot.tolist())
+    owned = (np.maximum(first_slot, MARGIN).tolist(), np.minimum(stop_slot, past_trace).tolist())
+    tiles = zip(bounds[:-1], bounds[1:], _usable(batch), *owned, strict=True)
     return [
-        TraceMarks(position[marks], confidence[marks], usable[owned])
-        for marks, owned, usable in zip(mark_spans, slot_spans, _usable(batch), strict=True)
+        (position[begin:end], confidence[begin:end], usable[first:stop])
+        for begin, end, usable, first, stop in tiles
     ]
 
 
@@ -112,7 +110,7 @@ def stitch_at_anchors(
     Each array of `into` gets one of them, with a row for every anchor of every trace in turn. Of
     anchors that share a slot the kernel sees only the last, and the others get NaN.
     """
-    anchors = [_NO_MARKS.position if trace.anchors is None else trace.anchors for trace in traces]
+    anchors = [_NO_POSITIONS if trace.anchors is None else trace.anchors for trace in traces]
     counts = [len(own) for own in anchors]
     first_row = np.cumsum([0, *counts]).tolist()
     # A trace without anchors needs no tiles.
@@ -132,7 +130,7 @@ def stitch_at_anchors(
     within_memory(work, options)
     trace = np.repeat(np.arange(len(traces)), counts)
     per_slot = np.array([own.per_slot for own in traces], int)[trace]
-    slot = np.concatenate([_NO_MARKS.position, *anchors]) // per_slot
+    slot = np.concatenate([_NO_POSITIONS, *anchors]) // per_slot
     shares_slot_with_next = (np.diff(slot, append=-1) == 0) & (np.diff(trace, append=-1) == 0)
     for target in into:
         target[shares_slot_with_next] = np.nan
