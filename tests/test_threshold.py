@@ -51,6 +51,10 @@ def test_search_back_halves_the_threshold_wherever_the_chunks_end(weak):
     assert beats({weak: 0.2}) == REGULAR - {weak}
 
 
+def test_fading_beats_are_found():
+    assert beats({k: 0.93 ** (k / 8) for k in range(0, 96, 8)}) >= set(range(0, 96, 8))
+
+
 def test_the_level_follows_the_beats():
     # Each scan starts from a level of 1, so only adaptation moves the threshold from 0.5.
     fixed = RULE._replace(after_beat=lambda levels, values, searched: levels)
