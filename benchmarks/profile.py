@@ -34,15 +34,16 @@ def stages() -> None:
         found = find_candidates(tile, params)
         return score(weights, found.window, found.window_scale, found.features)[LOGIT]
 
+    def detected(params: FusionParameters, tile: Tile) -> Any:
+        return detector.detect(tile, params, weights).detections(calibrated=True)
+
     # Each includes those before it: XLA fuses stages, so they cannot be timed alone.
     pipelines: dict[str, Callable[[Tile], Any]] = {
         "copying into tiles, looking for gaps, one call a tile": lambda tile: tile.recorded,
         "decimation, filter bank, candidates": lambda t: find_candidates(t, params).eligible,
         "context and scorer": scored,
-        "placing R, quality": lambda tile: detector.detect(tile, unreviewed, weights).detections(
-            True
-        ),
-        "review of the doubtful": lambda t: detector.detect(t, params, weights).detections(True),
+        "placing R, quality": partial(detected, unreviewed),
+        "review of the doubtful": partial(detected, params),
     }
     kernels = [jax.vmap(jax.vmap(pipeline)) for pipeline in pipelines.values()]
     floor, *times = time_alternately(

@@ -4,10 +4,11 @@ There are two orders of rows. The global columns have a row for each beat, as a 
 The leads' columns have a row for each beat in each lead: by record, then lead, then beat. For a
 record A of two leads and two beats, and a record B of one lead and one beat:
 
-    beat   A0 A1 B0               row of each beat    lead 0  lead 1
-    row    0  1  2  3  4                      A0      0       2
-    lead   0  0  1  1  0                      A1      1       3
-    beat   A0 A1 A0 A1 B0                     B0      4       none
+    the global rows     A0  A1  B0
+
+    the leads' rows     0   1   2   3   4
+    their lead          0   0   1   1   0
+    their beat          A0  A1  A0  A1  B0
 """
 
 from collections.abc import Sequence
@@ -60,14 +61,14 @@ def delineate_series(
     # The inverse, as a table of beats and leads. It is 0 for a lead that a record does not have.
     row_of = np.zeros((len(series.r), leads.counts.max()), int)
     row_of[beat, lead] = np.arange(len(beat))
-    counts = _leads_that_count(_usable_alone(traces, options), beat, lead, row_of.shape)
+    is_used = _leads_to_use(_usable_alone(traces, options), beat, lead, row_of.shape)
     for values in waves:
-        values[~counts[beat, lead]] = np.nan
+        values[~is_used[beat, lead]] = np.nan
 
     per_slot = series.rows.repeat([signal.together.per_slot for signal in signals])
-    in_first_lead = row_of[np.arange(len(row_of)), counts.argmax(axis=1)]
+    in_first_lead = row_of[np.arange(len(row_of)), is_used.argmax(axis=1)]
     combined = LeadWaves(
-        global_points(waves.points, row_of, counts, per_slot), waves.amplitudes[in_first_lead]
+        global_points(waves.points, row_of, is_used, per_slot), waves.amplitudes[in_first_lead]
     )
     own_beats = {name: column[beat] for name, column in series.columns().items()}
     return Delineation(
@@ -93,7 +94,7 @@ def _usable_alone(traces: Sequence[Trace], options: Options) -> Bool[np.ndarray,
     return np.concatenate([own.usable[np.asarray(t.anchors) // t.per_slot] for t, own in pairs])
 
 
-def _leads_that_count(
+def _leads_to_use(
     usable: Bool[np.ndarray, " rows"],
     beat: Int[np.ndarray, " rows"],
     lead: Int[np.ndarray, " rows"],

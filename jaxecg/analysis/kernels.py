@@ -33,10 +33,10 @@ def tile_detector(method: str, weights: Path | None = None) -> Callable[[Tile], 
 
     def detect_tile(tile: Tile) -> Detections:
         if len(tile.recorded) == 1:
-            return detect(_only_lead(tile)).detections(chosen.calibrated)
-        return detect_across_leads(jax.vmap(detect)(tile), tile.per_slot).detections(
-            chosen.calibrated
-        )
+            marks = detect(_only_lead(tile))
+        else:
+            marks = detect_across_leads(jax.vmap(detect)(tile), tile.per_slot)
+        return marks.detections(chosen.calibrated)
 
     return detect_tile
 

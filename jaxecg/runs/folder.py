@@ -29,7 +29,7 @@ class OutputFolder:
         self._name = "part-{}-of-{}".format(*share)
         # A name of its own, so that the workers of a killed run cannot write into it.
         self.staging = self._work / f"{self._name}.{uuid.uuid4().hex}"
-        #: StoredRecord for a moment around every look at, or change to, the visible files.
+        #: Held for a moment around every look at, or change to, the visible files.
         self.lock = FileLock(self._work / "folder.lock")
 
     @contextmanager

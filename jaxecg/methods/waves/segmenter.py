@@ -117,7 +117,8 @@ def windows(
     tiles: ScoredTile, tile: Int[Array, " k"], slot: Int[Array, " k"]
 ) -> list[tuple[Float[Array, "k points n"], Float[Array, "k 1 n"]]]:
     """For each wave of the given beats: its points' scores, and their times in slots from R."""
-    place, before, after = (jnp.nan_to_num(member_windows(x, tile, slot, 1)) for x in tiles[1:])
+    timing = (tiles.place, tiles.rr_before, tiles.rr_after)
+    place, before, after = (jnp.nan_to_num(member_windows(x, tile, slot, 1)) for x in timing)
     within = (place[:, 0] * SCORES).astype(jnp.int32)
     result, first = [], 0
     for names, back, ahead in WAVES:
