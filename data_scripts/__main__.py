@@ -23,17 +23,25 @@ class Database(NamedTuple):
 
 
 _TOP_LEVEL = r"([^/]+)"
+_CHAPMAN_RECORD = r"(JS\d+\.(?:hea|mat))"
 DATABASES = {
     "mitdb": Database("mitdb/1.0.0", _TOP_LEVEL),
     "nstdb": Database("nstdb/1.0.0", _TOP_LEVEL),
     "qtdb": Database("qtdb/1.0.0", _TOP_LEVEL),
     "ludb": Database("ludb/1.0.1", r"(?:data/)?([^/]+)"),
+    "svdb": Database("svdb/1.0.0", _TOP_LEVEL),
+    "cudb": Database("cudb/1.0.0", _TOP_LEVEL),
+    "cinc2017": Database(
+        "challenge-2017/1.0.0", r"training/(?:A\d+/)?(A\d+\.(?:hea|mat)|REFERENCE-v3\.csv)"
+    ),
+    "chapman": Database("ecg-arrhythmia/1.0.0", rf"WFDBRecords/\d+/\d+/{_CHAPMAN_RECORD}"),
     "ptbdb": Database("ptbdb/1.0.0", r"(.+)"),
     "ptb-xl": Database("ptb-xl/1.0.3", r"(.+)"),
 }
-#: Of the large databases, the figures need one PTB record.
-_NEEDED = {name: DATABASES[name] for name in ("mitdb", "nstdb", "qtdb", "ludb")} | {
-    "ptbdb": DATABASES["ptbdb"]._replace(wanted=r"(patient001/s0010_re\..+)")
+#: Of the large databases, the figures need one PTB record and the first thousand of chapman.
+_NEEDED = {name: one for name, one in DATABASES.items() if name != "ptb-xl"} | {
+    "chapman": DATABASES["chapman"]._replace(wanted=rf"WFDBRecords/01/\d+/{_CHAPMAN_RECORD}"),
+    "ptbdb": DATABASES["ptbdb"]._replace(wanted=r"(patient001/s0010_re\..+)"),
 }
 
 

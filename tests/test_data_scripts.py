@@ -1,6 +1,7 @@
 """Downloads from a server on loopback that the test starts."""
 
 import hashlib
+import re
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -8,7 +9,7 @@ import pytest
 from click.testing import CliRunner
 
 from data_scripts import download
-from data_scripts.__main__ import main
+from data_scripts.__main__ import DATABASES, main
 
 FILES = {"data/1.hea": b"header", "data/1.dat": bytes(range(256)) * 40, "LICENSE.txt": b"ODC-By"}
 
@@ -81,6 +82,21 @@ def test_a_wrong_or_missing_file_is_reported_and_the_rest_arrives(site, tmp_path
     assert result.exit_code == 1
     assert "1.dat: its checksum is wrong" in result.stderr and "404" in result.stderr
     assert list(contents(tmp_path)) == ["LICENSE.txt"]
+
+
+@pytest.mark.parametrize(
+    ("name", "listed", "kept"),
+    [
+        ("cinc2017", "training/A08/A08001.mat", "A08001.mat"),
+        ("cinc2017", "training/REFERENCE-v3.csv", "REFERENCE-v3.csv"),
+        ("cinc2017", "validation/A00/A00001.mat", None),
+        ("chapman", "WFDBRecords/01/010/JS00001.hea", "JS00001.hea"),
+        ("chapman", "WFDBRecords/01/010/RECORDS", None),
+    ],
+)
+def test_nested_databases_are_laid_out_flat(name, listed, kept):
+    found = re.fullmatch(DATABASES[name].wanted, listed)
+    assert (found and found[1]) == kept
 
 
 def test_a_listing_cannot_lead_outside_the_folder(site, tmp_path):
