@@ -1,7 +1,8 @@
 """The public functions on arrays."""
 
+import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
 from jaxecg.analysis.beat_table import Table
-from jaxecg.analysis.beats import find_beats
+from jaxecg.analysis.beats import FASTER_THAN_HUMAN, RecordBeats, find_beats
 from jaxecg.analysis.delineation import delineate_series
 from jaxecg.analysis.denoising import denoise_traces
 from jaxecg.analysis.series import beat_series
@@ -18,6 +19,7 @@ from jaxecg.engine.options import ONE_SHAPE, Options
 from jaxecg.engine.signals import Signal, array_signal
 from jaxecg.errors import JaxEcgError
 from jaxecg.methods.registry import DELINEATORS, look_up
+from jaxecg.tables import BEATS
 
 Positions = Int[np.ndarray, " beats"]
 
@@ -37,7 +39,11 @@ class Assessment:
     usable_share : float
         The share of the signal that is usable, from 0 to 1.
     unusable : int64 array, (spans, 2)
-        The first sample of each span that is missing, flat or too noisy, and the first after it.
+        The first sample of each span that is missing, held or too noisy, and the first after it.
+    precise_s : float64 array, (beats,)
+        The time of each beat in seconds, to a fraction of a sample. Take RR intervals from these.
+    message : str
+        Why there are no beats, and what may help. It is empty if the status is "ok".
 
     Examples
     --------
@@ -53,6 +59,8 @@ class Assessment:
     status: str
     usable_share: float
     unusable: Int[np.ndarray, "spans 2"]
+    precise_s: Float[np.ndarray, " beats"] = field(default_factory=lambda: np.empty(0))
+    message: str = ""
 
 
 def detect(
@@ -75,7 +83,8 @@ def detect(
     Returns
     -------
     int64 array, (beats,)
-        The sample index of each R peak, ascending. It is empty if there is no usable ECG.
+        The sample index of each R peak, ascending. It is empty if there is no usable ECG, and if
+        the heart is too fast for `time_scale`, which also gives a warning.
 
     Raises
     ------
@@ -96,7 +105,9 @@ def detect(
     >>> print(len(r), "beats, the first at", round(r[0] / record.fs, 1), "s")
     155 beats, the first at 0.5 s
     """
-    return find_beats([as_trace(signal, fs, time_scale)], method, ONE_SHAPE)[0].r
+    found = find_beats([as_trace(signal, fs, time_scale)], method, ONE_SHAPE)
+    _warn_if_too_fast(found)
+    return found[0].r
 
 
 def detect_batch(
@@ -138,7 +149,17 @@ def detect_batch(
     [8, 8, 8]
     """
     traces = for_each_record(lambda x, rate: as_trace(x, rate, time_scale), signals, fs)
-    return [found.r for found in find_beats(traces, method, Options())]
+    found = find_beats(traces, method, Options())
+    _warn_if_too_fast(found)
+    return [own.r for own in found]
+
+
+def _warn_if_too_fast(found: Sequence[RecordBeats], callers: int = 1) -> None:
+    """No beats would otherwise read as no ECG, though the remedy is one argument."""
+    if numbers := [number for number, own in enumerate(found) if own.too_fast]:
+        which = f" in {len(numbers)} of the records, first in record {numbers[0]}"
+        text = f"no beats{which if len(found) > 1 else ''}: {FASTER_THAN_HUMAN}"
+        warnings.warn(text, stacklevel=2 + callers)
 
 
 def assess(
@@ -181,7 +202,10 @@ def assess(
     trace = as_trace(signal, fs, time_scale)
     (found,) = find_beats([trace], method, ONE_SHAPE)
     spans = found.unusable_spans(trace)
-    return Assessment(found.r, found.confidence, found.status, found.usable_share, spans)
+    precise_s = (found.r + found.fraction) / float(fs)
+    return Assessment(
+        found.r, found.confidence, found.status, found.usable_share, spans, precise_s, found.message
+    )
 
 
 def delineate(
@@ -292,23 +316,26 @@ def _tables(
 ) -> list[Table]:
     look_up(DELINEATORS, method)
     found = find_beats([signal.together for signal in signals], method, options)
+    _warn_if_too_fast(found, callers=2)
     if beats is not None:
         if len(beats) != len(signals):
             raise JaxEcgError(f"beats has {len(beats)} entries; give one for each of the records")
         given = [_as_beats(r, s.together.length) for r, s in zip(beats, signals, strict=True)]
-        found = [
-            own._replace(r=r, confidence=np.full(len(r), np.nan, np.float32))
-            for own, r in zip(found, given, strict=True)
-        ]
+        found = [own.with_beats(r) for own, r in zip(found, given, strict=True)]
     series = beat_series(signals, found)
     waves = delineate_series(signals, series, method, options)
-    columns, lead_spans = series.columns() | waves.beats, iter(waves.lead_rows.spans())
+    columns, lead_columns = map(_in_declared_order, (series.columns() | waves.beats, waves.leads))
+    lead_spans = iter(waves.lead_rows.spans())
     tables = []
     for signal, span in zip(signals, series.rows.spans(), strict=True):
         own = [next(lead_spans) for _ in signal.leads]
-        leads = [Table(waves.leads, rows) for rows in own] if len(own) > 1 else []
+        leads = [Table(lead_columns, rows) for rows in own] if len(own) > 1 else []
         tables.append(Table(columns, span, leads))
     return tables
+
+
+def _in_declared_order(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {name: columns[name] for name in BEATS.columns if name in columns}
 
 
 def _as_beats(beats: ArrayLike, length: int) -> Positions:

@@ -72,6 +72,12 @@ BEAT = {
         "float32", "", "the probability that it is a beat; null for the published methods"
     ),
 }
+#: Its column stands last, so that the older ones keep their places.
+PRECISE_TIME = {
+    "precise_s": Column(
+        "float64", "s", "the time of the peak at `r` to a fraction of a sample, on which RR rests"
+    ),
+}
 #: In the order of time, which the delineators keep.
 WAVE_POINTS = {
     "p_on": _position("the onset of P"),
@@ -120,8 +126,12 @@ BEAT_SUMMARY = {
     "heart_rate_bpm": Column(
         "float64", "1/min", "from the mean of all RR intervals in usable signal, ectopic ones too"
     ),
-    "sdnn_ms": Column("float64", "ms", "the standard deviation of those intervals"),
-    "rmssd_ms": Column("float64", "ms", "the root mean square of their successive differences"),
+    "sdnn_ms": Column(
+        "float64", "ms", "the standard deviation of the normal-to-normal intervals; null if too few"
+    ),
+    "rmssd_ms": Column(
+        "float64", "ms", "the root mean square of their successive differences; null if too few"
+    ),
     "usable_share": Column("float64", "", "the share of the signal that is usable, from 0 to 1"),
     "confidence": Column("float32", "", "the mean confidence of the beats"),
 }
@@ -132,7 +142,7 @@ PROVENANCE = {
     "fingerprint": Column("text", "", "a hash of the sizes and times of its files"),
 }
 
-BEATS = ResultTable("beats", "a row for each beat", RECORD_ID | BEAT | WAVES)
+BEATS = ResultTable("beats", "a row for each beat", RECORD_ID | BEAT | WAVES | PRECISE_TIME)
 LEAD_WAVES = ResultTable(
     "lead_waves",
     "a row for each beat in each lead, when several leads are analysed",
@@ -141,11 +151,14 @@ LEAD_WAVES = ResultTable(
         "lead": Column("text", "", "the lead's name, or its index if it has none"),
         **_meaning(BEAT, "as in `beats`"),
         **_meaning(WAVES, "as in `beats`, for this lead alone"),
+        **_meaning(PRECISE_TIME, "as in `beats`"),
     },
     keys=("record", "lead"),
 )
 UNUSABLE = ResultTable(
-    "unusable", "a row for each span that is missing, flat or too noisy", RECORD_ID | SPAN
+    "unusable",
+    "a row for each span that is missing, held at one value or too noisy",
+    RECORD_ID | SPAN,
 )
 DENOISED = ResultTable(
     "denoised", "the analysed leads as shards of float32, in their physical units", {}, keys=()

@@ -188,6 +188,27 @@ def test_chosen_columns_are_updated_under_nested_vmap():
     np.testing.assert_array_equal(jax.vmap(jax.vmap(double))(x), np.where(x > 0, 2 * x, x))
 
 
+def test_chosen_columns_see_their_neighbours_across_the_steps_of_the_loop():
+    def add_the_last_chosen(x):
+        def compute(rows, member, column):
+            own = rows[member, column]
+            return (own[1:-1] + own[:-2] * (member[:-2] == member[1:-1]))[None]
+
+        return sparse.update_chosen(compute, x > 0, x[None], x, context=1)[0]
+
+    x = X.reshape(8, 128)
+    expected = x.copy()
+    for row in expected:
+        row[np.flatnonzero(row > 0)[1:]] += row[row > 0][:-1]
+    assert_close(jax.vmap(add_the_last_chosen)(x), expected)
+
+
+def test_the_top_of_a_parabola():
+    top, place = np.float32([[3, -2, 0.5], [0.3, -0.45, 0]])
+    samples = (top - 1.7 * (k - place) ** 2 for k in (-1, 0, 1))
+    assert_close(np.stack(peaks.parabola_top(*samples)), [top, place])
+
+
 def test_window_median_equals_ndimage():
     assert_close(windows.window_median(X[0], 3)[3:-3], ndimage.median_filter(X[0], 7)[3:-3])
 

@@ -73,7 +73,7 @@ def test_positions_are_exact_beyond_what_float32_can_count():
     np.testing.assert_array_equal(found.r[-32:-16] - 3197 * len(period), found.r[16:32])
 
 
-def test_running_out_of_memory_halves_the_batch(monkeypatch):
+def test_running_out_of_memory_shrinks_the_batch(monkeypatch):
     tried = []
 
     def compiled(function, device, tile):
@@ -85,7 +85,7 @@ def test_running_out_of_memory_halves_the_batch(monkeypatch):
     monkeypatch.setattr(stream, "compiled", compiled)
     limit = 1280
     assert_same_beats(jaxecg.detect_batch([ecg(200).signal], FS)[0], ecg(200).r)
-    assert tried == [2560, 1280]
+    assert tried == [14_080, 1280]
     limit = 0
     with pytest.raises(jaxecg.JaxEcgError, match="no memory left"):
         jaxecg.detect(ecg().signal, FS)
@@ -113,6 +113,16 @@ def test_all_local_devices_work_and_agree(tmp_path):
     env = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=3"}
     r, used = json.loads(in_new_process(sys.executable, "-c", script, cwd=tmp_path, env=env).stdout)
     assert (r, used) == (jaxecg.detect(noisy(), FS).tolist(), [0, 1, 2])
+
+
+def test_fully_optimised_code_gives_the_same_beats(tmp_path):
+    np.save(tmp_path / "x.npy", noisy())
+    script = (
+        "import jaxecg, numpy; print(jaxecg.assess(numpy.load('x.npy'), 360).precise_s.tolist())"
+    )
+    env = os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "0"}
+    times = json.loads(in_new_process(sys.executable, "-c", script, cwd=tmp_path, env=env).stdout)
+    np.testing.assert_allclose(times, jaxecg.assess(noisy(), FS).precise_s, rtol=0, atol=1e-4)
 
 
 def test_the_cache_is_private_and_is_used_again(tmp_path):

@@ -24,7 +24,7 @@ MAY_IMPORT = {
     "engine": {"slots", "io", "methods.common"},
     "analysis": {"slots", "tables", "io", "methods", "methods.common", "engine"},
     "runs": {"slots", "tables", "io", "methods", "engine", "analysis"},
-    "api": {"methods", "engine", "analysis"},
+    "api": {"tables", "methods", "engine", "analysis"},
     "device": {"dsp", "slots", "tables", "methods", "methods.common", "analysis"},
     "evaluation": {"io", "methods", "engine", "analysis"},
     "viz": {"slots", "io", "methods", "methods.common", "engine", "analysis", "api", "evaluation"},

@@ -18,6 +18,9 @@ def test_statistics_equal_those_of_each_group(groups):
     alone = [pd.Series(own, dtype=float) for own in groups]
     np.testing.assert_allclose(rows.means(x), [own.mean() for own in alone], atol=1e-9)
     np.testing.assert_allclose(rows.medians(x), [own.dropna().median() for own in alone], atol=1e-9)
+    np.testing.assert_array_equal(rows.known(x), [own.count() for own in alone])
+    running = [v for own in alone for v in own.rolling(3, min_periods=1, center=True).mean()]
+    np.testing.assert_allclose(rows.running_means(x, 1), running, atol=1e-9)
     np.testing.assert_array_equal(rows.starts[rows.owner] + rows.places(), np.arange(len(x)))
     for span, own in zip(rows.spans(), groups, strict=True):
         np.testing.assert_array_equal(x[span], own)

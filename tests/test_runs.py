@@ -40,12 +40,13 @@ def test_a_run_from_files_or_shards_gives_the_beats_of_detect(tmp_path, folder, 
     beats, records = pd.read_parquet(out / "beats"), table(out, "records")
     pd.testing.assert_frame_equal(beats, pd.read_parquet(tmp_path / "direct" / "beats"))
     for row in records.itertuples():
-        r = jaxecg.detect(jaxecg.read(folder / row.record).signal, FS)
-        own = beats[beats.record == row.record]
+        x = jaxecg.read(folder / row.record).signal
+        r, own = jaxecg.detect(x, FS), beats[beats.record == row.record]
+        np.testing.assert_allclose(own.precise_s, jaxecg.assess(x, FS).precise_s, atol=1e-6)
         assert (own.r.tolist(), own.time_s.tolist()) == (r.tolist(), (r / FS).tolist())
         assert (row.status, row.lead, row.fs, row.duration_s) == ("ok", "II", FS, 20)
         assert (row.beats, row.usable_share) == (len(r), 1)
-        rr = np.diff(r) * 1000 / FS
+        rr = np.diff(own.precise_s) * 1000
         expected = (60_000 / rr.mean(), rr.std(ddof=1), np.sqrt(np.mean(np.diff(rr) ** 2)))
         assert (row.heart_rate_bpm, row.sdnn_ms, row.rmssd_ms) == pytest.approx(expected)
     settings = json.loads(pq.read_metadata(next((out / "beats").iterdir())).metadata[b"jaxecg"])

@@ -1,3 +1,4 @@
+import json
 import shutil
 from pathlib import Path
 
@@ -98,6 +99,17 @@ def test_a_shard_of_format_1_opens(tmp_path):
     np.testing.assert_array_equal(record.signal, expected["signal"])
     assert list(jaxecg.run(FORMAT_1 / "shards", tmp_path).failed) == ["broken"]
     assert_same_beats(table(tmp_path, "beats").r, expected["r"])
+
+
+def test_a_run_does_not_mix_new_columns_into_older_results(tmp_path):
+    write_database(tmp_path / "in", 1)
+    jaxecg.run(tmp_path / "in", tmp_path / "out", method="morph")
+    path = tmp_path / "out" / "jaxecg.json"
+    settings = json.loads(path.read_text())
+    del settings["tables_revision"]
+    path.write_text(json.dumps(settings))
+    with pytest.raises(jaxecg.JaxEcgError, match="with other columns"):
+        jaxecg.run(tmp_path / "in", tmp_path / "out", method="morph")
 
 
 def test_results_of_format_1_open(tmp_path):

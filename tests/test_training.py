@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from jaxecg.io.weights import load_weights
-from training import beat_examples, beats, wave_examples, waves
+from training import beat_examples, beats, model_labels, wave_examples, waves
 
 
 @pytest.fixture
 def folder(data):
-    for database in ("mitdb", "qtdb", "ludb", "nstdb"):
+    for database in ("mitdb", "qtdb", "ludb", "nstdb", "svdb", "cudb", "cinc2017", "chapman"):
         data(database)
     return data(".")
 
@@ -24,9 +24,19 @@ def assert_like_the_shipped(weights, name):
 def test_a_few_steps_give_weights_for_the_beats(folder, monkeypatch):
     monkeypatch.setattr(beats, "SCORER_STEPS", 50)
     monkeypatch.setattr(beats, "REVIEW_STEPS", 50)
+    # Each teacher compiles for each shape of record.
+    monkeypatch.setattr(model_labels, "_TEACHERS", ("mexhat",))
     examples = beat_examples.make_examples(folder, seed=0, count=256, slots=64)
     assert 0.05 < examples.targets.is_beat.mean() < 0.5
     assert_like_the_shipped(beats.train([examples], held_out=0, seed=0), "beats")
+
+
+def test_model_labels_are_the_longest_stretch_on_which_all_methods_agree():
+    every = np.arange(1, 13) * 100
+    opinions = [every, np.delete(every, 2) + 5, np.sort([*every - 5, 1050])]
+    assert model_labels.agreed_beats(opinions, 10).tolist() == list(range(400, 1001, 100))
+    assert len(model_labels.agreed_beats([every, every + 50], 10)) == 0
+    assert len(model_labels.agreed_beats([every, every[:0]], 10)) == 0
 
 
 def test_a_few_steps_give_weights_for_the_waves(folder, monkeypatch):

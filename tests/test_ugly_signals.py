@@ -7,6 +7,7 @@ import wfdb
 from helpers import FS, METHODS, PUBLISHED, assert_same_beats, ecg
 
 import jaxecg
+from jaxecg.evaluation.matching import Score, score_points
 
 SECONDS = 120
 
@@ -35,6 +36,15 @@ def with_gain(x, factor):
 
 def hum(hertz, seconds=SECONDS):
     return np.sin(2 * np.pi * hertz * np.arange(seconds * FS) / FS)
+
+
+def pulse_wave(rate_bpm):
+    """A plethysmogram: a systolic wave and a dicrotic one, with breathing and a little noise."""
+    t = np.arange(SECONDS * FS) / FS
+    phase = (t * rate_bpm / 60 + 0.05 * np.sin(1.5 * t)) % 1
+    waves = [(0.22, 0.085, 1), (0.36, 0.1, 0.4), (0.6, 0.11, 0.35)]
+    x = sum(height * np.exp(-(((phase - at) / width) ** 2) / 2) for at, width, height in waves)
+    return x + 0.1 * np.sin(1.5 * t) + 0.003 * np.random.default_rng(0).standard_normal(len(t))
 
 
 SAME_SIGNAL = {
@@ -75,6 +85,8 @@ NO_HEART = {
     "white noise": np.random.default_rng(0).standard_normal(30 * SECONDS * FS),
     "50 Hz": hum(50),
     "60 Hz": hum(60),
+    "slow pulse": pulse_wave(55),
+    "quick pulse": pulse_wave(110),
     "empty": np.empty(0),
     "one sample": np.ones(1),
 }
@@ -168,11 +180,35 @@ def test_no_heart_no_beats(kind):
     assert found.r.dtype == np.int64
 
 
+def test_a_chance_bump_in_a_strip_of_noise_is_no_heart():
+    strips = np.random.default_rng(2).standard_normal((2000, 10 * FS))
+    assert sum(len(r) > 0 for r in jaxecg.detect_batch(strips, FS)) <= 2
+
+
+def test_a_strip_with_only_three_clean_beats_keeps_them():
+    made = ecg(10, rate_bpm=18)
+    assert_same_beats(jaxecg.detect(made.signal, FS), made.r)
+
+
+def test_a_complex_that_the_end_cuts_leaves_the_strip_usable():
+    made = ecg(rate_bpm=50)
+    for stop in made.r[12:40] + np.arange(-14, 14):
+        assert jaxecg.assess(made.signal[stop - 10 * FS : stop], FS).usable_share == 1
+
+
 def test_hours_of_noise_have_no_beats_but_seconds_of_ecg_in_them_do():
     noise = np.random.default_rng(1).standard_normal(6 * 3600 * FS)
     assert len(jaxecg.detect(noise, FS)) == 0
     noise[: 10 * FS] = 10 * ecg(10).signal
     assert_same_beats(jaxecg.detect(noise, FS), ecg(10).r, outside=(10, np.inf))
+
+
+@pytest.mark.parametrize("rate", [55, 80, 130])
+def test_complexes_that_repeat_are_found_in_a_noisy_strip(rate):
+    strips = [ecg(10, seed=k, noise_mv=0.22, rate_bpm=rate, variability=0.02) for k in range(20)]
+    found = jaxecg.detect_batch([made.signal for made in strips], FS)
+    scores = [score_points(made.r, r, FS) for made, r in zip(strips, found, strict=True)]
+    assert all(map(len, found)) and Score.pooled(scores).figures()["f1"] > 97
 
 
 def test_confidence_falls_in_noise():

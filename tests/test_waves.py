@@ -59,7 +59,7 @@ def test_intervals_and_amplitudes():
     table = jaxecg.delineate(1000 * made.signal, FS, unit="µV").to_pandas()
     ms = 1000 / FS
     expected = {
-        "rr_ms": table.r.diff() * ms,
+        "rr_ms": table.precise_s.diff() * 1000,
         "pr_ms": (table.qrs_on - table.p_on) * ms,
         "qrs_ms": (table.qrs_off - table.qrs_on) * ms,
         "qt_ms": (table.t_off - table.qrs_on) * ms,

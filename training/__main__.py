@@ -10,15 +10,22 @@ import numpy as np
 from jaxecg.io.weights import SHIPPED
 from jaxecg.methods.common.layers import Weights
 from training import beat_examples, beats, wave_examples, waves
-from training.corpus import FOLDS, fold_folder
+from training.corpus import FOLDS, fold_folder, scores_nstdb
 
 SEED = 0
 
 
 def beat_trainer(data: Path) -> Callable[[int | None, int], Weights]:
-    sizes = ((19_200, 256), (9_600, 64))
+    sizes = ((32_000, 64), (19_200, 256))
     sets = [beat_examples.make_examples(data, SEED + k, *size) for k in (0, 1) for size in sizes]
-    return partial(beats.train, sets)
+    noisy = beat_examples.make_examples(
+        data, SEED, 8_000, 64, beat_examples.excerpt_in_scored_noise
+    )
+
+    def train(held_out: int | None, seed: int) -> Weights:
+        return beats.train(sets if scores_nstdb(held_out) else [*sets, noisy], held_out, seed)
+
+    return train
 
 
 def wave_trainer(data: Path) -> Callable[[int | None, int], Weights]:

@@ -4,6 +4,7 @@ import numpy as np
 from jaxtyping import Float
 from numpy.random import Generator
 from scipy import fft
+from scipy.ndimage import gaussian_filter1d
 
 from jaxecg.synthetic.ecg import coloured_noise
 
@@ -15,6 +16,9 @@ FLUTTER_HZ, TREMOR_HZ = (3.5, 7), (5.2, 9)
 _NOISE_KINDS = {"recorded": 0.68, "white": 0.1, "coloured": 0.22}
 #: The same for how tall P waves relate to the beats.
 _CONDUCTION = {"every other blocked": 0.2, "at their own pace": 0.15, "conducted": 0.65}
+#: The probabilities that electrode motion is filtered, and that synthetic jolts are added to it.
+#: There is only one recording of it.
+_OTHER_ELECTRODES, _JOLTS = 0.4, 0.45
 
 
 def happens(rng: Generator, probability: float) -> bool:
@@ -79,6 +83,41 @@ def excerpt_of(rng: Generator, noise: list[Samples], n: int, fs: float) -> Sampl
     return np.interp(at, np.arange(len(piece)), piece - piece.mean()) * rng.choice([-1, 1])
 
 
+def jolts(rng: Generator, n: int, fs: float) -> Samples:
+    """Footsteps or tapping: bumps in a loose rhythm, of changing size and width, without T."""
+    period, looseness = rng.uniform(0.5, 1.4), rng.uniform(0.02, 0.2)
+    cycles = np.cumsum(
+        period * np.exp(looseness * rng.standard_normal(int(2 * n / fs / period) + 4))
+    )
+    x, t, sign = (
+        np.zeros(n),
+        np.arange(-round(0.4 * fs), round(0.4 * fs) + 1) / fs,
+        rng.choice([-1, 1]),
+    )
+    for strength in (1, rng.uniform(0, 0.9), rng.uniform(-0.4, 0.5)):
+        at = cycles - 1 - period * rng.random() + 0.03 * rng.standard_normal(len(cycles))
+        width = log_uniform(rng, 0.02, 0.05) * np.exp(0.25 * rng.standard_normal((len(at), 1)))
+        width = width * np.exp(0.25 * np.sign(t) * rng.standard_normal((len(at), 1)))
+        shapes = np.exp(-(np.abs(t / width) ** rng.uniform(1.3, 2)) / 2)
+        heights = sign * strength * np.exp(rng.uniform(0.3, 0.6) * rng.standard_normal(len(at)))
+        x += pulses(n, fs, at, heights, shapes)
+    x += rng.uniform(0.03, 0.15) * coloured_noise(rng, n, fs, 1, 12)
+    x += rng.uniform(0.1, 0.6) * coloured_noise(rng, n, fs, 0.05, 1)
+    return (x - x.mean()) / x.std()
+
+
+def electrode_motion(rng: Generator, noise: list[Samples], n: int, fs: float) -> Samples:
+    """From the first channel of the recorded noise, as it was or through other electrodes."""
+    x = excerpt_of(rng, noise[:1], n, fs)
+    if happens(rng, _JOLTS):
+        share = rng.uniform(0.6, 1)
+        x = share * jolts(rng, n, fs) + np.sqrt(1 - share**2) * x
+    if happens(rng, _OTHER_ELECTRODES):
+        x = band_limit(x, fs, log_uniform(rng, 0.1, 2), 150)
+        x += rng.uniform(-0.5, 1.5) * (x - gaussian_filter1d(x, fs * log_uniform(rng, 0.01, 0.05)))
+    return x
+
+
 def any_noise(rng: Generator, noise: list[Samples], n: int, fs: float) -> Samples:
     kind = one_of(rng, _NOISE_KINDS)
     if kind == "recorded":
@@ -97,8 +136,9 @@ def bursts(rng: Generator, n: int, fs: float) -> Samples:
 
 
 def pulses(n: int, fs: float, at: Times, height: Times | float, shape: Samples) -> Samples:
-    """A copy of `shape` centred on each time."""
-    index = np.round(at * fs).astype(int)[:, None] + np.arange(len(shape)) - len(shape) // 2
+    """A copy of `shape`, or one of its rows, centred on each time."""
+    width = np.shape(shape)[-1]
+    index = np.round(at * fs).astype(int)[:, None] + np.arange(width) - width // 2
     values = np.broadcast_to(np.reshape(height, (-1, 1)) * shape, index.shape)
     inside = (index >= 0) & (index < n)
     return np.bincount(index[inside], values[inside], n).astype(float)
@@ -149,3 +189,11 @@ def flutter(rng: Generator, n: int, fs: float, hertz: tuple[float, float]) -> Sa
     strength = rng.uniform(0.3, 1, (5, 1)) / harmonic ** rng.uniform(1, 2.5)
     wave = (strength * np.sin(harmonic * phase + rng.uniform(0, 7, (5, 1)))).sum(axis=0)
     return wave
+
+
+def swings(rng: Generator, n: int, fs: float) -> Samples:
+    """A rounded wave of one to three cycles a second, whose pace and height wander."""
+    pace, height = (coloured_noise(rng, n, fs, 0.05, 0.4) for _ in range(2))
+    phase = 2 * np.pi * rng.uniform(1, 3) * np.arange(n) / fs + pace
+    overtone = rng.uniform(0, 0.3) * np.sin(2 * phase + rng.uniform(0, 7))
+    return (np.sin(phase) + overtone) * (1 + 0.3 * height)

@@ -28,8 +28,10 @@ _NOISE, _SECOND_NOISE = 0.5, 0.08
 _NOISE_IN_BURSTS = 0.5
 _TREMOR = 0.06
 _TREMOR_IN_BURSTS = 0.4
-_ELECTRODE_MOTION = 0.12
+_ELECTRODE_MOTION = 0.18
 _ELECTRODE_POPS = 0.08
+#: Slow swings that dwarf the QRS, as from chest compressions or running.
+_SWINGS = 0.05
 _NARROW_BAND = 0.25
 _MAINS_HUM = 0.12
 _GAIN_CHANGE = 0.1
@@ -52,11 +54,7 @@ def change_heart(rng: Generator, excerpt: Excerpt) -> Excerpt:
     if happens(rng, _ATRIAL_FLUTTER):
         x += log_uniform(rng, 0.08, 0.9) * augment.flutter(rng, n, FS, augment.FLUTTER_HZ)
     if happens(rng, _TALL_T_WAVES):
-        # T is as wide and as late as the square root of RR.
-        root = np.sqrt(np.median(rr))
-        shape = np.hanning(int(FS * max(rng.uniform(0.15, 0.32) * root, 0.15)))
-        at = beats + rng.uniform(0.22, 0.33) * root
-        x += augment.pulses(n, FS, at, rng.uniform(0.4, 2) * rng.choice([-1, 1]), shape)
+        x = with_tall_t_waves(rng, replace(excerpt, signal=x)).signal
     ventricular, atrial = (0.02, 0.09), (0.13, 0.26)
     for seconds_before_r in (ventricular, atrial):
         if happens(rng, _PACING):
@@ -65,6 +63,15 @@ def change_heart(rng: Generator, excerpt: Excerpt) -> Excerpt:
     if happens(rng, _PAUSE):
         x, beats = _with_a_pause(rng, x, beats, rr)
     return replace(excerpt, signal=x, beats=beats)
+
+
+def with_tall_t_waves(rng: Generator, excerpt: Excerpt) -> Excerpt:
+    # T is as wide and as late as the square root of RR.
+    root = np.sqrt(min(np.median(np.diff(excerpt.beats)), 1.2))
+    shape = np.hanning(int(FS * max(rng.uniform(0.15, 0.32) * root, 0.15)))
+    at, height = excerpt.beats + rng.uniform(0.22, 0.33) * root, log_uniform(rng, 0.3, 2)
+    t_waves = augment.pulses(len(excerpt.signal), FS, at, height * rng.choice([-1, 1]), shape)
+    return replace(excerpt, signal=excerpt.signal + t_waves)
 
 
 def _some_of(rng: Generator, beats: Times, shares: list[float]) -> Times:
@@ -99,10 +106,11 @@ def change_recording(rng: Generator, excerpt: Excerpt, noise: list[Samples]) -> 
         x = x + tremor * (augment.bursts(rng, n, FS) if happens(rng, _TREMOR_IN_BURSTS) else 1)
         x += log_uniform(rng, 0.01, 0.15) * rng.standard_normal(n)
     if happens(rng, _ELECTRODE_MOTION):
-        # The first channel of the recorded noise is that of electrode motion.
-        x = x + rng.uniform(0.25, 1.1) * augment.excerpt_of(rng, noise[:1], n, FS)
+        x = x + rng.uniform(0.2, 1.1) * augment.electrode_motion(rng, noise, n, FS)
     if happens(rng, _ELECTRODE_POPS):
         x = x + augment.electrode_pops(rng, n, FS)
+    if happens(rng, _SWINGS):
+        x = x + log_uniform(rng, 0.3, 2.5) * augment.swings(rng, n, FS)
     if happens(rng, _NARROW_BAND):
         x = augment.band_limit(x, FS, log_uniform(rng, 0.2, 8), log_uniform(rng, 17, 90))
         # The filter moves the peaks away from their labels.

@@ -1,62 +1,63 @@
 """Augmented excerpts with known beats, turned into the scorer's inputs and targets."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Int
 from numpy.random import Generator
 
 from jaxecg.methods.common.tile import Tile, close_gaps
-from jaxecg.methods.fusion.candidates import DECIMATED_SLOT, Candidates, find_candidates
+from jaxecg.methods.fusion.candidates import find_candidates
 from jaxecg.methods.fusion.parameters import FusionParameters
 from jaxecg.slots import MARGIN, SLOT_S
-from training.augment import happens, one_of
-from training.beat_changes import change_heart, change_recording
+from training.augment import excerpt_of, happens, log_uniform, one_of
+from training.beat_changes import change_heart, change_recording, with_tall_t_waves
 from training.beat_excerpts import (
     FS,
     PER_SLOT,
     Excerpt,
-    excerpt_without_a_heart,
     normalised,
     real_excerpt,
     synthetic_excerpt,
 )
-from training.corpus import load, recorded_noise
+from training.beat_targets import Targets, targets_of
+from training.corpus import Recording, load, recorded_noise, scored_noise
+from training.fast_hearts import played_faster, sustained_tachycardia
+from training.model_labels import model_labelled
+from training.no_heart import excerpt_without_a_heart
 
-#: The probability of each source. LUDB's records of 10 s fill only the short tiles.
-_LONG_SOURCES = {"mitdb": 0.5, "qtdb": 0.33, "synthetic": 0.09, "no heart": 0.08}
-_SHORT_SOURCES = {"mitdb": 0.17, "qtdb": 0.1, "ludb": 0.55, "synthetic": 0.08, "no heart": 0.1}
+#: The probability of each source. Records of 10 s fill only the short tiles.
+_LONG_SOURCES = {
+    "mitdb": 0.37, "qtdb": 0.16, "svdb": 0.19, "cudb": 0.06, "cinc2017": 0.06, "synthetic": 0.05,
+    "no heart": 0.11,
+}  # fmt: skip
+_SHORT_SOURCES = {
+    "mitdb": 0.12, "qtdb": 0.05, "svdb": 0.05, "cudb": 0.02, "cinc2017": 0.05, "ludb": 0.22,
+    "chapman": 0.26, "tachycardia": 0.08, "synthetic": 0.05, "no heart": 0.1,
+}  # fmt: skip
+_MODEL_LABELLED = ("chapman", "cinc2017")
+#: The probability of each size of heart in a long and in a short tile, and how much faster than
+#: an adult's it is played.
+_LONG_HEARTS = {"adult": 0.96, "infant": 0.04}
+_SHORT_HEARTS = {"adult": 0.72, "infant": 0.25, "rodent": 0.03}
+_SPEEDS = {"infant": (1.4, 4.6), "rodent": (4.5, 10)}
 #: A tile is short below this length.
 _SHORT_S = 15
 #: The probability that a short tile is only partly filled, with at least 1.5 s.
-_PARTLY_FILLED = 0.3
+_PARTLY_FILLED = 0.2
 #: The probabilities that the heart and the recording may be changed at all. Some excerpts stay as
 #: they are, so that the networks' odds are right for ordinary recordings.
 _CHANGED_HEART, _CHANGED_RECORDING = 0.6, 0.7
+#: The probability that an infant's T waves are made tall, apart from the other changes.
+_TALL_T_IN_INFANTS = 0.2
+#: The probability that there is a heart under the scored noise.
+_HEART_UNDER_NOISE = 0.5
 
-#: A candidate within this distance of a label can be its beat.
-_MATCH_S = 0.13
-#: Another candidate within this distance counts less, since scoring would accept it too.
-_BESIDE_S, _BESIDE_WEIGHT = 0.15, 0.2
-#: So does a complex that the record's end cuts in two, which may be found or not.
-_CUT_S, _CUT_WEIGHT = 0.03, 0.3
 _CHUNK = 64
-
-
-class Targets(NamedTuple):
-    """For each slot's candidate: what the networks should predict, and how much that counts."""
-
-    is_beat: Float[np.ndarray, " slots"]
-    #: In the loss on `is_beat`.
-    weight: Float[np.ndarray, " slots"]
-    #: From the candidate to R, in samples at 90 Hz.
-    offset: Float[np.ndarray, " slots"]
-    #: 1 if R points the same way as the candidate.
-    polarity: Float[np.ndarray, " slots"]
-    #: In the loss on `offset` and `polarity`.
-    timing_weight: Float[np.ndarray, " slots"]
 
 
 class Examples(NamedTuple):
@@ -65,7 +66,32 @@ class Examples(NamedTuple):
     fold: Int[np.ndarray, " excerpts"]
 
 
-def _draw(rng: Generator, data: Path, slots: int) -> Excerpt:
+def _any_record(rng: Generator, folder: Path) -> Recording:
+    records = model_labelled(folder) if folder.name in _MODEL_LABELLED else load(folder)
+    while True:
+        record = records[rng.integers(len(records))]
+        if folder.name == "ludb" or record.has_labels("atr"):
+            return record
+
+
+def _heart(rng: Generator, data: Path, source: str, size: str, n: int) -> Excerpt | None:
+    if source == "tachycardia":
+        record = _any_record(rng, data / rng.choice(["mitdb", "svdb"]))
+        return normalised(sustained_tachycardia(rng, record, n))
+    speed = 1 if size == "adult" else log_uniform(rng, *_SPEEDS[size])
+    if source == "synthetic":
+        excerpt = synthetic_excerpt(rng, int(n * speed))
+    else:
+        excerpt = real_excerpt(rng, _any_record(rng, data / source), int(n * speed))
+    excerpt = normalised(excerpt)
+    if size != "rodent" and happens(rng, _CHANGED_HEART / speed):
+        excerpt = change_heart(rng, excerpt)
+    if size == "infant" and len(excerpt.beats) > 2 and happens(rng, _TALL_T_IN_INFANTS):
+        excerpt = with_tall_t_waves(rng, excerpt)
+    return excerpt if size == "adult" else played_faster(excerpt, speed)
+
+
+def any_excerpt(rng: Generator, data: Path, slots: int) -> Excerpt:
     n, is_short = (slots - 2 * MARGIN) * PER_SLOT, slots * SLOT_S < _SHORT_S
     if is_short and happens(rng, _PARTLY_FILLED):
         n = int(rng.uniform(1.5 * FS, n))
@@ -73,18 +99,22 @@ def _draw(rng: Generator, data: Path, slots: int) -> Excerpt:
     noise = recorded_noise(data)
     if source == "no heart":
         return excerpt_without_a_heart(rng, noise, n)
-    if source == "synthetic":
-        excerpt = synthetic_excerpt(rng, n)
-    else:
-        records = load(data / source)
-        record = records[rng.integers(len(records))]
-        while source != "ludb" and not record.has_labels("atr"):
-            record = records[rng.integers(len(records))]
-        excerpt = real_excerpt(rng, record, n)
-    excerpt = normalised(excerpt)
-    if happens(rng, _CHANGED_HEART):
-        excerpt = change_heart(rng, excerpt)
+    excerpt = None
+    while excerpt is None:
+        size = one_of(rng, _SHORT_HEARTS if is_short else _LONG_HEARTS)
+        excerpt = _heart(rng, data, source, size, n)
     return change_recording(rng, excerpt, noise) if happens(rng, _CHANGED_RECORDING) else excerpt
+
+
+def excerpt_in_scored_noise(rng: Generator, data: Path, slots: int) -> Excerpt:
+    """Of the two channels of real electrode motion, this is the one more like a heart."""
+    n = (slots - 2 * MARGIN) * PER_SLOT
+    motion = excerpt_of(rng, [scored_noise(data)], n, FS)
+    if not happens(rng, _HEART_UNDER_NOISE):
+        return Excerpt(motion, np.empty(0), np.ones(n, bool), timing_weight=0)
+    record = _any_record(rng, data / rng.choice(["mitdb", "svdb", "qtdb"]))
+    heart = normalised(real_excerpt(rng, record, n))
+    return replace(heart, signal=heart.signal + rng.uniform(0.1, 1) * motion[: len(heart.signal)])
 
 
 def _as_tile(excerpt: Excerpt, slots: int) -> Tile:
@@ -94,41 +124,23 @@ def _as_tile(excerpt: Excerpt, slots: int) -> Tile:
     return Tile(samples.astype(np.float32), recorded)
 
 
-def _targets(excerpt: Excerpt, found: Candidates) -> Targets:
-    """Of the eligible candidates at a label, the nearest and the largest are beats."""
-    n = len(excerpt.signal)
-    time = found.position * (SLOT_S / DECIMATED_SLOT) - MARGIN * SLOT_S
-    weight = (found.eligible & excerpt.known[(time * FS).astype(int).clip(0, n - 1)]) * 1.0
-    is_beat, offset, polarity = np.zeros((3, len(time)))
-    weight[(time < _CUT_S) | (time > n / FS - _CUT_S)] *= _CUT_WEIGHT
-    if len(excerpt.beats):
-        distance = np.where(found.eligible, np.abs(time - excerpt.beats[:, None]), np.inf)
-        matched = distance.min(axis=1) <= _MATCH_S
-        slot, beats = distance.argmin(axis=1)[matched], excerpt.beats[matched]
-        # Labels sit on the spike of a paced beat, or on another lead's peak.
-        largest = np.where(distance <= _MATCH_S, found.log_size, -np.inf).argmax(axis=1)[matched]
-        slot, beats = np.concatenate([slot, largest]), np.tile(beats, 2)
-        is_beat[slot] = 1
-        weight[(distance.min(axis=0) < _BESIDE_S) & (is_beat == 0)] *= _BESIDE_WEIGHT
-        offset[slot] = (beats - time[slot]) * DECIMATED_SLOT / SLOT_S
-        around = (np.round(beats * FS).astype(int)[:, None] + [-8, 0, 8]).clip(0, n - 1)
-        bulge = np.nan_to_num(excerpt.signal[around]) @ [-1, 2, -1]
-        polarity[slot] = bulge * found.sign[slot] > 0
-    columns = (is_beat, weight, offset, polarity, is_beat * weight * excerpt.timing_weight)
-    return Targets(*(column.astype(np.float32) for column in columns))
-
-
-def make_examples(data: Path, seed: int, count: int, slots: int) -> Examples:
+def make_examples(
+    data: Path,
+    seed: int,
+    count: int,
+    slots: int,
+    draw: Callable[[Generator, Path, int], Excerpt] = any_excerpt,
+) -> Examples:
     rng = np.random.default_rng([seed, slots])
     front_end = jax.jit(jax.vmap(lambda tile: find_candidates(tile, FusionParameters())))
     close = jax.jit(close_gaps)
     rows = []
     for _ in range(count // _CHUNK):
-        excerpts = [_draw(rng, data, slots) for _ in range(_CHUNK)]
+        excerpts = [draw(rng, data, slots) for _ in range(_CHUNK)]
         tiles = [_as_tile(excerpt, slots) for excerpt in excerpts]
         tiles = [jax.device_get(close(t)[0]) if np.isnan(t.samples).any() else t for t in tiles]
         found = jax.device_get(front_end(jax.tree.map(lambda *x: np.stack(x), *tiles)))
         for row, (excerpt, tile) in enumerate(zip(excerpts, tiles, strict=True)):
             own = jax.tree.map(lambda x, row=row: x[row], found)
-            rows.append(Examples(tile, _targets(excerpt, own), np.array(excerpt.fold)))
+            rows.append(Examples(tile, targets_of(excerpt, own), np.array(excerpt.fold)))
     return jax.tree.map(lambda *x: np.stack(x), *rows)

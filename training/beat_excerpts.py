@@ -1,4 +1,4 @@
-"""Excerpts with known beats: real ECG in another rhythm or lead, synthetic ECG, and no ECG.
+"""Excerpts with known beats: real ECG in another rhythm or lead, and synthetic ECG.
 
 The constants are probabilities, unless they say otherwise.
 """
@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from jaxtyping import Bool
 from numpy.random import Generator
+from scipy.ndimage import map_coordinates
 
 from jaxecg.slots import SLOT_S
 from jaxecg.synthetic.ecg import random_heart, synthesise
@@ -18,6 +19,7 @@ from training.corpus import NO_FOLD, Recording, fold_of
 #: All excerpts have this many samples in a slot: 360 Hz.
 PER_SLOT = 64
 FS = PER_SLOT / SLOT_S
+_COARSE_HZ = 200
 
 #: A real excerpt is played faster or slower.
 _OTHER_SPEED = 0.7
@@ -37,12 +39,6 @@ _ON_THE_PEAK = 1.0
 _IN_THE_COMPLEX = 0.3
 _FROM_ANOTHER_LEAD = 0.02
 
-#: What a signal without a heart is: noise with something added, or noise alone.
-_WITHOUT_A_HEART = {
-    "hum": 0.15, "sine": 0.15, "white": 0.15, "coarse steps": 0.1, "pops": 0.15, "tremor": 0.08,
-    "noise alone": 0.22,
-}  # fmt: skip
-
 
 @dataclass(frozen=True)
 class Excerpt:
@@ -54,6 +50,10 @@ class Excerpt:
     #: How far the labels can be trusted to lie on this signal's R peak, from 0 to 1.
     timing_weight: float
     fold: int = NO_FOLD
+    #: How many times narrower than an adult's its waves are.
+    speed: float = 1.0
+    #: The heart is faster than the slots can follow, so no beat may be marked.
+    too_fast: bool = False
 
 
 def _new_rate_bpm(rng: Generator) -> float:
@@ -99,11 +99,13 @@ def real_excerpt(rng: Generator, record: Recording, n: int) -> Excerpt:
     x, timing_weight = piece[:, lead], _IN_THE_COMPLEX if labels_per_lead else _FROM_ANOTHER_LEAD
     if record.database == "mitdb" and lead == 0:
         timing_weight = _ON_THE_PEAK
-    if happens(rng, _MIXED_LEADS):
+    if len(record.leads) > 1 and happens(rng, _MIXED_LEADS):
         other = piece[:, (lead + rng.integers(1, len(record.leads))) % len(record.leads)]
         x = x + _mixing_factor(rng, x, other, labels.beats - first) * other
         timing_weight = _FROM_ANOTHER_LEAD
-    x = np.interp(at - first, np.arange(len(x)), x)
+    # Straight lines between few samples would leave corners, which the review would see.
+    order = 3 if record.fs < _COARSE_HZ else 1
+    x = map_coordinates(x, [at - first], float, order, mode="nearest")
 
     known = ~labels.in_flutter(at)
     # Only the span from the first label to the last is labelled in full.
@@ -125,25 +127,6 @@ def synthetic_excerpt(rng: Generator, n: int) -> Excerpt:
     skip = rng.integers(int(0.8 * FS))
     beats = (made.r - skip) / FS
     return Excerpt(made.signal[skip : skip + n], beats, np.ones(n, bool), _IN_THE_COMPLEX)
-
-
-def excerpt_without_a_heart(rng: Generator, noise: list[Samples], n: int) -> Excerpt:
-    kind = augment.one_of(rng, _WITHOUT_A_HEART)
-    x = augment.any_noise(rng, noise, n, FS)
-    if kind == "hum":
-        x = x * log_uniform(rng, 1e-5, 0.3) + augment.hum(rng, n, FS)
-    elif kind == "sine":
-        phase = np.arange(n) / FS * log_uniform(rng, 0.1, 45) * 2 * np.pi + rng.uniform(0, 7)
-        x = x * log_uniform(rng, 1e-5, 0.1) + np.sin(phase)
-    elif kind == "white":
-        x = rng.standard_normal(n)
-    elif kind == "coarse steps":
-        x = np.round(x * rng.uniform(0.1, 0.6))
-    elif kind == "pops":
-        x = x * log_uniform(rng, 1e-3, 0.3) + augment.electrode_pops(rng, n, FS)
-    elif kind == "tremor":
-        x = x * log_uniform(rng, 1e-2, 0.5) + augment.flutter(rng, n, FS, augment.TREMOR_HZ)
-    return Excerpt(x, np.empty(0), np.ones(n, bool), timing_weight=0)
 
 
 def normalised(excerpt: Excerpt) -> Excerpt:

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import warnings
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -16,7 +17,11 @@ FOLDS = 4
 #: Of an example that has no patient, and is always trained on.
 NO_FOLD = -1
 # Records of one person under two numbers.
-_SAME_PATIENT = {"mitdb/202": "mitdb/201", "qtdb/sele0122": "qtdb/sele0121"}
+_SAME_PATIENT = {
+    "mitdb/202": "mitdb/201",
+    "qtdb/sele0122": "qtdb/sele0121",
+    "qtdb/sele0124": "qtdb/sele0126",
+}
 
 
 @dataclass(frozen=True)
@@ -45,10 +50,12 @@ _cached_labels = cache(read_labels)
 
 
 def patient_of(record: Path) -> str:
-    """qtdb's `sel100` to `sel233` and nstdb's records are made from mitdb's."""
+    """nstdb's records are made from mitdb's, and many of qtdb's from mitdb's and svdb's."""
     name = f"{record.parent.name}/{record.name}"
     if borrowed := re.fullmatch(r"qtdb/sel([12]\d\d)|nstdb/(\d{3})e.*", name):
         name = f"mitdb/{borrowed[1] or borrowed[2]}"
+    if borrowed := re.fullmatch(r"qtdb/sel(8\d\d)", name):
+        name = f"svdb/{borrowed[1]}"
     return _SAME_PATIENT.get(name, name)
 
 
@@ -65,17 +72,37 @@ def load(folder: Path) -> list[Recording]:
     records = []
     for header in headers:
         path = header.with_suffix("")
-        found = wfdb.rdrecord(str(path), return_res=32)
+        try:
+            found = wfdb.rdrecord(str(path), return_res=32)
+        except ValueError as error:
+            # A few of chapman's headers are damaged at their source.
+            warnings.warn(f"{header} is left out, because it cannot be read: {error}", stacklevel=1)
+            continue
         records.append(Recording(path, found.fs, np.nan_to_num(found.p_signal), found.sig_name))
     return records
 
 
+def _noise_channels(data: Path, name: str) -> list[Float[np.ndarray, " n"]]:
+    (record,) = (record for record in load(data / "nstdb") if record.path.name == name)
+    return [(channel - channel.mean()) / channel.std() for channel in record.signal.T]
+
+
 @cache
 def recorded_noise(data: Path) -> list[Float[np.ndarray, " n"]]:
-    """nstdb's noise at 360 Hz, without the channel that is in the lead we are scored on."""
-    noise = {record.path.name: record.signal for record in load(data / "nstdb")}
-    channels = [noise["em"][:, 1]] * 4 + [*noise["ma"].T, *noise["bw"].T]
-    return [(channel - channel.mean()) / channel.std() for channel in channels]
+    """nstdb's noise at 360 Hz, without `scored_noise`."""
+    motion, muscle, wander = (_noise_channels(data, name) for name in ("em", "ma", "bw"))
+    return [motion[1]] * 4 + muscle + wander
+
+
+@cache
+def scored_noise(data: Path) -> Float[np.ndarray, " n"]:
+    """The electrode motion in the lead of nstdb that is scored."""
+    return _noise_channels(data, "em")[0]
+
+
+def scores_nstdb(fold: int | None) -> bool:
+    """The weights of such a fold must never see `scored_noise`."""
+    return fold in {fold_of("mitdb/118"), fold_of("mitdb/119")}
 
 
 def fold_folder(fold: int) -> Path:

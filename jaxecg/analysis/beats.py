@@ -7,16 +7,54 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxecg.analysis.kernels import beat_kernel
+from jaxecg.analysis.ragged import Ragged
+from jaxecg.analysis.steady import Records, steady_shifts
 from jaxecg.engine.options import Options
-from jaxecg.engine.stitching import TraceMarks, stitch_marks
+from jaxecg.engine.stitching import StitchedMarks, stitch_marks
 from jaxecg.engine.tiling import Trace
-from jaxecg.methods.common.quality import LEAST_SHARE, holds_ecg
+from jaxecg.methods.common.marks import Complexes
+from jaxecg.methods.common.quality import (
+    LEAST_SHARE,
+    QUIET,
+    TOO_FAST,
+    USABLE,
+    holds_ecg,
+    is_chance,
+    is_too_fast,
+)
+
+NO_ECG = (
+    "no part of the signal looks like an ECG; check the lead and the sampling rate, and for a "
+    "small animal pass --time-scale"
+)
+FASTER_THAN_HUMAN = (
+    "the heart seems to beat more than 270 times a minute; check the sampling rate, and for an "
+    "animal pass --time-scale (time_scale in Python): 2 suits a rabbit, 4 a rat and 6 a mouse"
+)
+
+PerBeat = Float[np.ndarray, " beats"]
 
 
 class RecordBeats(NamedTuple):
     r: Int[np.ndarray, " beats"]
-    confidence: Float[np.ndarray, " beats"]
+    #: From `r` to the precise mark, in samples: at most half a one.
+    fraction: PerBeat
+    confidence: PerBeat
+    #: Those of `Complexes`, as means over the leads.
+    like_last: PerBeat
+    like_most: PerBeat
     usable: Bool[np.ndarray, " slots"]
+    too_fast: bool = False
+
+    def with_beats(self, r: Int[np.ndarray, " beats"]) -> "RecordBeats":
+        """With beats from elsewhere, of which only the samples are known."""
+        unknown = np.full(len(r), np.nan, np.float32)
+        return RecordBeats(r, np.zeros_like(unknown), unknown, unknown, unknown, self.usable)
+
+    @property
+    def message(self) -> str:
+        """Why there are no beats."""
+        return "" if len(self.r) else FASTER_THAN_HUMAN if self.too_fast else NO_ECG
 
     @property
     def usable_share(self) -> float:
@@ -32,16 +70,73 @@ class RecordBeats(NamedTuple):
         return np.minimum(edges.reshape(-1, 2) * trace.per_slot, trace.length)
 
 
+_EMPTY = np.empty(0, np.float32)
+_NOTHING = RecordBeats(np.empty(0, np.int64), _EMPTY, _EMPTY, _EMPTY, _EMPTY, np.empty(0, bool))
+
+
 def find_beats(traces: Sequence[Trace], method: str, options: Options) -> list[RecordBeats]:
     """A trace that holds no ECG has no beats, and nothing of it is usable."""
-    kernel = beat_kernel(method, options.weights)
-    return list(map(_as_beats, stitch_marks(kernel, traces, options)))
+    found = [_NOTHING] * len(traces)
+    for marks in stitch_marks(beat_kernel(method, options.weights), traces, options):
+        numbers = marks.traces.tolist()
+        records = _records(marks, [traces[number] for number in numbers])
+        for number, beats in zip(numbers, records, strict=True):
+            found[number] = beats
+    return found
 
 
-def _as_beats(marks: TraceMarks) -> RecordBeats:
-    r, confidence, usable = marks
-    # In Python's own numbers, the share settles nearly every record far faster than `holds_ecg`.
-    usable_slots, slots = int(np.count_nonzero(usable)), len(usable)
-    if usable_slots >= LEAST_SHARE * slots or holds_ecg(usable, slots):
-        return RecordBeats(r, confidence, usable)
-    return RecordBeats(r[:0], confidence[:0], np.zeros_like(usable))
+def _records(marks: StitchedMarks, traces: Sequence[Trace]) -> list[RecordBeats]:
+    rows, complexes = Ragged(marks.marks), Complexes(*marks.complexes)
+    shift = steady_shifts(complexes, Records(rows.owner, len(traces)), traces[0].per_slot)
+    moved = np.rint(shift)
+    last_sample = rows.repeat([trace.length - 1 for trace in traces])
+    r = (marks.position + moved.astype(np.int64)).clip(0, last_sample)
+    fraction, confidence = np.asarray(shift - moved), marks.confidence
+    like_last, like_most = _over_leads(complexes)
+
+    first_slot = np.cumsum(marks.slots) - marks.slots
+    usable = _with_pauses(marks.grade, first_slot)
+    usable_slots, fast_slots = (
+        np.add.reduceat(marks.grade == grade, first_slot, dtype=int) for grade in (USABLE, TOO_FAST)
+    )
+    too_fast = is_too_fast(fast_slots, usable_slots, marks.slots)
+    log_doubt = np.log(np.maximum(1 - confidence, 1e-7))
+    all_false = np.exp(np.bincount(rows.owner, log_doubt, len(traces)))
+    is_refused = too_fast | is_chance(marks.marks, all_false, marks.slots)
+    # The share settles nearly every record, and far faster than `holds_ecg`.
+    is_plain = usable_slots >= LEAST_SHARE * marks.slots
+
+    records = []
+    facts = (x.tolist() for x in (first_slot, marks.slots, is_plain, is_refused, too_fast))
+    for beats, first, count, plain, refused, fast in zip(rows.spans(), *facts, strict=True):
+        slots = slice(first, first + count)
+        if not refused and (plain or holds_ecg(marks.grade[slots] == USABLE, count)):
+            own = r[beats], fraction[beats], confidence[beats], like_last[beats], like_most[beats]
+            records.append(RecordBeats(*own, usable[slots]))
+        else:
+            records.append(_NOTHING._replace(usable=np.zeros(count, bool), too_fast=fast))
+    return records
+
+
+def _over_leads(complexes: Complexes) -> list[PerBeat]:
+    shown = complexes.sign != 0
+    leads = np.maximum(shown.sum(axis=0, dtype=np.float32), 1)
+    return [
+        np.asarray(x * shown).sum(axis=0) / leads
+        for x in (complexes.like_last, complexes.like_most)
+    ]
+
+
+def _with_pauses(
+    grade: Int[np.ndarray, " slots"], first_slot: Int[np.ndarray, " records"]
+) -> Bool[np.ndarray, " slots"]:
+    """The usable slots, and each run of quiet ones that has usable ones of its record around it."""
+    usable, quiet = grade == USABLE, np.flatnonzero(grade == QUIET)
+    if len(quiet):
+        begins = np.diff(quiet, prepend=-2) > 1
+        before, after = quiet[begins] - 1, quiet[np.roll(begins, -1)] + 1
+        bounds = np.append(first_slot, len(grade))
+        inside = bounds.searchsorted(before, "right") == bounds.searchsorted(after, "right")
+        is_pause = inside & usable[before] & usable[after % len(grade)]
+        usable[quiet] = is_pause[np.cumsum(begins) - 1]
+    return usable

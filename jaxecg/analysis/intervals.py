@@ -1,11 +1,9 @@
-"""The intervals of each beat, and the rate and variability of each record."""
+"""The intervals of each beat."""
 
 from collections.abc import Mapping
 
 import numpy as np
 from jaxtyping import Float
-
-from jaxecg.analysis.ragged import Ragged
 
 PerBeat = Float[np.ndarray, " beats"]
 
@@ -26,14 +24,4 @@ def wave_intervals(
         "qt_ms": qt,
         "qtc_bazett_ms": qt / np.sqrt(rr_ms / 1000),
         "qtc_fridericia_ms": qt / np.cbrt(rr_ms / 1000),
-    }
-
-
-def rr_statistics(rr_ms: PerBeat, rows: Ragged) -> dict[str, Float[np.ndarray, " records"]]:
-    """A record's first RR is NaN, so no successive difference spans two records."""
-    mean = rows.means(rr_ms)
-    return {
-        "heart_rate_bpm": 60_000 / mean,
-        "sdnn_ms": np.sqrt(rows.means((rr_ms - rows.repeat(mean)) ** 2, ddof=1)),
-        "rmssd_ms": np.sqrt(rows.means(np.diff(rr_ms, prepend=np.nan) ** 2)),
     }

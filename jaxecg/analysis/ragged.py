@@ -7,7 +7,7 @@ finding them. A `Ragged` says which rows are whose, and all records are done in 
 from itertools import pairwise
 
 import numpy as np
-from jaxtyping import Float, Shaped
+from jaxtyping import Float, Int, Shaped
 from numpy.typing import ArrayLike
 
 
@@ -34,6 +34,10 @@ class Ragged:
         """Each row's number within its group."""
         return np.arange(len(self.owner)) - self.starts[self.owner]
 
+    def known(self, x: Float[np.ndarray, " rows"]) -> Int[np.ndarray, " groups"]:
+        """How many of each group's values are not NaN."""
+        return np.bincount(self.owner[~np.isnan(x)], minlength=len(self.counts))
+
     def means(self, x: Float[np.ndarray, " rows"], ddof: int = 0) -> Float[np.ndarray, " groups"]:
         """Each group's sum without NaN, over their count less `ddof`; NaN if too few are left."""
         known, has_rows = ~np.isnan(x), self.counts > 0
@@ -53,3 +57,14 @@ class Ragged:
         first = np.cumsum(count) - count
         middle = (ordered[first + (count - 1) // 2] + ordered[first + count // 2]) / 2
         return np.where(count > 0, middle, np.nan)
+
+    def running_means(
+        self, x: Float[np.ndarray, " rows"], reach: int
+    ) -> Float[np.ndarray, " rows"]:
+        """The mean without NaN of the rows of the same group within `reach` rows of each."""
+        row, known = np.arange(len(x)), ~np.isnan(x)
+        first = np.maximum(row - reach, self.repeat(self.starts[:-1]))
+        stop = np.minimum(row + reach + 1, self.repeat(self.starts[1:]))
+        sums = (np.append(0, np.cumsum(values)) for values in (np.where(known, x, 0), known))
+        total, count = (before[stop] - before[first] for before in sums)
+        return total / np.where(count > 0, count, np.nan)

@@ -1,6 +1,7 @@
 """The beats of many records as columns, with their RR intervals."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ class BeatSeries(NamedTuple):
     #: Which beats are whose.
     rows: Ragged
     r: Int[np.ndarray, " beats"]
+    #: The time of the mark, in samples and their fractions.
+    precise: Float[np.ndarray, " beats"]
     confidence: Float[np.ndarray, " beats"]
     fs: Float[np.ndarray, " beats"]
     #: NaN for a record's first beat, and across unusable signal.
@@ -26,20 +29,29 @@ class BeatSeries(NamedTuple):
     usable: Bool[np.ndarray, " beats"]
 
     def columns(self) -> dict[str, np.ndarray]:
-        """Those of `tables.BEAT`."""
-        return {"r": self.r, "time_s": self.r / self.fs, "confidence": self.confidence}
+        """Those of `tables.BEAT` and `tables.PRECISE_TIME`."""
+        return {
+            "r": self.r,
+            "time_s": self.r / self.fs,
+            "confidence": self.confidence,
+            "precise_s": self.precise / self.fs,
+        }
+
+
+def joined(records: Sequence[RecordBeats], field: str) -> Float[np.ndarray, " beats"]:
+    return np.concatenate([np.empty(0, np.float32), *map(attrgetter(field), records)])
 
 
 def beat_series(signals: Sequence[Signal], records: Sequence[RecordBeats]) -> BeatSeries:
     rows = Ragged([len(own.r) for own in records])
     r = np.concatenate([np.empty(0, np.int64), *(own.r for own in records)])
-    confidence = np.concatenate([np.empty(0, np.float32), *(own.confidence for own in records)])
+    precise, confidence = r + joined(records, "fraction"), joined(records, "confidence")
     fs = rows.repeat([signal.fs for signal in signals])
     per_slot = rows.repeat(np.array([signal.together.per_slot for signal in signals], int))
     usable, stretch = _stretches(records, rows, r // per_slot)
     has_rr = usable & (np.diff(stretch, prepend=-1) == 0)
-    rr_ms = np.where(has_rr, np.diff(r, prepend=0), np.nan) * (1000 / fs)
-    return BeatSeries(records, rows, r, confidence, fs, rr_ms, usable)
+    rr_ms = np.where(has_rr, np.diff(precise, prepend=0), np.nan) * (1000 / fs)
+    return BeatSeries(records, rows, r, precise, confidence, fs, rr_ms, usable)
 
 
 def _stretches(

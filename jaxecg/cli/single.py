@@ -55,9 +55,11 @@ def detect(method: str, **where: Any) -> None:
         "\n".join(["sample,time_s", *(f"{r},{r / signal.fs:.6f}" for r in found.r.tolist())])
     )
     outcome = f"{len(found.r):,} beats, {found.usable_share:.0%} of the signal usable"
+    if not len(found.r):
+        outcome = f"no usable ECG: {found.message}"
     names = printable(", ".join(leads.names))
     click.echo(
-        f"lead {names} at {signal.fs:g} Hz: {outcome if len(found.r) else 'no usable ECG'}",
+        f"lead {names} at {signal.fs:g} Hz: {outcome}",
         err=True,
     )
 

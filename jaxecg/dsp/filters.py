@@ -1,11 +1,12 @@
 """Finite impulse response filters: their design, and fast ways to apply them."""
 
 from contextlib import suppress
-from functools import cache, reduce
+from functools import cache, partial, reduce
 
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import custom_jvp, jvp, lax
+from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
@@ -23,6 +24,38 @@ def matmul(
 ) -> Float[Array, "... m"]:
     """A matrix product in full float32, which GPUs would otherwise round to TF32."""
     return jnp.matmul(a, jnp.asarray(b, a.dtype), precision=lax.Precision.HIGHEST)
+
+
+def _times_transposed(filters: Array, rows: Array) -> Array:
+    return matmul(filters, rows.T)
+
+
+_over_all_rows = custom_vmap(_times_transposed)
+
+
+@_over_all_rows.def_vmap
+def _more_rows(size: int, batched: list[bool], filters: Array, rows: Array) -> tuple[Array, bool]:
+    merged = _over_all_rows(filters, rows.reshape(-1, rows.shape[-1]))
+    return merged.reshape(len(filters), size, -1).swapaxes(0, 1), True
+
+
+@custom_jvp
+def filter_rows(filters: Float[Array, "m k"], rows: Float[Array, "n k"]) -> Float[Array, "m n"]:
+    """`filters @ rows.T`. Mapped over `rows` it stays one product, which spares XLA a transpose."""
+    return _over_all_rows(filters, rows)
+
+
+# `custom_vmap` has no gradient of its own.
+filter_rows.defjvp(partial(jvp, _times_transposed))
+
+
+def stored(x: Float[Array, "rows n"]) -> Float[Array, "rows n"]:
+    """The same few rows of finite numbers, written to memory.
+
+    XLA would fuse a stack of rows into what reads it, and on a CPU that loop is not vectorised.
+    Only a product stops it.
+    """
+    return matmul(jnp.eye(len(x), dtype=x.dtype), x)
 
 
 def short_fir(x: Float[Array, " n"], taps: Float[np.ndarray, " k"]) -> Float[Array, " n-k+1"]:

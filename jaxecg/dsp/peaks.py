@@ -11,7 +11,7 @@ _TINY = 2e-38
 
 
 def row_peaks(
-    rows: Float[Array, "... k"], nonnegative: bool = False
+    rows: Float[Array, "... k"], nonnegative: bool = False, axis: int = -1
 ) -> tuple[Float[Array, "..."], Int[Array, "..."]]:
     """Maximum and its column in each float32 row, in one pass.
 
@@ -19,16 +19,16 @@ def row_peaks(
     only in those log2(k) bits count as equal, and the first of them wins. Rows that are
     known to be `nonnegative` and finite take a faster path.
     """
-    width = rows.shape[-1]
+    width = rows.shape[axis]
     mask = (1 << (width - 1).bit_length()) - 1
-    column = jnp.arange(width, dtype=jnp.int32)
+    column = lax.broadcasted_iota(jnp.int32, rows.shape, axis % rows.ndim)
     if nonnegative:
         bits = lax.bitcast_convert_type(rows + _TINY, jnp.int32)
         tagged = lax.bitcast_convert_type((bits | mask) - column, jnp.float32)
-        best = lax.bitcast_convert_type(tagged.max(axis=-1), jnp.int32)
+        best = lax.bitcast_convert_type(tagged.max(axis=axis), jnp.int32)
     else:
         ordered = _flip_negatives(lax.bitcast_convert_type(rows, jnp.int32))
-        best = ((ordered | mask) - column).max(axis=-1)
+        best = ((ordered | mask) - column).max(axis=axis)
     value = lax.bitcast_convert_type(_flip_negatives(best) & ~mask, jnp.float32)
     return value, ~best & mask
 
@@ -36,6 +36,15 @@ def row_peaks(
 def _flip_negatives(bits: Int[Array, "..."]) -> Int[Array, "..."]:
     """Between float bits and integers that sort like the floats; its own inverse."""
     return bits ^ ((bits >> 31) & 0x7FFFFFFF)
+
+
+def parabola_top(
+    before: Float[Array, "..."], at: Float[Array, "..."], after: Float[Array, "..."]
+) -> tuple[Float[Array, "..."], Float[Array, "..."]]:
+    """The height of the parabola through three samples, and its place within half a sample."""
+    bend = jnp.maximum(2 * at - before - after, _TINY)
+    place = ((after - before) / (2 * bend)).clip(-0.5, 0.5)
+    return at + place * (after - before - place * bend) / 2, place
 
 
 def is_local_maximum(x: Float[Array, " n"]) -> Bool[Array, " n"]:

@@ -14,33 +14,42 @@ from jaxecg.arithmetic import ceil_div
 from jaxecg.dsp.filters import matmul
 
 _BLOCK = 64
-_MOST_STEPS = 56
+#: Fewer columns than this are not worth a step of their own.
 _SMALLEST_STEP = 64
 
 
 def update_chosen(
-    compute: Callable[[Any, Int[Array, " k"], Int[Array, " k"]], Float[Array, "m k"]],
+    compute: Callable[..., Float[Array, "m k"]],
     chosen: Bool[Array, " n"],
     values: Float[Array, "m n"],
     sources: Any,
+    *,
+    shared: tuple[Any, ...] = (),
+    context: int = 0,
+    most_steps: int = 56,
 ) -> Float[Array, "m n"]:
-    """Replace each chosen column of `values` by `compute(sources, member, column)`.
+    """Replace each chosen column of `values` by `compute(*shared, sources, member, column)`.
 
     Under `vmap`, the chosen columns of all members share one loop, so the work follows their total
-    and not the worst member. `compute` gets `sources` with a leading member axis. The loop has at
-    most 56 steps.
+    and not the worst member. `compute` gets `sources` with a leading member axis. `shared` is for
+    traced values that are the same for all members, which `compute` may not close over. The loop
+    has `most_steps` if all are chosen.
+
+    The columns come in order, with `context` more on each side for which `compute` gives no result.
+    Where there are no more, their member is one past the last.
     """
 
     @custom_vmap
-    def over_members(chosen: Array, values: Array, sources: Any) -> Array:
+    def over_members(chosen: Array, values: Array, sources: Any, shared: Any) -> Array:
         members, n = chosen.shape
         order, count = true_first(chosen.reshape(-1))
-        width = max(min(_SMALLEST_STEP, len(order)), ceil_div(len(order), _MOST_STEPS))
+        width = max(min(_SMALLEST_STEP, len(order)), ceil_div(len(order), most_steps))
+        order = jnp.pad(order, context, constant_values=members * n)
+        own = slice(context, context + width)
 
         def step(turn: Array, flat: Array) -> Array:
-            at = lax.dynamic_slice(order, (turn * width,), (width,))
-            inside = jnp.minimum(at, members * n - 1)
-            return flat.at[:, at].set(compute(sources, inside // n, inside % n), mode="drop")
+            at = lax.dynamic_slice(order, (turn * width,), (width + 2 * context,))
+            return flat.at[:, at[own]].set(compute(*shared, sources, at // n, at % n), mode="drop")
 
         flat = values.swapaxes(0, 1).reshape(-1, members * n)
         flat = lax.fori_loop(0, (count + width - 1) // width, step, flat)
@@ -52,10 +61,12 @@ def update_chosen(
             x = x if is_batched else jnp.broadcast_to(x, (size, *x.shape))
             return x.reshape(-1, *x.shape[2:])
 
-        result = over_members(*jax.tree.map(merge, list(arguments), batched))
+        result = over_members(
+            *jax.tree.map(merge, list(arguments[:-1]), batched[:-1]), arguments[-1]
+        )
         return result.reshape(size, -1, *result.shape[1:]), True
 
-    return over_members(*jax.tree.map(lambda x: x[None], (chosen, values, sources)))[0]
+    return over_members(*jax.tree.map(lambda x: x[None], (chosen, values, sources)), shared)[0]
 
 
 def member_windows(

@@ -12,6 +12,8 @@ from jaxecg.errors import JaxEcgError
 
 #: On a CPU, larger batches fall out of the cache and smaller ones pay for each call.
 CPU_BATCH_SLOTS = TILE_SLOTS[-1]
+#: A wide batch is up to this many times as large, and holds up to this many samples.
+_WIDEST, _WIDE_SAMPLES = 4, 1 << 20
 # Far above what the most demanding method needs at 1 kHz, with two batches in flight.
 _BYTES_PER_SLOT = 1 << 16
 
@@ -37,6 +39,11 @@ def batch_slots(options: Options, relative_memory: int = 1) -> int:
     if "bytes_limit" not in memory:
         return CPU_BATCH_SLOTS // relative_memory
     return max(memory["bytes_limit"] // _BYTES_PER_SLOT // relative_memory, TILE_SLOTS[0])
+
+
+def wide_cpu_batch(per_slot: int) -> int:
+    """Slots for a kernel of many small steps, where sharing those outweighs the cache."""
+    return CPU_BATCH_SLOTS * min(max(_WIDE_SAMPLES // (CPU_BATCH_SLOTS * per_slot), 1), _WIDEST)
 
 
 def within_memory(work: Callable[[Options], Result], options: Options) -> Result:

@@ -6,15 +6,17 @@ a function for each kind of result: marks, values at given positions, and sample
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
 from jaxecg.engine.devices import within_memory
 from jaxecg.engine.options import Options
 from jaxecg.engine.stream import Batch, stream
-from jaxecg.engine.tiling import HALO, Trace
+from jaxecg.engine.tiling import Trace
+from jaxecg.methods.common.quality import UNUSABLE
 from jaxecg.slots import EDGE_S, MARGIN, to_samples
 
 #: A slot that lacks more than this share of its samples could hide a mark, and is unusable.
@@ -23,79 +25,86 @@ _MAX_MISSING = 0.2
 Kernel = Callable[..., Any]
 #: Takes the number of a trace, the index of a first sample, and the samples from there on.
 Sink = Callable[[int, int, Float[np.ndarray, " n"]], None]
-#: Ascending sample indices, the confidence of each, and whether each slot is usable. A named tuple
-#: would show in the time that a ten-second trace takes.
-TraceMarks = tuple[
-    Int[np.ndarray, " marks"], Float[np.ndarray, " marks"], Bool[np.ndarray, " slots"]
-]
 
 _NO_POSITIONS = np.empty(0, np.int64)
-_NO_MARKS = (_NO_POSITIONS, np.empty(0, np.float32), np.empty(0, bool))
 
 
-def stitch_marks(kernel: Kernel, traces: Sequence[Trace], options: Options) -> list[TraceMarks]:
-    """For a kernel that gives `Detections`: at most one mark in each slot."""
+class StitchedMarks(NamedTuple):
+    """The marks of traces that were cut into tiles of one shape, one trace after the other."""
 
-    def work(options: Options) -> list[TraceMarks]:
-        tiles_of: list[list[TraceMarks]] = [[] for _ in traces]
-        for batch in stream(kernel, traces, options):
-            for piece, marks in zip(batch.pieces, _owned_marks(batch, traces), strict=True):
-                tiles_of[piece.trace].append(marks)
-        return [tiles[0] if len(tiles) == 1 else _joined(tiles) for tiles in tiles_of]
+    #: For each trace: its number, and how many marks and slots it has.
+    traces: Int[np.ndarray, " traces"]
+    marks: Int[np.ndarray, " traces"]
+    slots: Int[np.ndarray, " traces"]
+    #: Sample indices, ascending in each trace.
+    position: Int[np.ndarray, " marks"]
+    confidence: Float[np.ndarray, " marks"]
+    complexes: Float[np.ndarray, "fields leads marks"]
+    grade: Int[np.ndarray, " slots"]
+
+
+def stitch_marks(kernel: Kernel, traces: Sequence[Trace], options: Options) -> list[StitchedMarks]:
+    """For a kernel that gives `Detections`. A trace without samples is in no result.
+
+    Many traces are done at once throughout: a short one takes only microseconds.
+    """
+
+    def work(options: Options) -> list[StitchedMarks]:
+        batches = stream(kernel, traces, options, many_small_steps=True)
+        shapes = groupby(batches, lambda batch: batch.shape)
+        return [_joined([_owned_marks(batch, traces) for batch in own]) for _, own in shapes]
 
     return within_memory(work, options)
 
 
-def _joined(tiles: Sequence[TraceMarks]) -> TraceMarks:
-    position, confidence, usable = map(np.concatenate, zip(_NO_MARKS, *tiles, strict=True))
-    return position, confidence, usable
+def _joined(batches: Sequence[StitchedMarks]) -> StitchedMarks:
+    """In `batches`, each tile stands as a trace of its own."""
+    tiles = StitchedMarks(*(np.concatenate(x, axis=-1) for x in zip(*batches, strict=True)))
+    traces, first = np.unique(tiles.traces, return_index=True)
+    marks, slots = (np.add.reduceat(count, first) for count in (tiles.marks, tiles.slots))
+    return tiles._replace(traces=traces, marks=marks, slots=slots)
 
 
-def _owned_marks(batch: Batch, traces: Sequence[Trace]) -> list[TraceMarks]:
-    """Each tile's marks. The batch is done at once: a short trace takes only microseconds."""
+def _owned_marks(batch: Batch, traces: Sequence[Trace]) -> StitchedMarks:
     output, (_, slots, per_slot) = batch.output, batch.shape
-    numbers, *places = zip(*batch.pieces, strict=True)
-    origin, first_slot, stop_slot = np.array(places)
-    length = np.array([traces[number].length for number in numbers])
+    numbers, origin, first_slot, stop_slot = np.array(list(zip(*batch.pieces, strict=True)))
+    length = np.array([traces[piece.trace].length for piece in batch.pieces])
 
-    # All marks of the batch in one list, tile after tile, and the tile of each.
-    marked = np.flatnonzero(_without_halos(output.position >= 0, batch))
+    # All marks of the batch in one list, tile after tile.
+    marked = np.flatnonzero(output.position >= 0)
     tile = marked // slots
-    position = output.position.take(marked) + origin[tile]
+    slot, position = marked - tile * slots, output.position.take(marked) + origin[tile]
     edge = to_samples(EDGE_S, per_slot)
-    inside = (position >= edge) & (position < length[tile] - edge)
-    position, confidence = position[inside], output.confidence.take(marked[inside])
-    bounds = tile[inside].searchsorted(np.arange(len(numbers) + 1)).tolist()
+    kept = (slot >= first_slot[tile]) & (slot < stop_slot[tile])
+    kept &= (position >= edge) & (position < length[tile] - edge)
+    marked = marked[kept]
+    complexes = output.complexes.transpose(1, 2, 0, 3)
 
     # A trace's first and last tile also own its margins, which are no part of the trace.
-    past_trace = (length - origin - 1) // per_slot + 1
-    owned = (np.maximum(first_slot, MARGIN).tolist(), np.minimum(stop_slot, past_trace).tolist())
-    tiles = zip(bounds[:-1], bounds[1:], _usable(batch), *owned, strict=True)
-    return [
-        (position[begin:end], confidence[begin:end], usable[first:stop])
-        for begin, end, usable, first, stop in tiles
-    ]
+    first = np.maximum(first_slot, MARGIN)
+    stop = np.maximum(np.minimum(stop_slot, (length - origin - 1) // per_slot + 1), first)
+    every = np.arange(slots, dtype=np.int16)
+    owned = (every >= first[:, None].astype(np.int16)) & (every < stop[:, None].astype(np.int16))
+    return StitchedMarks(
+        traces=numbers,
+        marks=np.bincount(tile[kept], minlength=len(numbers)),
+        slots=stop - first,
+        position=position[kept],
+        confidence=output.confidence.take(marked),
+        complexes=complexes.reshape(*complexes.shape[:2], -1).take(marked, axis=2),
+        grade=_grades(batch)[owned],
+    )
 
 
-def _without_halos(
-    marked: Bool[np.ndarray, "tiles slots"], batch: Batch
-) -> Bool[np.ndarray, "tiles slots"]:
-    """Clear the slots that a tile does not own, in place. Small tiles hold whole traces."""
-    if batch.shape.slots > 2 * HALO:
-        for row, piece in zip(marked, batch.pieces, strict=True):
-            row[: piece.first_slot] = row[piece.stop_slot :] = False
-    return marked
-
-
-def _usable(batch: Batch) -> Bool[np.ndarray, "tiles slots"]:
-    """What the kernel calls usable, unless every lead has a gap there, which it cannot see."""
+def _grades(batch: Batch) -> Int[np.ndarray, "tiles slots"]:
+    """The kernel's, unless every lead has a gap there, which it cannot see."""
     if not batch.missing:
-        return batch.output.usable.copy()
+        return batch.output.grade
     leads, slots, per_slot = batch.shape
     in_gap = np.zeros((len(batch.pieces), leads, slots), bool)
     for (tile, lead), missing in batch.missing.items():
         in_gap[tile, lead] = missing.reshape(slots, per_slot).mean(axis=1) > _MAX_MISSING
-    return batch.output.usable & ~in_gap.all(axis=1)
+    return np.where(in_gap.all(axis=1), UNUSABLE, batch.output.grade)
 
 
 def stitch_at_anchors(

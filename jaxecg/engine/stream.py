@@ -11,7 +11,7 @@ from jaxtyping import Bool
 from jaxecg.arithmetic import ceil_div
 from jaxecg.engine.buffers import Buffer
 from jaxecg.engine.compiler import compiled
-from jaxecg.engine.devices import CPU_BATCH_SLOTS, batch_slots, local_devices
+from jaxecg.engine.devices import CPU_BATCH_SLOTS, batch_slots, local_devices, wide_cpu_batch
 from jaxecg.engine.options import Options
 from jaxecg.engine.tiling import SMALLEST_CUT, Piece, Shape, Trace, plan_tiles
 from jaxecg.methods.common.tile import Tile, close_gaps
@@ -30,7 +30,11 @@ class Batch(NamedTuple):
 
 
 def stream(
-    kernel: Callable[..., Any], traces: Sequence[Trace], options: Options, relative_memory: int = 1
+    kernel: Callable[..., Any],
+    traces: Sequence[Trace],
+    options: Options,
+    relative_memory: int = 1,
+    many_small_steps: bool = False,
 ) -> Iterator[Batch]:
     """Apply `kernel` to every tile. The pieces of one trace come in order."""
     devices = local_devices(options.device)
@@ -38,6 +42,8 @@ def stream(
     sizes = [size for size in options.tile_slots if size <= max(limit, SMALLEST_CUT)]
     for shape, pieces in plan_tiles(traces, sizes).items():
         rows = _rows(shape, len(pieces), limit)
+        if many_small_steps and limit == CPU_BATCH_SLOTS and not options.batch_slots:
+            rows = max(wide_cpu_batch(shape.per_slot) // (shape.leads * shape.slots), 1)
         depth = min(_IN_FLIGHT * len(devices), ceil_div(len(pieces), rows))
         buffers = [Buffer(shape, rows) for _ in range(depth)]
         pending: deque[Batch] = deque()

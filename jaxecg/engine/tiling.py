@@ -13,7 +13,7 @@ from jaxecg.slots import MARGIN
 #: Slots in a tile: room for 10 s, 30 s, 1 min, 3 min and 10 min.
 TILE_SLOTS = (64, 192, 384, 1280, 3584)
 #: Slots at each end of a tile that only give context. No method looks farther.
-HALO = 96
+HALO = 128
 #: Smaller tiles would be mostly halo, so they only take whole records.
 SMALLEST_CUT = 1280
 

@@ -17,6 +17,10 @@ from jaxecg.methods.registry import Method
 from jaxecg.runs.stages import stages_of
 from jaxecg.version import __version__
 
+#: Raised when results gain a column or one changes its meaning, whatever the method. An older
+#: folder still opens, but a run does not add to it: its parts would not agree.
+_TABLES_REVISION = 2
+
 
 @dataclass(frozen=True)
 class Job:
@@ -52,6 +56,7 @@ class Job:
         if self.kind == "results":
             for name in ("method", "lead", "waves", "denoise", "time_scale"):
                 settings[name] = getattr(self, name)
+            settings["tables_revision"] = _TABLES_REVISION
             settings["parameters"] = {
                 stage.name: _described(stage.method(self)) for stage in stages_of(self)
             }
@@ -69,6 +74,8 @@ def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     """In words. Parameters are named only if nothing that the user chose explains them."""
     found = dict(_changes(old, new, ""))
     found.pop("package_version", None)
+    if "tables_revision" in found:
+        found["tables_revision"] = "another release of jaxecg wrote it, with other columns"
     chosen = [text for name, text in found.items() if not name.startswith("parameters")]
     return chosen or list(found.values())
 

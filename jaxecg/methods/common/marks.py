@@ -14,6 +14,21 @@ from jaxecg.slots import NO_BEAT
 EMPTY_LOGIT = -12.0
 
 
+class Complexes(NamedTuple):
+    """What one lead shows of the QRS in each slot that has a beat. Distances are in samples."""
+
+    #: From the beat's position to the very peak.
+    shift: Float[Array, "..."]
+    #: 1 for a peak and -1 for a trough; 0 if the lead does not show the beat.
+    sign: Float[Array, "..."]
+    #: From that peak to another deflection that could as well be marked, and its sign; 0 if none.
+    rival: Float[Array, "..."]
+    rival_sign: Float[Array, "..."]
+    #: From 0 to 1: its likeness to the beat before, and its mean likeness to the beats around.
+    like_last: Float[Array, "..."]
+    like_most: Float[Array, "..."]
+
+
 class Detections(NamedTuple):
     """What leaves the device."""
 
@@ -21,7 +36,10 @@ class Detections(NamedTuple):
     position: Int[Array, " slots"]
     #: The probability that it is a beat; NaN from a method that gives none.
     confidence: Float[Array, " slots"]
-    usable: Bool[Array, " slots"]
+    #: One of the grades in `quality`.
+    grade: Int[Array, " slots"]
+    #: The fields of each lead's `Complexes`.
+    complexes: Float[Array, "fields leads slots"]
 
 
 class Marks(NamedTuple):
@@ -34,13 +52,16 @@ class Marks(NamedTuple):
     logit: Float[Array, " slots"]
     #: Expected errors per expected beat in the surrounding seconds: 0 to 1.
     error_rate: Float[Array, " slots"]
-    usable: Bool[Array, " slots"]
+    grade: Int[Array, " slots"]
+    #: After a vote, each field is (leads, slots).
+    complexes: Complexes
 
     def detections(self, calibrated: bool) -> Detections:
         position = jnp.where(self.beat, jnp.maximum(self.position, 0), NO_BEAT)
         probability = jax.nn.sigmoid(self.logit)
         confidence = probability if calibrated else probability * jnp.nan
-        return Detections(position, confidence, self.usable)
+        complexes = jnp.stack(self.complexes).reshape(len(self.complexes), -1, len(position))
+        return Detections(position, confidence, self.grade, complexes)
 
 
 def snap_to_extreme(

@@ -1,6 +1,6 @@
 """One list of beats from the marks of several leads."""
 
-from functools import reduce
+from functools import partial, reduce
 
 import jax
 import jax.numpy as jnp
@@ -8,8 +8,8 @@ from jaxtyping import Array, Float, Int
 
 from jaxecg.dsp.peaks import suppress
 from jaxecg.dsp.windows import neighbours
-from jaxecg.methods.common.marks import EMPTY_LOGIT, Marks
-from jaxecg.methods.common.quality import expected_error_rate, usable_slots
+from jaxecg.methods.common.marks import EMPTY_LOGIT, Complexes, Marks
+from jaxecg.methods.common.quality import USABLE, expected_error_rate, grade_slots
 from jaxecg.slots import to_samples
 
 #: Candidates of two leads within this distance are the same beat.
@@ -40,12 +40,10 @@ def detect_across_leads(leads: Marks, per_slot: int) -> Marks:
     proposed_logit = jnp.take_along_axis(leads.logit, proposer, axis=0)[0]
 
     reach = to_samples(_SAME_BEAT_S, per_slot)
-    support, seen_at = jax.vmap(lambda logit, at: _support(logit, at, proposed, reach))(
-        leads.logit, leads.position
-    )
+    support, seen_at, complexes = jax.vmap(lambda lead: _support(lead, proposed, reach))(leads)
     vote = (weight * support.clip(_LOWEST_VOTE, _HIGHEST_VOTE)).sum(axis=0) / weight.sum(axis=0)
 
-    # R comes from the first reliable lead, since a change of lead would show as jitter in RR.
+    # R comes from the first reliable lead. `analysis.steady` evens out a change of lead.
     reliable = (support > 0) & (weight > _RELIABLE_SHARE * weight.max(axis=0))
     first = jnp.take_along_axis(seen_at, jnp.argmax(reliable, axis=0)[None], axis=0)[0]
     position = jnp.where(reliable.any(axis=0), first, proposed)
@@ -57,23 +55,26 @@ def detect_across_leads(leads: Marks, per_slot: int) -> Marks:
         leads.error_rate.min(axis=0),
         expected_error_rate(jnp.where(beat, vote, EMPTY_LOGIT)) + _VOTE_PENALTY,
     )
-    usable = usable_slots(beat, error_rate, leads.usable.any(axis=0))
-    return Marks(beat, position, vote, error_rate, usable)
+    best_grade = leads.grade.max(axis=0)
+    is_usable_alone = best_grade == USABLE
+    grade = grade_slots(beat, jnp.where(is_usable_alone, error_rate, 1))
+    complexes = complexes._replace(
+        shift=complexes.shift + (seen_at - position), sign=complexes.sign * reliable
+    )
+    grade = jnp.where(is_usable_alone, grade, best_grade)
+    return Marks(beat, position, vote, error_rate, grade, complexes)
 
 
 def _support(
-    logit: Float[Array, " slots"],
-    position: Int[Array, " slots"],
-    proposed: Int[Array, " slots"],
-    reach: int,
-) -> tuple[Float[Array, " slots"], Int[Array, " slots"]]:
-    """One lead's highest logit within `reach` of each proposal, and its position."""
+    lead: Marks, proposed: Int[Array, " slots"], reach: int
+) -> tuple[Float[Array, " slots"], Int[Array, " slots"], Complexes]:
+    """One lead's highest logit within `reach` of each proposal, its position and its complex."""
     options = [
-        (jnp.where(jnp.abs(at - proposed) <= reach, value, EMPTY_LOGIT), at)
-        for value, at in zip(
-            neighbours(logit, -1, 1, EMPTY_LOGIT), neighbours(position, -1, 1), strict=True
+        (jnp.where(jnp.abs(at - proposed) <= reach, logit, EMPTY_LOGIT), at, Complexes(*complexes))
+        for logit, at, *complexes in zip(
+            neighbours(lead.logit, -1, 1, EMPTY_LOGIT),
+            *(neighbours(x, -1, 1) for x in (lead.position, *lead.complexes)),
+            strict=True,
         )
     ]
-    return reduce(
-        lambda a, b: (jnp.maximum(a[0], b[0]), jnp.where(b[0] > a[0], b[1], a[1])), options
-    )
+    return reduce(lambda a, b: jax.tree.map(partial(jnp.where, b[0] > a[0]), b, a), options)

@@ -14,24 +14,20 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxecg.dsp.filters import short_fir
 from jaxecg.dsp.marr import marr_taps
 from jaxecg.dsp.peaks import row_peaks, suppress
-from jaxecg.dsp.resample import resample_inner
 from jaxecg.dsp.windows import neighbours, shift, take_windows, window_max, window_sum
+from jaxecg.methods.common.decimation import DECIMATED_SLOT, ROUNDING, TRIM, decimate
 from jaxecg.methods.common.pooling import GROUP, group_sum, to_slots
 from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.fusion.parameters import FusionParameters
 from jaxecg.slots import SLOT_S, to_samples
 
-#: Samples in a slot after decimation: 90 Hz.
-DECIMATED_SLOT = 16
-#: Decimated samples that the low-pass filter takes from each end of a tile.
-TRIM = DECIMATED_SLOT // 4
 #: The log size of a slot without a candidate.
 EMPTY_LOG_SIZE = -80.0
 
 #: A Marr filter ends after this many of its widths, so that the wider one fits in a slot.
 _MARR_EXTENT = 3.4
-#: A flat line leaves float32 rounding of up to this share of its level, and of this energy at 0.
-_ROUNDING, _LEAST_ENERGY = 2e-6, 1e-34
+#: A flat line at 0 leaves this much energy.
+_LEAST_ENERGY = 1e-34
 #: A peak's direction is that of the signal's curvature over this many samples on either side.
 _CURVATURE_REACH = 2
 #: A window's amplitude is its candidate's size, plus these shares of the baseline's drift and of
@@ -98,8 +94,7 @@ def marr_energy(decimated: Float[Array, " n"], params: FusionParameters) -> Floa
 
 
 def find_candidates(tile: Tile, params: FusionParameters) -> Candidates:
-    cutoff = params.low_pass_hz * SLOT_S / DECIMATED_SLOT
-    decimated = resample_inner(tile.samples, tile.per_slot // 2, DECIMATED_SLOT // 2, cutoff)
+    decimated = decimate(tile, params.low_pass_hz)
     energy, position = _slot_peaks(marr_energy(decimated, params))
     size = jnp.sqrt(energy)
 
@@ -107,7 +102,7 @@ def find_candidates(tile: Tile, params: FusionParameters) -> Candidates:
     middle = width // 2
     window = take_windows(decimated, position - middle - TRIM, width)
     centre = window[:, middle]
-    present = tile.recorded & (size > _ROUNDING * jnp.abs(centre)) & (energy > _LEAST_ENERGY)
+    present = tile.recorded & (size > ROUNDING * jnp.abs(centre)) & (energy > _LEAST_ENERGY)
     eligible = suppress(present, energy, position, to_samples(params.merge_s, DECIMATED_SLOT), 1)
 
     flanks = window[:, middle - _CURVATURE_REACH] + window[:, middle + _CURVATURE_REACH]

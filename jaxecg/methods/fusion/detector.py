@@ -7,11 +7,21 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxecg.dsp.peaks import suppress
-from jaxecg.dsp.sparse import update_chosen
+from jaxecg.dsp.windows import shift
+from jaxecg.methods.common.complexes import for_each_beat
+from jaxecg.methods.common.holds import held_slots
 from jaxecg.methods.common.layers import Weights
-from jaxecg.methods.common.marks import EMPTY_LOGIT, Marks, snap_to_extreme
-from jaxecg.methods.common.quality import expected_error_rate, usable_slots
+from jaxecg.methods.common.marks import EMPTY_LOGIT, Marks
+from jaxecg.methods.common.pooling import group_sum, to_slots
+from jaxecg.methods.common.quality import (
+    QUIET,
+    TOO_FAST,
+    UNUSABLE,
+    expected_error_rate,
+    grade_slots,
+)
 from jaxecg.methods.common.tile import Tile
+from jaxecg.methods.fusion.alignment import align
 from jaxecg.methods.fusion.candidates import (
     DECIMATED_SLOT,
     TRIM,
@@ -20,60 +30,83 @@ from jaxecg.methods.fusion.candidates import (
     marr_energy,
 )
 from jaxecg.methods.fusion.parameters import FusionParameters
-from jaxecg.methods.fusion.review import review, scored_tile
+from jaxecg.methods.fusion.pauses import dwarfed_slots, quiet_slots
+from jaxecg.methods.fusion.review import PLACES, review
+from jaxecg.methods.fusion.review_features import scored_tile
 from jaxecg.methods.fusion.scorer import (
+    ASTRAY,
     LOGIT,
     OFFSET,
-    POLARITY,
+    SPEEDING,
+    is_crowded_out,
     is_doubtful,
-    near_likely_beat,
     score,
     to_logit,
 )
 from jaxecg.slots import to_samples
 
-#: R lies at most this many samples at 90 Hz from its candidate: 0.13 s.
-_LARGEST_OFFSET = 12
+#: The highest logit of a dwarfed beat. A few of those make their stretch unusable.
+_BARELY_A_BEAT = 0.2
 
 
 def detect(tile: Tile, params: FusionParameters, weights: Weights) -> Marks:
     found = find_candidates(tile, params)
     prediction = score(weights, found.window, found.window_scale, found.features)
     first_logit = jnp.where(found.eligible, prediction[LOGIT], EMPTY_LOGIT)
-    considered = found.eligible & near_likely_beat(first_logit, params)
-
-    doubtful = considered & is_doubtful(first_logit, params)
+    doubtful = found.eligible & is_doubtful(first_logit, prediction[ASTRAY], params)
+    doubtful &= ~is_crowded_out(first_logit, params)
     scored = scored_tile(tile, found, first_logit)
-    prediction = update_chosen(partial(review, weights), doubtful, prediction, scored)
-    logit = jnp.where(considered, prediction[LOGIT], EMPTY_LOGIT)
-    accepted = logit > to_logit(params.threshold)
+    prediction = review(weights, scored, prediction.at[LOGIT].set(first_logit), doubtful, params)
 
-    position = _r_peaks(tile, found, prediction, accepted, params)
+    too_fast = tile.recorded & _too_fast(prediction, doubtful, found.eligible)
+    logit = jnp.where(found.eligible & ~too_fast, prediction[LOGIT], EMPTY_LOGIT)
+    position = _r_positions(found, prediction[OFFSET], tile.per_slot)
     refractory = to_samples(params.refractory_s, tile.per_slot)
-    beat = suppress(accepted, logit, position, refractory, 2)
-    error_rate = expected_error_rate(logit)
-    return Marks(beat, position, logit, error_rate, usable_slots(beat, error_rate, tile.recorded))
+    stands = suppress(logit > EMPTY_LOGIT, logit, position, refractory, 3)
+    beat = stands & (logit > to_logit(params.threshold))
+    is_dwarfed = beat & dwarfed_slots(found, first_logit, params)
+    logit = jnp.where(is_dwarfed, jnp.minimum(logit, _BARELY_A_BEAT), logit)
+
+    is_sound = tile.recorded & ~held_slots(found.decimated, tile.recorded, beat)
+    # A candidate that lost to a better one is the same beat, or none: no error either way.
+    # Nor is doubt about a complex that the end of the signal cuts in two.
+    is_whole = shift(tile.recorded, 1) & shift(tile.recorded, -1)
+    counts = stands & (is_whole | (logit > to_logit(params.settled)))
+    standing = jnp.where(counts, logit, EMPTY_LOGIT)
+    error_rate = jnp.where(is_sound, expected_error_rate(standing), 1)
+    quiet = is_sound & quiet_slots(found, first_logit, beat, standing, params)
+    otherwise = jnp.where(too_fast, TOO_FAST, jnp.where(quiet, QUIET, UNUSABLE))
+    grade = grade_slots(beat, error_rate, otherwise)
+
+    complexes = for_each_beat(
+        partial(align, params), found.decimated, beat, position, tile.per_slot
+    )
+    moved = jnp.round(complexes.shift)
+    position += moved.astype(jnp.int32)
+    beat = suppress(beat, logit, position, tile.per_slot, 3)
+    complexes = complexes._replace(shift=complexes.shift - moved)
+    return Marks(beat, position, logit, error_rate, grade, complexes)
 
 
-def _r_peaks(
-    tile: Tile,
-    found: Candidates,
+def _too_fast(
     prediction: Float[Array, "3 slots"],
-    accepted: Bool[Array, " slots"],
-    params: FusionParameters,
+    reviewed: Bool[Array, " slots"],
+    eligible: Bool[Array, " slots"],
+) -> Bool[Array, " slots"]:
+    """In the surrounding four seconds, more candidates belong to such a heart than do not."""
+    opinion = jnp.where(reviewed, 2 * jax.nn.sigmoid(prediction[SPEEDING]) - 1, -1)
+    return to_slots(group_sum(opinion * eligible, 1) > 0)
+
+
+def _r_positions(
+    found: Candidates, offset: Float[Array, " slots"], per_slot: int
 ) -> Int[Array, " slots"]:
     """Where the networks put R, as an index of the original samples."""
     # Counted from the slot's start, so that float32 is exact however long the tile is.
-    slot = jnp.arange(len(accepted), dtype=jnp.int32)
+    slot = jnp.arange(len(offset), dtype=jnp.int32)
     in_slot = (found.position - slot * DECIMATED_SLOT).astype(jnp.float32)
-    in_slot += prediction[OFFSET].clip(-_LARGEST_OFFSET, _LARGEST_OFFSET)
-    in_slot = jnp.round(in_slot * (tile.per_slot / DECIMATED_SLOT)).astype(jnp.int32)
-    near = slot * tile.per_slot + in_slot
-    sign = jnp.where(prediction[POLARITY] > 0, found.sign, -found.sign)
-    reach = to_samples(params.snap_s, tile.per_slot)
-    # The rejected candidates all read the tile's first samples, which stay in the cache.
-    snapped = snap_to_extreme(tile.samples, jnp.where(accepted, near, 0), sign, reach)
-    return jnp.where(accepted, snapped, near)
+    in_slot += offset.clip(PLACES[0], PLACES[-1])
+    return slot * per_slot + jnp.round(in_slot * (per_slot / DECIMATED_SLOT)).astype(jnp.int32)
 
 
 def stages(tile: Tile, params: FusionParameters, weights: Weights) -> dict[str, Float[Array, " _"]]:

@@ -20,8 +20,19 @@ class FusionParameters:
     #: A candidate is a beat if its probability is above this.
     threshold: float = 0.5
     #: A candidate is reviewed if the scorer's probability lies between these two.
-    doubtful: tuple[float, float] = (0.025, 0.95)
-    #: Four seconds in which the scorer gives no candidate this probability hold no beat.
-    likely: float = 0.6
-    #: R moves to the extreme of the original samples within this distance.
-    snap_s: float = 0.003
+    doubtful: tuple[float, float] = (0.035, 0.9)
+    #: Between two sure beats that are at most `crowded_s` apart, it needs this probability.
+    doubtful_if_crowded: float = 0.2
+    crowded_s: float = 1.07
+    #: It is also reviewed if this is the probability that it lies beside the QRS.
+    astray: float = 0.25
+    #: It is reviewed again while neither a beat nor none has this probability.
+    settled: float = 0.92
+    #: That also takes news: the last round changed its neighbours' probabilities by this in all.
+    news: float = 0.3
+    #: A second deflection of this share of the marked one's height could be marked as well.
+    rival_height: float = 0.5
+    #: In a pause nothing is larger than this share of the beats around it.
+    pause_size: float = 0.4
+    #: A beat below this share of the size of those on both sides of it is in doubt.
+    dwarfed_size: float = 0.2

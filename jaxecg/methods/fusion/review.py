@@ -1,10 +1,7 @@
-"""The second network of `fusion`: a closer look at the few doubtful candidates.
+"""The second network of `fusion`: a closer look at the few doubtful candidates, in rounds.
 
-It sees a wider and a finer stretch of signal, and what the scorer made of the surrounding seconds:
-the rhythm, and the shape and size of the beats. The constants are part of what the weights learnt.
-
-The doubtful candidates of a whole batch are reviewed together. So each field of a `ScoredTile`
-comes with a leading axis of tiles here, and k candidates are named by their `tile` and `slot`.
+Each round sees what the round before made of the neighbours. So a few beats that have become likely
+vouch for the next ones, and a rhythm is found in which no complex was sure alone.
 """
 
 from typing import NamedTuple
@@ -13,173 +10,82 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
-from jaxecg.dsp.filters import matmul
-from jaxecg.dsp.resample import window_matrix
-from jaxecg.dsp.sparse import member_windows
-from jaxecg.methods.common.layers import Weights, compress, dense, relu
-from jaxecg.methods.common.tile import Tile, rescale_index
-from jaxecg.methods.fusion.candidates import DECIMATED_SLOT, EMPTY_LOG_SIZE, TRIM, Candidates
-from jaxecg.methods.fusion.rhythm import (
-    LOGIT_UNIT,
-    REACH,
-    Neighbours,
-    RhythmFeatures,
-    nearest_beats,
-    rhythm_features,
-)
+from jaxecg.dsp.peaks import row_peaks
+from jaxecg.dsp.sparse import update_chosen
+from jaxecg.methods.common.layers import Weights, dense, relu
+from jaxecg.methods.common.pooling import group_sum, to_slots
+from jaxecg.methods.fusion.parameters import FusionParameters
+from jaxecg.methods.fusion.review_features import ScoredTile, review_features
+from jaxecg.methods.fusion.scorer import LOGIT, to_logit
 
-#: Slots on either side whose candidates are shown one by one.
-_NEAR = 4
-#: The points in each view of the signal.
-_WAVEFORM_POINTS, _SLOPE_POINTS, _QRS_POINTS = (
-    4 * DECIMATED_SLOT,
-    2 * DECIMATED_SLOT,
-    DECIMATED_SLOT,
-)
-#: These bring each view, divided by the candidate's size, to about unit height.
-_WAVEFORM_GAIN, _SLOPE_GAIN, _QRS_GAIN = 0.2, 0.7, 0.3
-#: The scorer's logits, and log ratios of sizes (20 times), are cut off here.
-_LOGIT_LIMIT, _LOG_RATIO_LIMIT = 8, 3
+#: Each of the review's weights has two versions: for the first round, and for the later ones.
+LAYERS = ("review_in", "review_hidden", "review_out")
+#: Each round reaches 2.8 s farther. More would look beyond a tile's halo.
+_ROUNDS = 3
+#: Steps of a round if every candidate were in doubt. About one in a hundred is.
+_MOST_STEPS = 112
+#: The places from which the review chooses R's, in samples at 90 Hz from the candidate: ±0.13 s.
+PLACES = np.arange(-12, 12.5, 0.5, dtype=np.float32)
+#: R's place is the mean over those within this distance of the likeliest.
+_PLACE_REACH = 1
 
 
-class ScoredCandidates(NamedTuple):
-    #: Index in the tile at 90 Hz.
-    position: Int[Array, "... slots"]
-    logit: Float[Array, "... slots"]
-    log_size: Float[Array, "... slots"]
-    sign: Float[Array, "... slots"]
+class Opinion(NamedTuple):
+    """The review's outputs, all logits."""
+
+    is_beat: Float[Array, " k"]
+    too_fast: Float[Array, " k"]
+    #: For each of PLACES, that R is there.
+    place: Float[Array, "k places"]
 
 
-class ScoredTile(NamedTuple):
-    """All that the review reads."""
-
-    samples: Float[Array, "... n"]
-    decimated: Float[Array, "... m"]
-    #: With REACH empty slots added at each end, so that every candidate has all its neighbours.
-    candidates: ScoredCandidates
-
-
-class ReviewFeatures(NamedTuple):
-    """In the order of the network's inputs. Signal is upright, in units of the candidate's size."""
-
-    #: 0.71 s around the candidate at 90 Hz, which shows P and T.
-    waveform: Float[Array, "k 64"]
-    #: The slope over 0.18 s at 180 Hz, which tells a QRS from a spike or a slow wave.
-    slope: Float[Array, "k 32"]
-    #: Point by point, how far its QRS is from the closer of the last beat's and the next beat's.
-    unlike_nearest_beats: Float[Array, "k 16"]
-    #: The same for the two beats beyond them, which are the similar ones in bigeminy.
-    unlike_second_beats: Float[Array, "k 16"]
-    #: For the near slots: how far their candidates are from a whole number of slots away, their
-    #: logits, and their sizes.
-    near_lag: Float[Array, "k 8"]
-    near_logit: Float[Array, "k 8"]
-    near_log_ratio: Float[Array, "k 8"]
-    #: The scorer's own opinion.
-    logit: Float[Array, " k"]
-    rhythm: RhythmFeatures
-
-    def matrix(self) -> Float[Array, "k inputs"]:
-        *views, logit, rhythm = self
-        scalars = jnp.stack(jax.tree.leaves((logit, rhythm)), axis=1)
-        return jnp.concatenate([*jax.tree.leaves(views), scalars], axis=1)
-
-
-def scored_tile(tile: Tile, found: Candidates, logit: Float[Array, " slots"]) -> ScoredTile:
-    def padded(x: Array, fill: float) -> Array:
-        return lax.pad(x, jnp.asarray(fill, x.dtype), [(REACH, REACH, 0)])
-
-    in_slot = padded(found.position % DECIMATED_SLOT, 0)
-    candidates = ScoredCandidates(
-        position=in_slot + DECIMATED_SLOT * (jnp.arange(len(in_slot), dtype=jnp.int32) - REACH),
-        logit=padded(logit.clip(-_LOGIT_LIMIT, _LOGIT_LIMIT), -_LOGIT_LIMIT),
-        log_size=padded(found.log_size, EMPTY_LOG_SIZE),
-        sign=padded(found.sign, 1),
-    )
-    return ScoredTile(tile.samples, found.decimated, candidates)
-
-
-def review_features(
-    tiles: ScoredTile, tile: Int[Array, " k"], slot: Int[Array, " k"]
-) -> ReviewFeatures:
-    slot += REACH
-    own = _candidates_from(tiles, tile, slot, 1)
-    position, scale = own.position[:, 0], own.sign * jnp.exp(-own.log_size)
-
-    def neighbours(reach: int) -> Neighbours:
-        around = _candidates_from(tiles, tile, slot - reach, 2 * reach)
-        return Neighbours(
-            lag=(around.position - own.position).astype(jnp.float32),
-            logit=around.logit,
-            log_ratio=(around.log_size - own.log_size).clip(-_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT),
-            same_sign=around.sign * own.sign,
-        )
-
-    def decimated_around(centre: Int[Array, " k"], width: int) -> Float[Array, "k width"]:
-        return member_windows(tiles.decimated, tile, centre - TRIM - width // 2, width)
-
-    def qrs_at(centre: Int[Array, " k"]) -> Float[Array, "k points"]:
-        detrended = matmul(decimated_around(centre, _QRS_POINTS), _detrending_matrix())
-        return compress(_QRS_GAIN * scale * detrended)
-
-    own_qrs = qrs_at(position)
-
-    def unlike(*lags: Float[Array, " k"]) -> Float[Array, "k points"]:
-        others = [qrs_at(position + lag.astype(jnp.int32)) for lag in lags]
-        return jnp.minimum(*(jnp.abs(other - own_qrs) for other in others))
-
-    level = decimated_around(position, 1)
-    waveform = decimated_around(position, _WAVEFORM_POINTS) - level
-    near, far = neighbours(_NEAR), neighbours(REACH)
-    before, after = nearest_beats(far, -1), nearest_beats(far, 1)
-    return ReviewFeatures(
-        waveform=compress(_WAVEFORM_GAIN * scale * waveform),
-        slope=compress(_SLOPE_GAIN * scale * _slope(tiles, tile, position, level)),
-        unlike_nearest_beats=unlike(-before.first, after.first),
-        unlike_second_beats=unlike(-before.second, after.second),
-        near_lag=near.lag / DECIMATED_SLOT - np.arange(-_NEAR, _NEAR, dtype=np.float32),
-        near_logit=near.logit / LOGIT_UNIT,
-        near_log_ratio=near.log_ratio,
-        logit=own.logit[:, 0] / LOGIT_UNIT,
-        rhythm=rhythm_features(far, before, after),
-    )
-
-
-def _candidates_from(
-    tiles: ScoredTile, tile: Int[Array, " k"], first: Int[Array, " k"], count: int
-) -> ScoredCandidates:
-    """The candidates of `count` slots from each `first` on; each field is (k, count)."""
-    return ScoredCandidates(*(member_windows(x, tile, first, count) for x in tiles.candidates))
-
-
-def _slope(
-    tiles: ScoredTile,
-    tile: Int[Array, " k"],
-    position: Int[Array, " k"],
-    level: Float[Array, "k 1"],
-) -> Float[Array, "k points"]:
-    """Differences of the original samples over a slot's length, the same number at any rate."""
-    per_slot = tiles.samples.shape[1] // (tiles.candidates.position.shape[1] - 2 * REACH)
-    centre = rescale_index(position, DECIMATED_SLOT, per_slot)
-    samples = member_windows(tiles.samples, tile, centre - per_slot // 2, per_slot) - level
-    return matmul(samples, np.diff(window_matrix(per_slot, _SLOPE_POINTS + 1)))
-
-
-def _detrending_matrix() -> Float[np.ndarray, "points points"]:
-    """Subtracts the least-squares line."""
-    line = np.vander(np.arange(_QRS_POINTS), 2)
-    return np.eye(_QRS_POINTS) - line @ np.linalg.pinv(line)
-
-
-def review_network(weights: Weights, inputs: Float[Array, "k inputs"]) -> Float[Array, "k 3"]:
+def review_network(weights: Weights, inputs: Float[Array, "k inputs"]) -> Opinion:
     hidden = relu(dense(weights, "review_in", inputs))
-    return dense(weights, "review_out", relu(dense(weights, "review_hidden", hidden)))
+    outputs = dense(weights, "review_out", relu(dense(weights, "review_hidden", hidden)))
+    return Opinion(outputs[:, 0], outputs[:, 1], outputs[:, 2:])
 
 
-def review(
+def _likeliest_place(logit: Float[Array, "k places"]) -> Float[Array, " k"]:
+    """A mean over all places would lie between R and S, or between R and T."""
+    top, column = row_peaks(logit)
+    is_near = jnp.abs(PLACES - jnp.asarray(PLACES)[column, None]) <= _PLACE_REACH
+    weight = is_near * jnp.exp(logit - top[:, None])
+    return (weight * PLACES).sum(axis=1) / weight.sum(axis=1)
+
+
+def _opinions(
     weights: Weights, tiles: ScoredTile, tile: Int[Array, " k"], slot: Int[Array, " k"]
 ) -> Float[Array, "3 k"]:
     """New predictions for the given candidates, with the rows of the scorer's."""
-    return review_network(weights, review_features(tiles, tile, slot).matrix()).T
+    opinion = review_network(weights, review_features(tiles, tile, slot).matrix())
+    return jnp.stack([opinion.is_beat, _likeliest_place(opinion.place), opinion.too_fast])
+
+
+def review(
+    weights: Weights,
+    scored: ScoredTile,
+    prediction: Float[Array, "3 slots"],
+    doubtful: Bool[Array, " slots"],
+    params: FusionParameters,
+    rounds: int = _ROUNDS,
+) -> Float[Array, "3 slots"]:
+    """The scorer's prediction, with that of the doubtful candidates replaced."""
+
+    versions = {name: jnp.asarray(x) for name, x in weights.items() if name.startswith(LAYERS)}
+
+    def one_round(state: tuple[Array, Array], version: Array) -> tuple[tuple[Array, Array], None]:
+        prediction, doubtful = state
+        own = {name: x[version] for name, x in versions.items()}
+        tile = scored.with_logit(prediction[LOGIT])
+        revised = update_chosen(
+            _opinions, doubtful, prediction, tile, shared=(own,), most_steps=_MOST_STEPS
+        )
+        change = jnp.abs(jax.nn.sigmoid(revised[LOGIT]) - jax.nn.sigmoid(prediction[LOGIT]))
+        doubtful &= jnp.abs(revised[LOGIT]) < to_logit(params.settled)
+        doubtful &= to_slots(group_sum(change, 1)) - change > params.news
+        return (revised, doubtful), None
+
+    is_later = jnp.minimum(jnp.arange(rounds, dtype=jnp.int32), 1)
+    return lax.scan(one_round, (prediction, doubtful), is_later)[0][0]

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from jaxecg.methods.fusion.candidates import DECIMATED_SLOT
+from jaxecg.methods.common.decimation import DECIMATED_SLOT
 
 #: Slots on either side that count: 2.8 s.
 REACH = 16
@@ -23,12 +23,12 @@ _REFERENCE_RR = 48
 #: Similarity falls from 1 to 0 at this slope in the log ratio of sizes: to 0 at 1.5 times.
 _SIMILARITY_SLOPE = 2.5
 #: Added to counts of neighbours, so that logarithms and means exist where there is none.
-_PSEUDO_COUNT = 0.1
+PSEUDO_COUNT = 0.1
 #: The closeness of a beat stops growing here, at 0.12 s.
 _CLOSEST = 3
 
 Feature = Float[Array, " k"]
-PerNeighbour = Float[Array, "k neighbours"]
+PerNeighbour = Float[Array, "neighbours k"]
 
 
 class Neighbours(NamedTuple):
@@ -36,16 +36,18 @@ class Neighbours(NamedTuple):
 
     #: How much later than the candidate.
     lag: PerNeighbour
-    #: The scorer's.
+    #: The scorer's, or that of the last round of review.
     logit: PerNeighbour
     #: The log ratio of its size to the candidate's.
     log_ratio: PerNeighbour
     #: 1 if it points the same way as the candidate, and -1 if not.
     same_sign: PerNeighbour
+    #: Its slot holds signal that is not flat.
+    present: Bool[Array, "neighbours k"]
 
 
 class NearestBeats(NamedTuple):
-    """On one side of each candidate, the two nearest neighbours that the scorer took for beats."""
+    """On one side of each candidate, the two nearest neighbours that are taken for beats."""
 
     #: The intervals from the candidate to them.
     first: Feature
@@ -98,7 +100,7 @@ class RhythmFeatures(NamedTuple):
     asymmetry: Feature
 
 
-def _others(neighbours: Neighbours) -> Bool[Array, "k neighbours"]:
+def others(neighbours: Neighbours) -> Bool[Array, "neighbours k"]:
     """Without the candidate itself, and within the same distance on both sides."""
     return (neighbours.lag != 0) & (jnp.abs(neighbours.lag) < _OUT_OF_REACH - DECIMATED_SLOT)
 
@@ -106,43 +108,43 @@ def _others(neighbours: Neighbours) -> Bool[Array, "k neighbours"]:
 def nearest_beats(neighbours: Neighbours, direction: int) -> NearestBeats:
     """`direction` is -1 for the beats before the candidate, and 1 for those after it."""
     interval = direction * neighbours.lag
-    is_beat = (neighbours.logit > 0) & _others(neighbours)
+    is_beat = (neighbours.logit > 0) & others(neighbours)
     interval = jnp.where(is_beat & (interval > 0), interval, _OUT_OF_REACH)
-    first = interval.min(axis=1)
+    first = interval.min(axis=0)
     # A candidate within a slot of the first is the same beat.
-    beyond = interval > first[:, None] + DECIMATED_SLOT
-    is_first = (interval == first[:, None]) & (interval < _OUT_OF_REACH)
+    beyond = interval > first + DECIMATED_SLOT
+    is_first = (interval == first) & (interval < _OUT_OF_REACH)
     return NearestBeats(
         first=first,
-        second=jnp.where(beyond, interval, _OUT_OF_REACH).min(axis=1),
-        logit=(neighbours.logit / LOGIT_UNIT * is_first).sum(axis=1),
-        log_ratio=(neighbours.log_ratio * is_first).sum(axis=1),
+        second=jnp.where(beyond, interval, _OUT_OF_REACH).min(axis=0),
+        logit=(neighbours.logit / LOGIT_UNIT * is_first).sum(axis=0),
+        log_ratio=(neighbours.log_ratio * is_first).sum(axis=0),
     )
 
 
 def rhythm_features(
     neighbours: Neighbours, before: NearestBeats, after: NearestBeats
 ) -> RhythmFeatures:
-    _, logit, log_ratio, same_sign = neighbours
-    other = _others(neighbours)
+    _, logit, log_ratio, same_sign, _ = neighbours
+    other = others(neighbours)
     probability = jax.nn.sigmoid(logit) * other
     similarity = jnp.maximum(1 - _SIMILARITY_SLOPE * jnp.abs(log_ratio), 0)
     similarity = similarity * (same_sign > 0) * other
-    beats = probability.sum(axis=1) + _PSEUDO_COUNT
-    similar = similarity.sum(axis=1) + _PSEUDO_COUNT
+    beats = probability.sum(axis=0) + PSEUDO_COUNT
+    similar = similarity.sum(axis=0) + PSEUDO_COUNT
 
     def mean_over_beats(x: PerNeighbour) -> Feature:
-        return (x * probability).sum(axis=1) / beats
+        return (x * probability).sum(axis=0) / beats
 
     # The candidate itself counts as half a beat.
     mean_rr = 2 * _OUT_OF_REACH / (beats + 0.5)
-    arising = [_log_rr(x) for x in (before.first, after.first, before.first + after.first)]
-    known = [_log_rr(x) for x in (before.rr, after.rr, mean_rr)]
+    arising = [log_rr(x) for x in (before.first, after.first, before.first + after.first)]
+    known = [log_rr(x) for x in (before.rr, after.rr, mean_rr)]
     return RhythmFeatures(
         log_beats=jnp.log(beats),
         log_similar=jnp.log(similar) / 2,
-        similar_are_beats=(similarity * probability).sum(axis=1) / similar * 2,
-        clutter=(jnp.maximum(log_ratio + 1, 0) * other).sum(axis=1) / REACH,
+        similar_are_beats=(similarity * probability).sum(axis=0) / similar * 2,
+        clutter=(jnp.maximum(log_ratio + 1, 0) * other).sum(axis=0) / REACH,
         beats_uncertainty=mean_over_beats(4 - 4 * probability),
         beats_log_ratio=mean_over_beats(log_ratio),
         beats_size_difference=mean_over_beats(jnp.abs(log_ratio)),
@@ -164,7 +166,7 @@ def rhythm_features(
     )
 
 
-def _log_rr(interval: Feature) -> Feature:
+def log_rr(interval: Feature) -> Feature:
     return jnp.log(interval / _REFERENCE_RR)
 
 
@@ -172,6 +174,6 @@ def _closeness(interval: Feature) -> Feature:
     return jnp.minimum(2 * DECIMATED_SLOT / interval, _CLOSEST)
 
 
-def _mismatch(log_rr: Feature, other: Feature) -> Feature:
+def _mismatch(one: Feature, other: Feature) -> Feature:
     """0 for equal intervals, up to 2 for those that differ by a factor of e or more."""
-    return 2 * jnp.minimum(jnp.abs(log_rr - other), 1)
+    return 2 * jnp.minimum(jnp.abs(one - other), 1)

@@ -6,11 +6,14 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxecg.dsp.peaks import suppress
-from jaxecg.dsp.windows import neighbours, window_median
-from jaxecg.methods.common.marks import EMPTY_LOGIT, Marks, snap_to_extreme
+from jaxecg.dsp.peaks import parabola_top, suppress
+from jaxecg.dsp.windows import neighbours, take_windows, window_median
+from jaxecg.methods.common.complexes import BeatList, for_each_beat, overlay, resemblance
+from jaxecg.methods.common.decimation import decimate
+from jaxecg.methods.common.holds import held_slots
+from jaxecg.methods.common.marks import EMPTY_LOGIT, Complexes, Marks, snap_to_extreme
 from jaxecg.methods.common.pooling import GROUP, to_slots
-from jaxecg.methods.common.quality import near_a_beat, usable_slots
+from jaxecg.methods.common.quality import grade_slots, near_a_beat
 from jaxecg.methods.common.threshold import Levels, Rule, threshold_scan
 from jaxecg.methods.common.tile import Tile, resample_slots, rescale_index
 from jaxecg.methods.published.parameters import Decision
@@ -25,6 +28,8 @@ _ROUNDING = 2e-5
 _BEAT_LOGIT = 6.0
 #: The RR interval that is assumed until one is seen.
 _FIRST_RR_S = 0.9
+#: The precise time of a mark must round to its sample.
+_LARGEST_SHIFT = 0.499
 
 
 def at_paper_rate(tile: Tile) -> Float[Array, " n"]:
@@ -107,6 +112,20 @@ def marks(
     near = rescale_index(index, PAPER_SLOT, tile.per_slot)
     position = snap_to_extreme(tile.samples, near, sign, to_samples(snap_s, tile.per_slot))
     beat = suppress(beat, size, position, to_samples(decision.refractory_s, tile.per_slot), 2)
-    error_rate = jnp.where(near_a_beat(beat), 0, 1).astype(jnp.float32)
+    decimated = decimate(tile)
+    is_sound = near_a_beat(beat) & tile.recorded & ~held_slots(decimated, tile.recorded, beat)
+    error_rate = jnp.where(is_sound, 0, 1).astype(jnp.float32)
     logit = jnp.where(beat, _BEAT_LOGIT, jnp.float32(EMPTY_LOGIT))
-    return Marks(beat, position, logit, error_rate, usable_slots(beat, error_rate, tile.recorded))
+    complexes = for_each_beat(_compared, decimated, beat, position, tile.per_slot)
+    before, at, after = take_windows(tile.samples, position - 1, 3).T
+    shift = parabola_top(sign * (before - at), 0 * at, sign * (after - at))[1]
+    shift = shift.clip(-_LARGEST_SHIFT, _LARGEST_SHIFT)
+    complexes = complexes._replace(shift=shift, sign=sign * beat)
+    return Marks(beat, position, logit, error_rate, grade_slots(beat, error_rate), complexes)
+
+
+def _compared(beats: BeatList) -> Complexes:
+    """Only the likeness of the beats, since these methods' marks stay on their samples."""
+    like_last, like_most = resemblance(overlay(beats))
+    zero = jnp.zeros_like(like_last)
+    return Complexes(zero, zero, zero, zero, like_last, like_most)

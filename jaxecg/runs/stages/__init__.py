@@ -34,7 +34,7 @@ STAGES = [
         option=None,
         method=lambda job: look_up(DETECTORS, job.method),
         gives={
-            "beats": tables.BEAT,
+            "beats": tables.BEAT | tables.PRECISE_TIME,
             "unusable": tables.SPAN,
             "records": tables.OUTCOME | tables.BEAT_SUMMARY,
         },
@@ -45,7 +45,7 @@ STAGES = [
         method=lambda job: look_up(DELINEATORS, job.method),
         gives={
             "beats": tables.WAVES,
-            "lead_waves": tables.BEAT | tables.WAVES,
+            "lead_waves": tables.BEAT | tables.WAVES | tables.PRECISE_TIME,
             "records": tables.WAVE_MEDIANS,
         },
         needs=("detect",),

@@ -3,11 +3,9 @@
 import numpy as np
 
 from jaxecg.analysis.beats import find_beats
-from jaxecg.analysis.intervals import rr_statistics
 from jaxecg.analysis.series import BeatSeries, beat_series
+from jaxecg.analysis.variability import rr_statistics
 from jaxecg.runs.stages.interface import Output, Rows, Work
-
-_NO_ECG = "no part of the signal looks like an ECG; check the lead and the sampling rate"
 
 
 def apply(work: Work) -> Output:
@@ -37,13 +35,15 @@ def _records(work: Work, series: BeatSeries) -> Rows:
     return Rows(
         {
             "status": [found.status for found in series.records],
-            "message": ["" if len(found.r) else own.no_channel or _NO_ECG for own, found in pairs],
+            "message": [
+                found.message and (own.no_channel or found.message) for own, found in pairs
+            ],
             "lead": [",".join(record.leads.names) for record in work.records],
             "fs": fs,
             "samples": samples,
             "duration_s": samples / fs,
             "beats": series.rows.counts,
-            **rr_statistics(series.rr_ms, series.rows),
+            **rr_statistics(series),
             "usable_share": [found.usable_share for found in series.records],
             "confidence": series.rows.means(series.confidence),
         }

@@ -1,0 +1,114 @@
+"""One point of the complex for a whole record, which no tile can choose by itself.
+
+Tiles have aligned each beat with its neighbours. Two choices are left that must not change in the
+course of a record: which of two rival deflections is marked, and in which lead. Both are a few sums
+over the record's beats. The same code takes them on the host, for the stitched beats of many
+records, and on a device, for a record that is one tile.
+"""
+
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxecg.methods.common.marks import Complexes
+from jaxecg.slots import SLOT_S
+
+PerBeat = Float[np.ndarray | Array, " beats"]
+PerLead = Float[np.ndarray | Array, "leads beats"]
+Index = Int[np.ndarray | Array, "..."]
+
+#: A mark moves less than half a slot, so that the beats keep their order.
+_LARGEST_MOVE_S = 0.08
+#: Marks without a rival vote only for a side that has this share of the votes of the other.
+_LEAST_MINORITY = 0.1
+#: The time is that of the first lead that shows this share of the beats that the best one shows.
+_LEAST_COVER = 0.9
+#: The delay between two leads is the mean over the beats within this distance of a first mean.
+_DELAY_SPREAD_S = 0.015
+
+#: The kinds of mark: its sign, its rival's sign, and whether that comes later. 0 is no rival.
+_KINDS = [(-1, 0, 0), (1, 0, 0)]
+_KINDS += [(own, rival, side) for side in (-1, 1) for rival in (-1, 1) for own in (-1, 1)]
+#: For each kind, that of the same complex marked on its rival, and that of its sign without one.
+_MIRROR = np.array([0, 1, *(_KINDS.index((b, a, -side)) for a, b, side in _KINDS[2:])], np.int32)
+_LONE = np.array([own > 0 for own, _, _ in _KINDS], np.int32)
+_RIVAL_IS_FIRST = np.array([side < 0 for _, _, side in _KINDS])
+
+
+class Records(NamedTuple):
+    """Whose the beats are."""
+
+    #: The number of each beat's record.
+    owner: Index
+    total: int
+
+    @property
+    def xp(self) -> ModuleType:
+        return np if isinstance(self.owner, np.ndarray) else jnp
+
+    def sums(self, kind: Index, kinds: int, values: Any) -> tuple[Any, Index]:
+        """A table of (leads, records, kinds) with the sums of `values`, and each beat's cell."""
+        leads = np.arange(len(kind), dtype=np.int32)[:, None]
+        cell = (leads * self.total + self.owner) * kinds + kind
+        size = len(kind) * self.total * kinds
+        table: Any
+        if self.xp is np:
+            table = np.bincount(cell.ravel(), values.ravel(), size)
+        else:
+            table = jnp.zeros(size, jnp.float32).at[cell].add(values)
+        return table.reshape(len(kind), self.total, kinds), cell
+
+
+def steady_shifts(complexes: Complexes, records: Records, per_slot: int) -> PerBeat:
+    """From each beat's position to its final mark, in samples. The fields are (leads, beats)."""
+    xp, per_second = records.xp, per_slot / SLOT_S
+    moves = _moves_to_rival(complexes, records)
+    shift = complexes.shift + complexes.rival * moves
+    if len(shift) > 1:
+        sign = xp.where(moves, complexes.rival_sign, complexes.sign)
+        shift = _in_one_lead(shift, complexes._replace(sign=sign), records, per_second)
+    else:
+        shift = shift[0]
+    return shift.clip(-_LARGEST_MOVE_S * per_second, _LARGEST_MOVE_S * per_second)
+
+
+def _moves_to_rival(complexes: Complexes, records: Records) -> Any:
+    """Whether the record's complexes of this kind are more often marked on the rival."""
+    shown, has_rival = complexes.sign != 0, complexes.rival_sign != 0
+    pair = np.int8(2) * (complexes.rival_sign > 0) + np.int8(4) * (complexes.rival > 0)
+    kind = (complexes.sign > 0) + has_rival * (2 + pair)
+    count, cell = records.sums(kind, len(_KINDS), shown.astype(np.float32))
+    votes = count + count[..., _LONE] * (count > _LEAST_MINORITY * count[..., _MIRROR])
+    against = votes[..., _MIRROR]
+    loses = (against > votes) | ((against == votes) & _RIVAL_IS_FIRST)
+    return loses.ravel()[cell] & shown
+
+
+def _in_one_lead(
+    shift: PerLead, complexes: Complexes, records: Records, per_second: float
+) -> PerBeat:
+    """Where the leading lead fails, another stands in, less its usual delay for such a beat."""
+    xp, shown = records.xp, complexes.sign != 0
+
+    def in_lead(x: Any, lead: Index) -> Any:
+        return xp.take_along_axis(x, lead[None], axis=0)[0]
+
+    cover = records.sums(xp.zeros(shown.shape, np.int32), 1, shown.astype(np.float32))[0][..., 0]
+    leading = (cover >= _LEAST_COVER * cover.max(axis=0)).argmax(axis=0)[records.owner]
+    is_led, delay = in_lead(shown, leading), shift - in_lead(shift, leading)
+    kind = np.int8(2) * (complexes.sign > 0) + (complexes.like_most > 0.5)
+
+    def mean_delay(counted: Any) -> tuple[PerLead, Any]:
+        count, cell = records.sums(kind, 4, counted.astype(np.float32))
+        total, _ = records.sums(kind, 4, delay * counted)
+        return (total / xp.maximum(count, 1)).ravel()[cell], count.ravel()[cell] > 0
+
+    rough, _ = mean_delay(shown & is_led)
+    fine, is_known = mean_delay(
+        shown & is_led & (abs(delay - rough) < _DELAY_SPREAD_S * per_second)
+    )
+    corrected = xp.where(shown, shift - xp.where(is_known, fine, rough), 0)
+    return in_lead(corrected, xp.where(is_led, leading, shown.argmax(axis=0))).astype(np.float32)

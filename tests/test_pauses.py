@@ -1,0 +1,83 @@
+"""A heart that rests has a long RR interval, and a recorder that repeats one value has a gap."""
+
+import numpy as np
+import pytest
+from helpers import FS, METHODS, assert_same_beats, ecg
+
+import jaxecg
+
+MADE = ecg(90)
+#: Between a T wave and the next P.
+REST = MADE.r[40] + round(0.62 * (MADE.r[41] - MADE.r[40]))
+
+
+def with_inserted(piece):
+    return np.insert(MADE.signal, REST, MADE.signal[REST] + piece)
+
+
+def faint_noise(seconds):
+    return 0.01 * np.random.default_rng(0).standard_normal(round(seconds * FS))
+
+
+def p_waves_alone(seconds):
+    return faint_noise(seconds) + ecg(seconds, noise_mv=0, q=0, r=0, s=0, t=0).signal
+
+
+@pytest.mark.parametrize(
+    ("seconds", "silence"),
+    [*((k, faint_noise) for k in (2, 5, 9, 20)), *((k, p_waves_alone) for k in (2, 5))],
+)
+def test_a_pause_is_usable_and_has_its_interval(seconds, silence):
+    x = with_inserted(silence(seconds))
+    assert jaxecg.assess(x, FS).usable_share == 1
+    expected = (np.diff(MADE.r) / FS + seconds * (np.arange(len(MADE.r) - 1) == 40)) * 1000
+    np.testing.assert_allclose(jaxecg.delineate(x, FS)["rr_ms"][1:], expected, atol=4)
+
+
+@pytest.mark.parametrize("seconds", [9, 12])
+def test_p_waves_in_a_long_standstill_do_not_pass_for_a_rhythm(seconds):
+    table = jaxecg.delineate(with_inserted(p_waves_alone(seconds)), FS)
+    inside = (table["r"] > REST) & (table["r"] < REST + seconds * FS)
+    assert np.isnan(table["rr_ms"][inside]).all() and np.all(table["confidence"][inside] < 0.6)
+
+
+@pytest.mark.parametrize("where", ["start", "end", "minutes"])
+def test_silence_that_may_be_a_loose_lead_is_no_pause(where):
+    x = {
+        "start": np.r_[MADE.signal[0] + faint_noise(12), MADE.signal],
+        "end": np.r_[MADE.signal[:REST], MADE.signal[REST] + faint_noise(12)],
+        "minutes": with_inserted(faint_noise(120)),
+    }[where]
+    ((start, stop),) = jaxecg.assess(x, FS).unusable / FS
+    assert stop - start > (110 if where == "minutes" else 8)
+
+
+def test_noise_that_could_hide_beats_is_no_pause():
+    table = jaxecg.delineate(with_inserted(60 * faint_noise(9)), FS)
+    assert np.nanmax(table["rr_ms"]) < 2000
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("seconds", [0.5, 1.7, 6])
+def test_a_held_value_is_a_gap(seconds, method):
+    x, stop = MADE.signal.copy(), REST + round(seconds * FS)
+    x[REST:stop] = x[REST]
+    found = jaxecg.assess(x, FS, method)
+    assert_same_beats(found.r, MADE.r, outside=(REST / FS, stop / FS + 0.1))
+    np.testing.assert_allclose(found.unusable / FS, [[REST / FS, stop / FS]], atol=0.3)
+
+
+def test_no_interval_spans_a_held_value():
+    x = MADE.signal.copy()
+    x[REST : REST + 2 * FS] = x[REST]
+    table = jaxecg.delineate(x, FS)
+    assert np.isnan(table["rr_ms"][table["r"] > REST][0]) and np.nanmax(table["rr_ms"]) < 1000
+
+
+@pytest.mark.parametrize("step_mv", [1e-9, 0.05], ids=["simulator", "coarse steps"])
+@pytest.mark.parametrize("rate", [35, 60])
+def test_a_signal_that_lies_still_between_all_its_beats_has_no_gaps(rate, step_mv):
+    made = ecg(noise_mv=0, rate_bpm=rate)
+    found = jaxecg.assess(np.round(made.signal / step_mv) * step_mv, FS)
+    assert_same_beats(found.r, made.r)
+    assert found.usable_share == 1
