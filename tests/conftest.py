@@ -10,6 +10,8 @@ pytest.register_assert_rewrite("helpers")
 
 # Shared with the processes that tests start, and kept apart from the user's own cache.
 os.environ["JAXECG_CACHE"] = str(Path(__file__).parent.parent / ".pytest_cache" / "compiled")
+# Compiling is most of the suite's time, and this halves it. One test tries the optimised code.
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 
 settings.register_profile(
     "quick",
