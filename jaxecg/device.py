@@ -17,6 +17,7 @@ from jaxecg.methods.common.marks import Complexes
 from jaxecg.methods.common.quality import (
     TOO_FAST,
     USABLE,
+    doubts,
     holds_ecg,
     is_chance,
     is_too_fast,
@@ -111,14 +112,17 @@ def detect(
     per_slot, stop = samples_per_slot(fs, time_scale), _length(signal, length, 2)
     leads = jnp.asarray(signal).reshape(len(signal), -1).T
     tile = jax.vmap(lambda lead: whole_tile(lead, stop, per_slot)[0])(leads)
-    position, confidence, grade, complexes = tile_detector(method)(tile)
+    position, confidence, grade, fields = tile_detector(method)(tile)
     r, edge = position - MARGIN * per_slot, to_samples(EDGE_S, per_slot)
     is_beat, slots = (r >= edge) & (r < stop - edge), (stop + per_slot - 1) // per_slot
-    shift = steady_shifts(Complexes(*complexes * is_beat), Records(jnp.zeros_like(r), 1), per_slot)
+    complexes = Complexes(*fields * is_beat)
+    shift = steady_shifts(complexes, Records(jnp.zeros_like(r), 1), per_slot)
     r = (r + jnp.round(shift).astype(jnp.int32)).clip(0, stop - 1)
     usable, too_fast = grade == USABLE, grade == TOO_FAST
     is_ecg = holds_ecg(usable, slots) & ~is_too_fast(too_fast.sum(), usable.sum(), slots)
-    is_ecg &= ~is_chance(is_beat.sum(), jnp.where(is_beat, 1 - confidence, 1).prod(), slots)
+    is_ecg &= ~is_chance(
+        is_beat.sum(), jnp.where(is_beat, doubts(confidence, complexes), 1).prod(), slots
+    )
     order, count = true_first(is_beat & is_ecg)
     kept = order < len(order)
     return Beats(jnp.where(kept, r[order], NO_BEAT), jnp.where(kept, confidence[order], 0), count)

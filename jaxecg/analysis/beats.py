@@ -18,6 +18,7 @@ from jaxecg.methods.common.quality import (
     QUIET,
     TOO_FAST,
     USABLE,
+    doubts,
     holds_ecg,
     is_chance,
     is_too_fast,
@@ -100,7 +101,7 @@ def _records(marks: StitchedMarks, traces: Sequence[Trace]) -> list[RecordBeats]
         np.add.reduceat(marks.grade == grade, first_slot, dtype=int) for grade in (USABLE, TOO_FAST)
     )
     too_fast = is_too_fast(fast_slots, usable_slots, marks.slots)
-    log_doubt = np.log(np.maximum(1 - confidence, 1e-7))
+    log_doubt = np.log(np.maximum(doubts(confidence, complexes), 1e-7))
     all_false = np.exp(np.bincount(rows.owner, log_doubt, len(traces)))
     is_refused = too_fast | is_chance(marks.marks, all_false, marks.slots)
     # The share settles nearly every record, and far faster than `holds_ecg`.

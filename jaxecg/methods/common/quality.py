@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxecg.methods.common.marks import Complexes
 from jaxecg.methods.common.pooling import group_sum, to_slots
 
 # The grades of a slot. Where several leads differ, the highest counts.
@@ -40,10 +41,16 @@ def holds_ecg(usable: Usable, slots: int | Array) -> Usable:
     return (count[-1] >= LEAST_SHARE * slots) | (in_a_row == LEAST_RUN).any()
 
 
+def doubts(confidence: Usable, complexes: Complexes) -> Usable:
+    """The chance that each beat is false. One that is like no other counts as half a witness."""
+    likeness = (complexes.like_most * (complexes.sign != 0)).max(axis=0)
+    return (1 - confidence) ** ((1 + likeness) / 2)
+
+
 def is_chance(beats: Usable, all_false: Usable, slots: Usable | int) -> Usable:
     """Now and then a strip of noise has a bump or two like a beat.
 
-    `all_false` is the product of one less each confidence; NaN for a method that gives none.
+    `all_false` is the product of their `doubts`; NaN for a method that gives none.
     """
     return (beats * _SLOTS_A_BEAT < slots) & (all_false > _ALL_FALSE)
 
