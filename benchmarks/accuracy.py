@@ -1,11 +1,12 @@
 """jaxecg, on patients that its weights never saw, beside the peers."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from benchmarks import peers
+from benchmarks import everyday, peers, unseen
 from benchmarks.pages import write_machine, write_table
 from benchmarks.peer_cache import found_by
 from benchmarks.records import DATA, Case, beat_scores, cases, pooled
@@ -18,6 +19,8 @@ BEAT_SETS = {
     "mitdb, both leads": ("mitdb", "all"),
     "nstdb": ("nstdb", 0),
     "qtdb": ("qtdb", 0),
+    "svdb": ("svdb", 0),
+    "cudb": ("cudb", 0),
 }
 BOUNDS = {
     "p_on": "P on",
@@ -28,12 +31,23 @@ BOUNDS = {
 }
 
 
-def peer_beats(peer: str, chosen: Sequence[Case]) -> dict[str, Any]:
+def peer_marks(peer: str, chosen: Sequence[Case]) -> list[everyday.Marks]:
     def find(case: Case) -> dict[str, Any]:
         return {"r": peers.attempt(peers.DETECTORS[peer], case.signal, case.fs, [])}
 
-    found = [own["r"] for own in found_by(peer, find, chosen)]
-    return pooled(beat_scores(chosen, found).values())
+    # The peers take no gaps, of which cudb has some.
+    filled = [case._replace(signal=np.nan_to_num(case.signal)) for case in chosen]
+    return [own["r"] for own in found_by(peer, find, filled)]
+
+
+def peer_beats(peer: str, chosen: Sequence[Case]) -> dict[str, Any]:
+    return pooled(beat_scores(chosen, peer_marks(peer, chosen)).values())
+
+
+def peer_rmssd_share(peer: str, chosen: Sequence[Case]) -> float:
+    found = peer_marks(peer, chosen)
+    rmssd_ms = [peers.rmssd_ms(peer, r, case.fs) for case, r in zip(chosen, found, strict=True)]
+    return everyday.right_rmssd_share(chosen, found, rmssd_ms)
 
 
 def peer_waves(peer: str, chosen: Sequence[Case]) -> dict[str, Any]:
@@ -70,6 +84,22 @@ def beats() -> None:
     write_table("accuracy", "beat counts", titles, details)
 
 
+def everyday_faults() -> None:
+    finders = [unseen.marks, *(partial(peer_marks, peer) for peer in peers.DETECTORS)]
+    rows = [["unsteady LUDB leads, %", *(f"{everyday.unsteady_share(f):.1f}" for f in finders)]]
+    for rate in (140, 180, 220):
+        figures = (everyday.fast_heart_f1(find, rate) for find in finders)
+        rows.append([f"LUDB at {rate} a minute: F1 %", *figures])
+    rows.append(["chapman leads without beats, %", *map(everyday.empty_share, finders)])
+    for database in ("mitdb", "svdb"):
+        chosen = everyday.mostly_normal(database)
+        shares = [everyday.right_rmssd_share(chosen, *unseen.marks_and_rmssd(chosen))]
+        shares += [peer_rmssd_share(peer, chosen) for peer in peers.DETECTORS]
+        title = f"RMSSD within 10%: % of {len(chosen)} {database} records"
+        rows.append([title, *(f"{share:.0f}" for share in shares)])
+    write_table("accuracy", "everyday", ["", "jaxecg", *peers.DETECTORS], rows)
+
+
 def waves() -> None:
     for database, rate, title in (("ludb", "f1", "LUDB: F1 %"), ("qtdb", "se", "QTDB: Se %")):
         found = {"jaxecg": out_of_fold(DATA / database, Trial(waves=True)).figures()["pooled"]}
@@ -88,5 +118,6 @@ def waves() -> None:
 
 if __name__ == "__main__":
     beats()
+    everyday_faults()
     waves()
     write_machine("accuracy", *peers.PACKAGES)

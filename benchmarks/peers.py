@@ -31,6 +31,15 @@ def xqrs_beats(x: Samples, fs: float) -> Int[np.ndarray, " beats"]:
     return processing.xqrs_detect(x, fs, verbose=False)
 
 
+def rmssd_ms(peer: str, r: Float[np.ndarray, " beats"], fs: float) -> float:
+    """Only NeuroKit2 can correct ectopic beats, which is the rule of Lipponen and Tarvainen."""
+    if peer == "NeuroKit2":
+        import neurokit2 as nk
+
+        r = nk.signal_fixpeaks(r.astype(int), sampling_rate=fs, method="Kubios")[1]
+    return 1000 / fs * float(np.sqrt(np.mean(np.diff(r, 2) ** 2)))
+
+
 def _points(found: dict[str, Any], names: dict[str, str]) -> Points:
     return {ours: np.array(found[theirs], float) for ours, theirs in names.items()}
 

@@ -13,7 +13,7 @@ from benchmarks.records import cases
 from benchmarks.timing import time_alternately
 from jaxecg.analysis.beats import find_beats
 from jaxecg.engine.arrays import as_trace
-from jaxecg.engine.devices import CPU_BATCH_SLOTS
+from jaxecg.engine.devices import wide_cpu_batch
 from jaxecg.engine.options import Options
 from jaxecg.engine.stream import stream
 from jaxecg.io.weights import load_weights
@@ -28,7 +28,7 @@ from jaxecg.slots import SLOT_S
 def stages() -> None:
     traces = [as_trace(case.signal, case.fs) for case in cases("mitdb")]
     params, weights = FusionParameters(), load_weights("beats")
-    unreviewed = replace(params, doubtful=(0.5, 0.5))
+    unreviewed = replace(params, doubtful=(0.5, 0.5), astray=1 - 1e-12)
 
     def scored(tile: Tile) -> jax.Array:
         found = find_candidates(tile, params)
@@ -42,20 +42,28 @@ def stages() -> None:
         "copying into tiles, looking for gaps, one call a tile": lambda tile: tile.recorded,
         "decimation, filter bank, candidates": lambda t: find_candidates(t, params).eligible,
         "context and scorer": scored,
-        "placing R, quality": partial(detected, unreviewed),
+        "aligning the marks, quality, pauses": partial(detected, unreviewed),
         "review of the doubtful": partial(detected, params),
     }
     kernels = [jax.vmap(jax.vmap(pipeline)) for pipeline in pipelines.values()]
     floor, *times = time_alternately(
         lambda: [trace.samples.max() for trace in traces],
-        *(lambda kernel=kernel: list(stream(kernel, traces, Options())) for kernel in kernels),
+        *(
+            lambda kernel=kernel: list(stream(kernel, traces, Options(), many_small_steps=True))
+            for kernel in kernels
+        ),
         lambda: find_beats(traces, "fusion", Options()),
         turns=21,
     )
     per_sample = 1e9 / sum(trace.length for trace in traces)
     rows: list[list[object]] = [
         [name, (time - before) * per_sample, f"{(time - before) / times[-1]:.0%}"]
-        for name, before, time in zip([*pipelines, "stitching"], [0, *times], times, strict=False)
+        for name, before, time in zip(
+            [*pipelines, "stitching, one deflection for the record"],
+            [0, *times],
+            times,
+            strict=False,
+        )
     ]
     rows.append(["**all**", times[-1] * per_sample, "100%"])
     rows.append(
@@ -80,7 +88,9 @@ def batch_sizes() -> None:
         calls = [partial(find_beats, traces, "fusion", Options(batch_slots=size)) for size in sizes]
         speeds = [hours / time for time in time_alternately(*calls)]
         axes.semilogx([size * SLOT_S for size in sizes], speeds, "o-", label=label)
-    axes.axvline(CPU_BATCH_SLOTS * SLOT_S, color="grey", linestyle=":", label="default on a CPU")
+    axes.axvline(
+        wide_cpu_batch(64) * SLOT_S, color="grey", linestyle=":", label="default on a CPU at 360 Hz"
+    )
     axes.set(xlabel="seconds of signal in a batch", ylabel="hours of ECG a second", ylim=0)
     axes.legend(frameon=False)
     figure.savefig(DOCS / "images" / "batch.png")

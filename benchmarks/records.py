@@ -13,6 +13,7 @@ import jaxecg
 from jaxecg.evaluation.matching import Score
 from jaxecg.evaluation.references import find_reference
 from jaxecg.evaluation.scoring import Reference, Trial, score_lead
+from training.corpus import patient_of
 
 DATA = Path(os.environ.get("JAXECG_DATA", "data"))
 #: For generated databases and for the peers' marks.
@@ -23,7 +24,8 @@ class Case(NamedTuple):
     name: str
     signal: Float[np.ndarray, " samples"]
     fs: float
-    reference: Reference
+    reference: Reference | None
+    patient: str = ""
 
 
 def headers(database: str) -> list[Path]:
@@ -38,14 +40,14 @@ def cases(database: str, lead: int | None = 0, waves: bool = False) -> list[Case
     """One lead of each labelled record; every lead if `lead` is None."""
     found = []
     for header in headers(database):
-        record = jaxecg.read(header)
+        record, patient = jaxecg.read(header), patient_of(header.with_suffix(""))
         for k in range(len(record.leads)) if lead is None else [lead]:
             trial = Trial(waves=waves)
             if reference := find_reference(
                 header.with_suffix(""), record.leads[k], record.fs, trial
             ):
                 signal = np.ascontiguousarray(record.signal[:, k])
-                found.append(Case(header.stem, signal, record.fs, reference))
+                found.append(Case(header.stem, signal, record.fs, reference, patient))
     return found
 
 

@@ -5,9 +5,10 @@ import pytest
 from helpers import table
 
 import jaxecg
+from benchmarks import everyday, records, unseen
 from jaxecg.evaluation.records import evaluate_records
 from jaxecg.evaluation.scoring import Trial
-from training.corpus import fold_of, patient_of
+from training.corpus import fold_of, patient_of, scores_nstdb
 from training.evaluate import out_of_fold
 
 
@@ -20,10 +21,12 @@ def pooled_figures(evaluation):
     ("database", "lead", "f1"),
     [
         ("mitdb", 0, 99.9),
-        ("mitdb", 1, 98.8),
-        ("mitdb", "all", 99.92),
-        ("nstdb", 0, 93),
+        ("mitdb", 1, 99),
+        ("mitdb", "all", 99.95),
+        ("nstdb", 0, 93.5),
         ("qtdb", 0, 99.85),
+        ("svdb", 0, 99.93),
+        ("cudb", 0, 97),
     ],
 )
 def test_fusion_beats(data, database, lead, f1):
@@ -32,6 +35,56 @@ def test_fusion_beats(data, database, lead, f1):
     if (database, lead) == ("mitdb", 0):
         assert pooled["tp"] + pooled["fn"] == 109_494
         assert pooled["mean_abs_error_ms"] <= 3.5
+
+
+@pytest.fixture
+def measured_on(data, monkeypatch):
+    """Points the benchmarks at the databases, whichever folder the tests run in."""
+
+    def point(database):
+        for module in (records, everyday):
+            monkeypatch.setattr(module, "DATA", data(database).parent)
+
+    return point
+
+
+def test_marks_are_steady(measured_on):
+    measured_on("ludb")
+    assert everyday.unsteady_share(unseen.marks) <= 1.5
+
+
+def test_fast_hearts(measured_on):
+    measured_on("ludb")
+    for rate, f1 in ((140, 99.5), (180, 98), (220, 95)):
+        assert everyday.fast_heart_f1(unseen.marks, rate) >= f1
+
+
+def test_hardly_a_hospital_lead_comes_back_empty(measured_on):
+    measured_on("chapman")
+    # Seven of 5,808 leads, of which one is flat.
+    assert everyday.empty_share(unseen.marks) <= 0.125
+
+
+@pytest.mark.parametrize(("database", "share"), [("mitdb", 65), ("svdb", 35)])
+def test_rmssd_is_that_of_the_labelled_normal_beats(measured_on, database, share):
+    measured_on(database)
+    chosen = everyday.mostly_normal(database)
+    assert everyday.right_rmssd_share(chosen, *unseen.marks_and_rmssd(chosen)) >= share
+
+
+def test_a_chest_strap_a_fast_heart_and_a_dropout(data):
+    beats = np.loadtxt(data("formats/text-beats.txt"))
+    strap, fast, held = (
+        jaxecg.read(data(f"formats/awkward/{name}.csv"))
+        for name in ("strap-rs", "fast-tall-t", "held-value")
+    )
+    rr_ms = np.diff(jaxecg.assess(strap.signal, strap.fs).precise_s) * 1000
+    assert np.sqrt(np.mean(np.diff(rr_ms) ** 2)) == pytest.approx(27.3, abs=1)
+    np.testing.assert_allclose(
+        jaxecg.detect(fast.signal, fast.fs) / fast.fs, beats / 2.5, atol=0.01
+    )
+    rr_ms = jaxecg.delineate(held.signal, held.fs)["rr_ms"][1:]
+    assert np.isnan(rr_ms).sum() == 1 and np.nanmax(rr_ms) < 1000
 
 
 @pytest.mark.parametrize(
@@ -60,9 +113,15 @@ def test_published_methods(data, method, f1):
 
 
 def test_one_patient_is_in_one_fold(tmp_path):
-    for names in ("mitdb/201 mitdb/202", "mitdb/100 qtdb/sel100", "mitdb/118 nstdb/118e_6"):
+    for names in (
+        "mitdb/201 mitdb/202",
+        "mitdb/100 qtdb/sel100",
+        "mitdb/118 nstdb/118e_6",
+        "svdb/803 qtdb/sel803",
+    ):
         assert len({patient_of(tmp_path / name) for name in names.split()}) == 1
     assert {fold_of(f"ludb/{k}") for k in range(30)} == {0, 1, 2, 3}
+    assert all(scores_nstdb(fold_of(patient_of(tmp_path / f"nstdb/{k}e00"))) for k in (118, 119))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,41 @@
+"""Our beats for the benchmarks' cases, each from the weights that never saw its patient."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float
+
+from benchmarks.records import Case
+from jaxecg.analysis.beats import RecordBeats, find_beats
+from jaxecg.analysis.series import beat_series
+from jaxecg.analysis.variability import rr_statistics
+from jaxecg.engine.arrays import as_trace
+from jaxecg.engine.options import Options
+from jaxecg.engine.signals import array_signal
+from training.corpus import FOLDS, fold_folder, fold_of
+
+
+def records(chosen: Sequence[Case]) -> list[RecordBeats]:
+    found = {}
+    for fold in range(FOLDS):
+        own = [number for number, case in enumerate(chosen) if fold_of(case.patient) == fold]
+        traces = [as_trace(chosen[number].signal, chosen[number].fs) for number in own]
+        found |= zip(
+            own, find_beats(traces, "fusion", Options(weights=fold_folder(fold))), strict=True
+        )
+    return [found[number] for number in range(len(chosen))]
+
+
+def marks(chosen: Sequence[Case]) -> list[Float[np.ndarray, " beats"]]:
+    """Whole samples, as the peers give."""
+    return [own.r.astype(float) for own in records(chosen)]
+
+
+def marks_and_rmssd(
+    chosen: Sequence[Case],
+) -> tuple[list[Float[np.ndarray, " beats"]], Float[np.ndarray, " records"]]:
+    """`precise_s` in samples, and `rmssd_ms`, as a run writes them."""
+    series = beat_series(
+        [array_signal(case.signal, case.fs, 1) for case in chosen], records(chosen)
+    )
+    return [series.precise[span] for span in series.rows.spans()], rr_statistics(series)["rmssd_ms"]
