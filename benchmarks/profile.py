@@ -13,9 +13,10 @@ from benchmarks.records import cases
 from benchmarks.timing import time_alternately
 from jaxecg.analysis.beats import find_beats
 from jaxecg.engine.arrays import as_trace
-from jaxecg.engine.devices import wide_cpu_batch
+from jaxecg.engine.devices import cpu_batch_slots
+from jaxecg.engine.kernel import Kernel
 from jaxecg.engine.options import Options
-from jaxecg.engine.stream import stream
+from jaxecg.engine.stream import Stream
 from jaxecg.io.weights import load_weights
 from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.fusion import detector
@@ -39,19 +40,21 @@ def stages() -> None:
 
     # Each includes those before it: XLA fuses stages, so they cannot be timed alone.
     pipelines: dict[str, Callable[[Tile], Any]] = {
-        "copying into tiles, looking for gaps, one call a tile": lambda tile: tile.recorded,
+        "copying into batches, making tiles, looking for gaps": lambda tile: tile.recorded,
         "decimation, filter bank, candidates": lambda t: find_candidates(t, params).eligible,
         "context and scorer": scored,
         "aligning the marks, quality, pauses": partial(detected, unreviewed),
         "review of the doubtful": partial(detected, params),
     }
-    kernels = [jax.vmap(jax.vmap(pipeline)) for pipeline in pipelines.values()]
+    kernels = [Kernel("stage", jax.vmap(jax.vmap(own))) for own in pipelines.values()]
+
+    def unstitched(kernel: Kernel) -> None:
+        with Stream(traces, Options()) as stream:
+            stream.apply(kernel, list)
+
     floor, *times = time_alternately(
         lambda: [trace.samples.max() for trace in traces],
-        *(
-            lambda kernel=kernel: list(stream(kernel, traces, Options(), many_small_steps=True))
-            for kernel in kernels
-        ),
+        *(partial(unstitched, kernel) for kernel in kernels),
         lambda: find_beats(traces, "fusion", Options()),
         turns=21,
     )
@@ -89,7 +92,7 @@ def batch_sizes() -> None:
         speeds = [hours / time for time in time_alternately(*calls)]
         axes.semilogx([size * SLOT_S for size in sizes], speeds, "o-", label=label)
     axes.axvline(
-        wide_cpu_batch(64) * SLOT_S, color="grey", linestyle=":", label="default on a CPU at 360 Hz"
+        cpu_batch_slots(64) * SLOT_S, color="grey", linestyle=":", label="default on a CPU at 360 Hz"
     )
     axes.set(xlabel="seconds of signal in a batch", ylabel="hours of ECG a second", ylim=0)
     axes.legend(frameon=False)

@@ -10,13 +10,14 @@ from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
 from jaxecg.analysis.beat_table import Table
-from jaxecg.analysis.beats import FASTER_THAN_HUMAN, RecordBeats, find_beats
+from jaxecg.analysis.beats import FASTER_THAN_HUMAN, RecordBeats, beats_in, find_beats
 from jaxecg.analysis.delineation import delineate_series
-from jaxecg.analysis.denoising import denoise_traces
+from jaxecg.analysis.denoising import denoise_leads
 from jaxecg.analysis.series import beat_series
 from jaxecg.engine.arrays import as_numbers, as_trace, for_each_record
 from jaxecg.engine.options import ONE_SHAPE, Options
 from jaxecg.engine.signals import Signal, array_signal
+from jaxecg.engine.stream import Stream
 from jaxecg.errors import JaxEcgError
 from jaxecg.methods.registry import DELINEATORS, look_up
 from jaxecg.tables import BEATS
@@ -315,20 +316,21 @@ def _tables(
     signals: Sequence[Signal], method: str, beats: Sequence[Any] | None, options: Options
 ) -> list[Table]:
     look_up(DELINEATORS, method)
-    found = find_beats([signal.together for signal in signals], method, options)
-    _warn_if_too_fast(found, callers=2)
-    if beats is not None:
-        if len(beats) != len(signals):
-            raise JaxEcgError(f"beats has {len(beats)} entries; give one for each of the records")
-        given = [_as_beats(r, s.together.length) for r, s in zip(beats, signals, strict=True)]
-        found = [own.with_beats(r) for own, r in zip(found, given, strict=True)]
-    series = beat_series(signals, found)
-    waves = delineate_series(signals, series, method, options)
+    if beats is not None and len(beats) != len(signals):
+        raise JaxEcgError(f"beats has {len(beats)} entries; give one for each of the records")
+    with Stream([signal.trace for signal in signals], options, keep=True) as stream:
+        found = beats_in(stream, method)
+        _warn_if_too_fast(found, callers=2)
+        if beats is not None:
+            given = [_as_beats(r, s.trace.length) for r, s in zip(beats, signals, strict=True)]
+            found = [own.with_beats(r) for own, r in zip(found, given, strict=True)]
+        series = beat_series(signals, found)
+        waves = delineate_series(signals, stream, series, method)
     columns, lead_columns = map(_in_declared_order, (series.columns() | waves.beats, waves.leads))
     lead_spans = iter(waves.lead_rows.spans())
     tables = []
     for signal, span in zip(signals, series.rows.spans(), strict=True):
-        own = [next(lead_spans) for _ in signal.leads]
+        own = [next(lead_spans) for _ in range(signal.trace.leads)]
         leads = [Table(lead_columns, rows) for rows in own] if len(own) > 1 else []
         tables.append(Table(columns, span, leads))
     return tables
@@ -385,11 +387,12 @@ def denoise(
     >>> print(clean.shape == record.signal.shape, abs(clean.mean()) < 0.2)
     True True
     """
-    ready = array_signal(signal, fs, time_scale)
-    clean = np.empty((len(ready.leads), ready.together.length))
+    trace = as_trace(signal, fs, time_scale)
+    clean = np.empty((trace.leads, trace.length))
 
     def keep(lead: int, start: int, samples: Float[np.ndarray, " n"]) -> None:
         clean[lead, start : start + len(samples)] = samples
 
-    denoise_traces(ready.leads, method, ONE_SHAPE, keep)
+    with Stream([trace], ONE_SHAPE) as stream:
+        denoise_leads(stream, method, keep)
     return clean.T.reshape(np.shape(signal))

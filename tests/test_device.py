@@ -42,11 +42,11 @@ def test_the_device_layer_equals_the_array_functions():
 
 def pipelines():
     for method in METHODS:
-        yield pytest.param(beat_kernel(method), 2, False, id=f"detect {method}")
+        yield pytest.param(beat_kernel(method).function, 2, False, id=f"detect {method}")
     for method in DELINEATORS:
-        yield pytest.param(wave_kernel(method), 1, True, id=f"delineate {method}")
+        yield pytest.param(wave_kernel(method).function, 1, True, id=f"delineate {method}")
     for method in DENOISERS:
-        yield pytest.param(denoise_kernel(method), 1, False, id=method)
+        yield pytest.param(denoise_kernel(method).function, 1, False, id=method)
     yield pytest.param(jax.vmap(jax.vmap(close_gaps)), 1, False, id="gaps")
 
 

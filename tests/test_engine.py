@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import jaxecg
 from jaxecg.analysis.beats import find_beats
-from jaxecg.engine import compiler, devices, stream
+from jaxecg.engine import compiler
 from jaxecg.engine.arrays import as_trace
 from jaxecg.engine.options import ONE_SHAPE, Options
 from jaxecg.engine.tiling import TILE_SLOTS, Trace, plan_tiles
@@ -27,12 +27,10 @@ def noisy(seconds=1200):
 @given(st.integers(1, 10**7), st.sampled_from([8, 44, 64, 1422]))
 def test_tiles_own_every_sample_once(length, per_slot):
     ((shape, pieces),) = plan_tiles([Trace(None, length, 1, per_slot)], TILE_SLOTS).items()
-    owned = [
-        (p.origin + p.first_slot * per_slot, p.origin + p.stop_slot * per_slot) for p in pieces
-    ]
-    assert owned[0][0] <= 0 and owned[-1][1] >= length
-    assert [stop for _, stop in owned[:-1]] == [start for start, _ in owned[1:]]
-    assert all(0 <= p.first_slot < p.stop_slot <= shape.slots for p in pieces)
+    begins, ends = (pieces.origin + x * per_slot for x in (pieces.first_slot, pieces.stop_slot))
+    assert begins[0] <= 0 and ends[-1] >= length
+    assert ends[:-1].tolist() == begins[1:].tolist()
+    assert all(0 <= first < stop <= shape.slots for _, _, first, stop in zip(*pieces, strict=True))
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -71,36 +69,6 @@ def test_positions_are_exact_beyond_what_float32_can_count():
     (found,) = find_beats([Trace(Repeating(), 3200 * len(period), 1, 64)], "fusion", Options())
     assert found.r[-1] > 2**24
     np.testing.assert_array_equal(found.r[-32:-16] - 3197 * len(period), found.r[16:32])
-
-
-def test_running_out_of_memory_shrinks_the_batch(monkeypatch):
-    tried = []
-
-    def compiled(function, device, tile):
-        tried.append(tile.recorded.size)
-        if tile.recorded.size > limit:
-            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
-        return compiler.compiled(function, device, tile)
-
-    monkeypatch.setattr(stream, "compiled", compiled)
-    limit = 1280
-    assert_same_beats(jaxecg.detect_batch([ecg(200).signal], FS)[0], ecg(200).r)
-    assert tried == [14_080, 1280]
-    limit = 0
-    with pytest.raises(jaxecg.JaxEcgError, match="no memory left"):
-        jaxecg.detect(ecg().signal, FS)
-
-
-def test_the_batch_follows_device_memory(monkeypatch):
-    class Card:
-        def memory_stats(self):
-            return {"bytes_limit": gigabytes << 30}
-
-    monkeypatch.setattr(devices, "local_devices", lambda kind: [Card()])
-    gigabytes = 8
-    small = devices.batch_slots(Options())
-    gigabytes = 80
-    assert devices.batch_slots(Options()) == 10 * small > devices.CPU_BATCH_SLOTS
 
 
 def test_all_local_devices_work_and_agree(tmp_path):

@@ -21,7 +21,7 @@ MAY_IMPORT = {
     "methods": METHODS,
     "io": {"slots", "tables"},
     "synthetic": {"io"},
-    "engine": {"slots", "io", "methods.common"},
+    "engine": {"dsp", "slots", "io", "methods.common"},
     "analysis": {"slots", "tables", "io", "methods", "methods.common", "engine"},
     "runs": {"slots", "tables", "io", "methods", "engine", "analysis"},
     "api": {"tables", "methods", "engine", "analysis"},

@@ -19,7 +19,7 @@ from helpers import (
 )
 
 import jaxecg
-from jaxecg.runs import work
+from jaxecg.engine import opening
 
 
 @pytest.fixture
@@ -72,11 +72,11 @@ def test_bad_records_become_rows(folder, out):
 
 
 def test_an_unforeseen_error_costs_one_record(folder, out, monkeypatch):
-    def open_leads(source, *rest, real=work.open_leads):
+    def open_leads(source, *rest, real=opening.open_leads):
         assert source.id != "r2"
         return real(source, *rest)
 
-    monkeypatch.setattr(work, "open_leads", open_leads)
+    monkeypatch.setattr(opening, "open_leads", open_leads)
     summary = jaxecg.run(folder, out)
     assert (summary.done, list(summary.failed)) == (3, ["r2"])
 

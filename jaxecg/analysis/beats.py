@@ -11,6 +11,7 @@ from jaxecg.analysis.ragged import Ragged
 from jaxecg.analysis.steady import Records, steady_shifts
 from jaxecg.engine.options import Options
 from jaxecg.engine.stitching import StitchedMarks, stitch_marks
+from jaxecg.engine.stream import Stream
 from jaxecg.engine.tiling import Trace
 from jaxecg.methods.common.marks import Complexes
 from jaxecg.methods.common.quality import (
@@ -76,22 +77,44 @@ _NOTHING = RecordBeats(np.empty(0, np.int64), _EMPTY, _EMPTY, _EMPTY, _EMPTY, np
 
 
 def find_beats(traces: Sequence[Trace], method: str, options: Options) -> list[RecordBeats]:
+    with Stream(traces, options) as stream:
+        return beats_in(stream, method)
+
+
+def beats_in(stream: Stream, method: str) -> list[RecordBeats]:
     """A trace that holds no ECG has no beats, and nothing of it is usable."""
-    found = [_NOTHING] * len(traces)
-    for marks in stitch_marks(beat_kernel(method, options.weights), traces, options):
-        numbers = marks.traces.tolist()
-        records = _records(marks, [traces[number] for number in numbers])
-        for number, beats in zip(numbers, records, strict=True):
+    kernel = beat_kernel(method, stream.options.weights)
+    stitched = stitch_marks(kernel, stream, stream.lengths)
+    return _each(stitched, stream.lengths, stream.per_slot)
+
+
+def beats_in_each_lead(stream: Stream, method: str) -> list[RecordBeats]:
+    """For every lead of every trace in turn; none for a trace that has only one."""
+    kernel = beat_kernel(method, stream.options.weights)._replace(each_lead=True)
+    lengths, per_slot = (np.repeat(x, stream.leads) for x in (stream.lengths, stream.per_slot))
+    return _each(stitch_marks(kernel, stream, lengths, least_leads=2), lengths, per_slot)
+
+
+def _each(
+    stitched: Sequence[StitchedMarks],
+    lengths: Int[np.ndarray, " traces"],
+    per_slot: Int[np.ndarray, " traces"],
+) -> list[RecordBeats]:
+    found = [_NOTHING] * len(lengths)
+    for marks in stitched:
+        records = _records(marks, lengths[marks.traces], per_slot.item(marks.traces[0]))
+        for number, beats in zip(marks.traces.tolist(), records, strict=True):
             found[number] = beats
     return found
 
 
-def _records(marks: StitchedMarks, traces: Sequence[Trace]) -> list[RecordBeats]:
+def _records(
+    marks: StitchedMarks, lengths: Int[np.ndarray, " traces"], per_slot: int
+) -> list[RecordBeats]:
     rows, complexes = Ragged(marks.marks), Complexes(*marks.complexes)
-    shift = steady_shifts(complexes, Records(rows.owner, len(traces)), traces[0].per_slot)
+    shift = steady_shifts(complexes, Records(rows.owner, len(lengths)), per_slot)
     moved = np.rint(shift)
-    last_sample = rows.repeat([trace.length - 1 for trace in traces])
-    r = (marks.position + moved.astype(np.int64)).clip(0, last_sample)
+    r = (marks.position + moved.astype(np.int64)).clip(0, rows.repeat(lengths - 1))
     fraction, confidence = np.asarray(shift - moved), marks.confidence
     like_last, like_most = _over_leads(complexes)
 
@@ -102,7 +125,7 @@ def _records(marks: StitchedMarks, traces: Sequence[Trace]) -> list[RecordBeats]
     )
     too_fast = is_too_fast(fast_slots, usable_slots, marks.slots)
     log_doubt = np.log(np.maximum(doubts(confidence, complexes), 1e-7))
-    all_false = np.exp(np.bincount(rows.owner, log_doubt, len(traces)))
+    all_false = np.exp(np.bincount(rows.owner, log_doubt, len(lengths)))
     is_refused = too_fast | is_chance(marks.marks, all_false, marks.slots)
     # The share settles nearly every record, and far faster than `holds_ecg`.
     is_plain = usable_slots >= LEAST_SHARE * marks.slots

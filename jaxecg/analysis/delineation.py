@@ -17,15 +17,14 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Int
 
-from jaxecg.analysis.beats import find_beats
+from jaxecg.analysis.beats import beats_in_each_lead
 from jaxecg.analysis.consensus import global_points
 from jaxecg.analysis.intervals import wave_intervals
 from jaxecg.analysis.ragged import Ragged
 from jaxecg.analysis.series import BeatSeries
 from jaxecg.analysis.waves import LeadWaves, find_waves
-from jaxecg.engine.options import Options
 from jaxecg.engine.signals import Signal
-from jaxecg.engine.tiling import Trace
+from jaxecg.engine.stream import Stream
 from jaxecg.tables import AMPLITUDES, WAVE_POINTS
 
 
@@ -39,17 +38,16 @@ class Delineation(NamedTuple):
 
 
 def delineate_series(
-    signals: Sequence[Signal], series: BeatSeries, method: str, options: Options
+    signals: Sequence[Signal], stream: Stream, series: BeatSeries, method: str
 ) -> Delineation:
-    pairs = zip(signals, series.records, strict=True)
-    traces = [lead._replace(anchors=own.r) for signal, own in pairs for lead in signal.leads]
-    leads = Ragged([len(signal.leads) for signal in signals])
+    """`stream` has the traces of the signals."""
+    leads = Ragged(stream.leads)
     lead_rows = Ragged(leads.repeat(series.rows.counts))
 
-    points, amplitudes = find_waves(traces, method, options)
-    millivolts = lead_rows.repeat([scale for signal in signals for scale in signal.millivolts])
+    points, amplitudes = find_waves(stream, series.r, series.rows.counts, method)
+    millivolts = lead_rows.repeat(np.concatenate([[], *(signal.millivolts for signal in signals)]))
     waves = LeadWaves(points, amplitudes * millivolts[:, None])
-    if len(traces) == len(signals):
+    if len(leads.owner) == len(signals):
         columns = _wave_columns(waves, series, slice(None))
         return Delineation(columns, series.columns() | columns, lead_rows)
 
@@ -61,11 +59,12 @@ def delineate_series(
     # The inverse, as a table of beats and leads. It is 0 for a lead that a record does not have.
     row_of = np.zeros((len(series.r), leads.counts.max()), int)
     row_of[beat, lead] = np.arange(len(beat))
-    is_used = _leads_to_use(_usable_alone(traces, options), beat, lead, row_of.shape)
+    per_slot = series.rows.repeat(stream.per_slot)
+    usable = _usable_alone(stream, lead_rows, (series.r // per_slot)[beat])
+    is_used = _leads_to_use(usable, beat, lead, row_of.shape)
     for values in waves:
         values[~is_used[beat, lead]] = np.nan
 
-    per_slot = series.rows.repeat([signal.together.per_slot for signal in signals])
     in_first_lead = row_of[np.arange(len(row_of)), is_used.argmax(axis=1)]
     combined = LeadWaves(
         global_points(waves.points, row_of, is_used, per_slot), waves.amplitudes[in_first_lead]
@@ -87,11 +86,14 @@ def _wave_columns(
     return points | wave_intervals(points, series.rr_ms[beat], series.fs[beat]) | amplitudes
 
 
-def _usable_alone(traces: Sequence[Trace], options: Options) -> Bool[np.ndarray, " rows"]:
-    """Whether each lead, taken alone, is usable at each of its anchors."""
-    alone = find_beats([trace._replace(anchors=None) for trace in traces], "fusion", options)
-    pairs = zip(traces, alone, strict=True)
-    return np.concatenate([own.usable[np.asarray(t.anchors) // t.per_slot] for t, own in pairs])
+def _usable_alone(
+    stream: Stream, lead_rows: Ragged, slot: Int[np.ndarray, " rows"]
+) -> Bool[np.ndarray, " rows"]:
+    """Whether each lead, taken alone, is usable at each beat. An only lead is not asked."""
+    alone = [own.usable for own in beats_in_each_lead(stream, "fusion")]
+    slots = np.array([len(own) for own in alone])
+    at = np.where(lead_rows.repeat(slots) > 0, lead_rows.repeat(slots.cumsum() - slots) + slot, -1)
+    return np.concatenate([*alone, [True]])[at]
 
 
 def _leads_to_use(

@@ -1,22 +1,24 @@
 """Denoising of whole leads, handed out piece by piece."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from jaxtyping import Float
 
 from jaxecg.analysis.kernels import denoise_kernel
-from jaxecg.engine.options import Options
 from jaxecg.engine.stitching import Sink, stitch_samples
-from jaxecg.engine.tiling import Trace
+from jaxecg.engine.stream import Stream
 from jaxecg.methods.registry import DENOISERS, look_up
 
 
-def denoise_traces(traces: Sequence[Trace], method: str, options: Options, sink: Sink) -> None:
-    """Each trace is one lead. A missing sample stays missing."""
+def denoise_leads(stream: Stream, method: str, sink: Sink) -> None:
+    """The leads of all traces are numbered in turn. A missing sample stays missing."""
+    offsets = [
+        offset
+        for trace in stream.traces
+        for offset in ([0.0] * trace.leads if trace.offset is None else trace.offset)
+    ]
 
-    def with_offset(trace: int, start: int, samples: Float[np.ndarray, " n"]) -> None:
-        sink(trace, start, samples + traces[trace].offset)
+    def with_offset(lead: int, start: int, samples: Float[np.ndarray, " n"]) -> None:
+        sink(lead, start, samples + offsets[lead])
 
     keeps_offset = look_up(DENOISERS, method).keeps_offset
-    stitch_samples(denoise_kernel(method), traces, options, with_offset if keeps_offset else sink)
+    stitch_samples(denoise_kernel(method), stream, with_offset if keeps_offset else sink)

@@ -7,11 +7,16 @@ from typing import Any
 
 import jax
 
+from jaxecg.engine.kernel import Kernel
+from jaxecg.engine.tiling import TILE_SLOTS
 from jaxecg.io.weights import load_weights
 from jaxecg.methods.common.marks import Detections
 from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.common.votes import detect_across_leads
 from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS, Method, look_up
+
+#: The segmenter needs this many times the memory of detection.
+_WAVES_MEMORY = 5
 
 
 def bind(method: Method, weights: Path | None = None) -> Callable[..., Any]:
@@ -42,17 +47,29 @@ def tile_detector(method: str, weights: Path | None = None) -> Callable[[Tile], 
 
 
 @cache
-def beat_kernel(method: str, weights: Path | None = None) -> Callable[..., Any]:
-    return jax.vmap(tile_detector(method, weights))
+def beat_kernel(method: str, weights: Path | None = None) -> Kernel:
+    return Kernel(f"detect_{method}", jax.vmap(tile_detector(method, weights)))
 
 
 @cache
-def wave_kernel(method: str, weights: Path | None = None) -> Callable[..., Any]:
+def wave_kernel(method: str, weights: Path | None = None) -> Kernel:
     delineate = bind(look_up(DELINEATORS, method), weights)
-    return jax.vmap(lambda tile, anchors: delineate(_only_lead(tile), anchors))
+    return Kernel(
+        f"delineate_{method}",
+        jax.vmap(lambda tile, anchors: delineate(_only_lead(tile), anchors)),
+        each_lead=True,
+        relative_memory=_WAVES_MEMORY,
+        cpu_slots=TILE_SLOTS[-1] // _WAVES_MEMORY,
+    )
 
 
 @cache
-def denoise_kernel(method: str) -> Callable[..., Any]:
+def denoise_kernel(method: str) -> Kernel:
     denoise = bind(look_up(DENOISERS, method))
-    return jax.vmap(lambda tile: denoise(_only_lead(tile)))
+    return Kernel(
+        f"denoise_{method}",
+        jax.vmap(lambda tile: denoise(_only_lead(tile))),
+        each_lead=True,
+        gives_samples=True,
+        cpu_slots=TILE_SLOTS[-1],
+    )

@@ -47,7 +47,7 @@ def beat_series(signals: Sequence[Signal], records: Sequence[RecordBeats]) -> Be
     r = np.concatenate([np.empty(0, np.int64), *(own.r for own in records)])
     precise, confidence = r + joined(records, "fraction"), joined(records, "confidence")
     fs = rows.repeat([signal.fs for signal in signals])
-    per_slot = rows.repeat(np.array([signal.together.per_slot for signal in signals], int))
+    per_slot = rows.repeat(np.array([signal.trace.per_slot for signal in signals], int))
     usable, stretch = _stretches(records, rows, r // per_slot)
     has_rr = usable & (np.diff(stretch, prepend=-1) == 0)
     rr_ms = np.where(has_rr, np.diff(precise, prepend=0), np.nan) * (1000 / fs)

@@ -11,7 +11,7 @@ from jaxecg.methods.registry import DETECTORS
 _TITLES = {
     "method": "method", "batch_seconds": "batch s", "hours_per_second": "h of ECG/s",
     "ns_per_sample": "ns/sample", "compile_s": "compile s", "peak_memory_mb": "peak MB",
-    "peak_device_memory_mb": "device MB",
+    "peak_device_memory_mb": "device MB", "limit": "limit", "busy": "devices busy",
 }  # fmt: skip
 
 
@@ -38,7 +38,11 @@ _TITLES = {
 @click.option("--fs", type=options.POSITIVE, default=360.0)
 @options.as_json
 def bench(methods: tuple[str, ...], batches: tuple[float, ...], as_json: bool, **load: Any) -> None:
-    """Measure throughput, compile time and memory of one process on this machine."""
+    """Measure throughput, compile time and memory of one process on this machine.
+
+    Synthetic ECG goes from shards in a temporary folder to Parquet. The last columns say whether
+    reading, the device or writing was the limit, and how busy each device was.
+    """
     from jaxecg.cli.throughput import Load, machine, measure_afresh
 
     rows = [
@@ -48,6 +52,11 @@ def bench(methods: tuple[str, ...], batches: tuple[float, ...], as_json: bool, *
     ]
     if as_json:
         return print_json({**machine(), "results": rows})
-    print_table(rows, _TITLES)
+    print_table([{**row, **_in_short(row["timings"])} for row in rows], _TITLES)
     facts = {**machine(), "devices": rows[0]["devices"]}
     return click.echo(", ".join(f"{name} {value}" for name, value in facts.items()))
+
+
+def _in_short(timings: dict[str, Any]) -> dict[str, str]:
+    busy = " ".join(f"{use['busy']:.0%}" for use in timings["devices"].values())
+    return {"limit": timings["limit"], "busy": busy}

@@ -10,7 +10,7 @@ import click
 
 import jaxecg
 from jaxecg.cli import options
-from jaxecg.cli.printing import exit_if_failed
+from jaxecg.cli.printing import exit_if_failed, timings_in_words
 from jaxecg.errors import JaxEcgError, import_extra
 from jaxecg.methods.registry import DENOISERS
 from jaxecg.runs.summary import Summary
@@ -114,5 +114,7 @@ def run(out: Path, scheduler: str | None, quiet: bool, **settings: Any) -> None:
     """
     with _client(scheduler) as client:
         summary = jaxecg.run(out=out, client=client, progress=not quiet, **settings)
+    if summary.timings and not quiet:
+        click.echo(timings_in_words(summary.timings), err=True)
     print_summary(summary, out, packed=False)
     exit_if_failed(summary.failed)

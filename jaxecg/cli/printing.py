@@ -36,6 +36,15 @@ def print_json(content: Any) -> None:
     click.echo(json.dumps(content, indent=2))
 
 
+def timings_in_words(timings: Mapping[str, Any]) -> str:
+    limit = "the device" if timings["limit"] == "device" else timings["limit"]
+    seconds = ", ".join(
+        f"{name} {timings[f'{name}_s']:.1f} s" for name in ("reading", "writing", "compiling")
+    )
+    busy = ", ".join(f"{name} {use['busy']:.0%}" for name, use in timings["devices"].items())
+    return printable(f"The limit was {limit}. Over all threads: {seconds}. Busy: {busy}.")
+
+
 def exit_if_failed(failed: Mapping[str, str]) -> None:
     for message in list(failed.values())[:_MOST_FAILURES]:
         click.echo(f"failed: {printable(message)}", err=True)

@@ -50,7 +50,7 @@ def detect(method: str, **where: Any) -> None:
         from jaxecg.analysis.beats import find_beats
         from jaxecg.engine.options import ONE_SHAPE
 
-        (found,) = find_beats([signal.together], method, ONE_SHAPE)
+        (found,) = find_beats([signal.trace], method, ONE_SHAPE)
     click.echo(
         "\n".join(["sample,time_s", *(f"{r},{r / signal.fs:.6f}" for r in found.r.tolist())])
     )

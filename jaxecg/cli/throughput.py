@@ -1,25 +1,22 @@
 """Throughput on synthetic ECG."""
 
-import os
 import platform
 import re
-import statistics
 import sys
-import time
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import loky
-import numpy as np
 
-from jaxecg.slots import SLOT_S, samples_per_slot
-from jaxecg.synthetic.ecg import random_heart, synthesise
+from jaxecg.errors import JaxEcgError
+from jaxecg.slots import samples_per_slot
+from jaxecg.synthetic.shards import write_shards
 from jaxecg.version import __version__
 
 _PASSES = 3
-_DISTINCT_RECORDS = 16
 
 
 class Load(NamedTuple):
@@ -60,44 +57,42 @@ def peak_memory_mb() -> float | None:
 def measure_afresh(load: Load) -> dict[str, Any]:
     """In a new process without a cache, so that compile time and peak memory are its own."""
     samples_per_slot(load.fs)
-    with loky.ProcessPoolExecutor(1) as pool:
-        return dict(pool.submit(_measure, load).result())
+    environment = {"JAXECG_CACHE": "off"}
+    if load.device == "cpu":
+        environment["JAX_PLATFORMS"] = "cpu"
+    with (
+        TemporaryDirectory(prefix="jaxecg-bench-") as folder,
+        loky.ProcessPoolExecutor(1, env=environment) as pool,
+    ):
+        count = max(round(load.hours * 3600 / load.record_seconds), 1)
+        write_shards(Path(folder, "shards"), count, load.record_seconds, load.fs)
+        return dict(pool.submit(_measure, load, Path(folder)).result())
 
 
-def _measure(load: Load) -> dict[str, Any]:
-    os.environ["JAXECG_CACHE"] = "off"
-    from jaxecg.analysis.beats import find_beats
-    from jaxecg.analysis.delineation import delineate_series
-    from jaxecg.analysis.series import beat_series
+def _measure(load: Load, folder: Path) -> dict[str, Any]:
     from jaxecg.engine.compiler import compile_times
-    from jaxecg.engine.devices import batch_slots, local_devices
-    from jaxecg.engine.options import Options
-    from jaxecg.engine.signals import array_signal
+    from jaxecg.engine.devices import local_devices
+    from jaxecg.runs.api import run
 
-    options = Options.for_batch(load.device, load.batch_seconds)
-    devices, rng = local_devices(load.device), np.random.default_rng(0)
-    count = max(round(load.hours * 3600 / load.record_seconds), 1)
-    distinct = [
-        synthesise(load.record_seconds, load.fs, random_heart(rng), 0.02, seed).signal
-        for seed in range(min(count, _DISTINCT_RECORDS))
-    ]
-    times = []
-    for _ in range(1 + _PASSES):
-        start = time.perf_counter()
-        signals = [array_signal(distinct[k % len(distinct)], load.fs, 1.0) for k in range(count)]
-        found = find_beats([signal.together for signal in signals], load.method, options)
-        if load.waves:
-            delineate_series(signals, beat_series(signals, found), load.method, options)
-        times.append(time.perf_counter() - start)
-    seconds, samples = statistics.median(times[1:]), count * len(distinct[0])
+    devices = local_devices(load.device)
+    settings = {key: getattr(load, key) for key in ("method", "waves", "device", "batch_seconds")}
+    # The first pass compiles.
+    _, *passes = (
+        run(folder / "shards", folder / f"out{number}", workers=1, **settings)
+        for number in range(1 + _PASSES)
+    )
+    median = sorted(passes, key=lambda summary: summary.seconds)[_PASSES // 2]
+    if median.failed or not median.timings:
+        raise JaxEcgError(next(iter(median.failed.values()), "the records have no samples"))
     on_device = (devices[0].memory_stats() or {}).get("peak_bytes_in_use")
     return load._asdict() | {
-        "batch_seconds": round(batch_slots(options) * SLOT_S),
+        "batch_seconds": round(median.timings["batch_seconds"]),
         "devices": f"{len(devices)} x {devices[0].device_kind}",
-        "beats": sum(len(own.r) for own in found),
-        "hours_per_second": samples / load.fs / 3600 / seconds,
-        "ns_per_sample": seconds * 1e9 / samples,
+        "beats": median.beats,
+        "hours_per_second": median.hours / median.seconds,
+        "ns_per_sample": median.seconds * 1e9 / (median.hours * 3600 * load.fs),
         "compile_s": sum(compile_times),
         "peak_memory_mb": peak_memory_mb(),
         "peak_device_memory_mb": on_device and on_device / 2**20,
+        "timings": median.timings,
     }

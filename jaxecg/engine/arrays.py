@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Shaped
 from numpy.typing import ArrayLike
 
-from jaxecg.engine.tiling import Trace
+from jaxecg.engine.tiling import Trace, codes_of
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.record import MAX_LEADS
 from jaxecg.slots import LARGEST_SAMPLE, samples_per_slot
@@ -65,11 +65,10 @@ def offset_of(x: Shaped[np.ndarray, " samples"]) -> float:
 
 
 def trace_of(x: Shaped[np.ndarray, "samples ..."], per_slot: int) -> Trace:
-    if x.ndim == 1:
-        return Trace(
-            x, len(x), 1, per_slot, np.float64(offset) if (offset := offset_of(x)) else 0.0
-        )
-    return Trace(x, len(x), x.shape[1], per_slot, np.array([offset_of(lead) for lead in x.T]))
+    offsets = [offset_of(x)] if x.ndim == 1 else [offset_of(lead) for lead in x.T]
+    leads = len(offsets)
+    codes = None if x.dtype.kind == "f" else codes_of(x.dtype, [1] * leads, offsets, [None] * leads)
+    return Trace(x, len(x), leads, per_slot, np.array(offsets) if any(offsets) else None, codes)
 
 
 def as_trace(signal: ArrayLike, fs: float, time_scale: float = 1.0) -> Trace:

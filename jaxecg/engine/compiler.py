@@ -50,16 +50,8 @@ def _cache_folder() -> Path | None:
 
 
 @contextmanager
-def _disk_cache() -> Iterator[None]:
-    """JAX's cache is global. Ours is on only while we compile, and yields to the user's own."""
-    folder = None if jax.config.values["jax_compilation_cache_dir"] else _cache_folder()
-    if folder is None:
-        yield
-        return
-    ours = {
-        "jax_compilation_cache_dir": str(folder),
-        "jax_persistent_cache_min_compile_time_secs": 0.0,
-    }
+def _configured(**ours: Any) -> Iterator[None]:
+    """JAX's cache is global, so ours is on only while we compile."""
     theirs = {name: jax.config.values[name] for name in ours}
 
     def apply(settings: dict[str, Any]) -> None:
@@ -76,15 +68,57 @@ def _disk_cache() -> Iterator[None]:
 
 def _tuned(lowered: jax.stages.Lowered, platform: str) -> Callable[..., Any]:
     if platform == "cpu":
-        # Another XLA may not know these options, and is only a little slower without them.
-        with suppress(jax.errors.JaxRuntimeError):
+        try:
             return lowered.compile(_CPU_OPTIONS)
+        except jax.errors.JaxRuntimeError as error:
+            # Another XLA may not know these options, and is only a little slower without them.
+            if "xla_cpu" not in str(error):
+                raise
     return lowered.compile()
 
 
-def compiled(function: Callable[..., Any], device: Any, *arguments: Any) -> Callable[..., Any]:
-    """`function` for arguments of these shapes, on `device`."""
-    key = (function, device, *(leaf.shape for leaf in jax.tree.leaves(arguments)))
+def _through_cache(lowered: jax.stages.Lowered, platform: str, label: str) -> Callable[..., Any]:
+    """A cache of the user's own takes precedence."""
+    folder = None if jax.config.values["jax_compilation_cache_dir"] else _cache_folder()
+    if folder is None:
+        return _tuned(lowered, platform)
+    with _configured(
+        jax_compilation_cache_dir=str(folder),
+        jax_persistent_cache_min_compile_time_secs=0.0,
+        jax_raise_persistent_cache_errors=True,
+    ):
+        for _ in range(2):
+            try:
+                return _tuned(lowered, platform)
+            except Exception as error:
+                # A kill or a full disk can cut an entry short, and JAX never replaces one.
+                for entry in folder.glob(f"jit_{label}-*"):
+                    with suppress(OSError):
+                        entry.unlink()
+                if isinstance(error, OSError):
+                    break
+    return _tuned(lowered, platform)
+
+
+@cache
+def _jitted(function: Callable[..., Any], label: str) -> Any:
+    """One for all devices, which then share the tracing. The label names its cache entries."""
+
+    def labelled(*arguments: Any) -> Any:
+        return function(*arguments)
+
+    labelled.__name__ = label
+    return jax.jit(labelled)
+
+
+def compiled(
+    name: str, function: Callable[..., Any], device: Any, *arguments: Any
+) -> Callable[..., Any]:
+    """`function` for arguments of these shapes, on `device`. Only a new one has to wait."""
+    leaves = jax.tree.leaves(arguments)
+    key = (function, device, *((leaf.shape, leaf.dtype) for leaf in leaves))
+    if key in _programs:
+        return _programs[key]
     with _lock:
         if key not in _programs:
             start = time.perf_counter()
@@ -92,7 +126,8 @@ def compiled(function: Callable[..., Any], device: Any, *arguments: Any) -> Call
             shapes = jax.tree.map(
                 lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding), arguments
             )
-            with _disk_cache():
-                _programs[key] = _tuned(jax.jit(function).lower(*shapes), device.platform)
+            label = "_".join([name, *map(str, leaves[0].shape)])
+            lowered = _jitted(function, label).lower(*shapes)
+            _programs[key] = _through_cache(lowered, device.platform, label)
             compile_times.append(time.perf_counter() - start)
         return _programs[key]

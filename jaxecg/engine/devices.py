@@ -1,29 +1,42 @@
 """The local devices, and how large a batch suits them."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 import jax
 
+from jaxecg.engine.kernel import Kernel
 from jaxecg.engine.options import Options
-from jaxecg.engine.tiling import TILE_SLOTS
+from jaxecg.engine.tiling import SMALLEST_CUT, TILE_SLOTS, Shape
 from jaxecg.errors import JaxEcgError
 
-#: On a CPU, larger batches fall out of the cache and smaller ones pay for each call.
-CPU_BATCH_SLOTS = TILE_SLOTS[-1]
-#: A wide batch is up to this many times as large, and holds up to this many samples.
-_WIDEST, _WIDE_SAMPLES = 4, 1 << 20
-# Far above what the most demanding method needs at 1 kHz, with two batches in flight.
+#: A CPU's batch is one to four of the largest tile, and at most this many samples if it can be.
+#: Smaller ones pay for each of detection's many small steps, and larger ones leave the cache.
+_CPU_TILES, _CPU_SAMPLES = 4, 1 << 20
+#: An accelerator's batch is at most 13 hours of one lead. More would only hold up the results.
+_MOST_SLOTS = 1 << 18
+#: Far above what the most demanding detector needs at 1 kHz.
 _BYTES_PER_SLOT = 1 << 16
+#: With fewer batches for each device, one more or less would leave them unevenly loaded.
+_BATCHES_A_DEVICE = 8
+#: Batches stay on a device for later stages in up to this share of its memory, or bytes on a CPU.
+_KEPT_SHARE, _KEPT_ON_A_CPU = 0.25, 64 << 20
 
-Result = TypeVar("Result")
+
+class Demand(NamedTuple):
+    """How much work a pipeline can expect, in multiples of one piece of it."""
+
+    in_all: float = 1
+    at_once: int = 1
 
 
 def local_devices(kind: str | None) -> list[Any]:
     try:
         return jax.local_devices(backend=kind)
     except RuntimeError as error:
+        if kind in (None, "cpu"):
+            raise JaxEcgError(
+                f"JAX cannot start ({error}); mend that, or use --device cpu"
+            ) from error
         install = 'pip install ".[cuda]"' if kind == "gpu" else f'pip install "jax[{kind}]"'
         raise JaxEcgError(
             f"JAX finds no {kind} device. On a machine that has one, run {install} in the "
@@ -31,33 +44,74 @@ def local_devices(kind: str | None) -> list[Any]:
         ) from error
 
 
-def batch_slots(options: Options, relative_memory: int = 1) -> int:
-    """`relative_memory` is the memory that a kernel needs for a slot, relative to detection."""
-    if options.batch_slots:
-        return options.batch_slots
-    memory = local_devices(options.device)[0].memory_stats() or {}
-    if "bytes_limit" not in memory:
-        return CPU_BATCH_SLOTS // relative_memory
-    return max(memory["bytes_limit"] // _BYTES_PER_SLOT // relative_memory, TILE_SLOTS[0])
+def memory_of(device: Any) -> int | None:
+    """In bytes; None for a CPU."""
+    return (device.memory_stats() or {}).get("bytes_limit")
 
 
-def wide_cpu_batch(per_slot: int) -> int:
-    """Slots for a kernel of many small steps, where sharing those outweighs the cache."""
-    return CPU_BATCH_SLOTS * min(max(_WIDE_SAMPLES // (CPU_BATCH_SLOTS * per_slot), 1), _WIDEST)
+def is_one_cpu(kind: str | None) -> bool:
+    first, *others = local_devices(kind)
+    return not (others or memory_of(first))
 
 
-def within_memory(work: Callable[[Options], Result], options: Options) -> Result:
-    """Do `work`, with half the batch each time that the device runs out of memory."""
-    while True:
-        try:
-            return work(options)
-        except (jax.errors.JaxRuntimeError, ValueError) as error:
-            if "RESOURCE_EXHAUSTED" not in str(error) or isinstance(error, JaxEcgError):
-                raise
-            slots = batch_slots(options)
-            if slots <= TILE_SLOTS[0]:
-                raise JaxEcgError(
-                    "the device has no memory left even for one tile; stop other programs on "
-                    "it, or use --device cpu"
-                ) from error
-            options = replace(options, batch_slots=slots // 2)
+def is_out_of_memory(error: BaseException) -> bool:
+    kinds = (jax.errors.JaxRuntimeError, ValueError)
+    return isinstance(error, kinds) and "RESOURCE_EXHAUSTED" in str(error)
+
+
+def cpu_batch_slots(per_slot: int) -> int:
+    tile = TILE_SLOTS[-1]
+    return tile * min(max(_CPU_SAMPLES // (tile * per_slot), 1), _CPU_TILES)
+
+
+class Sizes:
+    """The sizes of tiles, batches and calls, for `count` devices with so much memory each."""
+
+    def __init__(self, options: Options, count: int, memory: int | None) -> None:
+        self._options, self._count, self._memory = options, count, memory
+        self._most = options.batch_slots or _MOST_SLOTS
+        if memory and not options.batch_slots:
+            self._most = min(max(memory // _BYTES_PER_SLOT, TILE_SLOTS[0]), _MOST_SLOTS)
+        self._chosen: dict[Shape, int] = {}
+        self.kept_bytes = count * _KEPT_SHARE * memory if memory else _KEPT_ON_A_CPU
+
+    @property
+    def tile_slots(self) -> list[int]:
+        return [size for size in self._options.tile_slots if size <= max(self._most, SMALLEST_CUT)]
+
+    def batch_slots(self, shape: Shape, tiles: int, demand: Demand) -> int:
+        """An accelerator's batch shrinks in steps of four, until the work can fill many."""
+        slots, least = self._most, cpu_batch_slots(shape.per_slot)
+        if self._options.batch_slots:
+            return slots
+        if not self._memory:
+            return min(slots, least)
+        for_each = tiles * shape.lead_slots / self._count
+        fillable = for_each * min(demand.in_all / _BATCHES_A_DEVICE, demand.at_once / 2)
+        while slots > max(fillable, least):
+            slots = max(slots // 4, least)
+        # Each size is compiled anew, so a shape never goes back to a smaller one.
+        self._chosen[shape] = min(max(self._chosen.get(shape, 0), slots), self._most)
+        return self._chosen[shape]
+
+    def call_rows(self, kernel: Kernel, shape: Shape, batch_slots: int) -> int:
+        """How many tiles of a batch the kernel takes at a time; single leads if it takes those."""
+        slots = min(batch_slots, self._most) // kernel.relative_memory
+        if kernel.cpu_slots and not (self._memory or self._options.batch_slots):
+            slots = min(slots, kernel.cpu_slots)
+        tiles = max(batch_slots // shape.lead_slots, 1)
+        if kernel.each_lead:
+            return min(max(slots // shape.slots, 1), tiles * shape.leads)
+        return max(slots // shape.lead_slots, 1)
+
+    def shrink(self, kernel: Kernel, shape: Shape, batch_slots: int, call_rows: int) -> bool:
+        """After such a call ran out of memory, make the next smaller. False if it cannot be."""
+        if call_rows > 1:
+            size = shape.slots if kernel.each_lead else shape.lead_slots
+            smaller = min(batch_slots, call_rows * size * kernel.relative_memory) // 2
+        elif shape.slots > SMALLEST_CUT:
+            smaller = SMALLEST_CUT
+        else:
+            return False
+        self._most = min(self._most, smaller)
+        return True

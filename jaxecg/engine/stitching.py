@@ -5,28 +5,22 @@ keeps what a tile found in its own slots, and turns the tile's indices into the 
 a function for each kind of result: marks, values at given positions, and samples.
 """
 
-from collections.abc import Callable, Sequence
-from itertools import groupby
-from typing import Any, NamedTuple
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxecg.engine.devices import within_memory
-from jaxecg.engine.options import Options
-from jaxecg.engine.stream import Batch, stream
-from jaxecg.engine.tiling import Trace
+from jaxecg.engine.anchors import Anchors, ranges
+from jaxecg.engine.kernel import Kernel
+from jaxecg.engine.stream import Computed, Stream
+from jaxecg.engine.tiling import Shape
 from jaxecg.methods.common.quality import UNUSABLE
 from jaxecg.slots import EDGE_S, MARGIN, to_samples
 
-#: A slot that lacks more than this share of its samples could hide a mark, and is unusable.
-_MAX_MISSING = 0.2
-
-Kernel = Callable[..., Any]
-#: Takes the number of a trace, the index of a first sample, and the samples from there on.
+#: Takes the number of a lead, the index of a first sample, and the samples from there on.
 Sink = Callable[[int, int, Float[np.ndarray, " n"]], None]
-
-_NO_POSITIONS = np.empty(0, np.int64)
 
 
 class StitchedMarks(NamedTuple):
@@ -43,32 +37,50 @@ class StitchedMarks(NamedTuple):
     grade: Int[np.ndarray, " slots"]
 
 
-def stitch_marks(kernel: Kernel, traces: Sequence[Trace], options: Options) -> list[StitchedMarks]:
-    """For a kernel that gives `Detections`. A trace without samples is in no result.
+def stitch_marks(
+    kernel: Kernel, stream: Stream, lengths: Int[np.ndarray, " traces"], least_leads: int = 1
+) -> list[StitchedMarks]:
+    """For a kernel that gives `Detections`; `lengths` has each lead if it takes those alone.
 
-    Many traces are done at once throughout: a short one takes only microseconds.
+    A trace without samples, or with too few leads, is in no result. Many traces are done at once
+    throughout: a short one takes only microseconds.
     """
 
-    def work(options: Options) -> list[StitchedMarks]:
-        batches = stream(kernel, traces, options, many_small_steps=True)
-        shapes = groupby(batches, lambda batch: batch.shape)
-        return [_joined([_owned_marks(batch, traces) for batch in own]) for _, own in shapes]
+    def stitch(results: Iterator[Computed]) -> list[StitchedMarks]:
+        by_shape: dict[Shape, list[tuple[np.ndarray, StitchedMarks]]] = defaultdict(list)
+        for own in results:
+            by_shape[own.shape].append((own.pieces.origin, _owned_marks(own, lengths)))
+        return [_joined(batches) for batches in by_shape.values()]
 
-    return within_memory(work, options)
-
-
-def _joined(batches: Sequence[StitchedMarks]) -> StitchedMarks:
-    """In `batches`, each tile stands as a trace of its own."""
-    tiles = StitchedMarks(*(np.concatenate(x, axis=-1) for x in zip(*batches, strict=True)))
-    traces, first = np.unique(tiles.traces, return_index=True)
-    marks, slots = (np.add.reduceat(count, first) for count in (tiles.marks, tiles.slots))
-    return tiles._replace(traces=traces, marks=marks, slots=slots)
+    return stream.apply(kernel, stitch, wanted=lambda shape, _: shape.leads >= least_leads)
 
 
-def _owned_marks(batch: Batch, traces: Sequence[Trace]) -> StitchedMarks:
-    output, (_, slots, per_slot) = batch.output, batch.shape
-    numbers, origin, first_slot, stop_slot = np.array(list(zip(*batch.pieces, strict=True)))
-    length = np.array([traces[piece.trace].length for piece in batch.pieces])
+def _joined(batches: list[tuple[Int[np.ndarray, " tiles"], StitchedMarks]]) -> StitchedMarks:
+    """In `batches`, each tile stands as a trace of its own, and comes with its origin."""
+    batches.sort(key=lambda own: (own[1].traces[0], own[0][0]))
+    origins, marks = zip(*batches, strict=True)
+    tiles = StitchedMarks(*(np.concatenate(x, axis=-1) for x in zip(*marks, strict=True)))
+    if (np.diff(tiles.traces) < 0).any():
+        tiles = _in_order(tiles, np.lexsort((np.concatenate(origins), tiles.traces)))
+    first = np.flatnonzero(np.diff(tiles.traces, prepend=-1))
+    counts, slots = (np.add.reduceat(count, first) for count in (tiles.marks, tiles.slots))
+    return tiles._replace(traces=tiles.traces[first], marks=counts, slots=slots)
+
+
+def _in_order(tiles: StitchedMarks, order: Int[np.ndarray, " tiles"]) -> StitchedMarks:
+    """The leads of a long trace come tile by tile, and are wanted lead by lead."""
+    mark, slot = (
+        ranges((np.cumsum(count) - count)[order], count[order])[0]
+        for count in (tiles.marks, tiles.slots)
+    )
+    indices = [order] * 3 + [mark] * 3 + [slot]
+    return StitchedMarks(*(x.take(at, axis=-1) for x, at in zip(tiles, indices, strict=True)))
+
+
+def _owned_marks(batch: Computed, lengths: Int[np.ndarray, " traces"]) -> StitchedMarks:
+    output, (_, slots, per_slot, _) = batch.output, batch.shape
+    numbers, origin, first_slot, stop_slot = batch.pieces
+    length = lengths[numbers]
 
     # All marks of the batch in one list, tile after tile.
     marked = np.flatnonzero(output.position >= 0)
@@ -96,70 +108,62 @@ def _owned_marks(batch: Batch, traces: Sequence[Trace]) -> StitchedMarks:
     )
 
 
-def _grades(batch: Batch) -> Int[np.ndarray, "tiles slots"]:
+def _grades(batch: Computed) -> Int[np.ndarray, "tiles slots"]:
     """The kernel's, unless every lead has a gap there, which it cannot see."""
-    if not batch.missing:
+    if batch.missing is None:
         return batch.output.grade
-    leads, slots, per_slot = batch.shape
-    in_gap = np.zeros((len(batch.pieces), leads, slots), bool)
-    for (tile, lead), missing in batch.missing.items():
-        in_gap[tile, lead] = missing.reshape(slots, per_slot).mean(axis=1) > _MAX_MISSING
-    return np.where(in_gap.all(axis=1), UNUSABLE, batch.output.grade)
+    return np.where(batch.missing.all(axis=1), UNUSABLE, batch.output.grade)
 
 
 def stitch_at_anchors(
     kernel: Kernel,
-    traces: Sequence[Trace],
-    options: Options,
-    relative_memory: int,
-    into: Sequence[Float[np.ndarray, "anchors ..."]],
+    stream: Stream,
+    positions: Int[np.ndarray, " anchors"],
+    counts: Int[np.ndarray, " traces"],
+    into: Sequence[Float[np.ndarray, "rows ..."]],
 ) -> None:
-    """For a kernel that takes anchors, and gives arrays with a row for the anchor in each slot.
+    """For a kernel that takes each lead with anchors, and gives arrays with a row for each slot.
 
-    Each array of `into` gets one of them, with a row for every anchor of every trace in turn. Of
-    anchors that share a slot the kernel sees only the last, and the others get NaN.
+    Each array of `into` gets one of them, with a row for every anchor in every lead of every trace
+    in turn. Of anchors that share a slot the kernel sees only the last, and the others get NaN.
     """
-    anchors = [_NO_POSITIONS if trace.anchors is None else trace.anchors for trace in traces]
-    counts = [len(own) for own in anchors]
-    first_row = np.cumsum([0, *counts]).tolist()
-    # A trace without anchors needs no tiles.
-    wanted = [t if count else t._replace(length=0) for t, count in zip(traces, counts, strict=True)]
+    anchors = Anchors(positions, counts, stream.lengths)
+    trace = np.repeat(np.arange(len(counts)), stream.leads)
+    number, lead = ranges((np.cumsum(counts) - counts)[trace], counts[trace])
+    in_leads = Anchors(positions[number], counts[trace], stream.lengths[trace])
 
-    def work(options: Options) -> None:
-        for batch in stream(kernel, wanted, options, relative_memory):
-            per_slot = batch.shape.per_slot
-            for tile, (number, origin, first_slot, stop_slot) in enumerate(batch.pieces):
-                owned_samples = (origin + first_slot * per_slot, origin + stop_slot * per_slot)
-                begin, end = anchors[number].searchsorted(owned_samples)
-                rows = slice(first_row[number] + begin, first_row[number] + end)
-                slot = (anchors[number][begin:end] - origin) // per_slot
-                for target, values in zip(into, batch.output, strict=True):
-                    target[rows] = values[tile, slot]
+    def stitch(results: Iterator[Computed]) -> None:
+        for pieces, shape, output, _ in results:
+            owned = (pieces.first_slot, pieces.stop_slot)
+            row, tile, position = in_leads.within(pieces, *owned, shape.per_slot)
+            for target, values in zip(into, output, strict=True):
+                target[row] = values[tile, position // shape.per_slot]
 
-    within_memory(work, options)
-    trace = np.repeat(np.arange(len(traces)), counts)
-    per_slot = np.array([own.per_slot for own in traces], int)[trace]
-    slot = np.concatenate([_NO_POSITIONS, *anchors]) // per_slot
-    shares_slot_with_next = (np.diff(slot, append=-1) == 0) & (np.diff(trace, append=-1) == 0)
+    stream.apply(kernel, stitch, anchors, wanted=lambda _, pieces: counts[pieces.trace].any())
+    slot = in_leads.positions // stream.per_slot[trace][lead]
+    shares_slot_with_next = (np.diff(slot, append=-1) == 0) & (np.diff(lead, append=-1) == 0)
     for target in into:
         target[shares_slot_with_next] = np.nan
 
 
-def stitch_samples(kernel: Kernel, traces: Sequence[Trace], options: Options, sink: Sink) -> None:
-    """For a kernel that turns one lead's samples into others. A missing sample stays missing.
+def stitch_samples(kernel: Kernel, stream: Stream, sink: Sink) -> None:
+    """For a kernel that turns each lead's samples into others. A missing sample stays missing.
 
     The result goes to `sink` tile by tile, so that a long trace is never in memory whole.
     """
+    lengths = np.repeat(stream.lengths, stream.leads)
 
-    def work(options: Options) -> None:
-        for batch in stream(kernel, traces, options):
-            per_slot = batch.shape.per_slot
-            for tile, (number, origin, first_slot, stop_slot) in enumerate(batch.pieces):
-                begin = max(first_slot * per_slot, -origin)
-                end = min(stop_slot * per_slot, traces[number].length - origin)
-                samples = batch.output[tile, begin:end].astype(float)
-                if (tile, 0) in batch.missing:
-                    samples[batch.missing[tile, 0][begin:end]] = np.nan
-                sink(number, origin + begin, samples)
+    def stitch(results: Iterator[Computed]) -> None:
+        for pieces, shape, output, missing in results:
+            begins = np.maximum(pieces.first_slot * shape.per_slot, -pieces.origin)
+            ends = np.minimum(
+                pieces.stop_slot * shape.per_slot, lengths[pieces.trace] - pieces.origin
+            )
+            places = np.stack([pieces.trace, pieces.origin, begins, ends], axis=1).tolist()
+            for tile, (lead, origin, begin, end) in enumerate(places):
+                samples = output[tile, begin:end].astype(float)
+                if missing is not None:
+                    samples[missing[tile, 0, begin:end]] = np.nan
+                sink(lead, origin + begin, samples)
 
-    within_memory(work, options)
+    stream.apply(kernel, stitch)

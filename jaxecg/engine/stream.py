@@ -1,89 +1,151 @@
-"""Feeding batches of tiles to the devices, so that reading overlaps computing."""
+"""Traces on their way through a pipeline, to which one kernel after another is applied."""
 
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from queue import SimpleQueue
+from typing import Any, NamedTuple, Self, TypeVar
 
-import jax
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Int
 
-from jaxecg.arithmetic import ceil_div
-from jaxecg.engine.buffers import Buffer
-from jaxecg.engine.compiler import compiled
-from jaxecg.engine.devices import CPU_BATCH_SLOTS, batch_slots, local_devices, wide_cpu_batch
+from jaxecg.engine.anchors import Anchors, ranges
+from jaxecg.engine.batch import Request, Share
+from jaxecg.engine.devices import Demand
+from jaxecg.engine.kernel import Kernel
+from jaxecg.engine.member import current_member
 from jaxecg.engine.options import Options
-from jaxecg.engine.tiling import SMALLEST_CUT, Piece, Shape, Trace, plan_tiles
-from jaxecg.methods.common.tile import Tile, close_gaps
+from jaxecg.engine.pipeline import BatchTooLargeError, Pipeline
+from jaxecg.engine.tiling import Pieces, Shape, Trace, plan_tiles
 
-# One batch per device computes while the next is filled.
-_IN_FLIGHT = 2
+Stitched = TypeVar("Stitched")
 
 
-class Batch(NamedTuple):
-    pieces: Sequence[Piece]
+class Computed(NamedTuple):
+    """A kernel's results for some tiles.
+
+    If it takes each lead alone, `pieces` has a row for each lead, and numbers the leads of all
+    traces in turn.
+    """
+
+    pieces: Pieces
     shape: Shape
-    #: The kernel's arrays, each (pieces, slots, ...).
+    #: The kernel's arrays, each (tiles, ...).
     output: Any
-    #: Samples that were missing, by (row, lead); most rows have none.
-    missing: dict[tuple[int, int], Bool[np.ndarray, " samples"]]
+    missing: Bool[np.ndarray, "tiles leads n"] | None
 
 
-def stream(
-    kernel: Callable[..., Any],
-    traces: Sequence[Trace],
-    options: Options,
-    relative_memory: int = 1,
-    many_small_steps: bool = False,
-) -> Iterator[Batch]:
-    """Apply `kernel` to every tile. The pieces of one trace come in order."""
-    devices = local_devices(options.device)
-    limit = batch_slots(options, relative_memory)
-    sizes = [size for size in options.tile_slots if size <= max(limit, SMALLEST_CUT)]
-    for shape, pieces in plan_tiles(traces, sizes).items():
-        rows = _rows(shape, len(pieces), limit)
-        if many_small_steps and limit == CPU_BATCH_SLOTS and not options.batch_slots:
-            rows = max(wide_cpu_batch(shape.per_slot) // (shape.leads * shape.slots), 1)
-        depth = min(_IN_FLIGHT * len(devices), ceil_div(len(pieces), rows))
-        buffers = [Buffer(shape, rows) for _ in range(depth)]
-        pending: deque[Batch] = deque()
-        for turn, start in enumerate(range(0, len(pieces), rows)):
-            if len(pending) == depth:
-                yield _fetch(pending.popleft())
-            buffer, device = buffers[turn % depth], devices[turn % len(devices)]
-            pending.append(_launch(kernel, buffer, device, traces, pieces[start : start + rows]))
-        while pending:
-            yield _fetch(pending.popleft())
+class _Part(NamedTuple):
+    shape: Shape
+    pieces: Pieces
+    #: Where these tiles are on a device; None if they have to be read.
+    share: Share | None = None
 
 
-def _rows(shape: Shape, tiles: int, limit: int) -> int:
-    """A fixed count on a CPU. A far larger batch shrinks in steps of four to fit a small job."""
-    slots = shape.leads * shape.slots
-    while limit >= 4 * max(tiles * slots, CPU_BATCH_SLOTS):
-        limit //= 4
-    return max(limit // slots, 1)
+class Stream:
+    def __init__(self, traces: Sequence[Trace], options: Options, keep: bool = False) -> None:
+        """With `keep`, what was sent for one kernel stays on the device for the next.
 
+        In a unit of a run it joins the run's pipeline, and elsewhere it has one of its own.
+        """
+        self.traces, self.options, self._keep = traces, options, keep
+        self.lengths: Int[np.ndarray, " traces"] = np.array([t.length for t in traces], int)
+        self.leads: Int[np.ndarray, " traces"] = np.array([t.leads for t in traces], int)
+        self.per_slot: Int[np.ndarray, " traces"] = np.array([t.per_slot for t in traces], int)
+        self.first_lead = np.cumsum(self.leads) - self.leads
+        member = current_member.get()
+        self._is_alone = member is None or member.pipeline.options != options
+        if member is None or self._is_alone:
+            member = Pipeline(options, overlap=False).join(Demand())
+        self._member, self._pipeline = member, member.pipeline
+        self._shares: list[Share] = []
+        self._parts = self._plan()
 
-def _launch(
-    kernel: Callable[..., Any],
-    buffer: Buffer,
-    device: Any,
-    traces: Sequence[Trace],
-    pieces: Sequence[Piece],
-) -> Batch:
-    buffer.fill(traces, pieces)
-    missing = {}
-    # Closing gaps costs more than detection, so only the tiles that have some pay for it.
-    for row, lead in buffer.rows_with_gaps():
-        tile = Tile._make((buffer.samples[row, lead], buffer.recorded[row, lead]))
-        closed, missing[row, lead] = jax.device_get(compiled(close_gaps, device, tile)(tile))
-        buffer.replace(row, lead, *closed)
-    arguments: list[Any] = [Tile._make((buffer.samples, buffer.recorded))]
-    if traces[pieces[0].trace].anchors is not None:
-        arguments.append(buffer.anchors(traces, pieces))
-    return Batch(pieces, buffer.shape, compiled(kernel, device, *arguments)(*arguments), missing)
+    def __enter__(self) -> Self:
+        return self
 
+    def __exit__(self, *error: object) -> None:
+        if self._is_alone:
+            self._pipeline.close()
+        self._pipeline.give_up(self._shares)
 
-def _fetch(batch: Batch) -> Batch:
-    output = jax.tree.map(lambda x: np.asarray(x)[: len(batch.pieces)], batch.output)
-    return batch._replace(output=output)
+    def _plan(self) -> list[_Part]:
+        plan = plan_tiles(self.traces, self._pipeline.sizes.tile_slots)
+        if self._is_alone:
+            # Handing a lone batch to another thread would only cost time.
+            self._pipeline.overlap |= any(
+                pieces.tiles > max(self._batch_slots(shape, pieces) // shape.lead_slots, 1)
+                for shape, pieces in plan.items()
+            )
+        return [_Part(*own) for own in plan.items()]
+
+    def _batch_slots(self, shape: Shape, pieces: Pieces) -> int:
+        return self._pipeline.sizes.batch_slots(shape, pieces.tiles, self._member.demand)
+
+    def apply(
+        self,
+        kernel: Kernel,
+        stitch: Callable[[Iterator[Computed]], Stitched],
+        anchors: Anchors | None = None,
+        wanted: Callable[[Shape, Pieces], bool] = lambda *_: True,
+    ) -> Stitched:
+        """`stitch` gets the results in any order, and all again if a device ran out of memory."""
+        while True:
+            try:
+                return stitch(self._results(kernel, anchors, wanted))
+            except BatchTooLargeError:
+                self._pipeline.give_up(self._shares)
+                self._shares, self._parts = [], self._plan()
+
+    def _results(
+        self, kernel: Kernel, anchors: Anchors | None, wanted: Callable[[Shape, Pieces], bool]
+    ) -> Iterator[Computed]:
+        replies: SimpleQueue[tuple[Share, Any]] = SimpleQueue()
+        awaited: dict[Share, _Part] = {}
+
+        def take() -> Computed:
+            share, result = self._pipeline.next_reply(self._member, replies)
+            if isinstance(result, BaseException):
+                raise result
+            shape, pieces, _ = awaited.pop(share)
+            if not share.batch.kept:
+                self._shares.remove(share)
+            if kernel.each_lead:
+                shape, pieces = shape._replace(leads=1), self._by_lead(pieces)
+            return Computed(pieces, shape, *result)
+
+        parts, self._parts = self._parts, []
+        for whole in parts:
+            if not wanted(whole.shape, whole.pieces):
+                self._parts.append(whole)
+                continue
+            for shape, pieces, share in self._on_their_way(whole):
+                table = anchors.table(pieces, shape) if anchors else None
+                awaited[share] = _Part(shape, pieces, share if share.batch.kept else None)
+                self._parts.append(awaited[share])
+                self._pipeline.ask(self._member, share, Request(kernel, table, replies))
+                while not replies.empty():
+                    yield take()
+        while awaited:
+            yield take()
+
+    def _on_their_way(self, part: _Part) -> Iterator[tuple[Shape, Pieces, Share]]:
+        """Reads the part into as many batches as it takes, unless it is on a device already."""
+        shape, left, share = part
+        if share:
+            self._pipeline.wait_for_room(self._member)
+            yield shape, left, share
+            return
+        while left.tiles:
+            share = self._pipeline.reserve(
+                self._member, shape, left.tiles, part.pieces.tiles, self._keep
+            )
+            self._shares.append(share)
+            count = share.rows.stop - share.rows.start
+            pieces, left = left.only(slice(count)), left.only(slice(count, None))
+            assert share.batch.buffer
+            with self._member.doing("reading"):
+                share.batch.buffer.fill(share.rows, self.traces, pieces)
+            yield shape, pieces, share
+
+    def _by_lead(self, pieces: Pieces) -> Pieces:
+        lead, tile = ranges(self.first_lead[pieces.trace], self.leads[pieces.trace])
+        return pieces.only(tile)._replace(trace=lead)

@@ -16,12 +16,22 @@ TILE_SLOTS = (64, 192, 384, 1280, 3584)
 HALO = 128
 #: Smaller tiles would be mostly halo, so they only take whole records.
 SMALLEST_CUT = 1280
+#: What is sent of a trace that has no codes.
+FLOATS = np.dtype(np.float32)
 
 
 class Sliceable(Protocol):
     """An array of (samples,) or (samples, leads), or something that reads such slices."""
 
     def __getitem__(self, span: slice, /) -> Any: ...
+
+
+class Codes(NamedTuple):
+    """What stored integers mean. With these, they go to a device as they are."""
+
+    dtype: np.dtype
+    #: For each lead: its sign, its offset, whether a value marks gaps, and which.
+    table: Int[np.ndarray, "leads 4"]
 
 
 class Trace(NamedTuple):
@@ -32,43 +42,71 @@ class Trace(NamedTuple):
     leads: int
     per_slot: int
     #: Subtracted before the samples are rounded to float32.
-    offset: float | Float[np.ndarray, " leads"] = 0.0
-    #: Sorted positions, for a kernel that works around given points.
-    anchors: Int[np.ndarray, " anchors"] | None = None
+    offset: Float[np.ndarray, " leads"] | None = None
+    #: None if the samples are physical values, with NaN in gaps.
+    codes: Codes | None = None
 
 
 class Shape(NamedTuple):
+    """What the tiles of a batch have in common."""
+
     leads: int
     slots: int
     per_slot: int
+    dtype: np.dtype
+
+    @property
+    def lead_slots(self) -> int:
+        return self.leads * self.slots
 
 
-class Piece(NamedTuple):
-    """A tile's place in its trace."""
+class Pieces(NamedTuple):
+    """The places of tiles in their traces."""
 
-    trace: int
+    trace: Int[np.ndarray, " tiles"]
     #: The trace's sample at which the tile begins; negative in the first margin.
-    origin: int
+    origin: Int[np.ndarray, " tiles"]
     #: The tile's slots that it owns. The others are context, and belong to its neighbours.
-    first_slot: int
-    stop_slot: int
+    first_slot: Int[np.ndarray, " tiles"]
+    stop_slot: Int[np.ndarray, " tiles"]
+
+    @property
+    def tiles(self) -> int:
+        return len(self.trace)
+
+    def only(self, rows: slice | Int[np.ndarray, " chosen"]) -> "Pieces":
+        return Pieces(*(column[rows] for column in self))
 
 
-def plan_tiles(traces: Sequence[Trace], sizes: Sequence[int]) -> dict[Shape, list[Piece]]:
-    """All tiles by shape. How a trace is cut depends on its own length alone."""
-    plan: dict[Shape, list[Piece]] = defaultdict(list)
-    cuts: dict[tuple[int, int, int], tuple[list[Piece], list[tuple[int, int, int]]]] = {}
-    for number, (_, length, leads, per_slot, _, _) in enumerate(traces):
+def codes_of(
+    dtype: np.dtype, signs: Sequence[int], offsets: Sequence[float], gaps: Sequence[int | None]
+) -> Codes | None:
+    """None for a type that int32 cannot hold. A sample's value is sign * stored - offset."""
+    if dtype.kind not in "iu" or not np.can_cast(dtype, np.int32):
+        return None
+    limits, table = np.iinfo(dtype), []
+    for sign, offset, gap in zip(signs, offsets, gaps, strict=True):
+        can_occur = gap is not None and limits.min <= gap <= limits.max
+        table.append((sign, sign * int(offset), can_occur, gap if can_occur else 0))
+    return Codes(dtype.newbyteorder("="), np.array(table, np.int32))
+
+
+def plan_tiles(traces: Sequence[Trace], sizes: Sequence[int]) -> dict[Shape, Pieces]:
+    """All tiles by shape, in order. How a trace is cut depends on its own length alone."""
+    plan: dict[Shape, list[int]] = defaultdict(list)
+    cuts: dict[tuple[Any, ...], tuple[list[int], list[tuple[int, int, int]]]] = {}
+    for number, (_, length, leads, per_slot, _, codes) in enumerate(traces):
         if not length:
             continue
-        key = (length, leads, per_slot)
+        dtype = codes.dtype if codes else FLOATS
+        key = (length, leads, per_slot, dtype)
         if key not in cuts:
             slots, spans = _cut(length, per_slot, sizes)
-            cuts[key] = plan[Shape(leads, slots, per_slot)], spans
-        pieces, spans = cuts[key]
-        for origin, first, stop in spans:
-            pieces.append(Piece(number, origin, first, stop))
-    return plan
+            cuts[key] = plan[Shape(leads, slots, per_slot, dtype)], spans
+        rows, spans = cuts[key]
+        for span in spans:
+            rows += (number, *span)
+    return {shape: Pieces(*np.array(rows).reshape(-1, 4).T) for shape, rows in plan.items()}
 
 
 def _cut(

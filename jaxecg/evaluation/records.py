@@ -9,11 +9,12 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
-from jaxecg.analysis.beats import find_beats
+from jaxecg.analysis.beats import beats_in
 from jaxecg.analysis.delineation import delineate_series
 from jaxecg.analysis.series import beat_series
 from jaxecg.engine.options import Options
 from jaxecg.engine.signals import Signal, StoredLeads, open_leads
+from jaxecg.engine.stream import Stream
 from jaxecg.errors import JaxEcgError
 from jaxecg.evaluation.labels import labelled_record
 from jaxecg.evaluation.references import find_reference, labels_of_unread, scores_each_lead
@@ -69,11 +70,11 @@ def evaluate_sources(
             except JaxEcgError as error:
                 _add_unread(into, source.id, labelled_record(source), str(error), trial)
         signals = [case.signal for case in cases]
-        found = find_beats([signal.together for signal in signals], trial.method, options)
-        series = beat_series(signals, found)
-        columns = series.columns()
-        if trial.waves:
-            columns |= delineate_series(signals, series, trial.method, options).beats
+        with Stream([signal.trace for signal in signals], options, keep=trial.waves) as stream:
+            series = beat_series(signals, beats_in(stream, trial.method))
+            columns = series.columns()
+            if trial.waves:
+                columns |= delineate_series(signals, stream, series, trial.method).beats
     for case, span in zip(cases, series.rows.spans(), strict=True):
         if case.leads.error:
             into.failed[case.record] = str(case.leads.error)

@@ -1,17 +1,16 @@
 """One run from start to end. The coordinator alone changes what readers see."""
 
-import importlib.util
-import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from jaxecg.engine.timings import Timings
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.discover import PathLike, discover
 from jaxecg.io.source import as_text
-from jaxecg.runs import workers
+from jaxecg.runs import cluster, hardware, workers
 from jaxecg.runs.folder import OutputFolder, Share
 from jaxecg.runs.job import Job
 from jaxecg.runs.plan import cost, cut_into_units, make_plan
@@ -52,42 +51,46 @@ def coordinate(
         pending, finished, conflicts = make_plan(sources, folder, resources.share)
         summary = Summary(skipped=finished, failed=conflicts)
         total, spent, records = sum(map(cost, pending.sources)), 0, 0
+        timings = Timings()
         with (
             showing_progress(len(pending.sources), progress) as update,
             closing(_execute(job, folder.staging, pending, resources)) as results,  # type: ignore[type-var]
         ):
-            for unit, parts in results:
+            for unit, parts, own in results:
+                timings.add(own)
                 for staged in parts:
                     folder.publish(staged)
                     add_to(summary, staged.summary)
                 spent, records = spent + sum(map(cost, unit.sources)), records + len(unit.sources)
                 update(records, spent / total, summary.hours)
-        summary.seconds = time.perf_counter() - start
+        summary.seconds, summary.timings = time.perf_counter() - start, timings.described()
         if summary.done:
-            folder.note_timing(summary.hours, summary.seconds)
+            folder.note_timing(summary)
     return summary
 
 
 def _execute(
     job: Job, staging: Path, pending: Unit, resources: Resources
 ) -> Iterator[workers.Done]:
-    if resources.client is not None:
-        threads = max(sum(resources.client.nthreads().values()), 1)
-        return workers.on_cluster(job, staging, cut_into_units(pending, threads), resources.client)
-    count = resources.workers or _default_workers(job, pending)
+    if (client := resources.client) is not None:
+        units = cut_into_units(pending, cluster.threads_of(client))
+        return cluster.on_cluster(job, staging, units, client)
+    count = resources.workers or (1 if sum(map(cost, pending.sources)) < _SMALL_BYTES else None)
+    device = job.options.device if job.kind == "results" else "cpu"
+    accelerated = count != 1 and hardware.uses_accelerator(device)
+    # One process drives all accelerators, since each would claim most of their memory.
+    count = count or (1 if accelerated else _cores())
     units = cut_into_units(pending, count)
-    if count == 1 or len(units) < 2:
+    count = min(count, len(units))
+    # A process that has started only the CPU can never start more, so ours must not be that one.
+    apart = job.options.device == "cpu" and hardware.jax_would_look_for_accelerators()
+    if count == 0 or (count == 1 and not apart):
         return workers.in_this_process(job, staging, units)
-    return workers.in_processes(job, staging, units, min(count, len(units)))
+    environment = hardware.worker_environment(accelerated, count)
+    return workers.in_processes(job, staging, units, count, environment)
 
 
-def _default_workers(job: Job, pending: Unit) -> int:
-    """One process drives all accelerators, since each would claim most of their memory."""
-    device = job.options.device or os.environ.get("JAX_PLATFORMS")
-    plugin = any(map(importlib.util.find_spec, ("jax_plugins", "libtpu")))
-    accelerated = job.kind == "results" and (device != "cpu" if device else plugin)
-    if accelerated or sum(map(cost, pending.sources)) < _SMALL_BYTES:
-        return 1
+def _cores() -> int:
     from loky import cpu_count
 
     return int(cpu_count())

@@ -9,16 +9,18 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.parts import SETTINGS_FILE, WORK_FOLDER, read_settings
 from jaxecg.runs.inventory import Inventory
 from jaxecg.runs.job import Job, differences
+from jaxecg.runs.presence import Presence, has_ended_here, remove
 from jaxecg.runs.staging import Staged, make_durable, writing_to
+from jaxecg.runs.summary import Summary
 
 #: (I, N) of --part I/N, with I from 0.
 Share = tuple[int, int]
+#: In the staging folder of a run that was let in.
+_ADMITTED = "admitted"
 
 
 class OutputFolder:
@@ -26,55 +28,75 @@ class OutputFolder:
         self.path, self._job, self._share = path, job, share
         self.inventory = Inventory(path, job.kind)
         self._work = path / WORK_FOLDER
-        self._name = "part-{}-of-{}".format(*share)
-        # A name of its own, so that the workers of a killed run cannot write into it.
-        self.staging = self._work / f"{self._name}.{uuid.uuid4().hex}"
-        #: Held for a moment around every look at, or change to, the visible files.
-        self.lock = FileLock(self._work / "folder.lock")
+        self._presence = Presence(self._work, "part-{}-of-{}".format(*share))
+        self.staging = self._presence.staging
+        #: Taken for a moment around every look at, or change to, the visible files.
+        self.turn = self._presence.turn
 
     @contextmanager
     def claimed(self, overwrite: bool) -> Iterator[None]:
-        """The system releases the locks of a run that is killed."""
         with ExitStack() as stack:
             with writing_to(self.path):
-                self._work.mkdir(parents=True, exist_ok=True)
-                with self.lock:
-                    others = self._active_shares()
-                    stack.enter_context(FileLock(self._work / f"{self._name}.lock"))
-                    self.staging.mkdir()
-                    stack.callback(shutil.rmtree, self.staging, ignore_errors=True)
+                stack.enter_context(self._presence.alive())
+                self._clear_away_ended_runs(overwrite)
+                with self.turn():
+                    others = [
+                        share for path, share in self._others() if (path / _ADMITTED).exists()
+                    ]
+                    if any(map(self._is_rival, others)):
+                        raise JaxEcgError(
+                            f"{self.path}: another jaxecg is writing to this folder; wait for it "
+                            "to end, or give each its own share with --part I/N"
+                        )
                     self._adopt_settings(overwrite, others)
                     self.inventory.remove_unfinished()
-            yield
-
-    def _active_shares(self) -> list[Share]:
-        """Also clears what ended runs left behind."""
-        active = []
-        for path in self._work.glob("part-*.lock"):
+                    (self.staging / _ADMITTED).touch()
             try:
-                with FileLock(path, blocking=False):
-                    pass
-            except Timeout:
-                index, count = map(int, re.findall(r"\d+", path.name))
-                active.append((index, count))
-        if any(other == self._share or other[1] != self._share[1] for other in active):
-            raise JaxEcgError(
-                f"{self.path}: another jaxecg is writing to this folder; wait for it to end, or "
-                "give each its own share with --part I/N"
-            )
-        in_use = {"part-{}-of-{}".format(*share) for share in active}
-        for path in self._work.glob("part-*"):
-            if path.is_dir() and path.stem not in in_use:
-                shutil.rmtree(path, ignore_errors=True)
-        return active
+                yield
+            except JaxEcgError as error:
+                if self.staging.exists():
+                    raise
+                raise JaxEcgError(
+                    f"{self.path}: another run has taken over while this one stood still, or the "
+                    "folder was deleted; repeat the command if no other is running"
+                ) from error
 
-    def _adopt_settings(self, overwrite: bool, others: list[Share]) -> None:
+    def _others(self) -> list[tuple[Path, Share]]:
+        """The staging folders of other runs, which may have ended."""
+        found = [(p, re.match(r"part-(\d+)-of-(\d+)\.", p.name)) for p in self._work.iterdir()]
+        return [
+            (path, (int(name[1]), int(name[2])))
+            for path, name in found
+            if name and path != self.staging and path.is_dir()
+        ]
+
+    def _is_rival(self, other: Share) -> bool:
+        """It may want the same records."""
+        return other == self._share or other[1] != self._share[1]
+
+    def _clear_away_ended_runs(self, overwrite: bool) -> None:
+        """A silent run is only taken for dead if it is in the way: it may just be suspended."""
+        replaces = overwrite and self._changes()
+        self._presence.remove_the_dead(
+            path for path, share in self._others() if replaces or self._is_rival(share)
+        )
+        for path, _ in self._others():
+            if has_ended_here(path):
+                remove(path)
+        for path in self._work.glob("gone-*"):
+            shutil.rmtree(path, ignore_errors=True)
+
+    def _changes(self) -> list[str]:
+        """How the settings differ from those that the folder was made with."""
         old, new = read_settings(self.path), self._job.settings()
         if old and old["kind"] != new["kind"]:
             raise JaxEcgError(f"{self.path}: it holds {old['kind']}; choose another folder with -o")
-        changes = differences(old, new) if old else []
         if old is None and new["kind"] == "results" and self.inventory.parts():
-            changes = [f"its {SETTINGS_FILE} is missing"]
+            return [f"its {SETTINGS_FILE} is missing"]
+        return differences(old, new) if old else []
+
+    def _adopt_settings(self, overwrite: bool, others: list[Share]) -> None:
+        changes, new = self._changes(), self._job.settings()
         if changes and (others or not overwrite):
             remedy = "wait for the other parts to end" if overwrite else "pass --overwrite"
             raise JaxEcgError(
@@ -87,7 +109,7 @@ class OutputFolder:
             self.inventory.remove_unfinished()
             for path in self._work.glob("timing-*.json"):
                 path.unlink()
-        if changes or old is None:
+        if changes or not (self.path / SETTINGS_FILE).exists():
             self._write_json(self.path / SETTINGS_FILE, new)
 
     def _write_json(self, path: Path, content: Any) -> None:
@@ -97,13 +119,14 @@ class OutputFolder:
         scratch.replace(path)
 
     def publish(self, staged: Staged) -> None:
-        with writing_to(self.path), self.lock:
+        with writing_to(self.path), self.turn():
             for file, place in staged.files:
                 (self.path / place).parent.mkdir(exist_ok=True)
                 Path(file).replace(self.path / place)
 
-    def note_timing(self, hours: float, seconds: float) -> None:
+    def note_timing(self, summary: Summary) -> None:
         """For the report. It is kept out of the tables, which are the same for every run."""
         with suppress(OSError):
             path = self._work / f"timing-{uuid.uuid4().hex}.json"
-            self._write_json(path, {"hours": hours, "seconds": seconds})
+            times = {"hours": summary.hours, "seconds": summary.seconds}
+            self._write_json(path, times | summary.timings)

@@ -43,7 +43,7 @@ def make_plan(sources: Sequence[Source], folder: OutputFolder, share: Share) -> 
     finished, conflicts = 0, {}
     stale: dict[str, set[str]] = defaultdict(set)
     sizes: Counter[str] = Counter()
-    with writing_to(folder.path), folder.lock:
+    with writing_to(folder.path), folder.turn():
         for stored in folder.inventory.records():
             sizes[stored.part] += 1
             if stored.id not in positions:

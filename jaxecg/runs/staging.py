@@ -4,6 +4,7 @@ import os
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,6 +29,11 @@ class Unit(NamedTuple):
 
     def only(self, numbers: Sequence[int]) -> "Unit":
         return Unit([self.sources[k] for k in numbers], [self.positions[k] for k in numbers])
+
+    def cut_into(self, pieces: int) -> list["Unit"]:
+        count = len(self.sources)
+        bounds = sorted({count * piece // pieces for piece in range(pieces + 1)})
+        return [self.only(range(*own)) for own in pairwise(bounds)]
 
 
 class Staged(NamedTuple):

@@ -1,6 +1,7 @@
 """What a run did."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 
 @dataclass
@@ -23,6 +24,9 @@ class Summary:
         The duration of the records that were done, in hours.
     seconds : float
         The time that the call took, in seconds.
+    timings : dict
+        Where the time of `run` went: "limit" is "reading", "device" or "writing", and "devices"
+        says how busy each was. docs/scale.md has all keys. It is empty if nothing was analysed.
 
     Examples
     --------
@@ -39,6 +43,7 @@ class Summary:
     beats: int = 0
     hours: float = 0.0
     seconds: float = 0.0
+    timings: dict[str, Any] = field(default_factory=dict)
 
 
 def add_to(total: Summary, part: Summary) -> None:

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxecg.engine.devices import local_devices
-from jaxecg.engine.signals import Signal, StoredLeads, open_leads
+from jaxecg.engine.member import reading
+from jaxecg.engine.opening import Opener
+from jaxecg.engine.signals import Signal, StoredLeads
+from jaxecg.engine.stream import Stream
 from jaxecg.engine.tiling import Trace
 from jaxecg.errors import JaxEcgError, NoEcgChannelError
 from jaxecg.io.results.parquet import Repeated
@@ -23,33 +25,40 @@ from jaxecg.tables import RECORDS, TABLES, check_names
 
 _NO_SAMPLES = Trace(np.empty(0), length=0, leads=1, per_slot=64)
 #: Stands for a file without an ECG channel.
-_NO_SIGNAL = Signal(_NO_SAMPLES, [_NO_SAMPLES], fs=np.nan, millivolts=[np.nan])
+_NO_SIGNAL = Signal(_NO_SAMPLES, fs=np.nan, millivolts=[np.nan])
 
 
 def run_unit(job: Job, folder: Path, unit: Unit) -> Staged:
-    local_devices(job.options.device)
     writer = PartWriter(job, folder, unit)
     with closing(OpenFiles()) as files, writing_to(folder.parent.parent):
-        records = {}
-        for number, source in enumerate(unit.sources):
-            try:
-                opened = open_leads(source, job.hints, job.lead, job.time_scale, files)
-                records[number] = OpenRecord(source, *opened)
-            except NoEcgChannelError as error:
-                records[number] = OpenRecord(source, StoredLeads([], ""), _NO_SIGNAL, str(error))
-            except JaxEcgError as error:
-                writer.errors[number] = str(error)
+        with reading():
+            records = _open(writer, Opener(job.hints, job.lead, job.time_scale, files))
         summary = _analyse(writer, records)
         writer.errors |= {k: str(own.leads.error) for k, own in records.items() if own.leads.error}
         return writer.finish(summary)
 
 
+def _open(writer: PartWriter, opener: Opener) -> dict[int, OpenRecord]:
+    records = {}
+    for number, source in enumerate(writer.unit.sources):
+        try:
+            records[number] = OpenRecord(source, *opener.open(source))
+        except NoEcgChannelError as error:
+            records[number] = OpenRecord(source, StoredLeads([], ""), _NO_SIGNAL, str(error))
+        except JaxEcgError as error:
+            writer.errors[number] = str(error)
+    return records
+
+
 def _analyse(writer: PartWriter, records: Mapping[int, OpenRecord]) -> Summary:
     """Damage shows only as the samples are read. Then the stages begin again without the record."""
     while numbers := [k for k, record in records.items() if not record.leads.error]:
-        work = Work([records[k] for k in numbers], writer.job, writer.new_file)
-        if outputs := _apply_stages(work):
-            tables = _merged(outputs, work.records)
+        job, sound = writer.job, [records[k] for k in numbers]
+        traces = [record.signal.trace for record in sound]
+        with Stream(traces, job.options, keep=len(stages_of(job)) > 1) as stream:
+            outputs = _apply_stages(Work(sound, stream, job, writer.new_file))
+        if outputs:
+            tables = _merged(outputs, sound)
             writer.keep_tables(tables, numbers)
             return _summary(tables[RECORDS.name])
     return Summary()

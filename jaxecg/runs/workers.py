@@ -1,4 +1,4 @@
-"""Units of work on this process, on a pool of processes, or on a Dask cluster."""
+"""Units of work in this process, or in a pool of processes."""
 
 import importlib
 import os
@@ -6,14 +6,17 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
-from itertools import groupby
+from contextlib import closing
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from jaxecg.engine.timings import Timings
 from jaxecg.errors import JaxEcgError
 from jaxecg.runs.job import Job
+from jaxecg.runs.plan import cost
 from jaxecg.runs.staging import Staged, Unit, write_failure
 
 _WORK = {"shards": ("packing", "pack_unit"), "results": ("work", "run_unit")}
@@ -21,17 +24,18 @@ _WORK = {"shards": ("packing", "pack_unit"), "results": ("work", "run_unit")}
 _ONE_THREAD = dict.fromkeys(("PJRT_NPROC", "NPROC", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 _DIED = "its worker process died, perhaps for lack of memory; try it alone with --workers 1"
 
-Done = tuple[Unit, list[Staged]]
+Work = Callable[[], list[Staged]]
+
+
+class Done(NamedTuple):
+    unit: Unit
+    parts: list[Staged]
+    timings: Timings
 
 
 def _worker_function(kind: str) -> Any:
     module, name = _WORK[kind]
     return getattr(importlib.import_module(f"jaxecg.runs.{module}"), name)
-
-
-def _halves(unit: Unit) -> list[Unit]:
-    count = len(unit.sources)
-    return [unit.only(range(count // 2)), unit.only(range(count // 2, count))]
 
 
 def do_unit(job: Job, folder: Path, unit: Unit) -> list[Staged]:
@@ -45,12 +49,35 @@ def do_unit(job: Job, folder: Path, unit: Unit) -> list[Staged]:
         cause = f"jaxecg failed on it ({type(error).__name__}: {error!s:.200}); please report this"
     if len(unit.sources) == 1:
         return [write_failure(job, folder, unit, cause)]
-    return [staged for half in _halves(unit) for staged in do_unit(job, folder, half)]
+    return [staged for half in unit.cut_into(2) for staged in do_unit(job, folder, half)]
+
+
+def died(job: Job, folder: Path, unit: Unit) -> Done:
+    return Done(unit, [write_failure(job, folder, unit, _DIED)], Timings())
 
 
 def in_this_process(job: Job, folder: Path, units: Sequence[Unit]) -> Iterator[Done]:
-    for unit in units:
-        yield unit, do_unit(job, folder, unit)
+    work = [partial(do_unit, job, folder, unit) for unit in units]
+    if job.kind == "shards":
+        yield from (Done(unit, own(), Timings()) for unit, own in zip(units, work, strict=True))
+    elif units:
+        from jaxecg.runs.feeding import all_units
+
+        costs = [sum(map(cost, unit.sources)) for unit in units]
+        with closing(all_units(job.options, work, costs)) as ended:
+            for number, staged, timings in ended:
+                yield Done(units[number], staged, timings)
+
+
+def as_worker(
+    work: Work, job: Job, folder: Path, in_all: float, threads: int
+) -> tuple[list[Staged], Timings]:
+    """The worker can expect `in_all` times as much work, and does `threads` units at once."""
+    if job.kind == "shards":
+        return work(), Timings()
+    from jaxecg.runs.feeding import one_unit
+
+    return one_unit(job.options, folder, work, in_all, threads)
 
 
 def _start_worker(parent: int, kind: str) -> None:
@@ -68,7 +95,9 @@ def _start_worker(parent: int, kind: str) -> None:
         jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
-def in_processes(job: Job, folder: Path, units: Sequence[Unit], workers: int) -> Iterator[Done]:
+def in_processes(
+    job: Job, folder: Path, units: Sequence[Unit], workers: int, environment: Mapping[str, str]
+) -> Iterator[Done]:
     """When a worker dies, the units in flight are tried one at a time, and the culprit halved."""
     from loky import ProcessPoolExecutor
 
@@ -79,57 +108,25 @@ def in_processes(job: Job, folder: Path, units: Sequence[Unit], workers: int) ->
             min(workers, window),
             initializer=_start_worker,
             initargs=(os.getpid(), job.kind),
-            env=_ONE_THREAD,
+            env={**_ONE_THREAD, **environment},
         )
         running: dict[Any, Unit] = {}
         try:
             while queue or running:
                 while queue and len(running) < window:
-                    future = pool.submit(do_unit, job, folder, queue[0])
+                    work = partial(do_unit, job, folder, queue[0])
+                    future = pool.submit(as_worker, work, job, folder, len(units) / workers, 1)
                     running[future] = queue.popleft()
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    staged = future.result()
-                    yield running.pop(future), staged
+                    result = future.result()
+                    yield Done(running.pop(future), *result)
         except BrokenExecutor:
             for unit in running.values():
                 if window > 1:
                     suspects.append(unit)
                 elif len(unit.sources) > 1:
-                    suspects.extend(_halves(unit))
+                    suspects.extend(unit.cut_into(2))
                 else:
-                    yield unit, [write_failure(job, folder, unit, _DIED)]
+                    yield died(job, folder, unit)
         finally:
             pool.shutdown(kill_workers=True)
-
-
-def on_cluster(job: Job, folder: Path, units: Sequence[Unit], client: Any) -> Iterator[Done]:
-    """Dask repeats the units of a lost worker, and gives up on those that keep killing them.
-
-    It also blames units that only waited on that worker, so each is tried alone at the end.
-    """
-    from distributed import KilledWorker, as_completed
-
-    waiting, running, finishing = deque(units), dict[Any, Unit](), as_completed(loop=client.loop)
-    suspects, alone = deque[Unit](), False
-    try:
-        while waiting or running or suspects:
-            if not (waiting or running):
-                waiting, suspects, alone = suspects, deque(), True
-            window = 1 if alone else max(4 * sum(client.nthreads().values()), 64)
-            while waiting and len(running) < window:
-                future = client.submit(do_unit, job, folder, waiting[0], pure=False)
-                running[future] = waiting.popleft()
-                finishing.add(future)
-            future = next(finishing)
-            unit = running.pop(future)
-            try:
-                yield unit, future.result()
-            except KilledWorker:
-                shards = [s.path if s.format == "shard" else "" for s in unit.sources]
-                groups = [list(own) for _, own in groupby(range(len(shards)), shards.__getitem__)]
-                if not alone or len(groups) > 1:
-                    suspects.extend(map(unit.only, groups))
-                else:
-                    yield unit, [write_failure(job, folder, unit, _DIED)]
-    finally:
-        client.cancel(list(running))

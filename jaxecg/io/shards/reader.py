@@ -1,10 +1,12 @@
 """Reading HDF5 shards."""
 
-from functools import partial
+import os
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import xxhash
+from jaxtyping import Float, Int
 
 from jaxecg.arithmetic import ceil_div
 from jaxecg.errors import JaxEcgError
@@ -34,7 +36,7 @@ class Shard:
 
         # A shard never changes once it has its name, and HDF5's locks fail on NFS and Lustre.
         self._file = h5py.File(path, "r", locking=False)
-        self._datasets: dict[str, tuple[Any, list[int]]] = {}
+        self._samples: dict[str, _Samples] = {}
         try:
             if (version := int(self._file.attrs["format_version"])) > VERSION:
                 raise JaxEcgError(
@@ -45,15 +47,43 @@ class Shard:
         except BaseException:
             self.close()
             raise
-        self._channels: Any = None
+
+    @cached_property
+    def _channels(self) -> np.ndarray:
+        return self._file["channels"][()]
+
+    @cached_property
+    def _layouts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        table = self._channels.copy()
+        first, count = ([row[key] for row in self.records] for key in ("first_channel", "channels"))
+        table["start"] -= table["start"][np.repeat(first, count).astype(int)]
+        is_sound = np.isfinite(table["gain"]) & np.isfinite(table["baseline"])
+        table["gain"], table["baseline"] = np.where(is_sound, np.sign(table["gain"]), 0), 0
+        return (
+            table.view(np.uint8).reshape(len(table), -1),
+            self._channels["start"],
+            abs(self._channels["gain"]),
+        )
+
+    def layout(
+        self, index: int
+    ) -> tuple[bytes, Int[np.ndarray, " channels"], Float[np.ndarray, " channels"]]:
+        """A key that records share if only their place and scale differ; and this one's."""
+        row, (keys, starts, gains) = self.records[index], self._layouts
+        own = slice(row["first_channel"], row["first_channel"] + row["channels"])
+        return keys[own].tobytes() + bytes([row["presumed_ecg"]]), starts[own], gains[own]
+
+    def row_of(self, source: Source) -> int:
+        index = source.row or 0
+        if index >= len(self.records) or self.records[index]["id"] != source.id:
+            raise JaxEcgError("this shard was replaced during the run; repeat the command")
+        return index
 
     def recording(self, index: int, read: Any = None) -> Recording:
         """`read` stands in for `self.read` where the shard may be closed in between."""
         row = self.records[index]
         if row["error"]:
             raise JaxEcgError(f"it was not packed: {row['error']}")
-        if self._channels is None:
-            self._channels = self._file["channels"][()]
         own = self._channels[row["first_channel"] :][: row["channels"]].tolist()
         channels = [
             Channel(
@@ -66,21 +96,50 @@ class Shard:
         return Recording(channels, row["presumed_ecg"])
 
     def read(self, dtype: str, offset: int, start: int, stop: int) -> np.ndarray:
-        if dtype not in self._datasets:
-            sums = self._file[f"checksums/{dtype}"][()].tolist()
-            self._datasets[dtype] = self._file[f"samples/{dtype}"], sums
-        dataset, sums = self._datasets[dtype]
-        first, last = (offset + start) // BLOCK, ceil_div(offset + stop, BLOCK)
-        blocks = dataset[first * BLOCK : last * BLOCK]
-        if checksums(blocks) != sums[first:last]:
-            raise JaxEcgError(
-                "this shard is corrupt (its samples fail their checksum); delete it and repeat "
-                "jaxecg pack"
-            )
-        return blocks[offset + start - first * BLOCK :][: stop - start]
+        if dtype not in self._samples:
+            self._samples[dtype] = _Samples(self._file, dtype)
+        return self._samples[dtype].read(offset + start, offset + stop)
 
     def close(self) -> None:
+        self._samples.clear()
         self._file.close()
+
+
+class _Samples:
+    """A shard's samples of one type, which are checked block by block as they are read."""
+
+    def __init__(self, file: Any, dtype: str) -> None:
+        self._dataset, self._sums = (
+            file[f"samples/{dtype}"],
+            file[f"checksums/{dtype}"][()].tolist(),
+        )
+        self._dtype, self._length = self._dataset.dtype, len(self._dataset)
+        # h5py lets one thread read at a time, so plain samples are read from its file directly.
+        is_plain = hasattr(os, "preadv") and file.driver == "sec2" and not file.userblock_size
+        self._offset = self._dataset.id.get_offset() if is_plain else None
+        self._handle = file.id.get_vfd_handle() if is_plain else -1
+        # The blocks that were read last, in which the next short lead often lies too.
+        self._first, self._blocks = 0, np.empty(0, self._dtype)
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        if not self._first <= start <= stop <= self._first + len(self._blocks):
+            first, last = start // BLOCK, ceil_div(stop, BLOCK)
+            blocks = self._fetch(first * BLOCK, min(last * BLOCK, self._length))
+            if checksums(blocks) != self._sums[first:last]:
+                raise JaxEcgError(
+                    "this shard is corrupt (its samples fail their checksum); delete it and "
+                    "repeat jaxecg pack"
+                )
+            self._first, self._blocks = first * BLOCK, blocks
+        return self._blocks[start - self._first : stop - self._first]
+
+    def _fetch(self, start: int, stop: int) -> np.ndarray:
+        if self._offset is not None and start < stop:
+            samples = np.empty(stop - start, self._dtype)
+            place = self._offset + start * samples.itemsize
+            if os.preadv(self._handle, [samples.data], place) == samples.nbytes:
+                return samples
+        return self._dataset[start:stop]
 
 
 def _rows(table: Any) -> list[dict[str, Any]]:
@@ -96,7 +155,4 @@ def _rows(table: Any) -> list[dict[str, Any]]:
 
 def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
     shard = partial(files.get, source.path, Shard)
-    index = source.row or 0
-    if [row["id"] for row in shard().records[index : index + 1]] != [source.id]:
-        raise JaxEcgError("this shard was replaced during the run; repeat the command")
-    return shard().recording(index, lambda *where: shard().read(*where))
+    return shard().recording(shard().row_of(source), lambda *where: shard().read(*where))

@@ -9,7 +9,7 @@ from jaxecg.tables import WAVE_MEDIANS
 
 
 def apply(work: Work, series: BeatSeries) -> Output:
-    waves = delineate_series(work.signals, series, work.job.method, work.job.options)
+    waves = delineate_series(work.signals, work.stream, series, work.job.method)
     medians = {
         name: series.rows.medians(np.where(series.usable, waves.beats[name], np.nan))
         for name in WAVE_MEDIANS

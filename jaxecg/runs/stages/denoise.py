@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Float
 
-from jaxecg.analysis.denoising import denoise_traces
+from jaxecg.analysis.denoising import denoise_leads
 from jaxecg.io.record import Recording
 from jaxecg.io.shards.writer import Entry, writing_shard
 from jaxecg.methods.registry import DENOISERS
@@ -12,18 +12,16 @@ from jaxecg.runs.stages.interface import OpenRecord, Output, Work
 
 def apply(work: Work) -> Output:
     records, method, path = work.records, str(work.job.denoise), work.new_file()
-    # The record and the lead of each trace.
-    places = [(k, n) for k, record in enumerate(records) for n in range(len(record.leads.channels))]
+    places = [(k, n) for k, record in enumerate(records) for n in range(record.signal.trace.leads)]
     with writing_shard(path, [_entry(record, method) for record in records]) as writer:
 
-        def write(trace: int, start: int, samples: Float[np.ndarray, " n"]) -> None:
-            record, lead = places[trace]
+        def write(number: int, start: int, samples: Float[np.ndarray, " n"]) -> None:
+            record, lead = places[number]
             channel = records[record].leads.channels[lead]
             zero = channel.baseline / channel.gain if DENOISERS[method].keeps_offset else 0
             writer.write(record, lead, start, (samples / abs(channel.gain) - zero).astype("f"))
 
-        traces = [records[record].signal.leads[lead] for record, lead in places]
-        denoise_traces(traces, method, work.job.options, write)
+        denoise_leads(work.stream, method, write)
     return Output({"denoised": path})
 
 

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from jaxecg.analysis.beats import find_beats
+from jaxecg.analysis.beats import beats_in
 from jaxecg.analysis.series import BeatSeries, beat_series
 from jaxecg.analysis.variability import rr_statistics
 from jaxecg.runs.stages.interface import Output, Rows, Work
 
 
 def apply(work: Work) -> Output:
-    traces = [signal.together for signal in work.signals]
-    series = beat_series(work.signals, find_beats(traces, work.job.method, work.job.options))
+    series = beat_series(work.signals, beats_in(work.stream, work.job.method))
     tables = {
         "beats": Rows(series.columns(), series.rows.counts),
         "unusable": _unusable(work, series),
@@ -21,7 +20,7 @@ def apply(work: Work) -> Output:
 
 def _unusable(work: Work, series: BeatSeries) -> Rows:
     pairs = zip(work.signals, series.records, strict=True)
-    spans = [found.unusable_spans(signal.together) for signal, found in pairs]
+    spans = [found.unusable_spans(signal.trace) for signal, found in pairs]
     counts = [len(own) for own in spans]
     start, stop = np.concatenate(spans).T
     fs = np.repeat([signal.fs for signal in work.signals], counts)
@@ -30,7 +29,7 @@ def _unusable(work: Work, series: BeatSeries) -> Rows:
 
 def _records(work: Work, series: BeatSeries) -> Rows:
     fs = np.array([signal.fs for signal in work.signals])
-    samples = np.array([signal.together.length for signal in work.signals])
+    samples = work.stream.lengths
     pairs = zip(work.records, series.records, strict=True)
     return Rows(
         {

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Int
 
 from jaxecg.engine.signals import Signal, StoredLeads
+from jaxecg.engine.stream import Stream
 from jaxecg.io.source import Source
 from jaxecg.runs.job import Job
 
@@ -22,6 +23,8 @@ class OpenRecord(NamedTuple):
 
 class Work(NamedTuple):
     records: Sequence[OpenRecord]
+    #: Their samples, which are sent to a device once for all stages.
+    stream: Stream
     job: Job
     #: Gives a path at which a stage may write a shard.
     new_file: Callable[[], Path]

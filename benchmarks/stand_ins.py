@@ -1,0 +1,72 @@
+"""Devices that take a set time, and find a beat about every 0.8 s whatever they are sent.
+
+Everything but the device is real: reading, batches, threads, stitching and Parquet. A stand-in
+sleeps in its feeder's thread, as a GPU blocks that thread in a loop of unknown length.
+"""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from types import SimpleNamespace
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+from jaxecg.engine import devices, feeder
+from jaxecg.engine.decoding import Stored
+from jaxecg.engine.kernel import Result
+from jaxecg.methods.common.marks import Complexes, Detections
+from jaxecg.methods.common.quality import USABLE
+from jaxecg.slots import NO_BEAT
+
+MEMORY = 80 << 30
+_RR_SLOTS, _RR_SCATTER = 4.5, 0.2
+
+
+@cache
+def made_up_beats(rows: int, leads: int, slots: int, per_slot: int) -> Detections:
+    """Irregular in every figure, so that Parquet has as much to write as for real beats."""
+    rng = np.random.default_rng(0)
+    times = rng.normal(_RR_SLOTS, _RR_SCATTER, (rows, slots)).cumsum(axis=1)
+    row, beat = np.nonzero(times < slots)
+    position = np.full((rows, slots), NO_BEAT, np.int32)
+    position[row, times[row, beat].astype(int)] = times[row, beat] * per_slot
+
+    def between(low: float, high: float) -> np.ndarray:
+        return rng.uniform(low, high, (rows, leads, slots)).astype(np.float32)
+
+    none, alike = between(0, 0), between(0.9, 1)
+    complexes = Complexes(between(-0.5, 0.5), none + 1, none, none, alike, alike)
+    grade = np.full((rows, slots), USABLE, np.int8)
+    return Detections(position, between(0.99, 1)[:, 0].copy(), grade, np.stack(complexes, axis=1))
+
+
+class StandIn(feeder.Feeder):
+    def __init__(self, device: Any, ns_a_sample: float) -> None:
+        super().__init__(device)
+        self.name, self._ns_a_sample = f"stand-in:{device.id}", ns_a_sample
+
+    def send(self, stored: Stored) -> Stored:
+        return stored
+
+    def compute(self, sent: Stored, call: feeder.Call) -> Result:
+        leads, slots, per_slot, _ = call.shape
+        # An empty row costs a device as much as a full one.
+        time.sleep(call.rows * leads * slots * per_slot * self._ns_a_sample / 1e9)
+        return Result(made_up_beats(call.rows, leads, slots, per_slot), None)
+
+
+@contextmanager
+def stand_ins(count: int, ns_a_sample: float = 0) -> Iterator[None]:
+    """Runs in this process get these in place of the machine's devices."""
+    cards = [
+        SimpleNamespace(id=number, memory_stats=lambda: {"bytes_limit": MEMORY})
+        for number in range(count)
+    ]
+    with (
+        patch.object(devices, "local_devices", lambda kind: cards),
+        patch.object(feeder, "feeders", lambda kind: [StandIn(own, ns_a_sample) for own in cards]),
+    ):
+        yield

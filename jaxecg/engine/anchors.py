@@ -1,0 +1,50 @@
+"""Given positions in traces, for a kernel that works around them."""
+
+import numpy as np
+from jaxtyping import Int
+
+from jaxecg.engine.tiling import Pieces, Shape
+from jaxecg.slots import NO_BEAT
+
+PerTile = Int[np.ndarray, " tiles"]
+
+
+def ranges(
+    first: PerTile, counts: PerTile
+) -> tuple[Int[np.ndarray, " all"], Int[np.ndarray, " all"]]:
+    """`counts` numbers from each `first` on, one range after the other; and whose each is."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return np.arange(len(owner)) + (first - np.cumsum(counts) + counts)[owner], owner
+
+
+class Anchors:
+    def __init__(
+        self,
+        positions: Int[np.ndarray, " anchors"],
+        counts: Int[np.ndarray, " traces"],
+        lengths: Int[np.ndarray, " traces"],
+    ) -> None:
+        """The positions ascend in each trace, one trace after the other."""
+        self.positions, self.counts, self._lengths = positions, counts, lengths
+        # With the traces laid end to end, one search serves all tiles.
+        self._starts = np.cumsum(lengths) - lengths
+        self._keys = positions + np.repeat(self._starts, counts)
+
+    def within(
+        self, pieces: Pieces, first_slot: PerTile | int, stop_slot: PerTile | int, per_slot: int
+    ) -> tuple[Int[np.ndarray, " found"], Int[np.ndarray, " found"], Int[np.ndarray, " found"]]:
+        """The anchors in these slots of the tiles: their numbers, tiles and samples of those."""
+        start, length = self._starts[pieces.trace], self._lengths[pieces.trace]
+        begin, end = (
+            self._keys.searchsorted(start + (pieces.origin + slot * per_slot).clip(0, length))
+            for slot in (first_slot, stop_slot)
+        )
+        number, tile = ranges(begin, end - begin)
+        return number, tile, self.positions[number] - pieces.origin[tile]
+
+    def table(self, pieces: Pieces, shape: Shape) -> Int[np.ndarray, "tiles slots"]:
+        """A position for each slot. Of several in one slot, the last counts."""
+        _, tile, position = self.within(pieces, 0, shape.slots, shape.per_slot)
+        table = np.full((pieces.tiles, shape.slots), NO_BEAT, np.int32)
+        table[tile, position // shape.per_slot] = position
+        return table

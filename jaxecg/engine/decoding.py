@@ -1,0 +1,101 @@
+"""From stored samples to tiles, on a device and a batch at a time."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int, Real
+
+from jaxecg.arithmetic import ceil_div
+from jaxecg.dsp.sparse import true_first
+from jaxecg.methods.common.tile import Tile, close_gaps
+from jaxecg.slots import LARGEST_SAMPLE
+
+#: A slot that lacks more than this share of its samples could hide a mark.
+_MOST_MISSING = 0.2
+#: Closing gaps costs more than detection, so a batch is done in parts, and only as far as needed.
+_MOST_STEPS = 32
+#: An int32 is split at this bit into two halves that float32 holds exactly.
+_LOW_BITS = 12
+
+
+class Stored(NamedTuple):
+    """What is sent to a device: a row for each lead of each tile."""
+
+    samples: Real[np.ndarray | Array, "rows n"]
+    #: The first of the row's samples that is signal, and the first after them.
+    span: Int[np.ndarray | Array, "rows 2"]
+    #: The lead's row of `Codes.table`. Floats have no use for it.
+    codes: Int[np.ndarray | Array, "rows 4"]
+
+
+def decode(stored: Stored) -> Float[Array, "rows n"]:
+    """Values with NaN in gaps. Beyond its span a row's edges are held, and an empty row is 0."""
+    samples, begin, end = jnp.asarray(stored.samples), stored.span[:, :1], stored.span[:, 1:]
+    first, last = (jnp.take_along_axis(samples, at, 1, mode="clip") for at in (begin, end - 1))
+    index = jnp.arange(samples.shape[1], dtype=jnp.int32)
+    held = jnp.where(index < begin, first, jnp.where(index < end, samples, last))
+    if held.dtype.kind != "f":
+        held = _from_integers(held, stored.codes)
+    return jnp.where(begin < end, held, 0)
+
+
+def _from_integers(samples: Int[Array, "rows n"], codes: Any) -> Float[Array, "rows n"]:
+    sign, offset, has_gaps, gap = codes.T[:, :, None]
+    x = samples.astype(jnp.int32)
+    if samples.dtype.itemsize <= 2:
+        value = (x - offset).astype(jnp.float32)
+    else:
+        # The plain difference could overflow.
+        low = (1 << _LOW_BITS) - 1
+        value = ((x >> _LOW_BITS) - (offset >> _LOW_BITS)).astype(jnp.float32) * (low + 1)
+        value += ((x & low) - (offset & low)).astype(jnp.float32)
+    return jnp.where((x == gap) & (has_gaps != 0), jnp.nan, value * sign.astype(jnp.float32))
+
+
+@cache
+def tile_maker(rows: int, leads: int, per_slot: int) -> Callable[..., Any]:
+    """Makes `rows` tiles of `leads` leads, from a given row of a batch on."""
+
+    def make_tiles(stored: Stored, first: Int[Array, ""]) -> tuple[Tile, Bool[Array, "rows leads"]]:
+        """Also says which have gaps. Those are no valid tiles before `gap_closer` has had them."""
+        if len(stored.span) > rows * leads:
+            stored = Stored(*(lax.dynamic_slice_in_dim(x, first, rows * leads) for x in stored))
+        samples = decode(stored).reshape(rows, leads, -1)
+        start = jnp.arange(0, samples.shape[2], per_slot, dtype=jnp.int32)
+        recorded = (start + per_slot > stored.span[:, :1]) & (start < stored.span[:, 1:])
+        has_gaps = ~(jnp.abs(samples).sum(axis=2) < LARGEST_SAMPLE)
+        return Tile(samples, recorded.reshape(rows, leads, -1)), has_gaps
+
+    return make_tiles
+
+
+@cache
+def gap_closer(by_sample: bool) -> Callable[..., Any]:
+    """Also says which samples were missing, or else which slots lack too many."""
+
+    def close_one(tile: Tile) -> tuple[Tile, Bool[Array, " n"]]:
+        closed, missing = close_gaps(tile)
+        share = missing.reshape(-1, tile.per_slot).mean(axis=1, dtype=jnp.float32)
+        return closed, missing if by_sample else share > _MOST_MISSING
+
+    def close_batch(tiles: Tile, has_gaps: Bool[Array, "rows leads"]) -> tuple[Tile, Array]:
+        flat = Tile(*(x.reshape(has_gaps.size, -1) for x in tiles))
+        width = ceil_div(has_gaps.size, _MOST_STEPS)
+        order, count = true_first(has_gaps.reshape(-1))
+        order = jnp.pad(order, (0, -len(order) % width), constant_values=len(order))
+
+        def step(turn: Array, state: tuple[Tile, Array]) -> tuple[Tile, Array]:
+            rows = lax.dynamic_slice_in_dim(order, turn * width, width)
+            closed = jax.vmap(close_one)(Tile(*(x[rows] for x in flat)))
+            return jax.tree.map(lambda old, new: old.at[rows].set(new, mode="drop"), state, closed)
+
+        none = jnp.zeros((flat.samples if by_sample else flat.recorded).shape, bool)
+        done = lax.fori_loop(0, (count + width - 1) // width, step, (flat, none))
+        return jax.tree.map(lambda x: x.reshape(*has_gaps.shape, -1), done)
+
+    return close_batch

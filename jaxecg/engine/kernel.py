@@ -1,0 +1,33 @@
+"""What the engine applies to tiles, and what comes of it."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Bool
+
+
+class Kernel(NamedTuple):
+    #: For its compiled code.
+    name: str
+    #: Takes a `Tile` of (rows, leads, ...), and perhaps anchors. Gives arrays of (rows, ...).
+    function: Callable[..., Any]
+    #: It takes each lead as a tile of its own.
+    each_lead: bool = False
+    #: It gives samples, and so needs to know of every sample whether it was missing.
+    gives_samples: bool = False
+    #: Its memory for a slot, over that of detection. It gets so much less of a batch in one call.
+    relative_memory: int = 1
+    #: On a CPU, a call of more slots falls out of the cache. None suits many small steps.
+    cpu_slots: int | None = None
+
+
+class Result(NamedTuple):
+    #: The kernel's arrays.
+    output: Any
+    #: What was missing, by slot or by sample; None if nothing was.
+    missing: Bool[np.ndarray, "rows leads n"] | None
+
+    def only(self, rows: slice) -> "Result":
+        return Result(*jax.tree.map(lambda x: x[rows], tuple(self)))

@@ -1,0 +1,49 @@
+"""A unit of work's place in a pipeline, and how its thread spends the time."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
+from typing import TYPE_CHECKING
+
+from jaxecg.engine.devices import Demand
+
+if TYPE_CHECKING:
+    from queue import SimpleQueue
+
+    from jaxecg.engine.pipeline import Pipeline
+
+#: Whatever this thread gives to the engine goes through that member's pipeline.
+current_member: ContextVar["Member | None"] = ContextVar("current_member", default=None)
+
+
+class Member:
+    def __init__(self, pipeline: "Pipeline", demand: Demand) -> None:
+        self.pipeline, self.demand = pipeline, demand
+        #: The queue on which it waits for results, if it does.
+        self.awaited: SimpleQueue | None = None
+        #: By activity. What is neither reading nor waiting goes to stitching and writing.
+        self.seconds: dict[str, float] = defaultdict(float)
+        self._activity, self._since = "writing", time.perf_counter()
+
+    def turn_to(self, activity: str) -> str:
+        """Returns what it did before."""
+        before, now = self._activity, time.perf_counter()
+        self.seconds[before] += now - self._since
+        self._activity, self._since = activity, now
+        return before
+
+    @contextmanager
+    def doing(self, activity: str) -> Iterator[None]:
+        before = self.turn_to(activity)
+        try:
+            yield
+        finally:
+            self.turn_to(before)
+
+
+def reading() -> AbstractContextManager[None]:
+    """Counts the time inside as this thread's reading."""
+    member = current_member.get()
+    return member.doing("reading") if member else nullcontext()

@@ -1,0 +1,55 @@
+"""Units of a run as members of a pipeline, which feeds this process's devices."""
+
+import threading
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from functools import lru_cache
+from pathlib import Path
+
+from loky import cpu_count
+
+from jaxecg.engine.devices import Demand, is_one_cpu
+from jaxecg.engine.options import Options
+from jaxecg.engine.pipeline import Pipeline
+from jaxecg.engine.timings import Timings
+from jaxecg.runs.staging import Staged
+
+Work = Callable[[], list[Staged]]
+
+#: Units under way. A CPU's batch is a small part of one, and an accelerator's may take several.
+_AT_ONCE_ON_A_CPU, _AT_ONCE = 2, 64
+#: More threads would only wait for Python's interpreter lock.
+_MOST_READERS = 8
+_lock = threading.Lock()
+
+
+def all_units(
+    options: Options, work: Sequence[Work], costs: Sequence[int]
+) -> Generator[tuple[int, list[Staged], Timings], None, None]:
+    """The number of each unit as it ends, and its parts."""
+    at_once = _AT_ONCE_ON_A_CPU if is_one_cpu(options.device) else _AT_ONCE
+    total = sum(costs)
+    units = [(own, Demand(total / size, at_once)) for own, size in zip(work, costs, strict=True)]
+    with closing(Pipeline(options, overlap=True)) as pipeline:
+        for number, staged in pipeline.each(units, min(cpu_count() + 1, _MOST_READERS)):
+            yield number, staged, pipeline.take_timings()
+
+
+def one_unit(
+    options: Options, run: Path, work: Work, in_all: float, threads: int
+) -> tuple[list[Staged], Timings]:
+    """In a worker. On a CPU the workers overlap one another; accelerators share its threads."""
+    if is_one_cpu(options.device):
+        pipeline = Pipeline(options, overlap=False)
+    else:
+        with _lock:
+            pipeline = _shared_pipeline(options, run)
+    with pipeline.as_member(pipeline.join(Demand(in_all, threads))):
+        staged = work()
+    return staged, pipeline.take_timings()
+
+
+@lru_cache(maxsize=1)
+def _shared_pipeline(options: Options, run: Path) -> Pipeline:
+    """Its threads end when a later run has taken its place."""
+    return Pipeline(options, overlap=True)
