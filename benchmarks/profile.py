@@ -92,7 +92,10 @@ def batch_sizes() -> None:
         speeds = [hours / time for time in time_alternately(*calls)]
         axes.semilogx([size * SLOT_S for size in sizes], speeds, "o-", label=label)
     axes.axvline(
-        cpu_batch_slots(64) * SLOT_S, color="grey", linestyle=":", label="default on a CPU at 360 Hz"
+        cpu_batch_slots(64) * SLOT_S,
+        color="grey",
+        linestyle=":",
+        label="default on a CPU at 360 Hz",
     )
     axes.set(xlabel="seconds of signal in a batch", ylabel="hours of ECG a second", ylim=0)
     axes.legend(frameon=False)

@@ -10,7 +10,13 @@ from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
 from jaxecg.analysis.beat_table import Table
-from jaxecg.analysis.beats import FASTER_THAN_HUMAN, RecordBeats, beats_in, find_beats
+from jaxecg.analysis.beats import (
+    FASTER_THAN_HUMAN,
+    RecordBeats,
+    beats_in,
+    find_beats,
+    unusable_spans,
+)
 from jaxecg.analysis.delineation import delineate_series
 from jaxecg.analysis.denoising import denoise_leads
 from jaxecg.analysis.series import beat_series
@@ -202,7 +208,7 @@ def assess(
     """
     trace = as_trace(signal, fs, time_scale)
     (found,) = find_beats([trace], method, ONE_SHAPE)
-    spans = found.unusable_spans(trace)
+    spans, _ = unusable_spans([found], [trace.length], [trace.per_slot])
     precise_s = (found.r + found.fraction) / float(fs)
     return Assessment(
         found.r, found.confidence, found.status, found.usable_share, spans, precise_s, found.message

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
+from numpy.typing import ArrayLike
 
 from jaxecg.analysis.kernels import beat_kernel
 from jaxecg.analysis.ragged import Ragged
@@ -66,10 +67,18 @@ class RecordBeats(NamedTuple):
     def status(self) -> str:
         return "ok" if len(self.r) else "no_ecg"
 
-    def unusable_spans(self, trace: Trace) -> Int[np.ndarray, "spans 2"]:
-        """Start and stop, in samples."""
-        edges = np.flatnonzero(np.diff(self.usable, prepend=True, append=True))
-        return np.minimum(edges.reshape(-1, 2) * trace.per_slot, trace.length)
+
+def unusable_spans(
+    records: Sequence[RecordBeats], lengths: ArrayLike, per_slot: ArrayLike
+) -> tuple[Int[np.ndarray, "spans 2"], Int[np.ndarray, " spans"]]:
+    """Start and stop in samples, for all records in turn; and the record of each span."""
+    border = np.ones(1, bool)
+    usable = np.concatenate([border, *(x for own in records for x in (own.usable, border))])
+    first_slot = np.cumsum([0, *(len(own.usable) + 1 for own in records)])
+    edges = np.flatnonzero(usable[1:] != usable[:-1]).reshape(-1, 2)
+    record = first_slot.searchsorted(edges[:, 0], "right") - 1
+    samples = (edges - first_slot[record, None]) * np.asarray(per_slot)[record, None]
+    return np.minimum(samples, np.asarray(lengths)[record, None]), record
 
 
 _EMPTY = np.empty(0, np.float32)

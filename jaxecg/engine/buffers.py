@@ -28,11 +28,13 @@ class Buffer:
         self.codes = np.zeros((rows, leads, 4), np.int32)
 
     def clear(self) -> None:
-        """Nothing outside a row's span is looked at, so the samples can stay."""
+        """Rows that are not filled again are empty."""
         self.span[:] = 0
 
     def fill(self, rows: slice, traces: Sequence[Trace], pieces: Pieces) -> None:
-        """Copy the pieces' samples. Only floats are changed, since a device has no float64."""
+        """Copy the pieces' samples. Integers stay as they are. Floats lose their offset here, since
+        a device has no float64, and their edge values are held beyond a trace's ends.
+        """
         own = [traces[number] for number in pieces.trace.tolist()]
         lengths = np.array([trace.length for trace in own])
         begins = np.maximum(-pieces.origin, 0)
@@ -47,9 +49,13 @@ class Buffer:
                     row[:, begin:end] = source
                 else:
                     np.subtract(source, trace.offset[:, None], row[:, begin:end], casting="unsafe")
+                if not trace.codes:
+                    row[:, :begin], row[:, end:] = row[:, begin, None], row[:, end - 1, None]
         if tables := [trace.codes.table for trace in own if trace.codes]:
             self.codes[rows] = tables
         self.span[rows, :, 0], self.span[rows, :, 1] = begins[:, None], ends[:, None]
 
     def stored(self) -> Stored:
+        if self.samples.dtype.kind == "f":
+            self.samples[self.span[:, 0, 1] == 0] = 0
         return Stored(*(x.reshape(-1, x.shape[2]) for x in (self.samples, self.span, self.codes)))

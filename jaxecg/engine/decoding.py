@@ -29,19 +29,19 @@ class Stored(NamedTuple):
     samples: Real[np.ndarray | Array, "rows n"]
     #: The first of the row's samples that is signal, and the first after them.
     span: Int[np.ndarray | Array, "rows 2"]
-    #: The lead's row of `Codes.table`. Floats have no use for it.
+    #: The lead's row of `Codes.table`. Floats are values already, and have no use for it.
     codes: Int[np.ndarray | Array, "rows 4"]
 
 
 def decode(stored: Stored) -> Float[Array, "rows n"]:
     """Values with NaN in gaps. Beyond its span a row's edges are held, and an empty row is 0."""
     samples, begin, end = jnp.asarray(stored.samples), stored.span[:, :1], stored.span[:, 1:]
+    if samples.dtype.kind == "f":
+        return samples
     first, last = (jnp.take_along_axis(samples, at, 1, mode="clip") for at in (begin, end - 1))
     index = jnp.arange(samples.shape[1], dtype=jnp.int32)
     held = jnp.where(index < begin, first, jnp.where(index < end, samples, last))
-    if held.dtype.kind != "f":
-        held = _from_integers(held, stored.codes)
-    return jnp.where(begin < end, held, 0)
+    return jnp.where(begin < end, _from_integers(held, stored.codes), 0)
 
 
 def _from_integers(samples: Int[Array, "rows n"], codes: Any) -> Float[Array, "rows n"]:
@@ -57,6 +57,24 @@ def _from_integers(samples: Int[Array, "rows n"], codes: Any) -> Float[Array, "r
     return jnp.where((x == gap) & (has_gaps != 0), jnp.nan, value * sign.astype(jnp.float32))
 
 
+def _recorded(stored: Stored, per_slot: int) -> Any:
+    start = np.arange(0, stored.samples.shape[1], per_slot, dtype=np.int32)
+    return (stored.span[:, :1] < start + per_slot) & (stored.span[:, 1:] > start)
+
+
+def tiles_in_place(
+    stored: Stored, first: int, rows: int, leads: int, per_slot: int
+) -> tuple[Tile, Bool[np.ndarray, "rows leads"]]:
+    """What `tile_maker` gives, for floats in a CPU's memory. Its copy would cost a tenth more."""
+    stored = Stored(*(x[first : first + rows * leads] for x in stored))
+    samples = np.asarray(stored.samples).reshape(rows, leads, -1)
+    has_gaps = np.zeros((rows, leads), bool)
+    with np.errstate(all="ignore"):
+        if not np.vdot(samples, samples) < LARGEST_SAMPLE**2 / 2:
+            has_gaps = ~(np.abs(samples).max(axis=2) < LARGEST_SAMPLE)
+    return Tile._make((samples, _recorded(stored, per_slot).reshape(rows, leads, -1))), has_gaps
+
+
 @cache
 def tile_maker(rows: int, leads: int, per_slot: int) -> Callable[..., Any]:
     """Makes `rows` tiles of `leads` leads, from a given row of a batch on."""
@@ -66,10 +84,8 @@ def tile_maker(rows: int, leads: int, per_slot: int) -> Callable[..., Any]:
         if len(stored.span) > rows * leads:
             stored = Stored(*(lax.dynamic_slice_in_dim(x, first, rows * leads) for x in stored))
         samples = decode(stored).reshape(rows, leads, -1)
-        start = jnp.arange(0, samples.shape[2], per_slot, dtype=jnp.int32)
-        recorded = (start + per_slot > stored.span[:, :1]) & (start < stored.span[:, 1:])
         has_gaps = ~(jnp.abs(samples).sum(axis=2) < LARGEST_SAMPLE)
-        return Tile(samples, recorded.reshape(rows, leads, -1)), has_gaps
+        return Tile(samples, _recorded(stored, per_slot).reshape(rows, leads, -1)), has_gaps
 
     return make_tiles
 

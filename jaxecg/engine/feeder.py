@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Int
 
 from jaxecg.engine.compiler import compiled
-from jaxecg.engine.decoding import Stored, gap_closer, tile_maker
+from jaxecg.engine.decoding import Stored, gap_closer, tile_maker, tiles_in_place
 from jaxecg.engine.devices import local_devices, memory_of
 from jaxecg.engine.kernel import Kernel, Result
 from jaxecg.engine.tiling import Shape
@@ -44,7 +44,8 @@ class Feeder:
         return self._taken_s - before
 
     def send(self, stored: Stored) -> Stored:
-        return jax.block_until_ready(jax.device_put(stored, self.device))
+        """A CPU reads the buffer where it is."""
+        return jax.block_until_ready(jax.device_put(stored, self.device)) if self.memory else stored
 
     def apply(self, sent: Stored, calls: Sequence[Call]) -> list[Result]:
         with self._turn:
@@ -56,8 +57,11 @@ class Feeder:
     def compute(self, sent: Stored, call: Call) -> Result:
         kernel, shape, first, rows, anchors = call
         leads = 1 if kernel.each_lead else shape.leads
-        make_tiles = tile_maker(rows, leads, shape.per_slot)
-        tiles, has_gaps = self._run("tiles", make_tiles, sent, np.int32(first * leads))
+        if isinstance(sent.samples, np.ndarray) and shape.dtype.kind == "f":
+            tiles, has_gaps = tiles_in_place(sent, first * leads, rows, leads, shape.per_slot)
+        else:
+            make_tiles = tile_maker(rows, leads, shape.per_slot)
+            tiles, has_gaps = self._run("tiles", make_tiles, sent, np.int32(first * leads))
         missing = None
         if np.asarray(has_gaps).any():
             tiles, missing = self._run("gaps", gap_closer(kernel.gives_samples), tiles, has_gaps)

@@ -4,7 +4,7 @@ Checking twelve channels and choosing among them takes longer than reading ten s
 that is done for the first record of each layout, and the others differ only in place and gain.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -63,7 +63,7 @@ class _ShardLeads(StoredLeads):
 class Opener:
     def __init__(self, hints: Hints, lead: Lead, time_scale: float, files: OpenFiles) -> None:
         self._settings, self._files = (hints, lead, time_scale), files
-        self._layouts: dict[tuple[str, bytes], _Layout] = {}
+        self._layouts: dict[tuple[str, Hashable], _Layout] = {}
 
     def open(self, source: Source) -> tuple[StoredLeads, Signal]:
         """As `open_leads` does."""

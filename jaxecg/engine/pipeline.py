@@ -78,6 +78,10 @@ class Pipeline:
         for threads in (self._threads, *(own.threads for own in self.feeders)):
             if threads:
                 threads.shutdown()
+        # Otherwise their memory would wait for the garbage collector.
+        for batch in self._batches:
+            batch.release()
+        self._spare.clear()
 
     # Members
 

@@ -90,7 +90,7 @@ def _owned_marks(batch: Computed, lengths: Int[np.ndarray, " traces"]) -> Stitch
     kept = (slot >= first_slot[tile]) & (slot < stop_slot[tile])
     kept &= (position >= edge) & (position < length[tile] - edge)
     marked = marked[kept]
-    complexes = output.complexes.transpose(1, 2, 0, 3)
+    tile, slot = tile[kept], slot[kept]
 
     # A trace's first and last tile also own its margins, which are no part of the trace.
     first = np.maximum(first_slot, MARGIN)
@@ -99,13 +99,27 @@ def _owned_marks(batch: Computed, lengths: Int[np.ndarray, " traces"]) -> Stitch
     owned = (every >= first[:, None].astype(np.int16)) & (every < stop[:, None].astype(np.int16))
     return StitchedMarks(
         traces=numbers,
-        marks=np.bincount(tile[kept], minlength=len(numbers)),
+        marks=np.bincount(tile, minlength=len(numbers)),
         slots=stop - first,
         position=position[kept],
         confidence=output.confidence.take(marked),
-        complexes=complexes.reshape(*complexes.shape[:2], -1).take(marked, axis=2),
+        complexes=_at_marks(output.complexes, tile, slot),
         grade=_grades(batch)[owned],
     )
+
+
+def _at_marks(
+    x: Float[np.ndarray, "tiles fields leads slots"],
+    tile: Int[np.ndarray, " marks"],
+    slot: Int[np.ndarray, " marks"],
+) -> Float[np.ndarray, "fields leads marks"]:
+    """Several times faster than indexing with `tile` and `slot`."""
+    _, fields, leads, slots = x.shape
+    flat, at = x.reshape(-1), tile * (fields * leads * slots) + slot
+    taken = np.empty((fields * leads, len(at)), x.dtype)
+    for number, row in enumerate(taken):
+        flat[number * slots :].take(at, out=row, mode="clip")
+    return taken.reshape(fields, leads, len(at))
 
 
 def _grades(batch: Computed) -> Int[np.ndarray, "tiles slots"]:

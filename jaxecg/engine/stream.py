@@ -65,7 +65,8 @@ class Stream:
     def __exit__(self, *error: object) -> None:
         if self._is_alone:
             self._pipeline.close()
-        self._pipeline.give_up(self._shares)
+        else:
+            self._pipeline.give_up(self._shares)
 
     def _plan(self) -> list[_Part]:
         plan = plan_tiles(self.traces, self._pipeline.sizes.tile_slots)

@@ -180,20 +180,12 @@ def _shard_sources(whole: Source) -> list[Source]:
     from jaxecg.io.shards.reader import Shard
 
     with closing(Shard(whole.path)) as shard:
-        size = whole.size // max(len(shard.records), 1)
-        return [
-            Source(
-                row["id"],
-                whole.path,
-                "shard",
-                row["fingerprint"],
-                size,
-                k,
-                row["source"],
-                row["error"] or None,
-            )
-            for k, row in enumerate(shard.records)
-        ]
+        columns = [shard.column(name) for name in ("id", "fingerprint", "source", "error")]
+    size = whole.size // max(len(columns[0]), 1)
+    return [
+        Source(record, whole.path, "shard", fingerprint, size, row, origin, error or None)
+        for row, (record, fingerprint, origin, error) in enumerate(zip(*columns, strict=True))
+    ]
 
 
 def _array_sources(whole: Source, hints: Hints) -> list[Source]:

@@ -87,6 +87,9 @@ def cut_into_units(pending: Unit, workers: int) -> list[Unit]:
     for stop, source in enumerate(pending.sources, 1):
         size += cost(source)
         enough = min(max(left // (_UNITS_PER_WORKER * workers), _FEWEST_BYTES), _MOST_BYTES)
+        if source.format == "shard" and stop < len(pending.sources):
+            # Each unit that touches a shard reads its tables, so units end where shards do.
+            enough = enough // 2 if pending.sources[stop].path != source.path else enough * 5 // 4
         if size >= enough or stop - start == _MOST_RECORDS or stop == len(pending.sources):
             units.append(pending.only(range(start, stop)))
             start, left, size = stop, left - size, 0

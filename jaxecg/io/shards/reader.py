@@ -1,6 +1,7 @@
 """Reading HDF5 shards."""
 
 import os
+from collections.abc import Hashable
 from functools import cached_property, partial
 from typing import Any
 
@@ -43,48 +44,61 @@ class Shard:
                     f"this shard has format {version}, and this jaxecg reads up to {VERSION}; "
                     "upgrade jaxecg"
                 )
-            self.records = _rows(self._file["records"])
+            self._records = self._file["records"][()]
         except BaseException:
             self.close()
             raise
+
+    def column(self, name: str) -> list[Any]:
+        """Of the table of records."""
+        values = self._records[name].tolist()
+        return list(map(bytes.decode, values)) if self._records[name].dtype.kind in "SO" else values
+
+    @cached_property
+    def records(self) -> list[dict[str, Any]]:
+        names = self._records.dtype.names
+        rows = zip(*map(self.column, names), strict=True)
+        return [dict(zip(names, row, strict=True)) for row in rows]
+
+    @cached_property
+    def _places(self) -> list[tuple[str, int, int, bool]]:
+        names = ("id", "first_channel", "channels", "presumed_ecg")
+        return list(zip(*map(self.column, names), strict=True))
 
     @cached_property
     def _channels(self) -> np.ndarray:
         return self._file["channels"][()]
 
     @cached_property
-    def _layouts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        table = self._channels.copy()
-        first, count = ([row[key] for row in self.records] for key in ("first_channel", "channels"))
-        table["start"] -= table["start"][np.repeat(first, count).astype(int)]
+    def _layouts(self) -> tuple[bytes, Int[np.ndarray, " all"], Float[np.ndarray, " all"]]:
+        """The channels' table with each record moved to the start, and only its gains' signs."""
+        table, records = self._channels.copy(), self._records
+        table["start"] -= table["start"][np.repeat(records["first_channel"], records["channels"])]
         is_sound = np.isfinite(table["gain"]) & np.isfinite(table["baseline"])
         table["gain"], table["baseline"] = np.where(is_sound, np.sign(table["gain"]), 0), 0
-        return (
-            table.view(np.uint8).reshape(len(table), -1),
-            self._channels["start"],
-            abs(self._channels["gain"]),
-        )
+        return table.tobytes(), self._channels["start"], abs(self._channels["gain"])
 
     def layout(
         self, index: int
-    ) -> tuple[bytes, Int[np.ndarray, " channels"], Float[np.ndarray, " channels"]]:
-        """A key that records share if only their place and scale differ; and this one's."""
-        row, (keys, starts, gains) = self.records[index], self._layouts
-        own = slice(row["first_channel"], row["first_channel"] + row["channels"])
-        return keys[own].tobytes() + bytes([row["presumed_ecg"]]), starts[own], gains[own]
+    ) -> tuple[Hashable, Int[np.ndarray, " channels"], Float[np.ndarray, " channels"]]:
+        """A key that records share if only their places and gains differ; and this one's."""
+        (_, first, count, presumed_ecg), (table, starts, gains) = self._places[index], self._layouts
+        stop, width = first + count, self._channels.itemsize
+        key = table[first * width : stop * width], presumed_ecg
+        return key, starts[first:stop], gains[first:stop]
 
     def row_of(self, source: Source) -> int:
         index = source.row or 0
-        if index >= len(self.records) or self.records[index]["id"] != source.id:
+        if index >= len(self._places) or self._places[index][0] != source.id:
             raise JaxEcgError("this shard was replaced during the run; repeat the command")
         return index
 
     def recording(self, index: int, read: Any = None) -> Recording:
         """`read` stands in for `self.read` where the shard may be closed in between."""
-        row = self.records[index]
-        if row["error"]:
-            raise JaxEcgError(f"it was not packed: {row['error']}")
-        own = self._channels[row["first_channel"] :][: row["channels"]].tolist()
+        if error := self._records["error"][index]:
+            raise JaxEcgError(f"it was not packed: {error.decode()}")
+        _, first, count, presumed_ecg = self._places[index]
+        own = self._channels[first : first + count].tolist()
         channels = [
             Channel(
                 name.decode(), unit.decode(), fs, length, np.dtype(dtype.decode()),
@@ -93,7 +107,7 @@ class Shard:
             )
             for name, unit, fs, gain, baseline, has_invalid, invalid, dtype, start, length in own
         ]  # fmt: skip
-        return Recording(channels, row["presumed_ecg"])
+        return Recording(channels, presumed_ecg)
 
     def read(self, dtype: str, offset: int, start: int, stop: int) -> np.ndarray:
         if dtype not in self._samples:
@@ -140,17 +154,6 @@ class _Samples:
             if os.preadv(self._handle, [samples.data], place) == samples.nbytes:
                 return samples
         return self._dataset[start:stop]
-
-
-def _rows(table: Any) -> list[dict[str, Any]]:
-    names = table.dtype.names
-    return [
-        {
-            name: x.decode() if isinstance(x, bytes) else x
-            for name, x in zip(names, row, strict=True)
-        }
-        for row in table[()].tolist()
-    ]
 
 
 def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxecg.analysis.beats import beats_in
+from jaxecg.analysis.beats import beats_in, unusable_spans
 from jaxecg.analysis.series import BeatSeries, beat_series
 from jaxecg.analysis.variability import rr_statistics
 from jaxecg.runs.stages.interface import Output, Rows, Work
@@ -19,11 +19,9 @@ def apply(work: Work) -> Output:
 
 
 def _unusable(work: Work, series: BeatSeries) -> Rows:
-    pairs = zip(work.signals, series.records, strict=True)
-    spans = [found.unusable_spans(signal.trace) for signal, found in pairs]
-    counts = [len(own) for own in spans]
-    start, stop = np.concatenate(spans).T
-    fs = np.repeat([signal.fs for signal in work.signals], counts)
+    spans, record = unusable_spans(series.records, work.stream.lengths, work.stream.per_slot)
+    (start, stop), counts = spans.T, np.bincount(record, minlength=len(work.records))
+    fs = np.array([signal.fs for signal in work.signals])[record]
     return Rows({"start": start, "stop": stop, "start_s": start / fs, "stop_s": stop / fs}, counts)
 
 
