@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     )
     from jaxecg.evaluation.fidelity import mse, psnr, snr
     from jaxecg.io.read import Record, read
+    from jaxecg.loader.api import batches
     from jaxecg.runs.api import pack, run
     from jaxecg.runs.summary import Summary
     from jaxecg.viz.plot import plot
@@ -32,13 +33,14 @@ _NAMES = {
     "analysis.beat_table": "Table",
     "evaluation.fidelity": "mse psnr snr",
     "io.read": "Record read",
+    "loader.api": "batches",
     "viz.plot": "plot",
 }
 
 __all__ = [
     "Assessment", "JaxEcgError", "Record", "Summary", "Table", "__version__", "assess",
-    "delineate", "delineate_batch", "denoise", "detect", "detect_batch", "device", "dsp", "mse",
-    "pack", "plot", "psnr", "read", "run", "snr",
+    "batches", "delineate", "delineate_batch", "denoise", "detect", "detect_batch", "device", "dsp",
+    "mse", "pack", "plot", "psnr", "read", "run", "snr",
 ]  # fmt: skip
 
 

@@ -1,4 +1,4 @@
-"""The exceptions that jaxecg raises on purpose, and two checks that raise them."""
+"""The exceptions that jaxecg raises on purpose, and the checks that raise them."""
 
 import importlib
 import math
@@ -30,6 +30,14 @@ def positive(name: str, value: float) -> float:
     except (TypeError, ValueError):
         pass
     raise JaxEcgError(f"{name} must be a positive number, not {value!r}")
+
+
+def share_of(part: tuple[int, int] | None) -> tuple[int, int]:
+    """(I, N) with I from 0."""
+    index, count = part or (0, 1)
+    if not 0 <= index <= count or count < 1:
+        raise JaxEcgError(f"there is no part {index} of {count}; count from 1 to N, or 0 to N - 1")
+    return index % count, count
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -24,11 +24,12 @@ MAY_IMPORT = {
     "engine": {"dsp", "slots", "io", "methods.common"},
     "analysis": {"slots", "tables", "io", "methods", "methods.common", "engine"},
     "runs": {"slots", "tables", "io", "methods", "engine", "analysis"},
+    "loader": {"dsp", "slots", "io", "engine"},
     "api": {"tables", "methods", "engine", "analysis"},
     "device": {"dsp", "slots", "tables", "methods", "methods.common", "analysis"},
     "evaluation": {"io", "methods", "engine", "analysis"},
     "viz": {"slots", "io", "methods", "methods.common", "engine", "analysis", "api", "evaluation"},
-    "jaxecg": {"dsp", "io", "analysis", "runs", "api", "device", "evaluation", "viz"},
+    "jaxecg": {"dsp", "io", "analysis", "runs", "loader", "api", "device", "evaluation", "viz"},
     "cli": {
         "slots", "io", "methods", "synthetic", "engine", "analysis", "runs", "evaluation", "viz",
         "jaxecg",

@@ -1,12 +1,18 @@
-"""Rational resampling as one matrix product over blocks."""
+"""Resampling: by a small ratio as one matrix product over blocks, or at any given times."""
 
+import math
+
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jax import lax
+from jaxtyping import Array, Float, Int
 
 from jaxecg.dsp.filters import matmul
 from jaxecg.dsp.windows import hold_edges
 
 _KAISER_BETA = 4.0
+#: The window of `interpolate`: samples of the lower rate on each side, and its shape.
+_LOBES, _INTERPOLATION_BETA = 10, 5.0
 
 
 def _block_matrix(block_in: int, block_out: int, cutoff: float) -> Float[np.ndarray, "i 2*o"]:
@@ -48,3 +54,30 @@ def window_matrix(samples: int, points: int) -> Float[np.ndarray, "samples point
     lag /= max(step, 1)
     matrix = np.sinc(0.9 * lag) * np.exp(-(lag**2) / 4)
     return matrix / matrix.sum(axis=0)
+
+
+def interpolation_reach(step: float) -> int:
+    """The samples that `interpolate` reads on each side, for times that are `step` apart."""
+    return math.ceil(_LOBES * max(step, 1))
+
+
+def interpolate(
+    x: Float[Array, "n columns"],
+    whole: Int[Array, " m"],
+    fraction: Float[Array, " m"],
+    step: Float[Array, ""],
+    reach: int,
+) -> Float[Array, "m columns"]:
+    """`x` at the times `whole + fraction`, without what lies above half the lower rate."""
+    taps = jnp.arange(1 - reach, reach + 1, dtype=jnp.int32)
+    lag = (taps[:, None] - fraction) / jnp.maximum(step, 1)
+    window = jnp.i0(_INTERPOLATION_BETA * jnp.sqrt(jnp.maximum(1 - (lag / _LOBES) ** 2, 0)))
+    weights = jnp.where(jnp.abs(lag) < _LOBES, jnp.sinc(lag) * window, 0)
+    # Exactly unit gain at 0 Hz, so that an offset leaves no ripple.
+    weights /= weights.sum(axis=0)
+
+    def add(total: Array, tap: tuple[Array, Array]) -> tuple[Array, None]:
+        return total + x.take(whole + tap[0], axis=0, mode="clip") * tap[1][:, None], None
+
+    nothing = jnp.zeros((len(whole), x.shape[1]), x.dtype)
+    return lax.scan(add, nothing, (taps, weights), unroll=_LOBES)[0]

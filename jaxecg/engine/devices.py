@@ -20,6 +20,8 @@ _BYTES_PER_SLOT = 1 << 16
 _BATCHES_A_DEVICE = 8
 #: Batches stay on a device for later stages in up to this share of its memory, or bytes on a CPU.
 _KEPT_SHARE, _KEPT_ON_A_CPU = 0.25, 64 << 20
+#: More would only wait for Python's interpreter lock.
+_MOST_READERS = 8
 
 
 class Demand(NamedTuple):
@@ -47,6 +49,13 @@ def local_devices(kind: str | None) -> list[Any]:
 def memory_of(device: Any) -> int | None:
     """In bytes; None for a CPU."""
     return (device.memory_stats() or {}).get("bytes_limit")
+
+
+def reader_threads() -> int:
+    """One more than there are cores, since one may be waiting for the disk."""
+    from loky import cpu_count
+
+    return min(int(cpu_count()) + 1, _MOST_READERS)
 
 
 def is_one_cpu(kind: str | None) -> bool:

@@ -43,6 +43,20 @@ def discover(inputs: Sequence[PathLike], hints: Hints, skip: Path | None = None)
     return list(by_id.values())
 
 
+def as_paths(inputs: PathLike | Iterable[PathLike]) -> list[PathLike]:
+    return [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
+
+
+def discover_some(
+    inputs: Sequence[PathLike], hints: Hints, skip: Path | None = None
+) -> list[Source]:
+    """As `discover`, but finding nothing is an error."""
+    if sources := discover(inputs, hints, skip):
+        return sources
+    named = as_text(", ".join(map(str, inputs)))
+    raise JaxEcgError(f"{named}: no recordings found; see docs/formats.md for what is read")
+
+
 def same_id(record: str, first: str, second: str) -> str:
     return as_text(
         f"{first} and {second} both have the id {record!r}; rename one, or pass a folder that "

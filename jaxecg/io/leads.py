@@ -41,11 +41,15 @@ def millivolts_per(unit: str) -> float | None:
     )
 
 
+def has_no_unit(unit: str) -> bool:
+    return _plain(unit).replace(" ", "") in _NO_UNIT
+
+
 @lru_cache(maxsize=4096)
 def is_ecg(name: str, unit: str) -> bool | None:
     """None if neither the name nor the unit tells."""
     words = _plain(name)
-    foreign_unit = millivolts_per(unit) is None and _plain(unit).replace(" ", "") not in _NO_UNIT
+    foreign_unit = millivolts_per(unit) is None and not has_no_unit(unit)
     if _OTHER_WORD.search(words) and not re.search(r"e[ck]g (thor|abd|art)", words):
         return False
     if _ECG_WORD.search(words):
@@ -97,17 +101,25 @@ def choose_leads(recording: Recording, lead: Lead) -> list[Channel]:
     return [first]
 
 
+@lru_cache(maxsize=4096, typed=True)
+def lead_number(names: tuple[str, ...], lead: str | int) -> int | None:
+    """Which of the channels a name or an index stands for."""
+    wanted = str(lead).strip()
+    if isinstance(lead, str):
+        for simplify in (str.strip, _plain, lambda x: re.sub(r"^(lead|e[ck]g) ", "", _plain(x))):
+            for number, name in enumerate(names):
+                if simplify(name) == simplify(wanted) != "":
+                    return number
+    return int(wanted) if wanted.isdecimal() and int(wanted) < len(names) else None
+
+
 def _by_name(channels: Sequence[Channel], lead: Lead) -> list[Channel]:
     if not isinstance(lead, str) and isinstance(lead, Sequence):
         return [channel for one in lead for channel in _by_name(channels, one)]
     wanted = str(lead).strip()
-    if isinstance(lead, str):
-        for simplify in (str.strip, _plain, lambda x: re.sub(r"^(lead|e[ck]g) ", "", _plain(x))):
-            for channel in channels:
-                if simplify(channel.name) == simplify(wanted) != "":
-                    return [channel]
-    if wanted.isdecimal() and int(wanted) < len(channels):
-        return [channels[int(wanted)]]
+    names = tuple(channel.name for channel in channels)
+    if (number := lead_number(names, lead if isinstance(lead, int | str) else wanted)) is not None:
+        return [channels[number]]
     if "," in wanted:
         return _by_name(channels, wanted.split(","))
     raise JaxEcgError(

@@ -40,14 +40,13 @@ class Hints(NamedTuple):
 class OpenFiles:
     """Keeps the last few container files open, since their records come one after another."""
 
-    _MOST = 4
-
-    def __init__(self) -> None:
+    def __init__(self, most: int = 4) -> None:
+        self._most = most
         self._open: dict[str, Any] = {}
 
     def get(self, path: str, opener: Callable[[str], Any]) -> Any:
         if path not in self._open:
-            if len(self._open) == self._MOST:
+            if len(self._open) == self._most:
                 self._open.pop(next(iter(self._open))).close()
             self._open[path] = opener(path)
         return self._open[path]

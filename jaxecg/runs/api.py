@@ -1,13 +1,12 @@
 """The public functions on whole databases."""
 
-import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from jaxecg.engine.options import Options
-from jaxecg.errors import JaxEcgError
-from jaxecg.io.discover import PathLike
+from jaxecg.errors import JaxEcgError, share_of
+from jaxecg.io.discover import PathLike, as_paths
 from jaxecg.io.leads import Lead
 from jaxecg.io.source import Hints
 from jaxecg.runs.coordinator import Resources, coordinate
@@ -15,17 +14,10 @@ from jaxecg.runs.job import Job
 from jaxecg.runs.summary import Summary
 
 
-def _paths(inputs: PathLike | Iterable[PathLike]) -> list[PathLike]:
-    return [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
-
-
 def _resources(workers: int | None, client: Any, part: tuple[int, int] | None) -> Resources:
-    index, count = part or (0, 1)
-    if not 0 <= index <= count or count < 1:
-        raise JaxEcgError(f"there is no part {index} of {count}; count from 1 to N, or 0 to N - 1")
     if workers is not None and workers < 1:
         raise JaxEcgError(f"workers must be at least 1, not {workers}")
-    return Resources(workers, client, (index % count, count))
+    return Resources(workers, client, share_of(part))
 
 
 def pack(
@@ -86,7 +78,7 @@ def pack(
     1
     """
     job, resources = Job("shards", Hints(fs, dataset)), _resources(workers, client, part)
-    return coordinate(job, _paths(inputs), Path(out), resources, overwrite, progress)
+    return coordinate(job, as_paths(inputs), Path(out), resources, overwrite, progress)
 
 
 def run(
@@ -172,4 +164,4 @@ def run(
     options = Options.for_batch(device, batch_seconds)
     job = Job("results", Hints(fs, dataset), method, lead, waves, denoise, time_scale, options)
     resources = _resources(workers, client, part)
-    return coordinate(job, _paths(inputs), Path(out), resources, overwrite, progress)
+    return coordinate(job, as_paths(inputs), Path(out), resources, overwrite, progress)

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 from jaxecg.engine.timings import Timings
 from jaxecg.errors import JaxEcgError
-from jaxecg.io.discover import PathLike, discover
-from jaxecg.io.source import as_text
+from jaxecg.io.discover import PathLike, discover_some
 from jaxecg.runs import cluster, hardware, workers
 from jaxecg.runs.folder import OutputFolder, Share
 from jaxecg.runs.job import Job
@@ -42,10 +41,7 @@ def coordinate(
         raise JaxEcgError(f"{out}: this is a file; name a folder with -o")
     if any(Path(given).resolve() == out.resolve() for given in inputs):
         raise JaxEcgError(f"{out}: the output folder is also an input; choose another with -o")
-    sources = discover(inputs, job.hints, skip=out.resolve())
-    if not sources:
-        named = as_text(", ".join(map(str, inputs)))
-        raise JaxEcgError(f"{named}: no recordings found; see docs/formats.md for what is read")
+    sources = discover_some(inputs, job.hints, skip=out.resolve())
     folder = OutputFolder(out.absolute(), job, resources.share)
     with folder.claimed(overwrite):
         pending, finished, conflicts = make_plan(sources, folder, resources.share)

@@ -6,9 +6,7 @@ from contextlib import closing
 from functools import lru_cache
 from pathlib import Path
 
-from loky import cpu_count
-
-from jaxecg.engine.devices import Demand, is_one_cpu
+from jaxecg.engine.devices import Demand, is_one_cpu, reader_threads
 from jaxecg.engine.options import Options
 from jaxecg.engine.pipeline import Pipeline
 from jaxecg.engine.timings import Timings
@@ -18,8 +16,6 @@ Work = Callable[[], list[Staged]]
 
 #: Units under way. A CPU's batch is a small part of one, and an accelerator's may take several.
 _AT_ONCE_ON_A_CPU, _AT_ONCE = 2, 64
-#: More threads would only wait for Python's interpreter lock.
-_MOST_READERS = 8
 _lock = threading.Lock()
 
 
@@ -31,7 +27,7 @@ def all_units(
     total = sum(costs)
     units = [(own, Demand(total / size, at_once)) for own, size in zip(work, costs, strict=True)]
     with closing(Pipeline(options, overlap=True)) as pipeline:
-        for number, staged in pipeline.each(units, min(cpu_count() + 1, _MOST_READERS)):
+        for number, staged in pipeline.each(units, reader_threads()):
             yield number, staged, pipeline.take_timings()
 
 
