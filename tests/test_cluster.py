@@ -2,17 +2,23 @@
 
 import json
 import os
+import re
+import shutil
 import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
 
+import dask
 import pytest
 from distributed import Client
 from helpers import assert_same_results, cli, table, write_database
 
 import jaxecg
 from jaxecg.runs import plan, workers
+from jaxecg.runs.folder import OutputFolder
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -23,20 +29,22 @@ def client(tmp_path):
     settings = {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1"}
     with ExitStack() as stack:
 
-        def start(*arguments):
+        def start(*arguments, **env):
             command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK]
-            process = subprocess.Popen(command, cwd=tmp_path, env=os.environ | settings)
+            process = subprocess.Popen(command, cwd=tmp_path, env=os.environ | settings | env)
             stack.callback(process.wait)
             stack.callback(process.kill)
+            return process
 
-        start("scheduler", "--port", "0", "--scheduler-file", file)
+        scheduler = start("scheduler", "--port", "0", "--scheduler-file", file)
         for _ in range(1200):
             if file.exists() and file.read_text().endswith("}"):
                 break
             time.sleep(0.1)
         address = json.loads(file.read_text())["address"]
         client = stack.enter_context(Client(address, set_as_default=False))
-        client.add_worker = lambda: start("worker", address, "--nthreads", "1", "--no-nanny")
+        client.scheduler_process = scheduler
+        client.add_worker = partial(start, "worker", address, "--nthreads", "1", "--no-nanny")
         client.add_worker(), client.add_worker()
         client.wait_for_workers(2, timeout=120)
         yield client
@@ -65,16 +73,75 @@ def test_a_worker_killed_in_mid_run_loses_nothing(tmp_path, client, shards, monk
     assert_same_results(tmp_path / "out", tmp_path / "local")
 
 
-def test_a_shard_that_always_fails_does_not_hold_up_the_rest(tmp_path, client, shards, monkeypatch):
+def test_only_the_record_that_kills_its_worker_fails(tmp_path, client, monkeypatch):
     def do_unit(job, folder, unit):
-        if unit.sources[0].id == "r3":
+        if "r13" in [source.id for source in unit.sources]:
             os.kill(os.getpid(), 9)
         return workers.do_unit(job, folder, unit)
 
+    write_database(tmp_path / "in", 20)
+    jaxecg.pack(tmp_path / "in", tmp_path / "shards")
     monkeypatch.setattr(workers, "do_unit", do_unit)
-    # It kills two workers among the other shards, and two more alone.
-    for _ in range(3):
-        client.add_worker()
-    summary = jaxecg.run(shards, tmp_path / "out", client=client)
-    assert (summary.done, list(summary.failed)) == (7, ["r3"])
-    assert len(table(tmp_path / "out", "records")) == 8
+    # It kills a worker in its unit, one when that is cut up, and one alone.
+    client.add_worker(), client.add_worker()
+    summary = jaxecg.run(tmp_path / "shards", tmp_path / "out", client=client)
+    assert (summary.done, list(summary.failed)) == (19, ["r13"])
+    assert "worker process died" in summary.failed["r13"]
+    assert len(table(tmp_path / "out", "records")) == 20
+
+
+def test_a_worker_with_another_jaxecg_is_refused(tmp_path, client, shards):
+    changes = {
+        "version.py": (b'__version__ = "9.9"', "version 9.9 there"),
+        "methods/weights/beats.npz": (b"other", "weights [0-9a-f]+ there"),
+        "slots.py": (b"# other", "code [0-9a-f]+ there"),
+        "runs/release.py": (b"raise ImportError", "an older one"),
+    }
+    for number, (file, (more, message)) in enumerate(changes.items()):
+        other = shutil.copytree(Path(jaxecg.__file__).parent, tmp_path / str(number) / "jaxecg")
+        (other / file).write_bytes((other / file).read_bytes() + more)
+        worker = client.add_worker(PYTHONPATH=str(other.parent))
+        client.wait_for_workers(3, timeout=120)
+        with pytest.raises(jaxecg.JaxEcgError, match=f"worker tcp.* has another .*{message}"):
+            jaxecg.run(shards, tmp_path / "out", client=client)
+        assert not list((tmp_path / "out").rglob("*.parquet"))
+        worker.kill()
+        while len(client.nthreads()) > 2:
+            time.sleep(0.05)
+
+
+def test_a_worker_that_differs_only_later_is_refused(tmp_path, client, shards, monkeypatch):
+    def do_unit(job, folder, unit):
+        staged = workers.do_unit(job, folder, unit)
+        jaxecg.version.__version__ = "9.9"
+        return staged
+
+    monkeypatch.setattr(workers, "do_unit", do_unit)
+    with pytest.raises(jaxecg.JaxEcgError, match=r"version 9\.9 there"):
+        jaxecg.pack(shards, tmp_path / "out", client=client)
+
+
+def test_a_lost_scheduler_is_a_message_and_the_run_resumes(tmp_path, client, shards, monkeypatch):
+    def publish(self, staged, real=OutputFolder.publish):
+        client.scheduler_process.kill()
+        real(self, staged)
+
+    def do_unit(job, folder, unit):
+        time.sleep(120 * (unit.sources[0].id not in ("r0", "r1")))
+        return workers.do_unit(job, folder, unit)
+
+    address, out = client.scheduler.address, tmp_path / "out"
+    client.close()
+    with monkeypatch.context() as patch, dask.config.set({"distributed.comm.timeouts.connect": 3}):
+        patch.setattr(OutputFolder, "publish", publish)
+        patch.setattr(workers, "do_unit", do_unit)
+        said = cli("pack", shards, "-o", out, "--scheduler", address, code=2).stderr
+    assert "connection to the Dask scheduler was lost" in said and "Traceback" not in said
+    summary = jaxecg.pack(shards, out)
+    assert summary.skipped >= 1 and summary.done + summary.skipped == 8
+
+
+def test_the_documented_gpu_workers_get_their_memory():
+    page = (Path(__file__).parent.parent / "docs" / "scale.md").read_text()
+    commands = re.findall(r"(?m)^CUDA_VISIBLE_DEVICES=.* dask worker .*", page)
+    assert commands and all("--memory-limit" in command for command in commands)

@@ -11,7 +11,8 @@ from helpers import FS, METHODS, ecg
 
 import jaxecg
 from jaxecg.analysis.kernels import beat_kernel, denoise_kernel, wave_kernel
-from jaxecg.methods.common.tile import Tile, close_gaps
+from jaxecg.engine.decoding import Stored, gap_closer, tile_maker
+from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.registry import DELINEATORS
 
 DENOISERS = ["wavelet_morphology", "wavelet_baseline"]
@@ -47,7 +48,6 @@ def pipelines():
         yield pytest.param(wave_kernel(method).function, 1, True, id=f"delineate {method}")
     for method in DENOISERS:
         yield pytest.param(denoise_kernel(method).function, 1, False, id=method)
-    yield pytest.param(jax.vmap(jax.vmap(close_gaps)), 1, False, id="gaps")
 
 
 def arguments(leads, anchored, slots):
@@ -87,6 +87,17 @@ def test_every_pipeline_lowers_cleanly_for_cuda(kernel, leads, anchored):
     # In 64-bit mode, so that a careless constant shows instead of being narrowed.
     with jax.enable_x64():
         assert faults(kernel, *arguments(leads, anchored, 3584)) == []
+
+
+@pytest.mark.parametrize("dtype", [jnp.int16, jnp.int32, jnp.float32])
+def test_making_tiles_and_closing_gaps_lowers_cleanly_for_cuda(dtype):
+    def prepare(stored, first):
+        return gap_closer(False)(*tile_maker(4, 2, 88)(stored, first))
+
+    shape = jax.ShapeDtypeStruct
+    stored = Stored(shape((16, 64 * 88), dtype), *(shape((16, n), jnp.int32) for n in (2, 4)))
+    with jax.enable_x64():
+        assert faults(prepare, stored, shape((), jnp.int32)) == []
 
 
 @pytest.mark.parametrize(

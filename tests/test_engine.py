@@ -2,11 +2,12 @@ import json
 import os
 import stat
 import sys
+import warnings
 
 import jax
 import numpy as np
 import pytest
-from helpers import COMMAND, FS, METHODS, assert_same_beats, ecg, in_new_process, write_record
+from helpers import COMMAND, FS, METHODS, ecg, in_new_process, write_record
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -102,6 +103,27 @@ def test_the_cache_is_private_and_is_used_again(tmp_path):
     second = in_new_process(*COMMAND, "detect", path, env=env)
     assert (second.stdout, second.stderr) == (first.stdout, first.stderr)
     assert {file: file.stat().st_mtime_ns for file in cache.glob("*-cache")} == written
+
+
+@pytest.mark.parametrize("kept", [0, 0.5])
+def test_a_truncated_cache_entry_heals(tmp_path, monkeypatch, kept):
+    def twice(x):
+        return 2 * x
+
+    def start_afresh(size):
+        monkeypatch.setattr(compiler, "_programs", {})
+        compiler._jitted.cache_clear()
+        x = np.ones(size, np.float32)
+        assert compiler.compiled("twice", twice, jax.devices()[0], x)(x).tolist() == [2] * size
+        return {path: path.stat() for path in tmp_path.glob(f"jit_twice_{size}-*")}
+
+    monkeypatch.setattr(compiler, "_cache_folder", lambda: tmp_path)
+    other, ((entry, whole),) = start_afresh(4), start_afresh(3).items()
+    os.truncate(entry, int(kept * whole.st_size))
+    with warnings.catch_warnings(action="error"):
+        healed, again = start_afresh(3)[entry], start_afresh(3)[entry]
+    assert healed.st_size > 0.9 * whole.st_size and again.st_mtime_ns == healed.st_mtime_ns
+    assert all(path.stat().st_mtime_ns == old.st_mtime_ns for path, old in other.items())
 
 
 def test_a_cache_that_others_can_write_is_not_used(tmp_path, monkeypatch):

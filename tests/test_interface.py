@@ -59,6 +59,8 @@ def test_bench_reports_its_measures():
     (row,) = found["results"]
     assert found["jax"] and found["cpu"] and 6 * 45 < row["beats"] < 6 * 130
     assert min(row[key] for key in ("hours_per_second", "compile_s", "peak_memory_mb")) > 0
+    assert row["timings"]["limit"] in ("reading", "device", "writing")
+    assert 0 < row["timings"]["devices"]["cpu:0"]["busy"] <= 1
 
 
 def test_the_demo_finds_its_own_beats(tmp_path):
