@@ -11,8 +11,10 @@ from jaxecg.engine import opening
 from jaxecg.engine.signals import open_leads
 from jaxecg.io.discover import discover
 from jaxecg.io.record import Recording, in_memory
+from jaxecg.io.shards.reader import BLOCK, Shard
 from jaxecg.io.shards.writer import Entry, copy_samples, writing_shard
 from jaxecg.io.source import Hints, OpenFiles, Source
+from jaxecg.synthetic.shards import write_shards
 
 
 def recording(seed, names=("I", "II", "V1"), length=9000, dtype="i2", **last):
@@ -46,7 +48,8 @@ def facts(opener, source):
         leads, (trace, fs, millivolts) = opener(source)
     except jaxecg.JaxEcgError as error:
         return str(error)
-    samples = [trace.samples[a:b].reshape(b - a, -1) for a, b in ((0, trace.length), (7, 500))]
+    read = [trace.samples[a:b] for a, b in ((0, trace.length), (7, 500))]
+    samples = [np.stack(x, axis=1) if isinstance(x, list) else x for x in read]
     gains = [channel.gain for channel in leads.channels]
     return [leads.names, fs, list(millivolts), gains, trace[1:5], trace.codes.table, samples]
 
@@ -83,5 +86,21 @@ def test_damage_is_seen_on_the_short_cut(shard):
     with closing(OpenFiles()) as files:
         opener, sources = opening.Opener(Hints(), "all", 1.0, files), discover([shard], Hints())
         (sound, _), (damaged, _) = (opener.open(sources[k]) for k in (0, 9))
-        assert sound[0:9000].all() and not damaged[0:9000].any()
+        assert np.all(sound[0:9000]) and not np.any(damaged[0:9000])
     assert sound.error is None and f"{shard}: this shard is corrupt" in str(damaged.error)
+
+
+def test_reading_ahead_blames_no_record_for_damage_further_on(tmp_path):
+    write_shards(tmp_path, 60, seconds=BLOCK / 512, fs=512)
+    (path,) = tmp_path.iterdir()
+    with h5py.File(path, "r+") as file:
+        samples = file["samples/int16"][()].reshape(60, BLOCK)
+        file["samples/int16"][30 * BLOCK] += 1
+    with closing(Shard(str(path))) as shard:
+        for number, expected in enumerate(samples):
+            read = shard.recording(number).channels[0].read
+            if number == 30:
+                with pytest.raises(jaxecg.JaxEcgError, match="corrupt"):
+                    read(0, BLOCK)
+            else:
+                np.testing.assert_array_equal(read(0, BLOCK), expected)

@@ -36,15 +36,14 @@ class Ragged:
 
     def known(self, x: Float[np.ndarray, " rows"]) -> Int[np.ndarray, " groups"]:
         """How many of each group's values are not NaN."""
-        return np.bincount(self.owner[~np.isnan(x)], minlength=len(self.counts))
+        return self.counts - np.diff(np.flatnonzero(np.isnan(x)).searchsorted(self.starts))
 
     def means(self, x: Float[np.ndarray, " rows"], ddof: int = 0) -> Float[np.ndarray, " groups"]:
         """Each group's sum without NaN, over their count less `ddof`; NaN if too few are left."""
-        known, has_rows = ~np.isnan(x), self.counts > 0
-        first = self.starts[:-1][has_rows]
-        total, count = np.zeros((2, len(has_rows)))
-        total[has_rows] = np.add.reduceat(np.where(known, x, 0), first, dtype=float)
-        count[has_rows] = np.add.reduceat(known, first, dtype=np.int64) - ddof
+        values, has_rows = x.astype(float), self.counts > 0
+        values[np.isnan(x)] = 0
+        total, count = np.zeros(len(has_rows)), self.known(x) - ddof
+        total[has_rows] = np.add.reduceat(values, self.starts[:-1][has_rows])
         return total / np.where(count > 0, count, np.nan)
 
     def medians(self, x: Float[np.ndarray, " rows"]) -> Float[np.ndarray, " groups"]:

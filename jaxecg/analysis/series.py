@@ -65,5 +65,5 @@ def _stretches(
     border = np.zeros(1, bool)
     usable = np.concatenate([border, *(x for own in records for x in (own.usable, border))])
     first_slot = np.cumsum([1, *(len(own.usable) + 1 for own in records)])
-    slot = first_slot[rows.owner] + slot
+    slot = rows.repeat(first_slot[:-1]) + slot
     return usable[slot], np.flatnonzero(~usable).searchsorted(slot)

@@ -49,17 +49,20 @@ class Records(NamedTuple):
     def xp(self) -> ModuleType:
         return np if isinstance(self.owner, np.ndarray) else jnp
 
-    def sums(self, kind: Index, kinds: int, values: Any) -> tuple[Any, Index]:
-        """A table of (leads, records, kinds) with the sums of `values`, and each beat's cell."""
-        leads = np.arange(len(kind), dtype=np.int32)[:, None]
-        cell = (leads * self.total + self.owner) * kinds + kind
-        size = len(kind) * self.total * kinds
+    def cells(self, kind: Index, kinds: int) -> Index:
+        """Each beat's place in a flat table of (leads, records, kinds)."""
+        first = np.arange(len(kind), dtype=np.int32)[:, None] * (self.total * kinds)
+        return self.owner * kinds + (first + kind)
+
+    def sums(self, cell: Index, kinds: int, values: Any) -> Any:
+        """That table, with the sums of `values`."""
+        size = len(cell) * self.total * kinds
         table: Any
         if self.xp is np:
             table = np.bincount(cell.ravel(), values.ravel(), size)
         else:
-            table = jnp.zeros(size, jnp.float32).at[cell].add(values)
-        return table.reshape(len(kind), self.total, kinds), cell
+            table = jnp.zeros(size, jnp.float32).at[cell].add(values.astype(jnp.float32))
+        return table.reshape(len(cell), self.total, kinds)
 
 
 def steady_shifts(complexes: Complexes, records: Records, per_slot: int) -> PerBeat:
@@ -80,7 +83,8 @@ def _moves_to_rival(complexes: Complexes, records: Records) -> Any:
     shown, has_rival = complexes.sign != 0, complexes.rival_sign != 0
     pair = np.int8(2) * (complexes.rival_sign > 0) + np.int8(4) * (complexes.rival > 0)
     kind = (complexes.sign > 0) + has_rival * (2 + pair)
-    count, cell = records.sums(kind, len(_KINDS), shown.astype(np.float32))
+    cell = records.cells(kind, len(_KINDS))
+    count = records.sums(cell, len(_KINDS), shown)
     votes = count + count[..., _LONE] * (count > _LEAST_MINORITY * count[..., _MIRROR])
     against = votes[..., _MIRROR]
     loses = (against > votes) | ((against == votes) & _RIVAL_IS_FIRST)
@@ -96,19 +100,18 @@ def _in_one_lead(
     def in_lead(x: Any, lead: Index) -> Any:
         return xp.take_along_axis(x, lead[None], axis=0)[0]
 
-    cover = records.sums(xp.zeros(shown.shape, np.int32), 1, shown.astype(np.float32))[0][..., 0]
+    cell = records.cells(np.int8(2) * (complexes.sign > 0) + (complexes.like_most > 0.5), 4)
+    cover = records.sums(cell, 4, shown).sum(axis=2)
     leading = (cover >= _LEAST_COVER * cover.max(axis=0)).argmax(axis=0)[records.owner]
     is_led, delay = in_lead(shown, leading), shift - in_lead(shift, leading)
-    kind = np.int8(2) * (complexes.sign > 0) + (complexes.like_most > 0.5)
 
-    def mean_delay(counted: Any) -> tuple[PerLead, Any]:
-        count, cell = records.sums(kind, 4, counted.astype(np.float32))
-        total, _ = records.sums(kind, 4, delay * counted)
-        return (total / xp.maximum(count, 1)).ravel()[cell], count.ravel()[cell] > 0
+    def mean_delay(counted: Any) -> tuple[Any, Any]:
+        """For each cell, and how many beats it rests on."""
+        count, total = (records.sums(cell, 4, x).ravel() for x in (counted, delay * counted))
+        return total / xp.maximum(count, 1), count
 
     rough, _ = mean_delay(shown & is_led)
-    fine, is_known = mean_delay(
-        shown & is_led & (abs(delay - rough) < _DELAY_SPREAD_S * per_second)
-    )
-    corrected = xp.where(shown, shift - xp.where(is_known, fine, rough), 0)
+    is_near = abs(delay - rough[cell]) < _DELAY_SPREAD_S * per_second
+    fine, count = mean_delay(shown & is_led & is_near)
+    corrected = xp.where(shown, shift - xp.where(count > 0, fine, rough)[cell], 0)
     return in_lead(corrected, xp.where(is_led, leading, shown.argmax(axis=0))).astype(np.float32)

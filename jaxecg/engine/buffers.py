@@ -1,9 +1,10 @@
 """Host memory for one batch of tiles, reused because fresh pages cost more than the copy."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from jaxtyping import Shaped
+from jaxtyping import Float, Shaped
 
 from jaxecg.engine.decoding import Stored
 from jaxecg.engine.tiling import Pieces, Trace
@@ -17,6 +18,18 @@ def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> Shaped[np.ndarray, "...
     raw = np.empty(size + _ALIGNMENT, np.uint8)
     skip = -raw.ctypes.data % _ALIGNMENT
     return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
+def _copy(
+    source: Any, offset: Float[np.ndarray, " leads"] | None, target: Shaped[np.ndarray, "leads n"]
+) -> None:
+    if isinstance(source, list):
+        for k, lead in enumerate(source):
+            _copy(lead, None if offset is None else offset[k : k + 1], target[k : k + 1])
+    elif offset is None:
+        target[:] = source.T
+    else:
+        np.subtract(source.T, offset[:, None], target, casting="unsafe")
 
 
 class Buffer:
@@ -44,11 +57,8 @@ class Buffer:
             for row, trace, (origin, begin, end) in zip(
                 self.samples[rows], own, places, strict=True
             ):
-                source = trace.samples[origin + begin : origin + end].T
-                if trace.codes or trace.offset is None:
-                    row[:, begin:end] = source
-                else:
-                    np.subtract(source, trace.offset[:, None], row[:, begin:end], casting="unsafe")
+                offset = None if trace.codes else trace.offset
+                _copy(trace.samples[origin + begin : origin + end], offset, row[:, begin:end])
                 if not trace.codes:
                     row[:, :begin], row[:, end:] = row[:, begin, None], row[:, end - 1, None]
         if tables := [trace.codes.table for trace in own if trace.codes]:

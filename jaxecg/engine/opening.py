@@ -9,9 +9,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int, Shaped
+from jaxtyping import Float, Int
 
-from jaxecg.engine.signals import Signal, StoredLeads, open_leads
+from jaxecg.engine.signals import Signal, Slice, StoredLeads, open_leads
 from jaxecg.engine.tiling import Trace
 from jaxecg.io.leads import Lead, millivolts_per
 from jaxecg.io.record import Channel
@@ -46,7 +46,7 @@ class _ShardLeads(StoredLeads):
         every = self._shard().recording(self._source.row or 0).channels
         return [every[number] for number in self._layout.numbers]
 
-    def __getitem__(self, span: slice) -> Shaped[np.ndarray, "n leads"]:
+    def __getitem__(self, span: slice) -> Slice:
         layout, count = self._layout, span.stop - span.start
         leads = len(layout.starts)
         if not self.error:
@@ -54,7 +54,7 @@ class _ShardLeads(StoredLeads):
                 read, at = self._shard().read, self._start + span.start
                 if leads == 1 or (layout.adjacent and count == layout.signal.trace.length):
                     return read(layout.dtype, at, 0, leads * count).reshape(leads, count).T
-                return np.stack([read(layout.dtype, at + k, 0, count) for k in layout.starts]).T
+                return [read(layout.dtype, at + k, 0, count) for k in layout.starts]
             except Exception as error:
                 self.error = explain(self._source.path, error)
         return np.zeros((count, leads), layout.dtype)

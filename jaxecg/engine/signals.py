@@ -18,6 +18,8 @@ from jaxecg.slots import samples_per_slot
 
 _PROBE = 1024
 
+Slice = Shaped[np.ndarray, "n leads"] | list[Shaped[np.ndarray, " n"]]
+
 
 class Signal(NamedTuple):
     trace: Trace
@@ -49,10 +51,9 @@ class StoredLeads:
         self.error: JaxEcgError | None = None
         self._codes: Codes | None = None
 
-    def __getitem__(self, span: slice) -> Shaped[np.ndarray, "n ..."]:
+    def __getitem__(self, span: slice) -> Slice:
         read = self._stored if self._codes else self.read
-        leads = [read(channel, span.start, span.stop) for channel in self.channels]
-        return leads[0] if len(leads) == 1 else np.stack(leads).T
+        return [read(channel, span.start, span.stop) for channel in self.channels]
 
     def _stored(self, channel: Channel, start: int, stop: int) -> Shaped[np.ndarray, " n"]:
         if not self.error:

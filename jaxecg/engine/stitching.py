@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
-from jaxecg.engine.anchors import Anchors, ranges
+from jaxecg.engine.anchors import Anchors, PerTile, ranges
 from jaxecg.engine.kernel import Kernel
 from jaxecg.engine.stream import Computed, Stream
 from jaxecg.engine.tiling import Shape
@@ -83,40 +83,44 @@ def _owned_marks(batch: Computed, lengths: Int[np.ndarray, " traces"]) -> Stitch
     length = lengths[numbers]
 
     # All marks of the batch in one list, tile after tile.
-    marked = np.flatnonzero(output.position >= 0)
-    tile = marked // slots
-    slot, position = marked - tile * slots, output.position.take(marked) + origin[tile]
-    edge = to_samples(EDGE_S, per_slot)
-    kept = (slot >= first_slot[tile]) & (slot < stop_slot[tile])
-    kept &= (position >= edge) & (position < length[tile] - edge)
-    marked = marked[kept]
-    tile, slot = tile[kept], slot[kept]
+    edge, width = to_samples(EDGE_S, per_slot), slots * per_slot
+    kept = _between(np.arange(slots), first_slot, stop_slot, slots)
+    kept &= _between(output.position, edge - origin, length - edge - origin, width)
+    marked = np.flatnonzero(kept)
+    counts = np.diff(marked.searchsorted(np.arange(len(numbers) + 1) * slots))
 
     # A trace's first and last tile also own its margins, which are no part of the trace.
     first = np.maximum(first_slot, MARGIN)
     stop = np.maximum(np.minimum(stop_slot, (length - origin - 1) // per_slot + 1), first)
-    every = np.arange(slots, dtype=np.int16)
-    owned = (every >= first[:, None].astype(np.int16)) & (every < stop[:, None].astype(np.int16))
     return StitchedMarks(
         traces=numbers,
-        marks=np.bincount(tile, minlength=len(numbers)),
+        marks=counts,
         slots=stop - first,
-        position=position[kept],
+        position=output.position.take(marked) + origin.repeat(counts),
         confidence=output.confidence.take(marked),
-        complexes=_at_marks(output.complexes, tile, slot),
-        grade=_grades(batch)[owned],
+        complexes=_at_marks(output.complexes, marked, counts),
+        grade=_grades(batch)[_between(np.arange(slots), first, stop, slots)],
     )
+
+
+def _between(
+    x: Int[np.ndarray, "... slots"], first: PerTile, stop: PerTile, most: int
+) -> Bool[np.ndarray, "tiles slots"]:
+    """Whether `x` lies in each tile's range. The ranges are cut to 0 and `most`, to fit int32."""
+    x = x.astype(np.int32, copy=False)
+    low, high = (bound.clip(0, most).astype(np.int32)[:, None] for bound in (first, stop))
+    return (x >= low) & (x < high)
 
 
 def _at_marks(
     x: Float[np.ndarray, "tiles fields leads slots"],
-    tile: Int[np.ndarray, " marks"],
-    slot: Int[np.ndarray, " marks"],
+    marked: Int[np.ndarray, " marks"],
+    counts: PerTile,
 ) -> Float[np.ndarray, "fields leads marks"]:
-    """Several times faster than indexing with `tile` and `slot`."""
-    _, fields, leads, slots = x.shape
-    flat, at = x.reshape(-1), tile * (fields * leads * slots) + slot
-    taken = np.empty((fields * leads, len(at)), x.dtype)
+    """`marked` counts the slots of all tiles in turn. Plain indexing is several times slower."""
+    tiles, fields, leads, slots = x.shape
+    at = marked + (np.arange(tiles) * ((fields * leads - 1) * slots)).repeat(counts)
+    flat, taken = x.reshape(-1), np.empty((fields * leads, len(at)), x.dtype)
     for number, row in enumerate(taken):
         flat[number * slots :].take(at, out=row, mode="clip")
     return taken.reshape(fields, leads, len(at))

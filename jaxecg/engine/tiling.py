@@ -21,7 +21,10 @@ FLOATS = np.dtype(np.float32)
 
 
 class Sliceable(Protocol):
-    """An array of (samples,) or (samples, leads), or something that reads such slices."""
+    """An array of (samples,) or (samples, leads), or something that reads such slices.
+
+    It may give a list with an array for each lead instead, which saves a copy.
+    """
 
     def __getitem__(self, span: slice, /) -> Any: ...
 

@@ -58,7 +58,7 @@ class OpenFiles:
 
 def as_text(name: str) -> str:
     """File names may hold bytes that are no UTF-8, which Parquet and terminals refuse."""
-    return name.encode("utf-8", "backslashreplace").decode()
+    return name if name.isascii() else name.encode("utf-8", "backslashreplace").decode()
 
 
 def explain(path: str, error: Exception) -> JaxEcgError:

@@ -146,7 +146,12 @@ class Presence:
         try:
             yield
         finally:
-            _end_turn(turn / self.staging.name)
+            # This is far faster than removing a folder. A run that was taken for dead cannot end
+            # another's turn by it, since its staging folder is gone.
+            try:
+                turn.rename(ticket)
+            except OSError:
+                _end_turn(turn / self.staging.name)
 
     def _take(self, ticket: Path, turn: Path) -> bool:
         """A folder cannot take the name of one that is not empty."""

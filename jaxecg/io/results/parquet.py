@@ -13,6 +13,9 @@ import pyarrow.parquet as pq
 from jaxecg.errors import JaxEcgError
 from jaxecg.tables import Column, ResultTable, check_names
 
+#: Arrow's own 1,024 make writing a tenth slower.
+_ROWS_AT_ONCE = 1 << 14
+
 
 class Repeated(NamedTuple):
     """A text column in which each value stands `counts` times in a row."""
@@ -34,7 +37,7 @@ def _numbers(values: Any, dtype: str) -> pa.Array:
 
 
 def _text(values: Sequence[str]) -> pa.Array:
-    encoded = [value.encode() for value in values]
+    encoded = list(map(str.encode, values))
     offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
     return pa.Array.from_buffers(pa.string(), len(encoded), buffers)
@@ -72,6 +75,7 @@ def _write(path: Path, table: pa.Table, metadata: Mapping[Any, Any]) -> None:
             use_dictionary=text,
             write_statistics=["record"],
             write_page_checksum=True,
+            write_batch_size=_ROWS_AT_ONCE,
         ) as writer,
     ):
         writer.write_table(table)

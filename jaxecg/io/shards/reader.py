@@ -18,13 +18,13 @@ from jaxecg.io.source import Hints, OpenFiles, Source
 FORMAT, VERSION = "jaxecg-shard", FORMAT_VERSIONS["shards"]
 #: Samples under one checksum.
 BLOCK = 1 << 14
+#: Blocks that are read at once when short reads follow one another. They fit a core's cache.
+_AHEAD = 24
 
 
 def checksums(samples: np.ndarray) -> list[int]:
-    return [
-        xxhash.xxh3_64_intdigest(samples[start : start + BLOCK].data)
-        for start in range(0, len(samples), BLOCK)
-    ]
+    view, digest = samples.data, xxhash.xxh3_64_intdigest
+    return [digest(view[start : start + BLOCK]) for start in range(0, len(samples), BLOCK)]
 
 
 def is_shard(file: Any) -> bool:
@@ -134,18 +134,27 @@ class _Samples:
         self._handle = file.id.get_vfd_handle() if is_plain else -1
         # The blocks that were read last, in which the next short lead often lies too.
         self._first, self._blocks = 0, np.empty(0, self._dtype)
+        self._stop = -1
 
     def read(self, start: int, stop: int) -> np.ndarray:
         if not self._first <= start <= stop <= self._first + len(self._blocks):
             first, last = start // BLOCK, ceil_div(stop, BLOCK)
-            blocks = self._fetch(first * BLOCK, min(last * BLOCK, self._length))
-            if checksums(blocks) != self._sums[first:last]:
+            # Short records that follow one another would each read again the block they share.
+            goes_on = start == self._stop and stop - start < _AHEAD * BLOCK // 4
+            if not (goes_on and self._load(first, first + _AHEAD)) and not self._load(first, last):
                 raise JaxEcgError(
                     "this shard is corrupt (its samples fail their checksum); delete it and "
                     "repeat jaxecg pack"
                 )
-            self._first, self._blocks = first * BLOCK, blocks
+        self._stop = stop
         return self._blocks[start - self._first : stop - self._first]
+
+    def _load(self, first: int, last: int) -> bool:
+        """False if one of these blocks fails its checksum."""
+        blocks = self._fetch(first * BLOCK, min(last * BLOCK, self._length))
+        if is_sound := checksums(blocks) == self._sums[first:last]:
+            self._first, self._blocks = first * BLOCK, blocks
+        return is_sound
 
     def _fetch(self, start: int, stop: int) -> np.ndarray:
         if self._offset is not None and start < stop:
