@@ -1,5 +1,6 @@
 """The path from records to devices and back, mostly with a kernel that returns its samples."""
 
+import gc
 import json
 import sys
 import threading
@@ -261,6 +262,16 @@ def test_the_timings_name_the_limit(reading, writing, busy, limit):
     whole.add(half), whole.add(half)
     told = whole.described()
     assert (told["limit"], told["devices"]["cuda:0"]["busy"]) == (limit, busy / 10)
+
+
+@pytest.mark.parametrize("frozen", [False, True])
+def test_a_run_leaves_the_garbage_collector_as_it_was(tmp_path, request, frozen):
+    request.addfinalizer(gc.unfreeze)
+    (gc.freeze if frozen else gc.unfreeze)()
+    own = [tmp_path]
+    jaxecg.run(write_record(tmp_path / "r", ecg(20).signal), tmp_path / "out")
+    collected = {id(x) for x in gc.get_objects()}
+    assert (id(own) in collected, id(RECORD) in collected) == (True, not frozen)
 
 
 def test_a_run_tells_its_timings(tmp_path):

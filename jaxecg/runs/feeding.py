@@ -1,8 +1,9 @@
 """Units of a run as members of a pipeline, which feeds this process's devices."""
 
+import gc
 import threading
-from collections.abc import Callable, Generator, Sequence
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
 from functools import lru_cache
 from pathlib import Path
 
@@ -26,9 +27,21 @@ def all_units(
     at_once = _AT_ONCE_ON_A_CPU if is_one_cpu(options.device) else _AT_ONCE
     total = sum(costs)
     units = [(own, Demand(total / size, at_once)) for own, size in zip(work, costs, strict=True)]
-    with closing(Pipeline(options, overlap=True)) as pipeline:
+    with _collecting_only_new_garbage(), closing(Pipeline(options, overlap=True)) as pipeline:
         for number, staged in pipeline.each(units, reader_threads()):
             yield number, staged, pipeline.take_timings()
+
+
+@contextmanager
+def _collecting_only_new_garbage() -> Iterator[None]:
+    """A full collection stops all feeders while it walks through JAX and the list of records."""
+    if is_ours := not gc.get_freeze_count():
+        gc.freeze()
+    try:
+        yield
+    finally:
+        if is_ours:
+            gc.unfreeze()
 
 
 def one_unit(
