@@ -15,7 +15,7 @@ PAGES = {
     "accuracy": {"accuracy": 2},
     "papers": {"papers": 2, "denoising": 2},
     "performance": {"speed": 1, "profile": 1, "waiting": 2, "databases": 2},
-    "scale": {"scale": 2},
+    "scale": {"scale": 2, "feeding": 1},
     "readme": {"picture": 2},
 }
 CORES = {module: cores for page in PAGES.values() for module, cores in page.items()}

@@ -16,8 +16,8 @@ from benchmarks.pages import write_block, write_machine, write_table
 from benchmarks.records import WORK
 from benchmarks.timing import JAXECG, Usage, watched
 from jaxecg.synthetic.ecg import Heart, random_heart, synthesise
+from jaxecg.synthetic.shards import LEADS
 
-LEADS = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
 HOLTER_FS, HOUR_S = 250, 3600
 HOUR = synthesise(HOUR_S, HOLTER_FS, Heart(ectopic_share=0.05))
 
@@ -26,9 +26,8 @@ def write_record(path: Path, lead: np.ndarray, fs: float, leads: int) -> Path:
     signal = lead[:, None] * np.linspace(1, 0.5, leads)
     scale = {"fmt": ["16"] * leads, "adc_gain": [1000] * leads, "baseline": [0] * leads}
     path.parent.mkdir(parents=True, exist_ok=True)
-    wfdb.wrsamp(
-        path.name, fs, ["mV"] * leads, LEADS[:leads], signal, write_dir=str(path.parent), **scale
-    )
+    names = list(LEADS[:leads])
+    wfdb.wrsamp(path.name, fs, ["mV"] * leads, names, signal, write_dir=str(path.parent), **scale)
     return path.with_suffix(".hea")
 
 
