@@ -15,6 +15,7 @@ from jaxecg.engine.decoding import Stored, tile_maker
 from jaxecg.engine.tiling import TILE_SLOTS
 from jaxecg.methods.common import complexes
 from jaxecg.methods.fusion import review
+from jaxecg.methods.registry import DETECTORS
 from jaxecg.slots import samples_per_slot
 
 #: The assumed GPU's float32 operations and bytes of memory a second, and the share that we reach.
@@ -42,7 +43,7 @@ def device_work(ceiling: Ceiling) -> tuple[float, float]:
 
     def detect(stored: Stored) -> Any:
         tiles, _ = tile_maker(_TILES, ceiling.leads, per_slot)(stored, np.int32(0))
-        return jax.vmap(tile_detector("fusion"))(tiles)
+        return jax.vmap(tile_detector(DETECTORS["fusion"]))(tiles)
 
     batch = Buffer(_TILES, ceiling.leads, TILE_SLOTS[0] * per_slot, STORED).stored()
     with (

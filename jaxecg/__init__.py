@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from jaxecg.evaluation.fidelity import mse, psnr, snr
     from jaxecg.io.read import Record, read
     from jaxecg.loader.api import batches
+    from jaxecg.methods.choice import method
     from jaxecg.runs.api import pack, run
     from jaxecg.runs.summary import Summary
     from jaxecg.viz.plot import plot
@@ -34,13 +35,14 @@ _NAMES = {
     "evaluation.fidelity": "mse psnr snr",
     "io.read": "Record read",
     "loader.api": "batches",
+    "methods.choice": "method",
     "viz.plot": "plot",
 }
 
 __all__ = [
     "Assessment", "JaxEcgError", "Record", "Summary", "Table", "__version__", "assess",
     "batches", "delineate", "delineate_batch", "denoise", "detect", "detect_batch", "device", "dsp",
-    "mse", "pack", "plot", "psnr", "read", "run", "snr",
+    "method", "mse", "pack", "plot", "psnr", "read", "run", "snr",
 ]  # fmt: skip
 
 

@@ -25,7 +25,8 @@ from jaxecg.engine.options import ONE_SHAPE, Options
 from jaxecg.engine.signals import Signal, array_signal
 from jaxecg.engine.stream import Stream
 from jaxecg.errors import JaxEcgError
-from jaxecg.methods.registry import DELINEATORS, look_up
+from jaxecg.methods.choice import MethodLike, look_up
+from jaxecg.methods.registry import DELINEATORS, DENOISERS
 from jaxecg.tables import BEATS
 
 Positions = Int[np.ndarray, " beats"]
@@ -71,7 +72,7 @@ class Assessment:
 
 
 def detect(
-    signal: ArrayLike, fs: float, method: str = "fusion", *, time_scale: float = 1.0
+    signal: ArrayLike, fs: float, method: MethodLike = "fusion", *, time_scale: float = 1.0
 ) -> Positions:
     """Find the beats of one record.
 
@@ -82,8 +83,9 @@ def detect(
         one list of beats.
     fs : float
         The sampling rate, in Hz: from 50 to 32,000, times `time_scale`.
-    method : {"fusion", "dwt", "teager", "mexhat", "morph", "kmeans"}, default "fusion"
-        The detector.
+    method : str or a result of `jaxecg.method`, default "fusion"
+        The detector: "fusion", or "dwt", "teager", "mexhat", "morph" or "kmeans". With ":paper"
+        after its name, one of those five runs as its paper prints it.
     time_scale : float, default 1.0
         How many times faster than a human's the heart is; 6 suits a mouse.
 
@@ -120,7 +122,7 @@ def detect(
 def detect_batch(
     signals: Iterable[ArrayLike],
     fs: float | Sequence[float],
-    method: str = "fusion",
+    method: MethodLike = "fusion",
     *,
     time_scale: float = 1.0,
 ) -> list[Positions]:
@@ -132,8 +134,9 @@ def detect_batch(
         The records. Those of a list may differ in length and in their number of leads.
     fs : float or sequence of float
         The sampling rate in Hz, or one for each record.
-    method : {"fusion", "dwt", "teager", "mexhat", "morph", "kmeans"}, default "fusion"
-        The detector.
+    method : str or a result of `jaxecg.method`, default "fusion"
+        The detector: "fusion", or "dwt", "teager", "mexhat", "morph" or "kmeans". With ":paper"
+        after its name, one of those five runs as its paper prints it.
     time_scale : float, default 1.0
         How many times faster than a human's the heart is; 6 suits a mouse.
 
@@ -170,7 +173,7 @@ def _warn_if_too_fast(found: Sequence[RecordBeats], callers: int = 1) -> None:
 
 
 def assess(
-    signal: ArrayLike, fs: float, method: str = "fusion", *, time_scale: float = 1.0
+    signal: ArrayLike, fs: float, method: MethodLike = "fusion", *, time_scale: float = 1.0
 ) -> Assessment:
     """Find the beats of one record, with their confidence and the spans that are unusable.
 
@@ -180,8 +183,8 @@ def assess(
         The ECG, in any unit, offset and polarity. NaN and infinities are gaps.
     fs : float
         The sampling rate, in Hz: from 50 to 32,000, times `time_scale`.
-    method : {"fusion", "dwt", "teager", "mexhat", "morph", "kmeans"}, default "fusion"
-        The detector. Only "fusion" gives a confidence, and tells noise from ECG.
+    method : str or a result of `jaxecg.method`, default "fusion"
+        A detector of `detect`. Only "fusion" gives a confidence, and tells noise from ECG.
     time_scale : float, default 1.0
         How many times faster than a human's the heart is; 6 suits a mouse.
 
@@ -218,7 +221,7 @@ def assess(
 def delineate(
     signal: ArrayLike,
     fs: float,
-    method: str = "fusion",
+    method: MethodLike = "fusion",
     *,
     beats: ArrayLike | None = None,
     unit: str | Sequence[str] | None = None,
@@ -232,8 +235,9 @@ def delineate(
         The ECG, in any unit, offset and polarity. NaN and infinities are gaps.
     fs : float
         The sampling rate, in Hz: from 50 to 32,000, times `time_scale`.
-    method : {"fusion", "dwt", "kmeans"}, default "fusion"
-        The detector and delineator. "dwt" finds no P or T.
+    method : str or a result of `jaxecg.method`, default "fusion"
+        The detector and delineator: "fusion", "dwt", "kmeans", "dwt:paper" or "kmeans:paper". The
+        two "dwt" find no P or T.
     beats : array_like of int, optional
         Ascending sample indices, which take the place of the method's own beats. Of two that are
         closer than 0.18 s, one may get no waves.
@@ -272,7 +276,7 @@ def delineate(
 def delineate_batch(
     signals: Iterable[ArrayLike],
     fs: float | Sequence[float],
-    method: str = "fusion",
+    method: MethodLike = "fusion",
     *,
     beats: Sequence[ArrayLike] | None = None,
     unit: str | Sequence[str] | None = None,
@@ -286,8 +290,9 @@ def delineate_batch(
         The records. Those of a list may differ in length and in their number of leads.
     fs : float or sequence of float
         The sampling rate in Hz, or one for each record.
-    method : {"fusion", "dwt", "kmeans"}, default "fusion"
-        The detector and delineator. "dwt" finds no P or T.
+    method : str or a result of `jaxecg.method`, default "fusion"
+        The detector and delineator: "fusion", "dwt", "kmeans", "dwt:paper" or "kmeans:paper". The
+        two "dwt" find no P or T.
     beats : sequence of array_like of int, optional
         For each record, ascending sample indices that take the place of the method's own beats.
     unit : str or sequence of str, optional
@@ -319,9 +324,9 @@ def delineate_batch(
 
 
 def _tables(
-    signals: Sequence[Signal], method: str, beats: Sequence[Any] | None, options: Options
+    signals: Sequence[Signal], method: MethodLike, beats: Sequence[Any] | None, options: Options
 ) -> list[Table]:
-    look_up(DELINEATORS, method)
+    options = options.serving(look_up(DELINEATORS, method))
     if beats is not None and len(beats) != len(signals):
         raise JaxEcgError(f"beats has {len(beats)} entries; give one for each of the records")
     with Stream([signal.trace for signal in signals], options, keep=True) as stream:
@@ -356,7 +361,11 @@ def _as_beats(beats: ArrayLike, length: int) -> Positions:
 
 
 def denoise(
-    signal: ArrayLike, fs: float, method: str = "wavelet_morphology", *, time_scale: float = 1.0
+    signal: ArrayLike,
+    fs: float,
+    method: MethodLike = "wavelet_morphology",
+    *,
+    time_scale: float = 1.0,
 ) -> Float[np.ndarray, "samples ..."]:
     """Remove noise, baseline wander or both from one record.
 
@@ -368,9 +377,10 @@ def denoise(
         The ECG, in any unit, offset and polarity. NaN and infinities are gaps.
     fs : float
         The sampling rate, in Hz: from 50 to 32,000, times `time_scale`.
-    method : str, default "wavelet_morphology"
+    method : str or a result of `jaxecg.method`, default "wavelet_morphology"
         "wavelet_threshold" removes the noise above 22 Hz. "wavelet_baseline" (or "dwt") and
         "morphology_baseline" remove the baseline. "wavelet_morphology" (or "kmeans") does both.
+        "dwt:paper" and "kmeans:paper" denoise as those papers print it.
     time_scale : float, default 1.0
         How many times faster than a human's the heart is; 6 suits a mouse.
 
@@ -399,6 +409,6 @@ def denoise(
     def keep(lead: int, start: int, samples: Float[np.ndarray, " n"]) -> None:
         clean[lead, start : start + len(samples)] = samples
 
-    with Stream([trace], ONE_SHAPE) as stream:
+    with Stream([trace], ONE_SHAPE.serving(look_up(DENOISERS, method))) as stream:
         denoise_leads(stream, method, keep)
     return clean.T.reshape(np.shape(signal))

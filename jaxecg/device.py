@@ -13,6 +13,7 @@ from jaxecg.analysis.kernels import bind, tile_detector
 from jaxecg.analysis.steady import Records, steady_shifts
 from jaxecg.dsp.sparse import true_first
 from jaxecg.errors import JaxEcgError
+from jaxecg.methods.choice import MethodLike, look_up
 from jaxecg.methods.common.marks import Complexes
 from jaxecg.methods.common.quality import (
     TOO_FAST,
@@ -23,7 +24,7 @@ from jaxecg.methods.common.quality import (
     is_too_fast,
 )
 from jaxecg.methods.common.tile import whole_tile
-from jaxecg.methods.registry import DELINEATORS, DENOISERS, look_up
+from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS
 from jaxecg.slots import EDGE_S, MARGIN, NO_BEAT, samples_per_slot, to_samples
 from jaxecg.tables import WAVE_POINTS
 
@@ -67,7 +68,7 @@ def _length(signal: Array, length: Int[Array, ""] | int | None, dimensions: int)
 def detect(
     signal: Real[Array, "samples ..."],
     fs: float,
-    method: str = "fusion",
+    method: MethodLike = "fusion",
     *,
     length: Int[Array, ""] | int | None = None,
     time_scale: float = 1.0,
@@ -81,8 +82,8 @@ def detect(
         take a very large offset off first.
     fs : float
         The sampling rate, in Hz: from 50 to 32,000, times `time_scale`. Static.
-    method : {"fusion", "dwt", "teager", "mexhat", "morph", "kmeans"}, default "fusion"
-        The detector. Static.
+    method : str or a result of `jaxecg.method`, default "fusion"
+        A detector of `jaxecg.detect`. Static.
     length : int or int32 scalar, optional
         The number of samples that are signal; the rest is padding. It may be traced.
     time_scale : float, default 1.0
@@ -112,7 +113,7 @@ def detect(
     per_slot, stop = samples_per_slot(fs, time_scale), _length(signal, length, 2)
     leads = jnp.asarray(signal).reshape(len(signal), -1).T
     tile = jax.vmap(lambda lead: whole_tile(lead, stop, per_slot)[0])(leads)
-    position, confidence, grade, fields = tile_detector(method)(tile)
+    position, confidence, grade, fields = tile_detector(look_up(DETECTORS, method))(tile)
     r, edge = position - MARGIN * per_slot, to_samples(EDGE_S, per_slot)
     is_beat, slots = (r >= edge) & (r < stop - edge), (stop + per_slot - 1) // per_slot
     complexes = Complexes(*fields * is_beat)
@@ -132,7 +133,7 @@ def delineate(
     signal: Real[Array, " samples"],
     fs: float,
     r: Int[Array, " capacity"],
-    method: str = "fusion",
+    method: MethodLike = "fusion",
     *,
     length: Int[Array, ""] | int | None = None,
     time_scale: float = 1.0,
@@ -147,8 +148,8 @@ def delineate(
         The sampling rate, in Hz: from 50 to 32,000, times `time_scale`. Static.
     r : int32 array, (capacity,)
         The sample indices of the beats, at least 0.18 s apart. Entries of -1 are padding.
-    method : {"fusion", "dwt", "kmeans"}, default "fusion"
-        The delineator. Static.
+    method : str or a result of `jaxecg.method`, default "fusion"
+        A delineator of `jaxecg.delineate`. Static.
     length : int or int32 scalar, optional
         The number of samples that are signal; the rest is padding. It may be traced.
     time_scale : float, default 1.0
@@ -191,7 +192,7 @@ def delineate(
 def denoise(
     signal: Real[Array, " samples"],
     fs: float,
-    method: str = "wavelet_morphology",
+    method: MethodLike = "wavelet_morphology",
     *,
     length: Int[Array, ""] | int | None = None,
     time_scale: float = 1.0,
@@ -204,7 +205,7 @@ def denoise(
         One lead, in any unit. NaN and infinities are gaps.
     fs : float
         The sampling rate, in Hz: from 50 to 32,000, times `time_scale`. Static.
-    method : str, default "wavelet_morphology"
+    method : str or a result of `jaxecg.method`, default "wavelet_morphology"
         One of the methods of `jaxecg.denoise`. Static.
     length : int or int32 scalar, optional
         The number of samples that are signal; the rest is padding. It may be traced.

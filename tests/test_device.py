@@ -7,13 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import FS, METHODS, ecg
+from helpers import FS, METHODS, PUBLISHED, ecg
 
 import jaxecg
 from jaxecg.analysis.kernels import beat_kernel, denoise_kernel, wave_kernel
 from jaxecg.engine.decoding import Stored, gap_closer, tile_maker
 from jaxecg.methods.common.tile import Tile
-from jaxecg.methods.registry import DELINEATORS
 
 DENOISERS = ["wavelet_morphology", "wavelet_baseline"]
 
@@ -44,7 +43,7 @@ def test_the_device_layer_equals_the_array_functions():
 def pipelines():
     for method in METHODS:
         yield pytest.param(beat_kernel(method).function, 2, False, id=f"detect {method}")
-    for method in DELINEATORS:
+    for method in ("fusion", "dwt", "kmeans"):
         yield pytest.param(wave_kernel(method).function, 1, True, id=f"delineate {method}")
     for method in DENOISERS:
         yield pytest.param(denoise_kernel(method).function, 1, False, id=method)
@@ -87,6 +86,15 @@ def test_every_pipeline_lowers_cleanly_for_cuda(kernel, leads, anchored):
     # In 64-bit mode, so that a careless constant shows instead of being narrowed.
     with jax.enable_x64():
         assert faults(kernel, *arguments(leads, anchored, 3584)) == []
+
+
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_the_printed_methods_lower_for_cuda_with_loops_over_their_peaks(name):
+    method = f"{name}:paper"
+    with jax.enable_x64():
+        assert faults(beat_kernel(method).function, *arguments(1, False, 64)) in ([], ["open loop"])
+        if name in ("dwt", "kmeans"):
+            assert faults(wave_kernel(method).function, *arguments(1, True, 64)) == []
 
 
 @pytest.mark.parametrize("dtype", [jnp.int16, jnp.int32, jnp.float32])

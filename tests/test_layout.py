@@ -10,7 +10,13 @@ import jaxecg
 
 ROOT = Path(jaxecg.__file__).parent
 BASICS = {"errors", "version", "arithmetic"}
-METHODS = {"methods.common", "methods.fusion", "methods.waves", "methods.published"}
+METHODS = {
+    "methods.common",
+    "methods.fusion",
+    "methods.waves",
+    "methods.published",
+    "methods.printed",
+}
 #: What each part may import, besides itself and the basics. `jaxecg` is the package's own names.
 MAY_IMPORT = {
     **dict.fromkeys([*BASICS, "dsp", "slots", "tables"], frozenset()),
@@ -18,6 +24,7 @@ MAY_IMPORT = {
     "methods.fusion": {"dsp", "slots", "methods.common"},
     "methods.waves": {"dsp", "slots", "methods.common"},
     "methods.published": {"dsp", "slots", "methods.common"},
+    "methods.printed": {"dsp", "slots", "methods.common", "methods.published"},
     "methods": METHODS,
     "io": {"slots", "tables"},
     "synthetic": {"io"},
@@ -29,10 +36,12 @@ MAY_IMPORT = {
     "device": {"dsp", "slots", "tables", "methods", "methods.common", "analysis"},
     "evaluation": {"io", "methods", "engine", "analysis"},
     "viz": {"slots", "io", "methods", "methods.common", "engine", "analysis", "api", "evaluation"},
-    "jaxecg": {"dsp", "io", "analysis", "runs", "loader", "api", "device", "evaluation", "viz"},
+    "jaxecg": {
+        "dsp", "io", "methods", "analysis", "runs", "loader", "api", "device", "evaluation", "viz",
+    },
     "cli": {
-        "slots", "io", "methods", "synthetic", "engine", "analysis", "runs", "evaluation", "viz",
-        "jaxecg",
+        "slots", "io", "methods", "methods.common", "synthetic", "engine", "analysis", "runs",
+        "evaluation", "viz", "jaxecg",
     },
     "__main__": {"cli"},
 }  # fmt: skip

@@ -14,6 +14,7 @@ from jaxecg.engine.options import Options
 from jaxecg.engine.stitching import StitchedMarks, stitch_marks
 from jaxecg.engine.stream import Stream
 from jaxecg.engine.tiling import Trace
+from jaxecg.methods.choice import MethodLike, look_up
 from jaxecg.methods.common.marks import Complexes
 from jaxecg.methods.common.quality import (
     LEAST_SHARE,
@@ -25,6 +26,7 @@ from jaxecg.methods.common.quality import (
     is_chance,
     is_too_fast,
 )
+from jaxecg.methods.registry import DETECTORS
 
 NO_ECG = (
     "no part of the signal looks like an ECG; check the lead and the sampling rate, and for a "
@@ -85,19 +87,19 @@ _EMPTY = np.empty(0, np.float32)
 _NOTHING = RecordBeats(np.empty(0, np.int64), _EMPTY, _EMPTY, _EMPTY, _EMPTY, np.empty(0, bool))
 
 
-def find_beats(traces: Sequence[Trace], method: str, options: Options) -> list[RecordBeats]:
-    with Stream(traces, options) as stream:
+def find_beats(traces: Sequence[Trace], method: MethodLike, options: Options) -> list[RecordBeats]:
+    with Stream(traces, options.serving(look_up(DETECTORS, method))) as stream:
         return beats_in(stream, method)
 
 
-def beats_in(stream: Stream, method: str) -> list[RecordBeats]:
+def beats_in(stream: Stream, method: MethodLike) -> list[RecordBeats]:
     """A trace that holds no ECG has no beats, and nothing of it is usable."""
     kernel = beat_kernel(method, stream.options.weights)
     stitched = stitch_marks(kernel, stream, stream.lengths)
     return _each(stitched, stream.lengths, stream.per_slot)
 
 
-def beats_in_each_lead(stream: Stream, method: str) -> list[RecordBeats]:
+def beats_in_each_lead(stream: Stream, method: MethodLike) -> list[RecordBeats]:
     """For every lead of every trace in turn; none for a trace that has only one."""
     kernel = beat_kernel(method, stream.options.weights)._replace(each_lead=True)
     lengths, per_slot = (np.repeat(x, stream.leads) for x in (stream.lengths, stream.per_slot))

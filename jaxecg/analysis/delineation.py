@@ -25,6 +25,7 @@ from jaxecg.analysis.series import BeatSeries
 from jaxecg.analysis.waves import LeadWaves, find_waves
 from jaxecg.engine.signals import Signal
 from jaxecg.engine.stream import Stream
+from jaxecg.methods.choice import MethodLike
 from jaxecg.tables import AMPLITUDES, WAVE_POINTS
 
 
@@ -38,7 +39,7 @@ class Delineation(NamedTuple):
 
 
 def delineate_series(
-    signals: Sequence[Signal], stream: Stream, series: BeatSeries, method: str
+    signals: Sequence[Signal], stream: Stream, series: BeatSeries, method: MethodLike
 ) -> Delineation:
     """`stream` has the traces of the signals."""
     leads = Ragged(stream.leads)
@@ -60,7 +61,7 @@ def delineate_series(
     row_of = np.zeros((len(series.r), leads.counts.max()), int)
     row_of[beat, lead] = np.arange(len(beat))
     per_slot = series.rows.repeat(stream.per_slot)
-    usable = _usable_alone(stream, lead_rows, (series.r // per_slot)[beat])
+    usable = _usable_alone(stream, lead_rows, (series.r // per_slot)[beat], method)
     is_used = _leads_to_use(usable, beat, lead, row_of.shape)
     for values in waves:
         values[~is_used[beat, lead]] = np.nan
@@ -87,10 +88,10 @@ def _wave_columns(
 
 
 def _usable_alone(
-    stream: Stream, lead_rows: Ragged, slot: Int[np.ndarray, " rows"]
+    stream: Stream, lead_rows: Ragged, slot: Int[np.ndarray, " rows"], method: MethodLike
 ) -> Bool[np.ndarray, " rows"]:
     """Whether each lead, taken alone, is usable at each beat. An only lead is not asked."""
-    alone = [own.usable for own in beats_in_each_lead(stream, "fusion")]
+    alone = [own.usable for own in beats_in_each_lead(stream, method)]
     slots = np.array([len(own) for own in alone])
     at = np.where(lead_rows.repeat(slots) > 0, lead_rows.repeat(slots.cumsum() - slots) + slot, -1)
     return np.concatenate([*alone, [True]])[at]

@@ -6,10 +6,11 @@ from jaxtyping import Float
 from jaxecg.analysis.kernels import denoise_kernel
 from jaxecg.engine.stitching import Sink, stitch_samples
 from jaxecg.engine.stream import Stream
-from jaxecg.methods.registry import DENOISERS, look_up
+from jaxecg.methods.choice import MethodLike, look_up
+from jaxecg.methods.registry import DENOISERS
 
 
-def denoise_leads(stream: Stream, method: str, sink: Sink) -> None:
+def denoise_leads(stream: Stream, method: MethodLike, sink: Sink) -> None:
     """The leads of all traces are numbered in turn. A missing sample stays missing."""
     offsets = [
         offset

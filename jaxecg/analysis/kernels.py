@@ -10,52 +10,70 @@ import jax
 from jaxecg.engine.kernel import Kernel
 from jaxecg.engine.tiling import TILE_SLOTS
 from jaxecg.io.weights import load_weights
+from jaxecg.methods.choice import MethodLike, as_method, look_up, parameters_in
 from jaxecg.methods.common.marks import Detections
 from jaxecg.methods.common.tile import Tile
-from jaxecg.methods.common.votes import detect_across_leads
-from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS, Method, look_up
+from jaxecg.methods.common.votes import Election, detect_across_leads
+from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS, Routine
 
 #: The segmenter needs this many times the memory of detection.
 _WAVES_MEMORY = 5
 
 
-def bind(method: Method, weights: Path | None = None) -> Callable[..., Any]:
-    """The method's function of one lead, with its parameters and weights filled in."""
-    function, parameters = method.load()
-    if method.weights:
-        function = partial(function, weights=load_weights(method.weights, weights))
-    return partial(function, params=parameters)
+def bind(routine: Routine, weights: Path | None = None) -> Callable[..., Any]:
+    """The routine's function of one lead, with its parameters and weights filled in."""
+    function = routine.load()
+    if routine.weights:
+        function = partial(function, weights=load_weights(routine.weights, weights))
+    return partial(function, params=routine.parameters)
 
 
 def _only_lead(tile: Tile) -> Tile:
     return Tile(tile.samples[0], tile.recorded[0])
 
 
-def tile_detector(method: str, weights: Path | None = None) -> Callable[[Tile], Detections]:
+def tile_detector(routine: Routine, weights: Path | None = None) -> Callable[[Tile], Detections]:
     """The detector for one tile of (leads, samples)."""
-    chosen = look_up(DETECTORS, method)
-    detect = bind(chosen, weights)
+    detect, chosen = bind(routine, weights), parameters_in(routine)
+    election = Election(**{name: chosen[name].value for name in Election._fields if name in chosen})
 
     def detect_tile(tile: Tile) -> Detections:
         if len(tile.recorded) == 1:
             marks = detect(_only_lead(tile))
         else:
-            marks = detect_across_leads(jax.vmap(detect)(tile), tile.per_slot)
-        return marks.detections(chosen.calibrated)
+            marks = detect_across_leads(jax.vmap(detect)(tile), tile.per_slot, election)
+        return marks.detections(routine.calibrated)
 
     return detect_tile
 
 
-@cache
-def beat_kernel(method: str, weights: Path | None = None) -> Kernel:
-    return Kernel(f"detect_{method}", jax.vmap(tile_detector(method, weights)))
+def _label(method: MethodLike) -> str:
+    """It is part of a file's name in the cache of compiled code."""
+    return as_method(method).name.replace(":", "_")
+
+
+def beat_kernel(method: MethodLike, weights: Path | None = None) -> Kernel:
+    return _beat_kernel(_label(method), look_up(DETECTORS, method), weights)
+
+
+def wave_kernel(method: MethodLike, weights: Path | None = None) -> Kernel:
+    return _wave_kernel(_label(method), look_up(DELINEATORS, method), weights)
+
+
+def denoise_kernel(method: MethodLike) -> Kernel:
+    return _denoise_kernel(_label(method), look_up(DENOISERS, method))
 
 
 @cache
-def wave_kernel(method: str, weights: Path | None = None) -> Kernel:
-    delineate = bind(look_up(DELINEATORS, method), weights)
+def _beat_kernel(label: str, routine: Routine, weights: Path | None) -> Kernel:
+    return Kernel(f"detect_{label}", jax.vmap(tile_detector(routine, weights)))
+
+
+@cache
+def _wave_kernel(label: str, routine: Routine, weights: Path | None) -> Kernel:
+    delineate = bind(routine, weights)
     return Kernel(
-        f"delineate_{method}",
+        f"delineate_{label}",
         jax.vmap(lambda tile, anchors: delineate(_only_lead(tile), anchors)),
         each_lead=True,
         relative_memory=_WAVES_MEMORY,
@@ -64,10 +82,10 @@ def wave_kernel(method: str, weights: Path | None = None) -> Kernel:
 
 
 @cache
-def denoise_kernel(method: str) -> Kernel:
-    denoise = bind(look_up(DENOISERS, method))
+def _denoise_kernel(label: str, routine: Routine) -> Kernel:
+    denoise = bind(routine)
     return Kernel(
-        f"denoise_{method}",
+        f"denoise_{label}",
         jax.vmap(lambda tile: denoise(_only_lead(tile))),
         each_lead=True,
         gives_samples=True,

@@ -9,6 +9,7 @@ from jaxecg.analysis.kernels import wave_kernel
 from jaxecg.engine.anchors import ranges
 from jaxecg.engine.stitching import stitch_at_anchors
 from jaxecg.engine.stream import Stream
+from jaxecg.methods.choice import MethodLike
 from jaxecg.tables import AMPLITUDES, WAVE_POINTS
 
 #: Each wave's columns among the points, and the columns of the heights of P and T.
@@ -26,7 +27,10 @@ class LeadWaves(NamedTuple):
 
 
 def find_waves(
-    stream: Stream, r: Int[np.ndarray, " beats"], counts: Int[np.ndarray, " traces"], method: str
+    stream: Stream,
+    r: Int[np.ndarray, " beats"],
+    counts: Int[np.ndarray, " traces"],
+    method: MethodLike,
 ) -> LeadWaves:
     """`r` has so many beats for each trace in turn. Amplitudes are in the unit of the samples."""
     trace = np.repeat(np.arange(len(counts)), stream.leads)

@@ -11,6 +11,7 @@ from jaxecg.cli.bulk import pack, run
 from jaxecg.cli.demo import demo
 from jaxecg.cli.evaluate import evaluate
 from jaxecg.cli.info import info
+from jaxecg.cli.methods import methods
 from jaxecg.cli.results import export, report
 from jaxecg.cli.single import detect, plot
 from jaxecg.errors import JaxEcgError
@@ -34,7 +35,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[bench, demo, detect, evaluate, export, info, pack, plot, report, run],
+    commands=[bench, demo, detect, evaluate, export, info, methods, pack, plot, report, run],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="jaxecg")

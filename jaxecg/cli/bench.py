@@ -6,6 +6,7 @@ import click
 
 from jaxecg.cli import options
 from jaxecg.cli.printing import print_json, print_table
+from jaxecg.cli.setting import with_settings
 from jaxecg.methods.registry import DETECTORS
 
 _TITLES = {
@@ -22,8 +23,9 @@ _TITLES = {
     type=click.Choice([*DETECTORS, "all"]),
     multiple=True,
     default=["fusion"],
-    help="May be repeated.",
+    help="May be repeated. `all` leaves out those that end in :paper.",
 )
+@options.settings
 @click.option(
     "--batch-seconds",
     "batches",
@@ -37,7 +39,13 @@ _TITLES = {
 @click.option("--record-seconds", type=options.POSITIVE, default=1800.0)
 @click.option("--fs", type=options.POSITIVE, default=360.0)
 @options.as_json
-def bench(methods: tuple[str, ...], batches: tuple[float, ...], as_json: bool, **load: Any) -> None:
+def bench(
+    methods: tuple[str, ...],
+    settings: tuple[str, ...],
+    batches: tuple[float, ...],
+    as_json: bool,
+    **load: Any,
+) -> None:
     """Measure throughput, compile time and memory of one process on this machine.
 
     Synthetic ECG goes from shards in a temporary folder to Parquet. The last columns say whether
@@ -45,10 +53,11 @@ def bench(methods: tuple[str, ...], batches: tuple[float, ...], as_json: bool, *
     """
     from jaxecg.cli.throughput import Load, machine, measure_afresh
 
+    tuned = [name for name, routine in DETECTORS.items() if not routine.whole_records]
+    names = dict.fromkeys(own for name in methods for own in (tuned if name == "all" else [name]))
+    chosen = [with_settings(name, settings) for name in names]
     rows = [
-        measure_afresh(Load(method, batch, **load))
-        for method in (DETECTORS if "all" in methods else methods)
-        for batch in batches or [None]
+        measure_afresh(Load(own, batch, **load)) for own in chosen for batch in batches or [None]
     ]
     if as_json:
         return print_json({**machine(), "results": rows})

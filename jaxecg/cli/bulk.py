@@ -11,6 +11,7 @@ import click
 import jaxecg
 from jaxecg.cli import options
 from jaxecg.cli.printing import exit_if_failed, timings_in_words
+from jaxecg.cli.setting import for_a_run
 from jaxecg.errors import JaxEcgError, import_extra
 from jaxecg.methods.registry import DENOISERS
 from jaxecg.runs.summary import Summary
@@ -105,15 +106,18 @@ def pack(out: Path, scheduler: str | None, quiet: bool, **settings: Any) -> None
     help="Signal in one call to a device; by default it follows the device's memory.",
 )
 @_resources
-def run(out: Path, scheduler: str | None, quiet: bool, **settings: Any) -> None:
+def run(
+    out: Path, scheduler: str | None, quiet: bool, settings: tuple[str, ...], **more: Any
+) -> None:
     """Find the beats of every record, and write Parquet tables.
 
     INPUT is a shard, a file or a folder, which is searched recursively. OUT/beats has a row per
     beat, and OUT/records one per input. Repeat the command to resume it, or to add new and changed
     files.
     """
+    more["method"], more["denoise"] = for_a_run(more["method"], more["denoise"], settings)
     with _client(scheduler) as client:
-        summary = jaxecg.run(out=out, client=client, progress=not quiet, **settings)
+        summary = jaxecg.run(out=out, client=client, progress=not quiet, **more)
     if summary.timings and not quiet:
         click.echo(timings_in_words(summary.timings), err=True)
     print_summary(summary, out, packed=False)

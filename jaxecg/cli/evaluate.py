@@ -7,6 +7,7 @@ import click
 
 from jaxecg.cli import options
 from jaxecg.cli.printing import exit_if_failed, print_json, print_table
+from jaxecg.cli.setting import with_settings
 
 if TYPE_CHECKING:
     from jaxecg.evaluation.scoring import Evaluation
@@ -43,6 +44,7 @@ def print_scores(evaluation: "Evaluation", per_record: bool) -> None:
 def evaluate(
     inputs: tuple[Path, ...],
     method: str,
+    settings: tuple[str, ...],
     lead: str | None,
     time_scale: float,
     waves: bool,
@@ -58,9 +60,11 @@ def evaluate(
     from jaxecg.evaluation.records import evaluate_records
     from jaxecg.evaluation.scoring import Trial
 
-    evaluation = evaluate_records(inputs, Trial(method, lead, waves, annotator, ec57, time_scale))
+    chosen = with_settings(method, settings)
+    evaluation = evaluate_records(inputs, Trial(chosen, lead, waves, annotator, ec57, time_scale))
     if as_json:
-        print_json({"method": method, "ec57": ec57, **evaluation.figures()})
+        about = {"method": method, "parameters": chosen.parameters}
+        print_json({**about, "ec57": ec57, **evaluation.figures()})
     else:
         print_scores(evaluation, per_record=True)
     if evaluation.unlabelled:

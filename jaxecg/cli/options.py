@@ -37,10 +37,18 @@ hints = together(
     click.option("--fs", type=POSITIVE, metavar="HZ", help="The rate of files that state none."),
     click.option("--dataset", help="The array to read in HDF5, .npz and .mat files."),
 )
+settings = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Change one of the parameters that `jaxecg methods` lists. May be repeated.",
+)
 analysis = together(
     click.option(
         "--method", type=click.Choice(list(DETECTORS)), default="fusion", show_default=True
     ),
+    settings,
     click.option(
         "--lead",
         help="A name, an index from 0, several with commas, or all. By default the first ECG lead.",

@@ -9,6 +9,7 @@ import click
 
 from jaxecg.cli import options
 from jaxecg.cli.printing import printable
+from jaxecg.cli.setting import with_settings
 from jaxecg.errors import JaxEcgError
 
 if TYPE_CHECKING:
@@ -44,13 +45,14 @@ def _opened(
 
 @click.command()
 @_one_record
-def detect(method: str, **where: Any) -> None:
+def detect(method: str, settings: tuple[str, ...], **where: Any) -> None:
     """Print the beats of one record as CSV, with the columns sample and time_s."""
+    chosen = with_settings(method, settings)
     with _opened(**where) as (_, leads, signal):
         from jaxecg.analysis.beats import find_beats
         from jaxecg.engine.options import ONE_SHAPE
 
-        (found,) = find_beats([signal.trace], method, ONE_SHAPE)
+        (found,) = find_beats([signal.trace], chosen, ONE_SHAPE)
     click.echo(
         "\n".join(["sample,time_s", *(f"{r},{r / signal.fs:.6f}" for r in found.r.tolist())])
     )
@@ -75,6 +77,7 @@ def detect(method: str, **where: Any) -> None:
 def plot(
     out: Path,
     method: str,
+    settings: tuple[str, ...],
     start: float,
     stop: float | None,
     waves: bool,
@@ -86,9 +89,9 @@ def plot(
     from jaxecg.evaluation.labels import labelled_record, read_labels
     from jaxecg.viz.plot import View, plot_channels
 
+    view = View(with_settings(method, settings), start, stop, waves, stages, where["time_scale"])
     with _opened(**where) as (source, leads, signal):
         labels = read_labels(labelled_record(source), annotator, signal.fs) if annotator else None
-        view = View(method, start, stop, waves, stages, where["time_scale"])
         named = [c._replace(name=name) for c, name in zip(leads.channels, leads.names, strict=True)]
         figure = plot_channels(named, view, labels.beats if labels else None, source.id)
     if out.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():

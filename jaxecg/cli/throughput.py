@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import loky
 
 from jaxecg.errors import JaxEcgError
+from jaxecg.methods.choice import MethodLike, as_method
 from jaxecg.slots import samples_per_slot
 from jaxecg.synthetic.shards import write_shards
 from jaxecg.version import __version__
@@ -20,7 +21,7 @@ _PASSES = 3
 
 
 class Load(NamedTuple):
-    method: str
+    method: MethodLike
     batch_seconds: float | None
     device: str | None
     waves: bool
@@ -86,6 +87,8 @@ def _measure(load: Load, folder: Path) -> dict[str, Any]:
         raise JaxEcgError(next(iter(median.failed.values()), "the records have no samples"))
     on_device = (devices[0].memory_stats() or {}).get("peak_bytes_in_use")
     return load._asdict() | {
+        "method": as_method(load.method).name,
+        "parameters": as_method(load.method).parameters,
         "batch_seconds": round(median.timings["batch_seconds"]),
         "devices": f"{len(devices)} x {devices[0].device_kind}",
         "beats": median.beats,

@@ -6,7 +6,7 @@ import jax
 
 from jaxecg.engine.kernel import Kernel
 from jaxecg.engine.options import Options
-from jaxecg.engine.tiling import SMALLEST_CUT, TILE_SLOTS, Shape
+from jaxecg.engine.tiling import SMALLEST_CUT, TILE_SLOTS, WHOLE_SLOTS, Shape
 from jaxecg.errors import JaxEcgError
 
 #: A CPU's batch is one to four of the largest tile, and at most this many samples if it can be.
@@ -86,6 +86,8 @@ class Sizes:
 
     @property
     def tile_slots(self) -> list[int]:
+        if self._options.whole_records:
+            return list(WHOLE_SLOTS)
         return [size for size in self._options.tile_slots if size <= max(self._most, SMALLEST_CUT)]
 
     def batch_slots(self, shape: Shape, tiles: int, demand: Demand) -> int:
@@ -118,7 +120,7 @@ class Sizes:
         if call_rows > 1:
             size = shape.slots if kernel.each_lead else shape.lead_slots
             smaller = min(batch_slots, call_rows * size * kernel.relative_memory) // 2
-        elif shape.slots > SMALLEST_CUT:
+        elif shape.slots > SMALLEST_CUT and not self._options.whole_records:
             smaller = SMALLEST_CUT
         else:
             return False

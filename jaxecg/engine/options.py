@@ -1,11 +1,17 @@
 """How work is laid on the hardware. Nothing here changes a result, except other weights."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Protocol
 
 from jaxecg.engine.tiling import TILE_SLOTS
 from jaxecg.errors import positive
 from jaxecg.slots import SLOT_S
+
+
+class _Needs(Protocol):
+    @property
+    def whole_records(self) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -17,6 +23,11 @@ class Options:
     tile_slots: tuple[int, ...] = TILE_SLOTS
     #: A folder with other weights than the shipped ones.
     weights: Path | None = None
+    #: Records are cut as little as can be, and alike whatever the batch and the device.
+    whole_records: bool = False
+
+    def serving(self, *routines: _Needs) -> "Options":
+        return replace(self, whole_records=any(own.whole_records for own in routines))
 
     @staticmethod
     def for_batch(device: str | None, seconds: float | None) -> "Options":

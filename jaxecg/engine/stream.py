@@ -69,7 +69,7 @@ class Stream:
             self._pipeline.give_up(self._shares)
 
     def _plan(self) -> list[_Part]:
-        plan = plan_tiles(self.traces, self._pipeline.sizes.tile_slots)
+        plan = plan_tiles(self.traces, self._pipeline.sizes.tile_slots, self.options.whole_records)
         if self._is_alone:
             # Handing a lone batch to another thread would only cost time.
             self._pipeline.overlap |= any(

@@ -12,6 +12,8 @@ from jaxecg.slots import MARGIN
 
 #: Slots in a tile: room for 10 s, 30 s, 1 min, 3 min and 10 min.
 TILE_SLOTS = (64, 192, 384, 1280, 3584)
+#: For methods that take a tile for a whole record. The largest holds the papers' 30 minutes.
+WHOLE_SLOTS = (*TILE_SLOTS, 10_752)
 #: Slots at each end of a tile that only give context. No method looks farther.
 HALO = 128
 #: Smaller tiles would be mostly halo, so they only take whole records.
@@ -94,8 +96,13 @@ def codes_of(
     return Codes(dtype.newbyteorder("="), np.array(table, np.int32))
 
 
-def plan_tiles(traces: Sequence[Trace], sizes: Sequence[int]) -> dict[Shape, Pieces]:
-    """All tiles by shape, in order. How a trace is cut depends on its own length alone."""
+def plan_tiles(
+    traces: Sequence[Trace], sizes: Sequence[int], whole: bool = False
+) -> dict[Shape, Pieces]:
+    """All tiles by shape, in order. How a trace is cut depends on its own length alone.
+
+    If it is to stay `whole`, it is cut only where the largest size does not hold it.
+    """
     plan: dict[Shape, list[int]] = defaultdict(list)
     cuts: dict[tuple[Any, ...], tuple[list[int], list[tuple[int, int, int]]]] = {}
     for number, (_, length, leads, per_slot, _, codes) in enumerate(traces):
@@ -104,7 +111,7 @@ def plan_tiles(traces: Sequence[Trace], sizes: Sequence[int]) -> dict[Shape, Pie
         dtype = codes.dtype if codes else FLOATS
         key = (length, leads, per_slot, dtype)
         if key not in cuts:
-            slots, spans = _cut(length, per_slot, sizes)
+            slots, spans = _cut(length, per_slot, sizes, whole)
             cuts[key] = plan[Shape(leads, slots, per_slot, dtype)], spans
         rows, spans = cuts[key]
         for span in spans:
@@ -113,13 +120,13 @@ def plan_tiles(traces: Sequence[Trace], sizes: Sequence[int]) -> dict[Shape, Pie
 
 
 def _cut(
-    length: int, per_slot: int, sizes: Sequence[int]
+    length: int, per_slot: int, sizes: Sequence[int], whole: bool
 ) -> tuple[int, list[tuple[int, int, int]]]:
     total = ceil_div(length, per_slot) + 2 * MARGIN
     counts = {
         size: 1 if total <= size else ceil_div(total - 2 * HALO, size - 2 * HALO)
         for size in sizes
-        if total <= size or size >= SMALLEST_CUT
+        if total <= size or size >= (max(sizes) if whole else SMALLEST_CUT)
     }
     size = min(counts, key=lambda size: size * counts[size])
     starts = [number * (size - 2 * HALO) for number in range(counts[size])]

@@ -22,7 +22,8 @@ from jaxecg.evaluation.scoring import Evaluation, Reference, Trial, score_failur
 from jaxecg.io.discover import PathLike, discover
 from jaxecg.io.results.folder import Results
 from jaxecg.io.source import Hints, OpenFiles, Source
-from jaxecg.methods.registry import DELINEATORS, look_up
+from jaxecg.methods.choice import look_up
+from jaxecg.methods.registry import DELINEATORS, DETECTORS
 
 _RECORDS_AT_ONCE = 256
 
@@ -70,6 +71,7 @@ def evaluate_sources(
             except JaxEcgError as error:
                 _add_unread(into, source.id, labelled_record(source), str(error), trial)
         signals = [case.signal for case in cases]
+        options = options.serving(look_up(DETECTORS, trial.method))
         with Stream([signal.trace for signal in signals], options, keep=trial.waves) as stream:
             series = beat_series(signals, beats_in(stream, trial.method))
             columns = series.columns()

@@ -9,6 +9,7 @@ import numpy as np
 from jaxecg.evaluation.labels import Labels
 from jaxecg.evaluation.matching import Score, score_points
 from jaxecg.io.leads import Lead
+from jaxecg.methods.choice import MethodLike
 
 _EC57_SKIP_S = 300
 #: The wave of each scored point, and whether it is the onset, the peak or the offset.
@@ -21,7 +22,7 @@ POINTS = {
 class Trial(NamedTuple):
     """What is scored, and against which labels: the options of `jaxecg evaluate`."""
 
-    method: str = "fusion"
+    method: MethodLike = "fusion"
     lead: Lead = None
     waves: bool = False
     annotator: str | None = None

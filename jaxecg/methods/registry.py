@@ -1,16 +1,19 @@
-"""Every method by name. Reading this table does not import JAX."""
+"""Every method by name, with what it does and where it comes from. This does not import JAX."""
 
 import importlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from jaxecg.errors import JaxEcgError
 from jaxecg.methods.fusion.parameters import FusionParameters
-from jaxecg.methods.published import parameters as p
+from jaxecg.methods.printed import parameters as printed
+from jaxecg.methods.published import parameters as tuned
+from jaxecg.methods.published import step_parameters as steps
 from jaxecg.methods.waves.parameters import SegmenterParameters
 
 
-class Method(NamedTuple):
+class Routine(NamedTuple):
+    """What a method does as a detector, as a delineator or as a denoiser."""
+
     #: `module:function` below jaxecg.methods.
     function: str
     parameters: Any
@@ -19,42 +22,89 @@ class Method(NamedTuple):
     keeps_offset: bool = False
     #: For a detector: its logits are calibrated, and are reported as a confidence.
     calibrated: bool = False
+    #: What the names of its parameters begin with.
+    prefix: str = ""
+    #: It takes a tile for a whole record, so that cuts would show.
+    whole_records: bool = False
 
-    def load(self) -> tuple[Callable[..., Any], Any]:
+    def load(self) -> Callable[..., Any]:
         module, name = self.function.split(":")
-        return getattr(importlib.import_module(f"jaxecg.methods.{module}"), name), self.parameters
+        return getattr(importlib.import_module(f"jaxecg.methods.{module}"), name)
+
+
+def _printed(function: str, parameters: Any, prefix: str = "") -> Routine:
+    return Routine(f"printed.{function}", parameters, prefix=prefix, whole_records=True)
 
 
 DETECTORS = {
-    "fusion": Method(
+    "fusion": Routine(
         "fusion.detector:detect", FusionParameters(), weights="beats", calibrated=True
     ),
-    "dwt": Method("published.dwt:detect", p.DwtParameters()),
-    "teager": Method("published.teager:detect", p.TeagerParameters()),
-    "mexhat": Method("published.mexhat:detect", p.MexhatParameters()),
-    "morph": Method("published.morph:detect", p.MorphParameters()),
-    "kmeans": Method("published.kmeans:detect", p.KmeansParameters()),
+    "dwt": Routine("published.dwt:detect", tuned.DwtParameters()),
+    "teager": Routine("published.teager:detect", tuned.TeagerParameters()),
+    "mexhat": Routine("published.mexhat:detect", tuned.MexhatParameters()),
+    "morph": Routine("published.morph:detect", tuned.MorphParameters()),
+    "kmeans": Routine("published.kmeans:detect", tuned.KmeansParameters()),
+    "dwt:paper": _printed("dwt:detect", printed.DwtParameters()),
+    "teager:paper": _printed("teager:detect", printed.TeagerParameters()),
+    "mexhat:paper": _printed("mexhat:detect", printed.MexhatParameters()),
+    "morph:paper": _printed("morph:detect", printed.MorphParameters()),
+    "kmeans:paper": _printed("kmeans:detect", printed.KmeansParameters()),
 }
 DELINEATORS = {
-    "fusion": Method("waves.segmenter:delineate", SegmenterParameters(), weights="waves"),
-    "dwt": Method("published.dwt:delineate", p.DwtParameters()),
-    "kmeans": Method("published.kmeans:delineate", p.KmeansParameters()),
+    "fusion": Routine("waves.segmenter:delineate", SegmenterParameters(), weights="waves"),
+    "dwt": Routine("published.dwt:delineate", tuned.DwtParameters()),
+    "kmeans": Routine("published.kmeans:delineate", tuned.KmeansParameters()),
+    "dwt:paper": _printed("dwt:delineate", printed.DwtParameters()),
+    "kmeans:paper": _printed("kmeans:delineate", printed.KmeansParameters()),
 }
 DENOISERS = {
-    "wavelet_morphology": Method("published.denoisers:wavelet_morphology", p.WaveletMorphology()),
-    "wavelet_baseline": Method("published.denoisers:wavelet_baseline", p.WaveletBaseline()),
-    "wavelet_threshold": Method(
-        "published.denoisers:wavelet_threshold", p.WaveletThreshold(), keeps_offset=True
+    "wavelet_morphology": Routine(
+        "published.denoisers:wavelet_morphology", steps.WaveletMorphology()
     ),
-    "morphology_baseline": Method(
-        "published.denoisers:morphology_baseline", p.MorphologyBaseline()
+    "wavelet_baseline": Routine("published.denoisers:wavelet_baseline", steps.WaveletBaseline()),
+    "wavelet_threshold": Routine(
+        "published.denoisers:wavelet_threshold", steps.WaveletThreshold(), keeps_offset=True
+    ),
+    "morphology_baseline": Routine(
+        "published.denoisers:morphology_baseline", steps.MorphologyBaseline()
     ),
 }
 # The papers' methods name their own denoisers too.
-DENOISERS |= {"dwt": DENOISERS["wavelet_baseline"], "kmeans": DENOISERS["wavelet_morphology"]}
+DENOISERS |= {
+    "dwt": DENOISERS["wavelet_baseline"]._replace(prefix="baseline_"),
+    "kmeans": DENOISERS["wavelet_morphology"],
+    "dwt:paper": _printed("dwt:denoise", steps.WaveletBaseline(), prefix="baseline_"),
+    "kmeans:paper": _printed("kmeans:denoise", printed.Denoising()),
+}
+ROLES = {"beats": DETECTORS, "waves": DELINEATORS, "denoising": DENOISERS}
+NAMES = list({**DETECTORS, **DELINEATORS, **DENOISERS})
+
+PAPERS = {
+    "dwt": "Wang L, Guo X, Hui Y, He Y. Research and implementation of QRS wave feature extraction "
+    "algorithm based on wavelet transform (in Chinese). Automation & Instrumentation "
+    "(ISSN 1001-9944), 2018, no. 9: 6-9, 14.",
+    "teager": "Zhang J, Xu C. Study on QRS complex detection in ECG signals using Teager-Kaiser "
+    "weighted denoising algorithm (in Chinese). Journal of Yanbian University, Natural Science "
+    "(ISSN 1004-4353), 2018, no. 2: 174-178.",
+    "mexhat": "Zhu H, Qin S, Cao Y. Detection method for R-wave of ECG signal with wavelet "
+    "transform (in Chinese). Journal of Chongqing University, Natural Science Edition, 2002: "
+    "108-111.",
+    "morph": "Ji H, Mao L, Sun J. R-wave detection algorithm based on wavelet transform and "
+    "mathematical morphology (in Chinese). Journal of Computer Applications (ISSN 1001-9081), "
+    "2006, no. 5: 1223-1225.",
+    "kmeans": "Wang R, Yu X, Zhu G, Wang M. Feature extraction of electrocardiogram signal based "
+    "on wavelet transform and K-means clustering algorithm (in Chinese). Space Medicine & Medical "
+    "Engineering, 2016, 29(5): 368-371. doi:10.16289/j.cnki.1002-0837.2016.05.011",
+}
+_PAPER_OF_DENOISER = {
+    "wavelet_baseline": "dwt",
+    **dict.fromkeys(["wavelet_morphology", "wavelet_threshold", "morphology_baseline"], "kmeans"),
+}
 
 
-def look_up(table: dict[str, Method], name: str) -> Method:
-    if name not in table:
-        raise JaxEcgError(f"there is no method {name!r} for this; choose from {', '.join(table)}")
-    return table[name]
+def source_of(name: str) -> str:
+    paper, _, as_printed = _PAPER_OF_DENOISER.get(name, name).partition(":")
+    if paper not in PAPERS:
+        return "jaxecg's own."
+    return f"{'As printed in' if as_printed else 'Tuned, after'} {PAPERS[paper]}"

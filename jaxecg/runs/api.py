@@ -9,6 +9,7 @@ from jaxecg.errors import JaxEcgError, share_of
 from jaxecg.io.discover import PathLike, as_paths
 from jaxecg.io.leads import Lead
 from jaxecg.io.source import Hints
+from jaxecg.methods.choice import MethodLike
 from jaxecg.runs.coordinator import Resources, coordinate
 from jaxecg.runs.job import Job
 from jaxecg.runs.summary import Summary
@@ -85,10 +86,10 @@ def run(
     inputs: PathLike | Iterable[PathLike],
     out: PathLike,
     *,
-    method: str = "fusion",
+    method: MethodLike = "fusion",
     lead: Lead = None,
     waves: bool = False,
-    denoise: str | None = None,
+    denoise: MethodLike | None = None,
     time_scale: float = 1.0,
     fs: float | None = None,
     dataset: str | None = None,
@@ -110,13 +111,13 @@ def run(
         Shards, other files, or folders that are searched recursively.
     out : path-like
         The folder for the results.
-    method : {"fusion", "dwt", "teager", "mexhat", "morph", "kmeans"}, default "fusion"
-        The detector. With `waves` it delineates too, which only "fusion", "dwt" and "kmeans" can.
+    method : str or a result of `jaxecg.method`, default "fusion"
+        A detector of `jaxecg.detect`. With `waves` it must be one of `jaxecg.delineate`.
     lead : str, int or a list of them, optional
         Names, indices from 0, or "all" for all ECG leads. By default the first ECG lead.
     waves : bool, default False
         Also find P, QRS and T, with their intervals and amplitudes.
-    denoise : str, optional
+    denoise : str or a result of `jaxecg.method`, optional
         Also write the analysed leads as shards, denoised by this method of `jaxecg.denoise`.
     time_scale : float, default 1.0
         How many times faster than a human's the heart is; 6 suits a mouse.

@@ -13,7 +13,8 @@ from jaxecg.io.leads import Lead
 from jaxecg.io.parts import FORMAT_VERSIONS
 from jaxecg.io.source import Hints
 from jaxecg.io.weights import weights_path
-from jaxecg.methods.registry import Method
+from jaxecg.methods.choice import Method, MethodLike
+from jaxecg.methods.registry import Routine
 from jaxecg.runs.stages import stages_of
 from jaxecg.version import __version__
 
@@ -27,10 +28,10 @@ class Job:
     #: "shards" or "results".
     kind: str
     hints: Hints
-    method: str = "fusion"
+    method: MethodLike = "fusion"
     lead: Lead = None
     waves: bool = False
-    denoise: str | None = None
+    denoise: MethodLike | None = None
     time_scale: float = 1.0
     options: Options = field(default_factory=Options)
 
@@ -38,6 +39,8 @@ class Job:
         positive("time_scale", self.time_scale)
         if self.hints.fs is not None:
             positive("fs", self.hints.fs)
+        routines = [stage.method(self) for stage in stages_of(self)]
+        object.__setattr__(self, "options", self.options.serving(*routines))
 
     @property
     def several_leads(self) -> bool:
@@ -55,7 +58,11 @@ class Job:
         }
         if self.kind == "results":
             for name in ("method", "lead", "waves", "denoise", "time_scale"):
-                settings[name] = getattr(self, name)
+                settings[name] = value = getattr(self, name)
+                if isinstance(value, Method):
+                    settings[name] = value.name
+                    if value.changes:
+                        settings.setdefault("set", {})[name] = dict(value.changes)
             settings["tables_revision"] = _TABLES_REVISION
             settings["parameters"] = {
                 stage.name: _described(stage.method(self)) for stage in stages_of(self)
@@ -63,21 +70,30 @@ class Job:
         return dict(json.loads(json.dumps(settings, default=lambda number: number.item())))
 
 
-def _described(method: Method) -> dict[str, Any]:
-    described = asdict(method.parameters)
-    if method.weights:
-        described["weights"] = xxhash.xxh3_64_hexdigest(weights_path(method.weights).read_bytes())
+def _described(routine: Routine) -> dict[str, Any]:
+    described = asdict(routine.parameters)
+    if routine.weights:
+        described["weights"] = xxhash.xxh3_64_hexdigest(weights_path(routine.weights).read_bytes())
     return described
 
 
 def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     """In words. Parameters are named only if nothing that the user chose explains them."""
-    found = dict(_changes(old, new, ""))
+    found = dict(_changes(_flat_choices(old), _flat_choices(new), ""))
     found.pop("package_version", None)
     if "tables_revision" in found:
         found["tables_revision"] = "another release of jaxecg wrote it, with other columns"
     chosen = [text for name, text in found.items() if not name.startswith("parameters")]
     return chosen or list(found.values())
+
+
+def _flat_choices(settings: Mapping[str, Any]) -> dict[str, Any]:
+    chosen = {
+        f"{role}.{name}": value
+        for role, changes in settings.get("set", {}).items()
+        for name, value in changes.items()
+    }
+    return {**settings, "set": chosen}
 
 
 def _changes(
@@ -87,5 +103,11 @@ def _changes(
         before, after = old.get(key), new.get(key)
         if isinstance(before, dict) and isinstance(after, dict):
             yield from _changes(before, after, f"{path}{key}.")
-        elif before != after:
+        elif before == after or (path.startswith("parameters.") and key not in old):
+            # A later release may name what was a constant. If a user changes it, "set" differs.
+            continue
+        elif path == "set.":
+            was, now = ("its default" if x is None else repr(x) for x in (before, after))
+            yield path + key, f"{key} was {was} and is now {now}"
+        else:
             yield path + key, f"{path}{key} was {before!r} and is now {after!r}"

@@ -9,13 +9,15 @@ from numpy.typing import ArrayLike
 
 from jaxecg.api import assess, delineate
 from jaxecg.engine.arrays import as_samples
+from jaxecg.engine.tiling import HALO, WHOLE_SLOTS
 from jaxecg.errors import JaxEcgError, import_extra
 from jaxecg.evaluation.matching import TOLERANCE_S, pair
 from jaxecg.io.leads import millivolts_per
 from jaxecg.io.read import Record
 from jaxecg.io.record import Channel, in_memory
-from jaxecg.methods.registry import DELINEATORS
-from jaxecg.slots import samples_per_slot
+from jaxecg.methods.choice import MethodLike, as_method, look_up
+from jaxecg.methods.registry import DELINEATORS, DETECTORS
+from jaxecg.slots import MARGIN, samples_per_slot
 from jaxecg.viz import paper
 from jaxecg.viz.stages import method_stages
 
@@ -25,7 +27,7 @@ _LONGEST_WITH_WAVES_S = 120
 
 
 class View(NamedTuple):
-    method: str
+    method: MethodLike
     start: float
     stop: float | None
     waves: bool
@@ -36,7 +38,7 @@ class View(NamedTuple):
 def plot(
     signal: ArrayLike | Record,
     fs: float | None = None,
-    method: str = "fusion",
+    method: MethodLike = "fusion",
     *,
     start: float = 0.0,
     stop: float | None = None,
@@ -53,8 +55,9 @@ def plot(
         The ECG. A Record brings its own rate, names and units.
     fs : float, optional
         The sampling rate of an array, in Hz.
-    method : {"fusion", "dwt", "teager", "mexhat", "morph", "kmeans"}, default "fusion"
-        The detector.
+    method : str or a result of `jaxecg.method`, default "fusion"
+        The detector: "fusion", or "dwt", "teager", "mexhat", "morph" or "kmeans". With ":paper"
+        after its name, one of those five runs as its paper prints it.
     start : float, default 0.0
         The time at which the strip begins, in seconds.
     stop : float, optional
@@ -109,18 +112,29 @@ def _samples_in_view(view: View, fs: float, length: int) -> tuple[int, int]:
     return int(view.start * fs), int(min(stop * fs + 1, length))
 
 
+def _samples_to_analyse(view: View, begin: int, end: int, per_slot: int) -> tuple[int, int]:
+    context = _CONTEXT_SLOTS * per_slot
+    if not look_up(DETECTORS, view.method).whole_records:
+        return max(begin // context - 1, 0) * context, end + context
+    # The piece that a run takes for the record, since the method learns from all of it.
+    step = WHOLE_SLOTS[-1] - 2 * HALO
+    piece = max(begin // per_slot + MARGIN - HALO, 0) // step
+    origin = max(piece * step - MARGIN, 0) * per_slot
+    return origin, max(origin + (WHOLE_SLOTS[-1] - 2 * MARGIN) * per_slot, end)
+
+
 def plot_channels(
     channels: Sequence[Channel], view: View, reference: Int[np.ndarray, " beats"] | None, title: str
 ) -> Any:
     figures = import_extra("matplotlib.figure", "plot")
     fs, length = channels[0].fs, channels[0].length
-    context = _CONTEXT_SLOTS * samples_per_slot(fs, view.time_scale)
     begin, end = _samples_in_view(view, fs, length)
-    origin = max(begin // context - 1, 0) * context
-    x = np.stack([c.physical(origin, min(end + context, length)) for c in channels], axis=1)
+    origin, stop = _samples_to_analyse(view, begin, end, samples_per_slot(fs, view.time_scale))
+    x = np.stack([c.physical(origin, min(stop, length)) for c in channels], axis=1)
     found = assess(x, fs, view.method, time_scale=view.time_scale)
     tables: Sequence[Any] = ()
-    if view.waves and view.method in DELINEATORS and end - begin <= _LONGEST_WITH_WAVES_S * fs:
+    has_waves = as_method(view.method).name in DELINEATORS
+    if view.waves and has_waves and end - begin <= _LONGEST_WITH_WAVES_S * fs:
         table = delineate(x, fs, view.method, time_scale=view.time_scale)
         tables = table.leads or [table]
     stages = method_stages(x[:, 0], fs, view.method, view.time_scale) if view.stages else {}

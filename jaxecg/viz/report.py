@@ -1,7 +1,7 @@
 """One self-contained HTML page about a run. It has no script, and all users' text is escaped."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from html import escape
 from typing import Any
 
@@ -49,11 +49,18 @@ def _text(value: Any) -> str:
     return escape(f"{value:.400}")
 
 
+def _choice(settings: Mapping[str, Any], key: str) -> str:
+    changes = settings.get("set", {}).get(key, {}).items()
+    return " ".join([str(settings[key]), *(f"{name}={value}" for name, value in changes)])
+
+
 def report_page(results: Results) -> str:
     parts = zip(results.parts, results.each("records"), strict=True)
     records = pd.concat([table.to_pandas().assign(part=part) for part, table in parts])
     name, settings = _text(results.folder.resolve().name), results.settings
-    chosen = [f"{key} {settings[key]}" for key in ("method", "lead", "denoise") if settings[key]]
+    chosen = [
+        f"{key} {_choice(settings, key)}" for key in ("method", "lead", "denoise") if settings[key]
+    ]
     return "\n".join(
         [
             f"{_HEAD}<title>jaxecg: {name}</title><h1>jaxecg run: {name}</h1>",

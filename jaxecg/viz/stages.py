@@ -8,15 +8,16 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxecg.analysis.kernels import bind
+from jaxecg.methods.choice import MethodLike, look_up
 from jaxecg.methods.common.tile import whole_tile
-from jaxecg.methods.registry import DETECTORS, look_up
+from jaxecg.methods.registry import DETECTORS
 from jaxecg.slots import MARGIN, samples_per_slot
 
 Samples = Float[np.ndarray, " n"]
 
 
 def method_stages(
-    x: Samples, fs: float, method: str, time_scale: float
+    x: Samples, fs: float, method: MethodLike, time_scale: float
 ) -> dict[str, tuple[Samples, Samples]]:
     """For each stage, its positions in samples of `x` and its values."""
     detector, per_slot = look_up(DETECTORS, method), samples_per_slot(fs, time_scale)

@@ -35,8 +35,6 @@ _NO_NUMBER = -1
 _RR_SMOOTHING = 5.5
 #: A pause enters the mean RR as at most this many times that mean.
 _LONGEST_RR = 2
-#: The rhythm is irregular after an RR interval outside these shares of the mean.
-_REGULAR_RR = (0.92, 1.16)
 
 # Tuples of scalars: with the chunks as the only axis, each step is plain vector code.
 #: What a method learns from the candidates so far, such as a signal level and a noise level.
@@ -54,7 +52,7 @@ class Rule(NamedTuple):
     ----------
     strength : callable
         ``strength(levels, values, irregular)`` is the candidate's size over its threshold, so it
-        is a beat above 1. `irregular` is true after an RR interval outside 92 to 116% of the mean.
+        is a beat above 1. `irregular` is true after an RR interval outside the scan's `regular_rr`.
     after_beat : callable
         ``after_beat(levels, values, searched)`` gives the levels after a beat. `searched` is true
         if search back found it.
@@ -121,6 +119,8 @@ class _State(NamedTuple):
     levels: Levels
     last_beat: _Candidate
     mean_rr: Array
+    #: The shares of the mean between which an RR interval is regular.
+    regular_rr: tuple[Array, ...]
     irregular: Array
     #: The strongest rejected candidate since the last beat.
     strongest: _Rejected
@@ -139,11 +139,12 @@ def _accept(rule: Rule, state: _State, beat: _Candidate, searched: bool) -> _Sta
     rr = (beat.position - state.last_beat.position).astype(jnp.float32)
     has_rr = state.last_beat.position > _NEVER
     change = jnp.minimum(rr, _LONGEST_RR * state.mean_rr) - state.mean_rr
-    shortest, longest = (share * state.mean_rr for share in _REGULAR_RR)
+    shortest, longest = (share * state.mean_rr for share in state.regular_rr)
     return _State(
         levels=rule.after_beat(state.levels, beat.values, jnp.asarray(searched)),
         last_beat=beat,
         mean_rr=state.mean_rr + has_rr * change / _RR_SMOOTHING,
+        regular_rr=state.regular_rr,
         irregular=has_rr & ((rr < shortest) | (rr > longest)),
         strongest=state.runner_up if searched else state.runner_up.cleared(),
         runner_up=state.runner_up.cleared(),
@@ -197,7 +198,9 @@ def _step(rule: Rule, state: _State, candidate: _Candidate) -> tuple[_State, tup
     return state, (jnp.where(is_beat, candidate.number, _NO_NUMBER), recovered)
 
 
-def _scan_chunk(rule: Rule, levels: Levels, candidates: _Candidate) -> Int[Array, " 2*steps"]:
+def _scan_chunk(
+    rule: Rule, regular_rr: tuple[float, float], levels: Levels, candidates: _Candidate
+) -> Int[Array, " 2*steps"]:
     """The numbers of the beats in no order, among entries of _NO_NUMBER."""
     zero, false = jnp.float32(0), jnp.bool(False)
     nothing = _Candidate(
@@ -207,6 +210,7 @@ def _scan_chunk(rule: Rule, levels: Levels, candidates: _Candidate) -> Int[Array
         levels=tuple(level[jnp.argmax(candidates.valid)] for level in levels),
         last_beat=nothing,
         mean_rr=jnp.float32(rule.first_rr),
+        regular_rr=tuple(map(jnp.float32, regular_rr)),
         irregular=false,
         strongest=_Rejected(nothing, zero),
         runner_up=_Rejected(nothing, zero),
@@ -227,6 +231,8 @@ def threshold_scan(
     position: Int[Array, " n"],
     valid: Bool[Array, " n"],
     levels: tuple[Float[Array, " n"], ...],
+    *,
+    regular_rr: tuple[float, float] = (0.92, 1.16),
 ) -> Bool[Array, " n"]:
     """Decide which candidates are beats, by an adaptive threshold with search back.
 
@@ -247,6 +253,8 @@ def threshold_scan(
     levels : tuple of float32 arrays, each (n,)
         The levels that the rule would start from at each candidate. Each scan takes them from its
         first valid candidate. The tuple may be empty.
+    regular_rr : (float, float), default (0.92, 1.16)
+        The rhythm is irregular after an RR interval outside these shares of the mean. Static.
 
     Returns
     -------
@@ -285,7 +293,7 @@ def threshold_scan(
         number=_overlapping_chunks(jnp.arange(n, dtype=jnp.int32), _NO_NUMBER),
     )
     first_levels = tuple(map(_overlapping_chunks, levels))
-    beats = jax.vmap(partial(_scan_chunk, rule))(first_levels, candidates)
+    beats = jax.vmap(partial(_scan_chunk, rule, regular_rr))(first_levels, candidates)
     in_own_chunk = (beats >= 0) & (beats // CHUNK == jnp.arange(n // CHUNK)[:, None])
     return jnp.zeros(n, bool).at[jnp.where(in_own_chunk, beats, n)].set(True, mode="drop")
 

@@ -1,6 +1,8 @@
 """One list of beats from the marks of several leads."""
 
+import math
 from functools import partial, reduce
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +16,6 @@ from jaxecg.slots import to_samples
 
 #: Candidates of two leads within this distance are the same beat.
 _SAME_BEAT_S = 0.12
-_REFRACTORY_S = 0.2
 #: A lead's vote is its logit within these limits. A lead that shows nothing argues against a beat
 #: less than one that shows it argues for it.
 _LOWEST_VOTE, _HIGHEST_VOTE = -5.0, 9.0
@@ -28,7 +29,15 @@ _TIE_BREAK = 0.01
 _VOTE_PENALTY = 0.1
 
 
-def detect_across_leads(leads: Marks, per_slot: int) -> Marks:
+class Election(NamedTuple):
+    """A method's parameters of these names hold for the vote of its leads too."""
+
+    refractory_s: float = 0.2
+    #: The probability above which a candidate is a beat.
+    threshold: float = 0.5
+
+
+def detect_across_leads(leads: Marks, per_slot: int, election: Election) -> Marks:
     """Each field of `leads` is (leads, slots).
 
     In each slot the lead with the best candidate proposes it, and all leads vote. A lead's weight
@@ -48,8 +57,9 @@ def detect_across_leads(leads: Marks, per_slot: int) -> Marks:
     first = jnp.take_along_axis(seen_at, jnp.argmax(reliable, axis=0)[None], axis=0)[0]
     position = jnp.where(reliable.any(axis=0), first, proposed)
 
-    elected = (vote > 0) & (proposed_logit > _LOWEST_VOTE)
-    refractory = to_samples(_REFRACTORY_S, per_slot)
+    least_vote = math.log(election.threshold / (1 - election.threshold))
+    elected = (vote > least_vote) & (proposed_logit > _LOWEST_VOTE)
+    refractory = to_samples(election.refractory_s, per_slot)
     beat = suppress(elected, vote + _TIE_BREAK * proposed_logit, position, refractory, 3)
     error_rate = jnp.minimum(
         leads.error_rate.min(axis=0),

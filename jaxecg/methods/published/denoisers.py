@@ -11,13 +11,13 @@ from jaxecg.dsp.morphology import closing, opening
 from jaxecg.dsp.wavelets import dwt, idwt
 from jaxecg.dsp.windows import take_windows, window_median, window_sum
 from jaxecg.methods.common.tile import Tile, resample_slots
-from jaxecg.methods.published.parameters import (
+from jaxecg.methods.published.shared import PAPER_SLOT, at_paper_rate
+from jaxecg.methods.published.step_parameters import (
     MorphologyBaseline,
     WaveletBaseline,
     WaveletMorphology,
     WaveletThreshold,
 )
-from jaxecg.methods.published.shared import PAPER_SLOT, at_paper_rate
 from jaxecg.slots import SLOT_S, to_samples
 
 Samples = Float[Array, " n"]
@@ -30,8 +30,8 @@ _MOST_LEVELS = 7
 
 def lowest_band(x: Samples, params: WaveletBaseline) -> Samples:
     """The approximation of the level that ends at `below_hz`, for a signal at 360 Hz."""
-    levels = round(math.log2(PAPER_SLOT / SLOT_S / 2 / params.below_hz))
-    return idwt([dwt(x, params.wavelet, levels)[0], *[None] * levels], params.wavelet)
+    lowest = dwt(x, params.wavelet, params.levels)[0]
+    return idwt([lowest, *[None] * params.levels], params.wavelet)
 
 
 def wavelet_baseline(tile: Tile, params: WaveletBaseline) -> Samples:

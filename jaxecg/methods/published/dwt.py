@@ -1,4 +1,9 @@
-"""Wang, Guo, Hui and He (2018): R from a wavelet scale, Q and S by plane geometry."""
+"""`dwt`, as tuned: R from a wavelet scale, Q and S by plane geometry.
+
+Wang L, Guo X, Hui Y, He Y. Research and implementation of QRS wave feature extraction algorithm
+based on wavelet transform (in Chinese). Automation & Instrumentation (ISSN 1001-9944), 2018, no. 9:
+6-9, 14.
+"""
 
 import jax.numpy as jnp
 import numpy as np
@@ -23,17 +28,26 @@ from jaxecg.methods.published.shared import (
     samples,
     typical_peak,
 )
+from jaxecg.methods.published.step_parameters import Chord
 from jaxecg.slots import SLOT_S
+
+
+def detail_taps(wavelet: str, level: int) -> tuple[Float[np.ndarray, " k"], int]:
+    """The undecimated filter of a level, signed to follow the signal, and its main lobe."""
+    taps = atrous_taps(*wavelet_filters(wavelet), level)
+    lobe = int(np.abs(taps).argmax())
+    return np.sign(taps[lobe]) * taps, lobe
+
+
+def centred(taps: Float[np.ndarray, " k"], on: int) -> Float[np.ndarray, " m"]:
+    return np.pad(taps, (max(len(taps) - 1 - 2 * on, 0), max(2 * on + 1 - len(taps), 0)))
 
 
 def stages(tile: Tile, params: DwtParameters) -> dict[str, Float[Array, " n"]]:
     x = at_paper_rate(tile)
     level = x - lowest_band(x, params.baseline)
-    taps = atrous_taps(*wavelet_filters(params.wavelet), params.level)
-    # The undecimated filter is centred on its main lobe and signed to follow the signal.
-    lobe = int(np.abs(taps).argmax())
-    centred = np.pad(taps, (max(len(taps) - 1 - 2 * lobe, 0), max(2 * lobe + 1 - len(taps), 0)))
-    return {"without baseline": level, "detail": fir(level, np.sign(taps[lobe]) * centred)}
+    detail = fir(level, centred(*detail_taps(params.wavelet, params.level)))
+    return {"without baseline": level, "detail": detail}
 
 
 def _threshold(
@@ -84,18 +98,36 @@ def detect(tile: Tile, params: DwtParameters) -> Marks:
 
 def delineate(tile: Tile, anchors: Int[Array, " slots"], params: DwtParameters) -> Waves:
     level = wavelet_baseline(Tile(at_paper_rate(tile), tile.recorded), params.baseline)
+    return by_chords(tile, anchors, level, level, params, printed=False)
+
+
+def by_chords(
+    tile: Tile,
+    anchors: Int[Array, " slots"],
+    level: Float[Array, " n"],
+    turning: Float[Array, " n"],
+    params: Chord,
+    printed: bool,
+) -> Waves:
+    """Q and S in `level`, from the first turns of `turning`. Both are at 360 Hz.
+
+    Unless it is as `printed`, a turn right beside R and a point above the chord do not count.
+    """
     r = rescale_index(jnp.maximum(anchors, 0), tile.per_slot, PAPER_SLOT)
     away = jnp.arange(PAPER_SLOT, dtype=jnp.int32)
     points: dict[str, Array] = {}
     sides = (("q", "qrs_on", -1, params.q_search_s), ("s", "qrs_off", 1, params.s_search_s))
     for name, bound, direction, search_s in sides:
-        side = outward(level, r, direction, PAPER_SLOT)
-        side *= jnp.where(side[:, :1] < 0, -1, 1)
-        turns = (jnp.diff(side, append=side[:, -1:]) > 0) & (away > 1)
+        upright = jnp.where(level[r] < 0, -1, 1)[:, None]
+        side, turn = (outward(x, r, direction, PAPER_SLOT) * upright for x in (level, turning))
+        step = jnp.diff(turn, append=turn[:, -1:])
+        has_fallen = (jnp.roll(step, 1, axis=1) < 0) & (away > 0) if printed else away > 1
+        turns = (step > 0) & has_fallen
         m = first_true(turns | (away >= samples(search_s))) + samples(params.step_out_s)
         slope = (jnp.take_along_axis(side, m[:, None], axis=1) - side[:, :1]) / m[:, None]
         below_chord = side[:, :1] + slope * away - side
-        wave = row_peaks(jnp.where((away > 0) & (away < m[:, None]), below_chord, -jnp.inf))[1]
+        distance = jnp.abs(below_chord) if printed else below_chord
+        wave = row_peaks(jnp.where((away > 0) & (away < m[:, None]), distance, -jnp.inf))[1]
         beyond = (away > wave[:, None]) & (away <= wave[:, None] + samples(params.bound_search_s))
         edge = row_peaks(jnp.where(beyond, -jnp.abs(side), -jnp.inf))[1]
         points |= {name: direction * wave / PAPER_SLOT, bound: direction * edge / PAPER_SLOT}

@@ -1,4 +1,9 @@
-"""Wang, Yu, Zhu and Wang (2016): QRS regions by K-means on the slope, P and T between them."""
+"""`kmeans`, as tuned: QRS regions by K-means on the slope, P and T between them.
+
+Wang R, Yu X, Zhu G, Wang M. Feature extraction of electrocardiogram signal based on wavelet
+transform and K-means clustering algorithm (in Chinese). Space Medicine & Medical Engineering, 2016,
+29(5): 368-371. doi:10.16289/j.cnki.1002-0837.2016.05.011
+"""
 
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
@@ -22,6 +27,7 @@ from jaxecg.methods.published.shared import (
     samples,
     typical_peak,
 )
+from jaxecg.methods.published.step_parameters import Turns
 from jaxecg.slots import SLOT_S
 
 # The slope is clustered as the maxima of blocks of this many samples.
@@ -76,6 +82,21 @@ def delineate(tile: Tile, anchors: Int[Array, " slots"], params: KmeansParameter
     clean = stages(tile, params)["denoised"]
     wavelet, levels = params.denoising.threshold.wavelet, params.approximation_level
     smooth = idwt([dwt(clean, wavelet, levels)[0], *[None] * levels], wavelet)
+    return by_turns(tile, anchors, clean, smooth, params, printed=False)
+
+
+def by_turns(
+    tile: Tile,
+    anchors: Int[Array, " slots"],
+    clean: Float[Array, " n"],
+    smooth: Float[Array, " n"],
+    params: Turns,
+    printed: bool,
+) -> Waves:
+    """The QRS in `clean`, and P and T in `smooth`. Both are at 360 Hz.
+
+    Unless it is as `printed`, a downward QRS is turned over, and a valley right beside R is none.
+    """
     r = rescale_index(jnp.maximum(anchors, 0), tile.per_slot, PAPER_SLOT)
     away = jnp.arange(_SIDE, dtype=jnp.int32)
     limit = samples(params.turn_search_s)
@@ -86,8 +107,8 @@ def delineate(tile: Tile, anchors: Int[Array, " slots"], params: KmeansParameter
         (1, after, ("s", "qrs_off", "t_on", "t_peak", "t_off")),
     ):
         side = outward(clean, r, direction, PAPER_SLOT)
-        step = jnp.diff(side * jnp.where(side[:, :1] < 0, -1, 1), append=0)
-        valley = _next_turn(step >= 0, jnp.full_like(r, 2), limit)
+        step = jnp.diff(side if printed else side * jnp.where(side[:, :1] < 0, -1, 1), append=0)
+        valley = _next_turn(step >= 0, jnp.full_like(r, 0 if printed else 2), limit)
         bound = _next_turn(step <= 0, valley, limit)
 
         side = outward(smooth, r, direction, _SIDE)

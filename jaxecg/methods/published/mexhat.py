@@ -1,5 +1,10 @@
-"""Zhu, Qin and Cao (2002): R peaks as chains of Mexican hat modulus maxima."""
+"""`mexhat`, as tuned: R peaks as chains of Mexican hat modulus maxima.
 
+Zhu H, Qin S, Cao Y. Detection method for R-wave of ECG signal with wavelet transform (in Chinese).
+Journal of Chongqing University, Natural Science Edition, 2002: 108-111.
+"""
+
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -17,17 +22,21 @@ from jaxecg.methods.published.shared import PAPER_SLOT, at_paper_rate, marks
 from jaxecg.slots import SLOT_S
 
 
-def _widths(params: MexhatParameters) -> list[float]:
-    return [width * PAPER_SLOT / SLOT_S for width in params.widths_s]
+def _in_samples(widths_s: Sequence[float]) -> list[float]:
+    return [width * PAPER_SLOT / SLOT_S for width in widths_s]
+
+
+def scales_of(tile: Tile, widths_s: Sequence[float]) -> dict[str, Float[Array, " n"]]:
+    scales = mexican_hat_transform(at_paper_rate(tile), _in_samples(widths_s))
+    return {f"scale {1000 * s:.10g} ms": x for s, x in zip(widths_s, scales, strict=True)}
 
 
 def stages(tile: Tile, params: MexhatParameters) -> dict[str, Float[Array, " n"]]:
-    scales = mexican_hat_transform(at_paper_rate(tile), _widths(params))
-    return {f"scale {1000 * s:g} ms": x for s, x in zip(params.widths_s, scales, strict=True)}
+    return scales_of(tile, params.widths_s)
 
 
 def detect(tile: Tile, params: MexhatParameters) -> Marks:
-    x, widths = at_paper_rate(tile), _widths(params)
+    x, widths = at_paper_rate(tile), _in_samples(params.widths_s)
     coarse, fine = (mexican_hat_transform(x, [width])[0] for width in widths[:2])
     chains = follow_chains(coarse, fine, round(widths[0]))
     beat = above_modulus_threshold(tile, chains, params.threshold)

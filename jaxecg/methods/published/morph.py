@@ -1,4 +1,8 @@
-"""Ji, Mao and Sun (2006): peak-valley extraction, then the dyadic Marr transform."""
+"""`morph`, as tuned: peak-valley extraction, then the dyadic Marr transform.
+
+Ji H, Mao L, Sun J. R-wave detection algorithm based on wavelet transform and mathematical
+morphology (in Chinese). Journal of Computer Applications (ISSN 1001-9081), 2006, no. 5: 1223-1225.
+"""
 
 from jaxtyping import Array, Float
 
@@ -9,10 +13,13 @@ from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.published.maxima import above_modulus_threshold, follow_chains
 from jaxecg.methods.published.parameters import MorphParameters
 from jaxecg.methods.published.shared import at_paper_rate, marks, samples
+from jaxecg.methods.published.step_parameters import MorphSteps
 
 
-def stages(tile: Tile, params: MorphParameters) -> dict[str, Float[Array, " n"]]:
-    extracted = peak_valley(at_paper_rate(tile), samples(params.element_s) | 1)
+def stages(tile: Tile, params: MorphSteps) -> dict[str, Float[Array, " n"]]:
+    extracted = at_paper_rate(tile)
+    if params.element_s:
+        extracted = peak_valley(extracted, samples(params.element_s) | 1)
     scales = {f"scale 2^{k}": dyadic_marr_transform(extracted, [k])[0] for k in params.levels}
     return {"peaks and valleys": extracted} | scales
 

@@ -16,7 +16,7 @@ from jaxecg.methods.common.pooling import GROUP, to_slots
 from jaxecg.methods.common.quality import grade_slots, near_a_beat
 from jaxecg.methods.common.threshold import Levels, Rule, threshold_scan
 from jaxecg.methods.common.tile import Tile, resample_slots, rescale_index
-from jaxecg.methods.published.parameters import Decision
+from jaxecg.methods.published.step_parameters import Decision
 from jaxecg.slots import to_samples
 
 #: Samples per slot at the papers' 360 Hz, to which every signal is brought.
@@ -40,14 +40,18 @@ def samples(seconds: float) -> int:
     return to_samples(seconds, PAPER_SLOT)
 
 
+def has_signal(tile: Tile) -> Bool[Array, " slots"]:
+    """Recorded, and more than a flat line's rounding."""
+    rows = tile.samples.reshape(-1, tile.per_slot)
+    top = rows.max(axis=1)
+    return tile.recorded & (top - rows.min(axis=1) > _ROUNDING * jnp.abs(top))
+
+
 def real_peaks(
     tile: Tile, size: Float[Array, " slots"], index: Int[Array, " slots"], decision: Decision
 ) -> Bool[Array, " slots"]:
-    """Recorded, more than a flat line's rounding, the largest nearby, and no P wave."""
-    rows = tile.samples.reshape(-1, tile.per_slot)
-    top = rows.max(axis=1)
-    varies = top - rows.min(axis=1) > _ROUNDING * jnp.abs(top)
-    valid = tile.recorded & varies & (size > 0)
+    """In signal, the largest nearby, and no P wave."""
+    valid = has_signal(tile) & (size > 0)
     size = jnp.where(valid, size, 0)
     valid = suppress(valid, size, index, samples(decision.refractory_s), 2)
     for later, at in zip(neighbours(size, 1, 2), neighbours(index, 1, 2), strict=True):
@@ -109,17 +113,28 @@ def marks(
     decision: Decision,
 ) -> Marks:
     """Move each R to the extreme of the original samples, and keep beats a refractory apart."""
-    near = rescale_index(index, PAPER_SLOT, tile.per_slot)
-    position = snap_to_extreme(tile.samples, near, sign, to_samples(snap_s, tile.per_slot))
+    position = rescale_index(index, PAPER_SLOT, tile.per_slot)
+    if snap_s:
+        position = snap_to_extreme(tile.samples, position, sign, to_samples(snap_s, tile.per_slot))
     beat = suppress(beat, size, position, to_samples(decision.refractory_s, tile.per_slot), 2)
+    before, at, after = take_windows(tile.samples, position - 1, 3).T
+    shift = parabola_top(sign * (before - at), 0 * at, sign * (after - at))[1]
+    return described(tile, beat, position, sign, shift.clip(-_LARGEST_SHIFT, _LARGEST_SHIFT))
+
+
+def described(
+    tile: Tile,
+    beat: Bool[Array, " slots"],
+    position: Int[Array, " slots"],
+    sign: Float[Array, " slots"],
+    shift: Float[Array, " slots"],
+) -> Marks:
+    """Beats that are final, with the usable slots and their likeness to one another."""
     decimated = decimate(tile)
     is_sound = near_a_beat(beat) & tile.recorded & ~held_slots(decimated, tile.recorded, beat)
     error_rate = jnp.where(is_sound, 0, 1).astype(jnp.float32)
     logit = jnp.where(beat, _BEAT_LOGIT, jnp.float32(EMPTY_LOGIT))
     complexes = for_each_beat(_compared, decimated, beat, position, tile.per_slot)
-    before, at, after = take_windows(tile.samples, position - 1, 3).T
-    shift = parabola_top(sign * (before - at), 0 * at, sign * (after - at))[1]
-    shift = shift.clip(-_LARGEST_SHIFT, _LARGEST_SHIFT)
     complexes = complexes._replace(shift=shift, sign=sign * beat)
     return Marks(beat, position, logit, error_rate, grade_slots(beat, error_rate), complexes)
 

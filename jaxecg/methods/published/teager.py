@@ -1,10 +1,15 @@
-"""Zhang and Xu (2018): total-variation denoising weighted by the Teager-Kaiser energy."""
+"""`teager`, as tuned: total-variation denoising weighted by the Teager-Kaiser energy.
+
+Zhang J, Xu C. Study on QRS complex detection in ECG signals using Teager-Kaiser weighted denoising
+algorithm (in Chinese). Journal of Yanbian University, Natural Science (ISSN 1004-4353), 2018, no.
+2: 174-178.
+"""
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxecg.dsp.filters import fir, remez_bandpass
+from jaxecg.dsp.filters import fir
 from jaxecg.dsp.peaks import block_peaks, row_peaks
 from jaxecg.dsp.tv import teager_weights, total_variation
 from jaxecg.dsp.windows import shift, take_windows
@@ -22,7 +27,7 @@ from jaxecg.methods.published.shared import (
     samples,
     typical_peak,
 )
-from jaxecg.slots import SLOT_S
+from jaxecg.methods.published.step_parameters import TeagerSteps
 
 # The noise level that a scan starts from, as a share of the signal level.
 _FIRST_NOISE = 0.15
@@ -30,7 +35,7 @@ _FIRST_NOISE = 0.15
 
 def slopes(tile: Tile, params: TeagerParameters) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
     """The band-passed signal, and its difference in the unit that the weights are made for."""
-    taps = remez_bandpass(PAPER_SLOT / SLOT_S, *params.band_hz)
+    taps = params.taps()
     # The stop band lets 1% of an offset through, which would swamp a small signal.
     band = fir(at_paper_rate(tile), taps - taps.mean())
     slope = (band - shift(band, 1)).reshape(-1, PAPER_SLOT) * tile.recorded[:, None]
@@ -38,20 +43,30 @@ def slopes(tile: Tile, params: TeagerParameters) -> tuple[Float[Array, " n"], Fl
     return band, (slope * (params.usual_slope / usual)[:, None]).reshape(-1)
 
 
+def denoised(slope: Float[Array, " n"], params: TeagerSteps) -> Float[Array, " n"]:
+    if not params.smoothing:
+        return slope
+    weights = teager_weights(slope, params.weight_gain, params.weight_floor)
+    return total_variation(slope, params.smoothing * weights, params.iterations)
+
+
+def averaged_twice(energy: Float[Array, " n"], params: TeagerSteps) -> Float[Array, " n"]:
+    average = np.full(samples(params.average_s) | 1, 1 / samples(params.average_s))
+    return fir(energy, np.convolve(average, average))
+
+
 def stages(tile: Tile, params: TeagerParameters) -> dict[str, Float[Array, " n"]]:
     band, slope = slopes(tile, params)
-    denoised = total_variation(slope, params.smoothing * teager_weights(slope), params.iterations)
-    power = denoised.reshape(-1, PAPER_SLOT) ** 2
+    smooth = denoised(slope, params)
+    power = smooth.reshape(-1, PAPER_SLOT) ** 2
     recorded = tile.recorded.astype(jnp.float32)
     mean = to_slots(group_sum(power.mean(axis=1), 2) / jnp.maximum(group_sum(recorded, 2), 1))
     energy = jnp.log1p(params.compression * power / (mean[:, None] + 1e-6)).reshape(-1)
-    average = np.full(samples(params.average_s) | 1, 1 / samples(params.average_s))
-    envelope = fir(energy, np.convolve(average, average))
     return {
         "band-pass": band,
         "difference": slope,
-        "total variation": denoised,
-        "envelope": envelope,
+        "total variation": smooth,
+        "envelope": averaged_twice(energy, params),
     }
 
 
@@ -75,7 +90,8 @@ def detect(tile: Tile, params: TeagerParameters) -> Marks:
 
     usual = typical_peak(size, valid)
     rule = make_rule(params.decision, strength, after_beat, after_noise)
-    beat = threshold_scan(rule, (size,), index, valid, (usual, _FIRST_NOISE * usual))
+    levels = usual, _FIRST_NOISE * usual
+    beat = threshold_scan(rule, (size,), index, valid, levels, regular_rr=params.regular_rr)
 
     reach = samples(params.search_s)
     start = jnp.clip(index - reach, 0, len(band) - 2 * reach)

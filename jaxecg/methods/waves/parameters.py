@@ -2,15 +2,25 @@
 
 from dataclasses import dataclass
 
+from jaxecg.methods.common.schema import SHARE, Number, parameter
+
 
 @dataclass(frozen=True)
 class SegmenterParameters:
-    #: A beat has a P wave if the probability of one is at least this.
-    p_threshold: float = 0.4
-    #: The same for the T wave.
-    t_threshold: float = 0.1
-    #: A point is the mean of its distribution within this distance of the mode.
-    spread_s: float = 0.2
-    #: The onset of P is moved earlier by this much. The network follows LUDB's readers, and
-    #: QTDB's set it 8 ms before them.
-    p_earlier_s: float = 0.004
+    p_threshold: float = parameter(
+        0.4, SHARE, "A beat has a P wave if the probability of one is at least this."
+    )
+    t_threshold: float = parameter(
+        0.1, SHARE, "A beat has a T wave if the probability of one is at least this."
+    )
+    spread_s: float = parameter(
+        0.2,
+        Number(0.01, 1),
+        "A point is the mean of its distribution within this distance of the mode.",
+    )
+    p_earlier_s: float = parameter(
+        0.004,
+        Number(-0.05, 0.05),
+        "The onset of P is moved earlier by this much. The network follows LUDB's readers, and "
+        "QTDB's set it 8 ms before them.",
+    )

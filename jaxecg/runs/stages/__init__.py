@@ -8,7 +8,8 @@ from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 from jaxecg import tables
-from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS, Method, look_up
+from jaxecg.methods.choice import look_up
+from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS, Routine
 from jaxecg.tables import RECORDS, TABLES, ResultTable, check_names
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ class Stage(NamedTuple):
     #: The field of the job, and the flag of `jaxecg run`, that asks for it. None is always.
     option: str | None
     #: The method that it applies, whose parameters and weights the results record.
-    method: Callable[["Job"], Method]
+    method: Callable[["Job"], Routine]
     #: The names of its columns in each table; none for shards.
     gives: Mapping[str, Collection[str]]
     #: Earlier stages, in the order in which `apply` takes their findings.
@@ -53,7 +54,7 @@ STAGES = [
     Stage(
         "denoise",
         option="denoise",
-        method=lambda job: look_up(DENOISERS, str(job.denoise)),
+        method=lambda job: look_up(DENOISERS, job.denoise or ""),
         gives={"denoised": ()},
     ),
 ]

@@ -1,0 +1,134 @@
+"""A method with the parameters that a user has chosen. This does not import JAX."""
+
+import difflib
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from jaxecg.errors import JaxEcgError
+from jaxecg.methods.common.schema import Parameter, as_text, changed, flat
+from jaxecg.methods.registry import DENOISERS, NAMES, ROLES, Routine
+
+
+@dataclass(frozen=True, repr=False)
+class Method:
+    name: str
+    #: The parameters that differ from their defaults, in the order of their names.
+    changes: tuple[tuple[str, Any], ...] = ()
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        defaults = {name: own.value for name, own in parameters_of(self.name).items()}
+        return defaults | dict(self.changes)
+
+    def __str__(self) -> str:
+        return " ".join([self.name, *(f"{name}={as_text(value)}" for name, value in self.changes)])
+
+    def __repr__(self) -> str:
+        arguments = [repr(self.name), *(f"{name}={value!r}" for name, value in self.changes)]
+        return f"jaxecg.method({', '.join(arguments)})"
+
+
+MethodLike = str | Method
+
+
+def method(name: MethodLike, **parameters: Any) -> Method:
+    """Choose a method with other parameters than its defaults.
+
+    docs/parameters.md and `jaxecg methods NAME` list the parameters, with their units and ranges.
+    Each new choice compiles anew.
+
+    Parameters
+    ----------
+    name : str, or a result of this function
+        A detector, delineator or denoiser, such as "fusion", "dwt" or "dwt:paper".
+    parameters : numbers, sequences of numbers or str
+        New values by name. A name that ends in `_s` is in seconds, and one in `_hz` in hertz.
+
+    Returns
+    -------
+    method
+        It is frozen and hashable, and is accepted wherever a method's name is. Its `name` is that
+        name, and its `parameters` are a dict of all values.
+
+    Raises
+    ------
+    JaxEcgError
+        If the method or a parameter is unknown, or a value is not allowed; it says what is.
+
+    Examples
+    --------
+    >>> import jaxecg
+    >>> chosen = jaxecg.method("morph", shares=(0.3, 0.3))
+    >>> record = jaxecg.read("jaxecg-demo/data/synthetic01")  # written by `jaxecg demo`
+    >>> print(len(jaxecg.detect(record.signal, record.fs, chosen)), chosen.parameters["element_s"])
+    155 0.14
+    """
+    given = as_method(name)
+    _require(given.name, NAMES, "")
+    known = parameters_of(given.name)
+    try:
+        values = dict(given.changes)
+        for key, value in parameters.items():
+            if key not in known:
+                raise JaxEcgError(unknown_parameter(key, known))
+            values[key] = known[key].checked(value)
+        changes = sorted(own for own in values.items() if own[1] != known[own[0]].value)
+        for routine in _routines(given.name):
+            changed(routine.parameters, dict(changes), routine.prefix)
+    except JaxEcgError as error:
+        raise JaxEcgError(f"{given.name}: {error}") from None
+    return Method(given.name, tuple(changes))
+
+
+def as_method(given: MethodLike) -> Method:
+    if isinstance(given, Method):
+        return given
+    if isinstance(given, str):
+        return Method(given)
+    raise JaxEcgError(f"a method is a name or a result of jaxecg.method, not {given!r}")
+
+
+def unknown_parameter(name: str, known: Collection[str]) -> str:
+    guess = "".join(f" (is it {own}?)" for own in difflib.get_close_matches(name, known, 1))
+    return f"there is no parameter {name!r}{guess}; choose from {', '.join(known)}"
+
+
+def _require(name: str, names: Collection[str], purpose: str) -> None:
+    if name not in names:
+        raise JaxEcgError(f"there is no method {name!r}{purpose}; choose from {', '.join(names)}")
+
+
+def _routines(name: str) -> list[Routine]:
+    return [table[name] for table in ROLES.values() if name in table]
+
+
+def parameters_in(routine: Routine) -> dict[str, Parameter]:
+    return {own.name: own for own in flat(routine.parameters, routine.prefix)}
+
+
+def parameters_of(name: str) -> dict[str, Parameter]:
+    """With their defaults, for all that the method does."""
+    return {key: own for each in _routines(name) for key, own in parameters_in(each).items()}
+
+
+def look_up(table: Mapping[str, Routine], given: MethodLike) -> Routine:
+    """The method's routine in this table, with the chosen parameters."""
+    chosen = as_method(given)
+    _require(chosen.name, table, " for this")
+    routine = table[chosen.name]
+    if not chosen.changes:
+        return routine
+    # Beats and waves are found together, but a denoiser that ignored a choice would mislead.
+    own = parameters_in(routine)
+    if table is DENOISERS and (idle := [key for key, _ in chosen.changes if key not in own]):
+        raise JaxEcgError(
+            f"{chosen.name}: {idle[0]} has no part in its denoising; choose from {', '.join(own)}"
+        )
+    return _with_changes(routine, chosen.changes)
+
+
+@lru_cache(maxsize=256)
+def _with_changes(routine: Routine, changes: tuple[tuple[str, Any], ...]) -> Routine:
+    return routine._replace(parameters=changed(routine.parameters, dict(changes), routine.prefix))

@@ -1,0 +1,1 @@
+"""The five published methods as their papers print them. Each takes a tile for a whole record."""

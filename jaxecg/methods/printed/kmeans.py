@@ -1,0 +1,115 @@
+"""`kmeans:paper`: the steep cluster of a record's slopes marks its QRS regions.
+
+Wang R, Yu X, Zhu G, Wang M. Feature extraction of electrocardiogram signal based on wavelet
+transform and K-means clustering algorithm (in Chinese). Space Medicine & Medical Engineering, 2016,
+29(5): 368-371. doi:10.16289/j.cnki.1002-0837.2016.05.011
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxecg.dsp.sparse import running_count
+from jaxecg.dsp.windows import neighbours
+from jaxecg.methods.common.delineation import Waves
+from jaxecg.methods.common.marks import Marks
+from jaxecg.methods.common.tile import Tile, resample_slots
+from jaxecg.methods.printed.events import around, as_mask
+from jaxecg.methods.printed.parameters import Denoising, KmeansParameters
+from jaxecg.methods.printed.record import (
+    Samples,
+    approximation,
+    as_marks,
+    decomposed,
+    in_band,
+    live_samples,
+    mean_over,
+    rebuilt,
+)
+from jaxecg.methods.published.denoisers import morphology_baseline
+from jaxecg.methods.published.kmeans import by_turns
+from jaxecg.methods.published.shared import PAPER_SLOT, at_paper_rate, samples
+
+Mask = Bool[Array, " n"]
+
+#: The median of the magnitudes of Gaussian noise, in standard deviations.
+_MEDIAN_DEVIATIONS = 0.6745
+
+
+def _median(magnitudes: Samples, counted: Mask) -> Float[Array, ""]:
+    """The upper one. It is found bit by bit, which is many times faster than sorting."""
+    bits, half = lax.bitcast_convert_type(magnitudes, jnp.int32), counted.sum(dtype=jnp.int32) // 2
+
+    def with_bit(found: Array, bit: Array) -> tuple[Array, None]:
+        below = (counted & (bits < found + bit)).sum(dtype=jnp.int32)
+        return jnp.where((below <= half) & counted.any(), found + bit, found), None
+
+    places = 1 << jnp.arange(30, -1, -1, dtype=jnp.int32)
+    return lax.bitcast_convert_type(lax.scan(with_bit, jnp.int32(0), places)[0], jnp.float32)
+
+
+def _cleaned(tile: Tile, params: Denoising) -> Samples:
+    """At 360 Hz. The paper's fourth level is rebuilt unchanged, so it need not be taken."""
+    lowest, *details = decomposed(at_paper_rate(tile), params.wavelet, params.noisy_levels)
+    bands: list[Array | None] = [lowest]
+    for detail in details:
+        noise = _median(jnp.abs(detail), in_band(live_samples(tile), detail)) / _MEDIAN_DEVIATIONS
+        bands.append(jnp.where(jnp.abs(detail) > params.deviations * noise, detail, 0))
+    return morphology_baseline(Tile(rebuilt(bands, params.wavelet), tile.recorded), params.baseline)
+
+
+def denoise(tile: Tile, params: Denoising) -> Samples:
+    return resample_slots(_cleaned(tile, params), PAPER_SLOT, tile.per_slot)
+
+
+def stages(tile: Tile, params: KmeansParameters) -> dict[str, Samples]:
+    clean = _cleaned(tile, params.denoising)
+    return {"denoised": clean, "absolute slope": jnp.abs(jnp.diff(clean, prepend=clean[:1]))}
+
+
+def _steep_cluster(slope: Samples, live: Mask, most_rounds: int) -> Mask:
+    """Two clusters on a line are parted by one border, midway between their centres."""
+
+    def one_round(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        rounds, _, border = state
+        centres = [mean_over(slope, live & side) for side in (slope <= border, slope > border)]
+        return rounds + 1, border, (centres[0] + centres[1]) / 2
+
+    def goes_on(state: tuple[Array, Array, Array]) -> Array:
+        return (state[0] < most_rounds) & (state[1] != state[2])
+
+    start = jnp.int32(0), jnp.float32(-1), mean_over(slope, live)
+    return live & (slope > lax.while_loop(goes_on, one_round, start)[2])
+
+
+def _tops_of_regions(x: Samples, steep: Mask, join: int) -> Mask:
+    n, index = len(x), jnp.arange(len(x), dtype=jnp.int32)
+    before, after = around(steep)
+    inside = (before >= 0) & (after < n) & (after - before <= join)
+    region = running_count(inside & ~neighbours(inside, -1, -1)[0])
+    height = jnp.where(inside, x, -jnp.inf)
+    top = jax.ops.segment_max(height, region, n // 2 + 2, indices_are_sorted=True)
+    at_top = jnp.where(inside & (height == top[region]), index, n)
+    first = jax.ops.segment_min(at_top, region, n // 2 + 2, indices_are_sorted=True)
+    return as_mask(first, first < n, n)
+
+
+def _climbed(x: Samples, start: Mask) -> Mask:
+    """Each of these samples, moved uphill to a peak."""
+    before, _, after = neighbours(x, -1, 1, -jnp.inf)
+    rightwards, leftwards = around(after <= x)[1], around(before <= x)[0]
+    return as_mask(jnp.where(after > x, rightwards, leftwards), start, len(x))
+
+
+def detect(tile: Tile, params: KmeansParameters) -> Marks:
+    clean, slope = stages(tile, params).values()
+    steep = _steep_cluster(slope, live_samples(tile), params.iterations)
+    tops = _tops_of_regions(clean, steep, samples(params.join_s))
+    return as_marks(tile, _climbed(clean, tops), jnp.ones_like(clean))
+
+
+def delineate(tile: Tile, anchors: Int[Array, " slots"], params: KmeansParameters) -> Waves:
+    clean = _cleaned(tile, params.denoising)
+    smooth = approximation(clean, params.denoising.wavelet, params.turns.approximation_level)
+    return by_turns(tile, anchors, clean, smooth, params.turns, printed=True)

@@ -1,0 +1,114 @@
+"""`teager:paper`: weighted total variation, a logarithmic envelope, and two thresholds.
+
+Zhang J, Xu C. Study on QRS complex detection in ECG signals using Teager-Kaiser weighted denoising
+algorithm (in Chinese). Journal of Yanbian University, Natural Science (ISSN 1004-4353), 2018, no.
+2: 174-178.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxecg.dsp.filters import fir
+from jaxecg.dsp.peaks import is_local_maximum
+from jaxecg.dsp.windows import shift
+from jaxecg.methods.common.marks import Marks
+from jaxecg.methods.common.tile import Tile
+from jaxecg.methods.printed.events import Rhythm, as_mask, at_the_start, choose, listed
+from jaxecg.methods.printed.parameters import TeagerParameters
+from jaxecg.methods.printed.record import Samples, as_marks, live_samples, mean_over
+from jaxecg.methods.published.shared import PAPER_SLOT, at_paper_rate, samples
+from jaxecg.methods.published.teager import averaged_twice, denoised
+from jaxecg.slots import NO_BEAT
+
+_TINY = 1e-30
+
+
+def stages(tile: Tile, params: TeagerParameters) -> dict[str, Samples]:
+    live, band = live_samples(tile), fir(at_paper_rate(tile), params.taps())
+    slope = jnp.where(live, band - shift(band, 1), 0).at[0].set(0)
+    # In two steps, so that no square leaves the range of float32.
+    slope /= jnp.abs(slope).max() + _TINY
+    slope *= params.slope_rms / (jnp.sqrt(mean_over(slope**2, live)) + _TINY)
+    # The paper divides by the maximum here, which cancels in the next step.
+    smooth = denoised(slope, params)
+    energy = jnp.log1p(params.compression * smooth**2 / (mean_over(smooth**2, live) + _TINY))
+    return {
+        "band-pass": band,
+        "difference": slope,
+        "total variation": smooth,
+        "envelope": averaged_twice(energy, params),
+    }
+
+
+class _Peaks(NamedTuple):
+    at: Int[Array, " room"]
+    height: Float[Array, " room"]
+
+
+class _State(NamedTuple):
+    signal_level: Float[Array, ""]
+    noise_level: Float[Array, ""]
+    rhythm: Rhythm
+    is_irregular: Bool[Array, ""]
+    #: The number of the highest noise peak since the last beat; -1 if there is none.
+    highest: Int[Array, ""]
+
+    def threshold(self, params: TeagerParameters) -> Float[Array, ""]:
+        plain = self.noise_level + params.share * (self.signal_level - self.noise_level)
+        return jnp.where(self.is_irregular, params.irregular_share * plain, plain)
+
+    def with_beat(
+        self, peaks: _Peaks, k: Array, weight: float, params: TeagerParameters
+    ) -> "_State":
+        share = (peaks.at[k] - self.rhythm.last_beat) / self.rhythm.mean_rr
+        return _State(
+            self.signal_level + weight * (peaks.height[k] - self.signal_level),
+            self.noise_level,
+            self.rhythm.with_beat(peaks.at[k]),
+            (share < params.regular_rr[0]) | (share > params.regular_rr[1]),
+            jnp.int32(-1),
+        )
+
+
+def _step(
+    peaks: _Peaks, params: TeagerParameters, k: Array, walk: tuple[_State, Array]
+) -> tuple[_State, Array]:
+    """`walk` also has the beat of each slot."""
+    (state, beats), now, height = walk, peaks.at[k], peaks.height[k]
+    missed = state.highest
+    is_found = (missed >= 0) & (now - state.rhythm.last_beat > samples(params.overdue_s))
+    is_found &= peaks.height[missed] > state.threshold(params) / 2
+    state = choose(is_found, state.with_beat(peaks, missed, 2 * params.adaptation, params), state)
+
+    has_rested = now - state.rhythm.last_beat >= samples(params.refractory_s)
+    is_beat = has_rested & (height > state.threshold(params))
+    is_highest = (state.highest < 0) | (height > peaks.height[state.highest])
+    as_noise = state._replace(
+        noise_level=state.noise_level + params.adaptation * (height - state.noise_level),
+        highest=jnp.where(is_highest, k, state.highest),
+    )
+    as_beat = state.with_beat(peaks, k, params.adaptation, params)
+    state = choose(is_beat, as_beat, choose(has_rested, as_noise, state))
+    at = peaks.at[jnp.stack([missed, k])]
+    slot = jnp.where(jnp.stack([is_found, is_beat]), at // PAPER_SLOT, len(beats))
+    return state, beats.at[slot].set(at, mode="drop")
+
+
+def detect(tile: Tile, params: TeagerParameters) -> Marks:
+    band, _, _, envelope = stages(tile, params).values()
+    live = live_samples(tile)
+    tops = listed(live & is_local_maximum(envelope), apart=2)
+    first = at_the_start(live, samples(params.learning_s))
+    start = _State(
+        signal_level=jnp.where(first, envelope, 0).max(),
+        noise_level=mean_over(envelope, first) / 2,
+        rhythm=Rhythm.unknown(params.intervals),
+        is_irregular=jnp.bool(False),
+        highest=jnp.int32(-1),
+    )
+    step = partial(_step, _Peaks(tops.at, tops.of(envelope)), params)
+    _, beats = tops.walk(step, (start, jnp.full(len(tile.recorded), NO_BEAT, jnp.int32)))
+    return as_marks(tile, as_mask(beats, beats >= 0, len(live)), band)
