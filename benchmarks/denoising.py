@@ -1,8 +1,5 @@
 """The two denoising tables of the dwt and kmeans papers."""
 
-from functools import partial
-
-import jax
 import numpy as np
 from scipy import signal
 
@@ -10,10 +7,6 @@ import jaxecg
 from benchmarks.pages import write_table
 from benchmarks.peers import Samples
 from benchmarks.records import cases
-from jaxecg.methods.common.tile import whole_tile
-from jaxecg.methods.published.denoisers import wavelet_baseline
-from jaxecg.methods.published.parameters import WaveletBaseline
-from jaxecg.slots import MARGIN, samples_per_slot
 
 FS = 360
 WAVELETS = {
@@ -34,11 +27,8 @@ def sine(hertz: float, n: int) -> Samples:
     return np.sin(2 * np.pi * hertz * np.arange(n) / FS)
 
 
-@partial(jax.jit, static_argnums=1)
-def without_baseline(x: Samples, wavelet: str) -> jax.Array:
-    per_slot = samples_per_slot(FS)
-    clean = wavelet_baseline(whole_tile(x, len(x), per_slot)[0], WaveletBaseline(wavelet))
-    return clean[MARGIN * per_slot :][: len(x)]
+def without_baseline(x: Samples, wavelet: str) -> Samples:
+    return jaxecg.denoise(x, FS, jaxecg.method("wavelet_baseline", wavelet=wavelet))
 
 
 def wavelets() -> None:
@@ -70,6 +60,7 @@ def filters() -> None:
     band_pass = signal.firwin(101, (0.7, 40), pass_zero=False, fs=FS)
     outputs = {
         "none": (None, noisy),
+        "`kmeans:paper`": (9.53, jaxecg.denoise(noisy, FS, "kmeans:paper")),
         "`wavelet_morphology`": (9.53, jaxecg.denoise(noisy, FS)),
         "`wavelet_threshold`": (8.84, jaxecg.denoise(noisy, FS, "wavelet_threshold")),
         "adaptive (LMS)": (6.91, adaptive_filter(noisy)),
