@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint wheel-check columns
+.PHONY: demo test lint wheel-check tables
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxecg demo
@@ -18,8 +18,9 @@ lint: $(VENV)/.installed-dev
 wheel-check: $(VENV)/.installed-dev
 	PYTHON=$(abspath $(BIN)/python) bash .ci/check-wheel
 
-columns: $(VENV)/.installed-dev
+tables: $(VENV)/.installed-dev
 	$(BIN)/python -m tools.column_tables
+	$(BIN)/python -m tools.parameter_tables
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,7 +1,7 @@
 """Every result table: its columns, and their types, units and meaning.
 
 The Parquet files, the exports and the column tables in docs/formats.md all follow from this file.
-To add a column, declare it here, return it from its stage, and run `make columns`.
+To add a column, declare it here, return it from its stage, and run `make tables`.
 """
 
 from collections.abc import Collection, Mapping

@@ -7,7 +7,9 @@ from pathlib import Path
 import pytest
 from helpers import cli
 
+from jaxecg.methods.registry import PAPERS
 from tools.column_tables import column_tables
+from tools.parameter_tables import parameter_tables
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -18,7 +20,7 @@ def blocks(page, language):
 
 
 @pytest.mark.usefixtures("after_the_demo")
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/parameters.md"])
 def test_python_examples(page, capsys):
     exec("\n".join(blocks(page, "python")), {})
     printed = capsys.readouterr().out
@@ -36,7 +38,19 @@ def test_the_tour_of_the_commands(tmp_path):
 
 def test_the_column_tables_are_those_that_are_declared():
     page = (ROOT / "docs" / "formats.md").read_text()
-    assert f"-->\n{column_tables()}\n<!--" in page, "run make columns"
+    assert f"-->\n{column_tables()}\n<!--" in page, "run make tables"
+
+
+def test_the_parameter_tables_are_those_that_are_declared():
+    page = (ROOT / "docs" / "parameters.md").read_text()
+    assert f"-->\n{parameter_tables()}\n<!--" in page, "run make tables"
+
+
+def test_each_paper_is_cited_in_full_in_the_docs_and_in_its_modules():
+    for name, citation in PAPERS.items():
+        modules = [f"jaxecg/methods/{folder}/{name}.py" for folder in ("published", "printed")]
+        for path in ("docs/methods.md", *modules):
+            assert citation in " ".join((ROOT / path).read_text().split()), path
 
 
 def test_links():
