@@ -86,6 +86,8 @@ def test_the_ends_of_the_ranges_can_be_computed(name, end):
 def test_a_method_is_a_frozen_value():
     same = jaxecg.method("morph", refractory_s=np.float64(0.35), levels=[4.0, 3])
     assert same == SLOW == pickle.loads(pickle.dumps(SLOW)) == eval(repr(SLOW))
+    assert jaxecg.method(SLOW, levels=np.array([4, 3])) == SLOW
+    assert jaxecg.method("fusion", marr_widths_s=np.array([0.013, 0.026])).changes == ()
     assert len({same, SLOW, jaxecg.method("morph"), jaxecg.method(SLOW, refractory_s=0.2)}) == 2
     assert (SLOW.name, SLOW.parameters["refractory_s"], SLOW.parameters["floor"]) == (
         "morph", 0.35, 0.6,

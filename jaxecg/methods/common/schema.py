@@ -9,8 +9,6 @@ from dataclasses import field, fields, is_dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-import numpy as np
-
 from jaxecg.errors import JaxEcgError
 
 Value = TypeVar("Value")
@@ -19,6 +17,12 @@ _UNITS = {"s": "s", "hz": "Hz", "db": "dB", "rr": "mean RR intervals"}
 #: Reasons for a range.
 CONTEXT = "a tile has no more context"
 SLOTS = "beats are sought one in each 178 ms, and compared with those nearby"
+
+
+def _plain(value: Any) -> Any:
+    """Arrays and lists as tuples. NumPy is not imported, so that `--help` stays quick."""
+    listed = value.tolist() if hasattr(value, "tolist") else value
+    return tuple(map(_plain, listed)) if isinstance(listed, list | tuple) else listed
 
 
 class Allowed(Protocol):
@@ -61,8 +65,8 @@ class Several(NamedTuple):
     most: int = 2
 
     def take(self, value: Any) -> tuple[float, ...] | None:
-        listed = value.tolist() if isinstance(value, np.ndarray) else value
-        if not isinstance(listed, list | tuple) or not 2 <= len(listed) <= self.most:
+        listed = _plain(value)
+        if not isinstance(listed, tuple) or not 2 <= len(listed) <= self.most:
             return None
         taken = [own for own in map(self.each.take, listed) if own is not None]
         steps = {
@@ -93,7 +97,7 @@ class Trained(NamedTuple):
     why: str = "the weights were trained with it, and fit no other"
 
     def take(self, value: Any) -> Any:
-        return self.value if np.array_equal(np.asarray(value, object), self.value) else None
+        return self.value if _plain(value) == self.value else None
 
     def words(self) -> str:
         return f"only {as_text(self.value)}"

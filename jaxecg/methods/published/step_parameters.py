@@ -5,9 +5,7 @@ Wavelets have PyWavelets' names. A wavelet level is one of a signal at 360 Hz.
 
 import math
 from dataclasses import dataclass
-
-import numpy as np
-from jaxtyping import Float
+from typing import TYPE_CHECKING
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.methods.common.schema import (
@@ -21,6 +19,10 @@ from jaxecg.methods.common.schema import (
     prefixed,
     whole,
 )
+
+if TYPE_CHECKING:
+    import numpy as np
+    from jaxtyping import Float
 
 PAPER_RATE_HZ = 360
 #: The longest wavelet filters that a tile's context serves, for a baseline and for a beat.
@@ -211,7 +213,7 @@ class TeagerSteps:
         "The weight of each new peak in its level; twice this for a beat that search back found.",
     )
 
-    def taps(self) -> Float[np.ndarray, " k"]:
+    def taps(self) -> 'Float[np.ndarray, " k"]':
         from jaxecg.dsp.filters import remez_bandpass
 
         return remez_bandpass(
