@@ -8,7 +8,7 @@ from jaxtyping import Float
 from benchmarks.records import Case
 from jaxecg.analysis.beats import RecordBeats, find_beats
 from jaxecg.analysis.series import beat_series
-from jaxecg.analysis.variability import rr_statistics
+from jaxecg.analysis.variability import is_normal_to_normal, nn_statistics
 from jaxecg.engine.arrays import as_trace
 from jaxecg.engine.options import Options
 from jaxecg.engine.signals import array_signal
@@ -38,4 +38,5 @@ def marks_and_rmssd(
     series = beat_series(
         [array_signal(case.signal, case.fs, 1) for case in chosen], records(chosen)
     )
-    return [series.precise[span] for span in series.rows.spans()], rr_statistics(series)["rmssd_ms"]
+    rmssd_ms = nn_statistics(series, is_normal_to_normal(series))["rmssd_ms"]
+    return [series.precise[span] for span in series.rows.spans()], rmssd_ms

@@ -30,6 +30,7 @@ DATABASES = {
     "qtdb": Database("qtdb/1.0.0", _TOP_LEVEL),
     "ludb": Database("ludb/1.0.1", r"(?:data/)?([^/]+)"),
     "svdb": Database("svdb/1.0.0", _TOP_LEVEL),
+    "afdb": Database("afdb/1.0.0", r"(\d+\.(?:hea|atr|qrs))"),
     "cudb": Database("cudb/1.0.0", _TOP_LEVEL),
     "cinc2017": Database(
         "challenge-2017/1.0.0", r"training/(?:A\d+/)?(A\d+\.(?:hea|mat)|REFERENCE-v3\.csv)"

@@ -8,7 +8,7 @@ from jaxecg.version import __version__
 
 if TYPE_CHECKING:
     from jaxecg import device, dsp
-    from jaxecg.analysis.beat_table import Table
+    from jaxecg.analysis.table import Table
     from jaxecg.api import (
         Assessment,
         assess,
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
         detect_batch,
     )
     from jaxecg.evaluation.fidelity import mse, psnr, snr
+    from jaxecg.findings.given_beats import Variability, hrv
+    from jaxecg.findings.signals import Analysis, analyse, analyse_batch
     from jaxecg.io.read import Record, read
     from jaxecg.loader.api import batches
     from jaxecg.methods.choice import method
@@ -31,8 +33,10 @@ _NAMES = {
     "api": "Assessment assess delineate delineate_batch denoise detect detect_batch",
     "runs.api": "pack run",
     "runs.summary": "Summary",
-    "analysis.beat_table": "Table",
+    "analysis.table": "Table",
     "evaluation.fidelity": "mse psnr snr",
+    "findings.given_beats": "Variability hrv",
+    "findings.signals": "Analysis analyse analyse_batch",
     "io.read": "Record read",
     "loader.api": "batches",
     "methods.choice": "method",
@@ -40,9 +44,10 @@ _NAMES = {
 }
 
 __all__ = [
-    "Assessment", "JaxEcgError", "Record", "Summary", "Table", "__version__", "assess",
-    "batches", "delineate", "delineate_batch", "denoise", "detect", "detect_batch", "device", "dsp",
-    "method", "mse", "pack", "plot", "psnr", "read", "run", "snr",
+    "Analysis", "Assessment", "JaxEcgError", "Record", "Summary", "Table", "Variability",
+    "__version__", "analyse", "analyse_batch", "assess", "batches", "delineate", "delineate_batch",
+    "denoise", "detect", "detect_batch", "device", "dsp", "hrv", "method", "mse", "pack", "plot",
+    "psnr", "read", "run", "snr",
 ]  # fmt: skip
 
 

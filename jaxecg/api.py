@@ -9,7 +9,6 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
-from jaxecg.analysis.beat_table import Table
 from jaxecg.analysis.beats import (
     FASTER_THAN_HUMAN,
     RecordBeats,
@@ -20,6 +19,7 @@ from jaxecg.analysis.beats import (
 from jaxecg.analysis.delineation import delineate_series
 from jaxecg.analysis.denoising import denoise_leads
 from jaxecg.analysis.series import beat_series
+from jaxecg.analysis.table import Table
 from jaxecg.engine.arrays import as_numbers, as_trace, for_each_record
 from jaxecg.engine.options import ONE_SHAPE, Options
 from jaxecg.engine.signals import Signal, array_signal

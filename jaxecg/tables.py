@@ -64,6 +64,16 @@ def _meaning(columns: Columns, meaning: str) -> Columns:
     return {name: column._replace(meaning=meaning) for name, column in columns.items()}
 
 
+#: The AAMI classes: normal, supraventricular, ventricular, fusion, and paced or unreadable.
+CLASSES = ("N", "S", "V", "F", "Q")
+N, S, V, F, Q = range(len(CLASSES))
+#: The class of each of WFDB's symbols for a beat.
+CLASS_OF_SYMBOL = {
+    symbol: number
+    for number, symbols in enumerate(("NLRBejn", "AaJS", "VrE", "F", "/fQ?"))
+    for symbol in symbols
+}
+
 RECORD_ID = {"record": Column("text", "", "the record's id")}
 BEAT = {
     "r": _position("the main peak of the QRS, which may point down"),
@@ -107,6 +117,42 @@ AMPLITUDES = {
     "t_mv": Column("float64", "mV", "the height at `t_peak`"),
 }
 WAVES = WAVE_POINTS | INTERVALS | AMPLITUDES
+LABEL = {
+    "label": Column("text", "", "`N`, `S`, `V`, `F` or `Q`: the beat's AAMI class"),
+    "label_confidence": Column(
+        "float32", "", "the probability that the label is right; null in unusable signal"
+    ),
+}
+EPISODE_KINDS = ("af", "pause", "v_run", "s_run")
+EPISODE = {
+    "kind": Column("text", "", "`af`, `pause`, `v_run` or `s_run`"),
+    "start_s": Column("float64", "s", "the time of its first beat, or of the one before the pause"),
+    "stop_s": Column("float64", "s", "the time of its last beat, or of the one after the pause"),
+    "beats": Column("int64", "", "the number of beats, with those two"),
+    "heart_rate_bpm": Column("float64", "1/min", "from the mean RR interval between them"),
+}
+HRV_WINDOW = {
+    "start_s": Column("float64", "s", "the window's start"),
+    "stop_s": Column("float64", "s", "its end; a record's last window ends with the record"),
+    "nn_share": Column("float64", "", "the share of its time that N-N intervals fill, from 0 to 1"),
+}
+HRV_MEASURES = {
+    "mean_nn_ms": Column("float64", "ms", "the mean of the N-N intervals"),
+    "sdnn_ms": Column("float64", "ms", "their standard deviation"),
+    "rmssd_ms": Column("float64", "ms", "the root mean square of their successive differences"),
+    "pnn50_percent": Column("float64", "%", "the share of those differences above 50 ms"),
+    "triangular_index": Column("float64", "", "the intervals over those in the fullest bin"),
+    "vlf_ms2": Column("float64", "ms²", "the power from 0.0033 to 0.04 Hz"),
+    "lf_ms2": Column("float64", "ms²", "the power from 0.04 to 0.15 Hz"),
+    "hf_ms2": Column("float64", "ms²", "the power from 0.15 to 0.4 Hz"),
+    "total_power_ms2": Column("float64", "ms²", "the sum of those three"),
+    "lf_hf_ratio": Column("float64", "", "LF over HF"),
+    "sd1_ms": Column("float64", "ms", "the width of the Poincaré plot"),
+    "sd2_ms": Column("float64", "ms", "its length"),
+    "sample_entropy": Column("float64", "", "of two intervals, within 0.2 standard deviations"),
+    "dfa_alpha1": Column("float64", "", "the slope of detrended fluctuation over 4 to 16 beats"),
+    "deceleration_capacity_ms": Column("float64", "ms", "by phase-rectified signal averaging"),
+}
 SPAN = {
     "start": _position("the first sample of the span"),
     "stop": _position("the first sample after it"),
@@ -136,13 +182,25 @@ BEAT_SUMMARY = {
     "confidence": Column("float32", "", "the mean confidence of the beats"),
 }
 WAVE_MEDIANS = _meaning(INTERVALS | AMPLITUDES, "the median over the beats in usable signal")
+RHYTHM_SUMMARY = {
+    "s_beats": Column("int64", "", "the number of beats labelled S"),
+    "v_beats": Column("int64", "", "the number of beats labelled V"),
+    "af_share": Column("float64", "", "the share of the usable time in fibrillation, from 0 to 1"),
+    "longest_rr_ms": Column("float64", "ms", "the longest RR interval in usable signal"),
+}
+HRV_SUMMARY = {
+    "sdann_ms": Column(
+        "float64", "ms", "the standard deviation of the whole windows' `mean_nn_ms`"
+    ),
+    "sdnn_index_ms": Column("float64", "ms", "the mean of their `sdnn_ms`"),
+}
 PROVENANCE = {
     "source": Column("text", "", "the path of the original file"),
     "shard": Column("text", "", "the path of the shard that it was read from, if any"),
     "fingerprint": Column("text", "", "a hash of the sizes and times of its files"),
 }
 
-BEATS = ResultTable("beats", "a row for each beat", RECORD_ID | BEAT | WAVES | PRECISE_TIME)
+BEATS = ResultTable("beats", "a row for each beat", RECORD_ID | BEAT | WAVES | PRECISE_TIME | LABEL)
 LEAD_WAVES = ResultTable(
     "lead_waves",
     "a row for each beat in each lead, when several leads are analysed",
@@ -160,13 +218,22 @@ UNUSABLE = ResultTable(
     "a row for each span that is missing, held at one value or too noisy",
     RECORD_ID | SPAN,
 )
+EPISODES = ResultTable(
+    "episodes", "a row for each fibrillation, pause, and run of V or S beats", RECORD_ID | EPISODE
+)
+HRV = ResultTable(
+    "hrv", "a row for each window of a record with beats", RECORD_ID | HRV_WINDOW | HRV_MEASURES
+)
 DENOISED = ResultTable(
     "denoised", "the analysed leads as shards of float32, in their physical units", {}, keys=()
 )
 RECORDS = ResultTable(
     "records",
     "a row for each input",
-    {**RECORD_ID, **OUTCOME, **BEAT_SUMMARY, **WAVE_MEDIANS, **PROVENANCE},
+    {**RECORD_ID, **OUTCOME, **BEAT_SUMMARY, **WAVE_MEDIANS, **RHYTHM_SUMMARY, **HRV_SUMMARY}
+    | PROVENANCE,
 )
 #: In the order in which a part's files are published. The part exists once the last one does.
-TABLES = {table.name: table for table in (BEATS, LEAD_WAVES, UNUSABLE, DENOISED, RECORDS)}
+TABLES = {
+    table.name: table for table in (BEATS, LEAD_WAVES, UNUSABLE, EPISODES, HRV, DENOISED, RECORDS)
+}

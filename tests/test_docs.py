@@ -20,7 +20,9 @@ def blocks(page, language):
 
 
 @pytest.mark.usefixtures("after_the_demo")
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/parameters.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/python.md", "docs/rhythm.md", "docs/parameters.md"]
+)
 def test_python_examples(page, capsys):
     exec("\n".join(blocks(page, "python")), {})
     printed = capsys.readouterr().out

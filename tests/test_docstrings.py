@@ -42,7 +42,10 @@ def test_a_function_describes_its_parameters_result_and_errors(name):
     assert found["Returns"].strip() and found["Raises"].startswith("JaxEcgError\n")
 
 
-@pytest.mark.parametrize("name", sorted(CLASSES.keys() - {"jaxecg.JaxEcgError", "jaxecg.Table"}))
+WITHOUT_FIELDS = {"jaxecg.JaxEcgError", "jaxecg.Table", "jaxecg.Variability"}
+
+
+@pytest.mark.parametrize("name", sorted(CLASSES.keys() - WITHOUT_FIELDS))
 def test_a_class_describes_its_fields(name):
     own = CLASSES[name]
     fields = getattr(own, "_fields", None) or [field.name for field in dataclasses.fields(own)]

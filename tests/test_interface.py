@@ -67,4 +67,6 @@ def test_the_demo_finds_its_own_beats(tmp_path):
     lines = cli("demo", "-o", tmp_path).stdout.splitlines()
     f1 = {line.split()[0]: float(line.split()[6]) for line in lines if line[:4] in ("pool", "t_of")}
     assert f1["pooled"] > 99.9 and f1["t_off"] > 99
+    labels = {line.split()[0]: line.split()[-1] for line in lines if line[:2] in ("S ", "V ", "fi")}
+    assert len(labels) == 3 and min(map(float, labels.values())) > 90
     assert (tmp_path / "report.html").exists()

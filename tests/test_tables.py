@@ -15,7 +15,7 @@ from jaxecg.io.source import Hints
 from jaxecg.runs import stages
 from jaxecg.runs.job import Job
 from jaxecg.runs.stages.interface import Output, Rows
-from jaxecg.tables import BEATS, LEAD_WAVES, RECORD_ID, TABLES, UNUSABLE, Column, ResultTable
+from jaxecg.tables import BEATS, LABEL, LEAD_WAVES, RECORD_ID, TABLES, UNUSABLE, Column, ResultTable
 
 RELEASED = Path(__file__).parent / "fixtures" / "format1" / "results"
 ARROW_TYPES = {"text": "string", "int64": "int64", "float32": "float", "float64": "double"}
@@ -40,7 +40,7 @@ def folder(tmp_path):
 
 def test_a_run_with_every_stage_writes_every_declared_column(tmp_path, folder):
     out = tmp_path / "out"
-    jaxecg.run(folder, out, lead="all", waves=True, denoise="wavelet_threshold")
+    jaxecg.run(folder, out, lead="all", waves=True, hrv=True, denoise="wavelet_threshold")
     assert {path.name for path in out.glob("[a-z]*/")} == set(TABLES)
     cli("export", out, "-o", tmp_path / "csv")
     for own in PARQUET:
@@ -56,14 +56,14 @@ def test_a_run_with_every_stage_writes_every_declared_column(tmp_path, folder):
     assert failed[["fs", "samples", "heart_rate_bpm", "qt_ms"]].isna().all()
 
 
-@pytest.mark.parametrize("own", PARQUET, ids=lambda own: own.name)
-def test_released_columns_keep_their_names_and_types(own):
-    assert set(stored(next((RELEASED / own.name).iterdir()))) <= set(declared(own))
+@pytest.mark.parametrize("name", ["beats", "lead_waves", "unusable", "records"])
+def test_released_columns_keep_their_names_and_types(name):
+    assert set(stored(next((RELEASED / name).iterdir()))) <= set(declared(TABLES[name]))
 
 
 def test_delineate_has_the_declared_columns():
     found = jaxecg.delineate(np.stack([ecg(20).signal] * 2, axis=1), FS)
-    assert ["record", *found.columns] == list(BEATS.columns)
+    assert ["record", *found.columns, *LABEL] == list(BEATS.columns)
     assert ["record", "lead", *found.leads[1].columns] == list(LEAD_WAVES.columns)
 
 

@@ -12,8 +12,8 @@ _TITLES = ("column", "with", "type", "unit", "meaning")
 
 def _flag(table: ResultTable, column: str) -> str:
     """The option of `jaxecg run` that adds the column; empty if it is always there."""
-    options = [s.option for s in STAGES if s.option and column in s.gives.get(table.name, ())]
-    return " or ".join(f"`--{option}`" for option in options)
+    options = [stage.option for stage in STAGES if column in stage.gives.get(table.name, ())]
+    return " or ".join(f"`--{option}`" for option in options) if all(options) else ""
 
 
 def _section(table: ResultTable) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxecg.io.weights import SHIPPED
 from jaxecg.methods.common.layers import Weights
-from training import beat_examples, beats, wave_examples, waves
+from training import beat_examples, beats, label_examples, labels, wave_examples, waves
 from training.corpus import FOLDS, fold_folder, scores_nstdb
 
 SEED = 0
@@ -32,7 +32,11 @@ def wave_trainer(data: Path) -> Callable[[int | None, int], Weights]:
     return partial(waves.train, wave_examples.make_examples(data, SEED, 96_000))
 
 
-TRAINERS = {"beats": beat_trainer, "waves": wave_trainer}
+def label_trainer(data: Path) -> Callable[[int | None, int], Weights]:
+    return partial(labels.train, label_examples.make_examples(data, SEED))
+
+
+TRAINERS = {"beats": beat_trainer, "waves": wave_trainer, "labels": label_trainer}
 
 
 @click.command(help=__doc__)

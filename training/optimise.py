@@ -1,4 +1,4 @@
-"""The optimiser loop that both networks share."""
+"""The optimiser loop that the networks share."""
 
 import time
 from collections.abc import Callable, Iterable, Iterator

@@ -46,6 +46,12 @@ class Ragged:
         total[has_rows] = np.add.reduceat(values, self.starts[:-1][has_rows])
         return total / np.where(count > 0, count, np.nan)
 
+    def maxima(self, x: Float[np.ndarray, " rows"]) -> Float[np.ndarray, " groups"]:
+        """Each group's largest value without NaN; NaN if none is left."""
+        largest, has_rows = np.full(len(self.counts), np.nan), self.counts > 0
+        largest[has_rows] = np.fmax.reduceat(x, self.starts[:-1][has_rows])
+        return largest
+
     def medians(self, x: Float[np.ndarray, " rows"]) -> Float[np.ndarray, " groups"]:
         """Each group's median without NaN; NaN if none is left."""
         known = ~np.isnan(x)

@@ -13,6 +13,7 @@ from jaxecg.cli import options
 from jaxecg.cli.printing import exit_if_failed, timings_in_words
 from jaxecg.cli.setting import for_a_run
 from jaxecg.errors import JaxEcgError, import_extra
+from jaxecg.methods.hrv.parameters import WINDOW_S
 from jaxecg.methods.registry import DENOISERS
 from jaxecg.runs.summary import Summary
 
@@ -92,6 +93,18 @@ def pack(out: Path, scheduler: str | None, quiet: bool, **settings: Any) -> None
 @options.output("The folder for the results.")
 @options.analysis
 @click.option("--waves", is_flag=True, help="Also find P, QRS and T, and their intervals.")
+@click.option(
+    "--rhythm", is_flag=True, help="Also label the beats, and find fibrillation, pauses and runs."
+)
+@click.option("--hrv", is_flag=True, help="Also measure heart rate variability. Implies --rhythm.")
+@click.option(
+    "--hrv-window",
+    "hrv_window_s",
+    type=options.POSITIVE,
+    default=WINDOW_S,
+    metavar="SECONDS",
+    help=f"The length of each window of --hrv; by default {WINDOW_S:g}.",
+)
 @click.option(
     "--denoise",
     type=click.Choice(list(DENOISERS)),

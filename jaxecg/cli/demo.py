@@ -7,7 +7,7 @@ import click
 import jaxecg
 from jaxecg.cli import options
 from jaxecg.cli.bulk import print_summary
-from jaxecg.cli.evaluate import print_scores
+from jaxecg.cli.evaluate import print_rhythm_scores, print_scores
 from jaxecg.cli.printing import exit_if_failed
 from jaxecg.cli.results import report
 
@@ -16,7 +16,7 @@ from jaxecg.cli.results import report
 @options.output("The folder for everything.", default="jaxecg-demo", show_default=True)
 @click.pass_context
 def demo(ctx: click.Context, out: Path) -> None:
-    """Make a synthetic database with known beats and waves; pack, run and score it."""
+    """Make a synthetic database with known beats, rhythms and waves; pack, run and score it."""
     from jaxecg.evaluation.records import evaluate_results
     from jaxecg.evaluation.scoring import Trial
     from jaxecg.io.results.folder import Results
@@ -25,11 +25,17 @@ def demo(ctx: click.Context, out: Path) -> None:
     data, shards, results = out / "data", out / "shards", out / "results"
     click.echo(f"{write_database(data)} synthetic records: {click.format_filename(data)}")
     print_summary(jaxecg.pack(data, shards), shards, packed=True)
-    summary = jaxecg.run(shards, results, waves=True, overwrite=True, progress=True)
+    summary = jaxecg.run(shards, results, waves=True, hrv=True, overwrite=True, progress=True)
     print_summary(summary, results, packed=False)
     exit_if_failed(summary.failed)
-    for waves in (False, True):
+    beats, waves = (
+        evaluate_results(Results(results), trial)
+        for trial in (Trial(rhythm=True), Trial(waves=True))
+    )
+    for evaluation in (beats, waves):
         click.echo()
-        print_scores(evaluate_results(Results(results), Trial(waves=waves)), per_record=False)
+        print_scores(evaluation, per_record=False)
+    click.echo()
+    print_rhythm_scores(beats)
     click.echo()
     ctx.invoke(report, results=results, out=out / "report.html")

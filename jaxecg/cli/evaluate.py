@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 _COUNTS = {"tp": "TP", "fp": "FP", "fn": "FN", "se": "Se %", "ppv": "PPV %", "f1": "F1 %"}
 _ERRORS = {"mean_error_ms": "mean ms", "sd_error_ms": "SD ms", "mean_abs_error_ms": "mean abs ms"}
 _SEEN = (
-    "The shipped weights were trained on mitdb, qtdb and LUDB, and on nstdb's noise. "
+    "The shipped weights were trained on mitdb, svdb, qtdb, cudb, LUDB, chapman and cinc2017, and "
+    "on nstdb's noise. "
     "docs/accuracy.md has the figures for patients that the weights never saw."
 )
 
@@ -30,10 +31,21 @@ def print_scores(evaluation: "Evaluation", per_record: bool) -> None:
     print_table(rows, {"name": "point" if evaluation.waves else "record", **_COUNTS, **_ERRORS})
 
 
+def print_rhythm_scores(evaluation: "Evaluation") -> None:
+    figures = evaluation.figures()["pooled"].get("rhythm", {})
+    names = {"af": "fibrillation, s"}
+    rows = [
+        {"name": names.get(name, name), **own, **{k: round(own[k]) for k in ("tp", "fp", "fn")}}
+        for name, own in figures.items()
+    ]
+    print_table(rows, {"name": "label", **_COUNTS})
+
+
 @click.command()
 @options.inputs
 @options.analysis
 @click.option("--waves", is_flag=True, help="Score P, QRS and T instead of beats.")
+@click.option("--rhythm", is_flag=True, help="Also score the beats' labels, and fibrillation.")
 @click.option(
     "--annotator",
     metavar="EXTENSION",
@@ -48,6 +60,7 @@ def evaluate(
     lead: str | None,
     time_scale: float,
     waves: bool,
+    rhythm: bool,
     annotator: str | None,
     ec57: bool,
     as_json: bool,
@@ -61,12 +74,18 @@ def evaluate(
     from jaxecg.evaluation.scoring import Trial
 
     chosen = with_settings(method, settings)
-    evaluation = evaluate_records(inputs, Trial(chosen, lead, waves, annotator, ec57, time_scale))
+    if waves and rhythm:
+        raise click.UsageError("--waves and --rhythm are scored against different files; pass one")
+    trial = Trial(chosen, lead, waves, annotator, ec57, time_scale, rhythm)
+    evaluation = evaluate_records(inputs, trial)
     if as_json:
         about = {"method": method, "parameters": chosen.parameters}
         print_json({**about, "ec57": ec57, **evaluation.figures()})
     else:
         print_scores(evaluation, per_record=True)
+        if rhythm:
+            click.echo()
+            print_rhythm_scores(evaluation)
     if evaluation.unlabelled:
         click.echo(
             f"{len(evaluation.unlabelled)} records have no labels and were left out.", err=True
@@ -75,6 +94,6 @@ def evaluate(
         click.echo(f"Failed records whose labels count as missed: {len(missed)}.", err=True)
     if unscored := evaluation.failed.keys() - evaluation.scores:
         click.echo(f"Failed records left out for lack of labels: {len(unscored)}.", err=True)
-    if method == "fusion":
+    if method == "fusion" or rhythm:
         click.echo(_SEEN, err=True)
     exit_if_failed(evaluation.failed)

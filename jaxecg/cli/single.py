@@ -72,6 +72,14 @@ def detect(method: str, settings: tuple[str, ...], **where: Any) -> None:
 @click.option("--start", type=click.FloatRange(min=0), default=0.0, metavar="SECONDS")
 @click.option("--stop", type=options.POSITIVE, metavar="SECONDS", help="By default 10 s later.")
 @click.option("--waves/--no-waves", default=True, help="Mark P, QRS and T.")
+@click.option(
+    "--labels/--no-labels", default=True, help="Show the beats' labels, and fibrillation."
+)
+@click.option(
+    "--overview",
+    is_flag=True,
+    help="Draw the whole record's heart rate, ectopy, episodes and unusable time instead.",
+)
 @click.option("--annotator", metavar="EXTENSION", help="Compare with these WFDB labels, e.g. atr.")
 @click.option("--stages", is_flag=True, help="Add the method's stages for the first lead.")
 def plot(
@@ -81,19 +89,22 @@ def plot(
     start: float,
     stop: float | None,
     waves: bool,
+    labels: bool,
+    overview: bool,
     annotator: str | None,
     stages: bool,
     **where: Any,
 ) -> None:
-    """Draw a strip on ECG paper, with beats, waves and unusable spans."""
+    """Draw a strip on ECG paper, with beats, labels, waves and unusable spans."""
     from jaxecg.evaluation.labels import labelled_record, read_labels
     from jaxecg.viz.plot import View, plot_channels
 
-    view = View(with_settings(method, settings), start, stop, waves, stages, where["time_scale"])
+    chosen = with_settings(method, settings)
+    view = View(chosen, start, stop, waves, stages, where["time_scale"], labels, overview)
     with _opened(**where) as (source, leads, signal):
-        labels = read_labels(labelled_record(source), annotator, signal.fs) if annotator else None
+        true = read_labels(labelled_record(source), annotator, signal.fs) if annotator else None
         named = [c._replace(name=name) for c, name in zip(leads.channels, leads.names, strict=True)]
-        figure = plot_channels(named, view, labels.beats if labels else None, source.id)
+        figure = plot_channels(named, view, true.beats if true else None, source.id)
     if out.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
         raise JaxEcgError(f"{out}: this is no picture format; end the name in .png, .svg or .pdf")
     figure.savefig(out)

@@ -30,15 +30,22 @@ class Anchors:
         self._starts = np.cumsum(lengths) - lengths
         self._keys = positions + np.repeat(self._starts, counts)
 
-    def within(
+    def numbers(
         self, pieces: Pieces, first_slot: PerTile | int, stop_slot: PerTile | int, per_slot: int
-    ) -> tuple[Int[np.ndarray, " found"], Int[np.ndarray, " found"], Int[np.ndarray, " found"]]:
-        """The anchors in these slots of the tiles: their numbers, tiles and samples of those."""
+    ) -> tuple[PerTile, PerTile]:
+        """The first anchor in these slots of each tile, and the first after them."""
         start, length = self._starts[pieces.trace], self._lengths[pieces.trace]
         begin, end = (
             self._keys.searchsorted(start + (pieces.origin + slot * per_slot).clip(0, length))
             for slot in (first_slot, stop_slot)
         )
+        return begin, end
+
+    def within(
+        self, pieces: Pieces, first_slot: PerTile | int, stop_slot: PerTile | int, per_slot: int
+    ) -> tuple[Int[np.ndarray, " found"], Int[np.ndarray, " found"], Int[np.ndarray, " found"]]:
+        """The anchors in these slots of the tiles: their numbers, tiles and samples of those."""
+        begin, end = self.numbers(pieces, first_slot, stop_slot, per_slot)
         number, tile = ranges(begin, end - begin)
         return number, tile, self.positions[number] - pieces.origin[tile]
 

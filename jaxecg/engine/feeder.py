@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -36,11 +36,11 @@ class Feeder:
         self.device, self.name, self.memory = device, str(device), memory_of(device)
         self.threads = ThreadPoolExecutor(THREADS, f"jaxecg-feeder-{device.id}")
         self._turn = threading.Lock()
-        self._busy_s = self._taken_s = self._compiling_s = 0.0
+        self.busy_s = self._taken_s = self._compiling_s = 0.0
 
     def take_busy_seconds(self) -> float:
         """How long the device has computed since the last call."""
-        before, self._taken_s = self._taken_s, self._busy_s
+        before, self._taken_s = self._taken_s, self.busy_s
         return self._taken_s - before
 
     def send(self, stored: Stored) -> Stored:
@@ -48,10 +48,17 @@ class Feeder:
         return jax.block_until_ready(jax.device_put(stored, self.device)) if self.memory else stored
 
     def apply(self, sent: Stored, calls: Sequence[Call]) -> list[Result]:
+        return self._in_turn(lambda: [self.compute(sent, call) for call in calls])
+
+    def call(self, name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+        """For work that is not on tiles. The caller's thread waits for it."""
+        return self._in_turn(lambda: self._run(name, function, *arguments))
+
+    def _in_turn(self, work: Callable[[], Any]) -> Any:
         with self._turn:
             start, self._compiling_s = time.perf_counter(), 0.0
-            results = jax.block_until_ready([self.compute(sent, call) for call in calls])
-            self._busy_s += time.perf_counter() - start - self._compiling_s
+            results = jax.block_until_ready(work())
+            self.busy_s += time.perf_counter() - start - self._compiling_s
         return jax.tree.map(np.asarray, results)
 
     def compute(self, sent: Stored, call: Call) -> Result:

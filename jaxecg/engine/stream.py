@@ -96,6 +96,17 @@ class Stream:
                 self._pipeline.give_up(self._shares)
                 self._shares, self._parts = [], self._plan()
 
+    @property
+    def memory(self) -> int | None:
+        """That of each device, in bytes; None for a CPU."""
+        return self._pipeline.feeders[0].memory
+
+    def call(self, name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Work on what was stitched, on the device that has had the least to do."""
+        feeder = min(self._pipeline.feeders, key=lambda own: own.busy_s)
+        with self._member.doing("waiting"):
+            return feeder.call(name, function, *arguments)
+
     def _results(
         self, kernel: Kernel, anchors: Anchors | None, wanted: Callable[[Shape, Pieces], bool]
     ) -> Iterator[Computed]:

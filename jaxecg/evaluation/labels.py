@@ -8,8 +8,9 @@ from jaxtyping import Bool, Float, Int
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.source import Source
+from jaxecg.tables import CLASS_OF_SYMBOL
 
-BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
+BEAT_SYMBOLS = list(CLASS_OF_SYMBOL)
 
 
 @dataclass(frozen=True)
@@ -18,10 +19,24 @@ class Labels:
     symbol: np.ndarray
     #: The rate of `sample` in Hz, if it is known.
     fs: float | None = None
+    #: The sample at which each rhythm begins, and its name.
+    rhythms: tuple[tuple[int, str], ...] = ()
 
     @property
     def beats(self) -> Int[np.ndarray, " beats"]:
         return self.sample[np.isin(self.symbol, BEAT_SYMBOLS)]
+
+    @property
+    def classes(self) -> Int[np.ndarray, " beats"]:
+        """Each beat's place in `tables.CLASSES`."""
+        beats = self.symbol[np.isin(self.symbol, BEAT_SYMBOLS)].tolist()
+        return np.array([CLASS_OF_SYMBOL[symbol] for symbol in beats], int)
+
+    def spans_of(self, rhythm: str) -> Float[np.ndarray, "spans 2"]:
+        """The start and stop of each stretch of this rhythm. The record's last has no end."""
+        starts = [*(sample for sample, _ in self.rhythms), np.inf]
+        spans = [starts[k : k + 2] for k, (_, name) in enumerate(self.rhythms) if name == rhythm]
+        return np.array(spans, float).reshape(-1, 2)
 
     def in_flutter(self, samples: Int[np.ndarray, " k"]) -> Bool[np.ndarray, " k"]:
         """Which of `samples` lie between a `[` and its `]`."""
@@ -59,4 +74,9 @@ def read_labels(record: Path, annotator: str, fs: float | None = None) -> Labels
     sample = np.asarray(found.sample, np.int64)
     if fs and found.fs:
         sample = np.round(sample * (fs / found.fs)).astype(np.int64)
-    return Labels(sample, np.array(found.symbol, dtype=str), fs or found.fs)
+    rhythms = tuple(
+        (at, note.strip("\0 "))
+        for at, symbol, note in zip(sample.tolist(), found.symbol, found.aux_note, strict=True)
+        if symbol == "+" and note.startswith("(")
+    )
+    return Labels(sample, np.array(found.symbol, dtype=str), fs or found.fs, rhythms)

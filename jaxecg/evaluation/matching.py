@@ -46,6 +46,22 @@ def pair(
     return row[order], column[order]
 
 
+def rates(hits: float, false: float | None, missed: float) -> dict[str, float | None]:
+    """The counts, and the rates in percent; None where one is undefined."""
+
+    def percent(part: float, whole: float) -> float | None:
+        return 100 * part / whole if whole else None
+
+    return {
+        "tp": hits,
+        "fp": false,
+        "fn": missed,
+        "se": percent(hits, hits + missed),
+        "ppv": None if false is None else percent(hits, hits + false),
+        "f1": None if false is None else percent(2 * hits, 2 * hits + missed + false),
+    }
+
+
 class Score(NamedTuple):
     missed: int
     #: None where the labels are too sparse to call a point false.
@@ -67,17 +83,8 @@ class Score(NamedTuple):
         """Rates in percent and errors in ms; None where one is undefined."""
         missed, false, errors = self
         hits = len(errors)
-
-        def percent(part: int, whole: int) -> float | None:
-            return 100 * part / whole if whole else None
-
         return {
-            "tp": hits,
-            "fp": false,
-            "fn": missed,
-            "se": percent(hits, hits + missed),
-            "ppv": None if false is None else percent(hits, hits + false),
-            "f1": None if false is None else percent(2 * hits, 2 * hits + missed + false),
+            **rates(hits, false, missed),
             "mean_error_ms": float(errors.mean()) if hits else None,
             "sd_error_ms": float(errors.std()) if hits else None,
             "mean_abs_error_ms": float(np.abs(errors).mean()) if hits else None,

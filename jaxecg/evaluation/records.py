@@ -9,8 +9,12 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from jaxecg.analysis.beats import beats_in
 from jaxecg.analysis.delineation import delineate_series
+from jaxecg.analysis.episodes import fibrillation_spans
+from jaxecg.analysis.labelling import label_series
 from jaxecg.analysis.series import beat_series
 from jaxecg.engine.options import Options
 from jaxecg.engine.signals import Signal, StoredLeads, open_leads
@@ -18,7 +22,7 @@ from jaxecg.engine.stream import Stream
 from jaxecg.errors import JaxEcgError
 from jaxecg.evaluation.labels import labelled_record
 from jaxecg.evaluation.references import find_reference, labels_of_unread, scores_each_lead
-from jaxecg.evaluation.scoring import Evaluation, Reference, Trial, score_failure, score_lead
+from jaxecg.evaluation.scoring import Evaluation, Reference, Trial, score_lead
 from jaxecg.io.discover import PathLike, discover
 from jaxecg.io.results.folder import Results
 from jaxecg.io.source import Hints, OpenFiles, Source
@@ -56,7 +60,7 @@ def _cases(source: Source, trial: Trial, files: OpenFiles) -> Iterator[_Case]:
 def _add_unread(into: Evaluation, record: str, path: Path, why: str, trial: Trial) -> None:
     into.failed[record] = why
     for labels in labels_of_unread(path, trial):
-        into.add(record, score_failure(labels, trial))
+        into.add_failure(record, labels, trial)
 
 
 def evaluate_sources(
@@ -72,18 +76,27 @@ def evaluate_sources(
                 _add_unread(into, source.id, labelled_record(source), str(error), trial)
         signals = [case.signal for case in cases]
         options = options.serving(look_up(DETECTORS, trial.method))
-        with Stream([signal.trace for signal in signals], options, keep=trial.waves) as stream:
+        traces, keep = [signal.trace for signal in signals], trial.waves or trial.rhythm
+        with Stream(traces, options, keep) as stream:
             series = beat_series(signals, beats_in(stream, trial.method))
             columns = series.columns()
             if trial.waves:
                 columns |= delineate_series(signals, stream, series, trial.method).beats
-    for case, span in zip(cases, series.rows.spans(), strict=True):
+            fibrillation = [np.empty((0, 2))] * len(cases)
+            if trial.rhythm:
+                labels = label_series(stream, series, trial.time_scale)
+                columns |= labels.columns()
+                fibrillation = fibrillation_spans(series, labels.fibrillation)
+    for case, span, spans in zip(cases, series.rows.spans(), fibrillation, strict=True):
         if case.leads.error:
             into.failed[case.record] = str(case.leads.error)
-            into.add(case.record, score_failure(case.reference.labels, trial))
+            into.add_failure(case.record, case.reference.labels, trial)
         else:
             own_rows = {name: column[span] for name, column in columns.items()}
             into.add(case.record, score_lead(case.reference, own_rows, trial))
+            if trial.rhythm:
+                duration_s = case.signal.trace.length / case.signal.fs
+                into.add_rhythm(case.record, case.reference, own_rows, spans, duration_s, trial)
 
 
 def evaluate_records(inputs: Sequence[PathLike], trial: Trial) -> Evaluation:
@@ -103,10 +116,16 @@ def evaluate_records(inputs: Sequence[PathLike], trial: Trial) -> Evaluation:
 def evaluate_results(results: Results, trial: Trial) -> Evaluation:
     """Score what a run wrote."""
     evaluation = Evaluation(trial.waves)
-    for row, beats in results.by_record():
+    for (row, beats), episodes in zip(results.by_record(), results.episodes(), strict=True):
         record = Path(row["source"]).with_suffix("")
         if reference := find_reference(record, row["lead"], row["fs"], trial):
             evaluation.add(row["record"], score_lead(reference, beats, trial))
+            if trial.rhythm and episodes:
+                spans = np.stack([episodes["start_s"], episodes["stop_s"]], axis=1)
+                spans = spans[episodes["kind"] == "af"]
+                evaluation.add_rhythm(
+                    row["record"], reference, beats, spans, row["duration_s"], trial
+                )
     for row in results.records().to_pylist():
         if row["status"] == "error":
             record = Path(row["source"]).with_suffix("")

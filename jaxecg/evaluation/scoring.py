@@ -1,6 +1,6 @@
 """The rules by which found beats and waves are scored against labels."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxecg.evaluation.labels import Labels
 from jaxecg.evaluation.matching import Score, score_points
+from jaxecg.evaluation.rhythm import RhythmScore, Spans, score_rhythm
 from jaxecg.io.leads import Lead
 from jaxecg.methods.choice import MethodLike
 
@@ -28,6 +29,7 @@ class Trial(NamedTuple):
     annotator: str | None = None
     ec57: bool = False
     time_scale: float = 1.0
+    rhythm: bool = False
 
 
 class Reference(NamedTuple):
@@ -45,6 +47,8 @@ class Evaluation:
     #: The message for each record that failed. Those with readable labels have scores too.
     failed: dict[str, str] = field(default_factory=dict)
     unlabelled: list[str] = field(default_factory=list)
+    #: By record, if labels and fibrillation are scored.
+    rhythms: dict[str, RhythmScore] = field(default_factory=dict)
 
     def add(self, record: str, scores: dict[str, Score]) -> None:
         self.scores.setdefault(record, []).append(scores)
@@ -54,10 +58,42 @@ class Evaluation:
         figures = {name: Score.pooled(lead[name] for lead in leads).figures() for name in names}
         return figures if self.waves else figures["r"]
 
+    def add_failure(self, record: str, labels: Labels, trial: Trial) -> None:
+        """A lead that could not be analysed is one in which nothing was found."""
+        nothing = dict.fromkeys(("r", "label", *POINTS), np.empty(0))
+        # Without a rate, the first five minutes cannot be told from the rest.
+        trial = trial if labels.fs else trial._replace(ec57=False)
+        reference = Reference(labels, labels.fs or 1)
+        self.add(record, score_lead(reference, nothing, trial))
+        if trial.rhythm:
+            duration_s = labels.sample.max(initial=0) / labels.fs if labels.fs else 0
+            self.add_rhythm(record, reference, nothing, np.empty((0, 2)), duration_s, trial)
+
+    def add_rhythm(
+        self,
+        record: str,
+        reference: Reference,
+        beats: Mapping[str, np.ndarray],
+        fibrillation_s: Spans,
+        duration_s: float,
+        trial: Trial,
+    ) -> None:
+        span_s = (_EC57_SKIP_S if trial.ec57 else 0, duration_s)
+        self.rhythms[record] = score_rhythm(*reference[:2], beats, fibrillation_s, span_s)
+
+    def _rhythm(self, records: Iterable[str]) -> dict[str, Any]:
+        if not self.rhythms:
+            return {}
+        return {"rhythm": RhythmScore.pooled(self.rhythms[name] for name in records).figures()}
+
     def figures(self) -> dict[str, Any]:
+        every = [lead for leads in self.scores.values() for lead in leads]
         return {
-            "pooled": self._pooled([lead for leads in self.scores.values() for lead in leads]),
-            "records": [{"record": k, **self._pooled(own)} for k, own in self.scores.items()],
+            "pooled": self._pooled(every) | self._rhythm(self.rhythms),
+            "records": [
+                {"record": name, **self._pooled(own), **self._rhythm([name])}
+                for name, own in self.scores.items()
+            ],
             "failed": self.failed,
             "unlabelled": self.unlabelled,
         }
@@ -78,12 +114,3 @@ def score_lead(
         for name, (wave, column) in POINTS.items()
     }
     return {name: s._replace(false=None) if sparse else s for name, s in scores.items()}
-
-
-def score_failure(labels: Labels, trial: Trial) -> dict[str, Score]:
-    """A lead that could not be analysed is one in which nothing was found."""
-    nothing = dict.fromkeys(("r", *POINTS), np.empty(0))
-    if not labels.fs:
-        # Without a rate, the first five minutes cannot be told from the rest.
-        return score_lead(Reference(labels, fs=1), nothing, trial._replace(ec57=False))
-    return score_lead(Reference(labels, labels.fs), nothing, trial)

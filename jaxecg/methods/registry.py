@@ -5,6 +5,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from jaxecg.methods.fusion.parameters import FusionParameters
+from jaxecg.methods.hrv.parameters import HrvParameters
+from jaxecg.methods.labels.parameters import RhythmParameters
 from jaxecg.methods.printed import parameters as printed
 from jaxecg.methods.published import parameters as tuned
 from jaxecg.methods.published import step_parameters as steps
@@ -77,6 +79,9 @@ DENOISERS |= {
     "dwt:paper": _printed("dwt:denoise", steps.WaveletBaseline(), prefix="baseline_"),
     "kmeans:paper": _printed("kmeans:denoise", printed.Denoising()),
 }
+#: These follow any detector, and cannot be chosen.
+LABELLER = Routine("labels.verdict:label_window", RhythmParameters(), weights="labels")
+VARIABILITY = Routine("hrv.measures:measure_window", HrvParameters())
 ROLES = {"beats": DETECTORS, "waves": DELINEATORS, "denoising": DENOISERS}
 NAMES = list({**DETECTORS, **DELINEATORS, **DENOISERS})
 

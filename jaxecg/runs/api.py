@@ -10,6 +10,7 @@ from jaxecg.io.discover import PathLike, as_paths
 from jaxecg.io.leads import Lead
 from jaxecg.io.source import Hints
 from jaxecg.methods.choice import MethodLike
+from jaxecg.methods.hrv.parameters import WINDOW_S
 from jaxecg.runs.coordinator import Resources, coordinate
 from jaxecg.runs.job import Job
 from jaxecg.runs.summary import Summary
@@ -89,6 +90,9 @@ def run(
     method: MethodLike = "fusion",
     lead: Lead = None,
     waves: bool = False,
+    rhythm: bool = False,
+    hrv: bool = False,
+    hrv_window_s: float = WINDOW_S,
     denoise: MethodLike | None = None,
     time_scale: float = 1.0,
     fs: float | None = None,
@@ -117,6 +121,12 @@ def run(
         Names, indices from 0, or "all" for all ECG leads. By default the first ECG lead.
     waves : bool, default False
         Also find P, QRS and T, with their intervals and amplitudes.
+    rhythm : bool, default False
+        Also label the beats, and find fibrillation, pauses and runs of ectopic beats.
+    hrv : bool, default False
+        Also measure heart rate variability. It implies `rhythm`.
+    hrv_window_s : float, default 300
+        The length of its windows, in seconds.
     denoise : str or a result of `jaxecg.method`, optional
         Also write the analysed leads as shards, denoised by this method of `jaxecg.denoise`.
     time_scale : float, default 1.0
@@ -163,6 +173,18 @@ def run(
     synthetic01 ok 48
     """
     options = Options.for_batch(device, batch_seconds)
-    job = Job("results", Hints(fs, dataset), method, lead, waves, denoise, time_scale, options)
+    job = Job(
+        "results",
+        Hints(fs, dataset),
+        method,
+        lead,
+        waves,
+        denoise,
+        time_scale,
+        options,
+        rhythm=rhythm,
+        hrv=hrv,
+        hrv_window_s=hrv_window_s,
+    )
     resources = _resources(workers, client, part)
     return coordinate(job, as_paths(inputs), Path(out), resources, overwrite, progress)

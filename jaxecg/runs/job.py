@@ -8,12 +8,13 @@ from typing import Any
 import xxhash
 
 from jaxecg.engine.options import Options
-from jaxecg.errors import positive
+from jaxecg.errors import JaxEcgError, positive
 from jaxecg.io.leads import Lead
 from jaxecg.io.parts import FORMAT_VERSIONS
 from jaxecg.io.source import Hints
 from jaxecg.io.weights import weights_path
 from jaxecg.methods.choice import Method, MethodLike
+from jaxecg.methods.hrv.parameters import WINDOW_S, checked_window
 from jaxecg.methods.registry import Routine
 from jaxecg.runs.stages import stages_of
 from jaxecg.version import __version__
@@ -34,11 +35,22 @@ class Job:
     denoise: MethodLike | None = None
     time_scale: float = 1.0
     options: Options = field(default_factory=Options)
+    rhythm: bool = False
+    hrv: bool = False
+    hrv_window_s: float = WINDOW_S
 
     def __post_init__(self) -> None:
         positive("time_scale", self.time_scale)
         if self.hints.fs is not None:
             positive("fs", self.hints.fs)
+        if self.hrv:
+            window_s = checked_window(self.hrv_window_s, self.time_scale)
+            object.__setattr__(self, "hrv_window_s", window_s)
+            object.__setattr__(self, "rhythm", True)
+        elif self.hrv_window_s != WINDOW_S:
+            raise JaxEcgError(
+                "an HRV window is given, but no HRV is asked for; add --hrv (hrv=True)"
+            )
         routines = [stage.method(self) for stage in stages_of(self)]
         object.__setattr__(self, "options", self.options.serving(*routines))
 
@@ -63,6 +75,9 @@ class Job:
                     settings[name] = value.name
                     if value.changes:
                         settings.setdefault("set", {})[name] = dict(value.changes)
+            # Only if they are on, so that the folders of releases without them still resume.
+            settings |= {"rhythm": True} if self.rhythm else {}
+            settings |= {"hrv": True, "hrv_window_s": self.hrv_window_s} if self.hrv else {}
             settings["tables_revision"] = _TABLES_REVISION
             settings["parameters"] = {
                 stage.name: _described(stage.method(self)) for stage in stages_of(self)
@@ -93,7 +108,7 @@ def _flat_choices(settings: Mapping[str, Any]) -> dict[str, Any]:
         for role, changes in settings.get("set", {}).items()
         for name, value in changes.items()
     }
-    return {**settings, "set": chosen}
+    return {"rhythm": False, "hrv": False, "hrv_window_s": WINDOW_S, **settings, "set": chosen}
 
 
 def _changes(

@@ -1,6 +1,5 @@
 """A worker's share of `run`: it opens the records, applies the stages, and writes the tables."""
 
-import importlib
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -11,17 +10,16 @@ import numpy as np
 from jaxecg.engine.member import reading
 from jaxecg.engine.opening import Opener
 from jaxecg.engine.signals import Signal, StoredLeads
-from jaxecg.engine.stream import Stream
 from jaxecg.engine.tiling import Trace
 from jaxecg.errors import JaxEcgError, NoEcgChannelError
 from jaxecg.io.results.parquet import Repeated
 from jaxecg.io.source import OpenFiles
 from jaxecg.runs.job import Job
-from jaxecg.runs.stages import Stage, stages_of
-from jaxecg.runs.stages.interface import OpenRecord, Output, Rows, Work
+from jaxecg.runs.stages.applying import apply_stages
+from jaxecg.runs.stages.interface import OpenRecord, Output, Rows
 from jaxecg.runs.staging import PartWriter, Staged, Unit, writing_to
 from jaxecg.runs.summary import Summary
-from jaxecg.tables import RECORDS, TABLES, check_names
+from jaxecg.tables import RECORDS, TABLES
 
 _NO_SAMPLES = Trace(np.empty(0), length=0, leads=1, per_slot=64)
 #: Stands for a file without an ECG channel.
@@ -53,35 +51,12 @@ def _open(writer: PartWriter, opener: Opener) -> dict[int, OpenRecord]:
 def _analyse(writer: PartWriter, records: Mapping[int, OpenRecord]) -> Summary:
     """Damage shows only as the samples are read. Then the stages begin again without the record."""
     while numbers := [k for k, record in records.items() if not record.leads.error]:
-        job, sound = writer.job, [records[k] for k in numbers]
-        traces = [record.signal.trace for record in sound]
-        with Stream(traces, job.options, keep=len(stages_of(job)) > 1) as stream:
-            outputs = _apply_stages(Work(sound, stream, job, writer.new_file))
-        if outputs:
+        sound = [records[k] for k in numbers]
+        if outputs := apply_stages(writer.job, sound, writer.new_file):
             tables = _merged(outputs, sound)
             writer.keep_tables(tables, numbers)
             return _summary(tables[RECORDS.name])
     return Summary()
-
-
-def _apply_stages(work: Work) -> list[Output] | None:
-    """None as soon as a record turns out to be damaged."""
-    outputs: dict[str, Output] = {}
-    for stage in stages_of(work.job):
-        module = importlib.import_module(f"jaxecg.runs.stages.{stage.name}")
-        outputs[stage.name] = module.apply(work, *(outputs[name].findings for name in stage.needs))
-        if any(record.leads.error for record in work.records):
-            return None
-        _check(stage, outputs[stage.name])
-    return list(outputs.values())
-
-
-def _check(stage: Stage, output: Output) -> None:
-    check_names(f"the tables of {stage.name}", stage.gives, output.tables)
-    for name, rows in output.tables.items():
-        if isinstance(rows, Rows):
-            what = f"the columns that {stage.name} gives to {name}"
-            check_names(what, stage.gives[name], rows.columns)
 
 
 def _merged(outputs: Sequence[Output], records: Sequence[OpenRecord]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Synthetic ECG whose beats and wave bounds are known exactly."""
+"""Synthetic ECG whose beats, labels and wave bounds are known exactly."""
 
 from dataclasses import dataclass
 
@@ -26,6 +26,12 @@ class Heart:
     t: float = 0.3
     #: A second phase of P and T, as a share of the first.
     biphasic: float = 0.0
+    #: The share of premature atrial beats; `ectopic_share` is that of ventricular ones.
+    atrial_share: float = 0.0
+    #: The length of one ventricular run, and of one atrial run after it.
+    run_beats: int = 0
+    #: One interval, half way between those, lasts this long.
+    pause_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,8 @@ class Synthetic:
     r: Int[np.ndarray, " beats"]
     #: Sample positions by wave column; NaN for an absent wave.
     waves: dict[str, PerBeat]
+    #: "N", "S" or "V" for each beat.
+    labels: np.ndarray
 
 
 def random_heart(rng: np.random.Generator) -> Heart:
@@ -88,13 +96,23 @@ def synthesise(
     rr = usual * (1 + spread * rng.standard_normal(count).clip(-2, 2))
     ectopic = rng.random(count) < heart.ectopic_share
     ectopic &= ~np.roll(ectopic, 1)
-    rr = np.maximum(rr * (1 - 0.28 * ectopic + 0.28 * np.roll(ectopic, 1)), min(usual, 0.3))
+    atrial = np.random.default_rng([seed, 1]).random(count) < heart.atrial_share
+    atrial &= ~np.roll(atrial, 1)
+    quarter = int(seconds / usual / 4)
+    ectopic[quarter:][: heart.run_beats] = atrial[3 * quarter :][: heart.run_beats] = True
+    atrial &= ~ectopic & (not heart.fibrillation)
+    early = ectopic | atrial
+    rr *= 1 - 0.28 * early + ~early * (0.28 * np.roll(ectopic, 1) + 0.1 * np.roll(atrial, 1))
+    rr = np.maximum(rr, min(usual, 0.3))
+    rr[2 * quarter] = max(rr[2 * quarter], heart.pause_s)
     r = np.round((np.cumsum(rr) - rr[0] + min(0.5, 0.7 * usual)) * fs) / fs
     # No complex is cut by the end of the record.
     whole = r < seconds - 0.1
-    r, rr, ectopic = r[whole], rr[whole], ectopic[whole]
+    r, rr, ectopic, atrial = r[whole], rr[whole], ectopic[whole], atrial[whole]
+    labels = np.select([ectopic, atrial], ["V", "S"], "N")
     if not len(r):
-        return Synthetic(noise_mv * rng.standard_normal(len(t)), fs, np.empty(0, np.int64), {})
+        noise = noise_mv * rng.standard_normal(len(t))
+        return Synthetic(noise, fs, np.empty(0, np.int64), {}, labels)
 
     qrs = np.where(ectopic, max(0.15, heart.qrs_s), heart.qrs_s)
     on, off = r - 0.45 * qrs, r + 0.55 * qrs
@@ -106,7 +124,7 @@ def synthesise(
     p_peak = (p_on + p_off) / 2
     has_p = ~ectopic & (not heart.fibrillation) & (heart.p != 0)
     breath = 1 + 0.06 * np.sin(2 * np.pi * 0.25 * r + rng.uniform(0, 6))
-    p_height = heart.p * has_p
+    p_height = heart.p * has_p * np.where(atrial, -0.8, 1)
     r_height = breath * heart.r * np.where(ectopic, -1.3, 1)
     t_height = np.where(ectopic, 0.4 * heart.r, heart.t)
 
@@ -131,4 +149,4 @@ def synthesise(
         name: np.where((time >= 0) & (time <= t[-1]), np.round(time * fs), np.nan)
         for name, time in times.items()
     }
-    return Synthetic(signal, fs, np.round(r * fs).astype(np.int64), waves)
+    return Synthetic(signal, fs, np.round(r * fs).astype(np.int64), waves, labels)

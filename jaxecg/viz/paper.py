@@ -5,16 +5,18 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from jaxecg.analysis.beat_table import Table
+from jaxecg.analysis.table import Table
 
 _WAVES = {
     "P": ("p_on", "p_off", "#1b7837"),
     "QRS": ("qrs_on", "qrs_off", "#2166ac"),
     "T": ("t_on", "t_off", "#b35806"),
 }
+LABEL_COLOURS = {"N": "#555555", "S": "#e08214", "V": "#d7191c", "F": "#c51b7d", "Q": "#018571"}
+FIBRILLATION_COLOUR = "#762a83"
 #: Beyond this the lines of the paper would merge.
 _LONGEST_RULED_S = 30
-_MOST_POINTS = 40_000
+_MOST_POINTS, _MOST_LETTERS = 40_000, 100
 
 Samples = Float[np.ndarray, " n"]
 
@@ -44,7 +46,7 @@ def draw_signal(axes: Any, time: Samples, x: Samples) -> None:
         x = np.stack([np.fmin.reduceat(x, starts), np.fmax.reduceat(x, starts)], axis=1).ravel()
         time = np.repeat(time[starts], 2)
     axes.plot(time, x, color="#222222", linewidth=0.8)
-    axes.margins(x=0, y=0.15)
+    axes.margins(x=0, y=0.22)
 
 
 def draw_waves(axes: Any, time: Samples, x: Samples, table: Table, first: int) -> None:
@@ -67,6 +69,24 @@ def draw_marks(axes: Any, times: Samples, height: float, label: str, **style: An
     if len(times):
         where = {"transform": axes.get_xaxis_transform(), "scalex": False, "scaley": False}
         axes.plot(times, np.full(len(times), height), linestyle="", label=label, **where, **style)
+
+
+def draw_labels(axes: Any, times: Samples, labels: np.ndarray) -> None:
+    """Where letters would run into one another, the normal beats get none."""
+    left, right = axes.get_xlim()
+    shown = (times >= left) & (times <= right)
+    shown &= (labels != "N") | (np.count_nonzero(shown) <= _MOST_LETTERS)
+    where = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "top"}
+    for time, label in zip(times[shown], labels[shown].tolist(), strict=True):
+        weight = "normal" if label == "N" else "bold"
+        axes.text(time, 0.93, label, color=LABEL_COLOURS[label], size=9, weight=weight, **where)
+
+
+def draw_fibrillation(axes: Any, spans: Float[np.ndarray, "spans 2"]) -> None:
+    for start, stop in spans.clip(*axes.get_xlim()):
+        if stop > start:
+            style = {"color": FIBRILLATION_COLOUR, "linewidth": 0, "label": "fibrillation"}
+            axes.axvspan(start, stop, ymax=0.02, **style)
 
 
 def draw_unusable(axes: Any, spans: Float[np.ndarray, "spans 2"]) -> None:

@@ -1,6 +1,7 @@
-"""A strip with beats, waves, unusable spans and a method's stages."""
+"""A strip with beats, labels, waves, unusable spans and a method's stages."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +10,11 @@ from numpy.typing import ArrayLike
 
 from jaxecg.api import assess, delineate
 from jaxecg.engine.arrays import as_samples
+from jaxecg.engine.signals import StoredLeads
 from jaxecg.engine.tiling import HALO, WHOLE_SLOTS
 from jaxecg.errors import JaxEcgError, import_extra
 from jaxecg.evaluation.matching import TOLERANCE_S, pair
+from jaxecg.findings.signals import Analysis, analyse_leads
 from jaxecg.io.leads import millivolts_per
 from jaxecg.io.read import Record
 from jaxecg.io.record import Channel, in_memory
@@ -19,6 +22,7 @@ from jaxecg.methods.choice import MethodLike, as_method, look_up
 from jaxecg.methods.registry import DELINEATORS, DETECTORS
 from jaxecg.slots import MARGIN, samples_per_slot
 from jaxecg.viz import paper
+from jaxecg.viz.overview import overview_figure, spans_by_kind
 from jaxecg.viz.stages import method_stages
 
 #: Context is read in multiples of this many slots, so that the beats are those of the whole record.
@@ -33,6 +37,8 @@ class View(NamedTuple):
     waves: bool
     stages: bool
     time_scale: float
+    labels: bool = True
+    overview: bool = False
 
 
 def plot(
@@ -46,8 +52,12 @@ def plot(
     reference: ArrayLike | None = None,
     stages: bool = False,
     time_scale: float = 1.0,
+    labels: bool = True,
+    overview: bool = False,
 ) -> Any:
-    """Draw a strip of ECG with its beats, waves and unusable spans. It needs the `plot` extra.
+    """Draw a strip of ECG with its beats, labels and waves, or an overview of a whole record.
+
+    It needs the `plot` extra.
 
     Parameters
     ----------
@@ -70,6 +80,12 @@ def plot(
         Add the method's intermediate signals for the first lead.
     time_scale : float, default 1.0
         How many times faster than a human's the heart is; 6 suits a mouse.
+    labels : bool, default True
+        Show each beat's label, and fibrillation. The whole record is analysed for that, so they
+        are those of a run.
+    overview : bool, default False
+        In place of a strip, draw the heart rate, the ectopic beats, the episodes and the unusable
+        time, by default of the whole record.
 
     Returns
     -------
@@ -98,8 +114,14 @@ def plot(
         raise JaxEcgError("an array needs its sampling rate: plot(signal, fs)")
     else:
         channels = [in_memory("", "", fs, x) for x in np.atleast_2d(as_samples(signal).T)]
-    labels = None if reference is None else np.sort(np.asarray(reference))
-    return plot_channels(channels, View(method, start, stop, waves, stages, time_scale), labels, "")
+    beats = None if reference is None else np.sort(np.asarray(reference))
+    view = View(method, start, stop, waves, stages, time_scale, labels, overview)
+    return plot_channels(channels, view, beats, "")
+
+
+def _rhythm(channels: Sequence[Channel], view: View, name: str) -> Analysis:
+    leads = StoredLeads(channels, name, [channel.name for channel in channels])
+    return analyse_leads(leads, rhythm=True, method=view.method, time_scale=view.time_scale)
 
 
 def _samples_in_view(view: View, fs: float, length: int) -> tuple[int, int]:
@@ -127,6 +149,8 @@ def plot_channels(
     channels: Sequence[Channel], view: View, reference: Int[np.ndarray, " beats"] | None, title: str
 ) -> Any:
     figures = import_extra("matplotlib.figure", "plot")
+    if view.overview:
+        return overview_figure(_rhythm(channels, view, title), view.start, view.stop, title)
     fs, length = channels[0].fs, channels[0].length
     begin, end = _samples_in_view(view, fs, length)
     origin, stop = _samples_to_analyse(view, begin, end, samples_per_slot(fs, view.time_scale))
@@ -158,6 +182,12 @@ def plot_channels(
         paper.draw_signal(axes, (at[inside] + origin) / fs, values[inside])
         axes.set_title(name, loc="left", fontsize="small", pad=2)
     _mark_beats(rows[0], (found.r + origin) / fs, None if reference is None else reference / fs)
+    if view.labels:
+        # Damage elsewhere in the record must not keep this strip from being drawn.
+        with suppress(JaxEcgError):
+            rhythm = _rhythm(channels, view, title)
+            paper.draw_labels(rows[0], rhythm.beats["time_s"], rhythm.beats["label"])
+            paper.draw_fibrillation(rows[0], spans_by_kind(rhythm)["af"])
     rows[0].set_title(f"{title}  {view.method}".strip(), loc="left", parse_math=False)
     rows[-1].set_xlabel("seconds")
     entries = {

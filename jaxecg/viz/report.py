@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from html import escape
 from typing import Any
 
 import pandas as pd
@@ -10,6 +9,8 @@ import pandas as pd
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.results.folder import Results
 from jaxecg.viz import svg
+from jaxecg.viz.markup import as_text, cards
+from jaxecg.viz.rhythm_section import rhythm_section, with_shares
 from jaxecg.viz.strips import Strips
 
 _MOST_CAUSES, _MOST_EXAMPLES, _MOST_STRIPS = 20, 3, 12
@@ -20,18 +21,24 @@ _DISTRIBUTIONS = {
     "confidence": "Mean confidence",
     "sdnn_ms": "SDNN, ms",
     "rmssd_ms": "RMSSD, ms",
+    "sdann_ms": "SDANN, ms",
+    "v_percent": "V beats, % of all",
+    "s_percent": "S beats, % of all",
+    "af_percent": "Fibrillation, % of the usable time",
     "pr_ms": "PR, ms",
     "qrs_ms": "QRS, ms",
     "qt_ms": "QT, ms",
     "qtc_fridericia_ms": "QTc (Fridericia), ms",
 }
+_LIMITS = {"usable_share": (0, 1), "confidence": (0, 1), "af_percent": (0, 100)}
 _HEAD = """<!doctype html><html lang="en"><meta charset="utf-8">
 <meta name="viewport" content="width=device-width,initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <style>
 body{font:15px/1.45 system-ui,sans-serif;color:#222;max-width:1040px;margin:2em auto;padding:0 1em;
 overflow-wrap:anywhere}
-h2{margin-top:1.8em}small,figcaption span{color:#666}figure{margin:0 0 1em}
+h2{margin-top:1.8em}h3{font-size:1em;margin-bottom:.3em}ol{margin:0}
+small,figcaption span{color:#666}figure{margin:0 0 1em}
 .cards,.charts{display:grid;gap:1em;grid-template-columns:repeat(auto-fit,minmax(130px,1fr))}
 .charts{grid-template-columns:repeat(auto-fill,minmax(280px,1fr));gap:1em 2em}
 .cards div{background:#f3f5f8;padding:.7em;border-radius:6px}.cards b{display:block;font-size:1.4em}
@@ -45,10 +52,6 @@ th{white-space:nowrap}
 </style>"""
 
 
-def _text(value: Any) -> str:
-    return escape(f"{value:.400}")
-
-
 def _choice(settings: Mapping[str, Any], key: str) -> str:
     changes = settings.get("set", {}).get(key, {}).items()
     return " ".join([str(settings[key]), *(f"{name}={value}" for name, value in changes)])
@@ -57,19 +60,22 @@ def _choice(settings: Mapping[str, Any], key: str) -> str:
 def report_page(results: Results) -> str:
     parts = zip(results.parts, results.each("records"), strict=True)
     records = pd.concat([table.to_pandas().assign(part=part) for part, table in parts])
-    name, settings = _text(results.folder.resolve().name), results.settings
+    name, settings = as_text(results.folder.resolve().name), results.settings
     chosen = [
         f"{key} {_choice(settings, key)}" for key in ("method", "lead", "denoise") if settings[key]
     ]
+    analysed = records[records.status == "ok"]
+    analysed = with_shares(analysed) if settings.get("rhythm") else analysed
     return "\n".join(
         [
             f"{_HEAD}<title>jaxecg: {name}</title><h1>jaxecg run: {name}</h1>",
             _totals(records, results.timing()),
             _failures(records[records.status != "ok"]),
-            _distributions(records[records.status == "ok"]),
+            rhythm_section(analysed, results) if settings.get("rhythm") else "",
+            _distributions(analysed),
             _doubtful(records[records.samples > 0], Strips(results)),
-            f"<p><small>jaxecg {_text(settings['package_version'])}, {_text(', '.join(chosen))}. "
-            "Not a medical device.</small></p></html>",
+            f"<p><small>jaxecg {as_text(settings['package_version'])}, "
+            f"{as_text(', '.join(chosen))}. Not a medical device.</small></p></html>",
         ]
     )
 
@@ -77,7 +83,7 @@ def report_page(results: Results) -> str:
 def _totals(records: pd.DataFrame, timing: tuple[float, float]) -> str:
     count, seconds = records.status.value_counts(), records.duration_s.sum()
     usable = (records.usable_share * records.duration_s).sum() / seconds if seconds else 0
-    cards = {
+    totals = {
         "records": f"{len(records):,}",
         "failed": f"{count.get('error', 0):,}",
         "without usable ECG": f"{count.get('no_ecg', 0):,}",
@@ -86,12 +92,11 @@ def _totals(records: pd.DataFrame, timing: tuple[float, float]) -> str:
         "beats": f"{records.beats.sum():,}",
     }
     if timing[1]:
-        cards["hours of ECG a second"] = f"{timing[0] / timing[1]:,.2f}"
+        totals["hours of ECG a second"] = f"{timing[0] / timing[1]:,.2f}"
     sound = ((records.status == "ok") & (records.usable_share >= _WELL_USABLE)).sum()
-    boxes = "".join(f"<div><b>{value}</b>{label}</div>" for label, value in cards.items())
     return (
         f"<p>{sound:,} of {len(records):,} records have beats and at least {_WELL_USABLE:.0%} "
-        f'usable signal.</p><div class="cards">{boxes}</div>'
+        f"usable signal.</p>{cards(totals)}"
     )
 
 
@@ -110,10 +115,10 @@ def _failures(records: pd.DataFrame) -> str:
     rows = []
     for cause, count in counts.head(_MOST_CAUSES).items():
         own = records[causes == cause].head(_MOST_EXAMPLES)
-        examples = "<br>".join(map(_text, own.record))
+        examples = "<br>".join(map(as_text, own.record))
         rows.append(
-            f"<tr><td>{count:,}<td>{own.status.iloc[0]}<td>{_text(cause)}<br>"
-            f"<small>{_text(own.message.iloc[0])}</small><td>{examples}"
+            f"<tr><td>{count:,}<td>{own.status.iloc[0]}<td>{as_text(cause)}<br>"
+            f"<small>{as_text(own.message.iloc[0])}</small><td>{examples}"
         )
     if rest := counts.iloc[_MOST_CAUSES:].sum():
         rows.append(f"<tr><td>{rest:,}<td><td>other causes: see the records table<td>")
@@ -130,7 +135,9 @@ def _distributions(records: pd.DataFrame) -> str:
     figures = []
     for name, title in _DISTRIBUTIONS.items():
         if name in records and len(values := records[name].dropna()):
-            limits = (0, 1) if name in ("usable_share", "confidence") else None
+            limits = _LIMITS.get(
+                name, (0, max(values.max(), 1)) if name.endswith("percent") else None
+            )
             figures.append(
                 f"<figcaption>{title} <span>median {values.median():.4g}</span></figcaption>"
                 + svg.histogram(values.to_numpy(float), limits)
@@ -149,8 +156,8 @@ def _doubtful(records: pd.DataFrame, strips: Strips) -> str:
             picture, start = strips.draw(row)
             facts += f", from {start:,.1f} s"
         except JaxEcgError as error:
-            picture = f"<small>No strip: {_text(str(error))}</small>"
-        caption = f"<b>{_text(row['record'])}</b> <span>{_text(facts)}</span>"
+            picture = f"<small>No strip: {as_text(str(error))}</small>"
+        caption = f"<b>{as_text(row['record'])}</b> <span>{as_text(facts)}</span>"
         figures.append(f"<figcaption>{caption}</figcaption>{picture}")
     return _section(
         "The most doubtful records <small>(dots are beats, grey is unusable)</small>", figures

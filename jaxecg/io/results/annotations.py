@@ -1,4 +1,4 @@
-"""Beats and waves as the content of WFDB annotation files."""
+"""Beats, their labels, rhythms and waves as the content of WFDB annotation files."""
 
 import tempfile
 from collections.abc import Mapping
@@ -14,6 +14,10 @@ _MARKS = {
     "qrs_on": ("(", 1), "r": ("N", 1), "qrs_off": (")", 1),
     "t_on": ("(", 2), "t_peak": ("t", 2), "t_off": (")", 2),
 }  # fmt: skip
+#: WFDB's notes for the rhythms. Anything that is no episode is written as sinus rhythm.
+SINUS, FIBRILLATION = "(N", "(AFIB"
+_RHYTHMS = {"af": FIBRILLATION, "s_run": "(SVTA", "v_run": "(VT"}
+_TACHYCARDIA_BPM = 100
 _EMPTY = b"\0\0"
 
 
@@ -29,8 +33,31 @@ def _encoded(sample: Int[np.ndarray, " n"], fs: float, **fields: Any) -> bytes:
 
 
 def beat_annotations(r: Int[np.ndarray, " beats"], fs: float) -> bytes:
-    """Beats are not classified; detectors write N by custom."""
+    """For beats without labels, which detectors write as N by custom."""
     return _encoded(r, fs, symbol=["N"] * len(r))
+
+
+def labelled_annotations(
+    r: Int[np.ndarray, " beats"], labels: np.ndarray, rhythms: np.ndarray, fs: float
+) -> bytes:
+    """`rhythms` has WFDB's note for each beat. A `+` stands before each beat where it changes."""
+    changes = np.flatnonzero(rhythms != np.append("", rhythms)[:-1])
+    symbols = np.insert(labels.astype(object), changes, "+").tolist()
+    notes = np.insert(np.full(len(r), "", object), changes, rhythms[changes].tolist()).tolist()
+    return _encoded(np.insert(r, changes, r[changes]), fs, symbol=symbols, aux_note=notes)
+
+
+def rhythm_notes(beats: Mapping[str, np.ndarray], episodes: Mapping[str, np.ndarray]) -> np.ndarray:
+    """The rhythm of each beat. One in unusable signal keeps that of the beat before."""
+    notes = np.full(len(beats["r"]), SINUS, object)
+    first = beats["precise_s"].searchsorted(episodes["start_s"])
+    # Runs come last, since they may lie inside fibrillation.
+    for kind, note in _RHYTHMS.items():
+        for k in np.flatnonzero(episodes["kind"] == kind):
+            is_slow = kind == "v_run" and episodes["heart_rate_bpm"][k] < _TACHYCARDIA_BPM
+            notes[first[k] : first[k] + episodes["beats"][k]] = "(IVR" if is_slow else note
+    judged = np.where(np.isnan(beats["label_confidence"]), 0, np.arange(len(notes)))
+    return notes[np.maximum.accumulate(judged)]
 
 
 def wave_annotations(columns: Mapping[str, np.ndarray], fs: float) -> bytes:
@@ -38,4 +65,6 @@ def wave_annotations(columns: Mapping[str, np.ndarray], fs: float) -> bytes:
     present = np.flatnonzero(np.isfinite(sample))
     order = present[np.argsort(sample[present], kind="stable")]
     symbol, wave = (np.array(x)[order % len(_MARKS)] for x in zip(*_MARKS.values(), strict=True))
+    if "label" in columns:
+        symbol = np.where(symbol == "N", columns["label"][order // len(_MARKS)], symbol)
     return _encoded(sample[order], fs, symbol=symbol.tolist(), num=wave)

@@ -11,7 +11,12 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from jaxecg.errors import JaxEcgError
-from jaxecg.io.results.annotations import beat_annotations, wave_annotations
+from jaxecg.io.results.annotations import (
+    beat_annotations,
+    labelled_annotations,
+    rhythm_notes,
+    wave_annotations,
+)
 from jaxecg.io.results.folder import Results
 from jaxecg.tables import TABLES
 
@@ -76,11 +81,14 @@ def export_wfdb(results: Results, out: Path, overwrite: bool) -> int:
     rows = results.records().select(["record", "status"]).to_pylist()
     names = [relative_path(row["record"]) for row in rows if row["status"] != "error"]
     _refuse_existing((out / f"{name}.{end}" for name in names for end in suffixes), overwrite)
-    for row, beats in results.by_record():
+    for (row, beats), episodes in zip(results.by_record(), results.episodes(), strict=True):
         for suffix in suffixes:
             with _whole_or_nothing(out / f"{relative_path(row['record'])}.{suffix}") as file:
-                if suffix == "qrs":
+                if suffix == "wave":
+                    file.write(wave_annotations(beats, row["fs"]))
+                elif episodes is None:
                     file.write(beat_annotations(beats["r"], row["fs"]))
                 else:
-                    file.write(wave_annotations(beats, row["fs"]))
+                    notes = rhythm_notes(beats, episodes)
+                    file.write(labelled_annotations(beats["r"], beats["label"], notes, row["fs"]))
     return len(names) * len(suffixes)

@@ -1,8 +1,10 @@
 """Reading a results folder."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +47,21 @@ class Results:
                 raise JaxEcgError(f"{self.folder}: its last run was cut short; repeat that run")
             for row, stop in zip(rows, stops, strict=True):
                 yield row, {name: x[stop - row["beats"] : stop] for name, x in columns.items()}
+
+    def episodes(self) -> Iterator[dict[str, np.ndarray] | None]:
+        """Those of each record of `by_record` in turn; None if the run looked for none."""
+        for part, records in zip(
+            self.parts, self.each("records", ["record", "status"]), strict=True
+        ):
+            names = [row["record"] for row in records.to_pylist() if row["status"] != "error"]
+            if not self.settings.get("rhythm"):
+                yield from [None] * len(names)
+                continue
+            table = read_part(self.folder / "episodes" / part)
+            columns = {name: table[name].to_numpy() for name in table.column_names}
+            counts = Counter(columns["record"].tolist())
+            for start, stop in pairwise(accumulate((counts[name] for name in names), initial=0)):
+                yield {name: x[start:stop] for name, x in columns.items()}
 
     def timing(self) -> tuple[float, float]:
         """The hours of ECG that the completed runs did, and the seconds that they took."""

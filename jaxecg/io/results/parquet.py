@@ -43,13 +43,19 @@ def _text(values: Sequence[str]) -> pa.Array:
     return pa.Array.from_buffers(pa.string(), len(encoded), buffers)
 
 
+def _coded(words: Sequence[str], codes: np.ndarray) -> pa.Array:
+    return pa.DictionaryArray.from_arrays(_numbers(codes, "int32"), _text(words), safe=False)
+
+
 def _array(column: Column, values: Any) -> pa.Array:
+    if isinstance(values, np.ndarray) and values.dtype.kind == "U":
+        words, codes = np.unique(values, return_inverse=True)
+        return _coded(words.tolist(), codes)
     if isinstance(values, Repeated):
         distinct = dict.fromkeys(values.values)
         number = {value: k for k, value in enumerate(distinct)}
         codes = np.array([number[value] for value in values.values], np.int32)
-        indices = _numbers(np.repeat(codes, np.asarray(values.counts, int)), "int32")
-        return pa.DictionaryArray.from_arrays(indices, _text(list(distinct)), safe=False)
+        return _coded(list(distinct), np.repeat(codes, np.asarray(values.counts, int)))
     return _text(values) if column.type == "text" else _numbers(values, column.type)
 
 

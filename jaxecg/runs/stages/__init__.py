@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from jaxecg import tables
 from jaxecg.methods.choice import look_up
-from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS, Routine
+from jaxecg.methods.registry import (
+    DELINEATORS,
+    DENOISERS,
+    DETECTORS,
+    LABELLER,
+    VARIABILITY,
+    Routine,
+)
 from jaxecg.tables import RECORDS, TABLES, ResultTable, check_names
 
 if TYPE_CHECKING:
@@ -50,6 +57,24 @@ STAGES = [
             "records": tables.WAVE_MEDIANS,
         },
         needs=("detect",),
+    ),
+    Stage(
+        "rhythm",
+        option="rhythm",
+        method=lambda job: LABELLER,
+        gives={
+            "beats": tables.LABEL,
+            "episodes": tables.EPISODE,
+            "records": (*tables.RHYTHM_SUMMARY, "sdnn_ms", "rmssd_ms"),
+        },
+        needs=("detect",),
+    ),
+    Stage(
+        "hrv",
+        option="hrv",
+        method=lambda job: VARIABILITY,
+        gives={"hrv": tables.HRV_WINDOW | tables.HRV_MEASURES, "records": tables.HRV_SUMMARY},
+        needs=("detect", "rhythm"),
     ),
     Stage(
         "denoise",

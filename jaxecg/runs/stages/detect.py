@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxecg.analysis.beats import beats_in, unusable_spans
 from jaxecg.analysis.series import BeatSeries, beat_series
-from jaxecg.analysis.variability import rr_statistics
+from jaxecg.analysis.variability import is_normal_to_normal, nn_statistics
 from jaxecg.runs.stages.interface import Output, Rows, Work
 
 
@@ -25,6 +25,13 @@ def _unusable(work: Work, series: BeatSeries) -> Rows:
     return Rows({"start": start, "stop": stop, "start_s": start / fs, "stop_s": stop / fs}, counts)
 
 
+def _variability(work: Work, series: BeatSeries) -> dict[str, np.ndarray]:
+    if work.job.rhythm:
+        # The stage that labels the beats fills these in.
+        return dict.fromkeys(("sdnn_ms", "rmssd_ms"), np.full(len(series.records), np.nan))
+    return nn_statistics(series, is_normal_to_normal(series))
+
+
 def _records(work: Work, series: BeatSeries) -> Rows:
     fs = np.array([signal.fs for signal in work.signals])
     samples = work.stream.lengths
@@ -40,7 +47,8 @@ def _records(work: Work, series: BeatSeries) -> Rows:
             "samples": samples,
             "duration_s": samples / fs,
             "beats": series.rows.counts,
-            **rr_statistics(series),
+            "heart_rate_bpm": 60_000 / series.rows.means(series.rr_ms),
+            **_variability(work, series),
             "usable_share": [found.usable_share for found in series.records],
             "confidence": series.rows.means(series.confidence),
         }

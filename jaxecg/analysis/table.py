@@ -1,4 +1,4 @@
-"""The result of `delineate`."""
+"""A result table in memory."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -8,17 +8,17 @@ from jaxtyping import Shaped
 
 
 class Table:
-    """Named NumPy columns with a row for each beat. `delineate` returns it.
+    """Named NumPy columns. `delineate` returns one, and `analyse` several.
 
     ``table[name]`` is a column, and raises KeyError for an unknown name. ``len(table)`` counts the
-    beats, and iterating gives the names. The columns are described in docs/formats.md.
+    rows, and iterating gives the names. The columns are described in docs/formats.md.
 
     Attributes
     ----------
     columns : list of str
         The names of the columns.
     leads : tuple of Table
-        For a signal of several leads, a table for each, on the same beats. Otherwise it is empty.
+        From `delineate` on several leads: a table for each, on the same beats. Otherwise empty.
 
     Examples
     --------
@@ -60,15 +60,16 @@ class Table:
         return iter(self._columns)
 
     def __len__(self) -> int:
-        return len(self["r"])
+        return len(self[next(iter(self))])
 
-    def __getitem__(self, name: str) -> Shaped[np.ndarray, " beats"]:
+    def __getitem__(self, name: str) -> Shaped[np.ndarray, " rows"]:
         if name not in self._columns:
             raise KeyError(f"there is no column {name!r}; choose from {', '.join(self._columns)}")
         return self._columns[name][self._rows]
 
     def __repr__(self) -> str:
-        return f"Table({len(self)} beats: {', '.join(self._columns)})"
+        rows = "beats" if "r" in self._columns else "rows"
+        return f"Table({len(self)} {rows}: {', '.join(self._columns)})"
 
     def to_pandas(self) -> Any:
         """Copy the columns into a data frame.
@@ -76,7 +77,7 @@ class Table:
         Returns
         -------
         pandas.DataFrame
-            A row for each beat.
+            The same rows and columns.
 
         Examples
         --------

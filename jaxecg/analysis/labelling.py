@@ -1,0 +1,109 @@
+"""The label of each beat of whole records, and whether it lies in fibrillation."""
+
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from jaxecg.analysis.episodes import near_fibrillation, sustained_fibrillation
+from jaxecg.analysis.excerpts import Excerpts
+from jaxecg.analysis.series import BeatSeries
+from jaxecg.analysis.variability import between_normal_beats
+from jaxecg.engine.anchors import ranges
+from jaxecg.engine.stream import Stream
+from jaxecg.engine.windows import Windows, overlapping_windows, window_batches
+from jaxecg.io.weights import load_weights
+from jaxecg.methods.labels.verdict import BeatWindow, Verdict, label_window
+from jaxecg.methods.registry import LABELLER
+from jaxecg.tables import CLASSES, N, Q, S
+
+#: Beats in a window: room for ten seconds, a minute, and about six minutes.
+WINDOW_BEATS = (32, 128, 512)
+#: Beats at a window's cut ends that only give context.
+_HALO = 24
+#: Excerpts are held for about this many beats of one lead at a time: 18 MB.
+_BEATS_AT_ONCE = 1 << 16
+_label_windows = jax.vmap(label_window, in_axes=(0, None))
+
+
+class BeatLabels(NamedTuple):
+    """For each beat of a series."""
+
+    #: A place in `tables.CLASSES`.
+    label: Int[np.ndarray, " beats"]
+    #: NaN in unusable signal, where a beat is Q without being judged.
+    confidence: Float[np.ndarray, " beats"]
+    fibrillation: Bool[np.ndarray, " beats"]
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """Those of `tables.LABEL`."""
+        return {"label": np.array(CLASSES)[self.label], "label_confidence": self.confidence}
+
+    def normal_to_normal(self, series: BeatSeries, time_scale: float) -> Bool[np.ndarray, " beats"]:
+        """For the interval that ends at each beat."""
+        params = LABELLER.parameters
+        normal = (self.label == N) & ~near_fibrillation(series, self.fibrillation, params.af_margin)
+        # One ectopic beat that passes for normal can double RMSSD, and losing a normal one cannot.
+        doubtful = np.flatnonzero(self.confidence < params.sure_label)
+        around = series.rr_ms.take(doubtful + np.arange(-1, 2)[:, None], mode="clip")
+        jumps = np.abs(np.diff(np.log(around), axis=0)) > np.log(params.doubtful_jump)
+        normal[doubtful[jumps.any(axis=0)]] = False
+        return between_normal_beats(series.rr_ms, normal, 1000 * params.pause_s / time_scale)
+
+
+def label_series(stream: Stream, series: BeatSeries, time_scale: float) -> BeatLabels:
+    """`stream` has the traces in which the beats were found."""
+    label, confidence, conducted, chance = _verdicts(stream, series, time_scale)
+    params = LABELLER.parameters
+    fibrillation = sustained_fibrillation(
+        series, chance > params.af_threshold, params.shortest_af_s / time_scale
+    )
+    is_conducted = fibrillation & ((label == N) | (label == S))
+    label[is_conducted], confidence[is_conducted] = N, conducted[is_conducted].clip(max=1)
+    label[~series.usable], confidence[~series.usable] = Q, np.nan
+    return BeatLabels(label, confidence, fibrillation)
+
+
+@cache
+def _weights(folder: Path | None) -> dict[str, np.ndarray]:
+    return load_weights(LABELLER.weights or "", folder)
+
+
+def _verdicts(stream: Stream, series: BeatSeries, time_scale: float) -> list[np.ndarray]:
+    """The fields of `Verdict`."""
+    count = len(series.r)
+    found = [np.zeros(count, np.int8), *np.zeros((len(Verdict._fields) - 1, count), np.float32)]
+    rr_s = (series.rr_ms * (time_scale / 1000)).astype(np.float32)
+    cutter, weights = Excerpts(stream, series), _weights(stream.options.weights)
+    every = overlapping_windows(series.rows.counts, WINDOW_BEATS[-1], _HALO)
+    for windows, leads in _portions(every, stream.leads[every.group]):
+        first = windows.first[0]
+        excerpts = cutter.of(slice(first, windows.stop[-1]), leads)
+        for numbers, row, inside in window_batches(*windows[:2], WINDOW_BEATS, stream, leads):
+            fields: tuple[Any, ...] = (
+                excerpts.take(row - first, axis=1).swapaxes(0, 1),
+                cutter.phase[row],
+                np.where(inside, rr_s[row], np.float32(np.nan)),
+                inside & series.usable[row],
+            )
+            verdict = stream.call("label", _label_windows, BeatWindow(*fields), weights)
+            own = windows.only(numbers)
+            beat, member = ranges(own.own_first, own.own_stop - own.own_first)
+            place = beat + (np.arange(len(numbers)) * row.shape[1] - own.first)[member]
+            for target, values in zip(found, verdict, strict=True):
+                target[beat] = values.take(place)
+    return found
+
+
+def _portions(
+    windows: Windows, leads: Int[np.ndarray, " windows"]
+) -> Iterator[tuple[Windows, int]]:
+    """Neighbouring windows whose excerpts are cut together, and the leads that each of them has."""
+    portion = windows.first * leads.max(initial=1) // _BEATS_AT_ONCE
+    for numbers in np.split(np.arange(len(portion)), np.flatnonzero(np.diff(portion)) + 1):
+        for count in np.unique(leads[numbers]).tolist():
+            yield windows.only(numbers[leads[numbers] == count]), count

@@ -1,0 +1,77 @@
+"""Work on stitched rows, such as the beats of a record, in windows of a few fixed sizes."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from jaxtyping import Bool, Int
+
+from jaxecg.engine.anchors import ranges
+
+PerWindow = Int[np.ndarray, " windows"]
+
+#: The rows of all windows in one call. More would leave a CPU's cache.
+_CPU_ROWS, _ACCELERATOR_ROWS = 1 << 11, 1 << 16
+
+
+class Device(Protocol):
+    @property
+    def memory(self) -> int | None: ...
+
+    def call(self, name: str, function: Callable[..., Any], *arguments: Any) -> Any: ...
+
+
+class Windows(NamedTuple):
+    """Ranges of rows. Each row is owned by one window, and may be context in a neighbour."""
+
+    first: PerWindow
+    stop: PerWindow
+    own_first: PerWindow
+    own_stop: PerWindow
+    #: The group of rows that it lies in.
+    group: PerWindow
+
+    def only(self, chosen: slice | np.ndarray) -> "Windows":
+        return Windows(*(column[chosen] for column in self))
+
+
+class WindowBatch(NamedTuple):
+    """The windows of one call. Places beyond a window's end, and spare windows, repeat a row."""
+
+    #: Their numbers.
+    windows: PerWindow
+    row: Int[np.ndarray, "batch size"]
+    inside: Bool[np.ndarray, "batch size"]
+
+
+def overlapping_windows(counts: Int[np.ndarray, " groups"], size: int, halo: int) -> Windows:
+    """As few as cover each group, evenly spread, with at least `halo` rows of context at a cut."""
+    needed = np.where(counts > size, -((2 * halo - counts) // (size - 2 * halo)), counts > 0)
+    number, group = ranges(np.zeros_like(needed), needed)
+    start, count, last = (np.cumsum(counts) - counts)[group], counts[group], needed[group] - 1
+    first = start + number * np.maximum(count - size, 0) // np.maximum(last, 1)
+    stop = first + np.minimum(count, size)
+    own_first = np.where(number > 0, (first + np.roll(stop, 1)) // 2, first)
+    own_stop = np.where(number < last, np.roll(own_first, -1), stop)
+    return Windows(first, stop, own_first, own_stop, group)
+
+
+def window_batches(
+    first: PerWindow, stop: PerWindow, sizes: Sequence[int], device: Device, cost: int = 1
+) -> Iterator[WindowBatch]:
+    """Each window gets the smallest size that holds it. `cost` is a row's, in rows of one lead."""
+    size_of = np.asarray(sizes)[np.searchsorted(sizes, stop - first)]
+    for size in np.unique(size_of).tolist():
+        numbers = np.flatnonzero(size_of == size)
+        batch = _batch_size(len(numbers), size * cost, device)
+        for at in range(0, len(numbers), batch):
+            own = numbers[at : at + batch]
+            filled = np.resize(own, batch)[:, None]
+            row = first[filled] + np.arange(size)
+            yield WindowBatch(own, np.minimum(row, stop[filled] - 1), row < stop[filled])
+
+
+def _batch_size(windows: int, rows: int, device: Device) -> int:
+    """One of very few, since each is compiled."""
+    small, large = (max(total // rows, 1) for total in (_CPU_ROWS, _ACCELERATOR_ROWS))
+    return large if device.memory and windows > small else small

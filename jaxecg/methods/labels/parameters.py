@@ -1,0 +1,28 @@
+"""The parameters of the labels and the episodes. Results record them by name."""
+
+from dataclasses import dataclass
+
+from jaxecg.methods.common.schema import PROBABILITY, Number, parameter, whole
+
+
+@dataclass(frozen=True)
+class RhythmParameters:
+    af_threshold: float = parameter(
+        0.5, PROBABILITY, "A beat is in fibrillation if the probability of that is above this."
+    )
+    shortest_af_s: float = parameter(
+        15.0,
+        Number(0, 300),
+        "A shorter fibrillation is no episode, unless it fills most of a short record.",
+    )
+    pause_s: float = parameter(2.0, Number(1, 10), "An RR interval is a pause from this length on.")
+    shortest_run: int = parameter(3, whole(2, 100), "So many V or S beats in a row are a run.")
+    af_margin: int = parameter(
+        16, whole(0, 100), "No N-N interval lies within so many beats of fibrillation."
+    )
+    sure_label: float = parameter(
+        0.8, PROBABILITY, "An N with less confidence ends no N-N interval if RR jumps at it."
+    )
+    doubtful_jump: float = parameter(
+        1.35, Number(1, 3), "RR jumps where one interval is so many times its neighbour."
+    )

@@ -1,0 +1,75 @@
+"""A beat's shape as 40 numbers: what comes before P, then P, the QRS and T.
+
+Times are in steps of the decimated signal (11 ms) from the beat's mark. The constants here are
+part of what the weights learnt: changing one needs retraining.
+"""
+
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxecg.dsp.filters import matmul
+from jaxecg.dsp.windows import hold_edges
+from jaxecg.methods.common.decimation import DECIMATED_SLOT, TRIM, decimate
+from jaxecg.methods.common.tile import Tile
+
+#: An excerpt begins so many steps before the last step at or before its mark, and has so many.
+BEFORE, EXCERPT = 32, 69
+#: Held steps at each end of a tile, so that the excerpts of a record's outer beats lie inside.
+PADDING = DECIMATED_SLOT
+#: The columns of a shape.
+EARLY, P, QRS, T = slice(0, 6), slice(6, 14), slice(14, 32), slice(32, 40)
+SHAPE = T.stop
+
+_LOW_PASS_HZ = 38.0
+#: These bring P, and what comes before it, to about the size of the QRS.
+_EARLY_GAIN, _P_GAIN = 1.5, 3.0
+#: The slope under P is mostly baseline wander, or the last T.
+_SLOPE_SHARE = 0.4
+
+
+def steps_of(tile: Tile) -> Float[Array, " steps"]:
+    """The tile's lead as excerpts are cut from it. Its first step is at index PADDING."""
+    return hold_edges(decimate(tile, _LOW_PASS_HZ), TRIM + PADDING, TRIM + PADDING)
+
+
+def shapes_of(
+    excerpts: Float[Array, "beats excerpt"], phase: Float[Array, " beats"]
+) -> Float[Array, "beats shape"]:
+    """Each mark lies `phase` of a step after step BEFORE of its excerpt."""
+    t = phase[:, None]
+    before, at, after, beyond = (excerpts[:, k : EXCERPT - 3 + k] for k in range(4))
+    bend = (before - at - after + beyond) / 4
+    # Taking off the level keeps an offset out of the sums.
+    level = at - excerpts[:, BEFORE, None]
+    return matmul(level + t * (after - at + (t - 1) * bend), _basis())
+
+
+def _basis() -> Float[np.ndarray, "steps shape"]:
+    steps = np.arange(EXCERPT - 3) + 1 - BEFORE
+    own = np.eye(len(steps))
+
+    def between(first: int, last: int) -> Float[np.ndarray, "steps k"]:
+        return own[:, (steps >= first) & (steps <= last)]
+
+    def ripples(first: int, last: int, count: int) -> Float[np.ndarray, "steps count"]:
+        """The slope, and the slowest cosines without level and slope."""
+        time = (np.arange(last - first + 1) + 0.5) / (last - first + 1)
+        curves = [
+            np.ones_like(time),
+            time,
+            *np.cos(np.pi * np.arange(2, count + 1)[:, None] * time),
+        ]
+        orthonormal, triangle = np.linalg.qr(np.transpose(curves))
+        gain = np.sign(np.diag(triangle))[1:] * np.where(np.arange(count), 1, _SLOPE_SHARE)
+        return between(first, last) @ (orthonormal[:, 1:] * gain)
+
+    baseline = between(-14, -7).mean(axis=1, keepdims=True)
+    t_wave = np.hstack([between(k, k + 2).mean(axis=1, keepdims=True) for k in range(11, 33, 3)])
+    return np.hstack(
+        [
+            _EARLY_GAIN * ripples(-31, -15, EARLY.stop),
+            _P_GAIN * ripples(-22, -6, P.stop - P.start),
+            between(-7, 10) - baseline,
+            t_wave - baseline,
+        ]
+    )

@@ -1,0 +1,48 @@
+"""What the readers of the short strips said of each one as a whole."""
+
+import re
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from jaxecg.tables import CLASSES
+
+#: chapman's headers give SNOMED codes.
+_FIBRILLATION, _FLUTTER = "164889003", "164890007"
+_ECTOPY = {"284470004": "S", "251173003": "S", "17338001": "VF"}
+_ANY = "".join(CLASSES)
+
+
+class Diagnosis(NamedTuple):
+    #: The classes that its beats may have.
+    classes: str
+    #: None for atrial flutter, which is neither taught nor scored.
+    fibrillation: bool | None
+
+
+def diagnosis_of(record: Path) -> Diagnosis:
+    """For a record of chapman, cinc2017 or ludb."""
+    if record.parent.name == "cinc2017":
+        verdict = _verdicts(record.parent)[record.name]
+        return Diagnosis({"N": "N", "A": "NV"}.get(verdict, _ANY), verdict == "A")
+    header = record.with_suffix(".hea").read_text()
+    return _of_chapman(header) if record.parent.name == "chapman" else _of_ludb(header.lower())
+
+
+@cache
+def _verdicts(folder: Path) -> dict[str, str]:
+    rows = (row.split(",") for row in (folder / "REFERENCE-v3.csv").read_text().split())
+    return {Path(name).name: verdict for name, verdict in rows}
+
+
+def _of_chapman(header: str) -> Diagnosis:
+    codes = re.findall(r"\d+", header.partition("Dx:")[2].splitlines()[0])
+    classes = "N" + "".join(_ECTOPY.get(code, "") for code in codes)
+    return Diagnosis(classes, None if _FLUTTER in codes else _FIBRILLATION in codes)
+
+
+def _of_ludb(header: str) -> Diagnosis:
+    classes = "Q" if "ventricular pacing" in header else "NQ" if "pacing" in header else "N"
+    classes += "S" * ("atrial extrasystole" in header)
+    classes += "VF" * ("ventricular extrasystole" in header)
+    return Diagnosis(classes, None if "flutter" in header else "fibrillation" in header)
