@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from benchmarks import everyday
 from jaxecg.analysis.beats import beats_in
 from jaxecg.analysis.episodes import fibrillation_spans, rhythm_summary
 from jaxecg.analysis.labelling import label_series
@@ -80,21 +81,22 @@ def class_figures(found: list[Findings]) -> dict[str, dict[str, float | None]]:
     }
 
 
-def strip_figures(
-    records: list[Recording], called: Bool[np.ndarray, " strips"]
-) -> dict[str, float | None]:
+def right_rmssd_share(found: list[Findings]) -> float:
+    by_name = {own.record.path.name: own for own in found}
+    chosen = everyday.mostly_normal(found[0].record.database)
+    marks = [by_name[case.name].beats["precise_s"] * case.fs for case in chosen]
+    return everyday.right_rmssd_share(chosen, marks, [by_name[c.name].rmssd_ms for c in chosen])
+
+
+def strip_figures(found: list[Findings]) -> dict[str, float | None]:
     """Of fibrillation, without flutter. cinc2017 is weighted to its true share."""
+    records, called = [own.record for own in found], np.array([own.af_share > 0.5 for own in found])
     truth = np.array([diagnosis_of(record.path).fibrillation for record in records], float)
     real, other = truth == 1, truth == 0
     weight = 1.0
     if records[0].database == "cinc2017":
         weight = real.sum() / other.sum() * (1 - CINC_SHARE) / CINC_SHARE
     return rates(int(sum(called & real)), weight * sum(called & other), int(sum(~called & real)))
-
-
-def our_strip_figures(found: list[Findings]) -> dict[str, float | None]:
-    called = np.array([own.af_share > 0.5 for own in found])
-    return strip_figures([own.record for own in found], called)
 
 
 def calibration(

@@ -14,9 +14,12 @@ JAXECG = (sys.executable, "-m", "jaxecg")
 
 
 def time_alternately(
-    *calls: Callable[[], Any], turns: int = 7, warm_up: bool = True
+    *calls: Callable[[], Any],
+    turns: int = 7,
+    warm_up: bool = True,
+    summary: Callable[[list[float]], float] = statistics.median,
 ) -> list[float]:
-    """The median seconds of each call. They take turns, so that a busy machine slows all alike."""
+    """The seconds of each call. They take turns, so that a busy machine slows all alike."""
     for call in calls if warm_up else ():
         call()
     times: list[list[float]] = [[] for _ in calls]
@@ -25,7 +28,7 @@ def time_alternately(
             start = time.perf_counter()
             call()
             own.append(time.perf_counter() - start)
-    return list(map(statistics.median, times))
+    return list(map(summary, times))
 
 
 def execute(*command: object, **more: Any) -> None:

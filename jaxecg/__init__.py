@@ -1,4 +1,4 @@
-"""ECG beat detection, delineation and denoising for whole databases, in JAX."""
+"""ECG beats, labels, rhythm, HRV, waves and denoising for whole databases, in JAX."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -5,7 +5,7 @@ import pytest
 from helpers import table
 
 import jaxecg
-from benchmarks import everyday, records, unseen
+from benchmarks import everyday, findings, records, unseen
 from jaxecg.evaluation.records import evaluate_records
 from jaxecg.evaluation.scoring import Trial
 from training.corpus import fold_of, patient_of, scores_nstdb
@@ -70,6 +70,29 @@ def test_rmssd_is_that_of_the_labelled_normal_beats(measured_on, database, share
     measured_on(database)
     chosen = everyday.mostly_normal(database)
     assert everyday.right_rmssd_share(chosen, *unseen.marks_and_rmssd(chosen)) >= share
+
+
+@pytest.mark.parametrize(
+    ("database", "v", "s", "rmssd"), [("mitdb", 95, 60, 85), ("svdb", 91, 75, 45)]
+)
+def test_labels(data, measured_on, database, v, s, rmssd):
+    measured_on(database)
+    found = findings.findings(data(database))
+    figures = findings.class_figures(found)
+    assert figures["V"]["f1"] >= v and figures["S"]["f1"] >= s
+    assert findings.right_rmssd_share(found) >= rmssd
+    confidence, right = findings.calibration(found)
+    for own in (confidence < 0.8, (confidence >= 0.8) & (confidence < 0.99), confidence >= 0.99):
+        assert right[own].mean() == pytest.approx(confidence[own].mean(), abs=0.05)
+    if database == "mitdb":
+        assert figures["af"]["f1"] >= 85
+        paced = [own.score() for own in found if findings.is_paced(own.record)]
+        assert len(paced) == 4 and min(own.figures()["Q"]["f1"] for own in paced) > 90
+
+
+@pytest.mark.parametrize(("database", "lead", "f1"), [("chapman", 1, 95), ("cinc2017", 0, 83)])
+def test_fibrillation_in_strips(data, database, lead, f1):
+    assert findings.strip_figures(findings.findings(data(database), lead))["f1"] >= f1
 
 
 def test_a_chest_strap_a_fast_heart_and_a_dropout(data):

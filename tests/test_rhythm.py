@@ -227,4 +227,6 @@ def test_the_stages_lower_for_cuda_in_float32():
     for stage, window in stages.items():
         code = jax.export.export(jax.jit(jax.vmap(stage)), platforms=["cuda"])(window).mlir_module()
         assert "callback" not in code and "f64" not in code
-        assert code.count("dot_general") == code.count("precision = [HIGHEST, HIGHEST]") > 0
+        assert (
+            code.count("stablehlo.dot_general") == code.count("precision = [HIGHEST, HIGHEST]") > 0
+        )

@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 
 from jaxecg.io.weights import load_weights
-from training import beat_examples, beats, model_labels, wave_examples, waves
+from jaxecg.tables import S, V
+from training import (
+    beat_examples,
+    beats,
+    label_examples,
+    labels,
+    model_labels,
+    wave_examples,
+    waves,
+)
 
 
 @pytest.fixture
@@ -43,3 +52,12 @@ def test_a_few_steps_give_weights_for_the_waves(folder, monkeypatch):
     monkeypatch.setattr(waves, "STEPS", 25)
     examples = wave_examples.make_examples(folder, seed=0, count=64)
     assert_like_the_shipped(waves.train(examples, held_out=0, seed=0), "waves")
+
+
+def test_a_few_steps_give_weights_for_the_labels(data, folder, monkeypatch):
+    data("afdb")
+    for name in ("_RECORDED", "_REARRANGED", "_STRIPS", "_AT_ONCE"):
+        monkeypatch.setattr(label_examples, name, 40)
+    examples = label_examples.make_examples(folder, seed=0)
+    assert examples.rearranged.beats.allowed[:, [S, V]].any(axis=0).all()
+    assert_like_the_shipped(labels.train(examples, held_out=0, seed=0, steps=25), "labels")

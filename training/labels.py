@@ -15,7 +15,7 @@ from jaxecg.tables import CLASSES, N
 from training.label_examples import Beats, Curriculum, Examples
 from training.optimise import fit, random_layers
 
-STEPS = 4000
+STEPS = 12_000
 _FIRST, _SECOND, _RHYTHM, _LAST = 32, 48, 32, 32
 #: The weights in the loss of the first look and of fibrillation, beside the classes.
 _FIRST_LOOK_WEIGHT, _FIBRILLATION_WEIGHT = 0.3, 0.7
@@ -75,6 +75,9 @@ def _as_another_patient(rng: np.random.Generator, beats: Beats) -> np.ndarray:
         return (drawn * in_complex).astype(np.float32)
 
     shapes += sometimes(0, 0.5) * (usual - shapes) + sometimes(-0.5, 0.5) * np.roll(usual, 1, 0)
+    # Many leads hardly show P, and then the rhythm has to tell.
+    faded = rng.uniform(0.5, 1, (rows, 1, 1)) * (rng.random((rows, 1, 1)) < 0.25)
+    shapes -= (faded * ~in_complex * usual).astype(np.float32)
     by_wave = rng.normal(0, 0.25, (rows, 1, 3))[
         ..., np.digitize(range(SHAPE), (QRS.start, QRS.stop))
     ]
@@ -117,4 +120,4 @@ def train(examples: Curriculum, held_out: int | None, seed: int, steps: int = ST
         windows(48, recorded=6, rearranged=2, strips=16),
         windows(16, recorded=16, rearranged=8, strips=24),
     )
-    return fit(loss, start, map(list, zip(*kinds, strict=True)), steps, 6e-3, 0.1)
+    return fit(loss, start, map(list, zip(*kinds, strict=True)), steps, 0.012, 0.1, muon=True)

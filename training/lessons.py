@@ -62,9 +62,7 @@ def lesson_of(record: Recording) -> Lesson:
     # The databases disagree on beats that are hardly early.
     allowed[:, N] |= allowed[:, S] & np.roll(allowed[:, N], 1) & (change > np.log(LATEST_S_BEAT))
     if not labels.rhythms:
-        unsure = _may_fibrillate(labels.classes, change)
-        fibrillation[unsure] = np.nan
-        allowed[:, S] |= allowed[:, N] & unsure
+        fibrillation[_may_fibrillate(labels.classes, change)] = np.nan
     return Lesson(signal, labels.beats / record.fs, allowed, fibrillation, fold)
 
 

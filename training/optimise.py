@@ -36,11 +36,12 @@ def fit(
     steps: int,
     rate: float,
     decay: float,
+    muon: bool = False,
 ) -> Weights:
     schedule = optax.warmup_cosine_decay_schedule(0, rate, steps // 25, steps, rate / 200)
-    optimiser = optax.chain(
-        optax.clip_by_global_norm(1.0), optax.adamw(schedule, b2=0.99, weight_decay=decay)
-    )
+    adam = optax.adamw(schedule, b2=0.99, weight_decay=decay)
+    rule = optax.contrib.muon(schedule, weight_decay=decay, adam_b2=0.99) if muon else adam
+    optimiser = optax.chain(optax.clip_by_global_norm(1.0), rule)
 
     @jax.jit
     def step(weights: Weights, state: Any, batch: Any) -> tuple[Weights, Any, jax.Array]:

@@ -110,7 +110,10 @@ def rearranged(rng: Generator, donor: Donor, wide: Pieces, rhythm: Rhythm) -> Le
     ectopic_p = np.where(focus, _ectopic_p(rng, sinus_p), _ectopic_p(rng, sinus_p))
     p_waves = np.where((classes == S)[:, None], ectopic_p, sinus_p)
     has_p = np.isin(classes, (N, S)) & ~fibrillation
-    signal += pulses(n, FS, times - 0.03 * is_wide, has_p, p_waves)
+    # A first-degree block, and a lead that hardly shows P.
+    longer_pr_s = rng.uniform(0, 0.17) if happens(rng, 0.25) else 0
+    height = rng.uniform(0, 0.5) if happens(rng, 0.2) else 1
+    signal += pulses(n, FS, times - longer_pr_s - 0.03 * is_wide, height * has_p, p_waves)
     signal += pulses(n, FS, times - rr_s / 2, blocked_p, sinus_p)
     if fibrillation.any():
         hertz = rng.uniform(4.5, 8)

@@ -21,9 +21,9 @@ Intervals = Float[np.ndarray, " beats"]
 #: The probability of each rhythm. Those of a record may alternate with plain sinus rhythm.
 _RHYTHMS = {
     "sinus": 0.08,
-    "atrial ectopy": 0.22,
+    "atrial ectopy": 0.26,
     "ventricular ectopy": 0.2,
-    "chaotic ectopy": 0.12,
+    "chaotic ectopy": 0.08,
     "sick sinus": 0.07,
     "block": 0.06,
     "fibrillation": 0.2,
@@ -114,7 +114,12 @@ def _ectopy(rng: Generator, sinus: Intervals, kind: int) -> Rhythm:
     rr_s = np.where(
         ectopic, np.where(after_one, within, coupling), np.where(after_one, recovery, sinus)
     )
-    return _plain(rr_s, np.where(ectopic, kind, N))
+    # Some early beats may come from the other chamber.
+    other = (
+        rng.random(count)
+        < rng.choice([0, 0, 0.2]) * (coupling < LATEST_S_BEAT * sinus) * ~after_one
+    )
+    return _plain(rr_s, np.where(ectopic, np.where(other, S + V - kind, kind), N))
 
 
 def _chaotic(rng: Generator, sinus: Intervals) -> Rhythm:

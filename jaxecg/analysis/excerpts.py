@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxecg.analysis.series import BeatSeries
@@ -13,9 +13,22 @@ from jaxecg.engine.kernel import Kernel
 from jaxecg.engine.stream import Computed, Stream
 from jaxecg.engine.tiling import Pieces, Shape
 from jaxecg.methods.common.decimation import DECIMATED_SLOT
+from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.labels.shapes import BEFORE, EXCERPT, PADDING, steps_of
 
-_KERNEL = Kernel("decimate", jax.vmap(jax.vmap(steps_of)))
+
+def _steps_of_leads(tiles: Tile) -> Float[Array, "rows leads steps"]:
+    """One row for each lead, as in the detectors, so that XLA sees what they have in common."""
+    leads = Tile(*(x.reshape(-1, x.shape[2]) for x in tiles))
+    return jax.vmap(steps_of)(leads).reshape(*tiles.samples.shape[:2], -1)
+
+
+_KERNEL = Kernel("decimate", _steps_of_leads)
+
+
+def prepare_excerpts(stream: Stream) -> None:
+    """Before detection, which decimates the signal anyway."""
+    stream.bring_along(_KERNEL, DECIMATED_SLOT * np.float32().itemsize)
 
 
 class Excerpts:

@@ -73,7 +73,8 @@ def windowed_hrv(
     measures = np.full((len(start_s), len(HRV_MEASURES)), np.nan)
     wanted, kernel = np.flatnonzero(nn_share > 0), _kernel(window_s, time_scale)
     facts = np.stack([stop_s - start_s, nn_share]).astype(np.float32)
-    for own, row, inside in window_batches(bounds[wanted], bounds[wanted + 1], _SIZES, device):
+    batches = window_batches(bounds[wanted], bounds[wanted + 1], _SIZES, device)
+    for own, row, inside in batches:
         fields: tuple[Any, ...] = (
             offset_s[row],
             np.where(inside, nn_ms[row], np.float32(np.nan)),

@@ -13,6 +13,7 @@ from jaxecg.analysis.episodes import near_fibrillation, sustained_fibrillation
 from jaxecg.analysis.excerpts import Excerpts
 from jaxecg.analysis.series import BeatSeries
 from jaxecg.analysis.variability import between_normal_beats
+from jaxecg.arithmetic import ceil_div
 from jaxecg.engine.anchors import ranges
 from jaxecg.engine.stream import Stream
 from jaxecg.engine.windows import Windows, overlapping_windows, window_batches
@@ -25,8 +26,8 @@ from jaxecg.tables import CLASSES, N, Q, S
 WINDOW_BEATS = (32, 128, 512)
 #: Beats at a window's cut ends that only give context.
 _HALO = 24
-#: Excerpts are held for about this many beats of one lead at a time: 18 MB.
-_BEATS_AT_ONCE = 1 << 16
+#: Excerpts are held for about this many beats at a time, in each of up to 16 leads: 4 MB a lead.
+_BEATS_AT_ONCE, _MOST_LEADS = 1 << 14, 16
 _label_windows = jax.vmap(label_window, in_axes=(0, None))
 
 
@@ -90,7 +91,7 @@ def _verdicts(stream: Stream, series: BeatSeries, time_scale: float) -> list[np.
                 np.where(inside, rr_s[row], np.float32(np.nan)),
                 inside & series.usable[row],
             )
-            verdict = stream.call("label", _label_windows, BeatWindow(*fields), weights)
+            verdict = stream.call("label", _label_windows, BeatWindow(*fields), weights=weights)
             own = windows.only(numbers)
             beat, member = ranges(own.own_first, own.own_stop - own.own_first)
             place = beat + (np.arange(len(numbers)) * row.shape[1] - own.first)[member]
@@ -103,7 +104,10 @@ def _portions(
     windows: Windows, leads: Int[np.ndarray, " windows"]
 ) -> Iterator[tuple[Windows, int]]:
     """Neighbouring windows whose excerpts are cut together, and the leads that each of them has."""
-    portion = windows.first * leads.max(initial=1) // _BEATS_AT_ONCE
+    sizes = windows.stop - windows.first
+    portion = (
+        (np.cumsum(sizes) - sizes) * ceil_div(leads.max(initial=1), _MOST_LEADS) // _BEATS_AT_ONCE
+    )
     for numbers in np.split(np.arange(len(portion)), np.flatnonzero(np.diff(portion)) + 1):
         for count in np.unique(leads[numbers]).tolist():
             yield windows.only(numbers[leads[numbers] == count]), count

@@ -16,7 +16,7 @@ from jaxecg.cli.results import report
 @options.output("The folder for everything.", default="jaxecg-demo", show_default=True)
 @click.pass_context
 def demo(ctx: click.Context, out: Path) -> None:
-    """Make a synthetic database with known beats, rhythms and waves; pack, run and score it."""
+    """Make a synthetic database with known beats, labels and waves; pack, run and score it."""
     from jaxecg.evaluation.records import evaluate_results
     from jaxecg.evaluation.scoring import Trial
     from jaxecg.io.results.folder import Results

@@ -1,5 +1,6 @@
 """The local devices, and how large a batch suits them."""
 
+import os
 from typing import Any, NamedTuple
 
 import jax
@@ -49,6 +50,11 @@ def local_devices(kind: str | None) -> list[Any]:
 def memory_of(device: Any) -> int | None:
     """In bytes; None for a CPU."""
     return (device.memory_stats() or {}).get("bytes_limit")
+
+
+def usable_cores() -> int:
+    """Those that the process may run on. It is asked in every call, so it has to be quick."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def reader_threads() -> int:

@@ -35,6 +35,7 @@ class Feeder:
     def __init__(self, device: Any) -> None:
         self.device, self.name, self.memory = device, str(device), memory_of(device)
         self.threads = ThreadPoolExecutor(THREADS, f"jaxecg-feeder-{device.id}")
+        self._weights: tuple[Any, Any] = None, None
         self._turn = threading.Lock()
         self.busy_s = self._taken_s = self._compiling_s = 0.0
 
@@ -50,8 +51,14 @@ class Feeder:
     def apply(self, sent: Stored, calls: Sequence[Call]) -> list[Result]:
         return self._in_turn(lambda: [self.compute(sent, call) for call in calls])
 
-    def call(self, name: str, function: Callable[..., Any], *arguments: Any) -> Any:
-        """For work that is not on tiles. The caller's thread waits for it."""
+    def call(
+        self, name: str, function: Callable[..., Any], *arguments: Any, weights: Any = None
+    ) -> Any:
+        """For work that is not on tiles. `weights` are its last argument, and are sent once."""
+        if weights is not None:
+            if self._weights[0] is not weights:
+                self._weights = weights, jax.device_put(weights, self.device)
+            arguments = (*arguments, self._weights[1])
         return self._in_turn(lambda: self._run(name, function, *arguments))
 
     def _in_turn(self, work: Callable[[], Any]) -> Any:

@@ -1,6 +1,7 @@
 """What the engine applies to tiles, and what comes of it."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import jax
@@ -21,6 +22,16 @@ class Kernel(NamedTuple):
     relative_memory: int = 1
     #: On a CPU, a call of more slots falls out of the cache. None suits many small steps.
     cpu_slots: int | None = None
+
+
+@cache
+def both(main: Kernel, extra: Kernel) -> Kernel:
+    """One program that gives the results of two, and does only once what they have in common."""
+
+    def function(tiles: Any) -> tuple[Any, Any]:
+        return main.function(tiles), extra.function(tiles)
+
+    return main._replace(name=f"{main.name}_{extra.name}", function=function)
 
 
 class Result(NamedTuple):

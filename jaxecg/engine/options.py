@@ -25,6 +25,8 @@ class Options:
     weights: Path | None = None
     #: Records are cut as little as can be, and alike whatever the batch and the device.
     whole_records: bool = False
+    #: Two kernels may become one program, which is faster but has to be compiled too.
+    joins_kernels: bool = True
 
     def serving(self, *routines: _Needs) -> "Options":
         return replace(self, whole_records=any(own.whole_records for own in routines))
@@ -39,4 +41,4 @@ class Options:
 
 
 #: For single records: one small shape, so that no other length compiles again.
-ONE_SHAPE = Options(batch_slots=1280, tile_slots=(1280,))
+ONE_SHAPE = Options(batch_slots=1280, tile_slots=(1280,), joins_kernels=False)

@@ -9,14 +9,17 @@ from jaxtyping import Bool, Int
 
 from jaxecg.engine.anchors import Anchors, ranges
 from jaxecg.engine.batch import Request, Share
-from jaxecg.engine.devices import Demand
-from jaxecg.engine.kernel import Kernel
+from jaxecg.engine.devices import Demand, usable_cores
+from jaxecg.engine.kernel import Kernel, both
 from jaxecg.engine.member import current_member
 from jaxecg.engine.options import Options
 from jaxecg.engine.pipeline import BatchTooLargeError, Pipeline
 from jaxecg.engine.tiling import Pieces, Shape, Trace, plan_tiles
 
 Stitched = TypeVar("Stitched")
+
+#: The most that is held of a kernel's results for later.
+_HELD_BYTES = 64 << 20
 
 
 class Computed(NamedTuple):
@@ -58,6 +61,8 @@ class Stream:
         self._member, self._pipeline = member, member.pipeline
         self._shares: list[Share] = []
         self._parts = self._plan()
+        self._extra: Kernel | None = None
+        self._ready: dict[Kernel, list[Computed]] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -70,8 +75,10 @@ class Stream:
 
     def _plan(self) -> list[_Part]:
         plan = plan_tiles(self.traces, self._pipeline.sizes.tile_slots, self.options.whole_records)
-        if self._is_alone:
-            # Handing a lone batch to another thread would only cost time.
+        if self._is_alone and (
+            self.memory or len(self._pipeline.feeders) > 1 or usable_cores() > 1
+        ):
+            # Handing a lone batch to another thread would only cost time, as on a single core.
             self._pipeline.overlap |= any(
                 pieces.tiles > max(self._batch_slots(shape, pieces) // shape.lead_slots, 1)
                 for shape, pieces in plan.items()
@@ -81,6 +88,15 @@ class Stream:
     def _batch_slots(self, shape: Shape, pieces: Pieces) -> int:
         return self._pipeline.sizes.batch_slots(shape, pieces.tiles, self._member.demand)
 
+    def bring_along(self, kernel: Kernel, bytes_a_slot: int) -> None:
+        """Compute it with the next kernel, and hold its results until it is applied.
+
+        Both take all tiles with all their leads. Results that are too large are not held.
+        """
+        slots = sum(part.pieces.tiles * part.shape.lead_slots for part in self._parts)
+        if self.options.joins_kernels and slots * bytes_a_slot <= _HELD_BYTES:
+            self._extra = kernel
+
     def apply(
         self,
         kernel: Kernel,
@@ -89,8 +105,13 @@ class Stream:
         wanted: Callable[[Shape, Pieces], bool] = lambda *_: True,
     ) -> Stitched:
         """`stitch` gets the results in any order, and all again if a device ran out of memory."""
+        if kernel in self._ready:
+            return stitch(own for own in self._ready[kernel] if wanted(own.shape, own.pieces))
+        extra, self._extra = self._extra, None
         while True:
             try:
+                if extra:
+                    return stitch(self._with_extra(kernel, extra))
                 return stitch(self._results(kernel, anchors, wanted))
             except BatchTooLargeError:
                 self._pipeline.give_up(self._shares)
@@ -101,11 +122,18 @@ class Stream:
         """That of each device, in bytes; None for a CPU."""
         return self._pipeline.feeders[0].memory
 
-    def call(self, name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    def call(self, name: str, function: Callable[..., Any], *arguments: Any, **more: Any) -> Any:
         """Work on what was stitched, on the device that has had the least to do."""
         feeder = min(self._pipeline.feeders, key=lambda own: own.busy_s)
         with self._member.doing("waiting"):
-            return feeder.call(name, function, *arguments)
+            return feeder.call(name, function, *arguments, **more)
+
+    def _with_extra(self, kernel: Kernel, extra: Kernel) -> Iterator[Computed]:
+        held = []
+        for own in self._results(both(kernel, extra), None, lambda *_: True):
+            held.append(own._replace(output=own.output[1]))
+            yield own._replace(output=own.output[0])
+        self._ready[extra] = held
 
     def _results(
         self, kernel: Kernel, anchors: Anchors | None, wanted: Callable[[Shape, Pieces], bool]

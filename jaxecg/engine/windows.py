@@ -11,7 +11,7 @@ from jaxecg.engine.anchors import ranges
 PerWindow = Int[np.ndarray, " windows"]
 
 #: The rows of all windows in one call. More would leave a CPU's cache.
-_CPU_ROWS, _ACCELERATOR_ROWS = 1 << 11, 1 << 16
+_CPU_ROWS, _ACCELERATOR_ROWS = 1 << 11, 1 << 14
 
 
 class Device(Protocol):
@@ -57,13 +57,13 @@ def overlapping_windows(counts: Int[np.ndarray, " groups"], size: int, halo: int
 
 
 def window_batches(
-    first: PerWindow, stop: PerWindow, sizes: Sequence[int], device: Device, cost: int = 1
+    first: PerWindow, stop: PerWindow, sizes: Sequence[int], device: Device, leads: int = 1
 ) -> Iterator[WindowBatch]:
-    """Each window gets the smallest size that holds it. `cost` is a row's, in rows of one lead."""
+    """Each window gets the smallest size that holds it."""
     size_of = np.asarray(sizes)[np.searchsorted(sizes, stop - first)]
     for size in np.unique(size_of).tolist():
         numbers = np.flatnonzero(size_of == size)
-        batch = _batch_size(len(numbers), size * cost, device)
+        batch = _batch_size(len(numbers), size * leads, device)
         for at in range(0, len(numbers), batch):
             own = numbers[at : at + batch]
             filled = np.resize(own, batch)[:, None]

@@ -21,7 +21,7 @@ from jaxecg.runs.stages.applying import apply_stages
 from jaxecg.runs.stages.interface import OpenRecord, Rows
 from jaxecg.tables import ResultTable
 
-#: Records go through all stages in groups of about this many samples, which stay on the device.
+#: Records go through all stages in groups of about this many samples, which a stream can hold.
 _SAMPLES_AT_ONCE = 12 << 20
 _NO_FILE = Source("", "", "", "array")
 

@@ -35,8 +35,9 @@ def _fourier_sums(
     multiple = np.tile(np.arange(side, dtype=np.float32), 2)[:, None]
     cosines_first = np.repeat(np.array([0.25, 0], np.float32), side)[:, None]
     coarse, fine = (_sine(step * multiple + cosines_first) for step in (side * turns, turns))
-    sums = matmul(coarse * values, fine.T).reshape(2, side, 2, side)
-    return (sums[0, :, 0] - sums[1, :, 1]).ravel(), (sums[1, :, 0] + sums[0, :, 1]).ravel()
+    with_cos, with_sin = jnp.split(matmul(coarse * values, fine.T), 2)
+    (cos_cos, cos_sin), (sin_cos, sin_sin) = (jnp.split(x, 2, axis=1) for x in (with_cos, with_sin))
+    return (cos_cos - sin_sin).ravel(), (sin_cos + cos_sin).ravel()
 
 
 def lomb_scargle(

@@ -1,8 +1,10 @@
-"""A beat's shape as 40 numbers: what comes before P, then P, the QRS and T.
+"""A beat's shape as 32 numbers: what comes before P, then P, the QRS and T.
 
 Times are in steps of the decimated signal (11 ms) from the beat's mark. The constants here are
 part of what the weights learnt: changing one needs retraining.
 """
+
+from itertools import pairwise
 
 import numpy as np
 from jaxtyping import Array, Float
@@ -13,23 +15,24 @@ from jaxecg.methods.common.decimation import DECIMATED_SLOT, TRIM, decimate
 from jaxecg.methods.common.tile import Tile
 
 #: An excerpt begins so many steps before the last step at or before its mark, and has so many.
-BEFORE, EXCERPT = 32, 69
+BEFORE, EXCERPT = 32, 67
 #: Held steps at each end of a tile, so that the excerpts of a record's outer beats lie inside.
 PADDING = DECIMATED_SLOT
 #: The columns of a shape.
-EARLY, P, QRS, T = slice(0, 6), slice(6, 14), slice(14, 32), slice(32, 40)
+EARLY, P, QRS, T = slice(0, 4), slice(4, 10), slice(10, 26), slice(26, 32)
 SHAPE = T.stop
 
-_LOW_PASS_HZ = 38.0
 #: These bring P, and what comes before it, to about the size of the QRS.
 _EARLY_GAIN, _P_GAIN = 1.5, 3.0
+#: T is the means between these steps.
+_T_PARTS = (9, 14, 17, 20, 23, 26, 32)
 #: The slope under P is mostly baseline wander, or the last T.
 _SLOPE_SHARE = 0.4
 
 
 def steps_of(tile: Tile) -> Float[Array, " steps"]:
     """The tile's lead as excerpts are cut from it. Its first step is at index PADDING."""
-    return hold_edges(decimate(tile, _LOW_PASS_HZ), TRIM + PADDING, TRIM + PADDING)
+    return hold_edges(decimate(tile), TRIM + PADDING, TRIM + PADDING)
 
 
 def shapes_of(
@@ -64,12 +67,14 @@ def _basis() -> Float[np.ndarray, "steps shape"]:
         return between(first, last) @ (orthonormal[:, 1:] * gain)
 
     baseline = between(-14, -7).mean(axis=1, keepdims=True)
-    t_wave = np.hstack([between(k, k + 2).mean(axis=1, keepdims=True) for k in range(11, 33, 3)])
+    t_wave = np.hstack(
+        [between(a, b - 1).mean(axis=1, keepdims=True) for a, b in pairwise(_T_PARTS)]
+    )
     return np.hstack(
         [
             _EARLY_GAIN * ripples(-31, -15, EARLY.stop),
             _P_GAIN * ripples(-22, -6, P.stop - P.start),
-            between(-7, 10) - baseline,
+            between(-7, 8) - baseline,
             t_wave - baseline,
         ]
     )

@@ -34,6 +34,8 @@ class Stage(NamedTuple):
     gives: Mapping[str, Collection[str]]
     #: Earlier stages, in the order in which `apply` takes their findings.
     needs: tuple[str, ...] = ()
+    #: If several stages do, the samples stay on the device between them.
+    takes_samples: bool = True
 
 
 STAGES = [
@@ -68,6 +70,7 @@ STAGES = [
             "records": (*tables.RHYTHM_SUMMARY, "sdnn_ms", "rmssd_ms"),
         },
         needs=("detect",),
+        takes_samples=False,
     ),
     Stage(
         "hrv",
@@ -75,6 +78,7 @@ STAGES = [
         method=lambda job: VARIABILITY,
         gives={"hrv": tables.HRV_WINDOW | tables.HRV_MEASURES, "records": tables.HRV_SUMMARY},
         needs=("detect", "rhythm"),
+        takes_samples=False,
     ),
     Stage(
         "denoise",

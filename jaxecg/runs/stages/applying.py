@@ -17,7 +17,8 @@ def apply_stages(
     """None as soon as a record turns out to be damaged."""
     stages, traces = stages_of(job), [record.signal.trace for record in records]
     outputs: dict[str, Output] = {}
-    with Stream(traces, job.options, keep=len(stages) > 1) as stream:
+    keep = sum(stage.takes_samples for stage in stages) > 1
+    with Stream(traces, job.options, keep) as stream:
         work = Work(records, stream, job, new_file)
         for stage in stages:
             module = importlib.import_module(f"jaxecg.runs.stages.{stage.name}")

@@ -3,12 +3,15 @@
 import numpy as np
 
 from jaxecg.analysis.beats import beats_in, unusable_spans
+from jaxecg.analysis.excerpts import prepare_excerpts
 from jaxecg.analysis.series import BeatSeries, beat_series
 from jaxecg.analysis.variability import is_normal_to_normal, nn_statistics
 from jaxecg.runs.stages.interface import Output, Rows, Work
 
 
 def apply(work: Work) -> Output:
+    if work.job.rhythm:
+        prepare_excerpts(work.stream)
     series = beat_series(work.signals, beats_in(work.stream, work.job.method))
     tables = {
         "beats": Rows(series.columns(), series.rows.counts),

@@ -1,0 +1,135 @@
+"""The accuracy of labels, fibrillation and HRV on patients not trained on, beside the peers."""
+
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+import jaxecg
+from benchmarks import findings as ours
+from benchmarks import rhythm_peers
+from benchmarks.findings import Findings, class_figures, findings, is_paced, strip_figures
+from benchmarks.pages import write_table
+from benchmarks.peer_cache import found_by
+from benchmarks.records import DATA, Case
+from jaxecg.evaluation.labels import Labels
+from jaxecg.evaluation.rhythm import RhythmScore, score_rhythm
+from training.corpus import Recording, load
+
+#: openecg would need 40 minutes for mitdb and svdb, so it gets the start of each record.
+_START_S = 300
+_CONFIDENCE_EDGES = (0, 0.6, 0.8, 0.9, 0.99, 1.01)
+_STRIP_LEADS = {"chapman": 1, "cinc2017": 0}
+
+
+def _cell(figures: dict[str, float | None]) -> str:
+    if not (figures["tp"] or figures["fn"]):
+        return ""
+    return f"{figures['f1']:.1f} ({figures['se']:.0f} / {figures['ppv'] or 0:.0f})"
+
+
+def label_table() -> None:
+    rows = []
+    for database in ("mitdb", "svdb"):
+        for lead, words in ((0, "first lead"), (1, "second lead"), (None, "both leads")):
+            found = findings(DATA / database, lead)
+            figures = class_figures(found)
+            cells = [_cell(figures[name]) for name in ("N", "S", "V", "F", "af")]
+            rmssd = f"{ours.right_rmssd_share(found):.0f}"
+            rows.append([f"{database}, {words}", *cells, rmssd])
+    titles = ["F1 % (Se / PPV)", "N", "S", "V", "F", "fibrillation", "RMSSD within 10%, %"]
+    write_table("accuracy", "labels", titles, rows)
+
+
+def calibration_table() -> None:
+    found = [*findings(DATA / "mitdb"), *findings(DATA / "svdb")]
+    confidence, right = ours.calibration(found)
+    group, rows = np.digitize(confidence, _CONFIDENCE_EDGES[1:]), []
+    for number, low in enumerate(_CONFIDENCE_EDGES[:-1]):
+        own, high = group == number, min(_CONFIDENCE_EDGES[number + 1], 1)
+        shares = (f"{100 * x[own].mean():.1f}" for x in (confidence, right))
+        rows.append([f"{low:g} to {high:g}", f"{own.sum():,}", *shares])
+    titles = ["`label_confidence`", "beats", "mean, %", "right, %"]
+    write_table("accuracy", "calibration", titles, rows)
+
+
+def openecg_findings(database: str) -> list[dict[str, np.ndarray]]:
+    lead = _STRIP_LEADS.get(database, 0)
+    chosen = [
+        Case(x.path.name, x.signal[: round(_START_S * x.fs), lead].astype(float), x.fs, None)
+        for x in load(DATA / database)
+    ]
+    name = f"openecg {version('openecg')} {Path(rhythm_peers.__file__).read_text()}"
+    return found_by(name, lambda case: rhythm_peers.openecg_rhythm(case.signal, case.fs), chosen)
+
+
+def _at_the_start(found: Sequence[Findings]) -> dict[str, dict[str, float | None]]:
+    scores = []
+    for record, beats, spans, *_ in found:
+        whole, end = record.labels("atr"), _START_S * record.fs
+        labels = Labels(
+            *(x[whole.sample < end] for x in (whole.sample, whole.symbol)), whole.fs, whole.rhythms
+        )
+        early = {name: beats[name][beats["r"] < end] for name in ("r", "label")}
+        scores.append(score_rhythm(labels, record.fs, early, spans, (0, _START_S)))
+    unpaced = [s for s, own in zip(scores, found, strict=True) if not is_paced(own.record)]
+    return RhythmScore.pooled(unpaced).figures() | {
+        "af": RhythmScore.pooled(scores).figures()["af"]
+    }
+
+
+def _as_findings(record: Recording, found: dict[str, np.ndarray], opinion: str) -> Findings:
+    beats = {"r": found["r"].astype(int), "label": np.where(found["ventricular"], "V", "N")}
+    spans = found[opinion].reshape(-1, 2)
+    return Findings(
+        record, beats, spans, np.diff(spans).sum() * record.fs / len(record.signal), np.nan
+    )
+
+
+def peer_table() -> None:
+    rows = []
+    for database in ("mitdb", "svdb", *_STRIP_LEADS):
+        records, theirs = load(DATA / database), openecg_findings(database)
+        sides = [findings(DATA / database, _STRIP_LEADS.get(database, 0))]
+        sides += [
+            [_as_findings(*pair, opinion) for pair in zip(records, theirs, strict=True)]
+            for opinion in ("network", "rule")
+        ]
+        if database in _STRIP_LEADS:
+            rows.append([f"fibrillation, {database}", *(_cell(strip_figures(x)) for x in sides)])
+            continue
+        figures, start = list(map(_at_the_start, sides)), f"{database}'s first five minutes"
+        rows.append([f"V, {start}", *(_cell(own["V"]) for own in figures[:2]), ""])
+        if database == "mitdb":
+            rows.append([f"fibrillation, {start}", *(_cell(own["af"]) for own in figures)])
+    titles = ["F1 % (Se / PPV)", "jaxecg", "openecg's network", "openecg's rule"]
+    write_table("accuracy", "rhythm peers", titles, rows)
+
+
+def hrv_table() -> None:
+    """On the first five minutes of those records in which all these beats are normal."""
+    ratios = []
+    for own in findings(DATA / "mitdb"):
+        early = own.beats["precise_s"] < _START_S
+        times = own.beats["precise_s"][early]
+        found = jaxecg.hrv(times, own.beats["label"][early])
+        if found["nn_share"][0] > 0.995 and not len(own.fibrillation_s):
+            theirs = rhythm_peers.neurokit_hrv(times)
+            ratios.append({k: found[k][0] / x if x else np.nan for k, x in theirs.items()})
+    rows = [
+        [
+            f"`{name}`",
+            *(f"{x:.3f}" for x in np.nanquantile([own[name] for own in ratios], (0.5, 0, 1))),
+        ]
+        for name in rhythm_peers.NEUROKIT_NAMES
+    ]
+    titles = [f"jaxecg over NeuroKit2, {len(ratios)} records", "median", "lowest", "highest"]
+    write_table("rhythm", "neurokit", titles, rows)
+
+
+if __name__ == "__main__":
+    label_table()
+    calibration_table()
+    hrv_table()
+    peer_table()

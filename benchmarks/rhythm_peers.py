@@ -1,0 +1,72 @@
+"""The other packages that label beats, find fibrillation or measure HRV, as their manuals show."""
+
+import warnings
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+from scipy.signal import resample_poly
+
+Samples = Float[np.ndarray, " n"]
+
+#: openecg's network takes this rate, and its rule for fibrillation strips of this length.
+_OPENECG_HZ, _STRIP_S = 500, 10
+#: A beat has the commonest type within this distance of its peak, as in `openecg.report`.
+_TYPE_REACH_S = 0.06
+#: NeuroKit2's name for each of our measures that it has.
+NEUROKIT_NAMES = {
+    "mean_nn_ms": "MeanNN", "sdnn_ms": "SDNN", "rmssd_ms": "RMSSD", "pnn50_percent": "pNN50",
+    "triangular_index": "HTI", "vlf_ms2": "VLF", "lf_ms2": "LF", "hf_ms2": "HF", "sd1_ms": "SD1",
+    "sd2_ms": "SD2", "sample_entropy": "SampEn", "dfa_alpha1": "DFA_alpha1",
+}  # fmt: skip
+
+
+@cache
+def _network() -> Any:
+    import openecg
+
+    return openecg.load_codec_onnx()
+
+
+def openecg_rhythm(x: Samples, fs: float) -> dict[str, np.ndarray]:
+    """Its beats in samples of `x`, which are ventricular, and its two opinions on fibrillation."""
+    import openecg
+    from openecg import layered
+
+    x = resample_poly(x, *Fraction(_OPENECG_HZ, round(fs)).as_integer_ratio(), padtype="line")
+    x, strip = x.astype(np.float32), _STRIP_S * _OPENECG_HZ
+    encode = openecg.encode_stream if len(x) > strip else openecg.encode
+    codec, r = encode(x, fs=_OPENECG_HZ, model=_network()), openecg.detect_qrs(x, _OPENECG_HZ)
+    reach = round(_TYPE_REACH_S * _OPENECG_HZ)
+    types = codec.beat.take(r[:, None].astype(int) + np.arange(-reach, reach + 1), mode="clip")
+    votes = (types[..., None] == np.arange(1, len(layered.BEAT_NAMES))).sum(axis=1)
+    starts = range(0, max(len(x) - strip, 0) + 1, strip)
+    by_rule = [openecg.is_afib(x[start : start + strip], _OPENECG_HZ) for start in starts]
+
+    def spans(holds: np.ndarray, step_s: float) -> np.ndarray:
+        return np.flatnonzero(np.diff(holds, prepend=False, append=False)) * step_s
+
+    return {
+        "r": np.rint(r * fs / _OPENECG_HZ),
+        "ventricular": votes.argmax(axis=1) + 1 == layered.BEAT_VPC,
+        "network": spans(codec.rhythm == layered.RHYTHM_AFIB, 1 / _OPENECG_HZ),
+        "rule": spans(np.array(by_rule, bool), _STRIP_S),
+    }
+
+
+def neurokit_hrv(times_s: Float[np.ndarray, " beats"]) -> dict[str, float]:
+    """In ms², and not divided by the spectrum's peak as by default."""
+    import neurokit2 as nk
+    import pandas as pd
+
+    peaks, rate = np.rint(times_s * 10_000).astype(int), 10_000
+    with warnings.catch_warnings(action="ignore"):
+        parts = (
+            nk.hrv_time(peaks, rate),
+            nk.hrv_frequency(peaks, rate, normalize=False),
+            nk.hrv_nonlinear(peaks, rate),
+        )
+    row = pd.concat(parts, axis=1).iloc[0]
+    return {ours: float(row[f"HRV_{theirs}"]) for ours, theirs in NEUROKIT_NAMES.items()}

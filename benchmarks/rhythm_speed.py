@@ -1,0 +1,64 @@
+"""Labels, episodes and HRV on one core beside the peers, and the memory of a week."""
+
+import shutil
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import jaxecg
+from benchmarks import peers, rhythm_peers
+from benchmarks.pages import write_table
+from benchmarks.records import WORK, cases
+from benchmarks.scale import cell, holter
+from benchmarks.timing import JAXECG, time_alternately, watched
+
+_FLAGS = ((), ("--hrv",), ("--hrv", "--lead", "all"))
+
+
+def speed_table() -> None:
+    signals, fs = [case.signal for case in cases("mitdb")], cases("mitdb")[0].fs
+    start = signals[0][: round(300 * fs)]
+    times_s = jaxecg.assess(start, fs).precise_s
+    races = {
+        ("mitdb: beats, labels, episodes and HRV", "sleepecg, the beats alone", 15): (
+            lambda: jaxecg.analyse_batch(signals, fs, hrv=True),
+            lambda: [peers.sleepecg_beats(x, fs) for x in signals],
+        ),
+        ("five minutes: beats, labels and episodes", "openecg", 7): (
+            lambda: jaxecg.analyse(start, fs, rhythm=True),
+            lambda: rhythm_peers.openecg_rhythm(start, fs),
+        ),
+        ("five minutes of beats: `hrv`", "NeuroKit2, which has more measures", 7): (
+            lambda: jaxecg.hrv(times_s),
+            lambda: rhythm_peers.neurokit_hrv(times_s),
+        ),
+    }
+    rows = []
+    for (work, peer, turns), calls in races.items():
+        own, other = (1000 * x for x in time_alternately(*calls, turns=turns, summary=min))
+        rows.append([work, peer, f"{own:,.1f}", f"{other:,.1f}", f"**{other / own:.3g}x**"])
+    write_table("performance", "rhythm", ["work", "peer", "jaxecg, ms", "peer, ms", "speed"], rows)
+
+
+def _warm_run(scratch: Path, flags: tuple[str, ...]) -> str:
+    """The first run fills the cache of compiled code."""
+    for _ in range(2):
+        usage = watched([*JAXECG, "run", "-q", scratch / "in", "-o", scratch / "out", *flags])
+        shutil.rmtree(scratch / "out")
+    return cell(usage)
+
+
+def memory_table() -> None:
+    rows = []
+    for title, hours in (("17 hours", 17), ("7 days", 168)):
+        with TemporaryDirectory(dir=WORK) as scratch:
+            holter(hours, Path(scratch, "in"))
+            rows.append([title, *(_warm_run(Path(scratch), flags) for flags in _FLAGS)])
+    write_table(
+        "scale", "rhythm", ["one record of", "`run`", "with `--hrv`", "and all three leads"], rows
+    )
+
+
+if __name__ == "__main__":
+    WORK.mkdir(exist_ok=True)
+    speed_table()
+    memory_table()
