@@ -12,7 +12,12 @@ from helpers import FS, METHODS, PUBLISHED, ecg
 import jaxecg
 from jaxecg.analysis.kernels import beat_kernel, denoise_kernel, wave_kernel
 from jaxecg.engine.decoding import Stored, gap_closer, tile_maker
+from jaxecg.io.weights import load_weights
 from jaxecg.methods.common.tile import Tile
+from jaxecg.methods.hrv.measures import IntervalWindow, measure_window
+from jaxecg.methods.hrv.parameters import HrvParameters
+from jaxecg.methods.labels.shapes import EXCERPT
+from jaxecg.methods.labels.verdict import BeatWindow, label_window
 
 DENOISERS = ["wavelet_morphology", "wavelet_baseline"]
 
@@ -86,6 +91,21 @@ def test_every_pipeline_lowers_cleanly_for_cuda(kernel, leads, anchored):
     # In 64-bit mode, so that a careless constant shows instead of being narrowed.
     with jax.enable_x64():
         assert faults(kernel, *arguments(leads, anchored, 3584)) == []
+
+
+@pytest.mark.parametrize("stage", ["labels", "hrv"])
+def test_the_work_on_windows_lowers_cleanly_for_cuda(stage):
+    def of(*shape, dtype=np.float32):
+        return jax.ShapeDtypeStruct((3, *shape), dtype)
+
+    if stage == "labels":
+        function = partial(label_window, weights=load_weights("labels"))
+        window = BeatWindow(of(2, 32, EXCERPT), of(32), of(32), of(32, dtype=bool))
+    else:
+        function = partial(measure_window, params=HrvParameters(), window_s=300, time_scale=1)
+        window = IntervalWindow(of(32), of(32), of(), of())
+    with jax.enable_x64():
+        assert faults(jax.vmap(function), window) == []
 
 
 @pytest.mark.parametrize("name", PUBLISHED)

@@ -1,8 +1,5 @@
 """Labels and episodes, on synthetic hearts whose truth is known."""
 
-from functools import partial
-
-import jax
 import numpy as np
 import pytest
 from helpers import FS, ecg
@@ -14,11 +11,6 @@ from jaxecg.analysis import labelling
 from jaxecg.analysis.episodes import runs_of
 from jaxecg.analysis.variability import between_normal_beats
 from jaxecg.engine.windows import overlapping_windows
-from jaxecg.io.weights import load_weights
-from jaxecg.methods.hrv.measures import IntervalWindow, measure_window
-from jaxecg.methods.hrv.parameters import HrvParameters
-from jaxecg.methods.labels.shapes import EXCERPT
-from jaxecg.methods.labels.verdict import BeatWindow, label_window
 
 MIXED = {"ectopic_share": 0.08, "atrial_share": 0.08, "variability": 0.02}
 
@@ -211,22 +203,3 @@ def test_each_row_is_owned_by_one_window_with_its_context(counts, size, halo):
 def test_a_run_ends_with_its_record_and_at_a_gap():
     chosen, follows = (np.array(list(x)) == "1" for x in ("1101111011", "0111101110"))
     assert [x.tolist() for x in runs_of(chosen, follows)] == [[0, 3, 5, 8, 9], [1, 4, 6, 8, 9]]
-
-
-def test_the_stages_lower_for_cuda_in_float32():
-    def of(*shape, dtype=np.float32):
-        return jax.ShapeDtypeStruct((3, *shape), dtype)
-
-    beats = BeatWindow(of(2, 32, EXCERPT), of(32), of(32), of(32, dtype=bool))
-    stages = {
-        partial(label_window, weights=load_weights("labels")): beats,
-        partial(measure_window, params=HrvParameters(), window_s=300, time_scale=1): IntervalWindow(
-            of(32), of(32), of(), of()
-        ),
-    }
-    for stage, window in stages.items():
-        code = jax.export.export(jax.jit(jax.vmap(stage)), platforms=["cuda"])(window).mlir_module()
-        assert "callback" not in code and "f64" not in code
-        assert (
-            code.count("stablehlo.dot_general") == code.count("precision = [HIGHEST, HIGHEST]") > 0
-        )

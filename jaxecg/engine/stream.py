@@ -75,10 +75,9 @@ class Stream:
 
     def _plan(self) -> list[_Part]:
         plan = plan_tiles(self.traces, self._pipeline.sizes.tile_slots, self.options.whole_records)
-        if self._is_alone and (
-            self.memory or len(self._pipeline.feeders) > 1 or usable_cores() > 1
-        ):
-            # Handing a lone batch to another thread would only cost time, as on a single core.
+        # Handing a batch to another thread would only cost time on one core, or if it is the only.
+        has_helpers = self.memory or len(self._pipeline.feeders) > 1 or usable_cores() > 1
+        if self._is_alone and has_helpers:
             self._pipeline.overlap |= any(
                 pieces.tiles > max(self._batch_slots(shape, pieces) // shape.lead_slots, 1)
                 for shape, pieces in plan.items()

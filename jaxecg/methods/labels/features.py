@@ -204,7 +204,7 @@ def clusters(
         counts = members.sum(axis=1, keepdims=True)
         centres = in_complex * matmul(members, shapes) / (counts + 1e-6)
         # Of equal centres the first wins, and one without members attracts none.
-        handicap = np.arange(_CLUSTERS, dtype=np.float32)[:, None] * 1e-3 + 1e6 * (counts < 1e-3)
+        handicap = jnp.where(counts < 1e-3, 1e6, np.arange(_CLUSTERS, dtype="f")[:, None] * 1e-3)
         handicap += (centres**2).sum(axis=1, keepdims=True)
         distance = handicap - 2 * matmul(centres, shapes.T)
         members = (distance == reduce(jnp.minimum, distance)) * present
