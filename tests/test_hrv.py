@@ -99,7 +99,7 @@ def test_a_window_that_is_too_short_or_too_broken_gives_nulls():
     assert nulls(jaxecg.hrv(lively(130))) == slowest
     assert nulls(jaxecg.hrv(lively(60))) == slowest | patterns | {"lf_ms2", "lf_hf_ratio"}
     assert nulls(jaxecg.hrv(lively(10))) == {*POWERS, *slowest, *patterns, "lf_hf_ratio"}
-    assert nulls(jaxecg.hrv(lively(3))) == HRV_MEASURES.keys()
+    assert nulls(jaxecg.hrv(lively(7))) == HRV_MEASURES.keys()
     broken = jaxecg.hrv(lively(899), exclude_s=[(100, 200), (320, 500)])
     assert nulls(broken, 0) == {*POWERS, *slowest, "lf_hf_ratio", "sample_entropy", "dfa_alpha1"}
     assert nulls(broken, 1) == HRV_MEASURES.keys() and nulls(broken, 2) == set()
@@ -160,7 +160,7 @@ def test_a_window_a_week_later_has_the_same_figures(windows, seed):
         ({"times_s": np.arange(9).astype("m8[s]")}, "real numbers"),
         ({"times_s": [1, 2], "labels": ["N"]}, "1 labels for 2 beats"),
         ({"times_s": [1, 2], "labels": ["N", "+"]}, r"'\+' is no label"),
-        ({"times_s": [1, 2], "window_s": 86_400}, "outside 5 to 7200"),
+        ({"times_s": [1, 2], "window_s": 86_400}, "outside 10 to 7200"),
         ({"times_s": [1, 2], "exclude_s": [(5, 3)]}, "stop after its start"),
     ],
 )

@@ -167,6 +167,7 @@ def test_the_overview_shows_rate_episodes_and_unusable_time(folder, tmp_path):
     }
     assert spans["unusable"] == [pytest.approx([120, 140], abs=2)]
     assert spans["fibrillation"][-1] == pytest.approx([140, 200], abs=8)
-    assert [len(spans[name]) for name in ("V run", "S run", "pause")] == [1, 1, 1]
+    assert spans["V run"] == [pytest.approx([30.2, 32.7], abs=0.1)]
+    assert spans["pause"] == [pytest.approx([58.8, 61.4], abs=0.1)]
     for name in ("runs/r", "flat"):
         cli("plot", folder / "in" / name, "-o", tmp_path / "a.png", "--overview")

@@ -60,13 +60,14 @@ def measure_window(
         params.band_edges_hz,
     )
 
-    is_filled = window.nn_share >= params.least_share
+    duration_s = window.duration_s * time_scale
+    is_filled = (window.nn_share >= params.least_share) & (duration_s >= params.shortest_s)
     has_intervals = is_filled & (nn.number >= params.fewest_intervals)
     has_pairs = is_filled & (across.number >= params.fewest_intervals - 1)
     has_many = is_filled & (nn.number >= params.fewest_for_patterns)
     is_whole = has_pairs & (window.nn_share >= params.least_spectral_share)
     varies = nn.sd > _LEAST_SD_MS
-    is_long = window.duration_s * time_scale >= np.array(params.shortest_windows_s, "f")
+    is_long = duration_s >= np.array(params.shortest_windows_s, "f")
     vlf, lf, hf = _only_if(is_whole & is_long, powers)
     found = {
         "mean_nn_ms": _only_if(has_intervals, nn.mean),

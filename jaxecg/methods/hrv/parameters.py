@@ -7,7 +7,7 @@ from jaxecg.methods.common.schema import SHARE, Number, Several, parameter, whol
 
 WINDOW_S = 300.0
 #: For a human heart. The time of sample entropy grows with the square of the window.
-_WINDOWS_S = (5, 7200)
+_WINDOWS_S = (10, 7200)
 
 
 def checked_window(window_s: float, time_scale: float) -> float:
@@ -31,6 +31,9 @@ class HrvParameters:
         (250.0, 100.0, 50.0),
         Several(Number(10, 3600), "descending", most=3),
         "VLF, LF and HF are null in a window that is shorter than this.",
+    )
+    shortest_s: float = parameter(
+        8.0, Number(0, 300), "All measures are null in a shorter window, such as a record's last."
     )
     least_share: float = parameter(
         0.5, SHARE, "All measures are null if N-N intervals fill less of the window."
