@@ -1,5 +1,7 @@
 """Labels and episodes, on synthetic hearts whose truth is known."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from helpers import FS, ecg
@@ -9,6 +11,7 @@ from hypothesis import strategies as st
 import jaxecg
 from jaxecg.analysis import labelling
 from jaxecg.analysis.episodes import runs_of
+from jaxecg.analysis.ragged import Ragged
 from jaxecg.analysis.variability import between_normal_beats
 from jaxecg.engine.windows import overlapping_windows
 
@@ -155,6 +158,20 @@ def test_a_lost_beat_is_no_normal_interval_but_a_slow_stretch_is():
     rr_ms = np.array([np.nan, 800, 1600, 800, 800, 1600, 1600, 2100, 800])
     is_nn = between_normal_beats(rr_ms, np.ones(9, bool), pause_ms=2000)
     assert np.flatnonzero(~is_nn).tolist() == [0, 2, 7]
+
+
+@pytest.mark.parametrize(
+    ("own_ms", "next_ms", "confidence", "counts"),
+    [(860, 1140, 0.7, False), (860, 1140, 0.9, True), (860, 1000, 0.7, True),
+     (950, 1250, 0.7, True), (1000, 1400, 0.7, False), (700, 700, 0.7, False)],
+)  # fmt: skip
+def test_a_doubtful_beat_counts_unless_it_breaks_the_rhythm(own_ms, next_ms, confidence, counts):
+    rr_ms = np.array([np.nan, 1000, 1000, own_ms, next_ms, 1000])
+    labels = labelling.BeatLabels(
+        np.zeros(6, int), np.array([1, 1, 1, confidence, 1, 1]), np.zeros(6, bool)
+    )
+    series = SimpleNamespace(rr_ms=rr_ms, rows=Ragged(np.array([6])))
+    assert labels.normal_to_normal(series, 1).tolist() == [False, True, True, counts, counts, True]
 
 
 def test_a_mouse_gets_a_human_s_labels_and_episodes():

@@ -18,6 +18,7 @@ from jaxecg.engine.anchors import ranges
 from jaxecg.engine.stream import Stream
 from jaxecg.engine.windows import Windows, overlapping_windows, window_batches
 from jaxecg.io.weights import load_weights
+from jaxecg.methods.labels.parameters import RhythmParameters
 from jaxecg.methods.labels.verdict import BeatWindow, Verdict, label_window
 from jaxecg.methods.registry import LABELLER
 from jaxecg.tables import CLASSES, N, Q, S
@@ -51,9 +52,17 @@ class BeatLabels(NamedTuple):
         # One ectopic beat that passes for normal can double RMSSD, and losing a normal one cannot.
         doubtful = np.flatnonzero(self.confidence < params.sure_label)
         around = series.rr_ms.take(doubtful + np.arange(-1, 2)[:, None], mode="clip")
-        jumps = np.abs(np.diff(np.log(around), axis=0)) > np.log(params.doubtful_jump)
-        normal[doubtful[jumps.any(axis=0)]] = False
+        normal[doubtful[_breaks_the_rhythm(around, params)]] = False
         return between_normal_beats(series.rr_ms, normal, 1000 * params.pause_s / time_scale)
+
+
+def _breaks_the_rhythm(
+    around: Float[np.ndarray, "3 beats"], params: RhythmParameters
+) -> Bool[np.ndarray, " beats"]:
+    """`around` has the interval that ends at each beat, between its two neighbours."""
+    before, after = neighbours = around[::2] / around[1]
+    jumps = np.maximum(neighbours, 1 / neighbours) > params.doubtful_jump
+    return jumps.any(axis=0) | ((before > params.early_jump) & (after > params.compensating_jump))
 
 
 def label_series(stream: Stream, series: BeatSeries, time_scale: float) -> BeatLabels:

@@ -26,3 +26,9 @@ class RhythmParameters:
     doubtful_jump: float = parameter(
         1.35, Number(1, 3), "RR jumps where one interval is so many times its neighbour."
     )
+    early_jump: float = parameter(
+        1.13, Number(1, 3), "A beat is early if the interval before its own is so many times that."
+    )
+    compensating_jump: float = parameter(
+        1.28, Number(1, 3), "At an early beat, RR jumps if the next is so many times its own."
+    )
