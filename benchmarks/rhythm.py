@@ -1,6 +1,5 @@
 """The accuracy of labels, fibrillation and HRV on patients not trained on, beside the peers."""
 
-from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
@@ -9,16 +8,13 @@ import numpy as np
 import jaxecg
 from benchmarks import findings as ours
 from benchmarks import rhythm_peers
-from benchmarks.findings import Findings, class_figures, findings, is_paced, strip_figures
+from benchmarks.findings import Findings, class_figures, findings, strip_figures
 from benchmarks.pages import write_table
 from benchmarks.peer_cache import found_by
 from benchmarks.records import DATA, Case
-from jaxecg.evaluation.labels import Labels
-from jaxecg.evaluation.rhythm import RhythmScore, score_rhythm
 from training.corpus import Recording, load
 
-#: openecg would need 40 minutes for mitdb and svdb, so it gets the start of each record.
-_START_S = 300
+_HRV_WINDOW_S = 300
 _CONFIDENCE_EDGES = (0, 0.6, 0.8, 0.9, 0.99, 1.01)
 _STRIP_LEADS = {"chapman": 1, "cinc2017": 0}
 
@@ -57,26 +53,11 @@ def calibration_table() -> None:
 def openecg_findings(database: str) -> list[dict[str, np.ndarray]]:
     lead = _STRIP_LEADS.get(database, 0)
     chosen = [
-        Case(x.path.name, x.signal[: round(_START_S * x.fs), lead].astype(float), x.fs, None)
+        Case(x.path.name, x.signal[:, lead].astype(float), x.fs, None)
         for x in load(DATA / database)
     ]
     name = f"openecg {version('openecg')} {Path(rhythm_peers.__file__).read_text()}"
     return found_by(name, lambda case: rhythm_peers.openecg_rhythm(case.signal, case.fs), chosen)
-
-
-def _at_the_start(found: Sequence[Findings]) -> dict[str, dict[str, float | None]]:
-    scores = []
-    for record, beats, spans, *_ in found:
-        whole, end = record.labels("atr"), _START_S * record.fs
-        labels = Labels(
-            *(x[whole.sample < end] for x in (whole.sample, whole.symbol)), whole.fs, whole.rhythms
-        )
-        early = {name: beats[name][beats["r"] < end] for name in ("r", "label")}
-        scores.append(score_rhythm(labels, record.fs, early, spans, (0, _START_S)))
-    unpaced = [s for s, own in zip(scores, found, strict=True) if not is_paced(own.record)]
-    return RhythmScore.pooled(unpaced).figures() | {
-        "af": RhythmScore.pooled(scores).figures()["af"]
-    }
 
 
 def _as_findings(record: Recording, found: dict[str, np.ndarray], opinion: str) -> Findings:
@@ -99,10 +80,10 @@ def peer_table() -> None:
         if database in _STRIP_LEADS:
             rows.append([f"fibrillation, {database}", *(_cell(strip_figures(x)) for x in sides)])
             continue
-        figures, start = list(map(_at_the_start, sides)), f"{database}'s first five minutes"
-        rows.append([f"V, {start}", *(_cell(own["V"]) for own in figures[:2]), ""])
+        figures = list(map(class_figures, sides))
+        rows.append([f"V, {database}", *(_cell(own["V"]) for own in figures[:2]), ""])
         if database == "mitdb":
-            rows.append([f"fibrillation, {start}", *(_cell(own["af"]) for own in figures)])
+            rows.append([f"fibrillation, {database}", *(_cell(own["af"]) for own in figures)])
     titles = ["F1 % (Se / PPV)", "jaxecg", "openecg's network", "openecg's rule"]
     write_table("accuracy", "rhythm peers", titles, rows)
 
@@ -111,7 +92,7 @@ def hrv_table() -> None:
     """On the first five minutes of those records in which all these beats are normal."""
     ratios = []
     for own in findings(DATA / "mitdb"):
-        early = own.beats["precise_s"] < _START_S
+        early = own.beats["precise_s"] < _HRV_WINDOW_S
         times = own.beats["precise_s"][early]
         found = jaxecg.hrv(times, own.beats["label"][early])
         if found["nn_share"][0] > 0.995 and not len(own.fibrillation_s):

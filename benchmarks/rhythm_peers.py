@@ -23,11 +23,32 @@ NEUROKIT_NAMES = {
 }  # fmt: skip
 
 
-@cache
-def _network() -> Any:
-    import openecg
+class _Network:
+    """openecg's network, run as its model card shows.
 
-    return openecg.load_codec_onnx()
+    Its own wrapper erases the class of a beat whose QRS was not outlined, and so half of all V.
+    """
+
+    def __init__(self) -> None:
+        import onnxruntime
+        from openecg.deploy import bundled_codec_onnx_path
+
+        self._session = onnxruntime.InferenceSession(bundled_codec_onnx_path())
+
+    def encode(self, signal: Samples, fs: int) -> Any:
+        from openecg.dsp import rank_normalize
+        from openecg.layered import LayeredCodec
+
+        strip, ranks = np.zeros((1, _STRIP_S * fs), np.float32), rank_normalize(signal)
+        strip[0, : len(ranks)] = ranks
+        logits = self._session.run(
+            ["frame_logits", "beat_logits", "rhythm_logits"], {"signal": strip}
+        )
+        classes = [own[0, : len(ranks)].argmax(axis=-1) for own in logits]
+        return LayeredCodec(fs=fs, channels=np.array(classes, np.uint8))
+
+
+_network = cache(_Network)
 
 
 def openecg_rhythm(x: Samples, fs: float) -> dict[str, np.ndarray]:
