@@ -1,3 +1,4 @@
+import functools
 import json
 import os
 import stat
@@ -124,6 +125,26 @@ def test_a_truncated_cache_entry_heals(tmp_path, monkeypatch, kept):
         healed, again = start_afresh(3)[entry], start_afresh(3)[entry]
     assert healed.st_size > 0.9 * whole.st_size and again.st_mtime_ns == healed.st_mtime_ns
     assert all(path.stat().st_mtime_ns == old.st_mtime_ns for path, old in other.items())
+
+
+def test_ever_new_programs_do_not_use_up_the_memory_mappings(monkeypatch):
+    def mappings_after(sizes):
+        for x in (np.ones(size, np.float32) for size in sizes):
+            program = compiler.compiled("sums", running_sums, jax.devices()[0], x)
+            assert program(x)[-1] == len(x)
+        return compiler._count_mappings()
+
+    def running_sums(x):
+        return x.cumsum()
+
+    monkeypatch.setattr(compiler, "_programs", {})
+    monkeypatch.setattr(compiler, "_mappings", [])
+    monkeypatch.setattr(compiler, "_jitted", functools.cache(compiler._jitted.__wrapped__))
+    before = mappings_after([100])
+    five_programs = mappings_after(range(101, 106)) - before
+    assert five_programs > 0
+    monkeypatch.setattr(compiler, "_MOST_MAPPINGS", five_programs)
+    assert mappings_after([*range(106, 126), 100]) - before < 2.5 * five_programs
 
 
 def test_a_cache_that_others_can_write_is_not_used(tmp_path, monkeypatch):

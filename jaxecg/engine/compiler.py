@@ -1,5 +1,6 @@
 """Compiling once per shape and device, with a cache on disk that only its owner can write."""
 
+import gc
 import os
 import threading
 import time
@@ -21,6 +22,11 @@ _CPU_OPTIONS: dict[str, Any] = {
 }
 _lock = threading.Lock()
 _programs: dict[tuple[Any, ...], Callable[..., Any]] = {}
+#: Linux allows a process 65,530 memory mappings, and XLA crashes when they run out. A detector
+#: takes about a thousand, so the programs are dropped once they hold this many.
+_MOST_MAPPINGS = 30_000
+#: How many each of `_programs` added.
+_mappings: list[int] = []
 #: Seconds that each program took to trace and to compile or load.
 compile_times: list[float] = []
 
@@ -111,17 +117,34 @@ def _jitted(function: Callable[..., Any], label: str) -> Any:
     return jax.jit(labelled)
 
 
+def _count_mappings() -> int:
+    try:
+        return Path("/proc/self/maps").read_bytes().count(b"\n")
+    except OSError:
+        return 0
+
+
+def _drop_programs() -> None:
+    """JAX frees a program with its jitted function. One that is needed again is loaded again."""
+    _programs.clear()
+    _mappings.clear()
+    _jitted.cache_clear()
+    gc.collect()
+
+
 def compiled(
     name: str, function: Callable[..., Any], device: Any, *arguments: Any
 ) -> Callable[..., Any]:
     """`function` for arguments of these shapes, on `device`. Only a new one has to wait."""
     leaves = jax.tree.leaves(arguments)
     key = (function, device, *((leaf.shape, leaf.dtype) for leaf in leaves))
-    if key in _programs:
-        return _programs[key]
+    if (program := _programs.get(key)) is not None:
+        return program
     with _lock:
         if key not in _programs:
-            start = time.perf_counter()
+            if sum(_mappings) > _MOST_MAPPINGS:
+                _drop_programs()
+            start, mappings = time.perf_counter(), _count_mappings()
             sharding = make_single_device_sharding(device)
             shapes = jax.tree.map(
                 lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding), arguments
@@ -129,5 +152,6 @@ def compiled(
             label = "_".join([name, *map(str, leaves[0].shape)])
             lowered = _jitted(function, label).lower(*shapes)
             _programs[key] = _through_cache(lowered, device.platform, label)
+            _mappings.append(_count_mappings() - mappings)
             compile_times.append(time.perf_counter() - start)
         return _programs[key]
