@@ -11,6 +11,7 @@ from jaxecg.engine.kernel import Kernel
 from jaxecg.engine.tiling import TILE_SLOTS
 from jaxecg.io.weights import load_weights
 from jaxecg.methods.choice import MethodLike, as_method, look_up, parameters_in
+from jaxecg.methods.common.layers import Weights
 from jaxecg.methods.common.marks import Detections
 from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.common.votes import Election, detect_across_leads
@@ -20,11 +21,11 @@ from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS, Routine
 _WAVES_MEMORY = 5
 
 
-def bind(routine: Routine, weights: Path | None = None) -> Callable[..., Any]:
-    """The routine's function of one lead, with its parameters and weights filled in."""
+def bind(routine: Routine, weights: Weights | None = None) -> Callable[..., Any]:
+    """The routine's function of one lead, with its parameters, and these or its own weights."""
     function = routine.load()
     if routine.weights:
-        function = partial(function, weights=load_weights(routine.weights, weights))
+        function = partial(function, weights=weights or load_weights(routine.weights))
     return partial(function, params=routine.parameters)
 
 
@@ -32,7 +33,7 @@ def _only_lead(tile: Tile) -> Tile:
     return Tile(tile.samples[0], tile.recorded[0])
 
 
-def tile_detector(routine: Routine, weights: Path | None = None) -> Callable[[Tile], Detections]:
+def tile_detector(routine: Routine, weights: Weights | None = None) -> Callable[[Tile], Detections]:
     """The detector for one tile of (leads, samples)."""
     detect, chosen = bind(routine, weights), parameters_in(routine)
     election = Election(**{name: chosen[name].value for name in Election._fields if name in chosen})
@@ -53,11 +54,13 @@ def _label(method: MethodLike) -> str:
 
 
 def beat_kernel(method: MethodLike, weights: Path | None = None) -> Kernel:
-    return _beat_kernel(_label(method), look_up(DETECTORS, method), weights)
+    routine = look_up(DETECTORS, method)
+    return _with_weights(_beat_kernel(_label(method), routine), routine, weights)
 
 
 def wave_kernel(method: MethodLike, weights: Path | None = None) -> Kernel:
-    return _wave_kernel(_label(method), look_up(DELINEATORS, method), weights)
+    routine = look_up(DELINEATORS, method)
+    return _with_weights(_wave_kernel(_label(method), routine), routine, weights)
 
 
 def denoise_kernel(method: MethodLike) -> Kernel:
@@ -65,16 +68,30 @@ def denoise_kernel(method: MethodLike) -> Kernel:
 
 
 @cache
-def _beat_kernel(label: str, routine: Routine, weights: Path | None) -> Kernel:
-    return Kernel(f"detect_{label}", jax.vmap(tile_detector(routine, weights)))
+def _with_weights(kernel: Kernel, routine: Routine, folder: Path | None) -> Kernel:
+    """The shipped weights are constants. Others are an argument, so all folds share a program."""
+    if folder is None or not routine.weights:
+        return kernel
+    return kernel._replace(weights=cache(partial(load_weights, routine.weights, folder)))
 
 
 @cache
-def _wave_kernel(label: str, routine: Routine, weights: Path | None) -> Kernel:
-    delineate = bind(routine, weights)
+def _beat_kernel(label: str, routine: Routine) -> Kernel:
+    def detect(tiles: Tile, weights: Weights | None = None) -> Detections:
+        return jax.vmap(tile_detector(routine, weights))(tiles)
+
+    return Kernel(f"detect_{label}", detect)
+
+
+@cache
+def _wave_kernel(label: str, routine: Routine) -> Kernel:
+    def delineate(tiles: Tile, anchors: Any, weights: Weights | None = None) -> Any:
+        in_lead = bind(routine, weights)
+        return jax.vmap(lambda tile, own: in_lead(_only_lead(tile), own))(tiles, anchors)
+
     return Kernel(
         f"delineate_{label}",
-        jax.vmap(lambda tile, anchors: delineate(_only_lead(tile), anchors)),
+        delineate,
         each_lead=True,
         relative_memory=_WAVES_MEMORY,
         cpu_slots=TILE_SLOTS[-1] // _WAVES_MEMORY,

@@ -80,6 +80,8 @@ class Feeder:
         if np.asarray(has_gaps).any():
             tiles, missing = self._run("gaps", gap_closer(kernel.gives_samples), tiles, has_gaps)
         arguments = [tiles] if anchors is None else [tiles, anchors]
+        if kernel.weights:
+            arguments.append(kernel.weights())
         return Result(self._run(kernel.name, kernel.function, *arguments), missing)
 
     def _run(self, name: str, function: Any, *arguments: Any) -> Any:

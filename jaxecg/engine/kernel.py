@@ -22,14 +22,16 @@ class Kernel(NamedTuple):
     relative_memory: int = 1
     #: On a CPU, a call of more slots falls out of the cache. None suits many small steps.
     cpu_slots: int | None = None
+    #: Gives the function's last argument, if it is to have other weights than its own.
+    weights: Callable[[], Any] | None = None
 
 
 @cache
 def both(main: Kernel, extra: Kernel) -> Kernel:
     """One program that gives the results of two, and does only once what they have in common."""
 
-    def function(tiles: Any) -> tuple[Any, Any]:
-        return main.function(tiles), extra.function(tiles)
+    def function(tiles: Any, *weights: Any) -> tuple[Any, Any]:
+        return main.function(tiles, *weights), extra.function(tiles)
 
     return main._replace(name=f"{main.name}_{extra.name}", function=function)
 
