@@ -196,6 +196,14 @@ def test_a_complex_that_the_end_cuts_leaves_the_strip_usable():
         assert jaxecg.assess(made.signal[stop - 10 * FS : stop], FS).usable_share == 1
 
 
+@pytest.mark.parametrize("seed", [0, 3, 4])
+def test_a_p_wave_whose_complex_lies_beyond_the_end_leaves_the_strip_usable(seed):
+    made = ecg(rate_bpm=50, seed=seed)
+    stops = (made.r[12:40, None] - np.arange(4, 20)).ravel()
+    found = jaxecg.analyse_batch([made.signal[stop - 10 * FS : stop] for stop in stops], FS)
+    assert (found.records["usable_share"] == 1).all()
+
+
 def test_hours_of_noise_have_no_beats_but_seconds_of_ecg_in_them_do():
     noise = np.random.default_rng(1).standard_normal(6 * 3600 * FS)
     assert len(jaxecg.detect(noise, FS)) == 0

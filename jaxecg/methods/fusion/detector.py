@@ -47,6 +47,8 @@ from jaxecg.slots import to_samples
 
 #: The highest logit of a dwarfed beat. A few of those make their stretch unusable.
 _BARELY_A_BEAT = 0.2
+#: From a P wave to its R are up to two slots, and a signal may end anywhere in its last.
+_LAST_SLOTS = 3
 
 
 def detect(tile: Tile, params: FusionParameters, weights: Weights) -> Marks:
@@ -72,6 +74,8 @@ def detect(tile: Tile, params: FusionParameters, weights: Weights) -> Marks:
     # Nor is doubt about a complex that the end of the signal cuts in two.
     is_whole = shift(tile.recorded, 1) & shift(tile.recorded, -1)
     counts = stands & (is_whole | (logit > to_logit(params.settled)))
+    # What is passed over just before the end may be the P wave of a complex beyond it.
+    counts &= beat | shift(tile.recorded, -_LAST_SLOTS)
     standing = jnp.where(counts, logit, EMPTY_LOGIT)
     error_rate = jnp.where(is_sound, expected_error_rate(standing), 1)
     quiet = is_sound & quiet_slots(found, first_logit, beat, standing, params)
