@@ -8,6 +8,7 @@ from jaxecg.tables import S, V
 from training import (
     beat_examples,
     beats,
+    corpus,
     label_examples,
     labels,
     model_labels,
@@ -56,6 +57,7 @@ def test_a_few_steps_give_weights_for_the_waves(folder, monkeypatch):
 
 def test_a_few_steps_give_weights_for_the_labels(data, folder, monkeypatch):
     data("afdb")
+    monkeypatch.setattr(label_examples, "load", lambda database: corpus.load(database)[::7])
     for name in ("_RECORDED", "_REARRANGED", "_STRIPS", "_AT_ONCE"):
         monkeypatch.setattr(label_examples, name, 40)
     examples = label_examples.make_examples(folder, seed=0)
