@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -10,8 +12,22 @@ pytest.register_assert_rewrite("helpers")
 
 # Shared with the processes that tests start, and kept apart from the user's own cache.
 os.environ["JAXECG_CACHE"] = str(Path(__file__).parent.parent / ".pytest_cache" / "compiled")
-# Compiling is most of the suite's time, and this halves it. One test tries the optimised code.
+
+
+def if_xla_knows(flags):
+    """XLA ends the process at a flag that it does not know, so another process tries them."""
+    command = [sys.executable, "-c", "import jax; jax.devices()"]
+    trial = subprocess.run(command, env=os.environ | {"XLA_FLAGS": flags}, capture_output=True)
+    return flags if trial.returncode == 0 else ""
+
+
+# Compiling is most of the suite's time, and each of these two settings halves it. One test
+# compares the results with those of the code that users run.
 os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+if "XLA_FLAGS" not in os.environ:
+    os.environ["XLA_FLAGS"] = if_xla_knows(
+        "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+    )
 
 settings.register_profile(
     "quick",

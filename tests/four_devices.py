@@ -9,7 +9,7 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-os.environ["XLA_FLAGS"] = "--xla_force_host_platform_device_count=4"
+os.environ["XLA_FLAGS"] += " --xla_force_host_platform_device_count=4"
 
 import jax.numpy as jnp
 import numpy as np

@@ -7,6 +7,7 @@ import warnings
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import COMMAND, FS, METHODS, ecg, in_new_process, write_record
 from hypothesis import given
@@ -80,19 +81,27 @@ def test_all_local_devices_work_and_agree(tmp_path):
         "r = jaxecg.detect(numpy.load('x.npy'), 360).tolist()\n"
         "print(json.dumps([r, sorted({key[1].id for key in _programs})]))"
     )
-    env = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=3"}
+    flags = os.environ["XLA_FLAGS"] + " --xla_force_host_platform_device_count=3"
+    env = os.environ | {"XLA_FLAGS": flags}
     r, used = json.loads(in_new_process(sys.executable, "-c", script, cwd=tmp_path, env=env).stdout)
     assert (r, used) == (jaxecg.detect(noisy(), FS).tolist(), [0, 1, 2])
 
 
-def test_fully_optimised_code_gives_the_same_beats(tmp_path):
+def test_the_code_that_users_run_gives_the_same_results(tmp_path):
     np.save(tmp_path / "x.npy", noisy())
     script = (
-        "import jaxecg, numpy; print(jaxecg.assess(numpy.load('x.npy'), 360).precise_s.tolist())"
+        "import jaxecg, numpy\n"
+        "found = jaxecg.analyse(numpy.load('x.npy'), 360, waves=True, hrv=True, unit='mV')\n"
+        "found.beats.to_pandas().to_pickle('beats'); found.hrv.to_pandas().to_pickle('hrv')"
     )
-    env = os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "0"}
-    times = json.loads(in_new_process(sys.executable, "-c", script, cwd=tmp_path, env=env).stdout)
-    np.testing.assert_allclose(times, jaxecg.assess(noisy(), FS).precise_s, rtol=0, atol=1e-4)
+    env = os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "0", "XLA_FLAGS": ""}
+    in_new_process(sys.executable, "-c", script, cwd=tmp_path, env=env)
+    found = jaxecg.analyse(noisy(), FS, waves=True, hrv=True, unit="mV")
+    assert np.isfinite(found.hrv["lf_ms2"]).any() and "V" in found.beats["label"]
+    beats, hrv = (pd.read_pickle(tmp_path / name) for name in ("beats", "hrv"))
+    np.testing.assert_allclose(beats.precise_s, found.beats["precise_s"], rtol=0, atol=1e-4)
+    pd.testing.assert_frame_equal(beats, found.beats.to_pandas(), rtol=0, atol=1e-3)
+    pd.testing.assert_frame_equal(hrv, found.hrv.to_pandas(), rtol=1e-3)
 
 
 def test_the_cache_is_private_and_is_used_again(tmp_path):
