@@ -38,10 +38,12 @@ def decode(stored: Stored) -> Float[Array, "rows n"]:
     samples, begin, end = jnp.asarray(stored.samples), stored.span[:, :1], stored.span[:, 1:]
     if samples.dtype.kind == "f":
         return samples
-    first, last = (jnp.take_along_axis(samples, at, 1, mode="clip") for at in (begin, end - 1))
-    index = jnp.arange(samples.shape[1], dtype=jnp.int32)
-    held = jnp.where(index < begin, first, jnp.where(index < end, samples, last))
-    return jnp.where(begin < end, _from_integers(held, stored.codes), 0)
+    edges = jnp.take_along_axis(samples, jnp.hstack([begin, end - 1]), 1, mode="clip")
+    edges = jnp.where(begin < end, _from_integers(edges, stored.codes), 0)
+    # From 1, or XLA would replace the table by a counter, which halves the speed on a CPU.
+    count = np.arange(1, samples.shape[1] + 1, dtype=np.int32)
+    values = jnp.where(count <= end, _from_integers(samples, stored.codes), edges[:, 1:])
+    return jnp.where(count <= begin, edges[:, :1], values)
 
 
 def _from_integers(samples: Int[Array, "rows n"], codes: Any) -> Float[Array, "rows n"]:
@@ -84,7 +86,9 @@ def tile_maker(rows: int, leads: int, per_slot: int) -> Callable[..., Any]:
         if len(stored.span) > rows * leads:
             stored = Stored(*(lax.dynamic_slice_in_dim(x, first, rows * leads) for x in stored))
         samples = decode(stored).reshape(rows, leads, -1)
-        has_gaps = ~(jnp.abs(samples).sum(axis=2) < LARGEST_SAMPLE)
+        # No integer is too large, so only a NaN has to show in their sum.
+        sizes = jnp.abs(samples) if stored.samples.dtype.kind == "f" else samples
+        has_gaps = ~(sizes.sum(axis=2) < LARGEST_SAMPLE)
         return Tile(samples, _recorded(stored, per_slot).reshape(rows, leads, -1)), has_gaps
 
     return make_tiles

@@ -1,5 +1,6 @@
 """Units of work in this process, or in a pool of processes."""
 
+import gc
 import importlib
 import os
 import signal
@@ -22,6 +23,8 @@ from jaxecg.runs.staging import Staged, Unit, write_failure
 _WORK = {"shards": ("packing", "pack_unit"), "results": ("work", "run_unit")}
 # A worker has one core, so libraries must not start a thread for every core of the machine.
 _ONE_THREAD = dict.fromkeys(("PJRT_NPROC", "NPROC", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+#: A worker collects garbage after so many new objects.
+_NEW_OBJECTS = 100_000
 _DIED = "its worker process died, perhaps for lack of memory; try it alone with --workers 1"
 
 Work = Callable[[], list[Staged]]
@@ -88,11 +91,14 @@ def _start_worker(parent: int, kind: str) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with_parent, daemon=True).start()
+    # Importing and tracing make millions of lasting objects, which each collection would walk.
+    gc.set_threshold(_NEW_OBJECTS)
     if kind == "results":
         import jax
 
         # The workers overlap one another; handing each batch to a second thread only costs time.
         jax.config.update("jax_cpu_enable_async_dispatch", False)
+        gc.freeze()
 
 
 def in_processes(
