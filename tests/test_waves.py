@@ -3,6 +3,7 @@ import pytest
 from helpers import FS, ecg
 
 import jaxecg
+from jaxecg.analysis.consensus import global_points
 from jaxecg.tables import WAVE_POINTS
 
 ORDER = [*list(WAVE_POINTS)[:5], "r", *list(WAVE_POINTS)[5:]]
@@ -52,6 +53,61 @@ def test_absent_waves_are_absent():
     assert np.isfinite(table["q"][~ventricular]).mean() > 0.9
     rs = jaxecg.delineate(ecg(q=0, s=-0.6).signal, FS)
     assert np.isnan(rs["q"]).all() and np.isfinite(rs["s"]).all()
+
+
+def with_p_waves(made, onsets_s):
+    """For a heart without P waves."""
+    since = np.arange(len(made.signal))[:, None] / FS - onsets_s
+    return made.signal + (0.15 * np.sin(since * np.pi / 0.1) * (abs(since - 0.05) < 0.05)).sum(1)
+
+
+def test_flutter_and_a_standstill_have_no_p():
+    made = ecg(30, p=0, rate_bpm=75, variability=0)
+    sawtooth = np.interp(np.arange(len(made.signal)) / FS * 5 % 1, [0, 0.7, 1], [0.12, -0.12, 0.12])
+    for x in (made.signal, made.signal + sawtooth):
+        found = jaxecg.analyse(x, FS, waves=True, unit="mV")
+        assert np.isfinite(found.beats["p_on"]).mean() < 0.1
+        assert np.isnan([found.records["pr_ms"], found.records["p_mv"]]).all()
+
+
+@pytest.mark.parametrize("pr_s", [[0.32], [0.16, 0.24, 0.29]], ids=["first degree", "Wenckebach"])
+def test_p_stays_in_av_block(pr_s):
+    made = ecg(30, p=0, rate_bpm=55)
+    onsets = made.waves["qrs_on"] / FS - np.resize(pr_s, len(made.r))
+    table = jaxecg.delineate(with_p_waves(made, onsets), FS)
+    assert np.mean(np.abs(table["p_on"] / FS - onsets)[1:] < 0.025) > 0.9
+
+
+def test_complete_block_has_p_waves_and_no_pr():
+    made = ecg(60, p=0, rate_bpm=40, variability=0)
+    onsets = np.arange(0, 60, 0.57)
+    found = jaxecg.analyse(with_p_waves(made, onsets), FS, waves=True)
+    p_on = found.beats["p_on"][np.isfinite(found.beats["p_on"])] / FS
+    assert len(p_on) > 10 and np.mean(np.abs(p_on[:, None] - onsets).min(axis=1) < 0.025) > 0.9
+    assert np.isnan(found.records["pr_ms"][0]) and np.isfinite(found.records["qt_ms"][0])
+
+
+def test_p_stays_before_ectopic_atrial_beats():
+    made = ecg(120, atrial_share=0.2)
+    errors = errors_ms(jaxecg.delineate(made.signal, FS), made, "p_on")
+    assert np.mean(np.abs(errors[made.labels[1:-1] == "S"]) <= 25) > 0.9
+
+
+def test_a_record_has_a_pr_only_if_most_beats_do():
+    sinus, fibrillating = ecg(60).signal, ecg(60, fibrillation=True).signal
+    records = [np.r_[sinus[: k * FS], fibrillating[k * FS :]] for k in (20, 40)]
+    found = jaxecg.analyse_batch(records, FS, waves=True)
+    assert np.isfinite(found.beats["pr_ms"][found.beats["record"] == 0]).sum() > 15
+    assert np.isnan(found.records["pr_ms"][0])
+    assert found.records["pr_ms"][1] == pytest.approx(160, abs=12)
+
+
+def test_many_noisy_leads_do_not_widen_the_global_bounds():
+    scatter = np.random.default_rng(0).normal(0, 3, (400, 12, 10))
+    points = np.array([-70, -50, -30, -15, -9, 9, 18, 50, 90, 120]) + scatter
+    rows = np.arange(400 * 12).reshape(400, 12)
+    found = global_points(points.reshape(-1, 10), rows, rows >= 0, np.full(400, 64))
+    assert np.mean(found[:, 6] - found[:, 3]) == pytest.approx(33, abs=1)
 
 
 def test_intervals_and_amplitudes():

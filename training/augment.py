@@ -34,9 +34,9 @@ def log_uniform(rng: Generator, low: float, high: float) -> float:
 
 
 def new_rhythm(
-    rng: Generator, beats: Times, rate_bpm: float, jitter: float, widened: float = 0
+    rng: Generator, beats: Times, rate_bpm: Times | float, jitter: float, widened: float = 0
 ) -> tuple[Times, Times]:
-    """Knots (old time, new time) of a warp to another rate.
+    """Knots (old time, new time) of a warp to another rate, or to one for each interval.
 
     A share `widened` of the complexes grows wider; the others stay as they are.
     """
@@ -184,11 +184,14 @@ def p_waves(rng: Generator, n: int, fs: float, beats: Times) -> Samples:
 def flutter(rng: Generator, n: int, fs: float, hertz: tuple[float, float]) -> Samples:
     """Atrial flutter, or a tremor."""
     wobble = coloured_noise(rng, n, fs, 0.1, 1) * rng.uniform(0, 1)
-    phase = 2 * np.pi * rng.uniform(*hertz) * np.arange(n) / fs + wobble
+    return periodic(rng, 2 * np.pi * rng.uniform(*hertz) * np.arange(n) / fs + wobble)
+
+
+def periodic(rng: Generator, phase: Samples) -> Samples:
+    """A wave of five harmonics."""
     harmonic = np.arange(1, 6)[:, None]
     strength = rng.uniform(0.3, 1, (5, 1)) / harmonic ** rng.uniform(1, 2.5)
-    wave = (strength * np.sin(harmonic * phase + rng.uniform(0, 7, (5, 1)))).sum(axis=0)
-    return wave
+    return (strength * np.sin(harmonic * phase + rng.uniform(0, 7, (5, 1)))).sum(axis=0)
 
 
 def swings(rng: Generator, n: int, fs: float) -> Samples:

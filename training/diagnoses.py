@@ -1,5 +1,7 @@
 """What the readers of the short strips said of each one as a whole."""
 
+import csv
+import math
 import re
 from functools import cache
 from pathlib import Path
@@ -27,6 +29,22 @@ def diagnosis_of(record: Path) -> Diagnosis:
         return Diagnosis({"N": "N", "A": "NV"}.get(verdict, _ANY), verdict == "A")
     header = record.with_suffix(".hea").read_text()
     return _of_chapman(header) if record.parent.name == "chapman" else _of_ludb(header.lower())
+
+
+def machine_lengths_s(record: Path) -> tuple[float, float]:
+    """The QRS and QT that chapman's electrocardiograph measured; NaN if they are not listed."""
+    return _machine_lengths_s(record.parent).get(record.name, (math.nan, math.nan))
+
+
+@cache
+def _machine_lengths_s(folder: Path) -> dict[str, tuple[float, float]]:
+    if not (path := folder / "measurements.csv").exists():
+        raise SystemExit(f"{path} is missing; docs/accuracy.md says where its figures come from")
+    with path.open() as file:
+        return {
+            row["record"]: (int(row["QRSDuration"]) / 1000, int(row["QTInterval"]) / 1000)
+            for row in csv.DictReader(file)
+        }
 
 
 @cache

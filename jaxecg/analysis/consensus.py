@@ -9,20 +9,24 @@ from jaxecg.tables import WAVE_POINTS
 PerBeat = Float[np.ndarray, " beats"]
 PerLead = Float[np.ndarray, "beats leads"]
 
-#: A bound farther than this beyond the leads' median is taken for a mistake.
+#: The share of the leads that may lie beyond a global bound. The outermost of twelve estimates is
+#: mostly the one with the largest error. With these, the intervals are an electrocardiograph's.
+_BEYOND = {"p": 0.25, "qrs": 0.5, "t": 0.125}
+#: A bound is never farther than this beyond the leads' median.
 _TOLERANCE_S = {"p": 0.02, "qrs": 0.016, "t": 0.03}
-#: P and T count if this share of the usable leads shows them.
-_LEAST_SHARE = 1 / 3
+#: A wave counts if this share of the usable leads shows it.
+_LEAST_SHARE = {"p": 1 / 2, "qrs": 0, "t": 1 / 3}
 
 
-def _median(x: PerLead) -> PerBeat:
-    """The lower median, which is one of the leads' own values."""
-    middle = (np.isfinite(x).sum(axis=1, keepdims=True) - 1).clip(0) // 2
-    return np.take_along_axis(np.sort(x, axis=1), middle, axis=1)[:, 0]
+def _quantile(ordered: PerLead, share: float) -> PerBeat:
+    """One of the leads' own values, with fewer than `share` of them below it."""
+    rank = np.ceil(share * np.isfinite(ordered).sum(axis=1, keepdims=True)).astype(int) - 1
+    return np.take_along_axis(ordered, rank.clip(0), axis=1)[:, 0]
 
 
-def _earliest(x: PerLead, tolerance: PerBeat) -> PerBeat:
-    return np.fmin.reduce(np.where(x >= (_median(x) - tolerance)[:, None], x, np.nan), axis=1)
+def _onset(x: PerLead, beyond: float, tolerance: PerBeat) -> PerBeat:
+    ordered = np.sort(x, axis=1)
+    return np.maximum(_quantile(ordered, beyond), _quantile(ordered, 0.5) - np.round(tolerance))
 
 
 def global_points(
@@ -31,7 +35,7 @@ def global_points(
     usable: Bool[np.ndarray, "beats leads"],
     per_slot: Int[np.ndarray, " beats"],
 ) -> Float[np.ndarray, "beats 10"]:
-    """The earliest onset and latest offset without outliers, and the median peak.
+    """An early onset and a late offset among those of the leads, and the median peak.
 
     `rows` says where each lead of each beat is in `points`. Q and S are the first usable lead's.
     """
@@ -44,8 +48,10 @@ def global_points(
             continue
         direction = -1 if kind == "off" else 1
         tolerance = _TOLERANCE_S[wave] / SLOT_S * per_slot
-        value = _median(x) if kind == "peak" else direction * _earliest(direction * x, tolerance)
-        shown = np.isfinite(x).sum(axis=1) >= _LEAST_SHARE * usable.sum(axis=1)
+        value = direction * _onset(
+            direction * x, 0.5 if kind == "peak" else _BEYOND[wave], tolerance
+        )
+        shown = np.isfinite(x).sum(axis=1) >= _LEAST_SHARE[wave] * usable.sum(axis=1)
         found[name] = np.where(shown, value, np.nan)
     # The widened complex has the last word on the order of the points.
     for name in ("q", "s"):

@@ -11,7 +11,7 @@ record A of two leads and two beats, and a record B of one lead and one beat:
     their beat          A0  A1  A0  A1  B0
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +26,11 @@ from jaxecg.analysis.waves import LeadWaves, find_waves
 from jaxecg.engine.signals import Signal
 from jaxecg.engine.stream import Stream
 from jaxecg.methods.choice import MethodLike
-from jaxecg.tables import AMPLITUDES, WAVE_POINTS
+from jaxecg.tables import AMPLITUDES, WAVE_MEDIANS, WAVE_POINTS
+
+#: If half of a record's PR intervals lie farther than this from their median, the atria and the
+#: ventricles beat apart, and no PR describes them.
+_STRAY_PR_MS = 45
 
 
 class Delineation(NamedTuple):
@@ -76,6 +80,22 @@ def delineate_series(
         own_beats | _wave_columns(waves, series, beat),
         lead_rows,
     )
+
+
+def wave_medians(
+    beats: Mapping[str, np.ndarray], series: BeatSeries, time_scale: float
+) -> dict[str, np.ndarray]:
+    """The columns of `tables.WAVE_MEDIANS`. Those of P need it in most of the usable beats."""
+    rows = series.rows
+    usable = {name: np.where(series.usable, beats[name], np.nan) for name in WAVE_MEDIANS}
+    medians = {name: rows.medians(x) for name, x in usable.items()}
+    has_p = 2 * rows.known(usable["pr_ms"]) > np.bincount(
+        rows.owner, series.usable, len(rows.counts)
+    )
+    stray_ms = rows.medians(np.abs(usable["pr_ms"] - rows.repeat(medians["pr_ms"])))
+    medians["p_mv"][~has_p] = np.nan
+    medians["pr_ms"][~has_p | (stray_ms * time_scale > _STRAY_PR_MS)] = np.nan
+    return medians
 
 
 def _wave_columns(

@@ -22,6 +22,12 @@ def wave_intervals(
         "pr_ms": between("p_on", "qrs_on"),
         "qrs_ms": between("qrs_on", "qrs_off"),
         "qt_ms": qt,
-        "qtc_bazett_ms": qt / np.sqrt(rr_ms / 1000),
-        "qtc_fridericia_ms": qt / np.cbrt(rr_ms / 1000),
+        **corrected_qt(qt, rr_ms),
+    }
+
+
+def corrected_qt(qt_ms: PerBeat, rr_ms: PerBeat) -> dict[str, PerBeat]:
+    return {
+        "qtc_bazett_ms": qt_ms / np.sqrt(rr_ms / 1000),
+        "qtc_fridericia_ms": qt_ms / np.cbrt(rr_ms / 1000),
     }

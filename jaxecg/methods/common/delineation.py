@@ -15,8 +15,8 @@ from jaxecg.tables import WAVE_POINTS
 REACH = 8
 #: Heights are measured from the mean over this time, up to the onset of the QRS.
 _LEVEL_S = 0.016
-# A deflection counts from this share of the complex's height.
-_LEAST_DEFLECTION = 0.04
+#: A deflection counts from this share of the complex's height.
+LEAST_DEFLECTION = 0.04
 
 
 class Waves(NamedTuple):
@@ -97,7 +97,7 @@ def measure(
     complex_ = take_windows(tile.samples, anchors - tile.per_slot, 2 * tile.per_slot)
     complex_ = jnp.where(inside, complex_ - level[:, None], 0)
     top = complex_.max(axis=1)
-    least = _LEAST_DEFLECTION * (top - complex_.min(axis=1))
+    least = LEAST_DEFLECTION * (top - complex_.min(axis=1))
     if "q" not in points:
         first_rise = jnp.where(complex_ > least[:, None], away, jnp.inf).min(axis=1)[:, None]
         st_level = jnp.minimum(value("qrs_off") - level, 0)

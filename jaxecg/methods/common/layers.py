@@ -21,6 +21,12 @@ def convolve(
     return dense(weights, name, taps)
 
 
+def convolve_inputs(weights: Weights, name: str, x: Float[Array, "n i"]) -> Float[Array, "n o"]:
+    """`convolve` without dilation. The product comes first, or XLA would make `x` three times."""
+    before, here, after = (matmul(x, own) for own in jnp.split(weights[f"{name}.w"], 3))
+    return shift(before, 1) + here + shift(after, -1) + weights[f"{name}.b"]
+
+
 def relu(x: Float[Array, "..."]) -> Float[Array, "..."]:
     return jnp.maximum(x, 0)
 

@@ -8,7 +8,10 @@ from jaxecg.methods.common.schema import SHARE, Number, parameter
 @dataclass(frozen=True)
 class SegmenterParameters:
     p_threshold: float = parameter(
-        0.4, SHARE, "A beat has a P wave if the probability of one is at least this."
+        0.1,
+        SHARE,
+        "A beat has a P wave if the probability of one, with its neighbours' votes, is at least "
+        "this.",
     )
     t_threshold: float = parameter(
         0.1, SHARE, "A beat has a T wave if the probability of one is at least this."
@@ -17,6 +20,11 @@ class SegmenterParameters:
         0.2,
         Number(0.01, 1),
         "A point is the mean of its distribution within this distance of the mode.",
+    )
+    p_doubt_s: float = parameter(
+        0.045,
+        Number(0, 1),
+        "A P wave is not reported if the standard deviation of its onset or end exceeds this.",
     )
     p_earlier_s: float = parameter(
         0.004,

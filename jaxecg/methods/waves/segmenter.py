@@ -16,9 +16,10 @@ from jaxecg.dsp.peaks import row_peaks
 from jaxecg.dsp.sparse import member_windows, update_chosen
 from jaxecg.dsp.windows import shift, window_sum
 from jaxecg.methods.common.delineation import Waves, gaps_between, measure, nearest_beats, places
-from jaxecg.methods.common.layers import Weights, compress, convolve, dense, relu
+from jaxecg.methods.common.layers import Weights, compress, convolve, convolve_inputs, dense, relu
 from jaxecg.methods.common.pooling import group_sum, to_slots
 from jaxecg.methods.common.tile import Tile, resample_slots
+from jaxecg.methods.waves.echoes import Echo, echoes
 from jaxecg.methods.waves.parameters import SegmenterParameters
 from jaxecg.slots import SLOT_S, to_samples
 
@@ -31,6 +32,8 @@ WAVES = (
     (("t_on", "t_peak", "t_off"), 0, 136),
 )
 POINTS = tuple(name for names, _, _ in WAVES for name in names)
+#: The columns of `network_inputs`.
+INPUTS = 32
 FINE_DILATIONS, COARSE_DILATIONS = (1, 2, 1), (1, 2, 4, 8)
 #: Frames that make one coarse frame.
 STRIDE = 4
@@ -44,21 +47,26 @@ _LEVEL_GAIN, _SLOPE_GAIN = 8, 30
 _NO_BEAT_WEIGHT = 1e-3
 #: No point lies within this many slots after the last R or before the next: in their complexes.
 _AFTER_LAST_R, _BEFORE_NEXT_R = 0.4, 0.15
+#: The beats within so many slots (2.8 s) vote on a P wave, each with a log-odds up to the second.
+_VOTE_REACH, _SUREST_VOTE = 16, 4.0
+#: The weight of their mean, for and against. A beat without P among sinus beats is common, and the
+#: reverse is rare. Neither overrules a beat that is sure of itself.
+_FOR_P, _AGAINST_P = 0.5, 1.0
 
 
 class ScoredTile(NamedTuple):
     """What the read-out needs. Times are in slots, and NaN in a slot without a beat."""
 
-    #: For each instant in turn, the score of each point; `_PAD` more slots at each end.
-    scores: Float[Array, " scores*points"]
+    #: For each point in turn, the score of each instant; `_PAD` more slots at each end.
+    scores: Float[Array, " points*scores"]
     #: Where R lies in its slot.
     place: Float[Array, " slots"]
     rr_before: Float[Array, " slots"]
     rr_after: Float[Array, " slots"]
 
 
-def _inputs(tile: Tile, anchors: Int[Array, " slots"]) -> Float[Array, "frames 16"]:
-    """For each frame: six samples, their six slopes, and the four features of `_timing`."""
+def network_inputs(tile: Tile, anchors: Int[Array, " slots"]) -> Float[Array, "frames inputs"]:
+    """For each frame: six samples, their slopes, two echoes of those, the rhythm, and `_timing`."""
     x = resample_slots(tile.samples, tile.per_slot, RATE)
     rows, recorded = x.reshape(-1, RATE), tile.recorded.astype(jnp.float32)
     height = rows.max(axis=1) - rows.min(axis=1)
@@ -74,8 +82,15 @@ def _inputs(tile: Tile, anchors: Int[Array, " slots"]) -> Float[Array, "frames 1
     level = compress(_LEVEL_GAIN * scale * (rows - baseline))
     slope = compress(_SLOPE_GAIN * scale * (x - shift(x, 1)).reshape(-1, RATE))
 
-    columns = [level, slope, _timing(places(anchors, tile.per_slot), recorded)]
+    ahead, behind, irregularity = echoes(slope, tile.recorded, anchors, tile.per_slot, FRAMES)
+    rhythm = jnp.stack([2 * ahead.support, 3 * irregularity], axis=1).repeat(FRAMES, axis=0)
+    columns = [level, slope, *_described(ahead), *_described(behind), rhythm]
+    columns.append(_timing(places(anchors, tile.per_slot), recorded))
     return jnp.concatenate([x.reshape(len(recorded) * FRAMES, -1) for x in columns], axis=1)
+
+
+def _described(echo: Echo) -> tuple[Float[Array, "slots rate"], Float[Array, "slots frames"]]:
+    return echo.mean, compress(jnp.sqrt(echo.variance))
 
 
 def _timing(
@@ -92,10 +107,12 @@ def _timing(
     return jnp.stack([*closeness, at_r, jnp.broadcast_to(recorded[:, None], at_r.shape)], axis=2)
 
 
-def network(weights: Weights, inputs: Float[Array, "frames 16"]) -> Float[Array, "scores points"]:
+def network(
+    weights: Weights, inputs: Float[Array, "frames inputs"]
+) -> Float[Array, "scores points"]:
     # Frames without signal are kept at zero, so that the empty rest of a tile has no influence.
     recorded = inputs[:, -1:]
-    fine = convolve(weights, "stem", inputs, 1) * recorded
+    fine = convolve_inputs(weights, "stem", inputs) * recorded
     fine += relu(convolve(weights, "fine0", fine, FINE_DILATIONS[0])) * recorded
     coarse = dense(weights, "down", fine.reshape(len(fine) // STRIDE, -1)) * recorded[::STRIDE]
     for number, dilation in enumerate(COARSE_DILATIONS):
@@ -107,10 +124,11 @@ def network(weights: Weights, inputs: Float[Array, "frames 16"]) -> Float[Array,
     return scores.reshape(-1, len(POINTS))
 
 
-def scored_tile(weights: Weights, tile: Tile, anchors: Int[Array, " slots"]) -> ScoredTile:
-    scores = network(weights, _inputs(tile, anchors)).reshape(-1)
-    padded = jnp.pad(scores, _PAD * SCORES * len(POINTS), constant_values=_NO_SCORE)
-    return ScoredTile(padded, places(anchors, tile.per_slot), *gaps_between(anchors, tile.per_slot))
+def scored_tile(
+    scores: Float[Array, "scores points"], anchors: Int[Array, " slots"], per_slot: int
+) -> ScoredTile:
+    padded = jnp.pad(scores.T, ((0, 0), (_PAD * SCORES,) * 2), constant_values=_NO_SCORE)
+    return ScoredTile(padded.ravel(), places(anchors, per_slot), *gaps_between(anchors, per_slot))
 
 
 def windows(
@@ -120,39 +138,62 @@ def windows(
     timing = (tiles.place, tiles.rr_before, tiles.rr_after)
     place, before, after = (jnp.nan_to_num(member_windows(x, tile, slot, 1)) for x in timing)
     within = (place[:, 0] * SCORES).astype(jnp.int32)
-    result, first = [], 0
+    result, first, instants = [], 0, tiles.scores.shape[1] // len(POINTS)
     for names, back, ahead in WAVES:
-        start = ((slot + _PAD) * SCORES + within - back) * len(POINTS)
-        scores = member_windows(tiles.scores, tile, start, (back + ahead) * len(POINTS))
-        scores = scores.reshape(len(slot), -1, len(POINTS))[:, :, first : first + len(names)]
+        rows = (first + np.arange(len(names), dtype=np.int32)) * instants
+        start = ((slot + _PAD) * SCORES + within - back)[:, None] + rows
+        scores = member_windows(tiles.scores, tile.repeat(len(names)), start.ravel(), back + ahead)
+        scores = scores.reshape(len(slot), len(names), -1)
         time = (within[:, None] + np.arange(-back, ahead, dtype=np.float32)) / SCORES - place
         free = (time > _AFTER_LAST_R - before) & (time < after - _BEFORE_NEXT_R)
-        result.append((jnp.where(free[:, None], scores.swapaxes(1, 2), _NO_SCORE), time[:, None]))
+        result.append((jnp.where(free[:, None], scores, _NO_SCORE), time[:, None]))
         first += len(names)
     return result
 
 
+def _located(
+    params: SegmenterParameters, scores: Float[Array, "k points n"], time: Float[Array, "k 1 n"]
+) -> tuple[Float[Array, "k points"], Float[Array, "k points"], Float[Array, "k 1"]]:
+    """A wave's points, the standard deviation of each, and the log-odds that it is there."""
+    top, column = row_peaks(scores)
+    odds = jnp.exp(scores - top[..., None])
+    distance = jnp.abs(np.arange(scores.shape[2], dtype=np.int32) - column[..., None])
+    near = odds * (distance <= to_samples(params.spread_s, SCORES))
+    mean, total = (near * time).sum(axis=2) / near.sum(axis=2), odds.sum(axis=2)
+    doubt = jnp.sqrt((odds * (time - mean[..., None]) ** 2).sum(axis=2) / total)
+    return mean, doubt, (top + jnp.log(total)).mean(axis=1, keepdims=True)
+
+
 def _read_out(
     params: SegmenterParameters, tiles: ScoredTile, tile: Int[Array, " k"], slot: Int[Array, " k"]
-) -> Float[Array, "points k"]:
-    points = []
-    thresholds = (params.p_threshold, 0, params.t_threshold)
-    for (scores, time), threshold in zip(windows(tiles, tile, slot), thresholds, strict=True):
-        top, column = row_peaks(scores)
-        probability = jnp.exp(scores - top[..., None])
-        present = jax.nn.sigmoid(top + jnp.log(probability.sum(axis=2))).mean(axis=1, keepdims=True)
-        distance = jnp.abs(np.arange(scores.shape[2], dtype=np.int32) - column[..., None])
-        probability *= distance <= to_samples(params.spread_s, SCORES)
-        mean = (probability * time).sum(axis=2) / probability.sum(axis=2)
-        points.append(jnp.where(present >= threshold, mean, jnp.nan))
-    return jnp.concatenate(points, axis=1).T
+) -> Float[Array, "points+1 k"]:
+    """The points, and then the log-odds of P."""
+    (p, p_doubt, p_logit), (qrs, _, _), (t, _, t_logit) = (
+        _located(params, *own) for own in windows(tiles, tile, slot)
+    )
+    is_placed = p_doubt[:, ::2].max(axis=1, keepdims=True) <= params.p_doubt_s / SLOT_S
+    t = jnp.where(jax.nn.sigmoid(t_logit) >= params.t_threshold, t, jnp.nan)
+    return jnp.hstack([jnp.where(is_placed, p, jnp.nan), qrs, t, p_logit]).T
+
+
+def _among_neighbours(p_logit: Float[Array, " slots"]) -> Float[Array, " slots"]:
+    """A faint P wave is likelier among beats that have one, and less likely among those without."""
+    has_beat = (~jnp.isnan(p_logit)).astype(jnp.float32)
+    vote = jnp.nan_to_num(p_logit).clip(-_SUREST_VOTE, _SUREST_VOTE)
+    total, count = (window_sum(x, -_VOTE_REACH, _VOTE_REACH) - x for x in (vote, has_beat))
+    mean = total / jnp.maximum(count, 1)
+    return p_logit + jnp.where(mean > 0, _FOR_P * mean, _AGAINST_P * mean)
 
 
 def delineate(
     tile: Tile, anchors: Int[Array, " slots"], params: SegmenterParameters, weights: Weights
 ) -> Waves:
-    absent = jnp.full((len(POINTS), len(anchors)), jnp.nan, jnp.float32)
-    scored = scored_tile(weights, tile, anchors)
-    points = update_chosen(partial(_read_out, params), anchors >= 0, absent, scored)
-    named = dict(zip(POINTS, points, strict=True))
+    absent = jnp.full((len(POINTS) + 1, len(anchors)), jnp.nan, jnp.float32)
+    scored = scored_tile(network(weights, network_inputs(tile, anchors)), anchors, tile.per_slot)
+    *points, p_logit = update_chosen(partial(_read_out, params), anchors >= 0, absent, scored)
+    has_p = jax.nn.sigmoid(_among_neighbours(p_logit)) >= params.p_threshold
+    named = {
+        name: jnp.where(has_p, x, jnp.nan) if name.startswith("p_") else x
+        for name, x in zip(POINTS, points, strict=True)
+    }
     return measure(tile, anchors, named | {"p_on": named["p_on"] - params.p_earlier_s / SLOT_S})
