@@ -181,7 +181,13 @@ BEAT_SUMMARY = {
     "usable_share": Column("float64", "", "the share of the signal that is usable, from 0 to 1"),
     "confidence": Column("float32", "", "the mean confidence of the beats"),
 }
-WAVE_MEDIANS = _meaning(INTERVALS | AMPLITUDES, "the median over the beats in usable signal")
+WAVE_MEDIANS = {
+    **_meaning(INTERVALS | AMPLITUDES, "the median over the beats in usable signal"),
+    "pr_ms": Column(
+        "float64", "ms", "that median; null unless most have a P, at a steady distance"
+    ),
+    "p_mv": Column("float64", "mV", "that median; null unless most have a P"),
+}
 RHYTHM_SUMMARY = {
     "s_beats": Column("int64", "", "the number of beats labelled S"),
     "v_beats": Column("int64", "", "the number of beats labelled V"),
@@ -193,6 +199,47 @@ HRV_SUMMARY = {
         "float64", "ms", "the standard deviation of the whole windows' `mean_nn_ms`"
     ),
     "sdnn_index_ms": Column("float64", "ms", "the mean of their `sdnn_ms`"),
+}
+GLOBAL_INTERVALS = {
+    "p_ms": Column("float64", "ms", "from the onset of P to its end"),
+    "pr_ms": Column("float64", "ms", "from the onset of P to that of the QRS"),
+    "qrs_ms": Column("float64", "ms", "from the onset of the QRS to its end"),
+    "qt_ms": Column("float64", "ms", "from the onset of the QRS to the end of T"),
+    **{name: INTERVALS[name] for name in ("qtc_bazett_ms", "qtc_fridericia_ms")},
+    "rr_ms": Column("float64", "ms", "the mean RR interval in the strips that the beats came from"),
+}
+AXES = {
+    f"{wave.lower()}_axis_deg": Column("float64", "°", f"the frontal axis of {words}")
+    for wave, words in (("P", "P"), ("QRS", "the QRS"), ("T", "T"))
+}
+MEDIAN_BEAT_SOURCE = {
+    "beats": Column("int64", "", "the number of beats in the median"),
+    "leads_left_out": Column("text", "", "the flat and noisy leads, with commas between them"),
+    "message": Column("text", "", "why any measurement is null"),
+}
+#: From the first sample of the median beat.
+GLOBAL_BOUNDS = {
+    **{
+        f"{name}_s": Column("float64", "s", f"{WAVE_POINTS[name].meaning} in the median beat")
+        for name in ("p_on", "p_off", "qrs_on", "qrs_off", "t_off")
+    },
+    "r_s": Column("float64", "s", "the mark on which its beats were aligned"),
+}
+MEASUREMENT = GLOBAL_INTERVALS | AXES | MEDIAN_BEAT_SOURCE | GLOBAL_BOUNDS
+LEAD_HEIGHTS = {
+    "p_mv": Column("float64", "mV", "the height of P, where it is farthest from zero"),
+    "q_mv": Column("float64", "mV", "the lowest point before the first rise of the QRS"),
+    "r_mv": Column("float64", "mV", "the highest point of the QRS"),
+    "s_mv": Column("float64", "mV", "the lowest point after the first rise"),
+    "t_mv": Column("float64", "mV", "the height of T, where it is farthest from zero"),
+    "st_j_mv": Column("float64", "mV", "the level at the J point, where the QRS ends"),
+    "st_60_mv": Column("float64", "mV", "the level 60 ms later"),
+}
+LEAD_MEASUREMENT = {
+    "lead": Column("text", "", "its standard name, such as `aVR`, or else its name in the file"),
+    "status": Column("text", "", "`ok` or `derived`; or left out: `flat`, `noisy`, `underivable`"),
+    **LEAD_HEIGHTS,
+    "noise_mv": Column("float64", "mV", "the standard error of the median beat's samples"),
 }
 PROVENANCE = {
     "source": Column("text", "", "the path of the original file"),
@@ -224,6 +271,15 @@ EPISODES = ResultTable(
 HRV = ResultTable(
     "hrv", "a row for each window of a record with beats", RECORD_ID | HRV_WINDOW | HRV_MEASURES
 )
+MEASUREMENTS = ResultTable(
+    "measurements", "a row for each record, measured on its median beat", RECORD_ID | MEASUREMENT
+)
+LEAD_MEASUREMENTS = ResultTable(
+    "lead_measurements", "a row for each lead of each median beat", RECORD_ID | LEAD_MEASUREMENT
+)
+MEDIAN_BEATS = ResultTable(
+    "median_beats", "each record's median beat as shards of float32", {}, keys=()
+)
 DENOISED = ResultTable(
     "denoised", "the analysed leads as shards of float32, in their physical units", {}, keys=()
 )
@@ -235,5 +291,9 @@ RECORDS = ResultTable(
 )
 #: In the order in which a part's files are published. The part exists once the last one does.
 TABLES = {
-    table.name: table for table in (BEATS, LEAD_WAVES, UNUSABLE, EPISODES, HRV, DENOISED, RECORDS)
-}
+    table.name: table
+    for table in (
+        BEATS, LEAD_WAVES, UNUSABLE, EPISODES, HRV, MEASUREMENTS, LEAD_MEASUREMENTS, MEDIAN_BEATS,
+        DENOISED, RECORDS,
+    )
+}  # fmt: skip

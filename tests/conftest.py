@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -29,6 +30,9 @@ if "XLA_FLAGS" not in os.environ:
         "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
     )
 
+# Tracing makes many lasting objects, which frequent collections would walk again and again.
+gc.set_threshold(100_000)
+
 settings.register_profile(
     "quick",
     derandomize=True,
@@ -57,7 +61,8 @@ def data():
 
 @pytest.fixture
 def after_the_demo(tmp_path, monkeypatch):
-    """Works in a folder with the first two records that `jaxecg demo` writes."""
+    """Works in a folder with two of the records that `jaxecg demo` writes, and its twelve leads."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(database, "_RECORDS", 2)
     database.write_database(tmp_path / "jaxecg-demo" / "data")
+    database.write_twelve_leads(tmp_path / "jaxecg-demo" / "twelve-leads")

@@ -11,6 +11,7 @@ from helpers import FS, METHODS, PUBLISHED, ecg
 
 import jaxecg
 from jaxecg.analysis.kernels import beat_kernel, denoise_kernel, wave_kernel
+from jaxecg.analysis.montage import reported_leads
 from jaxecg.engine.decoding import Stored, gap_closer, tile_maker
 from jaxecg.io.weights import load_weights
 from jaxecg.methods.common.tile import Tile
@@ -18,6 +19,9 @@ from jaxecg.methods.hrv.measures import IntervalWindow, measure_window
 from jaxecg.methods.hrv.parameters import HrvParameters
 from jaxecg.methods.labels.shapes import EXCERPT
 from jaxecg.methods.labels.verdict import BeatWindow, label_window
+from jaxecg.methods.measuring.measurement import measure
+from jaxecg.methods.measuring.median_beat import median_of_strip, median_of_strips
+from jaxecg.methods.measuring.parameters import MOST_BEATS, MeasureParameters
 
 DENOISERS = ["wavelet_morphology", "wavelet_baseline"]
 
@@ -106,6 +110,20 @@ def test_the_work_on_windows_lowers_cleanly_for_cuda(stage):
         window = IntervalWindow(of(32), of(32), of(), of())
     with jax.enable_x64():
         assert faults(jax.vmap(function), window) == []
+
+
+def test_median_beats_and_their_measurement_lower_cleanly_for_cuda():
+    params, montage = MeasureParameters(), reported_leads(("I", "II")).montage
+
+    def measured(tile, anchors):
+        beat = median_of_strip(tile, anchors, params)
+        strips = jax.tree.map(lambda x: jnp.stack([x] * MOST_BEATS), beat)
+        rr_s, slot_s, fs = np.float32([1, 0.18, 360])
+        whole = median_of_strips(strips, params)
+        return measure(whole, rr_s, slot_s, fs, montage, load_weights("bounds"), params)
+
+    with jax.enable_x64():
+        assert faults(jax.vmap(measured), *arguments(2, True, 64)) == []
 
 
 @pytest.mark.parametrize("name", PUBLISHED)

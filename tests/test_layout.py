@@ -16,6 +16,7 @@ METHODS = {
     "methods.waves",
     "methods.labels",
     "methods.hrv",
+    "methods.measuring",
     "methods.published",
     "methods.printed",
 }
@@ -27,6 +28,7 @@ MAY_IMPORT = {
     "methods.waves": {"dsp", "slots", "methods.common"},
     "methods.labels": {"dsp", "tables", "methods.common"},
     "methods.hrv": {"dsp", "tables", "methods.common"},
+    "methods.measuring": {"dsp", "slots", "methods.common"},
     "methods.published": {"dsp", "slots", "methods.common"},
     "methods.printed": {"dsp", "slots", "methods.common", "methods.published"},
     "methods": METHODS,
@@ -35,7 +37,7 @@ MAY_IMPORT = {
     "engine": {"dsp", "slots", "io", "methods.common"},
     "analysis": {
         "slots", "tables", "io", "methods", "methods.common", "methods.labels", "methods.hrv",
-        "engine",
+        "methods.measuring", "engine",
     },
     "runs": {"slots", "tables", "io", "methods", "methods.hrv", "engine", "analysis"},
     "findings": {"tables", "io", "methods", "methods.hrv", "engine", "analysis", "runs"},

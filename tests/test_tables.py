@@ -40,7 +40,7 @@ def folder(tmp_path):
 
 def test_a_run_with_every_stage_writes_every_declared_column(tmp_path, folder):
     out = tmp_path / "out"
-    jaxecg.run(folder, out, lead="all", waves=True, hrv=True, denoise="wavelet_threshold")
+    jaxecg.run(folder, out, waves=True, hrv=True, measure=True, denoise="wavelet_threshold")
     assert {path.name for path in out.glob("[a-z]*/")} == set(TABLES)
     cli("export", out, "-o", tmp_path / "csv")
     for own in PARQUET:

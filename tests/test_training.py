@@ -8,11 +8,14 @@ from jaxecg.tables import S, V
 from training import (
     beat_examples,
     beats,
+    bound_examples,
+    bounds,
     corpus,
     label_examples,
     labels,
     model_labels,
     wave_examples,
+    wave_leads,
     waves,
 )
 
@@ -49,10 +52,24 @@ def test_model_labels_are_the_longest_stretch_on_which_all_methods_agree():
     assert len(model_labels.agreed_beats([every, every[:0]], 10)) == 0
 
 
-def test_a_few_steps_give_weights_for_the_waves(folder, monkeypatch):
-    monkeypatch.setattr(waves, "STEPS", 25)
-    examples = wave_examples.make_examples(folder, seed=0, count=64)
-    assert_like_the_shipped(waves.train(examples, held_out=0, seed=0), "waves")
+def test_a_few_steps_give_weights_for_the_waves_and_the_bounds(data, folder, monkeypatch):
+    data("chapman/measurements.csv")
+
+    def some(database):
+        return corpus.load(database)[:: 50 if database.name == "cinc2017" else 4]
+
+    for module in (wave_leads, bound_examples):
+        monkeypatch.setattr(module, "load", some)
+    for module in (waves, bounds):
+        monkeypatch.setattr(module, "STEPS", 25)
+    monkeypatch.setattr(waves, "FINISHING_STEPS", 25)
+    examples = wave_examples.make_examples(folder, 0, 200, wave_examples.FINISHING_SOURCES)
+    weights = waves.train(examples, held_out=0, seed=0)
+    assert_like_the_shipped(waves.finish(weights, examples, held_out=0, seed=0), "waves")
+    monkeypatch.setattr(wave_examples, "make_examples", lambda *_: examples)
+    medians = bound_examples.make_examples(folder, seed=0, count=64)
+    assert np.isfinite(medians.twelve_leads.lengths).any()
+    assert_like_the_shipped(bounds.train(medians, held_out=0, seed=0), "bounds")
 
 
 def test_a_few_steps_give_weights_for_the_labels(data, folder, monkeypatch):

@@ -9,7 +9,16 @@ import numpy as np
 
 from jaxecg.io.weights import SHIPPED
 from jaxecg.methods.common.layers import Weights
-from training import beat_examples, beats, label_examples, labels, wave_examples, waves
+from training import (
+    beat_examples,
+    beats,
+    bound_examples,
+    bounds,
+    label_examples,
+    labels,
+    wave_examples,
+    waves,
+)
 from training.corpus import FOLDS, fold_folder, scores_nstdb
 
 SEED = 0
@@ -29,14 +38,29 @@ def beat_trainer(data: Path) -> Callable[[int | None, int], Weights]:
 
 
 def wave_trainer(data: Path) -> Callable[[int | None, int], Weights]:
-    return partial(waves.train, wave_examples.make_examples(data, SEED, 96_000))
+    examples = wave_examples.make_examples(data, SEED, 128_000)
+    finishing = wave_examples.make_examples(data, SEED + 1, 48_000, wave_examples.FINISHING_SOURCES)
+
+    def train(held_out: int | None, seed: int) -> Weights:
+        return waves.finish(waves.train(examples, held_out, seed), finishing, held_out, seed)
+
+    return train
 
 
 def label_trainer(data: Path) -> Callable[[int | None, int], Weights]:
     return partial(labels.train, label_examples.make_examples(data, SEED))
 
 
-TRAINERS = {"beats": beat_trainer, "waves": wave_trainer, "labels": label_trainer}
+def bound_trainer(data: Path) -> Callable[[int | None, int], Weights]:
+    return partial(bounds.train, bound_examples.make_examples(data, SEED, 40_000))
+
+
+TRAINERS = {
+    "beats": beat_trainer,
+    "waves": wave_trainer,
+    "labels": label_trainer,
+    "bounds": bound_trainer,
+}
 
 
 @click.command(help=__doc__)

@@ -1,8 +1,6 @@
 """The label of each beat of whole records, and whether it lies in fibrillation."""
 
 from collections.abc import Iterator
-from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -17,7 +15,7 @@ from jaxecg.arithmetic import ceil_div
 from jaxecg.engine.anchors import ranges
 from jaxecg.engine.stream import Stream
 from jaxecg.engine.windows import Windows, overlapping_windows, window_batches
-from jaxecg.io.weights import load_weights
+from jaxecg.io.weights import held_weights
 from jaxecg.methods.labels.parameters import RhythmParameters
 from jaxecg.methods.labels.verdict import BeatWindow, Verdict, label_window
 from jaxecg.methods.registry import LABELLER
@@ -78,17 +76,13 @@ def label_series(stream: Stream, series: BeatSeries, time_scale: float) -> BeatL
     return BeatLabels(label, confidence, fibrillation)
 
 
-@cache
-def _weights(folder: Path | None) -> dict[str, np.ndarray]:
-    return load_weights(LABELLER.weights or "", folder)
-
-
 def _verdicts(stream: Stream, series: BeatSeries, time_scale: float) -> list[np.ndarray]:
     """The fields of `Verdict`."""
     count = len(series.r)
     found = [np.zeros(count, np.int8), *np.zeros((len(Verdict._fields) - 1, count), np.float32)]
     rr_s = (series.rr_ms * (time_scale / 1000)).astype(np.float32)
-    cutter, weights = Excerpts(stream, series), _weights(stream.options.weights)
+    cutter = Excerpts(stream, series)
+    weights = held_weights(LABELLER.weights or "", stream.options.weights)
     every = overlapping_windows(series.rows.counts, WINDOW_BEATS[-1], _HALO)
     for windows, leads in _portions(every, stream.leads[every.group]):
         first = windows.first[0]

@@ -106,6 +106,11 @@ def pack(out: Path, scheduler: str | None, quiet: bool, **settings: Any) -> None
     help=f"The length of each window of --hrv; by default {WINDOW_S:g}.",
 )
 @click.option(
+    "--measure",
+    is_flag=True,
+    help="Also make median beats, and measure intervals, axes, heights and ST. Implies --lead all.",
+)
+@click.option(
     "--denoise",
     type=click.Choice(list(DENOISERS)),
     help="Also write the analysed leads, denoised, as shards in OUT/denoised.",

@@ -20,10 +20,12 @@ def demo(ctx: click.Context, out: Path) -> None:
     from jaxecg.evaluation.records import evaluate_results
     from jaxecg.evaluation.scoring import Trial
     from jaxecg.io.results.folder import Results
-    from jaxecg.synthetic.database import write_database
+    from jaxecg.synthetic.database import write_database, write_twelve_leads
 
     data, shards, results = out / "data", out / "shards", out / "results"
     click.echo(f"{write_database(data)} synthetic records: {click.format_filename(data)}")
+    write_twelve_leads(twelve := out / "twelve-leads")
+    click.echo(f"A twelve-lead record, to try --measure on: {click.format_filename(twelve)}")
     print_summary(jaxecg.pack(data, shards), shards, packed=True)
     summary = jaxecg.run(shards, results, waves=True, hrv=True, overwrite=True, progress=True)
     print_summary(summary, results, packed=False)

@@ -80,6 +80,12 @@ def detect(method: str, settings: tuple[str, ...], **where: Any) -> None:
     is_flag=True,
     help="Draw the whole record's heart rate, ectopy, episodes and unusable time instead.",
 )
+@click.option(
+    "--sheet", is_flag=True, help="Draw the twelve-lead sheet instead, with the measurements."
+)
+@click.option(
+    "--median-beats", is_flag=True, help="Draw the median beats instead, with their bounds."
+)
 @click.option("--annotator", metavar="EXTENSION", help="Compare with these WFDB labels, e.g. atr.")
 @click.option("--stages", is_flag=True, help="Add the method's stages for the first lead.")
 def plot(
@@ -91,6 +97,8 @@ def plot(
     waves: bool,
     labels: bool,
     overview: bool,
+    sheet: bool,
+    median_beats: bool,
     annotator: str | None,
     stages: bool,
     **where: Any,
@@ -100,7 +108,10 @@ def plot(
     from jaxecg.viz.plot import View, plot_channels
 
     chosen = with_settings(method, settings)
-    view = View(chosen, start, stop, waves, stages, where["time_scale"], labels, overview)
+    pictures = overview, sheet, median_beats
+    view = View(chosen, start, stop, waves, stages, where["time_scale"], labels, *pictures)
+    if (sheet or median_beats) and where["lead"] is None:
+        where["lead"] = "all"
     with _opened(**where) as (source, leads, signal):
         true = read_labels(labelled_record(source), annotator, signal.fs) if annotator else None
         named = [c._replace(name=name) for c, name in zip(leads.channels, leads.names, strict=True)]

@@ -35,7 +35,8 @@ class Feeder:
     def __init__(self, device: Any) -> None:
         self.device, self.name, self.memory = device, str(device), memory_of(device)
         self.threads = ThreadPoolExecutor(THREADS, f"jaxecg-feeder-{device.id}")
-        self._weights: tuple[Any, Any] = None, None
+        #: By the name of a function: its weights, and their copy on the device.
+        self._weights: dict[str, tuple[Any, Any]] = {}
         self._turn = threading.Lock()
         self.busy_s = self._taken_s = self._compiling_s = 0.0
 
@@ -56,9 +57,11 @@ class Feeder:
     ) -> Any:
         """For work that is not on tiles. `weights` are its last argument, and are sent once."""
         if weights is not None:
-            if self._weights[0] is not weights:
-                self._weights = weights, jax.device_put(weights, self.device)
-            arguments = (*arguments, self._weights[1])
+            held, sent = self._weights.get(name, (None, None))
+            if held is not weights:
+                sent = jax.device_put(weights, self.device)
+                self._weights[name] = weights, sent
+            arguments = (*arguments, sent)
         return self._in_turn(lambda: self._run(name, function, *arguments))
 
     def _in_turn(self, work: Callable[[], Any]) -> Any:

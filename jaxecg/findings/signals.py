@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from jaxecg.analysis.table import Table
 from jaxecg.engine.arrays import for_each_record
 from jaxecg.engine.options import ONE_SHAPE, Options
-from jaxecg.engine.signals import Signal, StoredLeads, array_signal
+from jaxecg.engine.signals import StoredLeads, array_signal
 from jaxecg.errors import JaxEcgError
+from jaxecg.io.read import Record
 from jaxecg.io.source import Hints, Source
 from jaxecg.methods.choice import MethodLike
 from jaxecg.methods.hrv.parameters import WINDOW_S
@@ -48,6 +49,12 @@ class Analysis:
         With `rhythm`: a row for each fibrillation, pause, and run of V or S beats.
     hrv : Table or None
         With `hrv`: a row for each window.
+    measurements : Table or None
+        With `measure`: a row for each record, with its global intervals and axes.
+    lead_measurements : Table or None
+        With `measure`: a row for each lead, with its wave heights and ST levels.
+    median_beats : list of Record, or None
+        With `measure`: each record's median beat in float32, or None if it has none.
 
     Examples
     --------
@@ -64,6 +71,9 @@ class Analysis:
     lead_waves: Table | None = None
     episodes: Table | None = None
     hrv: Table | None = None
+    measurements: Table | None = None
+    lead_measurements: Table | None = None
+    median_beats: list[Record | None] | None = None
 
 
 def analyse(
@@ -74,6 +84,7 @@ def analyse(
     rhythm: bool = False,
     hrv: bool = False,
     hrv_window_s: float = WINDOW_S,
+    measure: bool = False,
     leads: str | Sequence[str] | None = None,
     unit: str | Sequence[str] | None = None,
     method: MethodLike = "fusion",
@@ -95,8 +106,11 @@ def analyse(
         Also measure heart rate variability. It implies `rhythm`.
     hrv_window_s : float, default 300
         The length of its windows, in seconds.
+    measure : bool, default False
+        Also make a median beat, and measure its global intervals, axes, heights and ST levels.
     leads : str or sequence of str, optional
-        A name for each lead, for the tables. By default the leads are numbered from 0.
+        A name for each lead, for the tables. By default the leads are numbered from 0. `measure`
+        needs the names of the limb leads, such as "I" and "aVF", for the axes.
     unit : str or sequence of str, optional
         The voltage unit of the samples, such as "mV" or "uV", or one for each lead. Without a
         voltage unit the amplitudes are NaN.
@@ -128,9 +142,11 @@ def analyse(
     >>> print(found.beats["label"][:3], found.records["af_share"], found.hrv["start_s"])
     ['N' 'V' 'N'] [0.] [0.]
     """
-    records = [_opened(array_signal(signal, fs, time_scale, unit), leads)]
+    records = [opened_array(signal, fs, time_scale, unit, leads)]
     asked = {"waves": waves, "rhythm": rhythm, "hrv": hrv, "hrv_window_s": hrv_window_s}
-    return _analysed(records, method=method, time_scale=time_scale, options=ONE_SHAPE, **asked)
+    return analysed(
+        records, measure=measure, method=method, time_scale=time_scale, options=ONE_SHAPE, **asked
+    )
 
 
 def analyse_batch(
@@ -141,6 +157,7 @@ def analyse_batch(
     rhythm: bool = False,
     hrv: bool = False,
     hrv_window_s: float = WINDOW_S,
+    measure: bool = False,
     leads: str | Sequence[str] | None = None,
     unit: str | Sequence[str] | None = None,
     method: MethodLike = "fusion",
@@ -162,8 +179,11 @@ def analyse_batch(
         Also measure heart rate variability. It implies `rhythm`.
     hrv_window_s : float, default 300
         The length of its windows, in seconds.
+    measure : bool, default False
+        Also make a median beat, and measure its global intervals, axes, heights and ST levels.
     leads : str or sequence of str, optional
-        A name for each lead, for the tables. By default the leads are numbered from 0.
+        A name for each lead, for the tables. By default the leads are numbered from 0. `measure`
+        needs the names of the limb leads, such as "I" and "aVF", for the axes.
     unit : str or sequence of str, optional
         The voltage unit of the samples, such as "mV" or "uV", or one for each lead. Without a
         voltage unit the amplitudes are NaN.
@@ -192,24 +212,36 @@ def analyse_batch(
     [0 1 2] [8 8 8] [0. 0. 0.]
     """
     records = for_each_record(
-        lambda x, rate: _opened(array_signal(x, rate, time_scale, unit), leads), signals, fs
+        lambda x, rate: opened_array(x, rate, time_scale, unit, leads), signals, fs
     )
     asked = {"waves": waves, "rhythm": rhythm, "hrv": hrv, "hrv_window_s": hrv_window_s}
-    return _analysed(records, method=method, time_scale=time_scale, options=Options(), **asked)
+    return analysed(
+        records, measure=measure, method=method, time_scale=time_scale, options=Options(), **asked
+    )
 
 
 def analyse_leads(leads: StoredLeads, time_scale: float, **settings: Any) -> Analysis:
     """`analyse` for channels that are read piece by piece."""
     record = OpenRecord(_NO_FILE, leads, leads.signal(time_scale))
-    return _analysed([record], time_scale=time_scale, options=ONE_SHAPE, **settings)
+    return analysed([record], time_scale=time_scale, options=ONE_SHAPE, **settings)
 
 
-def _opened(signal: Signal, names: str | Sequence[str] | None) -> OpenRecord:
-    count = signal.trace.leads
+def lead_names(names: str | Sequence[str] | None, count: int) -> list[str]:
     listed = range(count) if names is None else [names] if isinstance(names, str) else names
     if len(listed) != count:
         raise JaxEcgError(f"there are {len(listed)} names for {count} leads; give one each")
-    return OpenRecord(_NO_FILE, StoredLeads([], "", list(map(str, listed))), signal)
+    return list(map(str, listed))
+
+
+def opened_array(
+    samples: ArrayLike,
+    fs: float,
+    time_scale: float,
+    unit: str | Sequence[str] | None,
+    names: str | Sequence[str] | None,
+) -> OpenRecord:
+    signal = array_signal(samples, fs, time_scale, unit)
+    return OpenRecord(_NO_FILE, StoredLeads([], "", lead_names(names, signal.trace.leads)), signal)
 
 
 def _groups(records: Sequence[OpenRecord]) -> Iterator[range]:
@@ -219,19 +251,20 @@ def _groups(records: Sequence[OpenRecord]) -> Iterator[range]:
     return map(range, starts, [*starts[1:], len(records)])
 
 
-def _analysed(records: Sequence[OpenRecord], **settings: Any) -> Analysis:
+def analysed(records: Sequence[OpenRecord], **settings: Any) -> Analysis:
     several = any(record.signal.trace.leads > 1 for record in records)
-    job = Job("results", Hints(), lead="all" if several else None, **settings)
+    job = Job("results", Hints(), lead="all" if several else 0, **settings)
     tables = tables_of(job)
-    parts: dict[str, list[dict[str, Any]]] = {table.name: [] for table in tables}
+    parts: dict[str, list[Any]] = {table.name: [] for table in tables}
     for numbers in _groups(records):
         own = records[numbers.start : numbers.stop]
         if (outputs := apply_stages(job, own)) is None:
             raise next(record.leads.error for record in own if record.leads.error)
         for table in tables:
-            given = [
-                x for output in outputs if isinstance(x := output.tables.get(table.name), Rows)
-            ]
+            given: Any = [own.tables[table.name] for own in outputs if table.name in own.tables]
+            if table.is_shards:
+                parts[table.name] += given[0]
+                continue
             columns = {name: x for rows in given for name, x in rows.columns.items()}
             parts[table.name].append(_keys(table, given[0], own, numbers) | columns)
     return Analysis(**{table.name: _joined(table, parts[table.name]) for table in tables})
@@ -247,7 +280,9 @@ def _keys(
     return keys if rows.counts is None else {k: x.repeat(rows.counts) for k, x in keys.items()}
 
 
-def _joined(table: ResultTable, parts: Sequence[dict[str, Any]]) -> Table:
+def _joined(table: ResultTable, parts: list[Any]) -> Any:
+    if table.is_shards:
+        return parts
     names = [name for name in table.columns if name in parts[0]]
     return Table(
         {name: np.concatenate([own[name] for own in parts]) for name in names}, slice(None)

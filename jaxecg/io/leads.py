@@ -10,6 +10,22 @@ from jaxecg.io.record import Channel, Recording
 
 Lead = str | int | Sequence[str | int] | None
 
+STANDARD_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
+#: Limb leads are also written with D or L and a numeral, and chest leads as their electrodes.
+_SPELLINGS = {
+    **{name.lower(): name for name in STANDARD_LEADS},
+    **{f"{letter}{k}": "I" * k for letter in "dl" for k in (1, 2, 3)},
+    **{f"{letter}{'i' * k}": "I" * k for letter in "dl" for k in (1, 2, 3)},
+    **{f"c{k}": f"V{k}" for k in range(1, 7)},
+}
+#: Words around a lead's name that say nothing of which it is.
+_FILLER = re.compile(
+    r"mdc|e[ck]g|lead|ableitung|abl|deriv[a-z]*|einthoven|goldberger|wilson|\b[mu]v\b|\s"
+)
+_INVERTED_AVR = re.compile(
+    r"(^|[\s_(])[-\u2212\u2013] ?avr|avr.?neg|(neg|minus|inv[a-z]*).?avr", re.I
+)
+_LEAST_STANDARD_LEADS = 8
 _MILLIVOLTS = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "nv": 1e-6}
 _UNIT_WORDS = {"volt": "v", "millivolt": "mv", "microvolt": "uv", "mikrovolt": "uv"}
 _NO_UNIT = {"", "adu", "adc", "au", "nu", "lsb", "count", "counts", "raw", "none", "na", "unit"}
@@ -46,6 +62,15 @@ def has_no_unit(unit: str) -> bool:
 
 
 @lru_cache(maxsize=4096)
+def standard_lead(name: str) -> tuple[str, int] | None:
+    """Which of STANDARD_LEADS this is, and -1 if it is inverted, as aVR is in Cabrera's order."""
+    if _INVERTED_AVR.search(re.sub(r"\s[-\u2013]\s", " ", name)):
+        return "aVR", -1
+    known = _SPELLINGS.get(_FILLER.sub("", _plain(name)))
+    return (known, 1) if known else None
+
+
+@lru_cache(maxsize=4096)
 def is_ecg(name: str, unit: str) -> bool | None:
     """None if neither the name nor the unit tells."""
     words = _plain(name)
@@ -69,6 +94,11 @@ def _listing(channels: Sequence[Channel]) -> str:
 def ecg_channels(recording: Recording) -> list[Channel]:
     channels = recording.channels
     verdicts = [is_ecg(channel.name, channel.unit) for channel in channels]
+    # C3 and L1 may be anything, except among the other leads of a standard ECG.
+    standard = [standard_lead(channel.name) for channel in channels]
+    if len(set(standard) - {None}) >= _LEAST_STANDARD_LEADS:
+        pairs = zip(verdicts, standard, strict=True)
+        verdicts = [True if yes is None and known else yes for yes, known in pairs]
     if named := [channel for channel, yes in zip(channels, verdicts, strict=True) if yes]:
         return named
     return [channel for channel, yes in zip(channels, verdicts, strict=True) if yes is None]

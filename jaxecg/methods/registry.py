@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from jaxecg.methods.fusion.parameters import FusionParameters
 from jaxecg.methods.hrv.parameters import HrvParameters
 from jaxecg.methods.labels.parameters import RhythmParameters
+from jaxecg.methods.measuring.parameters import MeasureParameters
 from jaxecg.methods.printed import parameters as printed
 from jaxecg.methods.published import parameters as tuned
 from jaxecg.methods.published import step_parameters as steps
@@ -82,6 +83,7 @@ DENOISERS |= {
 #: These follow any detector, and cannot be chosen.
 LABELLER = Routine("labels.verdict:label_window", RhythmParameters(), weights="labels")
 VARIABILITY = Routine("hrv.measures:measure_window", HrvParameters())
+MEASURER = Routine("measuring.measurement:measure", MeasureParameters(), weights="bounds")
 ROLES = {"beats": DETECTORS, "waves": DELINEATORS, "denoising": DENOISERS}
 NAMES = list({**DETECTORS, **DELINEATORS, **DENOISERS})
 

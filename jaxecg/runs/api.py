@@ -93,6 +93,7 @@ def run(
     rhythm: bool = False,
     hrv: bool = False,
     hrv_window_s: float = WINDOW_S,
+    measure: bool = False,
     denoise: MethodLike | None = None,
     time_scale: float = 1.0,
     fs: float | None = None,
@@ -118,7 +119,8 @@ def run(
     method : str or a result of `jaxecg.method`, default "fusion"
         A detector of `jaxecg.detect`. With `waves` it must be one of `jaxecg.delineate`.
     lead : str, int or a list of them, optional
-        Names, indices from 0, or "all" for all ECG leads. By default the first ECG lead.
+        Names, indices from 0, or "all" for all ECG leads. By default the first ECG lead, or
+        all with `measure`.
     waves : bool, default False
         Also find P, QRS and T, with their intervals and amplitudes.
     rhythm : bool, default False
@@ -127,6 +129,8 @@ def run(
         Also measure heart rate variability. It implies `rhythm`.
     hrv_window_s : float, default 300
         The length of its windows, in seconds.
+    measure : bool, default False
+        Also make a median beat, and measure its global intervals, axes, heights and ST levels.
     denoise : str or a result of `jaxecg.method`, optional
         Also write the analysed leads as shards, denoised by this method of `jaxecg.denoise`.
     time_scale : float, default 1.0
@@ -185,6 +189,7 @@ def run(
         rhythm=rhythm,
         hrv=hrv,
         hrv_window_s=hrv_window_s,
+        measure=measure,
     )
     resources = _resources(workers, client, part)
     return coordinate(job, as_paths(inputs), Path(out), resources, overwrite, progress)

@@ -22,6 +22,8 @@ from jaxecg.version import __version__
 #: Raised when results gain a column or one changes its meaning, whatever the method. An older
 #: folder still opens, but a run does not add to it: its parts would not agree.
 _TABLES_REVISION = 2
+#: The same for the columns of `waves`, so that a change there lets other folders resume.
+_WAVES_REVISION = 3
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Job:
     rhythm: bool = False
     hrv: bool = False
     hrv_window_s: float = WINDOW_S
+    measure: bool = False
 
     def __post_init__(self) -> None:
         positive("time_scale", self.time_scale)
@@ -51,6 +54,8 @@ class Job:
             raise JaxEcgError(
                 "an HRV window is given, but no HRV is asked for; add --hrv (hrv=True)"
             )
+        if self.measure and self.lead is None:
+            object.__setattr__(self, "lead", "all")
         routines = [stage.method(self) for stage in stages_of(self)]
         object.__setattr__(self, "options", self.options.serving(*routines))
 
@@ -78,7 +83,8 @@ class Job:
             # Only if they are on, so that the folders of releases without them still resume.
             settings |= {"rhythm": True} if self.rhythm else {}
             settings |= {"hrv": True, "hrv_window_s": self.hrv_window_s} if self.hrv else {}
-            settings["tables_revision"] = _TABLES_REVISION
+            settings |= {"measure": True} if self.measure else {}
+            settings["tables_revision"] = max(_TABLES_REVISION, _WAVES_REVISION * self.waves)
             settings["parameters"] = {
                 stage.name: _described(stage.method(self)) for stage in stages_of(self)
             }
@@ -108,7 +114,8 @@ def _flat_choices(settings: Mapping[str, Any]) -> dict[str, Any]:
         for role, changes in settings.get("set", {}).items()
         for name, value in changes.items()
     }
-    return {"rhythm": False, "hrv": False, "hrv_window_s": WINDOW_S, **settings, "set": chosen}
+    absent = {"rhythm": False, "hrv": False, "hrv_window_s": WINDOW_S, "measure": False}
+    return {**absent, **settings, "set": chosen}
 
 
 def _changes(

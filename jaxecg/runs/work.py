@@ -12,7 +12,9 @@ from jaxecg.engine.opening import Opener
 from jaxecg.engine.signals import Signal, StoredLeads
 from jaxecg.engine.tiling import Trace
 from jaxecg.errors import JaxEcgError, NoEcgChannelError
+from jaxecg.io.read import Record
 from jaxecg.io.results.parquet import Repeated
+from jaxecg.io.shards.signals import write_signals
 from jaxecg.io.source import OpenFiles
 from jaxecg.runs.job import Job
 from jaxecg.runs.stages.applying import apply_stages
@@ -53,24 +55,37 @@ def _analyse(writer: PartWriter, records: Mapping[int, OpenRecord]) -> Summary:
     while numbers := [k for k, record in records.items() if not record.leads.error]:
         sound = [records[k] for k in numbers]
         if outputs := apply_stages(writer.job, sound, writer.new_file):
-            tables = _merged(outputs, sound)
+            tables = _merged(outputs, sound, writer)
             writer.keep_tables(tables, numbers)
             return _summary(tables[RECORDS.name])
     return Summary()
 
 
-def _merged(outputs: Sequence[Output], records: Sequence[OpenRecord]) -> dict[str, Any]:
+def _merged(
+    outputs: Sequence[Output], records: Sequence[OpenRecord], writer: PartWriter
+) -> dict[str, Any]:
     """By table: the path of its shard, or its keys and the columns of all stages."""
     tables: dict[str, Any] = {}
     for output in outputs:
         for name, rows in output.tables.items():
             if isinstance(rows, Path):
                 tables[name] = rows
+            elif isinstance(rows, list):
+                tables[name] = _shard_of(name, rows, records, writer.new_file())
             elif name in tables:
                 tables[name].update(rows.columns)
             else:
                 tables[name] = {**_keys(TABLES[name].keys, rows, records), **rows.columns}
     return tables
+
+
+def _shard_of(
+    table: str, signals: Sequence[Record | None], records: Sequence[OpenRecord], path: Path
+) -> Path:
+    kept = [(own.source, x) for own, x in zip(records, signals, strict=True) if x is not None]
+    sources = [own._replace(fingerprint=f"{own.fingerprint}-{table}") for own, _ in kept]
+    write_signals(path, sources, [x for _, x in kept])
+    return path
 
 
 def _keys(keys: Sequence[str], rows: Rows, records: Sequence[OpenRecord]) -> dict[str, Any]:

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from jaxecg.io.leads import STANDARD_LEADS
 from jaxecg.io.results.annotations import (
     FIBRILLATION,
     SINUS,
     labelled_annotations,
     wave_annotations,
 )
-from jaxecg.synthetic.ecg import random_heart, synthesise
+from jaxecg.synthetic.ecg import Heart, Synthetic, random_heart, synthesise
+from jaxecg.synthetic.twelve_leads import twelve_leads
 
 _RECORDS = 24
 _RATES_HZ = (250, 360, 500)
@@ -27,8 +29,6 @@ _BESIDES: dict[int, dict[str, Any]] = {
 
 
 def write_database(folder: Path) -> int:
-    import wfdb
-
     folder.mkdir(parents=True, exist_ok=True)
     rng = np.random.default_rng(0)
     for number in range(_RECORDS):
@@ -39,9 +39,23 @@ def write_database(folder: Path) -> int:
             replace(random_heart(rng), **_BESIDES.get(number, {})),
         )
         made = synthesise(seconds, fs, heart, noise, number)
-        rhythms = np.full(len(made.r), FIBRILLATION if heart.fibrillation else SINUS)
-        scale = {"fmt": ["16"], "adc_gain": [1000], "baseline": [0], "write_dir": str(folder)}
-        wfdb.wrsamp(name, fs, ["mV"], ["ii"], made.signal[:, None], **scale)
-        (folder / f"{name}.atr").write_bytes(labelled_annotations(made.r, made.labels, rhythms, fs))
-        (folder / f"{name}.ii").write_bytes(wave_annotations({"r": made.r, **made.waves}, fs))
+        _write(folder / name, made, ["ii"], FIBRILLATION if heart.fibrillation else SINUS)
     return _RECORDS
+
+
+def write_twelve_leads(path: Path) -> None:
+    made = twelve_leads(10, 360, Heart(ectopic_share=0.1), seed=1)
+    _write(path, made, [name.lower() for name in STANDARD_LEADS], SINUS)
+
+
+def _write(path: Path, made: Synthetic, leads: list[str], rhythm: str) -> None:
+    import wfdb
+
+    count, fs = len(leads), made.fs
+    scale = {"fmt": ["16"] * count, "adc_gain": [1000] * count, "baseline": [0] * count}
+    signal = made.signal.reshape(-1, count)
+    wfdb.wrsamp(path.name, fs, ["mV"] * count, leads, signal, write_dir=str(path.parent), **scale)
+    rhythms = np.full(len(made.r), rhythm)
+    path.with_suffix(".atr").write_bytes(labelled_annotations(made.r, made.labels, rhythms, fs))
+    waves = wave_annotations({"r": made.r, **made.waves}, fs)
+    path.with_suffix(f".{leads[0]}").write_bytes(waves)

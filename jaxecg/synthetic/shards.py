@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxecg.io.leads import STANDARD_LEADS
 from jaxecg.io.record import Recording, in_memory
 from jaxecg.io.shards.writer import Entry, copy_samples, writing_shard
 from jaxecg.io.source import Source
 from jaxecg.synthetic.ecg import random_heart, synthesise
 
-LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 _STEPS_A_MILLIVOLT = 1000
 #: Longer records repeat themselves, and so do later ones.
 _LONGEST_S, _DISTINCT = 1800, 16
@@ -27,7 +27,7 @@ def write_shards(folder: Path, count: int, seconds: float, fs: float, leads: int
                 gain=_STEPS_A_MILLIVOLT, invalid=np.iinfo(np.int16).min
             )
             for name, height in zip(
-                LEADS, _STEPS_A_MILLIVOLT * np.linspace(1, 0.5, leads), strict=False
+                STANDARD_LEADS, _STEPS_A_MILLIVOLT * np.linspace(1, 0.5, leads), strict=False
             )
         ]
         distinct.append(Recording(channels, presumed_ecg=True))

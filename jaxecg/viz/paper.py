@@ -94,3 +94,12 @@ def draw_unusable(axes: Any, spans: Float[np.ndarray, "spans 2"]) -> None:
     for start, stop in spans.clip(left, right):
         if stop > start:
             axes.axvspan(start, stop, color="#888888", alpha=0.25, linewidth=0, label="unusable")
+
+
+def draw_bounds(axes: Any, wave: str, onset: float, offset: float) -> None:
+    """An absent wave has NaN. T is shaded from the end of the QRS, with the ST segment."""
+    if onset < offset:
+        colour, label = _WAVES[wave][2], "ST and T" if wave == "T" else wave
+        axes.axvspan(onset, offset, color=colour, alpha=0.12, linewidth=0, label=label)
+        for bound in (offset,) if wave == "T" else (onset, offset):
+            axes.axvline(bound, color=colour, linewidth=0.8)

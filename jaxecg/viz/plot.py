@@ -14,7 +14,7 @@ from jaxecg.engine.signals import StoredLeads
 from jaxecg.engine.tiling import HALO, WHOLE_SLOTS
 from jaxecg.errors import JaxEcgError, import_extra
 from jaxecg.evaluation.matching import TOLERANCE_S, pair
-from jaxecg.findings.signals import Analysis, analyse_leads
+from jaxecg.findings.signals import Analysis, analyse_leads, lead_names
 from jaxecg.io.leads import millivolts_per
 from jaxecg.io.read import Record
 from jaxecg.io.record import Channel, in_memory
@@ -24,6 +24,7 @@ from jaxecg.slots import MARGIN, samples_per_slot
 from jaxecg.viz import paper
 from jaxecg.viz.overview import overview_figure, spans_by_kind
 from jaxecg.viz.stages import method_stages
+from jaxecg.viz.twelve_leads import twelve_lead_figure
 
 #: Context is read in multiples of this many slots, so that the beats are those of the whole record.
 _CONTEXT_SLOTS = 128
@@ -39,6 +40,8 @@ class View(NamedTuple):
     time_scale: float
     labels: bool = True
     overview: bool = False
+    sheet: bool = False
+    median_beats: bool = False
 
 
 def plot(
@@ -54,8 +57,12 @@ def plot(
     time_scale: float = 1.0,
     labels: bool = True,
     overview: bool = False,
+    sheet: bool = False,
+    median_beats: bool = False,
+    leads: Sequence[str] | None = None,
+    unit: str | None = None,
 ) -> Any:
-    """Draw a strip of ECG with its beats, labels and waves, or an overview of a whole record.
+    """Draw a strip of ECG with its beats, labels and waves, or another view of a record.
 
     It needs the `plot` extra.
 
@@ -86,6 +93,16 @@ def plot(
     overview : bool, default False
         In place of a strip, draw the heart rate, the ectopic beats, the episodes and the unusable
         time, by default of the whole record.
+    sheet : bool, default False
+        In place of a strip, draw the standard leads as an electrocardiograph prints them, under
+        the record's measurements.
+    median_beats : bool, default False
+        In place of a strip, or under the sheet, draw each lead's median beat with the global
+        bounds of P, the QRS and T.
+    leads : sequence of str, optional
+        A name for each lead of an array.
+    unit : str, optional
+        The voltage unit of an array, such as "mV".
 
     Returns
     -------
@@ -96,7 +113,7 @@ def plot(
     ------
     JaxEcgError
         As `detect` does; and if matplotlib is missing, an array has no `fs`, or the times lie
-        outside the record.
+        outside the record. Also if a sheet has no standard lead, or there is no median beat.
 
     Examples
     --------
@@ -113,15 +130,21 @@ def plot(
     elif fs is None:
         raise JaxEcgError("an array needs its sampling rate: plot(signal, fs)")
     else:
-        channels = [in_memory("", "", fs, x) for x in np.atleast_2d(as_samples(signal).T)]
+        columns = np.atleast_2d(as_samples(signal).T)
+        names = [""] * len(columns) if leads is None else lead_names(leads, len(columns))
+        channels = [
+            in_memory(name, unit or "", fs, x) for name, x in zip(names, columns, strict=True)
+        ]
     beats = None if reference is None else np.sort(np.asarray(reference))
-    view = View(method, start, stop, waves, stages, time_scale, labels, overview)
+    view = View(
+        method, start, stop, waves, stages, time_scale, labels, overview, sheet, median_beats
+    )
     return plot_channels(channels, view, beats, "")
 
 
-def _rhythm(channels: Sequence[Channel], view: View, name: str) -> Analysis:
-    leads = StoredLeads(channels, name, [channel.name for channel in channels])
-    return analyse_leads(leads, rhythm=True, method=view.method, time_scale=view.time_scale)
+def _analysed(channels: Sequence[Channel], view: View, name: str, **asked: bool) -> Analysis:
+    leads = StoredLeads(channels, name, [c.name or str(k) for k, c in enumerate(channels)])
+    return analyse_leads(leads, method=view.method, time_scale=view.time_scale, **asked)
 
 
 def _samples_in_view(view: View, fs: float, length: int) -> tuple[int, int]:
@@ -149,10 +172,19 @@ def plot_channels(
     channels: Sequence[Channel], view: View, reference: Int[np.ndarray, " beats"] | None, title: str
 ) -> Any:
     figures = import_extra("matplotlib.figure", "plot")
+    if view.overview and (view.sheet or view.median_beats):
+        raise JaxEcgError(
+            "an overview is a picture of its own; leave out the sheet and median beats"
+        )
     if view.overview:
-        return overview_figure(_rhythm(channels, view, title), view.start, view.stop, title)
+        rhythm = _analysed(channels, view, title, rhythm=True)
+        return overview_figure(rhythm, view.start, view.stop, title)
     fs, length = channels[0].fs, channels[0].length
     begin, end = _samples_in_view(view, fs, length)
+    if view.sheet or view.median_beats:
+        measured = _analysed(channels, view, title, measure=True)
+        span = slice(begin, end) if view.sheet else None
+        return twelve_lead_figure(channels, measured, span, view.median_beats, title)
     origin, stop = _samples_to_analyse(view, begin, end, samples_per_slot(fs, view.time_scale))
     x = np.stack([c.physical(origin, min(stop, length)) for c in channels], axis=1)
     found = assess(x, fs, view.method, time_scale=view.time_scale)
@@ -185,7 +217,7 @@ def plot_channels(
     if view.labels:
         # Damage elsewhere in the record must not keep this strip from being drawn.
         with suppress(JaxEcgError):
-            rhythm = _rhythm(channels, view, title)
+            rhythm = _analysed(channels, view, title, rhythm=True)
             paper.draw_labels(rows[0], rhythm.beats["time_s"], rhythm.beats["label"])
             paper.draw_fibrillation(rows[0], spans_by_kind(rhythm)["af"])
     rows[0].set_title(f"{title}  {view.method}".strip(), loc="left", parse_math=False)

@@ -10,6 +10,7 @@ from jaxecg.errors import JaxEcgError
 from jaxecg.io.results.folder import Results
 from jaxecg.viz import svg
 from jaxecg.viz.markup import as_text, cards
+from jaxecg.viz.measure_section import MEASURED, measure_section, measurements_of
 from jaxecg.viz.rhythm_section import rhythm_section, with_shares
 from jaxecg.viz.strips import Strips
 
@@ -72,7 +73,8 @@ def report_page(results: Results) -> str:
             _totals(records, results.timing()),
             _failures(records[records.status != "ok"]),
             rhythm_section(analysed, results) if settings.get("rhythm") else "",
-            _distributions(analysed),
+            _measurements(results) if settings.get("measure") else "",
+            _section("Distributions over records", _histograms(analysed, _DISTRIBUTIONS), "charts"),
             _doubtful(records[records.samples > 0], Strips(results)),
             f"<p><small>jaxecg {as_text(settings['package_version'])}, "
             f"{as_text(', '.join(chosen))}. Not a medical device.</small></p></html>",
@@ -131,9 +133,15 @@ def _section(title: str, figures: Iterable[str], style: str = "") -> str:
     return f'<h2>{title}</h2><div class="{style}">{body}</div>' if body else ""
 
 
-def _distributions(records: pd.DataFrame) -> str:
+def _measurements(results: Results) -> str:
+    measured = measurements_of(results)
+    histograms = _section("Their measurements", _histograms(measured, MEASURED), "charts")
+    return measure_section(measured) + histograms
+
+
+def _histograms(records: pd.DataFrame, titles: Mapping[str, str]) -> list[str]:
     figures = []
-    for name, title in _DISTRIBUTIONS.items():
+    for name, title in titles.items():
         if name in records and len(values := records[name].dropna()):
             limits = _LIMITS.get(
                 name, (0, max(values.max(), 1)) if name.endswith("percent") else None
@@ -142,7 +150,7 @@ def _distributions(records: pd.DataFrame) -> str:
                 f"<figcaption>{title} <span>median {values.median():.4g}</span></figcaption>"
                 + svg.histogram(values.to_numpy(float), limits)
             )
-    return _section("Distributions over records", figures, "charts")
+    return figures
 
 
 def _doubtful(records: pd.DataFrame, strips: Strips) -> str:

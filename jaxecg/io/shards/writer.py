@@ -78,34 +78,52 @@ class ShardWriter:
                 name, unit, fs, length, _, _, gain, baseline, invalid = channel
                 scale = (gain, baseline, invalid is not None, invalid or 0)
                 channels.append((name, unit, fs, *scale, *place, length))
-        self._table("records", _RECORD_COLUMNS, records)
-        self._table("channels", _CHANNEL_COLUMNS, channels)
+        for name, rows in (("records", records), ("channels", channels)):
+            columns = {own: [row[k] for row in rows] for k, own in enumerate(_COLUMNS[name])}
+            write_index(self._file, name, columns)
 
-    def _table(self, name: str, columns: Mapping[str, str], rows: Sequence[tuple]) -> None:
-        # Text has a fixed width, so that HDF5's checksum covers it.
-        arrays = [
-            np.array([row[k].encode() if kind == "S" else row[k] for row in rows], kind)
-            for k, kind in enumerate(columns.values())
-        ]
-        table = np.rec.fromarrays(
-            arrays, list(zip(columns, (x.dtype for x in arrays), strict=True))
+
+_COLUMNS = {
+    "records": {
+        "id": "S", "source": "S", "fingerprint": "S", "error": "S",
+        "first_channel": "<i8", "channels": "<i8", "presumed_ecg": "?",
+    },
+    "channels": {
+        "name": "S", "unit": "S", "fs": "<f8", "gain": "<f8", "baseline": "<f8",
+        "has_invalid": "?", "invalid": "<i8", "dtype": "S", "start": "<i8", "length": "<i8",
+    },
+}  # fmt: skip
+
+
+def write_index(file: Any, name: str, columns: Mapping[str, Any]) -> None:
+    """The table of records or of channels. A single value stands for a whole column."""
+    # Text has a fixed width, so that HDF5's checksum covers it.
+    arrays = np.broadcast_arrays(
+        *(
+            np.array(_encoded(columns[own]) if kind == "S" else columns[own], kind)
+            for own, kind in _COLUMNS[name].items()
         )
-        options = {"fletcher32": True, "compression": "gzip"} if rows else {}
-        self._file.create_dataset(name, data=table, **options)
+    )
+    types = [(own, x.dtype) for own, x in zip(_COLUMNS[name], arrays, strict=True)]
+    options = {"fletcher32": True, "compression": "gzip"} if len(arrays[0]) else {}
+    file.create_dataset(name, data=np.rec.fromarrays(arrays, types), **options)
 
 
-_RECORD_COLUMNS = {
-    "id": "S", "source": "S", "fingerprint": "S", "error": "S",
-    "first_channel": "<i8", "channels": "<i8", "presumed_ecg": "?",
-}  # fmt: skip
-_CHANNEL_COLUMNS = {
-    "name": "S", "unit": "S", "fs": "<f8", "gain": "<f8", "baseline": "<f8",
-    "has_invalid": "?", "invalid": "<i8", "dtype": "S", "start": "<i8", "length": "<i8",
-}  # fmt: skip
+def _encoded(text: str | Sequence[str]) -> bytes | list[bytes]:
+    return text.encode() if isinstance(text, str) else list(map(str.encode, text))
 
 
 @contextmanager
 def writing_shard(path: Path, entries: Sequence[Entry]) -> Iterator[ShardWriter]:
+    with new_shard(path) as file:
+        writer = ShardWriter(file, entries)
+        yield writer
+        writer.finish()
+
+
+@contextmanager
+def new_shard(path: Path) -> Iterator[Any]:
+    """An HDF5 file that says it is a shard, and holds nothing yet."""
     import h5py
 
     # Through a Python file, a full disk is an ordinary OSError. HDF5 1.10 has checksums on its
@@ -116,9 +134,7 @@ def writing_shard(path: Path, entries: Sequence[Entry]) -> Iterator[ShardWriter]
             marks = {"format": FORMAT, "package_version": __version__}
             file.attrs.update({name: np.bytes_(value) for name, value in marks.items()})
             file.attrs["format_version"] = VERSION
-            writer = ShardWriter(file, entries)
-            yield writer
-            writer.finish()
+            yield file
         if guarded.error:
             raise guarded.error
 

@@ -14,6 +14,7 @@ from jaxecg.methods.registry import (
     DENOISERS,
     DETECTORS,
     LABELLER,
+    MEASURER,
     VARIABILITY,
     Routine,
 )
@@ -78,6 +79,18 @@ STAGES = [
         method=lambda job: VARIABILITY,
         gives={"hrv": tables.HRV_WINDOW | tables.HRV_MEASURES, "records": tables.HRV_SUMMARY},
         needs=("detect", "rhythm"),
+        takes_samples=False,
+    ),
+    Stage(
+        "measure",
+        option="measure",
+        method=lambda job: MEASURER,
+        gives={
+            "measurements": tables.MEASUREMENT,
+            "lead_measurements": tables.LEAD_MEASUREMENT,
+            "median_beats": (),
+        },
+        needs=("detect",),
         takes_samples=False,
     ),
     Stage(

@@ -9,6 +9,7 @@ from jaxtyping import Int
 
 from jaxecg.engine.signals import Signal, StoredLeads
 from jaxecg.engine.stream import Stream
+from jaxecg.io.read import Record
 from jaxecg.io.source import Source
 from jaxecg.runs.job import Job
 
@@ -43,7 +44,7 @@ class Rows(NamedTuple):
 
 
 class Output(NamedTuple):
-    #: By table: its rows, or the path of its shard.
-    tables: Mapping[str, Rows | Path]
+    #: By table: its rows, the path of its shard, or a short signal (or None) for each record.
+    tables: Mapping[str, Rows | Path | list[Record | None]]
     #: For the stages that need this one.
     findings: Any = None

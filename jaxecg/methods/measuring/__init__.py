@@ -1,0 +1,1 @@
+"""The median beat of a record, and what is measured on it."""
