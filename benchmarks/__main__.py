@@ -12,9 +12,16 @@ import click
 
 #: The modules behind each page, and the cores that each may use.
 PAGES = {
-    "accuracy": {"accuracy": 2, "rhythm": 2},
+    "accuracy": {"accuracy": 2, "rhythm": 2, "measurements": 2},
     "papers": {"papers": 2, "ideas": 2, "agreement": 2, "denoising": 2},
-    "performance": {"speed": 1, "rhythm_speed": 1, "profile": 1, "waiting": 2, "databases": 2},
+    "performance": {
+        "speed": 1,
+        "rhythm_speed": 1,
+        "profile": 1,
+        "waiting": 2,
+        "databases": 2,
+        "measure_speed": 2,
+    },
     "scale": {"scale": 2, "feeding": 1},
     "readme": {"picture": 2},
 }

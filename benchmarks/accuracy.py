@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import everyday, peers, unseen
+from benchmarks import everyday, peers, unseen, wave_peers
 from benchmarks.pages import write_machine, write_table
 from benchmarks.peer_cache import found_by
 from benchmarks.records import DATA, Case, beat_scores, cases, pooled
@@ -22,6 +22,7 @@ BEAT_SETS = {
     "svdb": ("svdb", 0),
     "cudb": ("cudb", 0),
 }
+DELINEATORS = peers.DELINEATORS | wave_peers.DELINEATORS
 BOUNDS = {
     "p_on": "P on",
     "p_off": "P off",
@@ -52,7 +53,7 @@ def peer_rmssd_share(peer: str, chosen: Sequence[Case]) -> float:
 
 def peer_waves(peer: str, chosen: Sequence[Case]) -> dict[str, Any]:
     def find(case: Case) -> dict[str, Any]:
-        return peers.attempt(peers.DELINEATORS[peer], case.signal, case.fs, {})
+        return peers.attempt(DELINEATORS[peer], case.signal, case.fs, {})
 
     nothing = dict.fromkeys(POINTS, np.empty(0))
     scores = [
@@ -104,7 +105,7 @@ def waves() -> None:
     for database, rate, title in (("ludb", "f1", "LUDB: F1 %"), ("qtdb", "se", "QTDB: Se %")):
         found = {"jaxecg": out_of_fold(DATA / database, Trial(waves=True)).figures()["pooled"]}
         # NeuroKit2's delineator takes too long for records of a quarter of an hour.
-        for peer in peers.DELINEATORS if database == "ludb" else ["prominence"]:
+        for peer in (k for k in DELINEATORS if database == "ludb" or k != "NeuroKit2 dwt"):
             found[peer] = peer_waves(
                 peer, cases(database, None if database == "ludb" else 0, waves=True)
             )
@@ -120,4 +121,4 @@ if __name__ == "__main__":
     beats()
     everyday_faults()
     waves()
-    write_machine("accuracy", *peers.PACKAGES)
+    write_machine("accuracy", *peers.PACKAGES, *wave_peers.PACKAGES)

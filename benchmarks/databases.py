@@ -12,11 +12,13 @@ from benchmarks.records import WORK, headers
 from benchmarks.timing import JAXECG, execute, time_alternately
 
 
-def repeat_records(originals: Sequence[Path], count: int, folder: Path) -> None:
+def repeat_records(
+    originals: Sequence[Path], count: int, folder: Path, suffix: str = ".dat"
+) -> None:
     """Links to the same files, so that both sides read from the page cache."""
     for number, header in enumerate(islice(cycle(originals), count)):
         (copy := folder / str(number // len(originals))).mkdir(parents=True, exist_ok=True)
-        for file in (header, header.with_suffix(".dat")):
+        for file in (header, header.with_suffix(suffix)):
             (copy / file.name).symlink_to(file.resolve())
 
 

@@ -12,19 +12,18 @@ from typing import Any
 import numpy as np
 import xxhash
 
-from benchmarks import peers
+from benchmarks import peers, rhythm_peers, wave_peers
 from benchmarks.records import WORK, Case
-
-#: The calls to the peers, which decide what they find as much as their versions do.
-_CALLS = Path(peers.__file__)
 
 
 def found_by(
     name: str, find: Callable[[Case], dict[str, Any]], chosen: Sequence[Case]
 ) -> list[dict[str, np.ndarray]]:
     """The points that `find` gives for each case. It runs again if its inputs or code differ."""
-    key = xxhash.xxh3_64(repr([name, *map(version, peers.PACKAGES)]).encode())
-    key.update(_CALLS.read_bytes())
+    modules = (wave_peers, rhythm_peers) if name in wave_peers.DELINEATORS else (peers,)
+    key = xxhash.xxh3_64(repr([name, *map(version, modules[0].PACKAGES)]).encode())
+    # The calls to the peers decide what they find as much as their versions do.
+    key.update(b"".join(Path(module.__file__).read_bytes() for module in modules))
     for case in chosen:
         key.update(f"{case.fs} {len(case.signal)}".encode() + case.signal.tobytes())
     if not (path := WORK / f"peer-{key.hexdigest()}.json").exists():

@@ -4,7 +4,9 @@ import numpy as np
 
 import jaxecg
 from benchmarks.pages import DOCS
+from jaxecg.io.leads import STANDARD_LEADS
 from jaxecg.synthetic.ecg import Heart, synthesise
+from jaxecg.synthetic.twelve_leads import twelve_leads
 
 FS = 360
 #: The minutes of each stretch of the long record, and its heart.
@@ -22,3 +24,6 @@ if __name__ == "__main__":
     hour = np.concatenate([synthesise(60 * n, FS, heart).signal for n, heart in _STRETCHES])
     hour[52 * 60 * FS : 54 * 60 * FS] = np.nan
     jaxecg.plot(hour, FS, overview=True).savefig(DOCS / "images" / "overview.png", dpi=80)
+    twelve = twelve_leads(10, FS, Heart(ectopic_share=0.1), seed=1).signal
+    figure = jaxecg.plot(twelve, FS, sheet=True, median_beats=True, leads=STANDARD_LEADS, unit="mV")
+    figure.savefig(DOCS / "images" / "twelve-leads.png", dpi=70)

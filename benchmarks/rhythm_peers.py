@@ -12,7 +12,7 @@ from scipy.signal import resample_poly
 Samples = Float[np.ndarray, " n"]
 
 #: openecg's network takes this rate, and its rule for fibrillation strips of this length.
-_OPENECG_HZ, _STRIP_S = 500, 10
+OPENECG_HZ, _STRIP_S = 500, 10
 #: A beat has the commonest type within this distance of its peak, as in `openecg.report`.
 _TYPE_REACH_S = 0.06
 #: NeuroKit2's name for each of our measures that it has.
@@ -51,28 +51,35 @@ class _Network:
 _network = cache(_Network)
 
 
+def openecg_codec(x: Samples) -> Any:
+    """Its classes for each sample of a signal at OPENECG_HZ."""
+    import openecg
+
+    encode = openecg.encode_stream if len(x) > _STRIP_S * OPENECG_HZ else openecg.encode
+    return encode(x, fs=OPENECG_HZ, model=_network())
+
+
 def openecg_rhythm(x: Samples, fs: float) -> dict[str, np.ndarray]:
     """Its beats in samples of `x`, which are ventricular, and its two opinions on fibrillation."""
     import openecg
     from openecg import layered
 
-    x = resample_poly(x, *Fraction(_OPENECG_HZ, round(fs)).as_integer_ratio(), padtype="line")
-    x, strip = x.astype(np.float32), _STRIP_S * _OPENECG_HZ
-    encode = openecg.encode_stream if len(x) > strip else openecg.encode
-    codec, r = encode(x, fs=_OPENECG_HZ, model=_network()), openecg.detect_qrs(x, _OPENECG_HZ)
-    reach = round(_TYPE_REACH_S * _OPENECG_HZ)
+    x = resample_poly(x, *Fraction(OPENECG_HZ, round(fs)).as_integer_ratio(), padtype="line")
+    x, strip = x.astype(np.float32), _STRIP_S * OPENECG_HZ
+    codec, r = openecg_codec(x), openecg.detect_qrs(x, OPENECG_HZ)
+    reach = round(_TYPE_REACH_S * OPENECG_HZ)
     types = codec.beat.take(r[:, None].astype(int) + np.arange(-reach, reach + 1), mode="clip")
     votes = (types[..., None] == np.arange(1, len(layered.BEAT_NAMES))).sum(axis=1)
     starts = range(0, max(len(x) - strip, 0) + 1, strip)
-    by_rule = [openecg.is_afib(x[start : start + strip], _OPENECG_HZ) for start in starts]
+    by_rule = [openecg.is_afib(x[start : start + strip], OPENECG_HZ) for start in starts]
 
     def spans(holds: np.ndarray, step_s: float) -> np.ndarray:
         return np.flatnonzero(np.diff(holds, prepend=False, append=False)) * step_s
 
     return {
-        "r": np.rint(r * fs / _OPENECG_HZ),
+        "r": np.rint(r * fs / OPENECG_HZ),
         "ventricular": votes.argmax(axis=1) + 1 == layered.BEAT_VPC,
-        "network": spans(codec.rhythm == layered.RHYTHM_AFIB, 1 / _OPENECG_HZ),
+        "network": spans(codec.rhythm == layered.RHYTHM_AFIB, 1 / OPENECG_HZ),
         "rule": spans(np.array(by_rule, bool), _STRIP_S),
     }
 

@@ -15,8 +15,8 @@ from benchmarks.databases import repeat_records
 from benchmarks.pages import write_block, write_machine, write_table
 from benchmarks.records import WORK
 from benchmarks.timing import JAXECG, Usage, watched
+from jaxecg.io.leads import STANDARD_LEADS
 from jaxecg.synthetic.ecg import Heart, random_heart, synthesise
-from jaxecg.synthetic.shards import LEADS
 
 HOLTER_FS, HOUR_S = 250, 3600
 HOUR = synthesise(HOUR_S, HOLTER_FS, Heart(ectopic_share=0.05))
@@ -26,7 +26,7 @@ def write_record(path: Path, lead: np.ndarray, fs: float, leads: int) -> Path:
     signal = lead[:, None] * np.linspace(1, 0.5, leads)
     scale = {"fmt": ["16"] * leads, "adc_gain": [1000] * leads, "baseline": [0] * leads}
     path.parent.mkdir(parents=True, exist_ok=True)
-    names = list(LEADS[:leads])
+    names = list(STANDARD_LEADS[:leads])
     wfdb.wrsamp(path.name, fs, ["mV"] * leads, names, signal, write_dir=str(path.parent), **scale)
     return path.with_suffix(".hea")
 

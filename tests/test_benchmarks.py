@@ -45,7 +45,7 @@ def test_kept_marks_are_scored_anew(calls, monkeypatch):
 def test_a_peer_runs_again_on_other_samples_or_with_other_code(calls, tmp_path, monkeypatch):
     f1(MADE.signal), f1(-MADE.signal)
     (tmp_path / "peers.py").write_text("other calls")
-    monkeypatch.setattr(peer_cache, "_CALLS", tmp_path / "peers.py")
+    monkeypatch.setattr(peers, "__file__", tmp_path / "peers.py")
     f1(MADE.signal)
     assert len(calls) == 3
 

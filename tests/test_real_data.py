@@ -5,7 +5,7 @@ import pytest
 from helpers import table
 
 import jaxecg
-from benchmarks import everyday, findings, records, unseen
+from benchmarks import everyday, findings, measurements, records, unseen
 from jaxecg.evaluation.records import evaluate_records
 from jaxecg.evaluation.scoring import Trial
 from training.corpus import fold_of, patient_of, scores_nstdb
@@ -113,8 +113,8 @@ def test_a_chest_strap_a_fast_heart_and_a_dropout(data):
 @pytest.mark.parametrize(
     ("database", "rate", "floors", "spreads"),
     [
-        ("ludb", "f1", [95.5, 95.5, 99.55, 99.75, 99.2], [15, 14, 9.2, 10, 22]),
-        ("qtdb", "se", [95, 95, 99.8, 99.8, 98.5], [20.5, 16.2, 13, 19.5, 39]),
+        ("ludb", "f1", [98, 98, 99.6, 99.8, 99.6], [13.5, 12, 8.7, 9.7, 21.5]),
+        ("qtdb", "se", [96.5, 96.5, 99.8, 99.8, 99.5], [19.8, 16.2, 13, 18.5, 38]),
     ],
 )
 def test_fusion_waves(data, database, rate, floors, spreads):
@@ -124,6 +124,63 @@ def test_fusion_waves(data, database, rate, floors, spreads):
         assert pooled[name][rate] >= floor, name
         assert pooled[name]["sd_error_ms"] <= spread, name
         assert abs(pooled[name]["mean_error_ms"]) <= 6, name
+
+
+@pytest.fixture
+def chapman(data):
+    return data("chapman/measurements.csv").parent
+
+
+@pytest.mark.parametrize("leads", [("II",), ()], ids=["lead II", "all leads"])
+def test_p_waves_are_found_in_sinus_rhythm_and_not_in_fibrillation(chapman, leads):
+    found = measurements.unseen(chapman, leads, waves=True)
+    for name in ("beats", "records"):
+        shares = measurements.shares_with(found[name].pr_ms, chapman)
+        assert shares["fibrillation"] <= 5 and shares["sinus"] >= 97, name
+    if not leads:
+        machine = measurements.machine(chapman)
+        for name in ("qrs_ms", "qt_ms"):
+            assert abs(measurements.differences(found["records"], machine, name).mean()) <= 6
+
+
+def test_p_waves_go_with_the_kind_of_beat(data):
+    shares = measurements.holter_shares(data("mitdb"))
+    assert shares["conducted"] >= 95.5 and shares["atrial premature"] >= 55
+    assert shares["early ventricular"] <= 9 and shares["in fibrillation or flutter"] <= 6.5
+
+
+def test_one_lead_in_fibrillation_has_no_measured_pr(chapman):
+    found = measurements.unseen(chapman, ("II",), measure=True)["measurements"]
+    shares = measurements.shares_with(found.pr_ms, chapman)
+    assert shares["fibrillation"] <= 5 and shares["sinus"] >= 97
+
+
+def test_a_fibrillating_holter_strip_has_no_p(data):
+    record = jaxecg.read(data("formats/awkward/af-210.csv"))
+    found = jaxecg.analyse(record.signal, record.fs, waves=True, measure=True)
+    assert len(found.beats) == 30 and np.isnan(found.beats["p_on"]).all()
+    assert np.isnan([found.records["pr_ms"], found.measurements["pr_ms"]]).all()
+
+
+def test_measurements_agree_with_the_electrocardiograph(chapman):
+    found = measurements.unseen(chapman, measure=True)["measurements"]
+    machine = measurements.machine(chapman)
+    for name, mean, spread in (("qrs_ms", 6, 7), ("qt_ms", 8, 12.7)):
+        error = measurements.differences(found, machine, name)
+        assert abs(error.mean()) <= mean and error.std() <= spread, name
+        assert error.isna().mean() < 0.03
+    for name, floor in (("qrs_axis_deg", 93), ("t_axis_deg", 88)):
+        assert measurements.same_axis_share(found, machine, name) >= floor
+    shares = measurements.shares_with(found.pr_ms, chapman)
+    assert shares["fibrillation"] <= 5 and shares["sinus"] >= 97
+
+
+def test_measurements_agree_with_the_cardiologists(data):
+    found = measurements.unseen(data("ludb"), measure=True)["measurements"]
+    reference = measurements.cardiologists(data("ludb"), measurements.CONVENTIONS["as taught"])
+    for name, spread in (("p_ms", 11), ("pr_ms", 10), ("qrs_ms", 10), ("qt_ms", 16)):
+        error = measurements.differences(found, reference, name)
+        assert abs(error.mean()) <= 5 and error.std() <= spread and error.isna().mean() < 0.05, name
 
 
 @pytest.mark.parametrize(

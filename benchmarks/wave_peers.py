@@ -1,0 +1,49 @@
+"""openecg and ecgdeli as delineators, and as measurers of twelve leads."""
+
+from fractions import Fraction
+
+import numpy as np
+from jaxtyping import Float
+from scipy.signal import resample_poly
+
+from benchmarks.rhythm_peers import OPENECG_HZ, openecg_codec
+
+Points = dict[str, Float[np.ndarray, " k"]]
+
+PACKAGES = ("openecg", "ecgdeli")
+BOUNDS = ("p_on", "p_off", "qrs_on", "qrs_off", "t_off")
+#: openecg labels every sample. Shorter runs than this are its flicker, and no waves.
+_SHORTEST_WAVE_S = 0.02
+
+
+def openecg_waves(x: Float[np.ndarray, " n"], fs: float) -> Points:
+    from openecg import layered
+
+    x = resample_poly(x, *Fraction(OPENECG_HZ, round(fs)).as_integer_ratio(), padtype="line")
+    frames, found = openecg_codec(x.astype(np.float32)).frame, {}
+    classes = {
+        "p": [layered.SUPER_P],
+        "qrs": [layered.SUPER_QRS, layered.SUPER_PACED_QRS],
+        "t": [layered.SUPER_T],
+    }
+    for wave, own in classes.items():
+        runs = np.flatnonzero(np.diff(np.isin(frames, own), prepend=False, append=False))
+        runs = runs.reshape(-1, 2)
+        runs = runs[runs[:, 1] - runs[:, 0] >= _SHORTEST_WAVE_S * OPENECG_HZ] - [0, 1]
+        found[f"{wave}_on"], found[f"{wave}_off"] = runs.T * (fs / OPENECG_HZ)
+    return {name: found[name] for name in BOUNDS}
+
+
+def ecgdeli_waves(x: Float[np.ndarray, "n ..."], fs: float) -> Points:
+    """For several leads, its own consensus. A bound that it did not find is NaN."""
+    import ecgdeli
+
+    found = ecgdeli.annotate(ecgdeli.filter_ecg(x, fs=fs), fs=fs)
+    table = found.consensus if x.ndim > 1 else found.leads[0]
+    points = {name: np.asarray(getattr(table, name), float) for name in BOUNDS}
+    return {
+        name: np.where((own >= 0) & (own < len(x)), own, np.nan) for name, own in points.items()
+    }
+
+
+DELINEATORS = {"openecg": openecg_waves, "ecgdeli": ecgdeli_waves}
