@@ -21,7 +21,8 @@ def blocks(page, language):
 
 @pytest.mark.usefixtures("after_the_demo")
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/python.md", "docs/rhythm.md", "docs/parameters.md"]
+    "page",
+    ["README.md", "docs/python.md", "docs/rhythm.md", "docs/measurements.md", "docs/parameters.md"],
 )
 def test_python_examples(page, capsys):
     exec("\n".join(blocks(page, "python")), {})
@@ -32,7 +33,7 @@ def test_python_examples(page, capsys):
 @pytest.mark.usefixtures("after_the_demo")
 def test_the_tour_of_the_commands(tmp_path):
     (tour,) = blocks("docs/cli.md", "sh")
-    for line in tour.splitlines():
+    for line in (tour + blocks("docs/measurements.md", "sh")[0]).splitlines():
         cli(*shlex.split(line)[1:])
     for name in ("strip.png", "report.html", "tables/beats.csv", "annotations/synthetic01.wave"):
         assert (tmp_path / name).stat().st_size > 0
