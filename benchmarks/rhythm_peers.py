@@ -51,6 +51,11 @@ class _Network:
 _network = cache(_Network)
 
 
+def at_openecg_rate(x: Samples, fs: float) -> Samples:
+    x = resample_poly(x, *Fraction(OPENECG_HZ, round(fs)).as_integer_ratio(), padtype="line")
+    return x.astype(np.float32)
+
+
 def openecg_codec(x: Samples) -> Any:
     """Its classes for each sample of a signal at OPENECG_HZ."""
     import openecg
@@ -64,8 +69,7 @@ def openecg_rhythm(x: Samples, fs: float) -> dict[str, np.ndarray]:
     import openecg
     from openecg import layered
 
-    x = resample_poly(x, *Fraction(OPENECG_HZ, round(fs)).as_integer_ratio(), padtype="line")
-    x, strip = x.astype(np.float32), _STRIP_S * OPENECG_HZ
+    x, strip = at_openecg_rate(x, fs), _STRIP_S * OPENECG_HZ
     codec, r = openecg_codec(x), openecg.detect_qrs(x, OPENECG_HZ)
     reach = round(_TYPE_REACH_S * OPENECG_HZ)
     types = codec.beat.take(r[:, None].astype(int) + np.arange(-reach, reach + 1), mode="clip")

@@ -1,12 +1,9 @@
 """openecg and ecgdeli as delineators, and as measurers of twelve leads."""
 
-from fractions import Fraction
-
 import numpy as np
 from jaxtyping import Float
-from scipy.signal import resample_poly
 
-from benchmarks.rhythm_peers import OPENECG_HZ, openecg_codec
+from benchmarks.rhythm_peers import OPENECG_HZ, at_openecg_rate, openecg_codec
 
 Points = dict[str, Float[np.ndarray, " k"]]
 
@@ -19,8 +16,7 @@ _SHORTEST_WAVE_S = 0.02
 def openecg_waves(x: Float[np.ndarray, " n"], fs: float) -> Points:
     from openecg import layered
 
-    x = resample_poly(x, *Fraction(OPENECG_HZ, round(fs)).as_integer_ratio(), padtype="line")
-    frames, found = openecg_codec(x.astype(np.float32)).frame, {}
+    frames, found = openecg_codec(at_openecg_rate(x, fs)).frame, {}
     classes = {
         "p": [layered.SUPER_P],
         "qrs": [layered.SUPER_QRS, layered.SUPER_PACED_QRS],

@@ -55,9 +55,13 @@ def twelve_lead_figure(
     return figure
 
 
-def _heading(found: Analysis, title: str) -> str:
+def _measured(found: Analysis) -> dict[str, Any]:
     assert found.measurements is not None
-    row = {name: found.measurements[name][0] for name in found.measurements}
+    return {name: found.measurements[name][0] for name in found.measurements}
+
+
+def _heading(found: Analysis, title: str) -> str:
+    row = _measured(found)
     figures = {"{:.0f} a minute": 60_000 / row["rr_ms"]}
     figures |= {words: row[name] for words, name in _FIGURES.items()}
     known = "    ".join(words.format(x) for words, x in figures.items() if not np.isnan(x))
@@ -139,8 +143,8 @@ def _rows_for(leads: int) -> int:
 
 
 def _draw_medians(figure: Any, place: Any, found: Analysis) -> None:
-    assert found.median_beats is not None and found.measurements is not None
-    (beat,), row = found.median_beats, {k: found.measurements[k][0] for k in found.measurements}
+    assert found.median_beats is not None
+    (beat,), row = found.median_beats, _measured(found)
     if beat is None:
         raise JaxEcgError(f"this record has no median beat: {row['message']}")
     time, rows = np.arange(len(beat.signal)) / beat.fs - row["r_s"], _rows_for(len(beat.leads))
