@@ -4,6 +4,7 @@ import hashlib
 import re
 import shutil
 import time
+from email.utils import mktime_tz, parsedate_tz
 from http import HTTPStatus
 from http.client import HTTPException
 from pathlib import Path, PurePosixPath
@@ -13,21 +14,46 @@ from urllib.request import Request, urlopen
 
 _TRIES = 4
 _TIMEOUT_S = 60
-_FIRST_PAUSE_S = 0.5
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.5, 900
+_BUSY = (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE)
 
 
 class DownloadError(Exception):
     """The message names the file, the cause and the remedy."""
 
 
+def _asked_pause_s(error: Exception | None) -> float:
+    """Retry-After is a number of seconds or a date."""
+    asked = error.headers.get("Retry-After", "").strip() if isinstance(error, HTTPError) else ""
+    if asked.isdecimal():
+        return float(asked)
+    date = parsedate_tz(asked)
+    return mktime_tz(date) - time.time() if date else 0.0
+
+
+def _pause(address: str, attempt: int, error: Exception | None) -> None:
+    if (asked_s := _asked_pause_s(error)) > _LONGEST_PAUSE_S:
+        raise DownloadError(
+            f"{address}: the server asks for a pause of {asked_s / 60:.0f} minutes; repeat the "
+            "command after that, and it goes on where it stopped"
+        )
+    time.sleep(max(asked_s, _FIRST_PAUSE_S * (2 ** (attempt + 1) - 1)))
+
+
 def listed_files(base: str) -> dict[str, str]:
     """The SHA-256 of each file below the address `base`."""
     address = f"{base}/SHA256SUMS.txt"
-    try:
-        with urlopen(address, timeout=_TIMEOUT_S) as response:
-            text = response.read().decode(errors="replace")
-    except (OSError, HTTPException, ValueError) as error:
-        raise DownloadError(f"{address}: {error}; check the connection and --site") from error
+    for attempt in range(_TRIES):
+        try:
+            with urlopen(address, timeout=_TIMEOUT_S) as response:
+                text = response.read().decode(errors="replace")
+            break
+        except (OSError, HTTPException, ValueError) as error:
+            if getattr(error, "code", None) not in _BUSY or attempt == _TRIES - 1:
+                raise DownloadError(
+                    f"{address}: {error}; check the connection and --site"
+                ) from error
+            _pause(address, attempt, error)
     listed = {
         name: digest for digest, name in re.findall(r"(?m)^([0-9a-f]{64}) +\*?(.+?)\r?$", text)
     }
@@ -67,12 +93,14 @@ def fetch(base: str, name: str, digest: str, target: Path) -> None:
         return
     target.parent.mkdir(parents=True, exist_ok=True)
     address, partial = f"{base}/{quote(name)}", target.with_name(f".{target.name}.partial")
+    failure: Exception | None = None
     for attempt in range(_TRIES):
-        time.sleep(_FIRST_PAUSE_S * (2**attempt - 1))
+        if attempt:
+            _pause(address, attempt - 1, failure)
         try:
-            complete = _continue(address, partial)
+            complete, failure = _continue(address, partial), None
         except (OSError, HTTPException) as error:
-            cause = str(error)
+            cause, failure = str(error), error
             continue
         if _has_digest(partial, digest):
             partial.replace(target)

@@ -3,7 +3,9 @@
 import hashlib
 import re
 import threading
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import pytest
 from click.testing import CliRunner
@@ -22,6 +24,10 @@ class Site(BaseHTTPRequestHandler):
         server.requests.append((name, start))
         if name not in server.files:
             return self.send_error(404)
+        if server.busy.get(name):
+            self.send_response(429)
+            self.send_header("Retry-After", server.busy.pop(name))
+            return self.end_headers()
         body = server.files[name][start:]
         self.send_response(206 if start else 200)
         self.send_header("Content-Length", str(len(body)))
@@ -40,6 +46,7 @@ def site(tmp_path, monkeypatch):
         sums = "".join(f"{hashlib.sha256(x).hexdigest()} {name}\n" for name, x in FILES.items())
         server.files = FILES | {"SHA256SUMS.txt": sums.encode()}
         server.requests, server.breaks_after, server.ranges = [], None, True
+        server.busy = {}
         address = f"http://127.0.0.1:{server.server_port}"
         arguments = ["ludb", "--data", str(tmp_path), "--site", address]
         server.download = lambda: CliRunner().invoke(main, arguments, catch_exceptions=False)
@@ -73,6 +80,21 @@ def test_a_broken_download_goes_on_where_it_stopped(site, tmp_path, ranges):
     assert site.download().exit_code == 0
     assert site.requests[-1] == ("data/1.dat", 4000 * ranges)
     assert contents(tmp_path) == EXPECTED
+
+
+@pytest.mark.parametrize("name", ["SHA256SUMS.txt", "data/1.dat"])
+@pytest.mark.parametrize("is_date", [False, True])
+def test_a_busy_server_gets_the_pause_that_it_asks_for(site, tmp_path, monkeypatch, name, is_date):
+    pauses = []
+    monkeypatch.setattr(download, "time", SimpleNamespace(sleep=pauses.append, time=lambda: 1e9))
+    site.busy[name] = formatdate(1e9 + 120, usegmt=True) if is_date else "120"
+    assert site.download().exit_code == 0
+    assert pauses == [120] and contents(tmp_path) == EXPECTED
+
+
+def test_a_pause_of_hours_ends_the_download(site):
+    site.busy["data/1.dat"] = "7200"
+    assert "1.dat: the server asks for a pause of 120 minutes" in site.download().stderr
 
 
 def test_a_wrong_or_missing_file_is_reported_and_the_rest_arrives(site, tmp_path):
