@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import wfdb
-from helpers import FS, cli, ecg, table
+from helpers import FS, cli, ecg, table, write_record
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -45,6 +45,18 @@ def test_wfdb_reads_the_annotations_back(out, tmp_path):
         0,
         0,
     ]
+
+
+def test_a_t_annotation_has_the_sign_of_its_wave_or_says_that_it_is_unknown(out, tmp_path):
+    write_record(tmp_path / "in" / "up", ecg(20).signal)
+    write_record(tmp_path / "in" / "down", -ecg(20).signal)
+    jaxecg.run(tmp_path / "in", tmp_path / "out", waves=True)
+    for results in (out, tmp_path / "out"):
+        cli("export", results, "-o", tmp_path, "--format", "wfdb")
+    for record, shape in (("up", 0), ("down", 1), ("deep/c", 127)):
+        found = wfdb.rdann(str(tmp_path / record), "wave")
+        assert set(found.num[np.array(found.symbol) == "t"]) == {shape}
+        assert set(found.num[np.array(found.symbol) == ")"]) == {0, 1, 2}
 
 
 @given(st.lists(st.text("./\\: %a", max_size=7), min_size=2, max_size=2, unique=True))

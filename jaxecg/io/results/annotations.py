@@ -14,6 +14,8 @@ _MARKS = {
     "qrs_on": ("(", 1), "r": ("N", 1), "qrs_off": (")", 1),
     "t_on": ("(", 2), "t_peak": ("t", 2), "t_off": (")", 2),
 }  # fmt: skip
+#: A T peak has its shape there instead. ecgpuwave has no number for one that is not known.
+_UPRIGHT_T, _INVERTED_T, _UNKNOWN_T = 0, 1, 127
 #: WFDB's notes for the rhythms. Anything that is no episode is written as sinus rhythm.
 SINUS, FIBRILLATION = "(N", "(AFIB"
 _RHYTHMS = {"af": FIBRILLATION, "s_run": "(SVTA", "v_run": "(VT"}
@@ -65,6 +67,9 @@ def wave_annotations(columns: Mapping[str, np.ndarray], fs: float) -> bytes:
     present = np.flatnonzero(np.isfinite(sample))
     order = present[np.argsort(sample[present], kind="stable")]
     symbol, wave = (np.array(x)[order % len(_MARKS)] for x in zip(*_MARKS.values(), strict=True))
+    height = columns.get("t_mv", np.full(len(columns["r"]), np.nan))[order // len(_MARKS)]
+    shape = np.select([height < 0, height >= 0], [_INVERTED_T, _UPRIGHT_T], _UNKNOWN_T)
+    wave = np.where(symbol == "t", shape, wave)
     if "label" in columns:
         symbol = np.where(symbol == "N", columns["label"][order // len(_MARKS)], symbol)
     return _encoded(sample[order], fs, symbol=symbol.tolist(), num=wave)
