@@ -23,6 +23,10 @@ class NoEcgChannelError(JaxEcgError):
     """The file is sound, but none of its channels is an ECG."""
 
 
+class MissingExtraError(JaxEcgError):
+    """An optional dependency is not installed."""
+
+
 def positive(name: str, value: float) -> float:
     try:
         if 0 < value < math.inf:
@@ -45,7 +49,7 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise JaxEcgError(
+        raise MissingExtraError(
             f"this needs {module.partition('.')[0]}, which is not installed: "
             f'run pip install ".[{extra}]" in the jaxecg checkout'
         ) from error

@@ -242,9 +242,17 @@ LEAD_MEASUREMENT = {
     "noise_mv": Column("float64", "mV", "the standard error of the median beat's samples"),
 }
 PROVENANCE = {
-    "source": Column("text", "", "the path of the original file"),
+    "source": Column("text", "", "the path or address of the original file"),
     "shard": Column("text", "", "the path of the shard that it was read from, if any"),
     "fingerprint": Column("text", "", "a hash of the sizes and times of its files"),
+}
+REMARKS = {
+    "lead_choice": Column(
+        "text",
+        "",
+        "how `lead` was chosen: `asked`, `name`, `only`, `format` or `signal`",
+    ),
+    "warnings": Column("text", "", "what is doubtful about the file, with `; ` between"),
 }
 
 BEATS = ResultTable("beats", "a row for each beat", RECORD_ID | BEAT | WAVES | PRECISE_TIME | LABEL)
@@ -287,7 +295,8 @@ RECORDS = ResultTable(
     "records",
     "a row for each input",
     {**RECORD_ID, **OUTCOME, **BEAT_SUMMARY, **WAVE_MEDIANS, **RHYTHM_SUMMARY, **HRV_SUMMARY}
-    | PROVENANCE,
+    | PROVENANCE
+    | REMARKS,
 )
 #: In the order in which a part's files are published. The part exists once the last one does.
 TABLES = {

@@ -60,6 +60,15 @@ def data():
 
 
 @pytest.fixture
+def store(monkeypatch):
+    """An empty bucket on an S3 server on loopback."""
+    import stores
+
+    with stores.serving(monkeypatch) as server:
+        yield server
+
+
+@pytest.fixture
 def after_the_demo(tmp_path, monkeypatch):
     """Works in a folder with two of the records that `jaxecg demo` writes, and its twelve leads."""
     monkeypatch.chdir(tmp_path)

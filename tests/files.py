@@ -4,6 +4,7 @@ import struct
 
 import edfio
 import numpy as np
+import pandas as pd
 import pydicom
 from helpers import FS, ecg
 from pydicom.dataset import Dataset
@@ -42,26 +43,34 @@ def _dataset(**fields):
     return dataset
 
 
-def write_dicom(path):
+def dicom_group(samples, code="", meaning="Lead II", **more):
     lead = _dataset(
-        ChannelSourceSequence=[_dataset(CodeMeaning="Lead II")],
+        ChannelSourceSequence=[_dataset(CodeValue=code, CodeMeaning=meaning)],
         ChannelSensitivityUnitsSequence=[_dataset(CodeValue="mV")],
         ChannelSensitivity="0.001",
     )
     group = _dataset(
         WaveformOriginality="ORIGINAL", NumberOfWaveformChannels=1, SamplingFrequency=FS,
-        NumberOfWaveformSamples=len(SIGNAL), WaveformBitsAllocated=16,
-        WaveformSampleInterpretation="SS", ChannelDefinitionSequence=[lead],
+        NumberOfWaveformSamples=len(samples), WaveformBitsAllocated=16,
+        WaveformSampleInterpretation="SS", ChannelDefinitionSequence=[lead], **more,
     )  # fmt: skip
-    group.add_new("WaveformData", "OW", MICROVOLTS.tobytes())
+    group.add_new("WaveformData", "OW", samples.tobytes())
+    return group
+
+
+def write_dicom(path, groups=None, syntax=pydicom.uid.ExplicitVRLittleEndian):
     dataset = _dataset(
-        PatientName=PATIENT, WaveformSequence=[group], SOPInstanceUID="1.2.3",
-        SOPClassUID=pydicom.uid.TwelveLeadECGWaveformStorage,
+        PatientName=PATIENT, WaveformSequence=groups or [dicom_group(MICROVOLTS)],
+        SOPInstanceUID="1.2.3", SOPClassUID=pydicom.uid.TwelveLeadECGWaveformStorage,
     )  # fmt: skip
     dataset.ensure_file_meta()
-    dataset.file_meta.TransferSyntaxUID = pydicom.uid.ExplicitVRLittleEndian
+    dataset.file_meta.TransferSyntaxUID = syntax
     dataset.save_as(path, enforce_file_format=True)
     return path
+
+
+def frame():
+    return pd.DataFrame({"time (s)": np.arange(len(SIGNAL)) / FS, "ECG (mV)": SIGNAL})
 
 
 def write_csv(path):

@@ -145,3 +145,16 @@ def test_the_documented_gpu_workers_get_their_memory():
     page = (Path(__file__).parent.parent / "docs" / "scale.md").read_text()
     commands = re.findall(r"(?m)^CUDA_VISIBLE_DEVICES=.* dask worker .*", page)
     assert commands and all("--memory-limit" in command for command in commands)
+
+
+def test_a_cluster_reads_files_and_shards_from_a_store_and_resumes(store, client, tmp_path):
+    write_database(tmp_path / "in", 3)
+    assert (
+        jaxecg.pack(store.upload(tmp_path / "in", "db"), tmp_path / "shards", client=client).done
+        == 3
+    )
+    shards = store.upload(tmp_path / "shards", "shards")
+    assert jaxecg.run(shards, tmp_path / "out", client=client).done == 3
+    assert jaxecg.run(shards, tmp_path / "out", client=client).skipped == 3
+    jaxecg.run(tmp_path / "in", tmp_path / "here")
+    assert table(tmp_path / "out", "beats").r.equals(table(tmp_path / "here", "beats").r)

@@ -1,3 +1,6 @@
+import gzip
+import zipfile
+
 import edfio
 import files
 import h5py
@@ -10,7 +13,7 @@ from helpers import FS, assert_same_beats, cli, ecg, table, write_record
 
 import jaxecg
 from jaxecg.errors import NoEcgChannelError
-from jaxecg.io.leads import choose_leads
+from jaxecg.io.leads import choose_leads, millivolts_per
 from jaxecg.io.record import Recording, in_memory
 
 WRITERS = {
@@ -22,6 +25,8 @@ WRITERS = {
     "f.csv": files.write_csv,
     "g.npz": lambda path: np.savez(path, ecg=SIGNAL, fs=FS, time=np.arange(999)),
     "h.mat": lambda path: scipy.io.savemat(path, {"val": np.stack([SIGNAL] * 2), "Fs": FS}),
+    "j.parquet": lambda path: files.frame().to_parquet(path),
+    "k.xlsx": lambda path: files.frame().to_excel(path, index=False),
     "sub/i": lambda path: write_record(path, SIGNAL, comments=[PATIENT]),
 }
 
@@ -63,21 +68,56 @@ def test_edf_channels_keep_their_own_rates(tmp_path):
     ]
 
 
-def test_a_discontinuous_edf_is_refused_by_name(tmp_path):
-    path = files.write_edf(tmp_path / "a.edf", plus=True)
-    path.write_bytes(path.read_bytes().replace(b"EDF+C", b"EDF+D"))
-    assert jaxecg.read(path).fs == FS
-    path.write_bytes(path.read_bytes().replace(b"+19\x14\x14", b"+59\x14\x14"))
-    with pytest.raises(jaxecg.JaxEcgError, match=r"a\.edf: .*discontinuous EDF\+D"):
-        jaxecg.read(path)
-
-
 @pytest.mark.parametrize("name", ["a.edf", "c.bdf", "d.ecg", "e.dcm", "g.npz", "h.mat"])
-def test_a_truncated_file_is_refused(tmp_path, name):
+def test_a_file_that_lacks_most_of_itself_is_refused(tmp_path, name):
     WRITERS[name](path := tmp_path / name)
-    path.write_bytes(path.read_bytes()[:-3000])
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     with pytest.raises(jaxecg.JaxEcgError, match=rf"{name}: .*again"):
         jaxecg.read(path)
+
+
+@pytest.mark.parametrize("name", ["a.edf", "c.bdf", "d.ecg", "sub/i"])
+def test_a_missing_end_is_a_warning(tmp_path, name):
+    WRITERS[name](path := tmp_path / name)
+    samples = path if path.suffix else path.with_suffix(".dat")
+    samples.write_bytes(samples.read_bytes()[:-3001])
+    with pytest.warns(UserWarning, match="its end is missing"):
+        record = jaxecg.read(path)
+    assert len(record.warnings) == 1 and 15 * FS < len(record.signal) < 19 * FS
+    np.testing.assert_allclose(record.signal[:, 0], SIGNAL[: len(record.signal)], atol=0.0013)
+
+
+@pytest.mark.parametrize("name", [name for name in WRITERS if "." in name])
+def test_a_file_is_known_by_its_content_and_may_be_gzipped_or_zipped(tmp_path, name):
+    WRITERS[name](path := tmp_path / name)
+    (folder := tmp_path / "in").mkdir()
+    content, expected = path.read_bytes(), jaxecg.read(path)
+    (folder / "1.2.840.7").write_bytes(content)
+    (folder / "other.rec").write_bytes(content)
+    (folder / "unmarked").write_bytes(gzip.compress(content))
+    (folder / f"{name}.gz").write_bytes(gzip.compress(content))
+    with zipfile.ZipFile(folder / "z.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(f"deep/{name}", content)
+    for record in ("1.2.840.7", "other", "unmarked", name[0], f"z/deep/{name[0]}"):
+        found = jaxecg.read(folder, record=record)
+        assert (found.fs, found.units) == (expected.fs, expected.units)
+        np.testing.assert_array_equal(found.signal, expected.signal)
+
+
+@pytest.mark.parametrize(
+    ("unit", "millivolts"),
+    [
+        ("µV", 1e-3),
+        ("μV", 1e-3),
+        ("ÂµV", 1e-3),
+        ("?V", 1e-3),
+        ("мкВ", 1e-3),
+        ("мВ", 1),
+        ("§V", None),
+    ],
+)
+def test_no_prefix_of_a_unit_is_lost(unit, millivolts):
+    assert millivolts_per(unit) == millivolts
 
 
 def test_dicom_equals_pydicom():
@@ -146,7 +186,7 @@ def test_leads_by_name_index_or_all():
         chosen(labels, "V9")
 
 
-def test_an_unclear_channel_is_not_guessed():
+def test_names_alone_do_not_guess_an_unclear_channel():
     assert chosen("Channel 1|uV;EEG Fpz|uV") == ["Channel 1"]
     with pytest.raises(jaxecg.JaxEcgError, match=r"0 \(a\), 1 \(b\).*--lead"):
         chosen("a;b")

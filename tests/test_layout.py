@@ -41,7 +41,7 @@ MAY_IMPORT = {
     },
     "runs": {"slots", "tables", "io", "methods", "methods.hrv", "engine", "analysis"},
     "findings": {"tables", "io", "methods", "methods.hrv", "engine", "analysis", "runs"},
-    "loader": {"dsp", "slots", "io", "engine"},
+    "loader": {"dsp", "slots", "io", "engine", "analysis"},
     "api": {"tables", "methods", "engine", "analysis"},
     "device": {"dsp", "slots", "tables", "methods", "methods.common", "analysis"},
     "evaluation": {"tables", "io", "methods", "engine", "analysis"},

@@ -1,4 +1,5 @@
 import io
+import json
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -145,3 +146,137 @@ def test_a_stray_byte_does_not_change_the_encoding(tmp_path):
     rows = "\n".join(["ECG [µV]", *map(str, VALUES)])
     (tmp_path / "x.csv").write_bytes(b"Title \xe9\n" + rows.encode())
     assert jaxecg.io.leads.millivolts_per(jaxecg.read(tmp_path / "x.csv", fs=FS).units[0]) == 1e-3
+
+
+@pytest.mark.parametrize("row", [0, 1, 5, 9])
+@pytest.mark.parametrize("layout", ["time,ecg", "ecg,V1", "ecg", "no names"])
+def test_a_word_in_an_early_cell_shifts_nothing(tmp_path, row, layout):
+    cells, expected = list(map(str, VALUES)), VALUES.copy()
+    cells[row], expected[row] = "about 3", np.nan
+    rows = {"ecg": cells, "ecg,V1": [f"{cell},{x}" for cell, x in zip(cells, VALUES, strict=True)]}
+    timed = [f"{t:.4f},{cell}" for t, cell in zip(TIME, cells, strict=True)]
+    lines = [layout] * (layout != "no names") + rows.get(layout, timed)
+    np.testing.assert_array_equal(read(tmp_path, lines, fs=FS).signal[:, 0], expected)
+
+
+@pytest.mark.parametrize("row", [0, 700])
+@pytest.mark.parametrize("note", ['"lead\nfell off"', '"a ""b""\n\n3,4\nc"', '5" strip'])
+def test_a_line_break_in_a_quoted_cell_shifts_nothing(tmp_path, row, note):
+    lines = [f"{x},{note if k in (row, row + 9) else 'rest'}" for k, x in enumerate(VALUES)]
+    np.testing.assert_array_equal(read(tmp_path, ["ecg,note", *lines], fs=FS).signal[:, 0], VALUES)
+
+
+def rows_of(pattern, times=TIME):
+    return [
+        pattern.format(t=t, x=x, k=k, n=k % 16)
+        for k, (t, x) in enumerate(zip(times, VALUES, strict=True))
+    ]
+
+
+OPENSIGNALS = {
+    "sensor": ["EDA", "ECG"],
+    "column": ["nSeq", "DI", "CH1", "CH2"],
+    "sampling rate": FS,
+}
+BURSTS = [f"{(k // 9 + 1) / 40:06.3f}" for k in range(len(VALUES))]
+EXPORTS = {
+    "words first, time last, a total": (
+        ["note,ECG (uV),time (s)", *rows_of("rest,{x},{t:.4f}"), "Total,9,99"],
+        "uV",
+    ),
+    "an id": (["ecg_id,time,II", *rows_of("17,{t:.4f},{x}")], ""),
+    "a patient's id": (["patient_id,time,II (mV)", *rows_of("17,{t:.4f},{x}")], "mV"),
+    "a clock last": (["note,ECG,time", *rows_of("rest,{x},10:00:{t:07.4f}")], ""),
+    "a rate in each row": (["fs,ecg", *rows_of("360,{x}")], ""),
+    "ragged": (
+        [
+            "time,ecg,hr,rr",
+            *(x + ",68,880" * (k % 300 == 0) for k, x in enumerate(rows_of("{t:.4f},{x}"))),
+        ],
+        "",
+    ),
+    "Sample as a name": (["Timestamp,Sample", *rows_of("{t:.4f},{x}")], "Sample"),
+    "serial monitor": (rows_of("10:00:{t} -> {x}", BURSTS), ""),
+    "OpenSignals": (
+        [
+            "# OpenSignals Text File Format",
+            f"# {json.dumps({'00:01': OPENSIGNALS})}",
+            "# EndOfHeader",
+            *rows_of("{n}\t0\t5\t{x}\t"),
+        ],
+        "",
+    ),
+    "LabChart": (
+        [
+            f"Interval=\t{1 / FS} s",
+            "ChannelTitle=\tResp\tECG",
+            "Range=\t10.000 V\t500.0 uV",
+            *rows_of("{t:.5f}\t1\t{x}")[:-1],
+            f"{TIME[-1]:.5f}\t1\t{VALUES[-1]}\t#* end",
+        ],
+        "uV",
+    ),
+    "BIOPAC": (
+        [
+            "a.acq",
+            f"{1000 / FS} msec/sample",
+            "2 channels",
+            "ECG100C",
+            "mV",
+            "RSP",
+            "Volts",
+            "sec\tCH1\tCH2\t",
+            "\t1500\t1500\t",
+            *rows_of("{t:.5f}\t{x}\t1\t"),
+        ],
+        "mV",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_a_devices_export_gives_the_values_written(tmp_path, name):
+    lines, unit = EXPORTS[name]
+    record = read(tmp_path, lines, lead="all")
+    assert (record.fs, record.units, record.warnings) == (pytest.approx(FS, 1e-3), [unit], ())
+    np.testing.assert_array_equal(record.signal[:, 0], VALUES)
+
+
+def test_rows_that_a_sequence_number_lacks_are_a_gap(tmp_path):
+    lines, expected = EXPORTS["OpenSignals"][0], VALUES.copy()
+    expected[100:105] = np.nan
+    np.testing.assert_array_equal(
+        read(tmp_path, lines[:103] + lines[108:], lead="all").signal.T, [expected]
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "values"), [("patient_id", "12"), ("record", "ab"), ("lead", "IV")]
+)
+def test_records_or_leads_below_one_another_are_not_joined(tmp_path, name, values):
+    with pytest.raises(jaxecg.JaxEcgError, match=rf"{name}' says that it holds 2 \w+ below"):
+        read(tmp_path, [f"{name},mV", *(f"{k},{x}" for k in values for x in VALUES)], fs=FS)
+
+
+@pytest.mark.parametrize("digits", [6, 3, 2])
+@pytest.mark.parametrize(
+    "stray", [lambda t: 0.3 * np.sin(t / 4), lambda t: 0.05 * np.maximum(t - 9, 0)]
+)
+def test_samples_follow_the_stamps_of_an_uneven_clock(tmp_path, digits, stray):
+    times = (even := np.arange(20 * FS) / FS) + stray(even)
+    lines = ["time (s),ecg", *(f"{t:.{digits}f},{np.sin(t):.6f}" for t in times)]
+    with pytest.warns(UserWarning, match="its clock is uneven"):
+        record = read(tmp_path, lines)
+    found = np.arange(len(record.signal)) / record.fs
+    assert found[-1] == pytest.approx(times[-1], abs=0.01)
+    np.testing.assert_allclose(
+        record.signal[:, 0], np.sin(found), atol=1e-3 if digits == 6 else 0.015
+    )
+
+
+def test_jitter_is_no_uneven_clock_but_a_rate_that_is_off_gives_way(tmp_path):
+    jittery = np.sort(TIME + np.random.default_rng(0).uniform(0, 0.001, len(TIME)))
+    record = read(tmp_path, ["time,ecg", *rows_of("{t:.5f},{x}", jittery)])
+    np.testing.assert_array_equal(record.signal[:, 0], VALUES)
+    with pytest.warns(UserWarning, match="give 360 Hz, which is taken instead of 355"):
+        assert read(tmp_path, ["fs=355", "time,ecg", *rows_of("{t:.5f},{x}")]).fs == FS

@@ -10,7 +10,7 @@ import click
 
 import jaxecg
 from jaxecg.cli import options
-from jaxecg.cli.printing import exit_if_failed, timings_in_words
+from jaxecg.cli.printing import exit_if_failed, print_warnings, timings_in_words
 from jaxecg.cli.setting import for_a_run
 from jaxecg.errors import JaxEcgError, import_extra
 from jaxecg.methods.hrv.parameters import WINDOW_S
@@ -61,6 +61,7 @@ def print_summary(summary: Summary, out: Path, packed: bool) -> None:
     counts = [
         f"{summary.done:,} records {'packed' if packed else 'analysed'}",
         *([f"{summary.no_ecg:,} of them without usable ECG"] if summary.no_ecg else []),
+        *([f"{len(summary.warnings):,} with warnings"] if summary.warnings else []),
         *([f"{summary.skipped:,} already done"] if summary.skipped else []),
         f"{len(summary.failed):,} failed",
     ]
@@ -69,6 +70,12 @@ def print_summary(summary: Summary, out: Path, packed: bool) -> None:
         f"{', '.join(counts)}: {summary.hours:,.2f} h of ECG{beats} in {summary.seconds:.1f} s "
         f"({summary.hours / summary.seconds:,.2f} h/s). Output: {click.format_filename(out)}"
     )
+    if counted := sum(summary.passed_over.values()):
+        from jaxecg.io.discover import counts_in_words
+
+        kinds = counts_in_words(summary.passed_over)
+        click.echo(f"{counted:,} passed over ({kinds}). `jaxecg info` gives the reasons.")
+    print_warnings(summary.warnings)
 
 
 @click.command()
@@ -79,8 +86,8 @@ def print_summary(summary: Summary, out: Path, packed: bool) -> None:
 def pack(out: Path, scheduler: str | None, quiet: bool, **settings: Any) -> None:
     """Copy recordings into HDF5 shards, losslessly.
 
-    INPUT is a file or a folder, which is searched recursively. Repeat the command to resume it, or
-    to add new and changed files.
+    INPUT is a file, a zip file or a folder, on a disk or at an address such as s3://bucket/folder.
+    Repeat the command to resume it, or to add new and changed files.
     """
     with _client(scheduler) as client:
         summary = jaxecg.pack(out=out, client=client, progress=not quiet, **settings)
@@ -129,9 +136,9 @@ def run(
 ) -> None:
     """Find the beats of every record, and write Parquet tables.
 
-    INPUT is a shard, a file or a folder, which is searched recursively. OUT/beats has a row per
-    beat, and OUT/records one per input. Repeat the command to resume it, or to add new and changed
-    files.
+    INPUT is a shard, a file, a zip file or a folder, on a disk or at an address such as
+    s3://bucket/folder. OUT/beats has a row per beat, and OUT/records one per input. Repeat the
+    command to resume it, or to add new and changed files.
     """
     more["method"], more["denoise"] = for_a_run(more["method"], more["denoise"], settings)
     with _client(scheduler) as client:

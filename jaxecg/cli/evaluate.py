@@ -1,6 +1,5 @@
 """`jaxecg evaluate`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
@@ -54,7 +53,7 @@ def print_rhythm_scores(evaluation: "Evaluation") -> None:
 @click.option("--ec57", is_flag=True, help="Skip the first five minutes, as ANSI/AAMI EC57 does.")
 @options.as_json
 def evaluate(
-    inputs: tuple[Path, ...],
+    inputs: tuple[str, ...],
     method: str,
     settings: tuple[str, ...],
     lead: str | None,

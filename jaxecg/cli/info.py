@@ -1,17 +1,23 @@
 """`jaxecg info`."""
 
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from jaxecg.cli import options
-from jaxecg.cli.printing import exit_if_failed, print_json, print_table
+from jaxecg.cli.printing import exit_if_failed, print_json, print_table, print_warnings
 from jaxecg.errors import JaxEcgError
 
-_MOST_ROWS = 50
+if TYPE_CHECKING:
+    from jaxecg.io.discover import Found
+    from jaxecg.io.record import Recording
+    from jaxecg.io.source import Hints, Source
+
+_MOST_ROWS, _AT_ONCE = 50, 64
 _TITLES = {
     "record": "record", "index": "lead", "name": "name", "unit": "unit", "fs": "Hz",
     "samples": "samples", "duration_s": "seconds", "ecg": "ECG",
@@ -19,30 +25,38 @@ _TITLES = {
 
 
 @click.command()
-@click.argument("path", type=options.PATH)
+@click.argument("path", type=options.ADDRESS)
 @options.hints
 @options.as_json
-def info(path: Path, fs: float | None, dataset: str | None, as_json: bool) -> None:
-    """Describe a recording, a folder of them, shards or results."""
+def info(path: str, fs: float | None, dataset: str | None, as_json: bool) -> None:
+    """Describe a recording, a folder of them, shards or results, and list what is passed over."""
+    from jaxecg.io.discover import survey
     from jaxecg.io.parts import read_settings
+    from jaxecg.io.source import Hints
 
-    settings = read_settings(path)
+    settings = read_settings(Path(path))
     if settings and settings["kind"] == "results":
-        facts = _results(path)
+        facts = _results(Path(path))
         if as_json:
             return print_json(facts)
         del facts["parameters"]
         rows = [{"fact": k, "value": str(v)} for k, v in facts.items() if v is not None]
         return print_table(rows, {"fact": "results", "value": ""})
-    records, failed = _recordings(path, fs, dataset)
+    found = survey([path], Hints(fs, dataset))
+    records, failed = _recordings(found.sources, Hints(fs, dataset))
     hours = sum(c["duration_s"] for record in records for c in record["channels"][:1]) / 3600
     if as_json:
-        print_json({"records": records, "failed": failed, "hours": hours})
+        passed_over = [file._asdict() for file in found.passed_over]
+        print_json(
+            {"records": records, "failed": failed, "hours": hours, "passed_over": passed_over}
+        )
     else:
-        rows = [{"record": r["record"], **c} for r in records[:_MOST_ROWS] for c in r["channels"]]
-        print_table(rows, _TITLES)
+        _print_recordings(records)
         more = f" (the first {_MOST_ROWS} are listed)" if len(records) > _MOST_ROWS else ""
         click.echo(f"{len(records):,} records{more}, {hours:,.2f} h, {len(failed):,} unreadable")
+        if found.passed_over:
+            _print_passed_over(found)
+        print_warnings({r["record"]: "; ".join(r["warnings"]) for r in records if r["warnings"]})
     return exit_if_failed(failed)
 
 
@@ -60,28 +74,64 @@ def _results(folder: Path) -> dict[str, Any]:
 
 
 def _recordings(
-    path: Path, fs: float | None, dataset: str | None
+    sources: Sequence["Source"], hints: "Hints"
 ) -> tuple[list[dict[str, Any]], dict[str, str]]:
-    from jaxecg.io.discover import discover
-    from jaxecg.io.leads import ecg_channels
+    from jaxecg.io.fetching import fetched
     from jaxecg.io.readers import open_source
-    from jaxecg.io.source import Hints, OpenFiles
+    from jaxecg.io.source import OpenFiles
 
-    hints, records, failed = Hints(fs, dataset), [], {}
+    records, failed = [], {}
     with closing(OpenFiles()) as files:
-        for source in discover([path], hints):
-            try:
-                recording = open_source(source, hints, files)
-            except JaxEcgError as error:
-                failed[source.id] = str(error)
-                continue
-            ecg = ecg_channels(recording)
-            channels = [
-                {
-                    "index": number, "name": c.name, "unit": c.unit, "fs": float(c.fs),
-                    "samples": int(c.length), "duration_s": c.length / c.fs, "ecg": c in ecg,
-                }
-                for number, c in enumerate(recording.channels)
-            ]  # fmt: skip
-            records.append({"record": source.id, "format": source.format, "channels": channels})
+        for first in range(0, len(sources), _AT_ONCE):
+            with fetched(some := sources[first : first + _AT_ONCE], files.storage):
+                for source in some:
+                    try:
+                        records.append(_described(source, open_source(source, hints, files)))
+                    except JaxEcgError as error:
+                        failed[source.id] = str(error)
     return records, failed
+
+
+def _described(source: "Source", recording: "Recording") -> dict[str, Any]:
+    from jaxecg.io.leads import ecg_channels, ground_of_choice
+
+    ecg = ecg_channels(recording)
+    channels = [
+        {
+            "index": number, "name": c.name, "unit": c.unit, "fs": float(c.fs),
+            "samples": int(c.length), "duration_s": c.length / c.fs, "ecg": c in ecg,
+        }
+        for number, c in enumerate(recording.channels)
+    ]  # fmt: skip
+    return {
+        "record": source.id,
+        "format": source.format,
+        "channels": channels,
+        "lead_choice": ground_of_choice(recording, None),
+        "warnings": list(recording.warnings),
+    }
+
+
+def _print_recordings(records: Sequence[dict[str, Any]]) -> None:
+    rows = [
+        {"record": record["record"], **channel}
+        | ({"ecg": "perhaps"} if channel["ecg"] and record["lead_choice"] == "signal" else {})
+        for record in records[:_MOST_ROWS]
+        for channel in record["channels"]
+    ]
+    print_table(rows, _TITLES)
+
+
+def _print_passed_over(found: "Found") -> None:
+    """The first few of each kind, so that a rare kind is not lost among the annotations."""
+    from jaxecg.io.discover import counts_in_words
+
+    seen, rows = Counter[str](), []
+    for file in found.passed_over:
+        seen[file.kind] += 1
+        rows += [file._asdict()] if seen[file.kind] <= _MOST_ROWS else []
+    print_table(rows, {"path": "passed over", "kind": "kind", "reason": "reason"})
+    more = "; --json lists all" if len(rows) < len(found.passed_over) else ""
+    click.echo(
+        f"{seen.total():,} passed over ({counts_in_words(found.passed_over_by_kind())}){more}"
+    )

@@ -6,9 +6,12 @@ from typing import Any
 
 import click
 
+from jaxecg.io.storage.addresses import local_folder
 from jaxecg.methods.registry import DETECTORS
 
 PATH = click.Path(path_type=Path)
+#: As text, since a Path would make one slash of the two in `s3://`.
+ADDRESS = click.Path()
 POSITIVE = click.FloatRange(min=0, min_open=True)
 
 
@@ -22,10 +25,15 @@ def together(*decorators: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def output(what: str, **more: Any) -> Callable[..., Any]:
-    return click.option("-o", "--out", type=PATH, help=what, required=not more, **more)
+    def on_a_disk(ctx: click.Context, param: click.Parameter, text: str | None) -> Path | None:
+        return None if text is None else local_folder(text)
+
+    return click.option(
+        "-o", "--out", type=ADDRESS, callback=on_a_disk, help=what, required=not more, **more
+    )
 
 
-inputs = click.argument("inputs", nargs=-1, required=True, type=PATH, metavar="INPUT...")
+inputs = click.argument("inputs", nargs=-1, required=True, type=ADDRESS, metavar="INPUT...")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 device = click.option(
     "--device",

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-_MOST_FAILURES = 10
+_MOST_MESSAGES = 10
 
 
 def printable(text: str) -> str:
@@ -45,10 +45,18 @@ def timings_in_words(timings: Mapping[str, Any]) -> str:
     return printable(f"The limit was {limit}. Over all threads: {seconds}. Busy: {busy}.")
 
 
+def _print_first(what: str, messages: Sequence[str]) -> None:
+    for message in messages[:_MOST_MESSAGES]:
+        click.echo(f"{what}: {printable(message)}", err=True)
+    if len(messages) > _MOST_MESSAGES:
+        click.echo(f"... and {len(messages) - _MOST_MESSAGES:,} more", err=True)
+
+
+def print_warnings(warnings: Mapping[str, str]) -> None:
+    _print_first("warning", [f"{record}: {text}" for record, text in warnings.items()])
+
+
 def exit_if_failed(failed: Mapping[str, str]) -> None:
-    for message in list(failed.values())[:_MOST_FAILURES]:
-        click.echo(f"failed: {printable(message)}", err=True)
-    if len(failed) > _MOST_FAILURES:
-        click.echo(f"... and {len(failed) - _MOST_FAILURES:,} more", err=True)
+    _print_first("failed", list(failed.values()))
     if failed:
         raise SystemExit(1)

@@ -17,30 +17,33 @@ if TYPE_CHECKING:
     from jaxecg.io.source import Source
 
 _one_record = options.together(
-    click.argument("file", type=options.PATH), options.analysis, options.hints, options.record
+    click.argument("file", type=options.ADDRESS), options.analysis, options.hints, options.record
 )
 
 
 @contextmanager
 def _opened(
-    file: Path,
+    file: str,
     lead: str | None,
     time_scale: float,
     fs: float | None,
     dataset: str | None,
     record: str | None,
 ) -> Iterator[tuple["Source", "StoredLeads", "Signal"]]:
-    from jaxecg.engine.signals import open_leads
+    from jaxecg.analysis.lead_choice import open_chosen
     from jaxecg.io.discover import only_record
     from jaxecg.io.source import Hints, OpenFiles
 
     hints = Hints(fs, dataset)
     source = only_record(file, hints, record)
     with closing(OpenFiles()) as files:
-        leads, signal = open_leads(source, hints, lead, time_scale, files)
+        leads, signal = open_chosen(source, hints, lead, time_scale, files)
         yield source, leads, signal
+        warnings = leads.all_warnings()
     if leads.error:
         raise leads.error
+    for warning in warnings:
+        click.echo(f"warning: {printable(warning)}", err=True)
 
 
 @click.command()
@@ -59,7 +62,9 @@ def detect(method: str, settings: tuple[str, ...], **where: Any) -> None:
     outcome = f"{len(found.r):,} beats, {found.usable_share:.0%} of the signal usable"
     if not len(found.r):
         outcome = f"no usable ECG: {found.message}"
-    names = printable(", ".join(leads.names))
+    names = printable(", ".join(leads.names)) + ", chosen by its signal," * (
+        leads.ground == "signal"
+    )
     click.echo(
         f"lead {names} at {signal.fs:g} Hz: {outcome}",
         err=True,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxecg.engine.signals import Signal, Slice, StoredLeads, open_leads
+from jaxecg.engine.signals import Signal, Slice, StoredLeads, Undecided, open_leads
 from jaxecg.engine.tiling import Trace
 from jaxecg.io.leads import Lead, millivolts_per
 from jaxecg.io.record import Channel
@@ -23,6 +23,7 @@ class _Layout(NamedTuple):
     """What the chosen leads of some records have in common."""
 
     names: Sequence[str]
+    ground: str
     numbers: Int[np.ndarray, " leads"]
     dtype: str
     #: Where each begins, counted from the first of them.
@@ -36,7 +37,7 @@ class _Layout(NamedTuple):
 class _ShardLeads(StoredLeads):
     def __init__(self, source: Source, files: OpenFiles, layout: _Layout, start: int) -> None:
         self._source, self._files, self._layout, self._start = source, files, layout, start
-        self.names, self.error = layout.names, None
+        self.names, self.ground, self.error = layout.names, layout.ground, None
 
     def _shard(self) -> Shard:
         return self._files.get(self._source.path, Shard)
@@ -65,7 +66,7 @@ class Opener:
         self._settings, self._files = (hints, lead, time_scale), files
         self._layouts: dict[tuple[str, Hashable], _Layout] = {}
 
-    def open(self, source: Source) -> tuple[StoredLeads, Signal]:
+    def open(self, source: Source) -> tuple[StoredLeads, Signal] | Undecided:
         """As `open_leads` does."""
         if source.format != "shard" or source.problem:
             return open_leads(source, *self._settings, self._files)
@@ -76,16 +77,20 @@ class Opener:
             raise explain(source.path, error) from error
         if layout := self._layouts.get((source.path, key)):
             leads = _ShardLeads(source, self._files, layout, starts.item(layout.numbers[0]))
+            leads.warnings = shard.warnings(source.row or 0)
             trace, fs, _ = layout.signal
             millivolts = layout.millivolts_a_unit / gains.take(layout.numbers)
             return leads, Signal(Trace(leads, *trace[1:]), fs, millivolts)
-        first, signal = open_leads(source, *self._settings, self._files)
+        if isinstance(found := open_leads(source, *self._settings, self._files), Undecided):
+            return found
+        first, signal = found
         # Wider samples have an offset of their own.
         dtype, *others = {channel.dtype for channel in first.channels}
         if signal.trace.codes and dtype.itemsize <= 2 and not others:
             own = (starts[list(first.numbers)] - starts[first.numbers[0]]).tolist()
             self._layouts[source.path, key] = _Layout(
                 first.names,
+                first.ground,
                 np.array(first.numbers),
                 dtype.name,
                 own,

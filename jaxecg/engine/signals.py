@@ -1,6 +1,6 @@
 """A record as the analysis takes it, from an array or from a file."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from jaxecg.engine.arrays import as_trace, offset_of
 from jaxecg.engine.tiling import Codes, Trace, codes_of
 from jaxecg.errors import JaxEcgError
-from jaxecg.io.leads import Lead, choose_leads, millivolts_per
+from jaxecg.io.leads import Lead, choose_leads, ground_of_choice, millivolts_per
 from jaxecg.io.readers import open_source
-from jaxecg.io.record import Channel
-from jaxecg.io.source import Hints, OpenFiles, Source, errors_naming, read_checked
+from jaxecg.io.record import Channel, Recording
+from jaxecg.io.source import Hints, OpenFiles, Source, errors_naming, explain, read_checked
 from jaxecg.slots import samples_per_slot
 
 _PROBE = 1024
@@ -44,6 +44,11 @@ class StoredLeads:
     A failure to read is kept in `error`, so that it does not stop the other records of the batch.
     """
 
+    #: How they were chosen, and what is doubtful about their recording, as `Recording` has it.
+    ground: str = ""
+    warnings: tuple[str, ...] = ()
+    verify: Callable[[], list[str]] = list
+
     def __init__(self, channels: Sequence[Channel], path: str, names: Sequence[str] = ()) -> None:
         self.channels, self._path, self.names = channels, path, names
         #: Each channel's place in its recording, if they were chosen from one.
@@ -70,6 +75,14 @@ class StoredLeads:
         if channel.invalid is not None and len(stored) and stored.min() <= channel.invalid:
             stored = np.where(stored == channel.invalid, np.nan, stored)
         return stored if channel.gain > 0 else np.negative(stored, dtype=float)
+
+    def all_warnings(self) -> list[str]:
+        """Once the samples have been read."""
+        try:
+            return list(dict.fromkeys([*self.warnings, *self.verify()]))
+        except Exception as error:
+            self.error = self.error or explain(self._path, error)
+            return []
 
     def _offset(self, channel: Channel) -> float:
         if channel.dtype.itemsize <= 2 and channel.dtype.kind != "f":
@@ -98,15 +111,31 @@ class StoredLeads:
         return Signal(self.trace(samples_per_slot(fs, time_scale)), fs, scales)
 
 
+class Undecided(NamedTuple):
+    """A recording whose names do not say which channel is the ECG."""
+
+    recording: Recording
+    path: str
+
+
+def chosen_leads(
+    recording: Recording, chosen: Sequence[Channel], path: str, ground: str
+) -> StoredLeads:
+    number_of = {id(channel): number for number, channel in enumerate(recording.channels)}
+    numbers = [number_of[id(channel)] for channel in chosen]
+    names = [channel.name or str(k) for channel, k in zip(chosen, numbers, strict=True)]
+    leads = StoredLeads(chosen, path, names)
+    leads.numbers, leads.ground = numbers, ground
+    leads.warnings, leads.verify = recording.warnings, recording.verify
+    return leads
+
+
 def open_leads(
     source: Source, hints: Hints, lead: Lead, time_scale: float, files: OpenFiles
-) -> tuple[StoredLeads, Signal]:
+) -> tuple[StoredLeads, Signal] | Undecided:
     with errors_naming(source.path):
         recording = open_source(source, hints, files)
-        chosen = choose_leads(recording, lead)
-        number_of = {id(channel): number for number, channel in enumerate(recording.channels)}
-        numbers = [number_of[id(channel)] for channel in chosen]
-        names = [channel.name or str(k) for channel, k in zip(chosen, numbers, strict=True)]
-        leads = StoredLeads(chosen, source.path, names)
-        leads.numbers = numbers
+        if (ground := ground_of_choice(recording, lead)) == "signal":
+            return Undecided(recording, source.path)
+        leads = chosen_leads(recording, choose_leads(recording, lead), source.path, ground)
         return leads, leads.signal(time_scale)

@@ -15,17 +15,19 @@ from jaxecg.analysis.beats import beats_in
 from jaxecg.analysis.delineation import delineate_series
 from jaxecg.analysis.episodes import fibrillation_spans
 from jaxecg.analysis.labelling import label_series
+from jaxecg.analysis.lead_choice import open_chosen
 from jaxecg.analysis.series import beat_series
 from jaxecg.engine.options import Options
-from jaxecg.engine.signals import Signal, StoredLeads, open_leads
+from jaxecg.engine.signals import Signal, StoredLeads
 from jaxecg.engine.stream import Stream
 from jaxecg.errors import JaxEcgError
 from jaxecg.evaluation.labels import labelled_record
 from jaxecg.evaluation.references import find_reference, labels_of_unread, scores_each_lead
 from jaxecg.evaluation.scoring import Evaluation, Reference, Trial, score_lead
-from jaxecg.io.discover import PathLike, discover
+from jaxecg.io.discover import discover
 from jaxecg.io.results.folder import Results
 from jaxecg.io.source import Hints, OpenFiles, Source
+from jaxecg.io.storage.addresses import PathLike
 from jaxecg.methods.choice import look_up
 from jaxecg.methods.registry import DELINEATORS, DETECTORS
 
@@ -42,7 +44,7 @@ class _Case(NamedTuple):
 def _cases(source: Source, trial: Trial, files: OpenFiles) -> Iterator[_Case]:
     record = labelled_record(source)
     if scores_each_lead(trial):
-        every, _ = open_leads(source, Hints(), "all", trial.time_scale, files)
+        every, _ = open_chosen(source, Hints(), "all", trial.time_scale, files)
         alone = [
             (StoredLeads([channel], source.path), find_reference(record, name, channel.fs, trial))
             for channel, name in zip(every.channels, every.names, strict=True)
@@ -52,7 +54,7 @@ def _cases(source: Source, trial: Trial, files: OpenFiles) -> Iterator[_Case]:
             yield _Case(source.id, leads, leads.signal(trial.time_scale), found)
         if complete:
             return
-    leads, signal = open_leads(source, Hints(), trial.lead, trial.time_scale, files)
+    leads, signal = open_chosen(source, Hints(), trial.lead, trial.time_scale, files)
     if reference := find_reference(record, leads.names[0], signal.fs, trial):
         yield _Case(source.id, leads, signal, reference)
 

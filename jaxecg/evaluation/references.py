@@ -9,7 +9,7 @@ from jaxecg.errors import JaxEcgError
 from jaxecg.evaluation.labels import Labels, read_labels
 from jaxecg.evaluation.scoring import Reference, Trial
 from jaxecg.io.leads import is_ecg
-from jaxecg.io.readers import FORMAT_BY_SUFFIX
+from jaxecg.io.recognition import FORMAT_BY_SUFFIX
 
 _SPARSE_ANNOTATOR = "q1c"
 

@@ -26,9 +26,19 @@ _INVERTED_AVR = re.compile(
     r"(^|[\s_(])[-\u2212\u2013] ?avr|avr.?neg|(neg|minus|inv[a-z]*).?avr", re.I
 )
 _LEAST_STANDARD_LEADS = 8
+#: So many channels without names are a standard ECG, with or without Frank's leads.
+_STANDARD_COUNTS = (12, 15)
 _MILLIVOLTS = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "nv": 1e-6}
+#: Micro and milli as other alphabets and code pages leave them, before a V.
+_PREFIXES = {
+    "u": re.compile(r"^(\?+|\u00c2\u00b5|\u00ce\u00bc|\x83\u00ca|\u043c\u043a)(?=[vV\u0412]$)"),
+    "m": re.compile(r"^\u043c(?=[vV\u0412]$)"),
+}
 _UNIT_WORDS = {"volt": "v", "millivolt": "mv", "microvolt": "uv", "mikrovolt": "uv"}
-_NO_UNIT = {"", "adu", "adc", "au", "nu", "lsb", "count", "counts", "raw", "none", "na", "unit"}
+_NO_UNIT = {
+    "", "adu", "adc", "au", "nu", "lsb", "count", "counts", "raw", "none", "na", "unit", "sample",
+    "samples",
+}  # fmt: skip
 _ECG_WORD = re.compile(r"e[ck]g|ele[ck]tro[ck]ardio|\bexg")
 _LEAD_NAME = re.compile(
     r"(lead|ableitung|derivation|derivacion|mod|ml|d)? ?"
@@ -38,7 +48,8 @@ _LEAD_NAME = re.compile(
 _OTHER_WORD = re.compile(
     r"\b(resp|breath|atm(ung|en)|airflow|flow|thor|abd|snore|pleth|ppg|bvp|s[pa]o2|o2|co2|etco2|"
     r"abp|art|bp|nbp|nibp|cvp|pap|icp|pres|eeg|emg|eog|eda|gsr|acc|gyr|mag|temp|pulse?|hr|bpm|rr|"
-    r"heart ?rate|marker|event|trigger|annot|label|status|quality|battery|time|zeit|peak|pcg)"
+    r"heart ?rate|marker|event|trigger|annot|label|status|quality|battery|time|zeit|peak|pcg|"
+    r"rsp|n?seq|(id|idx|index|rate|flags?|sqi|gain|fs|phase)\b)"
 )
 
 
@@ -49,9 +60,23 @@ def _plain(text: str) -> str:
     return re.sub(r"[^a-z0-9%]+", " ", text.lower()).strip()
 
 
+def decoded_label(raw: bytes) -> str:
+    """Headers that should be ASCII come in UTF-8 or in a code page."""
+    try:
+        return raw.decode().strip(" \t\0")
+    except UnicodeDecodeError:
+        return raw.decode("latin-1").strip(" \t\0")
+
+
 @lru_cache(maxsize=256)
 def millivolts_per(unit: str) -> float | None:
+    unit = unit.strip()
+    for prefix, spelled in _PREFIXES.items():
+        unit = f"{prefix}V" if spelled.match(unit) else unit
     plain = _plain(unit).replace(" ", "")
+    # A prefix that is not understood must not leave plain volts.
+    if plain == "v" and not unit.isascii():
+        return None
     return _MILLIVOLTS.get(
         _UNIT_WORDS.get(plain.removesuffix("s"), plain) if "volt" in plain else plain
     )
@@ -84,7 +109,7 @@ def is_ecg(name: str, unit: str) -> bool | None:
     return True if _LEAD_NAME.fullmatch(words) else None
 
 
-def _listing(channels: Sequence[Channel]) -> str:
+def listing(channels: Sequence[Channel]) -> str:
     return ", ".join(
         f"{number} ({' in '.join(filter(None, (channel.name, channel.unit))) or 'unnamed'})"
         for number, channel in enumerate(channels)
@@ -95,21 +120,43 @@ def ecg_channels(recording: Recording) -> list[Channel]:
     channels = recording.channels
     verdicts = [is_ecg(channel.name, channel.unit) for channel in channels]
     # C3 and L1 may be anything, except among the other leads of a standard ECG.
-    standard = [standard_lead(channel.name) for channel in channels]
-    if len(set(standard) - {None}) >= _LEAST_STANDARD_LEADS:
-        pairs = zip(verdicts, standard, strict=True)
-        verdicts = [True if yes is None and known else yes for yes, known in pairs]
+    if None in verdicts and _are_standard(channels):
+        pairs = zip(verdicts, channels, strict=True)
+        verdicts = [True if yes is None and standard_lead(x.name) else yes for yes, x in pairs]
     if named := [channel for channel, yes in zip(channels, verdicts, strict=True) if yes]:
         return named
     return [channel for channel, yes in zip(channels, verdicts, strict=True) if yes is None]
 
 
+def means_all(lead: Lead) -> bool:
+    return isinstance(lead, str) and lead.lower() == "all"
+
+
+def ground_of_choice(recording: Recording, lead: Lead) -> str:
+    """How the leads are chosen, as the column `lead_choice` says it."""
+    if not (lead is None or means_all(lead)):
+        return "asked"
+    found = ecg_channels(recording)
+    if any(is_ecg(channel.name, channel.unit) for channel in found) or _are_standard(found):
+        return "name"
+    if len(found) <= 1:
+        return "only"
+    return "format" if recording.presumed_ecg and len(found) in _STANDARD_COUNTS else "signal"
+
+
+def _are_standard(channels: Sequence[Channel]) -> bool:
+    return len({standard_lead(x.name) for x in channels} - {None}) >= _LEAST_STANDARD_LEADS
+
+
 def choose_leads(recording: Recording, lead: Lead) -> list[Channel]:
-    """The first ECG lead, "all" of them at its rate, or those given by name or index."""
+    """The first ECG lead, "all" of them at its rate, or those given by name or index.
+
+    It goes by names alone. `analysis.lead_choice` goes by the signal where they do not tell.
+    """
     channels = recording.channels
     if not channels:
         raise NoEcgChannelError("it holds no signals; leave it out")
-    everything = isinstance(lead, str) and lead.lower() == "all"
+    everything = means_all(lead)
     if lead is not None and not everything:
         chosen = _by_name(channels, lead)
         if len({(channel.fs, channel.length) for channel in chosen}) != 1:
@@ -118,14 +165,14 @@ def choose_leads(recording: Recording, lead: Lead) -> list[Channel]:
     found = ecg_channels(recording)
     if not found:
         raise NoEcgChannelError(
-            f"none of its channels is an ECG: {_listing(channels)}; if one is, name it with --lead"
+            f"none of its channels is an ECG: {listing(channels)}; if one is, name it with --lead"
         )
     first = found[0]
     if everything:
         return [other for other in found if (other.fs, other.length) == (first.fs, first.length)]
     if len(found) > 1 and not (recording.presumed_ecg or is_ecg(first.name, first.unit)):
         raise JaxEcgError(
-            f"nothing tells which channel is the ECG: {_listing(channels)}; choose a name or an "
+            f"nothing tells which channel is the ECG: {listing(channels)}; choose a name or an "
             "index with --lead"
         )
     return [first]
@@ -152,6 +199,4 @@ def _by_name(channels: Sequence[Channel], lead: Lead) -> list[Channel]:
         return [channels[number]]
     if "," in wanted:
         return _by_name(channels, wanted.split(","))
-    raise JaxEcgError(
-        f"it has no lead {wanted!r}; --lead takes one of {_listing(channels)}, or all"
-    )
+    raise JaxEcgError(f"it has no lead {wanted!r}; --lead takes one of {listing(channels)}, or all")

@@ -1,5 +1,6 @@
 """One file as arrays in physical units."""
 
+import warnings
 from collections import defaultdict
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -8,11 +9,12 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxecg.errors import JaxEcgError
-from jaxecg.io.discover import PathLike, only_record
+from jaxecg.io.discover import only_record
 from jaxecg.io.leads import Lead, choose_leads, ecg_channels
 from jaxecg.io.readers import open_source
 from jaxecg.io.record import Channel, Recording
-from jaxecg.io.source import Hints, OpenFiles, errors_naming
+from jaxecg.io.source import Hints, OpenFiles, as_text, errors_naming
+from jaxecg.io.storage.addresses import PathLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,8 @@ class Record:
         The unit of each channel, as the file spells it.
     other_rates : tuple of Record
         The file's channels at other rates, with a Record for each rate.
+    warnings : tuple of str
+        What is doubtful about the file, such as a bad checksum or a missing end.
 
     Examples
     --------
@@ -45,6 +49,7 @@ class Record:
     leads: list[str]
     units: list[str]
     other_rates: tuple["Record", ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def read(
@@ -60,7 +65,7 @@ def read(
     Parameters
     ----------
     path : str or path-like
-        The file. A WFDB record may be named without an extension.
+        The file, or its fsspec address. A WFDB record may be named without an extension.
     lead : str, int or a list of them, optional
         Names, indices from 0, or "all" for all ECG leads. By default every channel is read, ECG or
         not, and the result has the rate of the first ECG lead.
@@ -74,7 +79,8 @@ def read(
     Returns
     -------
     Record
-        The samples in physical units, with their rate, names and units.
+        The samples in physical units, with their rate, names and units. What is doubtful about the
+        file is in its `warnings`, and is also given to `warnings.warn`.
 
     Raises
     ------
@@ -94,7 +100,10 @@ def read(
         recording = open_source(source, hints, files)
         groups = _by_rate(recording) if lead is None else [choose_leads(recording, lead)]
         first, *others = map(_as_record, groups)
-    return replace(first, other_rates=tuple(others))
+        doubts = recording.all_warnings()
+    for doubt in doubts:
+        warnings.warn(f"{as_text(source.path)}: {doubt}", stacklevel=2)
+    return replace(first, other_rates=tuple(others), warnings=tuple(doubts))
 
 
 def _by_rate(recording: Recording) -> list[list[Channel]]:

@@ -12,6 +12,8 @@ from jaxecg.errors import JaxEcgError
 MAX_LEADS = 512
 MAX_SAMPLES = 1 << 36
 MAX_STORED_RATE_HZ = 1e6
+#: Between the warnings of one record, in a shard and in `records`.
+BETWEEN_WARNINGS = "; "
 #: Samples that are read at a time.
 PIECE = 1 << 20
 
@@ -47,6 +49,13 @@ class Recording(NamedTuple):
     channels: list[Channel]
     #: In this format, a voltage channel is an ECG unless its name says otherwise.
     presumed_ecg: bool = False
+    #: What is doubtful about it, though it can be analysed.
+    warnings: tuple[str, ...] = ()
+    #: More of them, from the checksums of the channels that were read. It reads the rest of those.
+    verify: Callable[[], list[str]] = list
+
+    def all_warnings(self) -> list[str]:
+        return list(dict.fromkeys([*self.warnings, *self.verify()]))
 
 
 def pieces(start: int, stop: int) -> Iterator[tuple[int, int]]:
@@ -64,6 +73,14 @@ def check_lead_count(count: int) -> None:
             f"it declares {count} channels, and at most {MAX_LEADS} are read; if the header is "
             "right, split the file"
         )
+
+
+def missing_end(held: int, declared: int, what: str, file: str = "the file") -> tuple[str, ...]:
+    """The warning for a file that was cut short. With half of it missing, it is refused."""
+    cause = f"the header declares {declared} {what}, but {file} holds only {held}"
+    if held < declared and 2 * held <= declared:
+        raise JaxEcgError(f"{cause}: it is truncated or the header is wrong; copy it again")
+    return (f"its end is missing: {cause}",) if held < declared else ()
 
 
 def check_channel(channel: Channel) -> None:

@@ -1,5 +1,6 @@
 """Where a record is, and what a reader needs to open it."""
 
+import errno
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -8,10 +9,13 @@ import numpy as np
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.record import Channel
+from jaxecg.io.storage.access import Storage
+from jaxecg.io.storage.blobs import Blob
 
 
 class Source(NamedTuple):
     id: str
+    #: An address, as `storage.addresses` describes them.
     path: str
     format: str
     #: Changes when the input does: sizes and modification times of its files.
@@ -40,15 +44,15 @@ class Hints(NamedTuple):
 class OpenFiles:
     """Keeps the last few container files open, since their records come one after another."""
 
-    def __init__(self, most: int = 4) -> None:
-        self._most = most
+    def __init__(self, most: int = 4, storage: Storage | None = None) -> None:
+        self._most, self.storage = most, storage or Storage()
         self._open: dict[str, Any] = {}
 
-    def get(self, path: str, opener: Callable[[str], Any]) -> Any:
+    def get(self, path: str, opener: Callable[[Blob], Any]) -> Any:
         if path not in self._open:
             if len(self._open) == self._most:
                 self._open.pop(next(iter(self._open))).close()
-            self._open[path] = opener(path)
+            self._open[path] = opener(self.storage.content(path))
         return self._open[path]
 
     def close(self) -> None:
@@ -70,6 +74,8 @@ def explain(path: str, error: Exception) -> JaxEcgError:
     if isinstance(error, OSError) and error.filename and error.strerror:
         other = "" if str(error.filename) == path else f" ({as_text(str(error.filename))})"
         return JaxEcgError(f"{name}: {error.strerror}{other}; check that it is there and readable")
+    if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+        return JaxEcgError(f"{name}: no room to unpack or fetch it; point TMPDIR to a larger disk")
     cause = as_text(str(error)).partition("\n")[0][:200]
     return JaxEcgError(
         f"{name}: damaged or not in the format that its name says ({type(error).__name__}: "

@@ -14,9 +14,12 @@ from jaxtyping import Array, Float, Int
 
 from jaxecg.engine.devices import local_devices, reader_threads
 from jaxecg.errors import JaxEcgError, positive, share_of
-from jaxecg.io.discover import PathLike, as_paths, discover_some
+from jaxecg.io.discover import as_paths, survey_some
+from jaxecg.io.fetching import fetched
 from jaxecg.io.leads import Lead, millivolts_per
 from jaxecg.io.source import Hints, OpenFiles, Source
+from jaxecg.io.storage.access import Storage
+from jaxecg.io.storage.addresses import PathLike
 from jaxecg.loader.assembling import assemble
 from jaxecg.loader.order import MIXED_FILES, dealt, shuffled
 from jaxecg.loader.reading import Form, Read, read_batch
@@ -34,10 +37,19 @@ class Batches:
     """One pass over the records. `len` counts all its batches."""
 
     def __init__(
-        self, plan: Sequence[Sequence[Source]], form: Form, hints: Hints, device: Any
+        self,
+        plan: Sequence[Sequence[Source]],
+        form: Form,
+        hints: Hints,
+        device: Any,
+        passed_over: dict[str, int],
     ) -> None:
         #: The message for each record that could not be read so far, by its id.
         self.failed: dict[str, str] = {}
+        #: What is doubtful about each record that was read so far, by its id.
+        self.warnings: dict[str, str] = {}
+        #: How many files of each kind were not taken for recordings.
+        self.passed_over = passed_over
         self._count, self._ready = len(plan), _read_ahead(plan, form, hints, device)
         self._has_told_of_leads = False
 
@@ -54,6 +66,10 @@ class Batches:
             if len(self.failed) <= _MOST_WARNINGS:
                 more = "" if len(self.failed) < _MOST_WARNINGS else "; `failed` will list the rest"
                 warnings.warn(f"a record is left out: {message}{more}", stacklevel=2)
+        for record, message in read.warnings.items():
+            self.warnings[record] = message
+            if len(self.warnings) <= _MOST_WARNINGS:
+                warnings.warn(f"record {record}: {message}", stacklevel=2)
         if read.without_leads and not self._has_told_of_leads:
             self._has_told_of_leads = True
             warnings.warn(
@@ -67,12 +83,13 @@ class Batches:
 def _read_ahead(
     plan: Sequence[Sequence[Source]], form: Form, hints: Hints, device: Any
 ) -> Iterator[tuple[Read, Batch]]:
-    own, count = threading.local(), reader_threads()
+    own, count, storage = threading.local(), reader_threads(), Storage()
 
     def load(sources: Sequence[Source]) -> tuple[Read, Batch]:
         if not hasattr(own, "files"):
-            own.files = stack.enter_context(closing(OpenFiles(MIXED_FILES)))
-        read = read_batch(sources, form, hints, own.files)
+            own.files = stack.enter_context(closing(OpenFiles(MIXED_FILES, storage)))
+        with fetched(sources, storage):
+            read = read_batch(sources, form, hints, own.files)
         return read._replace(groups=[]), Batch(read.ids, *assemble(read, form, device))
 
     with ExitStack() as stack:
@@ -110,7 +127,7 @@ def batches(
     Parameters
     ----------
     inputs : path-like, or a list of them
-        Whatever `run` takes: shards, other files, or folders that are searched recursively.
+        Whatever `run` takes: shards, other files, zip files or folders, on a disk or in a store.
     fs : float
         The rate of the batches, in Hz. Records at another rate are resampled.
     leads : list of str or int, optional
@@ -140,7 +157,8 @@ def batches(
         `signals` is float32, (size, samples, leads), in mV. Gaps and missing leads are NaN.
         `lengths` is int32, (size,), and counts each row's samples before its padding. `ids` lists
         the records; the rows after them are zeros of length 0. A record that cannot be read is
-        left out with a warning, and the iterator's `failed` has its message by its id.
+        left out with a warning, and the iterator's `failed` has its message by its id. Its
+        `warnings` and `passed_over` are those of a `Summary`.
 
     Raises
     ------
@@ -167,10 +185,12 @@ def batches(
         device = local_devices(device)[0]
     elif not (device is None or isinstance(device, jax.Device)):
         raise JaxEcgError(f'device is "cpu", "gpu", "tpu" or one of jax.devices(), not {device!r}')
-    sources = discover_some(as_paths(inputs), hints)
+    sources = (found := survey_some(as_paths(inputs), hints)).sources
     if seed is not None:
         sources = shuffled(sources, _whole("seed", seed, 0))
-    return Batches(dealt(sources, form.size, share), form, hints, device)
+    return Batches(
+        dealt(sources, form.size, share), form, hints, device, found.passed_over_by_kind()
+    )
 
 
 def _whole(name: str, value: Any, least: int) -> int:

@@ -8,16 +8,25 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from jaxecg.analysis.lead_choice import Choice, choose_by_signal
 from jaxecg.arithmetic import ceil_div
 from jaxecg.dsp.resample import interpolation_reach
 from jaxecg.engine.buffers import Buffer
 from jaxecg.engine.decoding import Stored
-from jaxecg.engine.signals import StoredLeads
+from jaxecg.engine.options import Options
+from jaxecg.engine.signals import StoredLeads, Undecided
 from jaxecg.engine.tiling import FLOATS, Pieces, Trace
 from jaxecg.errors import JaxEcgError
-from jaxecg.io.leads import choose_leads, ecg_channels, has_no_unit, lead_number, millivolts_per
+from jaxecg.io.leads import (
+    choose_leads,
+    ecg_channels,
+    ground_of_choice,
+    has_no_unit,
+    lead_number,
+    millivolts_per,
+)
 from jaxecg.io.readers import open_source
-from jaxecg.io.record import Channel, Recording
+from jaxecg.io.record import BETWEEN_WARNINGS, Channel, Recording
 from jaxecg.io.source import Hints, OpenFiles, Source, errors_naming
 
 #: Widths are rounded up to this, so that nearby rates share a compiled program.
@@ -57,6 +66,7 @@ class Read(NamedTuple):
     failed: dict[str, str]
     #: Records that have none of the leads.
     without_leads: list[str]
+    warnings: dict[str, str]
 
 
 class _Leads(NamedTuple):
@@ -72,12 +82,16 @@ class _Leads(NamedTuple):
 
 def read_batch(sources: Sequence[Source], form: Form, hints: Hints, files: OpenFiles) -> Read:
     alike: dict[tuple[float, np.dtype, int], list[_Leads]] = defaultdict(list)
-    lengths, errors, without_leads = {}, {}, []
-    for number, source in enumerate(sources):
+    lengths, without_leads = {}, []
+    recordings, errors = _opened(sources, hints, files)
+    choices = _choices(sources, recordings) if None in form.leads else {}
+    for number, recording in recordings.items():
+        source = sources[number]
         try:
             with errors_naming(source.path):
-                recording = open_source(source, hints, files)
-                found = _leads_of(number, recording, source.path, form)
+                if isinstance(choice := choices.get(number), JaxEcgError):
+                    raise choice
+                found = _leads_of(number, recording, source.path, form, choice)
                 channels = [own.stored.channels[0] for own in found]
                 channels = channels or (ecg_channels(recording) or recording.channels)[:1]
         except JaxEcgError as error:
@@ -92,6 +106,18 @@ def read_batch(sources: Sequence[Source], form: Form, hints: Hints, files: OpenF
     # Damage shows only as the samples are read.
     for group in alike.values():
         errors |= {own.record: str(own.stored.error) for own in group if own.stored.error}
+    warnings = {}
+    for number in lengths.keys() - errors.keys():
+        recording = recordings[number]
+        # The checksum of a record that is cut would need all of it.
+        is_whole = all(x.length / x.fs <= form.samples / form.fs for x in recording.channels)
+        try:
+            with errors_naming(sources[number].path):
+                warnings[number] = (
+                    recording.all_warnings() if is_whole else list(recording.warnings)
+                )
+        except JaxEcgError as error:
+            errors[number] = str(error)
     sound = [number for number in lengths if number not in errors]
     rows = np.full(len(sources), form.size)
     rows[sound] = range(len(sound))
@@ -101,17 +127,45 @@ def read_batch(sources: Sequence[Source], form: Form, hints: Hints, files: OpenF
         [_group(*own, rows, form) for own in zip(alike.values(), buffers, strict=True)],
         {sources[number].id: errors[number] for number in sorted(errors)},
         without_leads,
+        {sources[k].id: BETWEEN_WARNINGS.join(warnings[k]) for k in sound if warnings[k]},
     )
 
 
-def _leads_of(record: int, recording: Recording, path: str, form: Form) -> list[_Leads]:
+def _opened(
+    sources: Sequence[Source], hints: Hints, files: OpenFiles
+) -> tuple[dict[int, Recording], dict[int, str]]:
+    recordings, errors = {}, {}
+    for number, source in enumerate(sources):
+        try:
+            recordings[number] = open_source(source, hints, files)
+        except JaxEcgError as error:
+            errors[number] = str(error)
+    return recordings, errors
+
+
+def _choices(
+    sources: Sequence[Source], recordings: dict[int, Recording]
+) -> dict[int, Choice | JaxEcgError]:
+    """For the records whose names do not say which channel is the ECG."""
+    undecided = {
+        number: Undecided(recording, sources[number].path)
+        for number, recording in recordings.items()
+        if ground_of_choice(recording, None) == "signal"
+    }
+    choices = choose_by_signal(list(undecided.values()), None, 1.0, Options())
+    return dict(zip(undecided, choices, strict=True))
+
+
+def _leads_of(
+    record: int, recording: Recording, path: str, form: Form, choice: Choice | None
+) -> list[_Leads]:
     if not any(channel.length for channel in recording.channels):
         raise JaxEcgError("it holds no samples; leave it out")
     names = tuple(channel.name for channel in recording.channels)
     alike: dict[tuple[float, int], dict[int, Channel]] = defaultdict(dict)
     for column, lead in enumerate(form.leads):
         if lead is None:
-            (channel,) = choose_leads(recording, None)
+            (channel,) = choice.channels if choice else choose_leads(recording, None)
         elif (number := lead_number(names, lead)) is not None:
             channel = recording.channels[number]
         else:

@@ -1,14 +1,14 @@
 """The public functions on whole databases."""
 
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 from jaxecg.engine.options import Options
 from jaxecg.errors import JaxEcgError, share_of
-from jaxecg.io.discover import PathLike, as_paths
+from jaxecg.io.discover import as_paths
 from jaxecg.io.leads import Lead
 from jaxecg.io.source import Hints
+from jaxecg.io.storage.addresses import PathLike, local_folder
 from jaxecg.methods.choice import MethodLike
 from jaxecg.methods.hrv.parameters import WINDOW_S
 from jaxecg.runs.coordinator import Resources, coordinate
@@ -41,7 +41,8 @@ def pack(
     Parameters
     ----------
     inputs : path-like, or a list of them
-        Files, or folders that are searched recursively.
+        Files, zip files, or folders that are searched recursively; on a disk, or as addresses
+        such as "s3://bucket/folder".
     out : path-like
         The folder for the shards.
     fs : float, optional
@@ -52,7 +53,7 @@ def pack(
         The number of processes. By default there is one for each core, or a single one for a small
         job or an accelerator.
     client : distributed.Client, optional
-        A Dask cluster to work on. Its workers must see the same paths.
+        A Dask cluster to work on. Its workers must see the same paths, and have the same access.
     part : (int, int), optional
         (I, N) does one of N shares of the records, for a job array. I counts from 0 or from 1.
     overwrite : bool, default False
@@ -80,7 +81,7 @@ def pack(
     1
     """
     job, resources = Job("shards", Hints(fs, dataset)), _resources(workers, client, part)
-    return coordinate(job, as_paths(inputs), Path(out), resources, overwrite, progress)
+    return coordinate(job, as_paths(inputs), local_folder(out), resources, overwrite, progress)
 
 
 def run(
@@ -113,7 +114,8 @@ def run(
     Parameters
     ----------
     inputs : path-like, or a list of them
-        Shards, other files, or folders that are searched recursively.
+        Shards, other files, zip files, or folders that are searched recursively; on a disk, or as
+        addresses such as "s3://bucket/folder".
     out : path-like
         The folder for the results.
     method : str or a result of `jaxecg.method`, default "fusion"
@@ -147,7 +149,7 @@ def run(
         The number of processes. By default there is one for each core, or a single one for a small
         job or an accelerator.
     client : distributed.Client, optional
-        A Dask cluster to work on. Its workers must see the same paths.
+        A Dask cluster to work on. Its workers must see the same paths, and have the same access.
     part : (int, int), optional
         (I, N) does one of N shares of the records, for a job array. I counts from 0 or from 1.
     overwrite : bool, default False
@@ -192,4 +194,4 @@ def run(
         measure=measure,
     )
     resources = _resources(workers, client, part)
-    return coordinate(job, as_paths(inputs), Path(out), resources, overwrite, progress)
+    return coordinate(job, as_paths(inputs), local_folder(out), resources, overwrite, progress)

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 
 from jaxecg.engine.timings import Timings
 from jaxecg.errors import JaxEcgError
-from jaxecg.io.discover import PathLike, discover_some
+from jaxecg.io.discover import survey_some
+from jaxecg.io.storage.access import forgetting_archives
+from jaxecg.io.storage.addresses import PathLike, as_address
 from jaxecg.runs import cluster, hardware, workers
 from jaxecg.runs.folder import OutputFolder, Share
 from jaxecg.runs.job import Job
@@ -27,6 +29,7 @@ class Resources(NamedTuple):
     share: Share
 
 
+@forgetting_archives()
 def coordinate(
     job: Job,
     inputs: Sequence[PathLike],
@@ -39,13 +42,15 @@ def coordinate(
     job.settings()
     if out.exists() and not out.is_dir():
         raise JaxEcgError(f"{out}: this is a file; name a folder with -o")
-    if any(Path(given).resolve() == out.resolve() for given in inputs):
+    if any(Path(as_address(given)).resolve() == out.resolve() for given in inputs):
         raise JaxEcgError(f"{out}: the output folder is also an input; choose another with -o")
-    sources = discover_some(inputs, job.hints, skip=out.resolve())
+    found = survey_some(inputs, job.hints, skip=out.resolve())
     folder = OutputFolder(out.absolute(), job, resources.share)
     with folder.claimed(overwrite):
-        pending, finished, conflicts = make_plan(sources, folder, resources.share)
-        summary = Summary(skipped=finished, failed=conflicts)
+        pending, finished, conflicts = make_plan(found.sources, folder, resources.share)
+        summary = Summary(
+            skipped=finished, failed=conflicts, passed_over=found.passed_over_by_kind()
+        )
         total, spent, records = sum(map(cost, pending.sources)), 0, 0
         timings = Timings()
         with (

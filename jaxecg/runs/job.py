@@ -21,9 +21,7 @@ from jaxecg.version import __version__
 
 #: Raised when results gain a column or one changes its meaning, whatever the method. An older
 #: folder still opens, but a run does not add to it: its parts would not agree.
-_TABLES_REVISION = 2
-#: The same for the columns of `waves`, so that a change there lets other folders resume.
-_WAVES_REVISION = 3
+_TABLES_REVISION = 4
 
 
 @dataclass(frozen=True)
@@ -84,7 +82,7 @@ class Job:
             settings |= {"rhythm": True} if self.rhythm else {}
             settings |= {"hrv": True, "hrv_window_s": self.hrv_window_s} if self.hrv else {}
             settings |= {"measure": True} if self.measure else {}
-            settings["tables_revision"] = max(_TABLES_REVISION, _WAVES_REVISION * self.waves)
+            settings["tables_revision"] = _TABLES_REVISION
             settings["parameters"] = {
                 stage.name: _described(stage.method(self)) for stage in stages_of(self)
             }

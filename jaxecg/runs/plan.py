@@ -3,18 +3,22 @@
 import os
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
+from zipfile import BadZipFile
 
 import xxhash
 
 from jaxecg.io.discover import same_id
 from jaxecg.io.source import Source, as_text
+from jaxecg.io.storage.access import Storage
+from jaxecg.io.storage.addresses import INSIDE, is_remote
+from jaxecg.io.storage.remote import BULK_BYTES
 from jaxecg.runs.folder import OutputFolder, Share
 from jaxecg.runs.staging import Unit, writing_to
 
 _FEWEST_BYTES, _MOST_BYTES, _MOST_RECORDS = 8 << 20, 128 << 20, 2000
-_UNITS_PER_WORKER = 4
+_UNITS_PER_WORKER, _FEWEST_BLOCKS = 4, 8
 
 
 class Plan(NamedTuple):
@@ -29,15 +33,23 @@ def _in_share(record: str, share: Share) -> bool:
     return share[1] == 1 or xxhash.xxh3_64_intdigest(record.encode()) % share[1] == share[0]
 
 
-@cache
-def _is_another_file(old: str, new: str) -> bool:
+def _exists(address: str, storage: Storage) -> bool:
+    """What cannot be looked at is taken to be there, so that its results are kept."""
+    try:
+        return storage.kind(address) is not None
+    except (OSError, ValueError, BadZipFile):
+        return True
+
+
+def _is_another_file(old: str, new: str, storage: Storage) -> bool:
     """An input that has moved is still the same input."""
-    return os.path.exists(old) and os.path.realpath(old) != os.path.realpath(new)  # noqa: PTH110
+    return os.path.realpath(old) != os.path.realpath(new) and _exists(old, storage)
 
 
 def make_plan(sources: Sequence[Source], folder: OutputFolder, share: Share) -> Plan:
     """Also takes the rows that will be redone out of the folder."""
-    _is_another_file.cache_clear()
+    storage = Storage(glancing=True)
+    is_another_file = cache(partial(_is_another_file, storage=storage))
     positions = {s.id: k for k, s in enumerate(sources) if _in_share(s.id, share)}
     paths = {as_text(source.path) for source in sources}
     finished, conflicts = 0, {}
@@ -48,7 +60,8 @@ def make_plan(sources: Sequence[Source], folder: OutputFolder, share: Share) -> 
             sizes[stored.part] += 1
             if stored.id not in positions:
                 gone = stored.failed and (
-                    stored.origin in paths or not os.path.lexists(stored.origin)
+                    stored.origin in paths
+                    or not (os.path.lexists(stored.origin) or _exists(stored.origin, storage))
                 )
                 if gone and _in_share(stored.id, share):
                     stale[stored.part].add(stored.id)
@@ -56,7 +69,7 @@ def make_plan(sources: Sequence[Source], folder: OutputFolder, share: Share) -> 
             source = sources[positions[stored.id]]
             if stored.failed:
                 stale[stored.part].add(stored.id)
-            elif stored.origin != source.origin and _is_another_file(stored.origin, source.origin):
+            elif stored.origin != source.origin and is_another_file(stored.origin, source.origin):
                 conflicts[stored.id] = same_id(stored.id, stored.origin, source.origin)
             elif stored.fingerprint != source.fingerprint:
                 stale[stored.part].add(stored.id)
@@ -87,6 +100,9 @@ def cut_into_units(pending: Unit, workers: int) -> list[Unit]:
     for stop, source in enumerate(pending.sources, 1):
         size += cost(source)
         enough = min(max(left // (_UNITS_PER_WORKER * workers), _FEWEST_BYTES), _MOST_BYTES)
+        if (source.row is not None or INSIDE in source.path) and is_remote(source.path):
+            # Each unit fetches whole blocks at both of its ends, and the file's index.
+            enough = max(enough, _FEWEST_BLOCKS * BULK_BYTES)
         if source.format == "shard" and stop < len(pending.sources):
             # Each unit that touches a shard reads its tables, so units end where shards do.
             enough = enough // 2 if pending.sources[stop].path != source.path else enough * 5 // 4

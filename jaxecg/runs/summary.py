@@ -27,6 +27,10 @@ class Summary:
     timings : dict
         Where the time of `run` went: "limit" is "reading", "device" or "writing", and "devices"
         says how busy each was. docs/scale.md has all keys. It is empty if nothing was analysed.
+    warnings : dict of str to str
+        What is doubtful about a record that was done, such as a bad checksum, by its id.
+    passed_over : dict of str to int
+        How many files of each kind were not taken for recordings. `jaxecg info` lists them.
 
     Examples
     --------
@@ -44,11 +48,14 @@ class Summary:
     hours: float = 0.0
     seconds: float = 0.0
     timings: dict[str, Any] = field(default_factory=dict)
+    warnings: dict[str, str] = field(default_factory=dict)
+    passed_over: dict[str, int] = field(default_factory=dict)
 
 
 def add_to(total: Summary, part: Summary) -> None:
     total.done += part.done
     total.no_ecg += part.no_ecg
     total.failed |= part.failed
+    total.warnings |= part.warnings
     total.beats += part.beats
     total.hours += part.hours

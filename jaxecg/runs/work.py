@@ -1,18 +1,21 @@
 """A worker's share of `run`: it opens the records, applies the stages, and writes the tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from jaxecg.analysis.lead_choice import choose_by_signal, opened
 from jaxecg.engine.member import reading
 from jaxecg.engine.opening import Opener
-from jaxecg.engine.signals import Signal, StoredLeads
+from jaxecg.engine.signals import Signal, StoredLeads, Undecided
 from jaxecg.engine.tiling import Trace
 from jaxecg.errors import JaxEcgError, NoEcgChannelError
+from jaxecg.io.fetching import fetched
 from jaxecg.io.read import Record
+from jaxecg.io.record import BETWEEN_WARNINGS
 from jaxecg.io.results.parquet import Repeated
 from jaxecg.io.shards.signals import write_signals
 from jaxecg.io.source import OpenFiles
@@ -31,23 +34,38 @@ _NO_SIGNAL = Signal(_NO_SAMPLES, fs=np.nan, millivolts=[np.nan])
 def run_unit(job: Job, folder: Path, unit: Unit) -> Staged:
     writer = PartWriter(job, folder, unit)
     with closing(OpenFiles()) as files, writing_to(folder.parent.parent):
-        with reading():
-            records = _open(writer, Opener(job.hints, job.lead, job.time_scale, files))
+        records = _open(writer, files)
         summary = _analyse(writer, records)
         writer.errors |= {k: str(own.leads.error) for k, own in records.items() if own.leads.error}
         return writer.finish(summary)
 
 
-def _open(writer: PartWriter, opener: Opener) -> dict[int, OpenRecord]:
-    records = {}
-    for number, source in enumerate(writer.unit.sources):
+def _open(writer: PartWriter, files: OpenFiles) -> dict[int, OpenRecord]:
+    job, sources = writer.job, writer.unit.sources
+    records: dict[int, OpenRecord] = {}
+    undecided: dict[int, Undecided] = {}
+
+    def keep(number: int, opening: Callable[..., Any], *arguments: Any) -> None:
         try:
-            records[number] = OpenRecord(source, *opener.open(source))
+            if isinstance(found := opening(*arguments), Undecided):
+                undecided[number] = found
+            else:
+                records[number] = OpenRecord(sources[number], *found)
         except NoEcgChannelError as error:
-            records[number] = OpenRecord(source, StoredLeads([], ""), _NO_SIGNAL, str(error))
+            records[number] = OpenRecord(
+                sources[number], StoredLeads([], ""), _NO_SIGNAL, str(error)
+            )
         except JaxEcgError as error:
             writer.errors[number] = str(error)
-    return records
+
+    opener = Opener(job.hints, job.lead, job.time_scale, files)
+    with reading(), fetched(sources, files.storage):
+        for number, source in enumerate(sources):
+            keep(number, opener.open, source)
+    choices = choose_by_signal(list(undecided.values()), job.lead, job.time_scale, job.options)
+    for (number, record), choice in zip(undecided.items(), choices, strict=True):
+        keep(number, opened, record, choice, job.time_scale)
+    return dict(sorted(records.items()))
 
 
 def _analyse(writer: PartWriter, records: Mapping[int, OpenRecord]) -> Summary:
@@ -55,10 +73,22 @@ def _analyse(writer: PartWriter, records: Mapping[int, OpenRecord]) -> Summary:
     while numbers := [k for k, record in records.items() if not record.leads.error]:
         sound = [records[k] for k in numbers]
         if outputs := apply_stages(writer.job, sound, writer.new_file):
+            with reading():
+                remarks = _remarks(sound)
+            if any(record.leads.error for record in sound):
+                continue
             tables = _merged(outputs, sound, writer)
+            tables[RECORDS.name] |= remarks
             writer.keep_tables(tables, numbers)
             return _summary(tables[RECORDS.name])
     return Summary()
+
+
+def _remarks(records: Sequence[OpenRecord]) -> dict[str, list[str]]:
+    return {
+        "lead_choice": [record.leads.ground for record in records],
+        "warnings": [BETWEEN_WARNINGS.join(record.leads.all_warnings()) for record in records],
+    }
 
 
 def _merged(
@@ -102,6 +132,9 @@ def _summary(records: Mapping[str, Any]) -> Summary:
     return Summary(
         done=len(records["status"]),
         no_ecg=records["status"].count("no_ecg"),
+        warnings={
+            k: text for k, text in zip(records["record"], records["warnings"], strict=True) if text
+        },
         beats=int(np.sum(records["beats"])),
         hours=float(np.nansum(records["duration_s"])) / 3600,
     )

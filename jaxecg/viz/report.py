@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from jaxecg.errors import JaxEcgError
+from jaxecg.io.record import BETWEEN_WARNINGS
 from jaxecg.io.results.folder import Results
 from jaxecg.viz import svg
 from jaxecg.viz.markup import as_text, cards
@@ -61,6 +62,8 @@ def _choice(settings: Mapping[str, Any], key: str) -> str:
 def report_page(results: Results) -> str:
     parts = zip(results.parts, results.each("records"), strict=True)
     records = pd.concat([table.to_pandas().assign(part=part) for part, table in parts])
+    # Older results have no warnings.
+    records["warnings"] = records.get("warnings", "")
     name, settings = as_text(results.folder.resolve().name), results.settings
     chosen = [
         f"{key} {_choice(settings, key)}" for key in ("method", "lead", "denoise") if settings[key]
@@ -72,6 +75,7 @@ def report_page(results: Results) -> str:
             f"{_HEAD}<title>jaxecg: {name}</title><h1>jaxecg run: {name}</h1>",
             _totals(records, results.timing()),
             _failures(records[records.status != "ok"]),
+            _warnings(records[records.warnings != ""]),
             rhythm_section(analysed, results) if settings.get("rhythm") else "",
             _measurements(results) if settings.get("measure") else "",
             _section("Distributions over records", _histograms(analysed, _DISTRIBUTIONS), "charts"),
@@ -89,6 +93,7 @@ def _totals(records: pd.DataFrame, timing: tuple[float, float]) -> str:
         "records": f"{len(records):,}",
         "failed": f"{count.get('error', 0):,}",
         "without usable ECG": f"{count.get('no_ecg', 0):,}",
+        "with warnings": f"{(records.warnings != '').sum():,}",
         "hours of ECG": f"{seconds / 3600:,.1f}",
         "of them usable": f"{usable:.1%}",
         "beats": f"{records.beats.sum():,}",
@@ -104,14 +109,23 @@ def _totals(records: pd.DataFrame, timing: tuple[float, float]) -> str:
 
 def _cause(message: str) -> str:
     """Without the path, names and numbers that differ from one record to the next."""
-    message = re.sub(r"^(/|\w:\\).*?\.\w+: ", "", message, flags=re.DOTALL)
-    message = re.sub(r"(is an ECG|is the ECG): .*;", r"\1;", message)
+    message = re.sub(r"^(/|\w:\\|\w+://).*?\.\w+: ", "", message, flags=re.DOTALL)
+    message = re.sub(r"(an ECG|is the ECG): .*;", r"\1;", message)
     return re.sub(r"'[^']*'|\(/.*\)|\S*[/\\]\S*|\S+\.\w{2,4}\b|\b\d[\d.,]*\b", "…", message)
 
 
 def _failures(records: pd.DataFrame) -> str:
     if records.empty:
         return "<h2>Records without a result</h2><p>None.</p>"
+    return f"<h2>Records without a result</h2>{_by_cause(records)}"
+
+
+def _warnings(records: pd.DataFrame) -> str:
+    each = records.assign(message=records.warnings.str.split(BETWEEN_WARNINGS)).explode("message")
+    return f"<h2>Records with warnings</h2>{_by_cause(each)}" if len(each) else ""
+
+
+def _by_cause(records: pd.DataFrame) -> str:
     causes = records.message.map(_cause).to_numpy()
     counts = pd.Series(causes).value_counts()
     rows = []
@@ -125,7 +139,7 @@ def _failures(records: pd.DataFrame) -> str:
     if rest := counts.iloc[_MOST_CAUSES:].sum():
         rows.append(f"<tr><td>{rest:,}<td><td>other causes: see the records table<td>")
     head = "<tr><th>records<th>status<th>cause<th>examples"
-    return f"<h2>Records without a result</h2><table>{head}{''.join(rows)}</table>"
+    return f"<table>{head}{''.join(rows)}</table>"
 
 
 def _section(title: str, figures: Iterable[str], style: str = "") -> str:

@@ -32,8 +32,9 @@ class Strips:
             with suppress(JaxEcgError):
                 if path not in self._sources:
                     self._sources[path] = {s.id: s for s in discover([path], self._hints)}
-                for first in range(len(parts)):
-                    source = self._sources[path].get("/".join(parts[first:]))
+                own = self._sources[path]
+                named = [own.get("/".join(parts[first:])) for first in range(len(parts))]
+                for source in [*named, *(own.values() if len(own) == 1 else ())]:
                     if source and source.fingerprint == row["fingerprint"]:
                         return source
         raise JaxEcgError("its input has moved or changed since the run")
@@ -57,6 +58,11 @@ class Strips:
         source = self._source(row)
         with closing(OpenFiles()) as files, errors_naming(source.path):
             recording = open_source(source, self._hints, files)
-            channel = choose_leads(recording, self._results.settings["lead"])[0]
+            lead = (
+                row["lead"]
+                if row.get("lead_choice") == "signal"
+                else self._results.settings["lead"]
+            )
+            channel = choose_leads(recording, lead)[0]
             x = channel.physical(start, min(start + width, channel.length))
         return svg.strip(x, r - start, spans - start), start / row["fs"]

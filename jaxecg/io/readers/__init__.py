@@ -9,27 +9,11 @@ from jaxecg.io.source import Hints, OpenFiles, Source, explain
 #: The module below jaxecg.io whose `open_record` reads each format.
 _MODULES = {
     "wfdb": "readers.wfdb.reader", "edf": "readers.edf", "ishne": "readers.ishne",
-    "dicom": "readers.dicom", "array": "readers.arrays", "text": "readers.text.reader",
+    "dicom": "readers.dicom", "array": "readers.arrays.reader", "text": "readers.text.reader",
+    "parquet": "readers.parquet", "xlsx": "readers.xlsx", "biopac": "readers.biopac",
+    **dict.fromkeys(("muse", "sierra", "aecg", "scp"), "readers.vendors"),
     "shard": "shards.reader",
 }  # fmt: skip
-
-FORMAT_BY_SUFFIX = {
-    ".hea": "wfdb", ".edf": "edf", ".bdf": "edf", ".ecg": "ishne", ".ishne": "ishne",
-    ".dcm": "dicom", ".dicom": "dicom", ".npy": "array", ".npz": "array", ".mat": "array",
-    ".h5": "array", ".hdf5": "array", ".hdf": "array", ".csv": "text", ".tsv": "text",
-    ".txt": "text",
-}  # fmt: skip
-
-
-def format_by_content(start: bytes) -> str:
-    """For a file that was named by the user and has no known extension."""
-    if start.startswith(b"ISHNE"):
-        return "ishne"
-    if start.startswith((b"0       ", b"\xffBIOSEMI")) and start[184:192].strip().isdigit():
-        return "edf"
-    if start[128:132] == b"DICM":
-        return "dicom"
-    return "array" if start.startswith((b"\x89HDF", b"\x93NUMPY")) else "text"
 
 
 def open_source(source: Source, hints: Hints, files: OpenFiles) -> Recording:

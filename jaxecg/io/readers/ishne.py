@@ -2,13 +2,12 @@
 
 import struct
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.readers.frames import FrameFile
-from jaxecg.io.record import Channel, Recording
+from jaxecg.io.record import Channel, Recording, missing_end
 from jaxecg.io.source import Hints, OpenFiles, Source
 
 MAGIC = b"ISHNE1.0"
@@ -21,16 +20,15 @@ _LEAD_FAULT = -32768
 
 
 def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
-    path = Path(source.path)
-    with path.open("rb") as file:
-        header = file.read(_HEADER_BYTES)
+    blob = files.storage.content(source.path)
+    header = blob.read(0, _HEADER_BYTES)
     if not header.startswith(MAGIC) or len(header) < _HEADER_BYTES:
         raise JaxEcgError("it lacks a whole ISHNE header; export it again as ISHNE 1.0")
     declared, _, offset = struct.unpack_from("<3i", header, 14)
     count, *codes = struct.unpack_from("<13h", header, 156)
     nanovolts = struct.unpack_from("<12h", header, 206)
     (fs,) = struct.unpack_from("<h", header, 272)
-    size = path.stat().st_size
+    size = blob.size
     if not (1 <= count <= 12 and _HEADER_BYTES <= offset <= size and declared >= 0):
         raise JaxEcgError(
             f"its header declares {count} leads and {declared} samples from byte {offset}, which "
@@ -39,12 +37,8 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
     held = (size - offset) // (2 * count)
     # Some writers count the samples of all leads together, and some leave the count at 0.
     length = held if declared in (0, held * count) else declared
-    if length > held:
-        raise JaxEcgError(
-            f"the header declares {declared} samples, but the file holds only {held}: it is "
-            "truncated; copy it again"
-        )
-    frames = FrameFile(source.path, offset, count)
+    warnings, length = missing_end(held, length, "samples"), min(length, held)
+    frames = FrameFile(blob, offset, count)
     channels = [
         Channel(
             _LEADS[code] if 0 <= code < len(_LEADS) else "", "mV" if step > 0 else "", float(fs),
@@ -53,4 +47,4 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
         )
         for column, (code, step) in enumerate(zip(codes[:count], nanovolts, strict=False))
     ]  # fmt: skip
-    return Recording(channels, presumed_ecg=True)
+    return Recording(channels, presumed_ecg=True, warnings=warnings)

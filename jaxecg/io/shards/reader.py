@@ -12,8 +12,9 @@ from jaxtyping import Float, Int
 from jaxecg.arithmetic import ceil_div
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.parts import FORMAT_VERSIONS
-from jaxecg.io.record import Channel, Recording
+from jaxecg.io.record import BETWEEN_WARNINGS, Channel, Recording
 from jaxecg.io.source import Hints, OpenFiles, Source
+from jaxecg.io.storage.blobs import Blob, DiskBlob, open_hdf5
 
 FORMAT, VERSION = "jaxecg-shard", FORMAT_VERSIONS["shards"]
 #: Samples under one checksum.
@@ -32,22 +33,26 @@ def is_shard(file: Any) -> bool:
 
 
 class Shard:
-    def __init__(self, path: str) -> None:
-        import h5py
-
-        # A shard never changes once it has its name, and HDF5's locks fail on NFS and Lustre.
-        self._file = h5py.File(path, "r", locking=False)
+    def __init__(self, where: Blob | str) -> None:
+        self._blob = DiskBlob(where) if isinstance(where, str) else where
+        self._file = open_hdf5(self._blob)
         self._samples: dict[str, _Samples] = {}
         try:
-            if (version := int(self._file.attrs["format_version"])) > VERSION:
+            with self._blob.in_hdf5():
+                version = int(self._file.attrs["format_version"])
+            if version > VERSION:
                 raise JaxEcgError(
                     f"this shard has format {version}, and this jaxecg reads up to {VERSION}; "
                     "upgrade jaxecg"
                 )
-            self._records = self._file["records"][()]
+            self._records: Any = self._table("records")
         except BaseException:
             self.close()
             raise
+
+    def _table(self, name: str) -> np.ndarray:
+        with self._blob.in_hdf5():
+            return self._file[name][()]
 
     def column(self, name: str) -> list[Any]:
         """Of the table of records."""
@@ -67,7 +72,7 @@ class Shard:
 
     @cached_property
     def _channels(self) -> np.ndarray:
-        return self._file["channels"][()]
+        return self._table("channels")
 
     @cached_property
     def _layouts(self) -> tuple[bytes, Int[np.ndarray, " all"], Float[np.ndarray, " all"]]:
@@ -86,6 +91,15 @@ class Shard:
         stop, width = first + count, self._channels.itemsize
         key = table[first * width : stop * width], presumed_ecg
         return key, starts[first:stop], gains[first:stop]
+
+    @cached_property
+    def _warnings(self) -> list[str]:
+        """Older shards have no such column."""
+        has_some = "warnings" in self._records.dtype.names
+        return self.column("warnings") if has_some else [""] * len(self._records)
+
+    def warnings(self, index: int) -> tuple[str, ...]:
+        return tuple(text.split(BETWEEN_WARNINGS)) if (text := self._warnings[index]) else ()
 
     def row_of(self, source: Source) -> int:
         index = source.row or 0
@@ -107,11 +121,12 @@ class Shard:
             )
             for name, unit, fs, gain, baseline, has_invalid, invalid, dtype, start, length in own
         ]  # fmt: skip
-        return Recording(channels, presumed_ecg)
+        return Recording(channels, presumed_ecg, self.warnings(index))
 
     def read(self, dtype: str, offset: int, start: int, stop: int) -> np.ndarray:
         if dtype not in self._samples:
-            self._samples[dtype] = _Samples(self._file, dtype)
+            with self._blob.in_hdf5():
+                self._samples[dtype] = _Samples(self._file, self._blob, dtype)
         return self._samples[dtype].read(offset + start, offset + stop)
 
     def close(self) -> None:
@@ -122,16 +137,17 @@ class Shard:
 class _Samples:
     """A shard's samples of one type, which are checked block by block as they are read."""
 
-    def __init__(self, file: Any, dtype: str) -> None:
+    def __init__(self, file: Any, blob: Blob, dtype: str) -> None:
+        self._blob = blob
         self._dataset, self._sums = (
             file[f"samples/{dtype}"],
             file[f"checksums/{dtype}"][()].tolist(),
         )
         self._dtype, self._length = self._dataset.dtype, len(self._dataset)
         # h5py lets one thread read at a time, so plain samples are read from its file directly.
-        is_plain = hasattr(os, "preadv") and file.driver == "sec2" and not file.userblock_size
-        self._offset = self._dataset.id.get_offset() if is_plain else None
-        self._handle = file.id.get_vfd_handle() if is_plain else -1
+        self._offset = None if file.userblock_size else self._dataset.id.get_offset()
+        has_handle = hasattr(os, "preadv") and file.driver == "sec2"
+        self._handle = file.id.get_vfd_handle() if has_handle else None
         # The blocks that were read last, in which the next short lead often lies too.
         self._first, self._blocks = 0, np.empty(0, self._dtype)
         self._stop = -1
@@ -160,9 +176,12 @@ class _Samples:
         if self._offset is not None and start < stop:
             samples = np.empty(stop - start, self._dtype)
             place = self._offset + start * samples.itemsize
+            if self._handle is None:
+                return np.frombuffer(self._blob.read(place, place + samples.nbytes), self._dtype)
             if os.preadv(self._handle, [samples.data], place) == samples.nbytes:
                 return samples
-        return self._dataset[start:stop]
+        with self._blob.in_hdf5():
+            return self._dataset[start:stop]
 
 
 def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:

@@ -34,5 +34,5 @@ def write_signals(path: Path, sources: Sequence[Source], signals: Sequence[Recor
     with new_shard(path) as file:
         file["samples/float32"] = samples
         file["checksums/float32"] = np.array(checksums(samples), "<u8")
-        write_index(file, "records", records | {"error": "", "presumed_ecg": True})
+        write_index(file, "records", records | {"error": "", "presumed_ecg": True, "warnings": ""})
         write_index(file, "channels", channels | as_they_are)

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxecg.io.record import PIECE, Channel, Recording, pieces
+from jaxecg.io.record import BETWEEN_WARNINGS, PIECE, Channel, Recording, pieces
 from jaxecg.io.shards.reader import FORMAT, VERSION, checksums
-from jaxecg.io.source import Source, read_checked
+from jaxecg.io.source import Source, errors_naming, read_checked
 from jaxecg.version import __version__
 
 
@@ -31,6 +31,8 @@ class ShardWriter:
         self._file, self._entries = file, entries
         #: Entries that turned out to be unreadable; their room stays unused.
         self.left_out: set[int] = set()
+        #: Of the entries that were copied.
+        self.warnings: dict[int, str] = {}
         sizes: Counter[str] = Counter()
         self._starts: list[list[tuple[str, int]]] = []
         for entry in entries:
@@ -73,7 +75,8 @@ class ShardWriter:
             if number in self.left_out:
                 continue
             where = (len(channels), len(recording.channels), recording.presumed_ecg)
-            records.append((source.id, source.origin, source.fingerprint, error, *where))
+            origin = (source.id, source.origin, source.fingerprint)
+            records.append((*origin, error, *where, self.warnings.get(number, "")))
             for channel, place in zip(recording.channels, self._starts[number], strict=True):
                 name, unit, fs, length, _, _, gain, baseline, invalid = channel
                 scale = (gain, baseline, invalid is not None, invalid or 0)
@@ -86,7 +89,7 @@ class ShardWriter:
 _COLUMNS = {
     "records": {
         "id": "S", "source": "S", "fingerprint": "S", "error": "S",
-        "first_channel": "<i8", "channels": "<i8", "presumed_ecg": "?",
+        "first_channel": "<i8", "channels": "<i8", "presumed_ecg": "?", "warnings": "S",
     },
     "channels": {
         "name": "S", "unit": "S", "fs": "<f8", "gain": "<f8", "baseline": "<f8",
@@ -175,3 +178,6 @@ def copy_samples(writer: ShardWriter, number: int, recording: Recording, path: s
             begin, end = (at * channel.length // longest for at in (start, stop))
             if begin < end:
                 writer.write(number, index, begin, read_checked(channel, begin, end, path))
+    with errors_naming(path):
+        if warnings := recording.all_warnings():
+            writer.warnings[number] = BETWEEN_WARNINGS.join(warnings)

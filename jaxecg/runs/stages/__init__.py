@@ -113,7 +113,7 @@ def stages_of(job: "Job") -> list[Stage]:
 
 def tables_of(job: "Job") -> list[ResultTable]:
     """The tables that the job writes, with the columns that it writes, in publishing order."""
-    given = {RECORDS.name: [*tables.PROVENANCE]}
+    given = {RECORDS.name: [*tables.PROVENANCE, *tables.REMARKS]}
     for stage in stages_of(job):
         check_names(f"the tables of {stage.name}", TABLES.keys() & stage.gives, stage.gives)
         for name, columns in stage.gives.items():

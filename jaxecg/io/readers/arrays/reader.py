@@ -1,156 +1,187 @@
-"""Arrays of one record or of many, in .npy, .npz, MATLAB and HDF5 files."""
+"""The records of an array file."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from jaxtyping import Shaped
 
 from jaxecg.errors import JaxEcgError
-from jaxecg.io.record import MAX_LEADS, Channel, Recording, agreed_rate, check_lead_count
+from jaxecg.io.leads import is_ecg, millivolts_per
+from jaxecg.io.readers.arrays.axes import axes_of
+from jaxecg.io.readers.arrays.containers import Container, Reversed
+from jaxecg.io.readers.arrays.facts import Facts, leaf, signal_names
+from jaxecg.io.readers.arrays.labchart import LabChartFile, is_labchart
+from jaxecg.io.readers.text.clock import Clock, clock_of
+from jaxecg.io.readers.text.columns import Column, column_of_numbers
+from jaxecg.io.record import Channel, Recording, agreed_rate, check_lead_count, in_memory
 from jaxecg.io.source import Hints, OpenFiles, Source
+from jaxecg.io.storage.blobs import Blob
 
-HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
-_RATE = re.compile(r"fs|sfreq|srate|sr|freq(uency)?|rate|sampl(e|ing)_?(rate|freq(uency)?)(_hz)?")
-_SIGNAL = re.compile(r".*e[ck]g.*|val|signals?|tracings|waveforms?|data")
-_LEAD_NAMES = re.compile(r"leads|lead_names|channels|channel_names|sig_name")
-_FEWEST_SAMPLES = 64
+#: Records that are interleaved in their file are read so many bytes at a time.
+_SLAB_BYTES = 32 << 20
+#: A time column is looked for in these first samples, and read if it has no more than the second.
+_FIRST_SAMPLES, _MOST_TIMES = 64, 1 << 26
 
 
 class ArrayFile:
-    """The signal array of a file, and which of its axes is which."""
+    """The signal of a file, and which of its axes is which."""
 
-    def __init__(self, path: str, dataset: str | None) -> None:
-        self._file: Any = None
-        is_matlab = Path(path).suffix.lower() == ".mat"
-        entries = self._entries(path, is_matlab)
-        self.array = entries[_signal_name(entries, dataset)]
-        entries |= dict(getattr(self.array, "attrs", {}))
-        facts = {name.rpartition("/")[2].lower(): value for name, value in entries.items()}
-        rates = [x for name, x in facts.items() if _RATE.fullmatch(name) and np.size(x) == 1]
-        self.fs = float(np.asarray(rates[0]).item()) if rates else None
-        names = [x for name, x in facts.items() if _LEAD_NAMES.fullmatch(name)]
-        self.names = _strings(names[0]) if names else []
-        self.unit = "".join(_strings(facts.get("units", facts.get("unit", "")))[:1])
-        self.axes = _axes(self.array.shape, is_matlab)
+    def __init__(self, blob: Blob, dataset: str | None) -> None:
+        self.blob = blob
+        self.labchart: LabChartFile | None = None
+        with blob.in_hdf5():
+            self._container = Container(blob)
+            try:
+                self._describe(None if self._container.is_npy else dataset)
+            except BaseException:
+                self.close()
+                raise
 
-    def _entries(self, path: str, is_matlab: bool) -> dict[str, Any]:
-        with Path(path).open("rb") as file:
-            start = file.read(520)
-        if HDF5_MAGIC in (start[:8], start[512:]):
-            import h5py
-
-            self._file = h5py.File(path, "r", locking=False)
-            entries = dict(self._file.attrs)
-            self._file.visititems(
-                lambda name, x: entries.update({name: x} if isinstance(x, h5py.Dataset) else {})
+    def _describe(self, dataset: str | None) -> None:
+        container, entries = self._container, self._container.entries
+        if is_labchart(entries) and dataset in (None, "data"):
+            self.labchart = LabChartFile(entries)
+            self.records, self.size = self.labchart.records, self.labchart.size
+            return
+        chosen = signal_names(entries, dataset)
+        facts = [Facts(entries | container.attributes_around(name), name) for name in chosen]
+        lists = facts[0].lists_of_names()
+        if len(chosen) == 1:
+            self.array = entries[chosen[0]]
+            self.axes = axes_of(self.array, container.is_matlab, lists)
+        else:
+            self.array, self.axes = (
+                _Stacked([entries[name] for name in chosen]),
+                ("leads", "samples"),
             )
-            return entries
-        if is_matlab:
-            from scipy.io import loadmat
-
-            return _flattened(loadmat(path, simplify_cells=True))
-        if start.startswith(b"PK"):
-            with np.load(path, allow_pickle=False) as archive:
-                return {name: archive[name] for name in archive.files}
-        if not start.startswith(b"\x93NUMPY"):
-            raise JaxEcgError("it is no NumPy or HDF5 file; save it again")
-        return {"signal": _Mapped(path)}
+            sensors = [own.lists_of_names() for own in facts]
+            lists = [
+                [
+                    own[0][0] if own and len(own[0]) == 1 else leaf(x)
+                    for own, x in zip(sensors, chosen, strict=True)
+                ]
+            ]
+        self.records, self.size = (
+            self.extent("records"),
+            self.array.size * self.array.dtype.itemsize,
+        )
+        count, self.length = self.extent("leads") or 1, self.extent("samples") or 0
+        check_lead_count(count)
+        self.names = next((names for names in lists if len(names) == count), [""] * count)
+        self.units = [x for own in facts for x in own.units(count // len(facts), self.array.dtype)]
+        self.rates = sorted({rate for own in facts for rate in own.rates()})
+        times = None if self.rates else facts[0].times(self.length)
+        self.times = None if times is None else np.asarray(times, float).ravel()
+        self._slab: tuple[range, np.ndarray] = range(0), np.empty(0)
 
     def extent(self, axis: str) -> int | None:
         return self.array.shape[self.axes.index(axis)] if axis in self.axes else None
 
+    def _read(self, records: slice, samples: slice) -> Shaped[np.ndarray, "records leads n"]:
+        keys = {"records": records, "samples": samples, "leads": slice(None)}
+        with self.blob.in_hdf5():
+            block = np.asarray(self.array[tuple(keys[axis] for axis in self.axes)])
+        absent = [axis for axis in ("records", "leads") if axis not in self.axes]
+        order = [[*absent, *self.axes].index(axis) for axis in ("records", "leads", "samples")]
+        return block.reshape((1,) * len(absent) + block.shape).transpose(order)
+
+    def leads(self, row: int, start: int, stop: int) -> Shaped[np.ndarray, "leads n"]:
+        slowest = self.axes[-1 if isinstance(self.array, Reversed) else 0]
+        count = _SLAB_BYTES * (self.records or 0) // max(self.size, 1)
+        if slowest == "records" or count < 2 or isinstance(self.array, np.ndarray):
+            return self._read(slice(row, row + 1), slice(start, stop))[0]
+        # Reading one of them would take as long as reading all its neighbours.
+        rows, slab = self._slab
+        if row not in rows:
+            rows = range(row - row % count, row - row % count + count)
+            self._slab = rows, slab = rows, self._read(slice(rows.start, rows.stop), slice(None))
+        return slab[row - rows.start, :, start:stop]
+
     def close(self) -> None:
-        if self._file is not None:
-            self._file.close()
+        self._container.close()
 
 
-class _Mapped:
-    """A .npy file that is mapped for each read, so that its pages do not pile up in memory."""
+class _Stacked:
+    """Vectors of one length as the rows of an array."""
 
-    def __init__(self, path: str) -> None:
-        self._map = partial(np.load, path, mmap_mode="r", allow_pickle=False)
-        whole = self._map()
-        self.shape, self.dtype, self.size = whole.shape, whole.dtype, whole.size
-
-    def __getitem__(self, key: Any) -> np.ndarray:
-        return np.array(self._map()[key])
-
-
-def _flattened(struct: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    entries: dict[str, Any] = {}
-    for name, value in struct.items():
-        if isinstance(value, Mapping):
-            entries |= _flattened(value, f"{prefix}{name}/")
-        elif not name.startswith("__"):
-            entries[prefix + name] = value
-    return entries
-
-
-def _strings(value: Any) -> list[str]:
-    if np.size(value) > MAX_LEADS:
-        return []
-    items = np.asarray(value).ravel().tolist()
-    items = [x.decode("utf-8", "replace") if isinstance(x, bytes) else x for x in items]
-    return [x.strip() for x in items if isinstance(x, str)]
-
-
-def _signal_name(entries: Mapping[str, Any], wanted: str | None) -> str:
-    arrays = [
-        name
-        for name, x in entries.items()
-        if hasattr(x, "dtype") and x.dtype.kind in "iuf" and (x.size or 0) >= _FEWEST_SAMPLES
-    ]
-    if wanted and not isinstance(entries.get("signal"), _Mapped):
-        likely = [name for name in arrays if name == wanted.strip("/")]
-    else:
-        likely = [name for name in arrays if _SIGNAL.fullmatch(name.rpartition("/")[2].lower())]
-        likely = likely or arrays
-    if len(likely) == 1:
-        return likely[0]
-    if not arrays:
-        raise JaxEcgError(f"it holds no array of at least {_FEWEST_SAMPLES} numbers; leave it out")
-    cause = f"it has no signal array {wanted!r}" if wanted else "it holds several arrays"
-    raise JaxEcgError(f"{cause}; choose one of {', '.join(arrays[:20])} with --dataset")
-
-
-def _axes(shape: tuple[int, ...], is_matlab: bool) -> tuple[str, ...]:
-    """The longer of two axes is time. Rows are records, except a few in MATLAB, which are leads."""
-    if len(shape) == 1:
-        return ("samples",)
-    if len(shape) == 2 and shape[0] > shape[1] and shape[1] < _FEWEST_SAMPLES:
-        return ("samples", "leads")
-    if len(shape) == 2:
-        return (
-            "leads" if shape[0] == 1 or (is_matlab and shape[0] <= 16) else "records",
-            "samples",
+    def __init__(self, vectors: Sequence[Any]) -> None:
+        self._vectors, self.shape = vectors, (len(vectors), vectors[0].size)
+        self.dtype, self.size = (
+            np.result_type(*(x.dtype for x in vectors)),
+            len(vectors) * vectors[0].size,
         )
-    if len(shape) == 3:
-        return ("records", *(("samples", "leads") if shape[1] > shape[2] else ("leads", "samples")))
-    raise JaxEcgError(f"its array has the shape {shape}; reshape it to records x samples x leads")
+
+    def __getitem__(self, key: tuple[slice, slice]) -> np.ndarray:
+        parts = [x[tuple(key[1] if n > 1 else 0 for n in x.shape)] for x in self._vectors]
+        return np.stack(parts, dtype=self.dtype)
 
 
 def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
     reader = _RecordReader(source, hints, files)
     file = reader.file()
-    count = file.extent("leads") or 1
-    check_lead_count(count)
-    names = file.names if len(file.names) == count else [""] * count
-    fs, length = agreed_rate(file.fs, hints.fs), file.extent("samples") or 0
+    if file.labchart:
+        return file.labchart.recording(source.row or 0)
+    stated = min(file.rates, key=lambda rate: abs(rate - (hints.fs or 0)), default=None)
+    if len(file.rates) > 1 and not hints.fs:
+        listed = " and ".join(f"{rate:g}" for rate in file.rates)
+        raise JaxEcgError(f"it states the rates {listed} Hz; give the signal's with --fs")
     dtype = file.array.dtype.newbyteorder("=")
     channels = [
-        Channel(name, file.unit, fs, length, dtype, partial(reader.read, lead))
-        for lead, name in enumerate(names)
+        Channel(name, unit, 1.0, file.length, dtype, partial(reader.read, lead))
+        for lead, (name, unit) in enumerate(zip(file.names, file.units, strict=True))
     ]
-    return Recording(channels, presumed_ecg=True)
+    rulers = {} if file.records else _time_channels(channels)
+    for number, ruler in rulers.items():
+        channels[number] = channels[number]._replace(name=ruler.name, unit=ruler.unit)
+    if file.times is not None and not (rulers or hints.fs):
+        rulers = {-1: Column("time", "", file.times, "time")}
+    clock, warnings = _clock(list(rulers.values()), stated, hints.fs)
+    fs = clock.fs if clock else agreed_rate(stated, hints.fs)
+    if clock and not clock.keeps(file.length):
+        channels = [in_memory(x.name, x.unit, fs, clock.samples(x.physical())) for x in channels]
+    return Recording([channel._replace(fs=fs) for channel in channels], True, warnings)
+
+
+def _time_channels(channels: Sequence[Channel]) -> dict[int, Column]:
+    """They stay channels, so that every other channel keeps its index."""
+    found = {}
+    for number, channel in enumerate(channels if len(channels) > 1 else ()):
+        if is_ecg(channel.name, channel.unit) or channel.length > _MOST_TIMES:
+            continue
+        first = channel.read(0, min(_FIRST_SAMPLES, channel.length))
+        if (first[1:] >= first[:-1]).all() and first[-1] > first[0]:
+            unit = "" if millivolts_per(channel.unit) else channel.unit
+            column = column_of_numbers(channel.name, unit, channel.physical(), len(channels))
+            if column and column.role != "signal":
+                name = channel.name if is_ecg(channel.name, "") is False else column.role
+                found[number] = column._replace(name=name)
+    return found
+
+
+def _clock(
+    rulers: Sequence[Column], stated: float | None, given: float | None
+) -> tuple[Clock | None, tuple[str, ...]]:
+    if not rulers:
+        return None, ()
+    try:
+        with np.errstate(all="ignore"):
+            clock = clock_of(rulers, range(1, len(rulers[0].values) + 1), stated, given)
+    except JaxEcgError as error:
+        if not (stated or given):
+            raise
+        return None, (f"its time column is not used: {str(error).partition(';')[0]}",)
+    return clock, clock.warnings
 
 
 class _RecordReader:
     def __init__(self, source: Source, hints: Hints, files: OpenFiles) -> None:
-        self.index = source.row
-        self.file = partial(files.get, source.path, partial(ArrayFile, dataset=hints.dataset))
+        self.row = source.row or 0
+        opener = partial(ArrayFile, dataset=hints.dataset)
+        self.file: Callable[[], ArrayFile] = partial(files.get, source.path, opener)
+        # The file may be closed and opened again, but should not be fetched or unpacked again.
+        self._blob = self.file().blob
 
     def read(self, lead: int, start: int, stop: int) -> np.ndarray:
         return _all_leads(self, start, stop)[lead]
@@ -158,7 +189,4 @@ class _RecordReader:
 
 @lru_cache(maxsize=1)
 def _all_leads(reader: _RecordReader, start: int, stop: int) -> np.ndarray:
-    file = reader.file()
-    keys = {"records": reader.index, "samples": slice(start, stop), "leads": slice(None)}
-    block = np.atleast_2d(file.array[tuple(keys[axis] for axis in file.axes)])
-    return block.T if file.axes[-1] == "leads" else block
+    return reader.file().leads(reader.row, start, stop)

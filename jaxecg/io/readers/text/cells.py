@@ -1,9 +1,11 @@
-"""From bytes to lines, and from cells to numbers."""
+"""From bytes to lines, to cells, and to numbers."""
 
 import codecs
+import csv
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 from jaxtyping import Float
@@ -23,10 +25,16 @@ _NUMBER = re.compile(
 )
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _MISSING = re.compile(r"|-+|\?|\.|[-+]?(nan|inf(inity)?)|n/?a|null|none|#.*|<na>", re.IGNORECASE)
+_OPENS_CELL = re.compile(r'(^|[,;|\s])"(?:[^"]|"")*$')
+_CLOSES_CELL = re.compile(r'(?:[^"]|"")*"($|[,;|\s])')
+_MOST_LINES_IN_A_CELL = 50
+# A spreadsheet's error, such as #N/A or #DIV/0!, is a cell and no comment.
+COMMENT = re.compile(r"\s*(#(?!N/?[AV]\b|[A-Z/0]+[!?])|%|//)")
 CLOCK = re.compile(
-    r"\[?(?P<date>[^:]*?)[ T_]*(?<![\d:])(?:(?P<h>\d{1,4}):)?(?P<m>\d{1,4}):(?P<s>\d\d?)"
+    r"\[?(?P<date>(?:[^:;|,\t]|, )*?)[ T_]*"
+    r"(?<![\d:])(?:(?P<h>\d{1,4}):)?(?P<m>\d{1,4}):(?P<s>\d\d?)"
     r"(?:[.,:](?P<fraction>\d+))? ?(?P<half>[ap])?(?:\.?m\.?)? ?"
-    r"(?:z|utc|gmt)? ?(?P<zone>[-+]\d\d(?::?\d\d)?)?(?P<date_after> [^:]*?)?\]?",
+    r"(?:z|utc|gmt)? ?(?P<zone>[-+]\d\d(?::?\d\d)?)?(?P<date_after> [^:;|\t]*?)?\]?",
     re.IGNORECASE,
 )
 
@@ -48,11 +56,45 @@ def _decoded(raw: bytes) -> str:
     return raw.decode("cp1252", "replace")
 
 
+def is_text(start: bytes) -> bool:
+    text = _decoded(start[:4096])
+    return (
+        sum(not (c.isprintable() or c.isspace()) or c == "\ufffd" for c in text)
+        <= 0.02 * len(text) + 1
+    )
+
+
 def lines_of(raw: bytes) -> list[str]:
     text = _decoded(raw)
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text)
-    return re.split(r"\r*\n|\r", text.translate(_TIDY))
+    text = text.translate(_TIDY)
+    lines = re.split(r"\r*\n|\r", text)
+    if " -> " in text:
+        lines = [_without_arrow(line) for line in lines]
+    return _with_cells_rejoined(lines) if '"' in text else lines
+
+
+def _without_arrow(line: str) -> str:
+    """A serial monitor puts its time and an arrow before whatever the device has sent."""
+    time, arrow, sent = line.partition(" -> ")
+    if not (arrow and is_clock(time.strip())):
+        return line
+    return "\t".join(
+        [time, *re.split(r"\s*[,;\t]\s*|\s+", re.sub(r"[^\W\d]\w*: ?", "", sent.strip()))]
+    )
+
+
+def _with_cells_rejoined(lines: list[str]) -> list[str]:
+    """A quoted cell may hold line breaks. Comments take its further lines' place, and numbers."""
+    odd = [k for k, line in enumerate(lines) if line.count('"') % 2]
+    done = -1
+    for first, last in pairwise(odd):
+        is_one_cell = _OPENS_CELL.search(lines[first]) and _CLOSES_CELL.match(lines[last])
+        if first > done and last - first < _MOST_LINES_IN_A_CELL and is_one_cell:
+            lines[first : last + 1] = [" ".join(lines[first : last + 1]), *["#"] * (last - first)]
+            done = last
+    return lines
 
 
 def bare(cell: str) -> str:
@@ -70,6 +112,26 @@ def is_number(cell: str) -> bool:
 
 def is_clock(cell: str) -> bool:
     return ":" in cell and len(cell) < 64 and bool(CLOCK.fullmatch(cell))
+
+
+def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    between = None if separator == " " else separator
+    for line in lines:
+        if not separator:
+            cells = [line.strip(" \t;,")]
+        elif '"' in line and len(line) < csv.field_size_limit():
+            line = line.strip().replace("\t", " ") if separator == " " else line
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            # A spreadsheet that did not know the separator quotes each line as a whole.
+            if len(cells) == 1 and (separator != "," or "." in line or line.count(",") > 1):
+                cells = cells[0].split(between)
+        else:
+            cells = line.split(between)
+        yield [bare(cell) for cell in cells]
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or is_clock(cell)
 
 
 def _grouping_mark(cells: Sequence[str]) -> str:

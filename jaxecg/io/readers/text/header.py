@@ -7,9 +7,8 @@ import re
 from collections.abc import Sequence
 
 from jaxecg.errors import JaxEcgError
-from jaxecg.io.leads import is_ecg, millivolts_per
-from jaxecg.io.readers.text.cells import bare, is_number
-from jaxecg.io.readers.text.table import split
+from jaxecg.io.leads import is_ecg, millivolts_per, standard_lead
+from jaxecg.io.readers.text.cells import bare, is_number, split
 from jaxecg.io.readers.text.timing import SECONDS_PER
 
 _FIGURE = r"(\d+(?:[ ']\d{3})?(?:[.,]\d+)*(?:e[-+]?\d+)?)"
@@ -21,12 +20,22 @@ _KEYED_RATE = re.compile(rf"(?:{_RATE_KEY})([^\d]{{0,30}}){_FIGURE}\W*(k?)")
 _INTERVAL = re.compile(
     rf"(?:sampl\w*[ _-]*(?:interval|period)|^\W*interval)([^\d]{{0,20}}){_FIGURE}\W*(\w*)"
 )
+_TIME_A_SAMPLE = re.compile(rf"^\W*(){_FIGURE} ?(\w+) ?(?:/|per) ?sample")
 _HERTZ = re.compile(rf"(){_FIGURE}\W*(k?)(?:hz|hertz|sps|samples/s)")
 _NO_RATE = re.compile(r"filter|pass|notch|mains|netz|line|band|cut")
 _UNIT_IN_NAME = re.compile(r"(.*?)[ _]*(?:[(\[{]([^()\[\]]*)[)\]}]|(?:[ _/]|\bin )+(\w+))")
 _LEAD_KEY = re.compile(r"lead|leads|labels?|ableitung|d.rivation|derivaci.n|channels?|kanal")
 _UNIT_KEY = re.compile(r"units?|einheit|unit.|unidad")
 _PERSON_KEY = re.compile(r"name|patient|subject|birth|geburt|dob\b|naissance|nom\b|nacimiento")
+_KEY_COLUMN = re.compile(
+    r"(patient|subject|lead|channel)[ _-]?(id|n[or])?|"
+    r"fs|sampl(e|ing)[ _]?(rate|freq(uency)?)(_hz)?",
+    re.IGNORECASE,
+)
+_PLAIN_NAME = re.compile(
+    r"(e[ck]g|time(stamp)?|t|value|signal|amplitude|voltage|resp|ppg|ml ?i+)[ _]?\d*|",
+    re.IGNORECASE,
+)
 
 
 def _figure(text: str) -> float:
@@ -39,14 +48,14 @@ def _figure(text: str) -> float:
 
 def stated_rate(header: Sequence[str]) -> float | None:
     lines = [line[:500].lower() for line in header]
-    for pattern in (_KEYED_RATE, _INTERVAL, _HERTZ):
+    for pattern in (_KEYED_RATE, _INTERVAL, _TIME_A_SAMPLE, _HERTZ):
         rates = set()
         for line in lines:
             found = pattern.search(line)
             if not found or (pattern is _HERTZ and _NO_RATE.search(line)):
                 continue
             between, figure, unit = found.groups()
-            if pattern is _INTERVAL:
+            if pattern in (_INTERVAL, _TIME_A_SAMPLE):
                 unit = unit or re.sub(r"\W", "", between)
                 if unit in SECONDS_PER and float(figure.replace(",", ".")):
                     rates.add(1 / (float(figure.replace(",", ".")) * SECONDS_PER[unit]))
@@ -68,7 +77,7 @@ def _is_unit(text: str) -> bool:
     return plain in SECONDS_PER or bool(millivolts_per(plain) or re.fullmatch(others, plain))
 
 
-def _name_and_unit(label: str) -> tuple[str, str]:
+def name_and_unit(label: str) -> tuple[str, str]:
     found = _UNIT_IN_NAME.fullmatch(label)
     if (found and found[2] is not None and not is_ecg(found[2], "")) or (
         found and found[2] and _is_unit(found[2])
@@ -96,6 +105,23 @@ def _cells(line: str, separator: str, width: int) -> list[str]:
     return options[0] if len(options[0]) == width - 1 else []
 
 
+def _plain_names(line: str, separator: str, width: int) -> list[str]:
+    """A row of names with one such as `patient_id`. Only names that can be no person's are kept."""
+    cells = _cells(line, separator, width)
+    if not any(map(_KEY_COLUMN.fullmatch, cells)) or any(map(is_number, cells)):
+        return []
+    names = [name_and_unit(cell)[0] for cell in cells]
+    is_plain = [
+        _KEY_COLUMN.fullmatch(x) or _PLAIN_NAME.fullmatch(x) or standard_lead(x) for x in names
+    ]
+    # Above two columns, `Lead,II` is a key and its value.
+    if sum(map(bool, is_plain)) < 2 or (
+        width == 2 and _LEAD_KEY.fullmatch(cells[0].lower()) and is_ecg(names[1], "")
+    ):
+        return []
+    return [cell if plain else "" for cell, plain in zip(cells, is_plain, strict=True)]
+
+
 def _ends_in_units(rows: Sequence[Sequence[str]]) -> bool:
     """Without a row of names above it, V is a lead and not a unit."""
     mostly = sum(map(_is_unit, rows[-1])) > sum(map(bool, rows[-1])) / 2
@@ -111,7 +137,9 @@ def column_labels(
     for line in header:
         pair = re.fullmatch(r"\W*([^\W\d]+)[\"' ]*[:=,;\t|]+(.*)", line[:500])
         key, value = (pair[1].lower(), bare(pair[2].strip(" ,;\t"))) if pair else ("", "")
-        if _LEAD_KEY.fullmatch(key) and not _is_unit(value) and (width == 1 or ":" in line):
+        if width > 1 and (plain := _plain_names(line, separator, width)):
+            rows.append(plain)
+        elif _LEAD_KEY.fullmatch(key) and not _is_unit(value) and (width == 1 or ":" in line):
             facts["names"] = [bare(x) for x in re.split(r"[,;\t]", value)]
         elif _LEAD_KEY.fullmatch(key) and width == 2 and is_ecg(value, ""):
             # A key and its value, which say nothing of which column is meant.
@@ -129,15 +157,15 @@ def column_labels(
         rows.pop()
     names, units = [""] * width, [""] * width
     if rows and _ends_in_units(rows):
-        units = [cell.strip("()[] ") for cell in rows.pop()]
+        units = [cell.strip("()[] -") for cell in rows.pop()]
     if rows and rows[-1] and not any(map(is_number, rows[-1])):
         names = rows[-1]
         # Above one column, a line of words may as well be a title or a person.
-        if sum(filled) == 1 and all(is_ecg(*_name_and_unit(x)) is None for x in names):
+        if sum(filled) == 1 and all(is_ecg(*name_and_unit(x)) is None for x in names):
             names = [
-                f"[{_name_and_unit(x)[1]}]" if _is_unit(_name_and_unit(x)[1]) else "" for x in names
+                f"[{name_and_unit(x)[1]}]" if _is_unit(name_and_unit(x)[1]) else "" for x in names
             ]
-    labels = [_name_and_unit(name) for name in names]
+    labels = [name_and_unit(name) for name in names]
     labels = [(name, unit or own) for (name, own), unit in zip(labels, units, strict=True)]
     # Listed leads and units belong to the last columns, after any time.
     last = [k for k in range(width) if filled[k]]

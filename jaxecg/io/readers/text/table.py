@@ -1,24 +1,34 @@
 """Finding the table in a text file: its separator, its first row, and its columns."""
 
-import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxecg.errors import JaxEcgError
-from jaxecg.io.readers.text.cells import bare, is_clock, is_missing, is_number, lines_of
-from jaxecg.io.record import check_lead_count
+from jaxecg.io.readers.text.cells import (
+    COMMENT,
+    bare,
+    is_missing,
+    is_number,
+    is_value,
+    lines_of,
+    split,
+)
+from jaxecg.io.readers.text.first_row import MAX_HEADER_LINES, first_row
+from jaxecg.io.record import MAX_LEADS, check_lead_count
 
 #: In order of preference. " " is any run of blanks, and "" is one column.
 _SEPARATORS = ("\t", ";", "|", ",", " ", "")
-MAX_HEADER_LINES = 1000
 _SAMPLE_LINES = 400
 _FEWEST_VALUES = 100
-# A spreadsheet's error, such as #N/A or #DIV/0!, is a cell and no comment.
-_COMMENT = re.compile(r"\s*(#(?!N/?[AV]\b|[A-Z/0]+[!?])|%|//)")
+_TOTAL = re.compile(
+    r"((grand )?totals?|summ?e?|gesamt|mean|average|mittelwert|median|min|max|sd|std|count):?",
+    re.IGNORECASE,
+)
 
 
 class Table(NamedTuple):
@@ -29,29 +39,9 @@ class Table(NamedTuple):
     line_numbers: list[int]
 
 
-def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
-    between = None if separator == " " else separator
-    for line in lines:
-        if not separator:
-            cells = [line.strip(" \t;,")]
-        elif '"' in line and len(line) < csv.field_size_limit():
-            line = line.strip().replace("\t", " ") if separator == " " else line
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            # A spreadsheet that did not know the separator quotes each line as a whole.
-            if len(cells) == 1 and (separator != "," or "." in line or line.count(",") > 1):
-                cells = cells[0].split(between)
-        else:
-            cells = line.split(between)
-        yield [bare(cell) for cell in cells]
-
-
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_clock(cell)
-
-
 def _sample(lines: Sequence[str]) -> list[str]:
     """Lines from the later part of the file, where the header has surely ended."""
-    filled = [line for line in lines[-200_000:] if line.strip() and not _COMMENT.match(line)]
+    filled = [line for line in lines[-200_000:] if line.strip() and not COMMENT.match(line)]
     later = filled[len(filled) // 2 :]
     return later[:: max(len(later) // _SAMPLE_LINES, 1)]
 
@@ -65,7 +55,7 @@ def _share_of_values(sample: Sequence[str], separator: str) -> float:
     dates = sum(
         bool(re.fullmatch(r"\d+[-/]\w+[-/]\d+|[ap]m", cell, re.IGNORECASE)) for cell in cells
     )
-    return sum(map(_is_value, cells)) / max(len(cells) - dates, 1)
+    return sum(map(is_value, cells)) / max(len(cells) - dates, 1)
 
 
 def _has_decimal_commas(sample: Sequence[str]) -> bool:
@@ -98,7 +88,7 @@ def looks_like_samples(start: bytes, lenient: bool) -> bool:
         return (
             share >= 0.6 or len(sample) < 2 or not readable or (share > 0.3 and len(sample) > 150)
         )
-    values = sum(sum(map(_is_value, row)) for row in split(lines, separator))
+    values = sum(sum(map(is_value, row)) for row in split(lines, separator))
     return share >= 0.5 and values >= _FEWEST_VALUES
 
 
@@ -115,12 +105,21 @@ def find_table(lines: list[str]) -> Table:
     width = Counter(map(len, rows)).most_common(1)[0][0]
     check_lead_count(width)
     holds_values = [
-        sum(_is_value(row[k]) for row in rows if k < len(row))
-        > sum(not (_is_value(row[k]) or is_missing(row[k])) for row in rows if k < len(row))
+        sum(is_value(row[k]) for row in rows if k < len(row))
+        > sum(not (is_value(row[k]) or is_missing(row[k])) for row in rows if k < len(row))
         for k in range(width)
     ]
-    first = _first_row(lines, separator, holds_values)
-    return _with_decimals_rejoined(_table_from(lines, first, separator, width))
+    first = first_row(lines, separator, holds_values)
+    width = _named_width(lines[:first], separator, width)
+    return _with_decimals_rejoined(_table_from(lines, first, separator, width, holds_values))
+
+
+def _named_width(header: Sequence[str], separator: str, width: int) -> int:
+    """Rows may leave out their last cells if those are empty. Then the names tell the width."""
+    filled = [line for line in header if line.strip() and line != "#"]
+    names = next(split(filled[-1:], separator), []) if separator.strip(" ") else []
+    named = list(takewhile(lambda name: name and not is_value(name), names))
+    return len(names) if width < len(names) <= MAX_LEADS and not any(names[len(named) :]) else width
 
 
 def _with_decimals_rejoined(table: Table) -> Table:
@@ -139,30 +138,9 @@ def _with_decimals_rejoined(table: Table) -> Table:
     return table._replace(columns=[joined, *table.columns[2:]])
 
 
-def _first_row(lines: Sequence[str], separator: str, holds_values: list[bool]) -> int:
-    """The first line of a run of rows; a lone number in the header is none."""
-    start, run = None, 0
-    for number, row in enumerate(split(lines[: MAX_HEADER_LINES + 20], separator)):
-        if not any(row):
-            continue
-        cells = [cell for cell, valued in zip(row, holds_values, strict=False) if valued]
-        fits = not _COMMENT.match(lines[number])
-        fits &= all(_is_value(cell) or is_missing(cell) for cell in cells)
-        if start is None:
-            fits &= len(cells) == sum(holds_values) and not any(row[len(holds_values) :])
-            fits &= any(cell.strip("-") for cell in cells)
-            fits &= not any(is_clock(cell) and re.match(r"[^\W\d]{4}", cell) for cell in cells)
-        start, run = (number if start is None else start, run + 1) if fits else (None, 0)
-        if run == 8:
-            break
-    if start is None:
-        raise JaxEcgError(
-            f"no rows of numbers begin in its first {MAX_HEADER_LINES} lines; shorten the header"
-        )
-    return start
-
-
-def _table_from(lines: list[str], first: int, separator: str, width: int) -> Table:
+def _table_from(
+    lines: list[str], first: int, separator: str, width: int, holds_values: list[bool]
+) -> Table:
     header = lines[:first]
     repeated = {line for line in header if line.strip(" \t;,")}
     columns: list[list[str]] = [[] for _ in range(width)]
@@ -170,7 +148,7 @@ def _table_from(lines: list[str], first: int, separator: str, width: int) -> Tab
     for number, (line, row) in enumerate(
         zip(lines[first:], split(lines[first:], separator), strict=True), first + 1
     ):
-        if line in repeated or _COMMENT.match(line):
+        if line in repeated or COMMENT.match(line):
             continue
         if any(row[width:]) and all(is_number(cell) or not cell for cell in row):
             raise JaxEcgError(
@@ -183,8 +161,10 @@ def _table_from(lines: list[str], first: int, separator: str, width: int) -> Tab
         for column, cell in zip(columns, row + [""] * (width - len(row)), strict=False):
             column.append(cell)
     # What follows the last row of numbers is a footer.
-    end = len(numbers)
-    while end and not (_is_value(columns[0][end - 1]) or _is_row([c[end - 1] for c in columns])):
+    end, valued = len(numbers), columns[holds_values.index(True) if any(holds_values) else 0 :]
+    while end and not (is_value(valued[0][end - 1]) or _is_row([c[end - 1] for c in valued])):
+        end -= 1
+    while end > 1 and any(_is_total(column, end - 1) for column in columns):
         end -= 1
     keep = np.flatnonzero(~_spacing(np.array(blank[:end], bool))).tolist()
     return Table(
@@ -192,8 +172,13 @@ def _table_from(lines: list[str], first: int, separator: str, width: int) -> Tab
     )
 
 
+def _is_total(cells: Sequence[str], row: int) -> bool:
+    """A stage of an exercise test may be called `max` too, but for more than one row."""
+    return bool(_TOTAL.fullmatch(cells[row])) and cells[row] != cells[row - 1]
+
+
 def _is_row(cells: Sequence[str]) -> bool:
-    return any(map(_is_value, cells)) and (
+    return any(map(is_value, cells)) and (
         is_missing(cells[0]) or any(c.isdigit() for c in cells[0])
     )
 
@@ -211,10 +196,10 @@ def _table_in_rows(lines: list[str], separator: str) -> Table:
     for line, row in zip(
         lines, split((line.strip("[] ") for line in lines), separator), strict=True
     ):
-        if sum(map(_is_value, row)) < _FEWEST_VALUES:
+        if sum(map(is_value, row)) < _FEWEST_VALUES:
             header.append(line)
             continue
-        named = not (_is_value(row[0]) or is_missing(row[0]))
+        named = not (is_value(row[0]) or is_missing(row[0]))
         names.append(row[0] if named else "")
         while not row[-1]:
             row.pop()

@@ -29,6 +29,8 @@ INDEX_NAME = re.compile(
     re.IGNORECASE,
 )
 _DAY_S = 86400.0
+#: Jittery stamps are averaged over this time, and over at least so many that differ.
+_STEADY_S, _STAMPS_A_BLOCK = 1.0, 10
 #: A record may be this many samples long, or this many times its rows, whichever is more.
 _MOST_SAMPLES, _MOST_PER_ROW = 20_000_000, 10
 
@@ -39,6 +41,8 @@ class Grid(NamedTuple):
     sample: Int[np.ndarray, " rows"]
     #: How far stamps lie from the grid, in steps.
     scatter: float
+    #: The longest step between two stamps that is no gap, in steps.
+    longest: float
 
 
 def clock_seconds(cells: Sequence[str]) -> Float[np.ndarray, " rows"]:
@@ -122,7 +126,27 @@ def fit_grid(stamps: Float[np.ndarray, " rows"], line_numbers: Sequence[int]) ->
         )
     skipped = mean_stamp / step - mean_row
     skipped = np.maximum.accumulate(np.round(skipped - skipped[0])).astype(np.int64)
-    return Grid(step, row + skipped[run], float(np.std(along / step - across)))
+    return Grid(step, row + skipped[run], float(np.std(along / step - across)), longest / step)
+
+
+def stray_of(
+    stamps: Float[np.ndarray, " rows"], grid: Grid, fs: float
+) -> Float[np.ndarray, " rows"]:
+    """How much later than on the grid each row was taken, in steps, without the stamps' jitter."""
+    late = (stamps - stamps[0]) / grid.step - grid.sample
+    steps = np.diff(stamps) / grid.step
+    if steps.min() > 0 and np.quantile(abs(np.diff(steps)), 0.9) < 0.1:
+        return late
+    rows = len(late)
+    blocks = rows // max(round(max(_STEADY_S * fs, _STAMPS_A_BLOCK * grid.longest)), 1)
+    if blocks < 2:
+        return np.zeros(rows)
+    block = np.arange(rows) * blocks // rows
+    middle, mean = (np.bincount(block, x) / np.bincount(block) for x in (np.arange(rows), late))
+    # The first and the last half block go on as their neighbours do.
+    middle, mean = (np.pad(x, 1, "reflect", reflect_type="odd") for x in (middle, mean))
+    smooth = np.interp(np.arange(rows), middle, mean)
+    return smooth - smooth[0]
 
 
 def rate_of(grid: Grid, unit: str, is_clock: bool, start: float) -> float:
@@ -139,7 +163,11 @@ def rate_of(grid: Grid, unit: str, is_clock: bool, start: float) -> float:
                 "its time column has no unit that fits an ECG; add one, as in time (s)"
             )
         rate = possible[0]
-    # A round rate is meant if it keeps step with the stamps to the last row.
+    return rate
+
+
+def rounded_rate(rate: float, grid: Grid) -> float:
+    """A round rate is meant if it keeps step with the stamps to the last row."""
     for digits in (0, 1, 2, 3):
         if abs(round(rate, digits) / rate - 1) * grid.sample[-1] < max(0.05, grid.scatter / 2):
             return float(round(rate, digits))

@@ -1,17 +1,27 @@
-"""WFDB headers: the files that they name, and a fast reading of the plain ones."""
+"""WFDB headers, as header(5) describes them and as published databases write them.
+
+wfdb's own parser takes a rate of 3.6e2 for 3.6, and drops the micro sign of a unit.
+"""
 
 import re
-from pathlib import Path
 from typing import NamedTuple
 
 from jaxecg.errors import JaxEcgError
+from jaxecg.io.leads import decoded_label
+from jaxecg.io.storage.access import Storage
+from jaxecg.io.storage.addresses import split
 
 MAX_HEADER_BYTES = 4 << 20
+_DEFAULT_HZ, _DEFAULT_GAIN = 250.0, 200.0
 
-_RECORD = re.compile(r"[-\w]+[ \t]+(\d+)[ \t]+(\d+\.?\d*)[ \t]+(\d+)([ \t]+[\d:./ \t]+)?")
+_NUMBER = r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_RECORD = re.compile(
+    rf"\S+\s+(\d+)(?:\s+({_NUMBER})(?:/{_NUMBER}(?:\({_NUMBER}\))?)?(?:\s+({_NUMBER})(?:\s.*)?)?)?"
+)
 _SIGNAL = re.compile(
-    r"(\w[-\w]*\.\w+) +(16|212)(?:x1)?(?:\+(\d+))? +(-?\d+\.?\d*(?:e[-+]?\d+)?)(?:\((-?\d+)\))?"
-    r"(?:/(\w+))? +\d+ +(-?\d+) +-?\d+ +-?\d+ +\d+ +([^\t]+)"
+    r"(\S+)\s+(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?"
+    rf"(?:\s+({_NUMBER})(?:\(({_NUMBER})\))?(?:/(\S*))?"
+    r"((?:\s+[-+]?\d+(?:\.0*)?(?!\S)){0,5})(?:\s+(.*))?)?"
 )
 
 
@@ -20,23 +30,26 @@ class SignalLine(NamedTuple):
     format: str
     byte_offset: int
     gain: float
-    baseline: int
+    baseline: float
     unit: str
     name: str
-    per_frame: int = 1
-    skew: int = 0
+    per_frame: int
+    skew: int
+    first_value: int
+    #: 0 if there is none, since many writers put that in its place.
+    checksum: int
 
 
-class Header(NamedTuple):
+class RecordLine(NamedTuple):
+    signals: int
     fs: float
     #: In frames; None if the header leaves it to the size of the file.
     length: int | None
-    signals: list[SignalLine]
 
 
-def header_lines(path: str) -> list[str]:
+def header_lines(path: str, storage: Storage) -> list[str]:
     """Without comments, which may name the patient."""
-    with Path(path).open("rb") as file:
+    with storage.content(path, sniff=False).open() as file:
         raw = file.read(1 << 16)
         if len(raw) == 1 << 16:
             raw += file.read(MAX_HEADER_BYTES)
@@ -44,65 +57,75 @@ def header_lines(path: str) -> list[str]:
         raise JaxEcgError(
             f"a header has at most {MAX_HEADER_BYTES >> 20} MB; check that this is a WFDB header"
         )
-    lines = (line.strip() for line in raw.decode("ascii", "ignore").splitlines())
-    kept = [line for line in lines if line and line[0] != "#"]
+    lines = (line.strip(b" \t\0\x1a") for line in raw.removeprefix(b"\xef\xbb\xbf").splitlines())
+    kept = [text for line in lines if line[:1] != b"#" and (text := decoded_label(line))]
     if not kept:
         raise JaxEcgError("the header is empty; copy it again")
     return kept
 
 
 def is_multi_segment(lines: list[str]) -> bool:
-    return "/" in lines[0].split(maxsplit=1)[0]
+    """A name such as `part/100` may also be a record's folder and number."""
+    name = lines[0].split(maxsplit=1)[0]
+    is_counted = "/" in name and name.rpartition("/")[2].isdecimal()
+    return is_counted and all(len(line.split()) == 2 and "." not in line for line in lines[1:2])
 
 
 def named_files(lines: list[str]) -> list[str]:
-    """The signal files, or the headers of the segments."""
+    """The signal files, or the headers of the segments, as the header spells them."""
     suffix = ".hea" if is_multi_segment(lines) else ""
     names = dict.fromkeys(line.split(maxsplit=1)[0] for line in lines[1:])
     return [name + suffix for name in names if name != "~"]
 
 
-def plain_header(lines: list[str]) -> Header | None:
-    """A header of formats 16 and 212 with every field in its usual form; else None."""
-    record = _RECORD.fullmatch(lines[0])
-    if not record or int(record[1]) != len(lines) - 1 or not int(record[3]):
-        return None
+def beside(path: str, name: str, storage: Storage) -> str:
+    """The address of a file that a header names. It never lies above the header's folder.
+
+    Some headers still name the folder in which they were written.
+    """
+    folder = split(path)[0]
+    if "/" not in name and "\\" not in name:
+        return folder + name
+    steps = re.split(r"[/\\]", name)
+    is_below = all(step.strip(".") for step in steps) and ":" not in name
+    if is_below and storage.kind(folder + "/".join(steps)) == "file":
+        return folder + "/".join(steps)
+    return folder + steps[-1]
+
+
+def _float(text: str | None) -> float:
+    return float(text.replace(",", ".")) if text else 0.0
+
+
+def record_line(lines: list[str]) -> RecordLine:
+    found = _RECORD.fullmatch(lines[0])
+    length = _float(found[3]) if found else 0.0
+    if not found or length < 0 or not length.is_integer():
+        raise JaxEcgError(
+            "its first line is not that of a WFDB header; correct it, or copy it again"
+        )
+    return RecordLine(int(found[1]), _float(found[2]) or _DEFAULT_HZ, int(length) or None)
+
+
+def signal_lines(lines: list[str]) -> list[SignalLine]:
     signals = []
-    for line in lines[1:]:
-        found = _SIGNAL.fullmatch(line)
-        if not found:
-            return None
-        file, storage, offset, gain, baseline, unit, zero, name = found.groups()
+    for number, line in enumerate(lines[1:], 1):
+        if not (found := _SIGNAL.fullmatch(line)):
+            raise JaxEcgError(f"the line of signal {number} cannot be read; correct the header")
+        file, storage, per_frame, skew, offset, gain, baseline, unit, integers, name = found.groups(
+            ""
+        )
+        given = [int(x.partition(".")[0]) for x in integers.split()]
+        zero = given[1] if len(given) > 1 else 0
+        first_value, checksum = (
+            given[2] if len(given) > 2 else zero,
+            given[3] if len(given) > 3 else 0,
+        )
         signals.append(
             SignalLine(
-                file, storage, int(offset or 0), float(gain) or 200.0,
-                int(baseline or zero), unit or "mV", name,
+                file, storage, int(offset or 0), _float(gain) or _DEFAULT_GAIN,
+                _float(baseline) if baseline else zero, unit or "mV", name,
+                int(per_frame or 1) or 1, int(skew or 0), first_value, checksum,
             )
         )  # fmt: skip
-    return Header(float(record[2]), int(record[3]), signals)
-
-
-def any_header(path: str) -> Header:
-    """A single-segment header as wfdb reads it."""
-    import wfdb
-
-    found = wfdb.rdheader(record_name(path))
-    if found.n_sig != len(found.file_name or []):
-        raise JaxEcgError(
-            f"the header declares {found.n_sig} signals and describes "
-            f"{len(found.file_name or [])}; copy it again"
-        )
-    signals = [
-        SignalLine(
-            found.file_name[k], found.fmt[k], found.byte_offset[k] or 0, found.adc_gain[k],
-            found.baseline[k], found.units[k] or "", found.sig_name[k] or "",
-            found.samps_per_frame[k] or 1, found.skew[k] or 0,
-        )
-        for k in range(found.n_sig)
-    ]  # fmt: skip
-    return Header(float(found.fs), found.sig_len, signals)
-
-
-def record_name(path: str) -> str:
-    """Absolute, so that wfdb cannot take it for an address."""
-    return str(Path(path).absolute().with_suffix(""))
+    return signals

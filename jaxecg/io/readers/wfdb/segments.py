@@ -1,75 +1,80 @@
 """Multi-segment WFDB records as one record, with gaps where a segment lacks a signal."""
 
-from bisect import bisect_right
 from collections.abc import Callable
-from pathlib import Path
-
-import numpy as np
 
 from jaxecg.errors import JaxEcgError
-from jaxecg.io.readers.wfdb.header import header_lines, is_multi_segment, record_name
-from jaxecg.io.record import Channel, check_channel
+from jaxecg.io.leads import millivolts_per
+from jaxecg.io.readers.joining import joined
+from jaxecg.io.readers.wfdb.header import beside, header_lines, is_multi_segment, record_line
+from jaxecg.io.record import Channel, Recording, check_channel, missing_end
+from jaxecg.io.storage.access import Storage
+
+OpenSegment = Callable[[str, list[str], Storage], Recording]
 
 
 def join_segments(
-    path: str, lines: list[str], open_segment: Callable[[str, list[str]], list[Channel]]
-) -> list[Channel]:
-    import wfdb
-
-    header = wfdb.rdheader(record_name(path))
-    segments: list[tuple[int, int, list[Channel]]] = []
-    frames = 0
-    for name, length in zip(header.seg_name, header.seg_len, strict=True):
+    path: str, lines: list[str], storage: Storage, open_segment: OpenSegment
+) -> Recording:
+    _, fs, declared = record_line(lines)
+    listed = [(name, int(length)) for name, length in map(str.split, lines[1:])]
+    segments: list[tuple[int, int, Recording]] = []
+    frames, warnings = 0, list[str]()
+    for name, length in listed:
         if name != "~":
-            own = str(Path(path).with_name(f"{name}.hea"))
-            if is_multi_segment(own_lines := header_lines(own)):
+            own = beside(path, f"{name}.hea", storage) + ".gz" * path.endswith(".gz")
+            if is_multi_segment(own_lines := header_lines(own, storage)):
                 raise JaxEcgError(f"its segment {name} has segments itself; correct the header")
-            segments.append((frames, length, open_segment(own, own_lines)))
+            segments.append((frames, length, open_segment(own, own_lines, storage)))
+            warnings += segments[-1][2].warnings
         frames += length
-    if header.sig_len not in (None, frames):
+    if declared not in (None, frames) or any(length < 0 for _, length in listed):
         raise JaxEcgError(
-            f"the header declares {header.sig_len} samples, but its segments add up to {frames}; "
+            f"the header declares {declared} samples, but its segments add up to {frames}; "
             "copy it again"
         )
-    joined = []
-    for number, layout in enumerate(segments[0][2] if segments else []):
-        per_frame = round(layout.fs / header.fs)
-        parts = []
-        for start, length, channels in segments:
-            same = [channel for channel in channels if channel.name == layout.name]
-            same = channels[number : number + 1] if header.layout == "fixed" else same
-            if same and length:
-                check_channel(same[0])
-                if same[0].length < length * per_frame or same[0].fs != layout.fs:
-                    raise JaxEcgError("a segment is shorter than the header says; copy it again")
-                parts.append((start * per_frame, same[0]._replace(length=length * per_frame)))
-        joined.append(_joined(layout._replace(length=frames * per_frame), parts))
-    return joined
+    layouts = segments[0][2].channels if segments else []
+    channels = []
+    for number, layout in enumerate(layouts):
+        check_channel(layout)
+        per_frame, parts = round(layout.fs / fs), list[tuple[int, Channel]]()
+        if abs(per_frame * fs - layout.fs) > 1e-6 * fs:
+            raise JaxEcgError("its segments have another rate than its header; correct the header")
+        for start, length, segment in segments:
+            part = _same_signal(number, layouts, segment.channels, is_fixed=listed[0][1] > 0)
+            if not (part and length):
+                continue
+            check_channel(part)
+            if part.fs != layout.fs:
+                raise JaxEcgError("its segments differ in rate; pass them one by one")
+            if not segment.warnings:
+                warnings += missing_end(part.length // per_frame, length, "samples", "a segment")
+            part = part._replace(length=min(part.length, length * per_frame))
+            if converted := _in_unit(part, (parts[0][1] if parts else part).unit):
+                parts.append((start * per_frame, converted))
+            else:
+                warnings.append(f"segments of {layout.name} in {part.unit} are left out as gaps")
+        channels.append(joined(layout._replace(length=frames * per_frame), parts))
+
+    def verify() -> list[str]:
+        return [warning for _, _, segment in segments for warning in segment.verify()]
+
+    return Recording(channels, True, tuple(dict.fromkeys(warnings)), verify)
 
 
-def _joined(layout: Channel, parts: list[tuple[int, Channel]]) -> Channel:
-    """Integers stay integers unless the segments differ in gain or baseline."""
-    scales = {(part.gain, part.baseline) for _, part in parts}
-    if len(scales) == 1:
-        dtype = np.result_type(*{part.dtype for _, part in parts})
-        (gain, baseline), invalid = scales.pop(), int(np.iinfo(dtype).min)
-    else:
-        dtype, gain, baseline, invalid = np.dtype(np.float64), 1.0, 0.0, None
-    starts = [start for start, _ in parts]
+def _same_signal(
+    number: int, layouts: list[Channel], channels: list[Channel], is_fixed: bool
+) -> Channel | None:
+    """By its name, and of several with that name by its place among them."""
+    name = layouts[number].name
+    same = [channel for channel in channels if channel.name == name]
+    place = sum(other.name == name for other in layouts[:number])
+    if is_fixed and sorted(x.name for x in channels) != sorted(x.name for x in layouts):
+        same, place = channels, number
+    return same[place] if place < len(same) else None
 
-    def read(start: int, stop: int) -> np.ndarray:
-        samples = np.full(stop - start, np.nan if invalid is None else invalid, dtype)
-        for at, part in parts[max(bisect_right(starts, start) - 1, 0) : bisect_right(starts, stop)]:
-            begin, end = max(start - at, 0), min(stop - at, part.length)
-            if begin < end:
-                into = samples[at + begin - start : at + end - start]
-                if invalid is None:
-                    into[:] = part.physical(begin, end)
-                else:
-                    np.copyto(into, stored := part.read(begin, end), where=stored != part.invalid)
-        return samples
 
-    unit = parts[0][1].unit if parts else layout.unit
-    return layout._replace(
-        unit=unit, dtype=dtype, read=read, gain=gain, baseline=baseline, invalid=invalid
-    )
+def _in_unit(channel: Channel, unit: str) -> Channel | None:
+    own, wanted = millivolts_per(channel.unit), millivolts_per(unit)
+    if own and wanted:
+        return channel._replace(unit=unit, gain=channel.gain * (wanted / own))
+    return channel if channel.unit.lower() == unit.lower() else None

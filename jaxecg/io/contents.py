@@ -1,0 +1,215 @@
+"""What one file holds: records, an archive, or nothing to read."""
+
+import re
+from collections.abc import Iterable
+from contextlib import closing, suppress
+from typing import NamedTuple
+
+import xxhash
+
+from jaxecg.errors import JaxEcgError, MissingExtraError
+from jaxecg.io.parts import PART_NAME, SHARD_NAME
+from jaxecg.io.recognition import (
+    FORMAT_BY_SUFFIX,
+    OTHER_BY_SUFFIX,
+    START_BYTES,
+    format_by_content,
+    is_xml,
+    unread_format,
+)
+from jaxecg.io.source import Hints, Source, as_text, explain
+from jaxecg.io.storage.access import Storage
+from jaxecg.io.storage.addresses import split, stem_and_suffix
+from jaxecg.io.storage.blobs import Blob, open_hdf5
+
+_MOST_RECORDS = 20_000_000
+_NO_RECORDING = re.compile(
+    r"(licen[cs]e|copying|readme|notice|change(s|log)|records|annotators|reference|"
+    r"(sha\d*|md5|check)sums?)([-_. ].*)?",
+    re.IGNORECASE,
+)
+#: Their suffixes are taken at their word, which saves opening each file once more.
+_TRUSTED = ("edf", "dicom", "scp", "biopac")
+
+
+class PassedOver(NamedTuple):
+    path: str
+    #: A few words, by which the summary counts.
+    kind: str
+    reason: str
+
+
+class Archive(NamedTuple):
+    path: str
+    id: str
+
+
+class File(NamedTuple):
+    path: str
+    id: str
+    #: The user has named it, so it is never passed over.
+    is_named: bool = False
+    beside_header: bool = False
+
+
+def fingerprint(paths: Iterable[str], storage: Storage) -> tuple[str, int]:
+    """And the size of these files."""
+    stamps = []
+    for path in paths:
+        for stored in (path, f"{path}.gz"):
+            with suppress(OSError, ValueError):
+                stamps.append(storage.stamp(stored))
+                break
+    text = repr([tuple(stamp) for stamp in stamps])
+    return xxhash.xxh3_64_hexdigest(text.encode()), sum(stamp.size for stamp in stamps)
+
+
+def contents_of(file: File, hints: Hints, storage: Storage) -> list[Source] | Archive | PassedOver:
+    """A damaged recording counts as one, so that it is reported."""
+    whole = Source(as_text(file.id), file.path, "")
+    try:
+        with storage.keeping(file.path):
+            kind = _format_of(file, storage)
+            if isinstance(kind, PassedOver) and not file.is_named:
+                return kind
+            if kind == "zip":
+                return Archive(file.path, file.id)
+            whole = Source(whole.id, file.path, "", *fingerprint([file.path], storage))
+            if isinstance(kind, PassedOver):
+                raise JaxEcgError(kind.reason)
+            return _records_in(file, whole._replace(format=kind), hints, storage)
+    except Exception as error:
+        problem = explain(file.path, error)
+        if SHARD_NAME.fullmatch(split(file.path)[1]) and not isinstance(error, JaxEcgError):
+            problem = explain(
+                file.path, JaxEcgError("this shard is corrupt; delete it and repeat jaxecg pack")
+            )
+        return [whole._replace(problem=str(problem))]
+
+
+def _format_of(file: File, storage: Storage) -> str | PassedOver:
+    def passed(kind: str, reason: str) -> PassedOver:
+        return PassedOver(as_text(file.path), kind, reason)
+
+    stem, suffix = stem_and_suffix(split(file.path)[1])
+    by_suffix = FORMAT_BY_SUFFIX.get(suffix)
+    if by_suffix in _TRUSTED:
+        return by_suffix
+    if not file.is_named:
+        if suffix in OTHER_BY_SUFFIX:
+            return passed(OTHER_BY_SUFFIX[suffix], f"a {suffix} file is no recording")
+        if by_suffix in (None, "text") and _NO_RECORDING.fullmatch(stem):
+            return passed("list or notice", "its name is that of a list, a checksum or a notice")
+        if by_suffix in (None, "text") and file.beside_header:
+            return passed(
+                "annotation", "it has the name of a WFDB record, but is none of its signals"
+            )
+        if by_suffix == "parquet" and PART_NAME.fullmatch(stem):
+            return passed("result of jaxecg", "it is a table that jaxecg wrote")
+    start = storage.start(file.path, START_BYTES)
+    unread = unread_format(start, suffix)
+    found = format_by_content(start, suffix)
+    if unread and found in (None, "zip", "xlsx"):
+        return passed(f"{unread[0]} (not read)", unread[1])
+    if found:
+        return found
+    if by_suffix == "ishne":
+        if file.beside_header:
+            return passed("annotation", "it has the name of a WFDB record, and no ISHNE header")
+    elif is_xml(start):
+        return passed(
+            "other XML",
+            "this XML is none of GE MUSE, Philips Sierra and HL7 aECG; export it as one",
+        )
+    if by_suffix not in (None, "text"):
+        return by_suffix
+
+    from jaxecg.io.readers.text.cells import is_text
+    from jaxecg.io.readers.text.table import looks_like_samples
+
+    if not by_suffix and not is_text(start):
+        if suffix == ".dat":
+            return passed("samples without a header", "no header names it; put its .hea beside it")
+        return passed(
+            "unknown format", "its format is unknown; see docs/formats.md for what is read"
+        )
+    if file.is_named or looks_like_samples(start, lenient=suffix in (".csv", ".tsv")):
+        return "text"
+    return passed(
+        "text without samples", "it begins with no table of samples; name it to try it anyway"
+    )
+
+
+def _records_in(
+    file: File, whole: Source, hints: Hints, storage: Storage
+) -> list[Source] | PassedOver:
+    no_samples = PassedOver(
+        as_text(file.path),
+        "table without samples",
+        "its first rows are no samples; name it to try it anyway",
+    )
+    if whole.format == "array":
+        blob = storage.content(file.path)
+        return (
+            _shard_sources(whole, blob)
+            if _is_shard(blob, file.path)
+            else _array_sources(whole, blob, hints)
+        )
+    if whole.format == "parquet" and not file.is_named:
+        from jaxecg.io.readers.parquet import is_recording
+
+        return [whole] if is_recording(storage.content(file.path)) else no_samples
+    if whole.format == "xlsx":
+        from jaxecg.io.readers.xlsx import sheets_of_samples
+
+        try:
+            sheets = sheets_of_samples(storage.content(file.path))
+        except MissingExtraError as error:
+            # Most workbooks in a database list its patients, and should not fail a run.
+            if file.is_named:
+                raise
+            return PassedOver(as_text(file.path), "xlsx (needs the xlsx extra)", str(error))
+        if len(sheets) > 1:
+            return [
+                whole._replace(id=f"{whole.id}/{k}", size=whole.size // len(sheets), row=k)
+                for k in sheets
+            ]
+        return (
+            [whole._replace(row=sheets[0])] if sheets else [whole] if file.is_named else no_samples
+        )
+    return [whole]
+
+
+def _is_shard(blob: Blob, path: str) -> bool:
+    if not blob.read(0, 4).startswith(b"\x89HDF"):
+        return bool(SHARD_NAME.fullmatch(split(path)[1]))
+    from jaxecg.io.shards.reader import is_shard
+
+    with blob.in_hdf5(), open_hdf5(blob) as file:
+        return is_shard(file)
+
+
+def _shard_sources(whole: Source, blob: Blob) -> list[Source]:
+    from jaxecg.io.shards.reader import Shard
+
+    with closing(Shard(blob)) as shard:
+        columns = [shard.column(name) for name in ("id", "fingerprint", "source", "error")]
+    size = whole.size // max(len(columns[0]), 1)
+    return [
+        Source(record, whole.path, "shard", fingerprint, size, row, origin, error or None)
+        for row, (record, fingerprint, origin, error) in enumerate(zip(*columns, strict=True))
+    ]
+
+
+def _array_sources(whole: Source, blob: Blob, hints: Hints) -> list[Source]:
+    from jaxecg.io.readers.arrays.reader import ArrayFile
+
+    with closing(ArrayFile(blob, hints.dataset)) as file:
+        count, size = file.records, file.size
+    if count is None:
+        return [whole._replace(size=size)]
+    if count > _MOST_RECORDS:
+        raise JaxEcgError(
+            f"it declares {count} records, and the limit is {_MOST_RECORDS}; split it"
+        )
+    return [whole._replace(id=f"{whole.id}/{k}", size=size // count, row=k) for k in range(count)]

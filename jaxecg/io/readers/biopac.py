@@ -1,0 +1,40 @@
+"""BIOPAC AcqKnowledge files, through bioread."""
+
+from typing import Any
+
+from jaxecg.errors import JaxEcgError, import_extra
+from jaxecg.io.record import Channel, Recording, check_lead_count, in_memory
+from jaxecg.io.source import Hints, OpenFiles, Source
+from jaxecg.io.storage.archives import check_unpacked_size
+
+
+def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
+    library = import_extra("bioread.reader", "biopac").Reader
+    blob = files.storage.content(source.path)
+    with blob.open() as stream:
+        headers = library.read_headers(stream)
+        if (declared := headers.datafile) is None or not declared.channels:
+            raise JaxEcgError("it lacks a whole AcqKnowledge header; export it again")
+        check_lead_count(len(declared.channels))
+        size = sum(channel.data_length for channel in declared.channels)
+        if not declared.is_compressed and headers.data_start_offset + size > blob.size:
+            raise JaxEcgError("it holds fewer samples than it declares; copy it again")
+        check_unpacked_size(size, blob.size)
+        stream.seek(0)
+        found = library.read(stream)
+    # bioread goes on after an error in what follows the samples, such as the markers.
+    warnings = ("its end is damaged or missing",) if found.read_errors else ()
+    return Recording(list(map(_channel, found.datafile.channels)), warnings=warnings)
+
+
+def _channel(found: Any) -> Channel:
+    samples = found.raw_data.astype(found.raw_data.dtype.newbyteorder("="), copy=False)
+    channel = in_memory(found.name, found.units, float(found.samples_per_second), samples)
+    step = found.raw_scale_factor
+    if samples.dtype.kind == "f":
+        return channel
+    return (
+        channel._replace(gain=1 / step, baseline=-found.raw_offset / step)
+        if step
+        else channel._replace(unit="")
+    )

@@ -1,0 +1,214 @@
+"""Going through folders, archives and stores for what they hold."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from jaxecg.errors import JaxEcgError
+from jaxecg.io.contents import Archive, File, PassedOver, contents_of, fingerprint
+from jaxecg.io.parts import SETTINGS_FILE, WORK_FOLDER
+from jaxecg.io.readers.wfdb.header import beside, header_lines, is_multi_segment, named_files
+from jaxecg.io.recognition import FIRST_SUFFIXES
+from jaxecg.io.source import Hints, Source, as_text, errors_naming, explain
+from jaxecg.io.storage.access import Kind, Storage
+from jaxecg.io.storage.addresses import INSIDE, is_remote, split, stem_and_suffix, without_gz
+from jaxecg.io.storage.remote import AT_ONCE
+
+_SIGNAL_SUFFIXES = (".dat", ".mat")
+_MOST_NESTED = 2
+#: What follows the last dot of `1.2.840.7` or `holter.001` is part of the name.
+_EXTENSION = re.compile(r"\.[a-z]\w{0,7}")
+
+
+class Walk:
+    def __init__(self, hints: Hints, skip: Path | None) -> None:
+        self._hints, self._skip, self._storage = hints, skip, Storage(glancing=True)
+
+    def through(self, address: str) -> Iterator[Source | PassedOver]:
+        """What the user has named. That it is missing, or that a store refuses, is an error."""
+        with errors_naming(address):
+            kind = self._storage.kind(address)
+            if kind == "folder":
+                self._storage.listing(folder := self._as_folder(address))
+            found = [] if kind == "folder" else [self._named(address, kind)]
+        return self._examined(found or self._in_folder(folder, "", ()), is_remote(address), 0)
+
+    def _as_folder(self, address: str) -> str:
+        return (
+            address.rstrip(os.sep) + os.sep if self._storage.is_on_disk(address) else f"{address}/"
+        )
+
+    def _named(self, address: str, kind: Kind | None) -> Source | File:
+        """A WFDB record may be named by its header, its signal file, or without an extension."""
+        folder, name = split(address)
+        stem, suffix = stem_and_suffix(name)
+        if kind == "file" and suffix == ".hea":
+            return self._wfdb(address, stem)[0]
+        if kind is None and self._storage.kind(f"{address}.hea") == "file":
+            return self._wfdb(f"{address}.hea", name)[0]
+        if kind is None:
+            raise JaxEcgError("there is no such file or folder; check the path")
+        if kind != "file":
+            raise JaxEcgError("this is no ordinary file; save it to one first")
+        for record in dict.fromkeys((name, stem)):
+            # One who may read a single object may not ask for others.
+            with suppress(JaxEcgError):
+                if self._storage.kind(header := f"{folder}{record}.hea") == "file":
+                    source, files = self._wfdb(header, record)
+                    if folder + without_gz(name) in files:
+                        return source
+        return File(address, stem, is_named=True)
+
+    def _examined(
+        self, found: Iterable[Any], is_slow: bool, depth: int
+    ) -> Iterator[Source | PassedOver]:
+        def examine(own: Any) -> Any:
+            return contents_of(own, self._hints, self._storage) if isinstance(own, File) else own
+
+        listed = list(found)
+        for own, result in zip(listed, _each(examine, listed, is_slow), strict=True):
+            if isinstance(result, Archive):
+                yield from self._in_archive(result, own.is_named, depth)
+            else:
+                yield from result if isinstance(result, list) else [result]
+
+    def _in_archive(
+        self, archive: Archive, is_named: bool, depth: int
+    ) -> Iterator[Source | PassedOver]:
+        """It stands for the folder that it would be unpacked into."""
+        try:
+            if depth == _MOST_NESTED:
+                raise JaxEcgError("it is an archive in an archive in an archive; unpack the outer")
+            self._storage.listing(archive.path + INSIDE)
+        except Exception as error:
+            yield _failed(archive.id, archive.path, error)
+            return
+        found = self._in_folder(archive.path + INSIDE, "" if is_named else f"{archive.id}/", ())
+        yield from self._examined(found, False, depth + 1)
+
+    def _in_folder(self, folder: str, prefix: str, above: tuple[Path, ...]) -> Iterator[Any]:
+        is_on_disk, shown = self._storage.is_on_disk(folder), as_text(folder.rstrip("/" + os.sep))
+        if is_on_disk:
+            real = Path(folder).resolve()
+            if prefix and (real in above or real == self._skip):
+                return
+            above = (*above, real)
+        try:
+            entries = self._storage.listing(folder)
+        except (OSError, JaxEcgError) as error:
+            yield _failed(prefix or split(shown)[1], shown, error)
+            return
+        if prefix and SETTINGS_FILE in entries and entries.get("records") == "folder":
+            yield PassedOver(shown, "result of jaxecg", "this folder holds the results of a run")
+            return
+        names = {name: stem_and_suffix(name) for name in entries if not _is_hidden(name)}
+        records, claimed = self._wfdb_records(folder, prefix, entries, names, is_on_disk)
+        header_stems = {names[name][0] for name in records}
+        holders = Counter(
+            name if entries[name] == "folder" else stem
+            for name, (stem, suffix) in names.items()
+            if entries[name] == "folder" or _comes_first(name, suffix)
+        )
+        for name in sorted(entries):
+            path, kind = folder + name, entries[name]
+            if (
+                name in (SETTINGS_FILE, WORK_FOLDER)
+                or path in claimed
+                or without_gz(path) in claimed
+            ):
+                continue
+            if name not in names:
+                yield PassedOver(as_text(path), "hidden", "its name marks it as hidden")
+            elif name in records:
+                yield records[name]
+            elif kind == "folder":
+                yield from self._in_folder(self._as_folder(path), f"{prefix}{name}/", above)
+            elif kind == "other" or (kind == "lost" and names[name][1] not in FIRST_SUFFIXES):
+                yield PassedOver(
+                    as_text(path), "no ordinary file", "it is a pipe, a device or a broken link"
+                )
+            else:
+                stem, suffix = names[name]
+                keeps_stem = _comes_first(name, suffix) or (
+                    _EXTENSION.fullmatch(suffix) and not holders[stem]
+                )
+                own = stem if keeps_stem else name if holders[stem] else without_gz(name)
+                yield File(path, prefix + own, beside_header=stem in header_stems)
+
+    def _wfdb_records(
+        self, folder: str, prefix: str, entries: Mapping[str, Kind],
+        names: Mapping[str, tuple[str, str]], is_on_disk: bool,
+    ) -> tuple[dict[str, Source], set[str]]:  # fmt: skip
+        """By the name of the header; and the addresses of their other files."""
+        headers = {
+            x: stem
+            for x, (stem, suffix) in names.items()
+            if suffix == ".hea" and entries[x] == "file"
+        }
+        stems = set(headers.values())
+        # Elsewhere each header would cost a request. It needs none if the names explain all.
+        by_name = not is_on_disk and all(
+            stem in stems for stem, suffix in names.values() if suffix in _SIGNAL_SUFFIXES
+        )
+
+        def record(name: str) -> tuple[Source, list[str]]:
+            return self._wfdb(folder + name, prefix + headers[name], by_name)
+
+        is_slow = is_remote(folder) and INSIDE not in folder and len(headers) > 1
+        found = dict(zip(headers, _each(record, list(headers), is_slow), strict=True))
+        claimed = {
+            file for source, files in found.values() for file in files if file != source.path
+        }
+        return {name: source for name, (source, _) in found.items()}, claimed
+
+    def _wfdb(self, path: str, record: str, by_name: bool = False) -> tuple[Source, list[str]]:
+        """The record, and its other files. A bad header is reported when it is opened."""
+        storage, files, namesakes = self._storage, list[str](), list[str]()
+        if not storage.is_on_disk(path):
+            folder, stem = split(path)[0], stem_and_suffix(split(path)[1])[0]
+            possible = (f"{folder}{stem}{x}{gz}" for gz in ("", ".gz") for x in _SIGNAL_SUFFIXES)
+            namesakes = list(islice((x for x in possible if storage.kind(x) == "file"), 1))
+        if not (by_name and namesakes):
+            with suppress(OSError, ValueError):
+                files = self._files_named_in(path)
+        stamped = [path, *(namesakes or files)]
+        return Source(
+            as_text(record), path, "wfdb", *fingerprint(stamped, storage)
+        ), files or namesakes
+
+    def _files_named_in(self, path: str, is_segment: bool = False) -> list[str]:
+        lines = header_lines(path, self._storage)
+        files = [beside(path, name, self._storage) for name in named_files(lines)]
+        for segment in list(files) if is_multi_segment(lines) and not is_segment else ():
+            with suppress(OSError, ValueError):
+                files += self._files_named_in(segment + ".gz" * path.endswith(".gz"), True)
+        return files
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith((".", "__MACOSX", "~$"))
+
+
+def _comes_first(name: str, suffix: str) -> bool:
+    return suffix in FIRST_SUFFIXES and without_gz(name) == name
+
+
+def _failed(record: str, path: str, error: Exception) -> Source:
+    return Source(as_text(record), path, "", problem=str(explain(path, error)))
+
+
+def _each(function: Callable[[Any], Any], items: list[Any], is_slow: bool) -> Iterable[Any]:
+    """A store answers slowly, but many requests at once."""
+    if not is_slow:
+        return map(function, items)
+    with ThreadPoolExecutor(AT_ONCE, "jaxecg-looking") as pool:
+        try:
+            return list(pool.map(function, items))
+        finally:
+            pool.shutdown(cancel_futures=True)
