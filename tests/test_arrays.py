@@ -162,3 +162,7 @@ def test_counts_with_a_gain_have_no_unit_and_two_rates_need_a_choice(matlab):
     with pytest.raises(jaxecg.JaxEcgError, match="rates 250 and 360 Hz"):
         jaxecg.read(path := matlab(ecg=SIGNAL, fs=FS, srate=250))
     assert jaxecg.read(path, fs=FS).fs == FS
+
+
+def test_a_title_is_no_name_of_a_lead(matlab):
+    assert jaxecg.read(matlab(ecg=SIGNAL, fs=FS, title="ECG of Anna")).leads == [""]

@@ -69,3 +69,8 @@ def test_a_real_pulse_or_breath_is_not_chosen(data, tmp_path, name):
     np.savetxt(tmp_path / "x.txt", record.signal[: 60 * 250, ::-1])
     message = cli("detect", tmp_path / "x.txt", "--fs", record.fs).stderr
     assert record.leads[::-1][int(message[5])] in ("II", "V")
+
+
+def test_channels_that_are_too_slow_fail_no_run(folder, tmp_path):
+    summary = jaxecg.run(folder, tmp_path / "out", fs=20)
+    assert summary.no_ecg == 5 and sorted(summary.failed) == ["first_array", "last_array"]

@@ -280,3 +280,15 @@ def test_jitter_is_no_uneven_clock_but_a_rate_that_is_off_gives_way(tmp_path):
     np.testing.assert_array_equal(record.signal[:, 0], VALUES)
     with pytest.warns(UserWarning, match="give 360 Hz, which is taken instead of 355"):
         assert read(tmp_path, ["fs=355", "time,ecg", *rows_of("{t:.5f},{x}")]).fs == FS
+
+
+@pytest.mark.parametrize("title", ["PAR1 study", "VITALS", "<Untitled>", "Brain Vision export"])
+def test_a_title_is_not_taken_for_another_formats_mark(tmp_path, title):
+    np.testing.assert_array_equal(
+        read(tmp_path, [title, "ecg", *map(str, VALUES)], fs=FS).signal.T, [VALUES]
+    )
+
+
+def test_no_name_of_a_person_becomes_that_of_a_column(tmp_path):
+    lines = ["patient,Arthur,Ekgren", *rows_of("7,{x},{x}")]
+    assert read(tmp_path, lines, fs=FS).leads == ["", "", ""]

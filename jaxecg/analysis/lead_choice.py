@@ -15,7 +15,7 @@ from jaxecg.io.leads import Lead, choose_leads, ecg_channels, listing, means_all
 from jaxecg.io.readers.joining import stretch
 from jaxecg.io.record import Channel, Recording
 from jaxecg.io.source import Hints, OpenFiles, Source, errors_naming, explain
-from jaxecg.slots import MAX_RATE_HZ, MIN_RATE_HZ
+from jaxecg.slots import samples_per_slot
 
 #: So many strips are looked at, spread over the record.
 _STRIPS, _STRIP_S = 8, 10.0
@@ -35,6 +35,9 @@ _SAME_SHARE, _SAME_S = 0.6, 0.1
 class Choice(NamedTuple):
     channels: list[Channel]
     warnings: tuple[str, ...] = ()
+
+    def noted_in(self, recording: Recording) -> Recording:
+        return recording._replace(warnings=recording.warnings + self.warnings)
 
 
 class _Trial(NamedTuple):
@@ -65,7 +68,7 @@ def opened(
 ) -> tuple[StoredLeads, Signal]:
     if isinstance(choice, JaxEcgError):
         raise choice
-    recording = record.recording._replace(warnings=record.recording.warnings + choice.warnings)
+    recording = choice.noted_in(record.recording)
     with errors_naming(record.path):
         leads = chosen_leads(recording, choice.channels, record.path, "signal")
         return leads, leads.signal(time_scale)
@@ -99,7 +102,10 @@ def choose_by_signal(
 
 
 def _has_a_rate_for_ecg(channel: Channel, time_scale: float) -> bool:
-    return MIN_RATE_HZ <= channel.fs / time_scale <= MAX_RATE_HZ
+    try:
+        return samples_per_slot(channel.fs, time_scale) > 0
+    except JaxEcgError:
+        return False
 
 
 def _strips(channel: Channel, time_scale: float) -> list[Channel]:

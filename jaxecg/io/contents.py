@@ -106,38 +106,39 @@ def _format_of(file: File, storage: Storage) -> str | PassedOver:
             )
         if by_suffix == "parquet" and PART_NAME.fullmatch(stem):
             return passed("result of jaxecg", "it is a table that jaxecg wrote")
-    start = storage.start(file.path, START_BYTES)
+    found = _format_by_start(storage.start(file.path, START_BYTES), suffix, file)
+    return found if isinstance(found, str) else passed(*found)
+
+
+def _format_by_start(start: bytes, suffix: str, file: File) -> str | tuple[str, str]:
+    """Or else the kind of file that it is, and the reason to pass it over."""
+    by_suffix, found = FORMAT_BY_SUFFIX.get(suffix), format_by_content(start, suffix)
     unread = unread_format(start, suffix)
-    found = format_by_content(start, suffix)
-    if unread and found in (None, "zip", "xlsx"):
-        return passed(f"{unread[0]} (not read)", unread[1])
-    if found:
+    # Some formats that are not read are zip files inside.
+    if found and not (unread and found in ("zip", "xlsx")):
         return found
-    if by_suffix == "ishne":
-        if file.beside_header:
-            return passed("annotation", "it has the name of a WFDB record, and no ISHNE header")
-    elif is_xml(start):
-        return passed(
-            "other XML",
-            "this XML is none of GE MUSE, Philips Sierra and HL7 aECG; export it as one",
-        )
-    if by_suffix not in (None, "text"):
-        return by_suffix
 
     from jaxecg.io.readers.text.cells import is_text
     from jaxecg.io.readers.text.table import looks_like_samples
 
-    if not by_suffix and not is_text(start):
-        if suffix == ".dat":
-            return passed("samples without a header", "no header names it; put its .hea beside it")
-        return passed(
-            "unknown format", "its format is unknown; see docs/formats.md for what is read"
-        )
-    if file.is_named or looks_like_samples(start, lenient=suffix in (".csv", ".tsv")):
+    may_be_table = by_suffix in (None, "text") and not is_xml(start) and is_text(start)
+    if may_be_table and looks_like_samples(start, lenient=False):
         return "text"
-    return passed(
-        "text without samples", "it begins with no table of samples; name it to try it anyway"
-    )
+    if unread:
+        return f"{unread[0]} (not read)", unread[1]
+    if by_suffix == "ishne" and file.beside_header:
+        return "annotation", "it has the name of a WFDB record, and no ISHNE header"
+    if is_xml(start) or suffix == ".xml":
+        return "other XML", "this XML is not GE MUSE, Philips Sierra or HL7 aECG; export it as one"
+    if by_suffix not in (None, "text"):
+        return by_suffix
+    if suffix == ".dat" and not may_be_table:
+        return "samples without a header", "no header names it; put its .hea file beside it"
+    if not (by_suffix or may_be_table):
+        return "unknown format", "its format is unknown; see docs/inputs.md for what is read"
+    if file.is_named or (suffix in (".csv", ".tsv") and looks_like_samples(start, lenient=True)):
+        return "text"
+    return "text without samples", "it begins with no table of samples; name it to try it anyway"
 
 
 def _records_in(

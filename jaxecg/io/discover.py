@@ -62,7 +62,7 @@ def survey_some(inputs: Sequence[PathLike], hints: Hints, skip: Path | None = No
         return found
     named, counts = as_text(", ".join(map(str, inputs))), found.passed_over_by_kind()
     passed = f" (passed over: {counts_in_words(counts)})" if counts else ""
-    remedy = "`jaxecg info` gives the reasons" if counts else "see docs/formats.md for what is read"
+    remedy = "`jaxecg info` gives the reasons" if counts else "see docs/inputs.md for what is read"
     raise JaxEcgError(f"{named}: no recordings found{passed}; {remedy}")
 
 

@@ -60,7 +60,7 @@ def read(
     dataset: str | None = None,
     record: str | int | None = None,
 ) -> Record:
-    """Read one recording, in any format that docs/formats.md lists.
+    """Read one recording, in any format that docs/inputs.md lists.
 
     Parameters
     ----------

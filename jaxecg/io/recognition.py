@@ -23,8 +23,11 @@ FORMAT_BY_SUFFIX = FIRST_SUFFIXES | {
 _XML_ROOTS = {"RestingECG": "muse", "restingecgdata": "sierra", "AnnotatedECG": "aecg"}
 _MAGIC = {
     b"ISHNE": "ishne", b"\x89HDF": "array", b"\x93NUMPY": "array", b"MATLAB 5": "array",
-    b"MATLAB 7": "array", b"PAR1": "parquet",
+    b"MATLAB 7": "array", b"PAR1\x15": "parquet",
 }  # fmt: skip
+
+#: The version, who and when, and the header's size. No table has so long a first line.
+_EDF = re.compile(rb"(0[ \0]{7}|\xffBIOSEMI)[^\r\n]{176} *\d{3}")
 
 _TO_EDF, _TO_CSV, _TO_ZIP = "export it as EDF", "save it as CSV", "unpack it, or pack it as zip"
 #: Formats that may hold ECG and are not read: their suffixes, their first bytes, and the remedy.
@@ -66,9 +69,9 @@ _UNREAD_BY_SUFFIX = {
 
 #: Files that are not even looked at.
 _OTHERS = {
-    "document": ".md .rst .pdf .htm .html .shtml .doc .docx .pptx .odt .rtf .tex .bib .log",
-    "picture": ".png .jpg .jpeg .gif .svg .tif .tiff .bmp .eps .ps",
-    "program": ".py .pyc .ipynb .m .r .c .h .cpp .java .sh .js .css .exe .dll .so",
+    "document": ".md .rst .pdf .htm .html .shtml .doc .docx .pptx .odt .rtf .tex .bib",
+    "picture": ".png .jpg .jpeg .gif .svg .tif .tiff .bmp .eps .ps .fig",
+    "program": ".py .pyc .ipynb .m .r .c .h .cpp .java .sh .js .css .exe .dll .so .whl .jar .mlx",
     "settings or JSON": ".json .yaml .yml .toml .ini .cfg .xws .xsd .xsl .dtd",
 }
 OTHER_BY_SUFFIX = {x: kind for kind, suffixes in _OTHERS.items() for x in suffixes.split()}
@@ -78,7 +81,7 @@ def format_by_content(start: bytes, suffix: str) -> str | None:
     """Only by marks that leave no doubt. Text has none."""
     if found := next((kind for magic, kind in _MAGIC.items() if start.startswith(magic)), None):
         return found
-    if start.startswith((b"0       ", b"\xffBIOSEMI")) and start[184:192].strip().isdigit():
+    if _EDF.match(start):
         return "edf"
     if start[128:132] == b"DICM":
         return "dicom"
@@ -106,7 +109,7 @@ def _xml_text(start: bytes) -> str:
 
 
 def is_xml(start: bytes) -> bool:
-    return bool(_xml_text(start))
+    return _xml_text(start).startswith(("<?xml", "<!")) or "</" in _xml_text(start)
 
 
 def _zipped_format(start: bytes, suffix: str) -> str:

@@ -91,6 +91,8 @@ def read_batch(sources: Sequence[Source], form: Form, hints: Hints, files: OpenF
             with errors_naming(source.path):
                 if isinstance(choice := choices.get(number), JaxEcgError):
                     raise choice
+                if choice:
+                    recordings[number] = choice.noted_in(recording)
                 found = _leads_of(number, recording, source.path, form, choice)
                 channels = [own.stored.channels[0] for own in found]
                 channels = channels or (ecg_channels(recording) or recording.channels)[:1]

@@ -90,10 +90,12 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
     signals, duration_s = _signals(blob, count), _number(start[244:252])
     width, offset = 3 if start[:1] == b"\xff" else 2, 256 * (count + 1)
     samples = [int(_number(signal["samples"])) for signal in signals]
-    if min(samples, default=0) < 0 or _number(start[184:192]) != offset:
+    size = width * sum(samples)
+    # A wrong size of the header does no harm if the data records fill the rest of the file.
+    is_misstated = _number(start[184:192]) != offset and size and (blob.size - offset) % size
+    if min(samples, default=0) < 0 or is_misstated:
         raise JaxEcgError("the sizes in its header do not add up; export it again")
     bounds = list(pairwise(accumulate((width * n for n in samples), initial=0)))
-    size = width * sum(samples)
     records = _DataRecords(blob, offset, size, width, (blob.size - offset) // size if size else 0)
     warnings = missing_end(records.held, declared, "data records")
     if 0 < declared < records.held:

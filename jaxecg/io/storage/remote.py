@@ -85,7 +85,7 @@ class Store:
                     self._forget_credentials(address)
                     raise JaxEcgError(
                         f"the store refused access ({cause}); check the credentials, and for a "
-                        f"public bucket see docs/formats.md"
+                        "public bucket see docs/inputs.md"
                     ) from error
         raise JaxEcgError(
             f"the store failed {len(PAUSES_S)} times ({cause}); check the connection, and repeat "

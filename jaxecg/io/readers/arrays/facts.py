@@ -102,6 +102,11 @@ def _figure(value: Any) -> float | None:
     return float(figures[0]) if len(figures) == 1 else None
 
 
+def _name_a_signal(names: Sequence[str]) -> bool:
+    is_title = len(names) == 1 and " " in names[0] and not standard_lead(names[0])
+    return not is_title and any(is_ecg(name, "") is not None for name in names)
+
+
 class Facts:
     def __init__(self, entries: Mapping[str, Any], signal: str) -> None:
         self._entries, self._signal = entries, signal
@@ -143,7 +148,7 @@ class Facts:
         return [
             names
             for number, names in enumerate(map(strings, found))
-            if any(names) and (number < first or any(is_ecg(x, "") is not None for x in names))
+            if any(names) and (number < first or _name_a_signal(names))
         ]
 
     def units(self, count: int, dtype: np.dtype) -> list[str]:

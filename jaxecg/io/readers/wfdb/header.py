@@ -15,13 +15,14 @@ MAX_HEADER_BYTES = 4 << 20
 _DEFAULT_HZ, _DEFAULT_GAIN = 250.0, 200.0
 
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_WHOLE = r"\s+([-+]?\d+)(?:\.0*)?(?!\S)"
 _RECORD = re.compile(
     rf"\S+\s+(\d+)(?:\s+({_NUMBER})(?:/{_NUMBER}(?:\({_NUMBER}\))?)?(?:\s+({_NUMBER})(?:\s.*)?)?)?"
 )
 _SIGNAL = re.compile(
     r"(\S+)\s+(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?"
     rf"(?:\s+({_NUMBER})(?:\(({_NUMBER})\))?(?:/(\S*))?"
-    r"((?:\s+[-+]?\d+(?:\.0*)?(?!\S)){0,5})(?:\s+(.*))?)?"
+    rf"(?:{_WHOLE}(?:{_WHOLE}(?:{_WHOLE}(?:{_WHOLE}(?:{_WHOLE})?)?)?)?)?(?:\s+(.*))?)?"
 )
 
 
@@ -112,20 +113,13 @@ def signal_lines(lines: list[str]) -> list[SignalLine]:
     for number, line in enumerate(lines[1:], 1):
         if not (found := _SIGNAL.fullmatch(line)):
             raise JaxEcgError(f"the line of signal {number} cannot be read; correct the header")
-        file, storage, per_frame, skew, offset, gain, baseline, unit, integers, name = found.groups(
-            ""
-        )
-        given = [int(x.partition(".")[0]) for x in integers.split()]
-        zero = given[1] if len(given) > 1 else 0
-        first_value, checksum = (
-            given[2] if len(given) > 2 else zero,
-            given[3] if len(given) > 3 else 0,
-        )
+        file, storage, per_frame, skew, offset, gain, baseline, unit, *rest = found.groups("")
+        _, zero, first_value, checksum, _, name = rest
         signals.append(
             SignalLine(
                 file, storage, int(offset or 0), _float(gain) or _DEFAULT_GAIN,
-                _float(baseline) if baseline else zero, unit or "mV", name,
-                int(per_frame or 1) or 1, int(skew or 0), first_value, checksum,
+                _float(baseline or zero), unit or "mV", name, int(per_frame or 1) or 1,
+                int(skew or 0), int(first_value or zero or 0), int(checksum or 0),
             )
         )  # fmt: skip
     return signals

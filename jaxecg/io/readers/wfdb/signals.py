@@ -85,7 +85,7 @@ class StoredSignal:
         if self.line.format == "8":
             samples = _added_differences(self)[start:stop]
         else:
-            samples = self.in_file(start, stop).astype(self.dtype, copy=False)
+            samples = self.in_file(start, stop).astype(self.dtype, order="C", copy=False)
         if self.line.checksum:
             with self._lock:
                 if start <= self._summed < stop:
