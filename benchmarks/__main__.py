@@ -22,7 +22,7 @@ PAGES = {
         "databases": 2,
         "measure_speed": 2,
     },
-    "scale": {"scale": 2, "feeding": 1},
+    "scale": {"scale": 2, "reading": 2, "feeding": 1},
     "readme": {"picture": 2},
 }
 CORES = {module: cores for page in PAGES.values() for module, cores in page.items()}
