@@ -211,17 +211,13 @@ def test_one_patient_is_in_one_fold(tmp_path):
         ("wfdb-multisegment/s25047-2704-05-04-10-44n.hea", None, "none of its channels is an ECG"),
         # A test signal of 3 Hz.
         ("edf/test_uneven_samp.edf", 0, "no part of the signal looks like an ECG"),
+        ("edf/test_uneven_samp.edf", None, "none of its channels looks like an ECG"),
     ],
 )
 def test_files_without_ecg_give_no_beats(data, tmp_path, file, lead, message):
     summary = jaxecg.run(data(f"formats/{file}"), tmp_path, lead=lead)
     assert (summary.failed, summary.done, summary.no_ecg, summary.beats) == ({}, 1, 1, 0)
     assert message in table(tmp_path, "records").message[0]
-
-
-def test_a_file_whose_names_do_not_tell_the_ecg_is_refused(data, tmp_path):
-    summary = jaxecg.run(data("formats/edf/test_uneven_samp.edf"), tmp_path)
-    assert summary.done == 0 and "--lead" in summary.failed["test_uneven_samp"]
 
 
 def test_all_leads_of_a_record_agree(data):

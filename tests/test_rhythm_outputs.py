@@ -40,9 +40,8 @@ def test_analyse_has_the_tables_of_a_run(folder):
     found = jaxecg.analyse(record.signal, FS, **asked)
     for name in ("records", "beats", "episodes", "hrv"):
         written = pd.read_parquet(folder / "out" / name).query("record == 'runs/r'")
-        written = written.drop(
-            columns=["record", "source", "shard", "fingerprint"], errors="ignore"
-        )
+        about_files = ["source", "shard", "fingerprint", "lead_choice", "warnings"]
+        written = written.drop(columns=["record", *about_files], errors="ignore")
         pd.testing.assert_frame_equal(
             getattr(found, name).to_pandas().drop(columns="record"),
             written.reset_index(drop=True),
