@@ -182,7 +182,7 @@ def test_chosen_columns_are_updated_under_nested_vmap():
         def compute(rows, member, column):
             return 2 * rows[member, column][None]
 
-        return sparse.update_chosen(compute, x > 0, x[None], x)[0]
+        return sparse.update_chosen(compute, x > 0, [x], x)[0]
 
     x = X.reshape(2, 4, 128)
     np.testing.assert_array_equal(jax.vmap(jax.vmap(double))(x), np.where(x > 0, 2 * x, x))
@@ -194,7 +194,7 @@ def test_chosen_columns_see_their_neighbours_across_the_steps_of_the_loop():
             own = rows[member, column]
             return (own[1:-1] + own[:-2] * (member[:-2] == member[1:-1]))[None]
 
-        return sparse.update_chosen(compute, x > 0, x[None], x, context=1)[0]
+        return sparse.update_chosen(compute, x > 0, [x], x, context=1)[0]
 
     x = X.reshape(8, 128)
     expected = x.copy()
@@ -217,3 +217,14 @@ def test_short_gaps_become_lines_and_long_ones_hold_their_edges():
     nan = np.nan
     x = np.float32([nan, 1, nan, np.inf, 4, *[nan] * 8, 9])
     assert_close(gaps.bridge_gaps(x, 3), [1, 1, 2, 3, 4, 4, 4, 4, 0, 0, 9, 9, 9, 9])
+
+
+@pytest.mark.parametrize("width", [1, 2, 9, 75, 100])
+def test_moving_sum_equals_a_convolution(width):
+    expected = np.convolve(X[0, :100].astype(float), np.ones(width), "valid")
+    assert_close(filters.moving_sum(X[0, :100], width), expected, atol=1e-4)
+
+
+@given(arrays(bool, st.sampled_from([1, 32, 97])))
+def test_running_count_equals_cumsum(mask):
+    np.testing.assert_array_equal(sparse.running_count(mask), np.cumsum(mask))

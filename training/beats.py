@@ -111,7 +111,7 @@ def _scored(
     if not rounds:
         return scored, is_doubtful(_WIDER * logit, _WIDER * prediction[ASTRAY], _PARAMS)
     doubtful = found.eligible & is_doubtful(logit, prediction[ASTRAY], _PARAMS)
-    prediction = review(weights, scored, prediction.at[LOGIT].set(logit), doubtful, _PARAMS, rounds)
+    prediction = review(weights, scored, [logit, *prediction[1:]], doubtful, _PARAMS, rounds)
     logit = as_for_a_new_patient(prediction[LOGIT], 0.6)
     return scored.with_logit(logit), doubtful & (
         _WIDER * jnp.abs(logit) < to_logit(_PARAMS.settled)

@@ -1,5 +1,6 @@
 """Finite impulse response filters: their design, and fast ways to apply them."""
 
+import math
 from contextlib import suppress
 from functools import cache, partial, reduce
 
@@ -11,7 +12,7 @@ from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
 from jaxecg.arithmetic import ceil_div
-from jaxecg.dsp.backend import by_backend
+from jaxecg.dsp.backend import by_backend, stored
 from jaxecg.dsp.checks import float_signal
 from jaxecg.dsp.windows import hold_edges
 from jaxecg.errors import JaxEcgError, positive
@@ -49,19 +50,25 @@ def filter_rows(filters: Float[Array, "m k"], rows: Float[Array, "n k"]) -> Floa
 filter_rows.defjvp(partial(jvp, _times_transposed))
 
 
-def stored(x: Float[Array, "rows n"]) -> Float[Array, "rows n"]:
-    """The same few rows of finite numbers, written to memory.
-
-    XLA would fuse a stack of rows into what reads it, and on a CPU that loop is not vectorised.
-    Only a product stops it.
-    """
-    return matmul(jnp.eye(len(x), dtype=x.dtype), x)
-
-
 def short_fir(x: Float[Array, " n"], taps: Float[np.ndarray, " k"]) -> Float[Array, " n-k+1"]:
     """Valid correlation as a sum of shifted slices: the fastest form for few taps."""
     n = x.shape[0] - len(taps) + 1
-    return reduce(lax.add, [float(tap) * x[k : k + n] for k, tap in enumerate(taps) if tap])
+    shifted, half = [x[k : k + n] for k in range(len(taps))], len(taps) // 2
+    if np.array_equal(taps, taps[::-1]):
+        # Two samples with one tap take one product.
+        pairs = [shifted[k] + shifted[-1 - k] for k in range(half)]
+        shifted = pairs + shifted[half : len(taps) - half]
+    return reduce(
+        lax.add, [float(tap) * own for tap, own in zip(taps, shifted, strict=False) if tap]
+    )
+
+
+def moving_sum(x: Float[Array, " n"], width: int) -> Float[Array, " n-width+1"]:
+    """Valid sums over `width` samples, from sums over short runs."""
+    n, run = len(x) - width + 1, math.isqrt(width)
+    runs, whole = stored(short_fir(x, np.ones(run))), width // run * run
+    parts = [runs[k : k + n] for k in range(0, whole, run)]
+    return stored(reduce(lax.add, parts + [x[k : k + n] for k in range(whole, width)]))
 
 
 def sliding_product(

@@ -1,6 +1,7 @@
 """Costly work on a few chosen entries, with static shapes."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -11,52 +12,61 @@ from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Bool, Float, Int, Shaped
 
 from jaxecg.arithmetic import ceil_div
-from jaxecg.dsp.filters import matmul
+from jaxecg.dsp.backend import stored
 
-_BLOCK = 64
+_WORD = 32
+#: A step takes a multiple of this many columns, which fills a CPU's vectors.
+_VECTOR = 8
 #: Fewer columns than this are not worth a step of their own.
 _SMALLEST_STEP = 64
 
+#: Rows of n entries each. They stay apart, since a stack would be transposed under `vmap`.
+Rows = Sequence[Float[Array, " n"]]
+
 
 def update_chosen(
-    compute: Callable[..., Float[Array, "m k"]],
+    compute: Callable[..., Rows],
     chosen: Bool[Array, " n"],
-    values: Float[Array, "m n"],
+    values: Rows,
     sources: Any,
     *,
     shared: tuple[Any, ...] = (),
     context: int = 0,
     most_steps: int = 56,
-) -> Float[Array, "m n"]:
+    usual_share: float = 1 / 4,
+) -> Rows:
     """Replace each chosen column of `values` by `compute(*shared, sources, member, column)`.
 
     Under `vmap`, the chosen columns of all members share one loop, so the work follows their total
     and not the worst member. `compute` gets `sources` with a leading member axis. `shared` is for
     traced values that are the same for all members, which `compute` may not close over. The loop
-    has `most_steps` if all are chosen.
+    has `most_steps` if all are chosen. With few columns, a step takes `usual_share` of them.
 
     The columns come in order, with `context` more on each side for which `compute` gives no result.
     Where there are no more, their member is one past the last.
     """
 
     @custom_vmap
-    def over_members(chosen: Array, values: Array, sources: Any, shared: Any) -> Array:
+    def over_members(chosen: Array, values: Rows, sources: Any, shared: Any) -> Rows:
         members, n = chosen.shape
         order, count = true_first(chosen.reshape(-1))
-        width = max(min(_SMALLEST_STEP, len(order)), ceil_div(len(order), most_steps))
-        order = jnp.pad(order, context, constant_values=members * n)
+        few = min(_SMALLEST_STEP, math.ceil(usual_share * len(order)))
+        width = max(few, ceil_div(len(order), most_steps))
+        width += -(width + 2 * context) % _VECTOR
+        order = jnp.pad(order, (context, context + width), constant_values=members * n)
         own = slice(context, context + width)
 
-        def step(turn: Array, flat: Array) -> Array:
-            at = lax.dynamic_slice(order, (turn * width,), (width + 2 * context,))
-            return flat.at[:, at[own]].set(compute(*shared, sources, at // n, at % n), mode="drop")
+        def step(turn: Array, flat: Rows) -> Rows:
+            at = stored(lax.dynamic_slice(order, (turn * width,), (width + 2 * context,)))
+            member, column = stored(lax.div(at, np.int32(n))), stored(lax.rem(at, np.int32(n)))
+            new = compute(*shared, sources, member, column)
+            return [_set(row, at[own], x) for row, x in zip(flat, new, strict=True)]
 
-        flat = values.swapaxes(0, 1).reshape(-1, members * n)
-        flat = lax.fori_loop(0, (count + width - 1) // width, step, flat)
-        return flat.reshape(-1, members, n).swapaxes(0, 1)
+        flat = lax.fori_loop(0, (count + width - 1) // width, step, [x.ravel() for x in values])
+        return [x.reshape(members, n) for x in flat]
 
     @over_members.def_vmap
-    def more_members(size: int, batched: Any, *arguments: Any) -> tuple[Array, bool]:
+    def more_members(size: int, batched: Any, *arguments: Any) -> tuple[Rows, list[bool]]:
         def merge(x: Array, is_batched: bool) -> Array:
             x = x if is_batched else jnp.broadcast_to(x, (size, *x.shape))
             return x.reshape(-1, *x.shape[2:])
@@ -64,9 +74,19 @@ def update_chosen(
         result = over_members(
             *jax.tree.map(merge, list(arguments[:-1]), batched[:-1]), arguments[-1]
         )
-        return result.reshape(size, -1, *result.shape[1:]), True
+        return [x.reshape(size, -1, x.shape[1]) for x in result], [True] * len(result)
 
-    return over_members(*jax.tree.map(lambda x: x[None], (chosen, values, sources)), shared)[0]
+    alone = jax.tree.map(lambda x: x[None], (chosen, list(values), sources))
+    return [x[0] for x in over_members(*alone, shared)]
+
+
+@custom_vmap
+def any_in_batch(mask: Bool[Array, "..."]) -> Bool[Array, ""]:
+    """Under `vmap` it is one answer for all members, so a loop on it takes them all alike."""
+    return mask.any()
+
+
+any_in_batch.def_vmap(lambda size, batched, mask: (any_in_batch(mask), False))
 
 
 def member_windows(
@@ -79,15 +99,26 @@ def member_windows(
 
 
 def running_count(mask: Bool[Array, " n"]) -> Int[Array, " n"]:
-    """`cumsum(mask)`, by blocks, which is many times faster on a CPU."""
-    blocks = jnp.pad(mask, (0, -len(mask) % _BLOCK)).reshape(-1, _BLOCK).astype(jnp.float32)
-    within = matmul(blocks, np.triu(np.ones((_BLOCK, _BLOCK)))).astype(jnp.int32)
-    before = jnp.cumsum(within[:, -1], dtype=jnp.int32) - within[:, -1]
-    return (within + before[:, None]).reshape(-1)[: len(mask)]
+    """`cumsum(mask)`, from the bits of words, which is many times faster on a CPU."""
+    bits = stored(jnp.pad(mask, (0, -len(mask) % _WORD))).reshape(-1, _WORD)
+    bit = np.uint32(1) << np.arange(_WORD, dtype=np.uint32)
+    words = stored(jnp.where(bits, bit, np.uint32(0)).sum(axis=1, dtype=jnp.uint32))
+    counts = lax.population_count(words).astype(jnp.int32)
+    before = stored(jnp.cumsum(counts, dtype=jnp.int32) - counts)
+    within = lax.population_count(words[:, None] & (bit | bit - 1)).astype(jnp.int32)
+    return stored(within + before[:, None]).reshape(-1)[: len(mask)]
 
 
 def true_first(mask: Bool[Array, " n"]) -> tuple[Int[Array, " n"], Int[Array, ""]]:
     """The indices of the true entries followed by n, and their count; faster than `nonzero`."""
+    mask = stored(mask)
     n, count = len(mask), running_count(mask)
-    order = jnp.full(n, n, jnp.int32).at[jnp.where(mask, count - 1, n)]
-    return order.set(jnp.arange(n, dtype=jnp.int32), mode="drop"), count[-1]
+    order = _set(
+        jnp.full(n, n, jnp.int32), jnp.where(mask, count - 1, n), np.arange(n, dtype=np.int32)
+    )
+    return order, count[-1]
+
+
+def _set(x: Shaped[Array, " n"], at: Int[Array, " k"], values: Any) -> Shaped[Array, " n"]:
+    """Without the entries whose place is n."""
+    return x.at[at].set(values, mode="drop", wrap_negative_indices=False)

@@ -6,9 +6,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
+from jaxecg.dsp.backend import stored
 from jaxecg.dsp.checks import as_floats, float_signal, whole_number
 from jaxecg.dsp.sparse import running_count
-from jaxecg.dsp.windows import neighbours
+from jaxecg.dsp.windows import interleaved, neighbours
 from jaxecg.errors import JaxEcgError
 
 _LEAST_DAMPING = 0.04
@@ -133,12 +134,16 @@ def total_variation(
     n = len(x)
     # The dual has one entry before each sample; its bound of 0 keeps it at 0 beyond the signal.
     edges = (1, 2 - n % 2)
-    bound = jnp.pad(weights[1:], edges).reshape(-1, 2).T
-    pull = jnp.pad(jnp.diff(x), edges).reshape(-1, 2).T
+    bound, pull = (
+        [stored(padded[::2]), stored(padded[1::2])]
+        for padded in (stored(jnp.pad(stored(own), edges)) for own in (weights[1:], jnp.diff(x)))
+    )
 
     def relax(own: Array, others: Array, pull: Array, bound: Array, factor: Array) -> Array:
         moved = (1 - factor) * own + factor / 2 * (others[:-1] + others[1:] + pull)
-        return jnp.clip(moved, -bound, bound)
+        # On a CPU two choices are faster than `clip`.
+        moved = jnp.where(moved > bound, bound, moved)
+        return jnp.where(moved < -bound, -bound, moved)
 
     def sweep(factor: Array, duals: tuple[Array, Array]) -> tuple[Array, Array]:
         even, odd = duals
@@ -149,12 +154,17 @@ def total_variation(
     factors = 2 - _LEAST_DAMPING ** (1 - np.linspace(0, 1, iterations, endpoint=False) ** 4)
     start = (jnp.zeros_like(pull[0]),) * 2
     duals, _ = lax.scan(lambda d, f: (sweep(f, d), None), start, jnp.asarray(factors, x.dtype))
-    dual = jnp.stack(duals, axis=1).reshape(-1)[: n + 1]
+    dual = stored(interleaved(*duals))[: n + 1]
     return _flattened(x + jnp.diff(dual), jnp.abs(dual[:n]) >= weights.at[0].set(0))
 
 
 def _flattened(y: Float[Array, " n"], starts: Bool[Array, " n"]) -> Float[Array, " n"]:
     """The mean of `y` over each stretch from one start to the next."""
     stretch = running_count(starts) - 1
-    sums = jax.ops.segment_sum(jnp.stack([y, jnp.ones_like(y)], axis=1), stretch, len(y), True)
-    return (sums[:, 0] / sums[:, 1])[stretch]
+    # The imaginary part counts the samples, which saves a second scatter.
+    sums = jax.ops.segment_sum(lax.complex(y, jnp.ones_like(y)), stretch, len(y), True)
+    return (
+        stored(sums.real / sums.imag)
+        .at[stretch]
+        .get(mode="promise_in_bounds", wrap_negative_indices=False)
+    )

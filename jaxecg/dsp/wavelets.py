@@ -1,17 +1,17 @@
 """Discrete wavelet transforms for PyWavelets' orthogonal wavelets, with periodic edges."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxecg.arithmetic import ceil_div
+from jaxecg.dsp.backend import stored
 from jaxecg.dsp.checks import as_list, float_signal, whole_number
-from jaxecg.dsp.filters import banded_fir, sliding_product
+from jaxecg.dsp.filters import banded_fir, short_fir
+from jaxecg.dsp.windows import interleaved
 from jaxecg.errors import JaxEcgError
-
-_BLOCK = 16
 
 
 def wavelet_filters(wavelet: str) -> tuple[Float[np.ndarray, " k"], Float[np.ndarray, " k"]]:
@@ -41,22 +41,35 @@ def atrous_taps(
 
 
 def _wrapped(x: Float[Array, " n"], before: int, after: int) -> Float[Array, " m"]:
-    return jnp.pad(x, (before, after), mode="wrap")
+    return stored(jnp.pad(stored(x), (before, after), mode="wrap"))
 
 
-def _analyse(x: Float[Array, " n"], taps: Float[np.ndarray, " k"]) -> Float[Array, " n/2"]:
-    half = len(taps) // 2
-    return banded_fir(_wrapped(x, half - 1, half - 1), taps, stride=2)
+def _analyse(
+    x: Float[Array, " n"], filters: Sequence[Float[np.ndarray, " k"]]
+) -> list[Float[Array, " n/2"]]:
+    """Each filter at every second sample. The even and the odd samples meet their own taps."""
+    before = len(filters[0]) // 2 - 1
+    wrapped = _wrapped(x, before, before)
+    even, odd = stored(wrapped[::2]), stored(wrapped[1::2])
+    return [stored(short_fir(even, taps[::2]) + short_fir(odd, taps[1::2])) for taps in filters]
 
 
-def _synthesise(x: Float[Array, " n"], taps: Float[np.ndarray, " k"]) -> Float[Array, " 2*n"]:
+def _synthesise(
+    bands: Sequence[Float[Array, " n"]], filters: Sequence[Float[np.ndarray, " k"]]
+) -> Float[Array, " 2*n"]:
     """The transpose of `_analyse`."""
-    n, half = x.shape[0], len(taps) // 2
-    rows, spanned = ceil_div(n, _BLOCK), 1 + ceil_div(2 * half, _BLOCK)
-    blocks = _wrapped(x, half, (rows + spanned - 1) * _BLOCK - n - half).reshape(-1, _BLOCK)
-    tap = np.arange(2 * _BLOCK) - 2 * (np.arange(spanned * _BLOCK)[:, None] - half) + half - 1
-    matrix = np.where((tap >= 0) & (tap < len(taps)), taps[tap % len(taps)], 0)
-    return sliding_product(blocks, matrix)[: 2 * n]
+    n, half = len(bands[0]), len(filters[0]) // 2
+    wrapped = [_wrapped(x, half, half) for x in bands]
+
+    def phase(place: int) -> Float[Array, " n"]:
+        later, first_tap = divmod(place + half - 1, 2)
+        parts = (
+            short_fir(x[later + 1 :][: n + half - 1], taps[first_tap::2][::-1])
+            for x, taps in zip(wrapped, filters, strict=False)
+        )
+        return stored(reduce(jnp.add, parts))
+
+    return stored(interleaved(phase(0), phase(1)))
 
 
 def dwt(x: Float[Array, " n"], wavelet: str, levels: int) -> list[Float[Array, " _"]]:
@@ -94,11 +107,10 @@ def dwt(x: Float[Array, " n"], wavelet: str, levels: int) -> list[Float[Array, "
     x, levels = float_signal(x), whole_number("levels", levels, least=0)
     if x.shape[0] % 2**levels:
         raise JaxEcgError(f"{x.shape[0]} samples are no multiple of 2**{levels}; pad the signal")
-    low, high = wavelet_filters(wavelet)
-    details = []
+    filters, details = wavelet_filters(wavelet), []
     for _ in range(levels):
-        details.append(_analyse(x, high))
-        x = _analyse(x, low)
+        x, detail = _analyse(x, filters)
+        details.append(detail)
     return [x, *reversed(details)]
 
 
@@ -134,21 +146,18 @@ def idwt(bands: Sequence[Float[Array, " _"] | None], wavelet: str) -> Float[Arra
     >>> dsp.idwt([approximation, None], "haar").round().tolist()
     [2.0, 2.0, 6.0, 6.0]
     """
-    low, high = wavelet_filters(wavelet)
+    filters = wavelet_filters(wavelet)
     x, *details = as_list("bands", bands)
     if x is None:
         raise JaxEcgError("the approximation sets the length; pass zeros in place of None")
     x = float_signal(x, "the approximation")
     for detail in details:
-        length, x = len(x), _synthesise(x, low)
-        if detail is None:
-            continue
-        if len(detail := float_signal(detail, "a detail")) != length:
+        if detail is not None and len(detail := float_signal(detail, "a detail")) != len(x):
             raise JaxEcgError(
-                f"a detail has {len(detail)} entries where {length} belong; pass the bands in "
+                f"a detail has {len(detail)} entries where {len(x)} belong; pass the bands in "
                 "the order that dwt gives"
             )
-        x += _synthesise(detail, high)
+        x = _synthesise([x] if detail is None else [x, detail], filters)
     return x
 
 

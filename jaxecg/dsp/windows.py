@@ -4,15 +4,18 @@ from functools import reduce
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int, Shaped
+
+from jaxecg.dsp.backend import stored
 
 
 def shift(x: Shaped[Array, "n ..."], by: int, fill: float = 0) -> Shaped[Array, "n ..."]:
     """Move `x` later by `by` places (earlier if negative), filling the vacated end."""
     by = max(-x.shape[0], min(by, x.shape[0]))
     edges = [(by, -by, 0)] + [(0, 0, 0)] * (x.ndim - 1)
-    return lax.pad(x, jnp.asarray(fill, x.dtype), edges)
+    return lax.pad(stored(x), jnp.asarray(fill, x.dtype), edges)
 
 
 def neighbours(
@@ -21,7 +24,7 @@ def neighbours(
     """The arrays `x[i + k]` for k from `first` to `last`, both included."""
     before, after = max(-first, 0), max(last, 0)
     edges = [(before, after, 0)] + [(0, 0, 0)] * (x.ndim - 1)
-    padded = lax.pad(x, jnp.asarray(fill, x.dtype), edges)
+    padded = stored(lax.pad(stored(x), jnp.asarray(fill, x.dtype), edges))
     n = x.shape[0]
     return [lax.slice_in_dim(padded, before + k, before + k + n) for k in range(first, last + 1)]
 
@@ -58,6 +61,11 @@ def take_windows(
     return jax.vmap(lambda at: lax.dynamic_slice(x, (at,), (width,), allow_negative_indices=False))(
         starts
     )
+
+
+def interleaved(even: Shaped[Array, " n"], odd: Shaped[Array, " n"]) -> Shaped[Array, " 2*n"]:
+    """As a choice, which a CPU vectorises. A stack would be copied entry by entry."""
+    return jnp.where(np.arange(2) == 0, even[:, None], odd[:, None]).reshape(-1)
 
 
 def hold_edges(x: Float[Array, " n"], before: int, after: int) -> Float[Array, " m"]:

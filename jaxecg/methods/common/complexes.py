@@ -13,7 +13,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxecg.dsp.filters import matmul, stored
+from jaxecg.dsp.backend import stored
+from jaxecg.dsp.filters import matmul
 from jaxecg.dsp.peaks import parabola_top, row_peaks
 from jaxecg.dsp.sparse import member_windows, update_chosen
 from jaxecg.methods.common.decimation import DECIMATED_SLOT, TRIM
@@ -89,12 +90,11 @@ def for_each_beat(
 ) -> Complexes:
     """What `describe` says of the inner beats of each list, in their slots; elsewhere zeros."""
 
-    def compute(sources: tuple[Array, Array], member: Array, slot: Array) -> Array:
+    def compute(sources: tuple[Array, Array], member: Array, slot: Array) -> Complexes:
         signals, positions = sources
-        beats = BeatList(signals, member, positions[member, slot], per_slot)
-        return stored(jnp.stack(describe(beats)))
+        return describe(BeatList(signals, member, stored(positions[member, slot]), per_slot))
 
-    nothing = jnp.zeros((len(Complexes._fields), len(beat)), jnp.float32)
+    nothing = [jnp.zeros(len(beat), jnp.float32)] * len(Complexes._fields)
     sources = decimated, position
     return Complexes(
         *update_chosen(compute, beat, nothing, sources, context=_CONTEXT, most_steps=_MOST_STEPS)
@@ -109,7 +109,7 @@ def inner(x: Array) -> Array:
 def with_neighbours(*values: PerBeat) -> list[PerNeighbour]:
     """Each inner beat's value and its neighbours', in the order of an `Overlay`'s rows."""
     places = (0, *PLACES_APART, *(-n for n in PLACES_APART))
-    x, k = stored(jnp.stack(values)), len(values[0])
+    x, k = map(stored, values), len(values[0])
     return [stored(jnp.stack([own[_CONTEXT + n : k - _CONTEXT + n] for n in places])) for own in x]
 
 
@@ -120,8 +120,8 @@ def overlay(beats: BeatList) -> Overlay:
     filtered = matmul(jnp.asarray(matrix, jnp.float32), window.T)
     band, outline = jnp.split(filtered, [4 * QRS_REACH + 1])
     correlation, lag, size_ratio = _best_fits(band)
-    distance = _later(beats.position) - beats.position[:-_UNPAIRED]
-    exists = _later(beats.tile) == beats.tile[:-_UNPAIRED]
+    distance = stored(_later(beats.position)) - beats.position[:-_UNPAIRED]
+    exists = stored(_later(beats.tile)) == beats.tile[:-_UNPAIRED]
     exists &= distance < _FARTHEST_SLOTS * beats.per_slot
     correlation = stored(jnp.where(exists, correlation, _NO_PAIR))
     same_size = 1 - _ramp(size_ratio, *_SIZE_RATIOS)
@@ -179,21 +179,26 @@ def _best_fits(band: Float[Array, "steps k"]) -> tuple[Float[Array, "later pairs
         later = slice(apart, pairs + apart)
         return sum(own[at] * band[at : at + width, later] for at in range(width)) * scale[:, later]
 
-    best = peak_along_steps(jnp.hstack([correlation(n) for n in PLACES_APART]))
-    top, lag = (x.reshape(-1, pairs) for x in best)
+    fits = [peak_along_steps(stored(correlation(n))) for n in PLACES_APART]
+    top, lag = (jnp.stack([stored(x) for x in own]) for own in zip(*fits, strict=True))
     size = height / scale.min(axis=0)
-    ratio = _later(size) / size[:pairs]
+    ratio = stored(_later(stored(size))) / size[:pairs]
     return top, lag, jnp.maximum(ratio, 1 / ratio)
 
 
 def peak_along_steps(x: Float[Array, "steps k"]) -> tuple[PerBeat, PerBeat]:
     """The highest value between the first step and the last, and its place from the middle one."""
-    step = np.arange(len(x), dtype=np.int32)[:, None]
-    _, best = row_peaks(jnp.where((step > 0) & (step < len(x) - 1), x, -jnp.inf), axis=0)
-    top, fraction = parabola_top(
-        *(jnp.where(step == best + k, x, 0).sum(axis=0) for k in (-1, 0, 1))
-    )
-    return top, best - len(x) // 2 + fraction
+    best = stored(row_peaks(x[1:-1], axis=0)[1])
+    # A chain of choices is vectorised, and a gather is not.
+    top, fraction = parabola_top(*(stored(_pick(x[k : len(x) - 2 + k], best)) for k in range(3)))
+    return top, best + 1 - len(x) // 2 + fraction
+
+
+def _pick(rows: Float[Array, "rows ..."], number: Int[Array, "..."]) -> Float[Array, "..."]:
+    picked = rows[0]
+    for k in range(1, len(rows)):
+        picked = jnp.where(number == k, rows[k], picked)
+    return picked
 
 
 def _filter_matrix() -> Float[np.ndarray, "outputs steps"]:

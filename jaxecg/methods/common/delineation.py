@@ -1,11 +1,15 @@
 """What all delineators share: the beats around an anchor, the order of points, amplitudes."""
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxecg.dsp.backend import stored
 from jaxecg.dsp.peaks import row_peaks
+from jaxecg.dsp.sparse import Rows, member_windows, update_chosen
 from jaxecg.dsp.windows import take_windows, window_max
 from jaxecg.methods.common.tile import Tile
 from jaxecg.slots import to_samples
@@ -26,6 +30,16 @@ class Waves(NamedTuple):
     points: Float[Array, "slots 10"]
     #: Above the level before the QRS, in the order of AMPLITUDES.
     amplitudes: Float[Array, "slots 5"]
+
+
+class _Bounds(NamedTuple):
+    """Of the complex in each slot: R, its bounds from there, and the levels before and after."""
+
+    r: Int[Array, " slots"]
+    onset: Float[Array, " slots"]
+    end: Float[Array, " slots"]
+    level: Float[Array, " slots"]
+    st_level: Float[Array, " slots"]
 
 
 def places(anchors: Int[Array, " slots"], per_slot: int) -> Float[Array, " slots"]:
@@ -92,24 +106,40 @@ def measure(
     width = to_samples(_LEVEL_S, tile.per_slot)
     onset = anchors + jnp.nan_to_num(at["qrs_on"]).astype(jnp.int32)
     level = take_windows(tile.samples, onset - width + 1, width).mean(axis=1)
-    away = jnp.arange(-tile.per_slot, tile.per_slot, dtype=jnp.float32)
-    inside = (away >= at["qrs_on"][:, None]) & (away <= at["qrs_off"][:, None])
-    complex_ = take_windows(tile.samples, anchors - tile.per_slot, 2 * tile.per_slot)
-    complex_ = jnp.where(inside, complex_ - level[:, None], 0)
-    top = complex_.max(axis=1)
-    least = LEAST_DEFLECTION * (top - complex_.min(axis=1))
+    st_level = jnp.minimum(value("qrs_off") - level, 0)
+    bounds = _Bounds(anchors, at["qrs_on"], at["qrs_off"], level, st_level)
+    search = partial(_deflections, tile.per_slot)
+    r_height, q, s = update_chosen(search, anchors >= 0, [absent] * 3, (tile.samples, bounds))
     if "q" not in points:
-        first_rise = jnp.where(complex_ > least[:, None], away, jnp.inf).min(axis=1)[:, None]
-        st_level = jnp.minimum(value("qrs_off") - level, 0)
-        at["q"] = _trough(complex_, away, (away <= 0) & (away < first_rise), -least)
-        at["s"] = _trough(complex_, away, (away >= 0) & (away > first_rise), st_level - least)
+        at["q"], at["s"] = q, s
     heights = [value(name) - level for name in ("p_peak", "q", "s", "t_peak")]
-    heights.insert(2, jnp.where(top > least, top, jnp.nan))
+    heights.insert(2, r_height)
     return Waves(jnp.stack([at[name] for name in WAVE_POINTS], axis=1), jnp.stack(heights, axis=1))
 
 
+def _deflections(
+    per_slot: int, sources: tuple[Array, _Bounds], tile: Int[Array, " k"], slot: Int[Array, " k"]
+) -> Rows:
+    """The height of R, and the places of Q and S."""
+    samples, bounds = sources
+    r, onset, end, level, st_level = (stored(x[tile, slot]) for x in bounds)
+    away = np.arange(-per_slot, per_slot, dtype=np.float32)
+    inside = (away >= onset[:, None]) & (away <= end[:, None])
+    complex_ = stored(member_windows(samples, tile, r - per_slot, 2 * per_slot))
+    complex_ = stored(jnp.where(inside, complex_ - level[:, None], 0))
+    top = complex_.max(axis=1)
+    least = LEAST_DEFLECTION * (top - complex_.min(axis=1))
+    rises = stored(jnp.where(complex_ > least[:, None], away, jnp.inf))
+    first_rise = rises.min(axis=1)[:, None]
+    return (
+        jnp.where(top > least, top, jnp.nan),
+        _trough(complex_, away, (away <= 0) & (away < first_rise), -least),
+        _trough(complex_, away, (away >= 0) & (away > first_rise), st_level - least),
+    )
+
+
 def _trough(
-    x: Float[Array, "k n"], away: Float[Array, " n"], where: Bool[Array, "k n"], below: Array
+    x: Float[Array, "k n"], away: Float[np.ndarray, " n"], where: Any, below: Array
 ) -> Float[Array, " k"]:
     depth, column = row_peaks(jnp.where(where, jnp.maximum(-x, 0), 0), nonnegative=True)
     return jnp.where(-depth < jnp.minimum(below, -1e-30), column + away[0], jnp.nan)

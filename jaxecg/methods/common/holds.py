@@ -1,8 +1,10 @@
 """Stretches in which a recorder repeats one value. They are gaps, and may hide beats."""
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from jaxecg.dsp.backend import stored
 from jaxecg.dsp.windows import neighbours, shift, window_max
 from jaxecg.methods.common.decimation import DECIMATED_SLOT, ROUNDING, TRIM
 from jaxecg.methods.common.pooling import group_sum, to_slots
@@ -25,12 +27,12 @@ def held_slots(
     # The decimated signal begins one part into the tile. The first and the last slot have no hold.
     part, inner = DECIMATED_SLOT // _PARTS, DECIMATED_SLOT * (len(beat) - 2)
     first = DECIMATED_SLOT - TRIM
-    begin, end = (
-        decimated[at : at + inner].reshape(-1, _PARTS, part)[..., 0] for at in (first, first + part)
-    )
+    ends = stored(decimated[first : first + inner + 1 : part])
+    begin, end = (ends[at : at + inner // part].reshape(-1, _PARTS) for at in (0, 1))
     still = jnp.abs(end - begin) <= ROUNDING * jnp.abs(end)
     # A slot's parts as the bits of one number, between those of the slots around it.
-    own = jnp.pad(sum(still[:, k].astype(jnp.int32) << k for k in range(_PARTS)), 1)
+    bit = 1 << np.arange(_PARTS, dtype=np.int32)
+    own = jnp.pad(stored(jnp.where(still, bit, 0).sum(axis=1, dtype=jnp.int32)), 1)
     before, _, after = neighbours(own, -1, 1)
     bits = before | (own << _PARTS) | (after << 2 * _PARTS)
     # The hold begins a part before the filter's output is still, and ends a part after.

@@ -4,7 +4,6 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxecg.dsp.filters import matmul
-from jaxecg.dsp.windows import shift
 
 Weights = dict[str, Float[Array, "..."]]
 
@@ -17,18 +16,15 @@ def convolve(
     weights: Weights, name: str, x: Float[Array, "n i"], dilation: int
 ) -> Float[Array, "n o"]:
     """A three-tap convolution over rows, with zeros beyond the ends."""
-    taps = jnp.concatenate([shift(x, dilation), x, shift(x, -dilation)], axis=1)
-    return dense(weights, name, taps)
-
-
-def convolve_inputs(weights: Weights, name: str, x: Float[Array, "n i"]) -> Float[Array, "n o"]:
-    """`convolve` without dilation. The product comes first, or XLA would make `x` three times."""
-    before, here, after = (matmul(x, own) for own in jnp.split(weights[f"{name}.w"], 3))
-    return shift(before, 1) + here + shift(after, -1) + weights[f"{name}.b"]
+    # The products come first, which spares a copy of `x` for each tap.
+    padded, taps = jnp.pad(x, ((dilation, dilation), (0, 0))), jnp.split(weights[f"{name}.w"], 3)
+    products = [matmul(padded, tap)[k * dilation :][: len(x)] for k, tap in enumerate(taps)]
+    return sum(products, weights[f"{name}.b"])
 
 
 def relu(x: Float[Array, "..."]) -> Float[Array, "..."]:
-    return jnp.maximum(x, 0)
+    """On a CPU a choice is one instruction, and `maximum` several."""
+    return jnp.where(x < 0, 0, x)
 
 
 def compress(x: Float[Array, "..."]) -> Float[Array, "..."]:

@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxecg.dsp.backend import stored
 from jaxecg.dsp.windows import window_sum
 
 #: Slots in a group: 1.4 s.
@@ -11,9 +12,9 @@ GROUP = 8
 
 def group_sum(x: Float[Array, "slots ..."], reach: int) -> Float[Array, "groups ..."]:
     """Sum over each group of slots and `reach` groups on either side."""
-    return window_sum(x.reshape(-1, GROUP, *x.shape[1:]).sum(axis=1), -reach, reach)
+    return window_sum(stored(x).reshape(-1, GROUP, *x.shape[1:]).sum(axis=1), -reach, reach)
 
 
 def to_slots(x: Float[Array, " groups"]) -> Float[Array, " slots"]:
     """Repeat each group's value for its slots."""
-    return jnp.broadcast_to(x[:, None], (x.shape[0], GROUP)).reshape(-1)
+    return stored(jnp.broadcast_to(stored(x)[:, None], (x.shape[0], GROUP))).reshape(-1)

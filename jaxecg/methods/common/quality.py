@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxecg.dsp.backend import stored
 from jaxecg.methods.common.marks import Complexes
 from jaxecg.methods.common.pooling import group_sum, to_slots
 
@@ -62,13 +63,13 @@ def is_too_fast(too_fast: Usable, usable: Usable, slots: Usable | int) -> Usable
 
 def expected_errors(logit: Float[Array, " slots"]) -> Float[Array, " groups"]:
     """False and missed beats in the surrounding four seconds."""
-    probability = jax.nn.sigmoid(logit)
+    probability = jax.nn.sigmoid(stored(logit))
     return group_sum(jnp.minimum(probability, 1 - probability), 1)
 
 
 def expected_error_rate(logit: Float[Array, " slots"]) -> Float[Array, " slots"]:
     """Expected errors per expected beat in the surrounding four seconds."""
-    errors, beats = expected_errors(logit), group_sum(jax.nn.sigmoid(logit), 1)
+    errors, beats = expected_errors(logit), group_sum(jax.nn.sigmoid(stored(logit)), 1)
     # Two sure beats count as three, so that one doubtful candidate cannot spoil a short record.
     beats = jnp.maximum(beats, jnp.minimum(2 * (beats - errors) - 1, 3))
     return to_slots((errors + _PSEUDO_COUNT) / (beats + _PSEUDO_COUNT))

@@ -11,6 +11,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxecg.dsp.backend import stored
 from jaxecg.dsp.filters import short_fir
 from jaxecg.dsp.marr import marr_taps
 from jaxecg.dsp.peaks import row_peaks, suppress
@@ -78,6 +79,8 @@ class Candidates(NamedTuple):
     #: It may be a beat: it is recorded, not flat, and the largest within `merge_s`.
     eligible: Bool[Array, " slots"]
     log_size: Float[Array, " slots"]
+    #: How far the signal moves from one end of its window to the other.
+    drift: Float[Array, " slots"]
     #: The decimated signal around it.
     window: Float[Array, "slots width"]
     #: The factor that turns the window upright and brings it to about unit height.
@@ -101,13 +104,13 @@ def find_candidates(tile: Tile, params: FusionParameters) -> Candidates:
     width = to_samples(params.shape_s, DECIMATED_SLOT)
     middle = width // 2
     window = take_windows(decimated, position - middle - TRIM, width)
-    centre = window[:, middle]
+    centre = stored(window[:, middle])
     present = tile.recorded & (size > ROUNDING * jnp.abs(centre)) & (energy > _LEAST_ENERGY)
     eligible = suppress(present, energy, position, to_samples(params.merge_s, DECIMATED_SLOT), 1)
 
     flanks = window[:, middle - _CURVATURE_REACH] + window[:, middle + _CURVATURE_REACH]
-    sign = jnp.where(flanks - 2 * centre > 0, -1, 1).astype(jnp.float32)
-    drift = jnp.abs(window[:, -1] - window[:, 0])
+    sign = stored(jnp.where(flanks - 2 * centre > 0, -1, 1).astype(jnp.float32))
+    drift = stored(jnp.abs(window[:, -1] - window[:, 0]))
     amplitude = size + _DRIFT_SHARE * drift + _ADJACENT_SHARE * (shift(size, 1) + shift(size, -1))
     window_scale = jnp.where(present, _WINDOW_GAIN * sign / amplitude, 0)
     log_size = jnp.where(present, jnp.log(size), EMPTY_LOG_SIZE)
@@ -137,7 +140,9 @@ def find_candidates(tile: Tile, params: FusionParameters) -> Candidates:
         prominence=jnp.where(present, size / amplitude, 0),
         has_rival=(shift(eligible, -1) | shift(eligible, 1)).astype(jnp.float32),
     )
-    return Candidates(decimated, position, sign, eligible, log_size, window, window_scale, features)
+    return Candidates(
+        decimated, position, sign, eligible, log_size, drift, window, window_scale, features
+    )
 
 
 def _slot_peaks(energy: Float[Array, " inner"]) -> tuple[Feature, Int[Array, " slots"]]:

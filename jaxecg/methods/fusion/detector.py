@@ -6,7 +6,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxecg.dsp.backend import stored
 from jaxecg.dsp.peaks import suppress
+from jaxecg.dsp.sparse import Rows
 from jaxecg.dsp.windows import shift
 from jaxecg.methods.common.complexes import for_each_beat
 from jaxecg.methods.common.holds import held_slots
@@ -53,19 +55,19 @@ _LAST_SLOTS = 3
 
 def detect(tile: Tile, params: FusionParameters, weights: Weights) -> Marks:
     found = find_candidates(tile, params)
-    prediction = score(weights, found.window, found.window_scale, found.features)
-    first_logit = jnp.where(found.eligible, prediction[LOGIT], EMPTY_LOGIT)
+    prediction: Rows = list(score(weights, found.window, found.window_scale, found.features))
+    first_logit = stored(jnp.where(found.eligible, prediction[LOGIT], EMPTY_LOGIT))
     doubtful = found.eligible & is_doubtful(first_logit, prediction[ASTRAY], params)
     doubtful &= ~is_crowded_out(first_logit, params)
     scored = scored_tile(tile, found, first_logit)
-    prediction = review(weights, scored, prediction.at[LOGIT].set(first_logit), doubtful, params)
+    prediction = review(weights, scored, [first_logit, *prediction[1:]], doubtful, params)
 
     too_fast = tile.recorded & _too_fast(prediction, doubtful, found.eligible)
     logit = jnp.where(found.eligible & ~too_fast, prediction[LOGIT], EMPTY_LOGIT)
     position = _r_positions(found, prediction[OFFSET], tile.per_slot)
     refractory = to_samples(params.refractory_s, tile.per_slot)
     stands = suppress(logit > EMPTY_LOGIT, logit, position, refractory, 3)
-    beat = stands & (logit > to_logit(params.threshold))
+    beat = stored(stands & (logit > to_logit(params.threshold)))
     is_dwarfed = beat & dwarfed_slots(found, first_logit, params)
     logit = jnp.where(is_dwarfed, jnp.minimum(logit, _BARELY_A_BEAT), logit)
 
@@ -78,7 +80,7 @@ def detect(tile: Tile, params: FusionParameters, weights: Weights) -> Marks:
     counts &= beat | shift(tile.recorded, -_LAST_SLOTS)
     standing = jnp.where(counts, logit, EMPTY_LOGIT)
     error_rate = jnp.where(is_sound, expected_error_rate(standing), 1)
-    quiet = is_sound & quiet_slots(found, first_logit, beat, standing, params)
+    quiet = stored(is_sound & quiet_slots(found, first_logit, beat, standing, params))
     otherwise = jnp.where(too_fast, TOO_FAST, jnp.where(quiet, QUIET, UNUSABLE))
     grade = grade_slots(beat, error_rate, otherwise)
 
@@ -93,7 +95,7 @@ def detect(tile: Tile, params: FusionParameters, weights: Weights) -> Marks:
 
 
 def _too_fast(
-    prediction: Float[Array, "3 slots"],
+    prediction: Rows,
     reviewed: Bool[Array, " slots"],
     eligible: Bool[Array, " slots"],
 ) -> Bool[Array, " slots"]:

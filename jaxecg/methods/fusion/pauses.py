@@ -33,8 +33,9 @@ def quiet_slots(
     beats = group_sum(counted, _GROUPS_AROUND)
     mean_log_size = group_sum(found.log_size * counted, _GROUPS_AROUND) / jnp.maximum(beats, 1)
     size = to_slots(jnp.where(beats > 0, jnp.exp(mean_log_size), 0))
-    drift = jnp.abs(found.window[:, -1] - found.window[:, 0])
-    faint = (jnp.exp(found.log_size) < params.pause_size * size) & (drift < _MOST_DRIFT * size)
+    faint = (jnp.exp(found.log_size) < params.pause_size * size) & (
+        found.drift < _MOST_DRIFT * size
+    )
     return to_slots(expected_errors(logit) < _MOST_ERRORS) & (faint | near_a_beat(beat))
 
 

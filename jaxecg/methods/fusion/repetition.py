@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxecg.dsp.filters import matmul, stored
+from jaxecg.dsp.backend import stored
+from jaxecg.dsp.filters import matmul
 from jaxecg.methods.common.decimation import DECIMATED_SLOT
 from jaxecg.methods.fusion.candidates import Candidates
 from jaxecg.methods.fusion.rhythm import (

@@ -16,6 +16,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from jaxecg.dsp.backend import stored
 from jaxecg.dsp.filters import matmul
 from jaxecg.dsp.resample import window_matrix
 from jaxecg.dsp.sparse import member_windows
@@ -130,7 +131,7 @@ def review_features(
 ) -> ReviewFeatures:
     # With the padding, the neighbours of a slot begin at its own number.
     around = ScoredCandidates(
-        *(member_windows(x, tile, slot, 2 * REACH).T for x in tiles.candidates)
+        *(stored(stored(member_windows(x, tile, slot, 2 * REACH)).T) for x in tiles.candidates)
     )
     position, logit, log_size, sign = (x[REACH] for x in around)
     scale = (sign * jnp.exp(-log_size))[:, None]
@@ -143,7 +144,7 @@ def review_features(
     )
     near = Neighbours(*(x[REACH - _NEAR : REACH + _NEAR].T for x in far))
     shapes = member_windows(tiles.shapes, tile, slot * SHAPE_POINTS, 2 * REACH * SHAPE_POINTS)
-    shapes = (shapes * scale).clip(-_SHAPE_LIMIT, _SHAPE_LIMIT)
+    shapes = stored((stored(shapes) * scale).clip(-_SHAPE_LIMIT, _SHAPE_LIMIT))
 
     def decimated_around(centre: Int[Array, " k"], width: int) -> Float[Array, "k width"]:
         return member_windows(tiles.decimated, tile, centre - TRIM - width // 2, width)
@@ -175,7 +176,7 @@ def review_features(
         near_log_ratio=near.log_ratio,
         logit=logit / LOGIT_UNIT,
         rhythm=rhythm_features(far, before, after),
-        repetition=repetition_features(far, shapes.T.reshape(2 * REACH, SHAPE_POINTS, -1)),
+        repetition=repetition_features(far, stored(shapes.T).reshape(2 * REACH, SHAPE_POINTS, -1)),
     )
 
 

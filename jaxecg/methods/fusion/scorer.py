@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from jaxecg.dsp.backend import stored
 from jaxecg.dsp.filters import filter_rows, matmul
 from jaxecg.dsp.windows import neighbours
 from jaxecg.methods.common.layers import Weights, relu
@@ -49,9 +50,10 @@ def score(
     # Filters of zero mean ignore the offset, and their outputs are scaled in place of the windows.
     # That saves a pass over the windows.
     filters = weights["shape.w"] - weights["shape.w"].mean(axis=0)
-    shape = filter_rows(filters.T, window) * window_scale
-    context = layer("context", jnp.stack(jax.tree.leaves(features)))
-    hidden = jnp.clip(shape + context, 0, _ACTIVATION_LIMIT)
+    shape = filter_rows(filters.T, window) * stored(window_scale)
+    context = layer("context", stored(jnp.stack(jax.tree.leaves(features))))
+    hidden = relu(shape + context)
+    hidden = jnp.where(hidden > _ACTIVATION_LIMIT, _ACTIVATION_LIMIT, hidden)
     # The weights file calls the output layer "verdict".
     return layer("verdict", relu(layer("hidden", hidden)))
 

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxecg.dsp.backend import stored
 from jaxecg.dsp.gaps import bridge_gaps
 from jaxecg.dsp.morphology import closing, opening
 from jaxecg.dsp.wavelets import dwt, idwt
@@ -70,9 +71,11 @@ def wavelet_threshold(tile: Tile, params: WaveletThreshold) -> Samples:
         if len(detail) % slots:
             limit = limit[np.arange(len(detail)) * slots // len(detail)]
         else:
-            limit = jnp.broadcast_to(limit[:, None], rows.shape).reshape(-1)
+            limit = jnp.broadcast_to(stored(limit)[:, None], rows.shape)
         # The non-negative garrote: continuous like soft shrinking, but it spares the QRS.
-        details[number] = detail * jnp.maximum(1 - limit / (detail**2 + 1e-36), 0)
+        details[number] = detail * jnp.maximum(
+            1 - stored(limit).reshape(-1) / (detail**2 + 1e-36), 0
+        )
     return idwt([approximation, *details], params.wavelet)
 
 

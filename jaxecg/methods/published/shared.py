@@ -6,6 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxecg.dsp.backend import stored
 from jaxecg.dsp.peaks import parabola_top, suppress
 from jaxecg.dsp.windows import neighbours, take_windows, window_median
 from jaxecg.methods.common.complexes import BeatList, for_each_beat, overlay, resemblance
@@ -43,8 +44,8 @@ def samples(seconds: float) -> int:
 def has_signal(tile: Tile) -> Bool[Array, " slots"]:
     """Recorded, and more than a flat line's rounding."""
     rows = tile.samples.reshape(-1, tile.per_slot)
-    top = rows.max(axis=1)
-    return tile.recorded & (top - rows.min(axis=1) > _ROUNDING * jnp.abs(top))
+    top, bottom = stored(rows.max(axis=1)), stored(rows.min(axis=1))
+    return tile.recorded & (top - bottom > _ROUNDING * jnp.abs(top))
 
 
 def real_peaks(

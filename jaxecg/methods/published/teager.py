@@ -6,13 +6,13 @@ algorithm (in Chinese). Journal of Yanbian University, Natural Science (ISSN 100
 """
 
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
-from jaxecg.dsp.filters import fir
+from jaxecg.dsp.backend import stored
+from jaxecg.dsp.filters import fir, moving_sum
 from jaxecg.dsp.peaks import block_peaks, row_peaks
 from jaxecg.dsp.tv import teager_weights, total_variation
-from jaxecg.dsp.windows import shift, take_windows
+from jaxecg.dsp.windows import hold_edges, shift, take_windows
 from jaxecg.methods.common.marks import Marks
 from jaxecg.methods.common.pooling import group_sum, to_slots
 from jaxecg.methods.common.threshold import Levels, Values, threshold_scan
@@ -51,8 +51,9 @@ def denoised(slope: Float[Array, " n"], params: TeagerSteps) -> Float[Array, " n
 
 
 def averaged_twice(energy: Float[Array, " n"], params: TeagerSteps) -> Float[Array, " n"]:
-    average = np.full(samples(params.average_s) | 1, 1 / samples(params.average_s))
-    return fir(energy, np.convolve(average, average))
+    width = samples(params.average_s) | 1
+    held = stored(hold_edges(energy, width - 1, width - 1))
+    return moving_sum(moving_sum(held, width), width) / samples(params.average_s) ** 2
 
 
 def stages(tile: Tile, params: TeagerParameters) -> dict[str, Float[Array, " n"]]:

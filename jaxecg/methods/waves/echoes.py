@@ -9,8 +9,11 @@ from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxecg.dsp.backend import stored
+from jaxecg.dsp.filters import matmul
 from jaxecg.dsp.windows import take_windows, window_max
 from jaxecg.methods.common.tile import rescale_index
 
@@ -65,7 +68,7 @@ def echoes(
         weight = (around.weight[owner] * (is_recorded & (owner >= 0)[:, None])).T
         share = (weight / (weight.sum(axis=0) + _SILENT_WEIGHT))[..., None]
         shown = take_windows(x.reshape(-1), start.T.reshape(-1), rate).reshape(-1, slots, rate)
-        sums = reduce(jnp.add, [shown[..., k :: rate // frames] for k in range(rate // frames)])
+        sums = matmul(shown, np.eye(frames).repeat(rate // frames, axis=0))
 
         def weighted(values: Array) -> Array:
             return reduce(jnp.add, share * values)
@@ -93,9 +96,9 @@ def _neighbours(
 
     # Sums of three samples are less moved by noise, and by the rounding of the marks.
     qrs = take_windows(x.reshape(-1), position - rate // 2, rate)
-    qrs = qrs[:, ::3] + qrs[:, 1::3] + qrs[:, 2::3]
+    qrs = stored(qrs[:, ::3] + qrs[:, 1::3] + qrs[:, 2::3])
     energy = (qrs**2).sum(axis=1)
-    distance = ((qrs[other] - qrs[:, None]) ** 2).sum(axis=2)
+    distance = stored(((stored(qrs[other]) - qrs[:, None]) ** 2).sum(axis=2))
     distance /= energy[other] + energy[:, None] + 1e-6
     weight = exists / (1 + (distance / _HALF_ALIKE) ** 4)
 

@@ -12,11 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from jaxecg.dsp.backend import stored
 from jaxecg.dsp.peaks import row_peaks
-from jaxecg.dsp.sparse import member_windows, update_chosen
+from jaxecg.dsp.sparse import Rows, member_windows, update_chosen
 from jaxecg.dsp.windows import shift, window_sum
 from jaxecg.methods.common.delineation import Waves, gaps_between, measure, nearest_beats, places
-from jaxecg.methods.common.layers import Weights, compress, convolve, convolve_inputs, dense, relu
+from jaxecg.methods.common.layers import Weights, compress, convolve, dense, relu
 from jaxecg.methods.common.pooling import group_sum, to_slots
 from jaxecg.methods.common.tile import Tile, resample_slots
 from jaxecg.methods.waves.echoes import Echo, echoes
@@ -86,7 +87,9 @@ def network_inputs(tile: Tile, anchors: Int[Array, " slots"]) -> Float[Array, "f
     rhythm = jnp.stack([2 * ahead.support, 3 * irregularity], axis=1).repeat(FRAMES, axis=0)
     columns = [level, slope, *_described(ahead), *_described(behind), rhythm]
     columns.append(_timing(places(anchors, tile.per_slot), recorded))
-    return jnp.concatenate([x.reshape(len(recorded) * FRAMES, -1) for x in columns], axis=1)
+    return stored(
+        jnp.concatenate([stored(x).reshape(len(recorded) * FRAMES, -1) for x in columns], axis=1)
+    )
 
 
 def _described(echo: Echo) -> tuple[Float[Array, "slots rate"], Float[Array, "slots frames"]]:
@@ -112,7 +115,7 @@ def network(
 ) -> Float[Array, "scores points"]:
     # Frames without signal are kept at zero, so that the empty rest of a tile has no influence.
     recorded = inputs[:, -1:]
-    fine = convolve_inputs(weights, "stem", inputs) * recorded
+    fine = convolve(weights, "stem", inputs, 1) * recorded
     fine += relu(convolve(weights, "fine0", fine, FINE_DILATIONS[0])) * recorded
     coarse = dense(weights, "down", fine.reshape(len(fine) // STRIDE, -1)) * recorded[::STRIDE]
     for number, dilation in enumerate(COARSE_DILATIONS):
@@ -127,7 +130,9 @@ def network(
 def scored_tile(
     scores: Float[Array, "scores points"], anchors: Int[Array, " slots"], per_slot: int
 ) -> ScoredTile:
-    padded = jnp.pad(scores.T, ((0, 0), (_PAD * SCORES,) * 2), constant_values=_NO_SCORE)
+    padded = jnp.pad(
+        stored(stored(scores).T), ((0, 0), (_PAD * SCORES,) * 2), constant_values=_NO_SCORE
+    )
     return ScoredTile(padded.ravel(), places(anchors, per_slot), *gaps_between(anchors, per_slot))
 
 
@@ -166,14 +171,14 @@ def _located(
 
 def _read_out(
     params: SegmenterParameters, tiles: ScoredTile, tile: Int[Array, " k"], slot: Int[Array, " k"]
-) -> Float[Array, "points+1 k"]:
+) -> Rows:
     """The points, and then the log-odds of P."""
     (p, p_doubt, p_logit), (qrs, _, _), (t, _, t_logit) = (
         _located(params, *own) for own in windows(tiles, tile, slot)
     )
     is_placed = p_doubt[:, ::2].max(axis=1, keepdims=True) <= params.p_doubt_s / SLOT_S
     t = jnp.where(jax.nn.sigmoid(t_logit) >= params.t_threshold, t, jnp.nan)
-    return jnp.hstack([jnp.where(is_placed, p, jnp.nan), qrs, t, p_logit]).T
+    return list(jnp.hstack([jnp.where(is_placed, p, jnp.nan), qrs, t, p_logit]).T)
 
 
 def _among_neighbours(p_logit: Float[Array, " slots"]) -> Float[Array, " slots"]:
@@ -188,7 +193,7 @@ def _among_neighbours(p_logit: Float[Array, " slots"]) -> Float[Array, " slots"]
 def delineate(
     tile: Tile, anchors: Int[Array, " slots"], params: SegmenterParameters, weights: Weights
 ) -> Waves:
-    absent = jnp.full((len(POINTS) + 1, len(anchors)), jnp.nan, jnp.float32)
+    absent = [jnp.full(len(anchors), jnp.nan, jnp.float32)] * (len(POINTS) + 1)
     scored = scored_tile(network(weights, network_inputs(tile, anchors)), anchors, tile.per_slot)
     *points, p_logit = update_chosen(partial(_read_out, params), anchors >= 0, absent, scored)
     has_p = jax.nn.sigmoid(_among_neighbours(p_logit)) >= params.p_threshold
