@@ -8,6 +8,7 @@ import wfdb
 from click.testing import CliRunner
 
 from jaxecg.cli import main
+from jaxecg.engine.notice import COMPILING
 from jaxecg.evaluation.matching import pair
 from jaxecg.synthetic.ecg import Heart, synthesise
 
@@ -58,6 +59,9 @@ def write_database(folder, count=4, seconds=20):
 def cli(*arguments, code=0):
     result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
     assert result.exit_code == code, result.output
+    # Whether a command has to compile depends on the tests before it.
+    for stream in ("stderr_bytes", "output_bytes"):
+        setattr(result, stream, getattr(result, stream).replace(f"{COMPILING}\n".encode(), b""))
     return result
 
 

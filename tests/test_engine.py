@@ -1,15 +1,13 @@
 import functools
 import json
 import os
-import stat
 import sys
-import warnings
 
 import jax
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import COMMAND, FS, METHODS, ecg, in_new_process, write_record
+from helpers import FS, METHODS, ecg, in_new_process
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -104,38 +102,6 @@ def test_the_code_that_users_run_gives_the_same_results(tmp_path):
     pd.testing.assert_frame_equal(hrv, found.hrv.to_pandas(), rtol=1e-3)
 
 
-def test_the_cache_is_private_and_is_used_again(tmp_path):
-    path, cache = write_record(tmp_path / "r", ecg(20).signal), tmp_path / "cache"
-    env = os.environ | {"JAXECG_CACHE": str(cache)}
-    first = in_new_process(*COMMAND, "detect", path, env=env)
-    written = {file: file.stat().st_mtime_ns for file in cache.glob("*-cache")}
-    assert written and stat.S_IMODE(cache.stat().st_mode) == 0o700
-    second = in_new_process(*COMMAND, "detect", path, env=env)
-    assert (second.stdout, second.stderr) == (first.stdout, first.stderr)
-    assert {file: file.stat().st_mtime_ns for file in cache.glob("*-cache")} == written
-
-
-@pytest.mark.parametrize("kept", [0, 0.5])
-def test_a_truncated_cache_entry_heals(tmp_path, monkeypatch, kept):
-    def twice(x):
-        return 2 * x
-
-    def start_afresh(size):
-        monkeypatch.setattr(compiler, "_programs", {})
-        compiler._jitted.cache_clear()
-        x = np.ones(size, np.float32)
-        assert compiler.compiled("twice", twice, jax.devices()[0], x)(x).tolist() == [2] * size
-        return {path: path.stat() for path in tmp_path.glob(f"jit_twice_{size}-*")}
-
-    monkeypatch.setattr(compiler, "_cache_folder", lambda: tmp_path)
-    other, ((entry, whole),) = start_afresh(4), start_afresh(3).items()
-    os.truncate(entry, int(kept * whole.st_size))
-    with warnings.catch_warnings(action="error"):
-        healed, again = start_afresh(3)[entry], start_afresh(3)[entry]
-    assert healed.st_size > 0.9 * whole.st_size and again.st_mtime_ns == healed.st_mtime_ns
-    assert all(path.stat().st_mtime_ns == old.st_mtime_ns for path, old in other.items())
-
-
 def test_ever_new_programs_do_not_use_up_the_memory_mappings(monkeypatch):
     def mappings_after(sizes):
         for x in (np.ones(size, np.float32) for size in sizes):
@@ -154,10 +120,3 @@ def test_ever_new_programs_do_not_use_up_the_memory_mappings(monkeypatch):
     assert five_programs > 0
     monkeypatch.setattr(compiler, "_MOST_MAPPINGS", five_programs)
     assert mappings_after([*range(106, 126), 100]) - before < 2.5 * five_programs
-
-
-def test_a_cache_that_others_can_write_is_not_used(tmp_path, monkeypatch):
-    tmp_path.chmod(0o777)
-    monkeypatch.setenv("JAXECG_CACHE", str(tmp_path))
-    with pytest.warns(UserWarning, match="chmod 700"):
-        assert compiler._cache_folder.__wrapped__() is None

@@ -42,10 +42,14 @@ class WindowedHrv(NamedTuple):
     summary: dict[str, Float[np.ndarray, " records"]]
 
 
+def _measure_windows(windows: IntervalWindow, **settings: Any) -> Any:
+    return jax.vmap(lambda window: measure_window(window, **settings))(windows)
+
+
 @cache
 def _kernel(window_s: float, time_scale: float) -> Callable[..., Any]:
     settings = {"params": VARIABILITY.parameters, "window_s": window_s, "time_scale": time_scale}
-    return jax.vmap(partial(measure_window, **settings))
+    return partial(_measure_windows, **settings)
 
 
 def windowed_hrv(

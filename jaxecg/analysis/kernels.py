@@ -48,23 +48,23 @@ def tile_detector(routine: Routine, weights: Weights | None = None) -> Callable[
     return detect_tile
 
 
-def _label(method: MethodLike) -> str:
+def method_label(method: MethodLike) -> str:
     """It is part of a file's name in the cache of compiled code."""
     return as_method(method).name.replace(":", "_")
 
 
 def beat_kernel(method: MethodLike, weights: Path | None = None) -> Kernel:
     routine = look_up(DETECTORS, method)
-    return _with_weights(_beat_kernel(_label(method), routine), routine, weights)
+    return _with_weights(_beat_kernel(method_label(method), routine), routine, weights)
 
 
 def wave_kernel(method: MethodLike, weights: Path | None = None) -> Kernel:
     routine = look_up(DELINEATORS, method)
-    return _with_weights(_wave_kernel(_label(method), routine), routine, weights)
+    return _with_weights(_wave_kernel(method_label(method), routine), routine, weights)
 
 
 def denoise_kernel(method: MethodLike) -> Kernel:
-    return _denoise_kernel(_label(method), look_up(DENOISERS, method))
+    return _denoise_kernel(method_label(method), look_up(DENOISERS, method))
 
 
 @cache
@@ -75,23 +75,29 @@ def _with_weights(kernel: Kernel, routine: Routine, folder: Path | None) -> Kern
     return kernel._replace(weights=cache(partial(load_weights, routine.weights, folder)))
 
 
+def _detect(routine: Routine, tiles: Tile, weights: Weights | None = None) -> Detections:
+    return jax.vmap(tile_detector(routine, weights))(tiles)
+
+
+def _delineate(routine: Routine, tiles: Tile, anchors: Any, weights: Weights | None = None) -> Any:
+    in_lead = bind(routine, weights)
+    return jax.vmap(lambda tile, own: in_lead(_only_lead(tile), own))(tiles, anchors)
+
+
+def _denoise(routine: Routine, tiles: Tile) -> Any:
+    return jax.vmap(lambda tile: bind(routine)(_only_lead(tile)))(tiles)
+
+
 @cache
 def _beat_kernel(label: str, routine: Routine) -> Kernel:
-    def detect(tiles: Tile, weights: Weights | None = None) -> Detections:
-        return jax.vmap(tile_detector(routine, weights))(tiles)
-
-    return Kernel(f"detect_{label}", detect)
+    return Kernel(f"detect_{label}", partial(_detect, routine))
 
 
 @cache
 def _wave_kernel(label: str, routine: Routine) -> Kernel:
-    def delineate(tiles: Tile, anchors: Any, weights: Weights | None = None) -> Any:
-        in_lead = bind(routine, weights)
-        return jax.vmap(lambda tile, own: in_lead(_only_lead(tile), own))(tiles, anchors)
-
     return Kernel(
         f"delineate_{label}",
-        delineate,
+        partial(_delineate, routine),
         each_lead=True,
         relative_memory=_WAVES_MEMORY,
         cpu_slots=TILE_SLOTS[-1] // _WAVES_MEMORY,
@@ -100,10 +106,9 @@ def _wave_kernel(label: str, routine: Routine) -> Kernel:
 
 @cache
 def _denoise_kernel(label: str, routine: Routine) -> Kernel:
-    denoise = bind(routine)
     return Kernel(
         f"denoise_{label}",
-        jax.vmap(lambda tile: denoise(_only_lead(tile))),
+        partial(_denoise, routine),
         each_lead=True,
         gives_samples=True,
         cpu_slots=TILE_SLOTS[-1],

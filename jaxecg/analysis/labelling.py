@@ -16,6 +16,7 @@ from jaxecg.engine.anchors import ranges
 from jaxecg.engine.stream import Stream
 from jaxecg.engine.windows import Windows, overlapping_windows, window_batches
 from jaxecg.io.weights import held_weights
+from jaxecg.methods.common.layers import Weights
 from jaxecg.methods.labels.parameters import RhythmParameters
 from jaxecg.methods.labels.verdict import BeatWindow, Verdict, label_window
 from jaxecg.methods.registry import LABELLER
@@ -27,7 +28,6 @@ WINDOW_BEATS = (32, 128, 512)
 _HALO = 24
 #: Excerpts are held for about this many beats at a time, in each of up to 16 leads: 4 MB a lead.
 _BEATS_AT_ONCE, _MOST_LEADS = 1 << 14, 16
-_label_windows = jax.vmap(label_window, in_axes=(0, None))
 
 
 class BeatLabels(NamedTuple):
@@ -74,6 +74,10 @@ def label_series(stream: Stream, series: BeatSeries, time_scale: float) -> BeatL
     label[is_conducted], confidence[is_conducted] = N, conducted[is_conducted].clip(max=1)
     label[~series.usable], confidence[~series.usable] = Q, np.nan
     return BeatLabels(label, confidence, fibrillation)
+
+
+def _label_windows(windows: BeatWindow, weights: Weights) -> Verdict:
+    return jax.vmap(label_window, in_axes=(0, None))(windows, weights)
 
 
 def _verdicts(stream: Stream, series: BeatSeries, time_scale: float) -> list[np.ndarray]:

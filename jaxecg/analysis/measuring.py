@@ -35,9 +35,13 @@ class MeasuredGroup(NamedTuple):
     in_millivolts: Float[np.ndarray, "records leads"]
 
 
+def _measure_records(params: MeasureParameters, *arguments: Any) -> Measurement:
+    return jax.vmap(partial(measure, params=params), in_axes=(0, 0, 0, 0, None, None))(*arguments)
+
+
 @cache
 def _measurer(params: MeasureParameters) -> Callable[..., Measurement]:
-    return jax.vmap(partial(measure, params=params), in_axes=(0, 0, 0, 0, None, None))
+    return partial(_measure_records, params)
 
 
 def measured_groups(

@@ -31,10 +31,13 @@ class MedianBeats(NamedTuple):
     rr_ms: Float[np.ndarray, " records"]
 
 
+def _medians_of_strips(params: MeasureParameters, *strips: Any) -> MedianBeat:
+    return jax.vmap(partial(median_of_strip, params=params))(*strips)
+
+
 @cache
 def _kernel(params: MeasureParameters) -> Kernel:
-    function = jax.vmap(partial(median_of_strip, params=params))
-    return Kernel("median_beat", function, relative_memory=_MEMORY)
+    return Kernel("median_beat", partial(_medians_of_strips, params), relative_memory=_MEMORY)
 
 
 @cache

@@ -14,6 +14,7 @@ from jaxecg.cli.info import info
 from jaxecg.cli.methods import methods
 from jaxecg.cli.results import export, report
 from jaxecg.cli.single import detect, plot
+from jaxecg.engine.notice import noticing
 from jaxecg.errors import JaxEcgError
 from jaxecg.version import __version__
 
@@ -21,7 +22,8 @@ from jaxecg.version import __version__
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with noticing(True):
+                return super().invoke(ctx)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             ctx.exit(0)

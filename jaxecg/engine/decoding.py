@@ -1,7 +1,7 @@
 """From stored samples to tiles, on a device and a batch at a time."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -64,6 +64,11 @@ def _recorded(stored: Stored, per_slot: int) -> Any:
     return (stored.span[:, :1] < start + per_slot) & (stored.span[:, 1:] > start)
 
 
+def may_have_gaps(samples: Float[np.ndarray, "..."]) -> bool:
+    """A product is the fastest pass that NumPy has."""
+    return not np.vdot(samples, samples) < LARGEST_SAMPLE**2 / 2
+
+
 def tiles_in_place(
     stored: Stored, first: int, rows: int, leads: int, per_slot: int
 ) -> tuple[Tile, Bool[np.ndarray, "rows leads"]]:
@@ -72,50 +77,56 @@ def tiles_in_place(
     samples = np.asarray(stored.samples).reshape(rows, leads, -1)
     has_gaps = np.zeros((rows, leads), bool)
     with np.errstate(all="ignore"):
-        if not np.vdot(samples, samples) < LARGEST_SAMPLE**2 / 2:
+        if may_have_gaps(samples):
             has_gaps = ~(np.abs(samples).max(axis=2) < LARGEST_SAMPLE)
     return Tile._make((samples, _recorded(stored, per_slot).reshape(rows, leads, -1))), has_gaps
 
 
+def _make_tiles(
+    rows: int, leads: int, per_slot: int, stored: Stored, first: Int[Array, ""]
+) -> tuple[Tile, Bool[Array, "rows leads"]]:
+    if len(stored.span) > rows * leads:
+        stored = Stored(*(lax.dynamic_slice_in_dim(x, first, rows * leads) for x in stored))
+    samples = decode(stored).reshape(rows, leads, -1)
+    # No integer is too large, so only a NaN has to show in their sum.
+    sizes = jnp.abs(samples) if stored.samples.dtype.kind == "f" else samples
+    has_gaps = ~(sizes.sum(axis=2) < LARGEST_SAMPLE)
+    return Tile(samples, _recorded(stored, per_slot).reshape(rows, leads, -1)), has_gaps
+
+
 @cache
 def tile_maker(rows: int, leads: int, per_slot: int) -> Callable[..., Any]:
-    """Makes `rows` tiles of `leads` leads, from a given row of a batch on."""
+    """Makes `rows` tiles of `leads` leads, from a given row of a batch on.
 
-    def make_tiles(stored: Stored, first: Int[Array, ""]) -> tuple[Tile, Bool[Array, "rows leads"]]:
-        """Also says which have gaps. Those are no valid tiles before `gap_closer` has had them."""
-        if len(stored.span) > rows * leads:
-            stored = Stored(*(lax.dynamic_slice_in_dim(x, first, rows * leads) for x in stored))
-        samples = decode(stored).reshape(rows, leads, -1)
-        # No integer is too large, so only a NaN has to show in their sum.
-        sizes = jnp.abs(samples) if stored.samples.dtype.kind == "f" else samples
-        has_gaps = ~(sizes.sum(axis=2) < LARGEST_SAMPLE)
-        return Tile(samples, _recorded(stored, per_slot).reshape(rows, leads, -1)), has_gaps
-
-    return make_tiles
+    It also says which have gaps. Those are no valid tiles before `gap_closer` has had them.
+    """
+    return partial(_make_tiles, rows, leads, per_slot)
 
 
-@cache
-def gap_closer(by_sample: bool) -> Callable[..., Any]:
-    """Also says which samples were missing, or else which slots lack too many."""
-
+def _close_batch(
+    by_sample: bool, tiles: Tile, has_gaps: Bool[Array, "rows leads"]
+) -> tuple[Tile, Array]:
     def close_one(tile: Tile) -> tuple[Tile, Bool[Array, " n"]]:
         closed, missing = close_gaps(tile)
         share = missing.reshape(-1, tile.per_slot).mean(axis=1, dtype=jnp.float32)
         return closed, missing if by_sample else share > _MOST_MISSING
 
-    def close_batch(tiles: Tile, has_gaps: Bool[Array, "rows leads"]) -> tuple[Tile, Array]:
-        flat = Tile(*(x.reshape(has_gaps.size, -1) for x in tiles))
-        width = ceil_div(has_gaps.size, _MOST_STEPS)
-        order, count = true_first(has_gaps.reshape(-1))
-        order = jnp.pad(order, (0, -len(order) % width), constant_values=len(order))
+    flat = Tile(*(x.reshape(has_gaps.size, -1) for x in tiles))
+    width = ceil_div(has_gaps.size, _MOST_STEPS)
+    order, count = true_first(has_gaps.reshape(-1))
+    order = jnp.pad(order, (0, -len(order) % width), constant_values=len(order))
 
-        def step(turn: Array, state: tuple[Tile, Array]) -> tuple[Tile, Array]:
-            rows = lax.dynamic_slice_in_dim(order, turn * width, width)
-            closed = jax.vmap(close_one)(Tile(*(x[rows] for x in flat)))
-            return jax.tree.map(lambda old, new: old.at[rows].set(new, mode="drop"), state, closed)
+    def step(turn: Array, state: tuple[Tile, Array]) -> tuple[Tile, Array]:
+        rows = lax.dynamic_slice_in_dim(order, turn * width, width)
+        closed = jax.vmap(close_one)(Tile(*(x[rows] for x in flat)))
+        return jax.tree.map(lambda old, new: old.at[rows].set(new, mode="drop"), state, closed)
 
-        none = jnp.zeros((flat.samples if by_sample else flat.recorded).shape, bool)
-        done = lax.fori_loop(0, (count + width - 1) // width, step, (flat, none))
-        return jax.tree.map(lambda x: x.reshape(*has_gaps.shape, -1), done)
+    none = jnp.zeros((flat.samples if by_sample else flat.recorded).shape, bool)
+    done = lax.fori_loop(0, (count + width - 1) // width, step, (flat, none))
+    return jax.tree.map(lambda x: x.reshape(*has_gaps.shape, -1), done)
 
-    return close_batch
+
+@cache
+def gap_closer(by_sample: bool) -> Callable[..., Any]:
+    """Also says which samples were missing, or else which slots lack too many."""
+    return partial(_close_batch, by_sample)

@@ -1,7 +1,7 @@
 """What the engine applies to tiles, and what comes of it."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +13,7 @@ class Kernel(NamedTuple):
     #: For its compiled code.
     name: str
     #: Takes a `Tile` of (rows, leads, ...), and perhaps anchors. Gives arrays of (rows, ...).
+    #: Its code is cached on disk if it is a function of a module, or a `partial` of one.
     function: Callable[..., Any]
     #: It takes each lead as a tile of its own.
     each_lead: bool = False
@@ -26,13 +27,16 @@ class Kernel(NamedTuple):
     weights: Callable[[], Any] | None = None
 
 
+def _apply_both(
+    main: Callable[..., Any], extra: Callable[..., Any], tiles: Any, *weights: Any
+) -> tuple[Any, Any]:
+    return main(tiles, *weights), extra(tiles)
+
+
 @cache
 def both(main: Kernel, extra: Kernel) -> Kernel:
     """One program that gives the results of two, and does only once what they have in common."""
-
-    def function(tiles: Any, *weights: Any) -> tuple[Any, Any]:
-        return main.function(tiles, *weights), extra.function(tiles)
-
+    function = partial(_apply_both, main.function, extra.function)
     return main._replace(name=f"{main.name}_{extra.name}", function=function)
 
 

@@ -6,6 +6,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from jaxecg.engine.notice import noticing
 from jaxecg.engine.timings import Timings
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.discover import survey_some
@@ -54,6 +55,7 @@ def coordinate(
         total, spent, records = sum(map(cost, pending.sources)), 0, 0
         timings = Timings()
         with (
+            noticing(progress),
             showing_progress(len(pending.sources), progress) as update,
             closing(_execute(job, folder.staging, pending, resources)) as results,  # type: ignore[type-var]
         ):

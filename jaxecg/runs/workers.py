@@ -14,6 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from jaxecg.engine.notice import is_notice_wanted, want_notice
 from jaxecg.engine.timings import Timings
 from jaxecg.errors import JaxEcgError
 from jaxecg.runs.job import Job
@@ -83,12 +84,13 @@ def as_worker(
     return one_unit(job.options, folder, work, in_all, threads)
 
 
-def _start_worker(parent: int, kind: str) -> None:
+def _start_worker(parent: int, kind: str, notice: bool | None) -> None:
     def end_with_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
         os._exit(1)
 
+    want_notice(notice)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with_parent, daemon=True).start()
     # Importing and tracing make millions of lasting objects, which each collection would walk.
@@ -113,7 +115,7 @@ def in_processes(
         pool = ProcessPoolExecutor(
             min(workers, window),
             initializer=_start_worker,
-            initargs=(os.getpid(), job.kind),
+            initargs=(os.getpid(), job.kind, is_notice_wanted()),
             env={**_ONE_THREAD, **environment},
         )
         running: dict[Any, Unit] = {}

@@ -1,0 +1,36 @@
+"""Telling the user why nothing seems to happen. This does not import JAX."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+COMPILING = "Compiling for this method and sampling rate. That takes some seconds, the first time."
+#: Whether it is to be said; None leaves that to whether standard error is a terminal.
+_wanted: bool | None = None
+
+
+def say_compiling() -> None:
+    """At most once."""
+    global _wanted
+    if sys.stderr and (sys.stderr.isatty() if _wanted is None else _wanted):
+        print(COMPILING, file=sys.stderr, flush=True)
+        _wanted = False
+
+
+def want_notice(wanted: bool | None) -> None:
+    global _wanted
+    _wanted = wanted
+
+
+def is_notice_wanted() -> bool | None:
+    return _wanted
+
+
+@contextmanager
+def noticing(wanted: bool) -> Iterator[None]:
+    before = _wanted
+    want_notice(wanted)
+    try:
+        yield
+    finally:
+        want_notice(before)
