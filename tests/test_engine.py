@@ -53,6 +53,8 @@ def test_a_thousand_lengths_compile_a_handful_and_ignore_their_neighbours():
     before = len(compiler.compile_times)
     together = jaxecg.detect_batch(records, FS)
     assert len(records) > 1000 and len(compiler.compile_times) - before <= len(TILE_SLOTS) + 2
+    for seconds in (10, 30, 60):
+        jaxecg.detect(x[: seconds * FS], FS)
     jaxecg.detect(x, FS)
     before = len(compiler.compile_times)
     for record, r in list(zip(records, together, strict=True))[::20]:
