@@ -56,7 +56,8 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module(f"jaxecg.{name}")
     for module, names in _NAMES.items():
         if name in names.split():
-            return getattr(importlib.import_module(f"jaxecg.{module}"), name)
+            globals()[name] = getattr(importlib.import_module(f"jaxecg.{module}"), name)
+            return globals()[name]
     raise AttributeError(f"module 'jaxecg' has no attribute {name!r}")
 
 

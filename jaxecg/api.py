@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,10 @@ from jaxecg.analysis.denoising import denoise_leads
 from jaxecg.analysis.series import beat_series
 from jaxecg.analysis.table import Table
 from jaxecg.engine.arrays import as_numbers, as_trace, for_each_record
-from jaxecg.engine.options import ONE_SHAPE, Options
+from jaxecg.engine.options import Options, for_one
 from jaxecg.engine.signals import Signal, array_signal
 from jaxecg.engine.stream import Stream
+from jaxecg.engine.threads import KEPT_SAMPLES, in_groups
 from jaxecg.errors import JaxEcgError
 from jaxecg.methods.choice import MethodLike, look_up
 from jaxecg.methods.registry import DELINEATORS, DENOISERS
@@ -103,7 +105,7 @@ def detect(
 
     See Also
     --------
-    detect_batch : The same for many records, far faster than a loop.
+    detect_batch : The same for many records, several times as fast as a loop.
     assess : The beats with their confidence, and the unusable spans.
 
     Examples
@@ -114,7 +116,8 @@ def detect(
     >>> print(len(r), "beats, the first at", round(r[0] / record.fs, 1), "s")
     155 beats, the first at 0.5 s
     """
-    found = find_beats([as_trace(signal, fs, time_scale)], method, ONE_SHAPE)
+    trace = as_trace(signal, fs, time_scale)
+    found = find_beats([trace], method, for_one(trace))
     _warn_if_too_fast(found)
     return found[0].r
 
@@ -125,6 +128,7 @@ def detect_batch(
     method: MethodLike = "fusion",
     *,
     time_scale: float = 1.0,
+    workers: int | None = None,
 ) -> list[Positions]:
     """Find the beats of many records. Each result equals that of `detect`.
 
@@ -139,6 +143,8 @@ def detect_batch(
         after its name, one of those five runs as its paper prints it.
     time_scale : float, default 1.0
         How many times faster than a human's the heart is; 6 suits a mouse.
+    workers : int, optional
+        The most cores to use. By default it is all that the process may run on.
 
     Returns
     -------
@@ -159,17 +165,20 @@ def detect_batch(
     [8, 8, 8]
     """
     traces = for_each_record(lambda x, rate: as_trace(x, rate, time_scale), signals, fs)
-    found = find_beats(traces, method, Options())
+    groups = in_groups(
+        lambda own, options: find_beats(traces[own], method, options), traces, workers
+    )
+    found = list(chain.from_iterable(groups))
     _warn_if_too_fast(found)
     return [own.r for own in found]
 
 
-def _warn_if_too_fast(found: Sequence[RecordBeats], callers: int = 1) -> None:
+def _warn_if_too_fast(found: Sequence[RecordBeats]) -> None:
     """No beats would otherwise read as no ECG, though the remedy is one argument."""
     if numbers := [number for number, own in enumerate(found) if own.too_fast]:
         which = f" in {len(numbers)} of the records, first in record {numbers[0]}"
         text = f"no beats{which if len(found) > 1 else ''}: {FASTER_THAN_HUMAN}"
-        warnings.warn(text, stacklevel=2 + callers)
+        warnings.warn(text, stacklevel=3)
 
 
 def assess(
@@ -210,7 +219,7 @@ def assess(
     ok [[20. 30.]]
     """
     trace = as_trace(signal, fs, time_scale)
-    (found,) = find_beats([trace], method, ONE_SHAPE)
+    (found,) = find_beats([trace], method, for_one(trace))
     spans, _ = unusable_spans([found], [trace.length], [trace.per_slot])
     precise_s = (found.r + found.fraction) / float(fs)
     return Assessment(
@@ -270,7 +279,10 @@ def delineate(
     True 0.8
     """
     given = None if beats is None else [beats]
-    return _tables([array_signal(signal, fs, time_scale, unit)], method, given, ONE_SHAPE)[0]
+    ready = array_signal(signal, fs, time_scale, unit)
+    tables, found = _tables([ready], method, given, for_one(ready.trace))
+    _warn_if_too_fast(found)
+    return tables[0]
 
 
 def delineate_batch(
@@ -281,6 +293,7 @@ def delineate_batch(
     beats: Sequence[ArrayLike] | None = None,
     unit: str | Sequence[str] | None = None,
     time_scale: float = 1.0,
+    workers: int | None = None,
 ) -> list[Table]:
     """Find the waves of many records. Each result equals that of `delineate`.
 
@@ -300,6 +313,8 @@ def delineate_batch(
         voltage unit the amplitudes are NaN.
     time_scale : float, default 1.0
         How many times faster than a human's the heart is; 6 suits a mouse.
+    workers : int, optional
+        The most cores to use. By default it is all that the process may run on.
 
     Returns
     -------
@@ -320,18 +335,26 @@ def delineate_batch(
     [8, 8, 8]
     """
     ready = for_each_record(lambda x, rate: array_signal(x, rate, time_scale, unit), signals, fs)
-    return _tables(ready, method, beats, Options())
+    if beats is not None and len(beats) != len(ready):
+        raise JaxEcgError(f"beats has {len(beats)} entries; give one for each of the records")
+    given = None if beats is None else list(beats)
+    groups = in_groups(
+        lambda own, options: _tables(ready[own], method, given and given[own], options),
+        [signal.trace for signal in ready],
+        workers,
+        KEPT_SAMPLES,
+    )
+    _warn_if_too_fast([own for _, found in groups for own in found])
+    return [table for tables, _ in groups for table in tables]
 
 
 def _tables(
     signals: Sequence[Signal], method: MethodLike, beats: Sequence[Any] | None, options: Options
-) -> list[Table]:
+) -> tuple[list[Table], list[RecordBeats]]:
+    """Also gives what the detector found."""
     options = options.serving(look_up(DELINEATORS, method))
-    if beats is not None and len(beats) != len(signals):
-        raise JaxEcgError(f"beats has {len(beats)} entries; give one for each of the records")
     with Stream([signal.trace for signal in signals], options, keep=True) as stream:
-        found = beats_in(stream, method)
-        _warn_if_too_fast(found, callers=2)
+        found = detected = beats_in(stream, method)
         if beats is not None:
             given = [_as_beats(r, s.trace.length) for r, s in zip(beats, signals, strict=True)]
             found = [own.with_beats(r) for own, r in zip(found, given, strict=True)]
@@ -344,7 +367,7 @@ def _tables(
         own = [next(lead_spans) for _ in range(signal.trace.leads)]
         leads = [Table(lead_columns, rows) for rows in own] if len(own) > 1 else []
         tables.append(Table(columns, span, leads))
-    return tables
+    return tables, detected
 
 
 def _in_declared_order(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -409,6 +432,6 @@ def denoise(
     def keep(lead: int, start: int, samples: Float[np.ndarray, " n"]) -> None:
         clean[lead, start : start + len(samples)] = samples
 
-    with Stream([trace], ONE_SHAPE.serving(look_up(DENOISERS, method))) as stream:
+    with Stream([trace], for_one(trace).serving(look_up(DENOISERS, method))) as stream:
         denoise_leads(stream, method, keep)
     return clean.T.reshape(np.shape(signal))

@@ -10,22 +10,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, Real
 
 from jaxecg.analysis.kernels import bind, tile_detector
-from jaxecg.analysis.steady import Records, steady_shifts
+from jaxecg.analysis.one_tile import settled
 from jaxecg.dsp.sparse import true_first
 from jaxecg.errors import JaxEcgError
 from jaxecg.methods.choice import MethodLike, look_up
-from jaxecg.methods.common.marks import Complexes
-from jaxecg.methods.common.quality import (
-    TOO_FAST,
-    USABLE,
-    doubts,
-    holds_ecg,
-    is_chance,
-    is_too_fast,
-)
 from jaxecg.methods.common.tile import whole_tile
 from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS
-from jaxecg.slots import EDGE_S, MARGIN, NO_BEAT, samples_per_slot, to_samples
+from jaxecg.slots import MARGIN, NO_BEAT, samples_per_slot
 from jaxecg.tables import WAVE_POINTS
 
 __all__ = ["Beats", "delineate", "denoise", "detect"]
@@ -113,18 +104,9 @@ def detect(
     per_slot, stop = samples_per_slot(fs, time_scale), _length(signal, length, 2)
     leads = jnp.asarray(signal).reshape(len(signal), -1).T
     tile = jax.vmap(lambda lead: whole_tile(lead, stop, per_slot)[0])(leads)
-    position, confidence, grade, fields = tile_detector(look_up(DETECTORS, method))(tile)
-    r, edge = position - MARGIN * per_slot, to_samples(EDGE_S, per_slot)
-    is_beat, slots = (r >= edge) & (r < stop - edge), (stop + per_slot - 1) // per_slot
-    complexes = Complexes(*fields * is_beat)
-    shift = steady_shifts(complexes, Records(jnp.zeros_like(r), 1), per_slot)
-    r = (r + jnp.round(shift).astype(jnp.int32)).clip(0, stop - 1)
-    usable, too_fast = grade == USABLE, grade == TOO_FAST
-    is_ecg = holds_ecg(usable, slots) & ~is_too_fast(too_fast.sum(), usable.sum(), slots)
-    is_ecg &= ~is_chance(
-        is_beat.sum(), jnp.where(is_beat, doubts(confidence, complexes), 1).prod(), slots
-    )
-    order, count = true_first(is_beat & is_ecg)
+    found = tile_detector(look_up(DETECTORS, method))(tile)
+    r, confidence = settled(found, stop, per_slot).r, found.confidence
+    order, count = true_first(r != NO_BEAT)
     kept = order < len(order)
     return Beats(jnp.where(kept, r[order], NO_BEAT), jnp.where(kept, confidence[order], 0), count)
 

@@ -23,11 +23,15 @@ MAX_RATE_HZ = 32_000.0
 
 def samples_per_slot(fs: float, time_scale: float = 1.0) -> int:
     """The slot's length at `fs` Hz, for a heart `time_scale` times as fast as a human's."""
-    return _slot_length(positive("the sampling rate", fs), positive("time_scale", time_scale))
+    try:
+        return _slot_length(fs, time_scale)
+    except TypeError:  # An array cannot be looked up.
+        return _slot_length(positive("the sampling rate", fs), positive("time_scale", time_scale))
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=64, typed=True)
 def _slot_length(fs: float, time_scale: float) -> int:
+    fs, time_scale = positive("the sampling rate", fs), positive("time_scale", time_scale)
     rate = fs / time_scale
     if not MIN_RATE_HZ - 0.5 <= rate <= MAX_RATE_HZ:
         scaled = "" if time_scale == 1 else f" ({rate:g} Hz at a time scale of {time_scale:g})"

@@ -8,8 +8,11 @@ from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
 
 from jaxecg.analysis.kernels import beat_kernel
+from jaxecg.analysis.one_tile import strip_program
 from jaxecg.analysis.ragged import Ragged
-from jaxecg.analysis.steady import Records, steady_shifts
+from jaxecg.analysis.steady import Records, likeness_over_leads, steady_shifts
+from jaxecg.arithmetic import ceil_div
+from jaxecg.engine.direct import call_on_whole
 from jaxecg.engine.options import Options
 from jaxecg.engine.stitching import StitchedMarks, stitch_marks
 from jaxecg.engine.stream import Stream
@@ -27,6 +30,7 @@ from jaxecg.methods.common.quality import (
     is_too_fast,
 )
 from jaxecg.methods.registry import DETECTORS
+from jaxecg.slots import MARGIN, NO_BEAT
 
 NO_ECG = (
     "no part of the signal looks like an ECG; check the lead and the sampling rate, and for a "
@@ -84,19 +88,44 @@ def unusable_spans(
 
 
 _EMPTY = np.empty(0, np.float32)
+_FIRST = np.zeros(1, int)
 _NOTHING = RecordBeats(np.empty(0, np.int64), _EMPTY, _EMPTY, _EMPTY, _EMPTY, np.empty(0, bool))
 
 
 def find_beats(traces: Sequence[Trace], method: MethodLike, options: Options) -> list[RecordBeats]:
-    with Stream(traces, options.serving(look_up(DETECTORS, method))) as stream:
-        return beats_in(stream, method)
+    options = options.serving(look_up(DETECTORS, method))
+    if found := _in_a_strip(traces, method, options):
+        return found
+    with Stream(traces, options) as stream:
+        return _stitched(stream, method)
 
 
 def beats_in(stream: Stream, method: MethodLike) -> list[RecordBeats]:
     """A trace that holds no ECG has no beats, and nothing of it is usable."""
+    return _in_a_strip(stream.traces, method, stream.options) or _stitched(stream, method)
+
+
+def _stitched(stream: Stream, method: MethodLike) -> list[RecordBeats]:
     kernel = beat_kernel(method, stream.options.weights)
     stitched = stitch_marks(kernel, stream, stream.lengths)
     return _each(stitched, stream.lengths, stream.per_slot)
+
+
+def _in_a_strip(traces: Sequence[Trace], method: MethodLike, options: Options) -> list[RecordBeats]:
+    """Empty unless this is the one short array of `options.for_one`, and has no gaps."""
+    if not options.is_one_strip or options.whole_records:
+        return []
+    (trace,) = traces
+    rows = call_on_whole(*strip_program(method, trace.per_slot), trace, options)
+    if rows is None:
+        return []
+    grade = rows[-2, MARGIN : MARGIN + ceil_div(trace.length, trace.per_slot)]
+    if rows[-1, 0] != USABLE:
+        too_fast = bool(rows[-1, 0] == TOO_FAST)
+        return [_NOTHING._replace(usable=np.zeros(len(grade), bool), too_fast=too_fast)]
+    r, fraction, confidence, like_last, like_most = rows[:-2].compress(rows[0] != NO_BEAT, axis=1)
+    usable = _with_pauses(grade, _FIRST)
+    return [RecordBeats(r.astype(np.int64), fraction, confidence, like_last, like_most, usable)]
 
 
 def beats_in_each_lead(stream: Stream, method: MethodLike) -> list[RecordBeats]:
@@ -127,7 +156,7 @@ def _records(
     moved = np.rint(shift)
     r = (marks.position + moved.astype(np.int64)).clip(0, rows.repeat(lengths - 1))
     fraction, confidence = np.asarray(shift - moved), marks.confidence
-    like_last, like_most = _over_leads(complexes)
+    like_last, like_most = likeness_over_leads(complexes)
 
     first_slot = np.cumsum(marks.slots) - marks.slots
     usable = _with_pauses(marks.grade, first_slot)
@@ -153,20 +182,11 @@ def _records(
     return records
 
 
-def _over_leads(complexes: Complexes) -> list[PerBeat]:
-    shown = complexes.sign != 0
-    leads = np.maximum(shown.sum(axis=0, dtype=np.float32), 1)
-    return [
-        np.asarray(x * shown).sum(axis=0) / leads
-        for x in (complexes.like_last, complexes.like_most)
-    ]
-
-
 def _with_pauses(
     grade: Int[np.ndarray, " slots"], first_slot: Int[np.ndarray, " records"]
 ) -> Bool[np.ndarray, " slots"]:
     """The usable slots, and each run of quiet ones that has usable ones of its record around it."""
-    usable, quiet = grade == USABLE, np.flatnonzero(grade == QUIET)
+    usable, (quiet,) = grade == USABLE, (grade == QUIET).nonzero()
     if len(quiet):
         begins = np.diff(quiet, prepend=-2) > 1
         before, after = quiet[begins] - 1, quiet[np.roll(begins, -1)] + 1

@@ -78,6 +78,13 @@ def steady_shifts(complexes: Complexes, records: Records, per_slot: int) -> PerB
     return shift.clip(-_LARGEST_MOVE_S * per_second, _LARGEST_MOVE_S * per_second)
 
 
+def likeness_over_leads(complexes: Complexes) -> list[Any]:
+    """`like_last` and `like_most`, as means over the leads that show each beat."""
+    shown = complexes.sign != 0
+    leads = shown.sum(axis=0, dtype=np.float32).clip(1)
+    return [(x * shown).sum(axis=0) / leads for x in (complexes.like_last, complexes.like_most)]
+
+
 def _moves_to_rival(complexes: Complexes, records: Records) -> Any:
     """Whether the record's complexes of this kind are more often marked on the rival."""
     shown, has_rival = complexes.sign != 0, complexes.rival_sign != 0

@@ -1,6 +1,8 @@
 """Host memory for one batch of tiles, reused because fresh pages cost more than the copy."""
 
+import math
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -14,22 +16,28 @@ _ALIGNMENT = 64
 
 
 def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> Shaped[np.ndarray, "..."]:
-    size = dtype.itemsize * int(np.prod(shape))
+    size = dtype.itemsize * math.prod(shape)
     raw = np.empty(size + _ALIGNMENT, np.uint8)
     skip = -raw.ctypes.data % _ALIGNMENT
     return raw[skip : skip + size].view(dtype).reshape(shape)
 
 
-def _copy(
+def copy_leads(
     source: Any, offset: Float[np.ndarray, " leads"] | None, target: Shaped[np.ndarray, "leads n"]
 ) -> None:
     if isinstance(source, list):
         for k, lead in enumerate(source):
-            _copy(lead, None if offset is None else offset[k : k + 1], target[k : k + 1])
+            copy_leads(lead, None if offset is None else offset[k : k + 1], target[k : k + 1])
     elif offset is None:
         target[:] = source.T
     else:
         np.subtract(source.T, offset[:, None], target, casting="unsafe")
+
+
+def hold_ends(samples: Shaped[np.ndarray, "... n"], begin: int, end: int) -> None:
+    """The first and the last value from `begin` to `end` also stand before and after those."""
+    samples[..., :begin] = samples[..., begin, None]
+    samples[..., end:] = samples[..., end - 1, None]
 
 
 class Buffer:
@@ -52,15 +60,19 @@ class Buffer:
         lengths = np.array([trace.length for trace in own])
         begins = np.maximum(-pieces.origin, 0)
         ends = np.minimum(lengths - pieces.origin, self.samples.shape[2])
-        places = zip(pieces.origin.tolist(), begins.tolist(), ends.tolist(), strict=True)
+        places = list(zip(pieces.origin.tolist(), begins.tolist(), ends.tolist(), strict=True))
+        target = self.samples[rows]
         with np.errstate(all="ignore"):
-            for row, trace, (origin, begin, end) in zip(
-                self.samples[rows], own, places, strict=True
-            ):
+            for row, trace, (origin, begin, end) in zip(target, own, places, strict=True):
                 offset = None if trace.codes else trace.offset
-                _copy(trace.samples[origin + begin : origin + end], offset, row[:, begin:end])
-                if not trace.codes:
-                    row[:, :begin], row[:, end:] = row[:, begin, None], row[:, end - 1, None]
+                copy_leads(trace.samples[origin + begin : origin + end], offset, row[:, begin:end])
+        if not own[0].codes:
+            # Tiles of equal places, as short records mostly have, are done in one call.
+            first = 0
+            for (_, begin, end), alike in groupby(places):
+                stop = first + len(list(alike))
+                hold_ends(target[first:stop], begin, end)
+                first = stop
         if tables := [trace.codes.table for trace in own if trace.codes]:
             self.codes[rows] = tables
         self.span[rows, :, 0], self.span[rows, :, 1] = begins[:, None], ends[:, None]

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol
 
-from jaxecg.engine.tiling import TILE_SLOTS
+from jaxecg.engine.tiling import TILE_SLOTS, Trace
 from jaxecg.errors import positive
-from jaxecg.slots import SLOT_S
+from jaxecg.slots import MARGIN, SLOT_S
 
 
 class _Needs(Protocol):
@@ -27,9 +27,14 @@ class Options:
     whole_records: bool = False
     #: Two kernels may become one program, which is faster but has to be compiled too.
     joins_kernels: bool = True
+    #: A CPU computes on a second core, if there is one, while the first reads and stitches.
+    overlaps: bool = True
+    #: The work is one array, which fits the one size of tile.
+    is_one_strip: bool = False
 
     def serving(self, *routines: _Needs) -> "Options":
-        return replace(self, whole_records=any(own.whole_records for own in routines))
+        whole = any(own.whole_records for own in routines)
+        return self if whole == self.whole_records else replace(self, whole_records=whole)
 
     @staticmethod
     def for_batch(device: str | None, seconds: float | None) -> "Options":
@@ -40,5 +45,16 @@ class Options:
         return Options(device, max(slots, TILE_SLOTS[0]))
 
 
-#: For single records: one small shape, so that no other length compiles again.
+#: For single records: one small shape, so that no longer one compiles again.
 ONE_SHAPE = Options(batch_slots=1280, tile_slots=(1280,), joins_kernels=False)
+#: One that fits a tile of 10 s or 30 s gets that, or it would be mostly padding.
+_STRIPS = {
+    n: replace(ONE_SHAPE, batch_slots=n, tile_slots=(n,), is_one_strip=True) for n in TILE_SLOTS[:2]
+}
+
+
+def for_one(trace: Trace) -> Options:
+    for slots, options in _STRIPS.items():
+        if 0 < trace.length <= (slots - 2 * MARGIN) * trace.per_slot:
+            return options
+    return ONE_SHAPE

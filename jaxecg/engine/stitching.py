@@ -108,7 +108,7 @@ def _between(
 ) -> Bool[np.ndarray, "tiles slots"]:
     """Whether `x` lies in each tile's range. The ranges are cut to 0 and `most`, to fit int32."""
     x = x.astype(np.int32, copy=False)
-    low, high = (bound.clip(0, most).astype(np.int32)[:, None] for bound in (first, stop))
+    low, high = np.minimum(np.maximum([first, stop], 0), most).astype(np.int32)[..., None]
     return (x >= low) & (x < high)
 
 

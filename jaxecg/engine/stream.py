@@ -76,7 +76,8 @@ class Stream:
     def _plan(self) -> list[_Part]:
         plan = plan_tiles(self.traces, self._pipeline.sizes.tile_slots, self.options.whole_records)
         # Handing a batch to another thread would only cost time on one core, or if it is the only.
-        has_helpers = self.memory or len(self._pipeline.feeders) > 1 or usable_cores() > 1
+        has_helpers = self.memory or len(self._pipeline.feeders) > 1
+        has_helpers = has_helpers or (self.options.overlaps and usable_cores() > 1)
         if self._is_alone and has_helpers:
             self._pipeline.overlap |= any(
                 pieces.tiles > max(self._batch_slots(shape, pieces) // shape.lead_slots, 1)

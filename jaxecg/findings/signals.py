@@ -1,6 +1,6 @@
 """`analyse` and `analyse_batch`: the stages of a run on arrays."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from jaxecg.analysis.table import Table
 from jaxecg.engine.arrays import for_each_record
-from jaxecg.engine.options import ONE_SHAPE, Options
+from jaxecg.engine.options import ONE_SHAPE, Options, for_one
 from jaxecg.engine.signals import StoredLeads, array_signal
+from jaxecg.engine.threads import KEPT_SAMPLES, in_groups
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.read import Record
 from jaxecg.io.source import Hints, Source
@@ -22,8 +23,6 @@ from jaxecg.runs.stages.applying import apply_stages
 from jaxecg.runs.stages.interface import OpenRecord, Rows
 from jaxecg.tables import ResultTable
 
-#: Records go through all stages in groups of about this many samples, which a stream can hold.
-_SAMPLES_AT_ONCE = 12 << 20
 _NO_FILE = Source("", "", "", "array")
 
 
@@ -32,7 +31,7 @@ class Analysis:
     """The tables that `jaxecg.run` would write. `analyse` and `analyse_batch` return them.
 
     docs/formats.md describes the columns. Here `record` is the record's number among the signals,
-    a null is NaN, and the columns that name files are left out. A table that was not asked for is
+    a null is NaN, and the columns about files are left out. A table that was not asked for is
     None.
 
     Attributes
@@ -144,8 +143,9 @@ def analyse(
     """
     records = [opened_array(signal, fs, time_scale, unit, leads)]
     asked = {"waves": waves, "rhythm": rhythm, "hrv": hrv, "hrv_window_s": hrv_window_s}
+    options = for_one(records[0].signal.trace)
     return analysed(
-        records, measure=measure, method=method, time_scale=time_scale, options=ONE_SHAPE, **asked
+        records, options, 1, measure=measure, method=method, time_scale=time_scale, **asked
     )
 
 
@@ -162,6 +162,7 @@ def analyse_batch(
     unit: str | Sequence[str] | None = None,
     method: MethodLike = "fusion",
     time_scale: float = 1.0,
+    workers: int | None = None,
 ) -> Analysis:
     """Analyse many records into one set of tables. Each record's rows equal those of `analyse`.
 
@@ -191,6 +192,8 @@ def analyse_batch(
         A detector of `detect`. With `waves` it must be one of `delineate`.
     time_scale : float, default 1.0
         How many times faster than a human's the heart is; 6 suits a mouse.
+    workers : int, optional
+        The most cores to use. By default it is all that the process may run on.
 
     Returns
     -------
@@ -216,14 +219,14 @@ def analyse_batch(
     )
     asked = {"waves": waves, "rhythm": rhythm, "hrv": hrv, "hrv_window_s": hrv_window_s}
     return analysed(
-        records, measure=measure, method=method, time_scale=time_scale, options=Options(), **asked
+        records, None, workers, measure=measure, method=method, time_scale=time_scale, **asked
     )
 
 
 def analyse_leads(leads: StoredLeads, time_scale: float, **settings: Any) -> Analysis:
     """`analyse` for channels that are read piece by piece."""
     record = OpenRecord(_NO_FILE, leads, leads.signal(time_scale))
-    return analysed([record], time_scale=time_scale, options=ONE_SHAPE, **settings)
+    return analysed([record], ONE_SHAPE, time_scale=time_scale, **settings)
 
 
 def lead_names(names: str | Sequence[str] | None, count: int) -> list[str]:
@@ -244,29 +247,31 @@ def opened_array(
     return OpenRecord(_NO_FILE, StoredLeads([], "", lead_names(names, signal.trace.leads)), signal)
 
 
-def _groups(records: Sequence[OpenRecord]) -> Iterator[range]:
-    """At least one, so that no records give empty tables."""
-    samples = np.cumsum([own.signal.trace.length * own.signal.trace.leads for own in records])
-    starts = [0, *(np.flatnonzero(np.diff(samples // _SAMPLES_AT_ONCE)) + 1).tolist()]
-    return map(range, starts, [*starts[1:], len(records)])
-
-
-def analysed(records: Sequence[OpenRecord], **settings: Any) -> Analysis:
+def analysed(
+    records: Sequence[OpenRecord], options: Options | None, workers: int | None = 1, **settings: Any
+) -> Analysis:
+    """Without `options` they are those that suit a batch."""
     several = any(record.signal.trace.leads > 1 for record in records)
     job = Job("results", Hints(), lead="all" if several else 0, **settings)
     tables = tables_of(job)
-    parts: dict[str, list[Any]] = {table.name: [] for table in tables}
-    for numbers in _groups(records):
-        own = records[numbers.start : numbers.stop]
-        if (outputs := apply_stages(job, own)) is None:
+
+    def parts_of(group: slice, suitable: Options) -> dict[str, list[Any]]:
+        own, parts = records[group], {}
+        own_job = Job("results", Hints(), lead=job.lead, options=options or suitable, **settings)
+        if (outputs := apply_stages(own_job, own)) is None:
             raise next(record.leads.error for record in own if record.leads.error)
         for table in tables:
             given: Any = [own.tables[table.name] for own in outputs if table.name in own.tables]
             if table.is_shards:
-                parts[table.name] += given[0]
+                parts[table.name] = given[0]
                 continue
             columns = {name: x for rows in given for name, x in rows.columns.items()}
-            parts[table.name].append(_keys(table, given[0], own, numbers) | columns)
+            numbers = range(group.start, group.stop)
+            parts[table.name] = [_keys(table, given[0], own, numbers) | columns]
+        return parts
+
+    groups = in_groups(parts_of, [record.signal.trace for record in records], workers, KEPT_SAMPLES)
+    parts = {table.name: [x for own in groups for x in own[table.name]] for table in tables}
     return Analysis(**{table.name: _joined(table, parts[table.name]) for table in tables})
 
 

@@ -1,0 +1,55 @@
+"""The records of one call, shared among the cores."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from numbers import Integral
+from typing import TypeVar
+
+import numpy as np
+
+from jaxecg.arithmetic import ceil_div
+from jaxecg.engine.devices import is_one_cpu, usable_cores
+from jaxecg.engine.options import Options
+from jaxecg.engine.tiling import Trace
+from jaxecg.errors import JaxEcgError
+
+Result = TypeVar("Result")
+
+#: A group has at least a batch of samples. A thread's has an upper limit, for Ctrl-C's sake.
+_FEWEST_SAMPLES, _MOST_SAMPLES = 1 << 20, 1 << 26
+#: For work of several stages, a group of this size stays on the device from one to the next.
+KEPT_SAMPLES = 12 << 20
+
+
+def _cores(workers: int | None) -> int:
+    if workers is None:
+        return usable_cores()
+    if not isinstance(workers, Integral) or isinstance(workers, bool) or workers < 1:
+        raise JaxEcgError(f"workers is a whole number from 1 on, or None, not {workers!r}")
+    return min(int(workers), usable_cores())
+
+
+def in_groups(
+    work: Callable[[slice, Options], Result],
+    traces: Sequence[Trace],
+    workers: int | None,
+    most_samples: int | None = None,
+) -> list[Result]:
+    """`work` for neighbouring traces at a time, in order. No traces are one empty group."""
+    cores = _cores(workers)
+    ends = np.cumsum([0, *(trace.length * trace.leads for trace in traces)])
+    total = int(ends[-1])
+    threads = max(min(cores, total // _FEWEST_SAMPLES), 1) if is_one_cpu(None) else 1
+    most = most_samples or (_MOST_SAMPLES if threads > 1 else total + 1)
+    count = threads * max(ceil_div(total, threads * most), 1)
+    middles = (ends[:-1] + ends[1:]) // 2
+    cuts = np.flatnonzero(np.diff(middles * count // (total + 1))) + 1
+    groups = [slice(*own) for own in pairwise([0, *cuts.tolist(), len(traces)])]
+    if threads == 1 or len(groups) == 1:
+        return [work(group, Options(overlaps=cores > 1)) for group in groups]
+    pool = ThreadPoolExecutor(threads, "jaxecg-group")
+    try:
+        return list(pool.map(lambda group: work(group, Options(overlaps=False)), groups))
+    finally:
+        pool.shutdown(cancel_futures=True)
