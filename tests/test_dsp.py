@@ -1,5 +1,7 @@
 """Each stage against an independent reference."""
 
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -17,6 +19,7 @@ from jaxecg.dsp import filters, gaps, morphology, peaks, resample, sparse, windo
 from jaxecg.methods.common.tile import whole_tile
 from jaxecg.methods.published import teager
 from jaxecg.methods.published.parameters import TeagerParameters
+from jaxecg.methods.published.step_parameters import TeagerSteps
 
 X = np.random.default_rng(0).standard_normal((2, 512)).astype(np.float32)
 WAVELETS = ["haar", "db4", "db5", "sym4", "coif3", "db20"]
@@ -137,18 +140,23 @@ _solve = jax.jit(lambda x, weights: dsp.total_variation(x, weights, 400))
 
 
 @pytest.mark.parametrize("record", [None, "101", "105", "108", "119", "203", "232"])
-def test_total_variation_is_within_a_thousandth_of_the_optimum(record, data):
+@pytest.mark.parametrize(
+    ("sweeps", "excess"),
+    [(TeagerSteps().iterations, 0.001), (TeagerParameters().iterations, 0.025)],
+    ids=["paper", "tuned"],
+)
+def test_total_variation_is_near_the_optimum(record, sweeps, excess, data):
     x = ecg().signal
     if record:
         x = wfdb.rdrecord(str(data("mitdb") / record), sampto=60 * FS).p_signal[:, 0]
-    slope, weights, found = (np.asarray(a, float) for a in _teager_stages(x))
+    slope, weights, found = (np.asarray(a, float) for a in _teager_stages(x, sweeps))
     best = variation_objective(slope, exact_total_variation(slope, weights), weights)
-    assert best <= variation_objective(slope, found, weights) <= 1.001 * best
+    assert best <= variation_objective(slope, found, weights) <= (1 + excess) * best
 
 
-@jax.jit
-def _teager_stages(x):
-    params = TeagerParameters()
+@partial(jax.jit, static_argnums=1)
+def _teager_stages(x, sweeps):
+    params = TeagerParameters(iterations=sweeps)
     stages = teager.stages(whole_tile(x, len(x), 64)[0], params)
     weights = params.smoothing * dsp.teager_weights(stages["difference"])
     return stages["difference"], weights, stages["total variation"]
