@@ -46,6 +46,11 @@ class MorphParameters(MorphSteps):
 
 @dataclass(frozen=True)
 class TeagerParameters(TeagerSteps):
+    iterations: int = parameter(
+        16,
+        whole(1, 500, CONTEXT),
+        "The sweeps of the total-variation solver. More are slower, and find no more beats.",
+    )
     usual_slope: float = parameter(
         20.0,
         Number(0.001, 1e4),
