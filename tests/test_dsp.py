@@ -236,3 +236,10 @@ def test_moving_sum_equals_a_convolution(width):
 @given(arrays(bool, st.sampled_from([1, 32, 97])))
 def test_running_count_equals_cumsum(mask):
     np.testing.assert_array_equal(sparse.running_count(mask), np.cumsum(mask))
+
+
+@pytest.mark.parametrize(("narrow", "wide"), [(1, 1), (7, 21), (73, 109)])
+def test_a_closed_opening_equals_scipy(narrow, wide):
+    opened = ndimage.grey_opening(X[0], narrow, mode="nearest")
+    expected = ndimage.grey_closing(opened, wide, mode="nearest")
+    np.testing.assert_array_equal(morphology.closed_opening(X[0], narrow, wide), expected)

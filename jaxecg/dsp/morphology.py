@@ -1,12 +1,13 @@
 """Grey-scale morphology with a flat element of odd width, holding the edge values."""
 
 from collections.abc import Callable
+from functools import partial
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxecg.dsp.backend import by_backend
+from jaxecg.dsp.backend import by_backend, stored
 from jaxecg.dsp.checks import as_array, as_floats, one_signal, whole_number
 from jaxecg.dsp.windows import hold_edges
 from jaxecg.errors import JaxEcgError
@@ -190,3 +191,25 @@ def peak_valley(x: Signal, width: int) -> Signal:
     """
     x = as_floats(x)
     return 2 * x - opening(x, width) - closing(x, width)
+
+
+def _lesser(a: Array, b: Array) -> Array:
+    return jnp.where(a < b, a, b)
+
+
+def _greater(a: Array, b: Array) -> Array:
+    return jnp.where(a > b, a, b)
+
+
+def closed_opening(x: Signal, opening_width: int, closing_width: int) -> Signal:
+    """`closing(opening(x))` for finite samples. Its two dilations are one, and none minds NaN."""
+    widths = opening_width, opening_width + closing_width - 1, closing_width
+    for width, pick, choice in zip(
+        widths, (lax.min, lax.max, lax.min), (_lesser, _greater, _lesser), strict=True
+    ):
+        x = by_backend(
+            stored(hold_edges(x, width // 2, width // 2)),
+            cpu=partial(doubling_extreme, width=width, pick=choice),
+            accelerator=partial(windowed_extreme, width=width, pick=pick),
+        )
+    return x

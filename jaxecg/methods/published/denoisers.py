@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 
 from jaxecg.dsp.backend import stored
 from jaxecg.dsp.gaps import bridge_gaps
-from jaxecg.dsp.morphology import closing, opening
+from jaxecg.dsp.morphology import closed_opening
 from jaxecg.dsp.wavelets import dwt, idwt
 from jaxecg.dsp.windows import take_windows, window_median, window_sum
 from jaxecg.methods.common.tile import Tile, resample_slots
@@ -82,7 +82,7 @@ def wavelet_threshold(tile: Tile, params: WaveletThreshold) -> Samples:
 def morphology_baseline(tile: Tile, params: MorphologyBaseline) -> Samples:
     """Remove what is left after an opening and a closing, both wider than any wave."""
     narrow, wide = (to_samples(x, tile.per_slot) | 1 for x in (params.opening_s, params.closing_s))
-    return tile.samples - closing(opening(tile.samples, narrow), wide)
+    return tile.samples - closed_opening(tile.samples, narrow, wide)
 
 
 def wavelet_morphology(tile: Tile, params: WaveletMorphology) -> Samples:
