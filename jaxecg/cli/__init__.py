@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, so that --help is instant."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Any
@@ -20,6 +22,12 @@ from jaxecg.version import __version__
 
 
 class _Commands(click.Group):
+    def __call__(self, *arguments: Any, **settings: Any) -> Any:
+        # Importing JAX makes many lasting objects. Collections, also at exit, would walk them all.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
+        return super().__call__(*arguments, **settings)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             with noticing(True):
