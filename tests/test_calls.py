@@ -52,6 +52,18 @@ def test_a_strip_needs_no_pipeline_and_gives_what_that_would(kind, monkeypatch):
         np.testing.assert_allclose(own, other, rtol=0, atol=1e-3)
 
 
+@pytest.mark.parametrize("kind", ["plain", "counts on an offset", "as long as fits", "two leads"])
+def test_the_waves_of_a_strip_are_those_of_a_batch(kind):
+    x = STRIPS[kind]()
+    r = jaxecg.detect(x, FS)
+    for beats in (r, np.sort(np.append(r, r[3] // 64 * 64 + (r[3] % 64 == 0)))):
+        alone = jaxecg.delineate(x, FS, beats=beats, unit="mV")
+        (among,) = jaxecg.delineate_batch([x], FS, beats=[beats], unit="mV")
+        assert np.isfinite(alone["qt_ms"]).sum() > 5
+        for one, other in zip((alone, *alone.leads), (among, *among.leads), strict=True):
+            pd.testing.assert_frame_equal(one.to_pandas(), other.to_pandas(), rtol=0, atol=1e-3)
+
+
 @pytest.mark.parametrize("gap", [np.nan, np.inf, 1e300])
 def test_a_strip_with_a_gap_keeps_its_other_beats(gap):
     x, r = STRIP.copy(), jaxecg.detect(STRIP, FS)

@@ -112,8 +112,8 @@ def _stitched(stream: Stream, method: MethodLike) -> list[RecordBeats]:
 
 
 def _in_a_strip(traces: Sequence[Trace], method: MethodLike, options: Options) -> list[RecordBeats]:
-    """Empty unless this is the one short array of `options.for_one`, and has no gaps."""
-    if not options.is_one_strip or options.whole_records:
+    """Empty if the traces need the pipeline."""
+    if not options.is_one_strip:
         return []
     (trace,) = traces
     rows = call_on_whole(*strip_program(method, trace.per_slot), trace, options)

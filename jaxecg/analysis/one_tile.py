@@ -1,7 +1,7 @@
 """The beats of a record that is one tile, settled on the device. No stitching is needed there."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -63,6 +63,7 @@ def _detect_in_strip(
     return jnp.stack([x.astype(jnp.float32) for x in rows])
 
 
+@lru_cache(maxsize=256)
 def strip_program(method: MethodLike, per_slot: int) -> tuple[str, Callable[..., Any]]:
     """A name and a function for `call_on_whole`.
 

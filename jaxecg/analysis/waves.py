@@ -7,6 +7,7 @@ from jaxtyping import Float, Int
 
 from jaxecg.analysis.kernels import wave_kernel
 from jaxecg.engine.anchors import ranges
+from jaxecg.engine.direct import whole_at_anchors
 from jaxecg.engine.stitching import stitch_at_anchors
 from jaxecg.engine.stream import Stream
 from jaxecg.methods.choice import MethodLike
@@ -38,7 +39,9 @@ def find_waves(
     points = np.full((len(beat), len(WAVE_POINTS)), np.nan)
     amplitudes = np.full((len(beat), len(AMPLITUDES)), np.nan, np.float32)
     kernel = wave_kernel(method, stream.options.weights)
-    stitch_at_anchors(kernel, stream, r, counts, into=(points, amplitudes))
+    into = points, amplitudes
+    if len(counts) != 1 or not whole_at_anchors(kernel, stream.traces[0], stream.options, r, into):
+        stitch_at_anchors(kernel, stream, r, counts, into)
     points += r[beat, None]
 
     # A P or T that the record's end cuts is absent. A QRS is there, and ends with the record.

@@ -1,18 +1,22 @@
 """One short array straight to a device. The pipeline would take longer than the work."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float, Int
 
+from jaxecg.arithmetic import ceil_div
 from jaxecg.engine.buffers import copy_leads, hold_ends
 from jaxecg.engine.compiler import compiled
 from jaxecg.engine.decoding import may_have_gaps
 from jaxecg.engine.devices import local_devices
+from jaxecg.engine.kernel import Kernel
 from jaxecg.engine.options import Options
 from jaxecg.engine.tiling import Trace
-from jaxecg.slots import MARGIN
+from jaxecg.methods.common.tile import Tile
+from jaxecg.slots import MARGIN, NO_BEAT
 
 
 @cache
@@ -20,18 +24,51 @@ def _first_device(kind: str | None) -> Any:
     return local_devices(kind)[0]
 
 
-def call_on_whole(
-    name: str, function: Callable[..., Any], trace: Trace, options: Options
-) -> np.ndarray | None:
-    """`function` of the tile's samples and the trace's length. None if the trace may have gaps."""
+def _as_tile(trace: Trace, options: Options) -> Float[np.ndarray, "leads n"] | None:
+    """None unless this is the one short array of `options.for_one`, and has no gaps."""
+    if not options.is_one_strip or options.whole_records:
+        return None
     (slots,), begin = options.tile_slots, MARGIN * trace.per_slot
     samples, end = np.empty((trace.leads, slots * trace.per_slot), np.float32), begin + trace.length
     with np.errstate(all="ignore"):
         copy_leads(trace.samples, trace.offset, samples[:, begin:end])
         hold_ends(samples, begin, end)
-        if may_have_gaps(samples):
-            return None
-    arguments = samples, np.int32(trace.length)
-    return np.asarray(
-        compiled(name, function, _first_device(options.device), *arguments)(*arguments)
-    )
+        return None if may_have_gaps(samples) else samples
+
+
+def _call(name: str, function: Callable[..., Any], options: Options, *arguments: Any) -> Any:
+    return compiled(name, function, _first_device(options.device), *arguments)(*arguments)
+
+
+def call_on_whole(
+    name: str, function: Callable[..., Any], trace: Trace, options: Options
+) -> np.ndarray | None:
+    """`function` of the tile's samples and the trace's length. None if it needs the pipeline."""
+    if (samples := _as_tile(trace, options)) is None:
+        return None
+    return np.asarray(_call(name, function, options, samples, np.int32(trace.length)))
+
+
+def whole_at_anchors(
+    kernel: Kernel,
+    trace: Trace,
+    options: Options,
+    positions: Int[np.ndarray, " anchors"],
+    into: Sequence[Float[np.ndarray, "rows ..."]],
+) -> bool:
+    """Does what `stitch_at_anchors` does, or says that it needs the pipeline."""
+    if not len(positions) or (samples := _as_tile(trace, options)) is None:
+        return False
+    slot = positions // trace.per_slot + MARGIN
+    if (slot[1:] == slot[:-1]).any():
+        return False
+    anchors = np.full((1, *options.tile_slots), NO_BEAT, np.int32)
+    anchors[0, slot] = positions + MARGIN * trace.per_slot
+    recorded = np.zeros((1, *anchors.shape), bool)
+    recorded[..., MARGIN : MARGIN + ceil_div(trace.length, trace.per_slot)] = True
+    for number, lead in enumerate(samples):
+        tile = Tile._make((lead[None, None], recorded))
+        output = _call(kernel.name, kernel.function, options, tile, anchors)
+        for target, values in zip(into, output, strict=True):
+            target[number * len(slot) :][: len(slot)] = np.asarray(values)[0, slot]
+    return True

@@ -1,6 +1,7 @@
 """Traces on their way through a pipeline, to which one kernel after another is applied."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from queue import SimpleQueue
 from typing import Any, NamedTuple, Self, TypeVar
 
@@ -11,7 +12,7 @@ from jaxecg.engine.anchors import Anchors, ranges
 from jaxecg.engine.batch import Request, Share
 from jaxecg.engine.devices import Demand, usable_cores
 from jaxecg.engine.kernel import Kernel, both
-from jaxecg.engine.member import current_member
+from jaxecg.engine.member import Member, current_member
 from jaxecg.engine.options import Options
 from jaxecg.engine.pipeline import BatchTooLargeError, Pipeline
 from jaxecg.engine.tiling import Pieces, Shape, Trace, plan_tiles
@@ -56,11 +57,8 @@ class Stream:
         self.first_lead = np.cumsum(self.leads) - self.leads
         member = current_member.get()
         self._is_alone = member is None or member.pipeline.options != options
-        if member is None or self._is_alone:
-            member = Pipeline(options, overlap=False).join(Demand())
-        self._member, self._pipeline = member, member.pipeline
+        self._joined = None if self._is_alone else member
         self._shares: list[Share] = []
-        self._parts = self._plan()
         self._extra: Kernel | None = None
         self._ready: dict[Kernel, list[Computed]] = {}
 
@@ -68,10 +66,24 @@ class Stream:
         return self
 
     def __exit__(self, *error: object) -> None:
-        if self._is_alone:
-            self._pipeline.close()
-        else:
+        if not self._is_alone:
             self._pipeline.give_up(self._shares)
+        elif self._joined:
+            self._pipeline.close()
+
+    @property
+    def _member(self) -> Member:
+        """A pipeline of its own is made only when it is needed. A single strip may need none."""
+        self._joined = self._joined or Pipeline(self.options, overlap=False).join(Demand())
+        return self._joined
+
+    @property
+    def _pipeline(self) -> Pipeline:
+        return self._member.pipeline
+
+    @cached_property
+    def _parts(self) -> list[_Part]:
+        return self._plan()
 
     def _plan(self) -> list[_Part]:
         plan = plan_tiles(self.traces, self._pipeline.sizes.tile_slots, self.options.whole_records)
