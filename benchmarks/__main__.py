@@ -16,6 +16,7 @@ PAGES = {
     "papers": {"papers": 2, "ideas": 2, "agreement": 2, "denoising": 2},
     "performance": {
         "speed": 1,
+        "cores": 2,
         "rhythm_speed": 1,
         "profile": 1,
         "waiting": 2,

@@ -2,14 +2,14 @@
 
 import shutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import cycle, islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.pages import write_table
 from benchmarks.records import WORK, headers
-from benchmarks.timing import JAXECG, execute, time_alternately
+from benchmarks.timing import JAXECG, execute, runs_in_turn, spread, times_as_fast
 
 
 def repeat_records(
@@ -20,6 +20,14 @@ def repeat_records(
         (copy := folder / str(number // len(originals))).mkdir(parents=True, exist_ok=True)
         for file in (header, header.with_suffix(suffix)):
             (copy / file.name).symlink_to(file.resolve())
+
+
+def read_through(paths: Iterable[Path]) -> None:
+    block = bytearray(1 << 20)
+    for path in paths:
+        with path.open("rb", buffering=0) as file:
+            while file.readinto(block):
+                pass
 
 
 def race(database: str, count: int, title: str) -> list[list[object]]:
@@ -33,16 +41,24 @@ def race(database: str, count: int, title: str) -> list[list[object]]:
             shutil.rmtree(out)
 
         ours(shards)
-        peer, *own = time_alternately(
+        peer, *times = runs_in_turn(
             lambda: execute(sys.executable, "-m", "benchmarks.peer_run", files, f"{out}.parquet"),
             lambda: ours(shards),
             lambda: ours(files),
+            lambda: read_through(shards.glob("*.h5")),
+            lambda: read_through(files.rglob("*.dat")),
             turns=3,
             warm_up=False,
         )
     return [
-        [f"{title}, from {source}", f"{time:.1f}", f"{peer:.1f}", f"**{peer / time:.3g}x**"]
-        for source, time in zip(("shards", "WFDB files"), own, strict=True)
+        [
+            f"{title}, from {source}",
+            spread(own),
+            spread(peer),
+            times_as_fast(own, peer),
+            f"{min(own) / min(read):.0f}",
+        ]
+        for source, own, read in zip(("shards", "WFDB files"), times[:2], times[2:], strict=True)
     ]
 
 
@@ -50,5 +66,5 @@ if __name__ == "__main__":
     WORK.mkdir(exist_ok=True)
     rows = race("mitdb", 1994, "1,000 hours")
     rows += race("ludb", 20_000, "20,000 twelve-lead ten-second records")
-    titles = ["`jaxecg run`", "jaxecg, s", "wfdb + sleepecg, s", "speed"]
+    titles = ["`jaxecg run`", "jaxecg, s", "wfdb + sleepecg, s", "speed", "times a read"]
     write_table("performance", "two cores", titles, rows)

@@ -31,6 +31,13 @@ def xqrs_beats(x: Samples, fs: float) -> Int[np.ndarray, " beats"]:
     return processing.xqrs_detect(x, fs, verbose=False)
 
 
+def anusam_beats(x: Samples, fs: float) -> Int[np.ndarray, " beats"]:
+    """A bare slope threshold, without the band-pass that its manual adds."""
+    from AnuSamAlgorithm import find_peak
+
+    return find_peak(x, round(fs))
+
+
 def rmssd_ms(peer: str, r: Float[np.ndarray, " beats"], fs: float) -> float:
     """Only NeuroKit2 can correct ectopic beats, which is the rule of Lipponen and Tarvainen."""
     if peer == "NeuroKit2":

@@ -57,6 +57,7 @@ def stages() -> None:
         *(partial(unstitched, kernel) for kernel in kernels),
         lambda: find_beats(traces, "fusion", Options()),
         turns=21,
+        summary=min,
     )
     per_sample = 1e9 / sum(trace.length for trace in traces)
     rows: list[list[object]] = [

@@ -10,36 +10,57 @@ import jaxecg
 from benchmarks import peers
 from benchmarks.pages import write_table
 from benchmarks.records import Case, cases
-from benchmarks.timing import time_alternately
+from benchmarks.timing import runs_in_turn, spread, time_alternately, times_as_fast
+
+#: Takes all signals, and their rate.
+Work = Callable[[list[np.ndarray], float], Any]
+
+TITLES = ["work", "beside", "jaxecg, ns a sample", "the other", "speed", "times a read"]
+
+
+def in_a_loop(function: Callable[[np.ndarray, float], Any]) -> Work:
+    return lambda signals, fs: [function(x, fs) for x in signals]
+
+
+_OTHERS: dict[str, Work] = {
+    **{name: in_a_loop(own) for name, own in (peers.DETECTORS | peers.DELINEATORS).items()},
+    "AnuSamAlgorithm": in_a_loop(peers.anusam_beats),
+    "`delineate_batch`": jaxecg.delineate_batch,
+}
 
 
 def race(
-    title: str, chosen: Sequence[Case], ours: Callable[..., Any], peer: str, turns: int = 7
+    title: str, chosen: Sequence[Case], ours: Work, other: str, turns: int = 7
 ) -> list[object]:
     signals, fs = [case.signal for case in chosen], chosen[0].fs
-    theirs = (peers.DETECTORS | peers.DELINEATORS)[peer]
-    seconds = time_alternately(
-        lambda: ours(signals, fs), lambda: [theirs(x, fs) for x in signals], turns=turns
-    )
-    own, other = (1e9 * time / sum(map(len, signals)) for time in seconds)
-    return [title, peer, f"{own:,.1f}", f"{other:,.1f}", f"**{other / own:.3g}x**"]
+    works = ours, _OTHERS[other], in_a_loop(lambda x, _: x.max())
+    own, theirs, read = runs_in_turn(*(partial(work, signals, fs) for work in works), turns=turns)
+    cells = (spread(runs, 1e9 / sum(map(len, signals))) for runs in (own, theirs))
+    return [title, other, *cells, times_as_fast(own, theirs), f"{min(own) / min(read):,.0f}"]
 
 
 def against_peers() -> None:
     mitdb, ludb = cases("mitdb"), cases("ludb", None, waves=True)
-    short = f"LUDB's {len(ludb):,} leads"
+    detect, delineate = in_a_loop(jaxecg.detect), in_a_loop(jaxecg.delineate)
     rows = [
-        race("`detect_batch`, mitdb", mitdb, jaxecg.detect_batch, "sleepecg"),
-        race("the same, 8 records", mitdb[:8], jaxecg.detect_batch, "NeuroKit2", 3),
-        race("the same, 2 records", mitdb[:2], jaxecg.detect_batch, "wfdb XQRS", 3),
-        race(f"`detect_batch`, {short}", ludb, jaxecg.detect_batch, "sleepecg"),
-        race(f"`delineate_batch`, {short}", ludb, jaxecg.delineate_batch, "prominence", 3),
+        race("`detect_batch`, mitdb", mitdb, jaxecg.detect_batch, "sleepecg", 15),
+        race("the same", mitdb, jaxecg.detect_batch, "AnuSamAlgorithm", 15),
+        race("the same, 8 records", mitdb[:8], jaxecg.detect_batch, "NeuroKit2"),
+        race("the same, 2 records", mitdb[:2], jaxecg.detect_batch, "wfdb XQRS"),
+        race("`detect_batch`, LUDB", ludb, jaxecg.detect_batch, "sleepecg", 15),
+        race("a loop over `detect`, LUDB", ludb, detect, "sleepecg", 15),
+        race("`delineate_batch`, a third of LUDB", ludb[::3], jaxecg.delineate_batch, "prominence"),
+        race("a loop over `delineate`, the same", ludb[::3], delineate, "`delineate_batch`"),
     ]
     for method in ("dwt", "mexhat", "morph", "kmeans", "teager"):
         ours = partial(jaxecg.detect_batch, method=method)
-        rows.append(race(f"`{method}`, mitdb", mitdb, ours, "sleepecg", 5))
-    titles = ["work", "peer", "jaxecg, ns a sample", "peer, ns a sample", "speed"]
-    write_table("performance", "one core", titles, rows)
+        rows.append(race(f"`{method}`, mitdb", mitdb, ours, "sleepecg"))
+    write_table("performance", "one core", TITLES, rows)
+
+
+def _pink(white: np.ndarray) -> np.ndarray:
+    spectrum = np.fft.rfft(white)
+    return np.fft.irfft(spectrum / np.sqrt(np.arange(1, len(spectrum) + 1)))
 
 
 def without_a_heart() -> None:
@@ -48,11 +69,12 @@ def without_a_heart() -> None:
     inputs = {
         "mitdb": ecg,
         "white noise": [rng.standard_normal(n) for _ in ecg],
+        "pink noise": [_pink(rng.standard_normal(n)) for _ in ecg],
         "hum": [np.sin(2 * np.pi * 50 / 360 * np.arange(n) + k) for k in range(len(ecg))],
         "a flat line": [np.full(n, k / 7) for k in range(len(ecg))],
     }
     calls = [partial(jaxecg.detect_batch, signals, 360) for signals in inputs.values()]
-    times = time_alternately(*calls)
+    times = time_alternately(*calls, summary=min)
     rows = [
         [name, time / times[0], f"{sum(map(len, call())):,}"]
         for name, time, call in zip(inputs, times, calls, strict=True)

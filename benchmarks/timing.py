@@ -13,13 +13,10 @@ import psutil
 JAXECG = (sys.executable, "-m", "jaxecg")
 
 
-def time_alternately(
-    *calls: Callable[[], Any],
-    turns: int = 7,
-    warm_up: bool = True,
-    summary: Callable[[list[float]], float] = statistics.median,
-) -> list[float]:
-    """The seconds of each call. They take turns, so that a busy machine slows all alike."""
+def runs_in_turn(
+    *calls: Callable[[], Any], turns: int = 7, warm_up: bool = True
+) -> list[list[float]]:
+    """The seconds of each call's runs. They take turns, so that a busy machine slows all alike."""
     for call in calls if warm_up else ():
         call()
     times: list[list[float]] = [[] for _ in calls]
@@ -28,7 +25,25 @@ def time_alternately(
             start = time.perf_counter()
             call()
             own.append(time.perf_counter() - start)
-    return list(map(summary, times))
+    return times
+
+
+def time_alternately(
+    *calls: Callable[[], Any],
+    turns: int = 7,
+    warm_up: bool = True,
+    summary: Callable[[list[float]], float] = statistics.median,
+) -> list[float]:
+    return list(map(summary, runs_in_turn(*calls, turns=turns, warm_up=warm_up)))
+
+
+def spread(runs: Sequence[float], unit: float = 1, digits: int = 1) -> str:
+    """The fastest run, with the slowest in brackets."""
+    return f"{min(runs) * unit:,.{digits}f} ({max(runs) * unit:,.{digits}f})"
+
+
+def times_as_fast(own: Sequence[float], other: Sequence[float]) -> str:
+    return f"**{min(other) / min(own):.3g}x**"
 
 
 def execute(*command: object, **more: Any) -> None:
