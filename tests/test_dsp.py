@@ -243,3 +243,9 @@ def test_a_closed_opening_equals_scipy(narrow, wide):
     opened = ndimage.grey_opening(X[0], narrow, mode="nearest")
     expected = ndimage.grey_closing(opened, wide, mode="nearest")
     np.testing.assert_array_equal(morphology.closed_opening(X[0], narrow, wide), expected)
+
+
+def test_total_variation_keeps_half_precision():
+    found = dsp.total_variation(np.float16([0, 1, 0, 1, 9, 8, 9, 8]), np.full(8, 2, np.float16))
+    assert found.dtype == np.float16
+    assert_close(found, [1] * 4 + [8] * 4, atol=0.02)

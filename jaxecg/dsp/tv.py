@@ -162,9 +162,6 @@ def _flattened(y: Float[Array, " n"], starts: Bool[Array, " n"]) -> Float[Array,
     """The mean of `y` over each stretch from one start to the next."""
     stretch = running_count(starts) - 1
     # The imaginary part counts the samples, which saves a second scatter.
-    sums = jax.ops.segment_sum(lax.complex(y, jnp.ones_like(y)), stretch, len(y), True)
-    return (
-        stored(sums.real / sums.imag)
-        .at[stretch]
-        .get(mode="promise_in_bounds", wrap_negative_indices=False)
-    )
+    sums = jax.ops.segment_sum(y + 1j, stretch, len(y), True)
+    means = stored((sums.real / sums.imag).astype(y.dtype))
+    return means.at[stretch].get(mode="promise_in_bounds", wrap_negative_indices=False)
