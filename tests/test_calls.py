@@ -73,7 +73,7 @@ def test_a_strip_with_a_gap_keeps_its_other_beats(gap):
 
 @pytest.fixture
 def three_cores(monkeypatch):
-    monkeypatch.setattr(threads, "usable_cores", lambda: 3)
+    monkeypatch.setattr(threads, "granted_cores", lambda: 3)
     monkeypatch.setattr(threads, "_FEWEST_SAMPLES", 1000)
 
 

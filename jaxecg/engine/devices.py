@@ -57,11 +57,16 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def reader_threads() -> int:
-    """One more than there are cores, since one may be waiting for the disk."""
+def granted_cores() -> int:
+    """Also within a container's quota, which takes longer to find out."""
     from loky import cpu_count
 
-    return min(int(cpu_count()) + 1, _MOST_READERS)
+    return int(cpu_count())
+
+
+def reader_threads() -> int:
+    """One more than there are cores, since one may be waiting for the disk."""
+    return min(granted_cores() + 1, _MOST_READERS)
 
 
 def is_one_cpu(kind: str | None) -> bool:

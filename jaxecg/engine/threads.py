@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from jaxecg.arithmetic import ceil_div
-from jaxecg.engine.devices import is_one_cpu, usable_cores
+from jaxecg.engine.devices import granted_cores, is_one_cpu
 from jaxecg.engine.options import Options
 from jaxecg.engine.tiling import Trace
 from jaxecg.errors import JaxEcgError
@@ -22,12 +22,12 @@ _FEWEST_SAMPLES, _MOST_SAMPLES = 1 << 20, 1 << 26
 KEPT_SAMPLES = 12 << 20
 
 
-def _cores(workers: int | None) -> int:
-    if workers is None:
-        return usable_cores()
-    if not isinstance(workers, Integral) or isinstance(workers, bool) or workers < 1:
+def _threads(samples: int, workers: int | None) -> int:
+    is_count = isinstance(workers, Integral) and not isinstance(workers, bool)
+    if workers is not None and (not is_count or workers < 1):
         raise JaxEcgError(f"workers is a whole number from 1 on, or None, not {workers!r}")
-    return min(int(workers), usable_cores())
+    useful = min(samples // _FEWEST_SAMPLES, int(workers or samples))
+    return min(useful, granted_cores()) if useful > 1 and is_one_cpu(None) else 1
 
 
 def in_groups(
@@ -37,17 +37,16 @@ def in_groups(
     most_samples: int | None = None,
 ) -> list[Result]:
     """`work` for neighbouring traces at a time, in order. No traces are one empty group."""
-    cores = _cores(workers)
     ends = np.cumsum([0, *(trace.length * trace.leads for trace in traces)])
     total = int(ends[-1])
-    threads = max(min(cores, total // _FEWEST_SAMPLES), 1) if is_one_cpu(None) else 1
+    threads = _threads(total, workers)
     most = most_samples or (_MOST_SAMPLES if threads > 1 else total + 1)
     count = threads * max(ceil_div(total, threads * most), 1)
     middles = (ends[:-1] + ends[1:]) // 2
     cuts = np.flatnonzero(np.diff(middles * count // (total + 1))) + 1
     groups = [slice(*own) for own in pairwise([0, *cuts.tolist(), len(traces)])]
     if threads == 1 or len(groups) == 1:
-        return [work(group, Options(overlaps=cores > 1)) for group in groups]
+        return [work(group, Options(overlaps=workers != 1)) for group in groups]
     pool = ThreadPoolExecutor(threads, "jaxecg-group")
     try:
         return list(pool.map(lambda group: work(group, Options(overlaps=False)), groups))
