@@ -41,8 +41,10 @@ def short_records(count: int, folder: Path) -> None:
 def holter(hours: int, folder: Path) -> None:
     """The same hour again and again, so that every beat's place is known."""
     header = write_record(folder / "holter", HOUR.signal, HOLTER_FS, 3)
-    length, samples = len(HOUR.signal), header.with_suffix(".dat")
-    header.write_text(header.read_text().replace(f" {length}\n", f" {hours * length}\n", 1))
+    facts, samples = wfdb.rdheader(header.with_suffix("")), header.with_suffix(".dat")
+    facts.sig_len *= hours
+    facts.checksum = [hours * own % 2**16 for own in facts.checksum]
+    facts.wrheader(write_dir=str(folder))
     samples.write_bytes(samples.read_bytes() * hours)
 
 
