@@ -42,7 +42,7 @@ def test_a_command_says_that_it_compiles_and_the_next_traces_nothing(tmp_path):
     assert first.stderr.count(COMPILING) == 1 and "Finished tracing" in first.stderr
     assert COMPILING not in second.stderr and "Finished tracing" not in second.stderr
     assert second.stdout == first.stdout and len(first.stdout.splitlines()) > 20
-    assert stat.S_IMODE(cache.stat().st_mode) == 0o700
+    assert list(cache.glob(ENTRIES)) and stat.S_IMODE(cache.stat().st_mode) == 0o700
 
 
 def test_every_stage_is_kept(tmp_path):
@@ -90,11 +90,15 @@ def test_nothing_is_kept_while_the_code_is_being_replaced(afresh, monkeypatch, t
 def test_a_damaged_entry_heals(afresh, tmp_path, damage):
     afresh(partial(shift, by=1))
     (entry,) = tmp_path.glob(ENTRIES)
+    afresh(partial(shift, by=2))
+    size = entry.stat().st_size
     entry.write_bytes(damage(entry.read_bytes()))
     assert [afresh(partial(shift, by=1)) for _ in range(2)] == [
         ([0, 1, 2, 3], True),
         ([0, 1, 2, 3], False),
     ]
+    assert entry.stat().st_size > 0.9 * size
+    assert afresh(partial(shift, by=2)) == ([0, 0, 1, 2], False)
 
 
 def test_a_process_waits_for_the_one_that_compiles(afresh, tmp_path):
