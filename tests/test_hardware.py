@@ -36,7 +36,7 @@ def pools(monkeypatch):
         yield from ()
 
     monkeypatch.setattr(coordinator, "_SMALL_BYTES", 0)
-    monkeypatch.setattr(coordinator, "_cores", lambda: 3)
+    monkeypatch.setattr(coordinator, "granted_cores", lambda: 3)
     monkeypatch.setattr(plan, "_MOST_RECORDS", 1)
     monkeypatch.setattr(workers, "in_processes", in_processes)
     monkeypatch.setattr(workers, "in_this_process", in_processes)

@@ -94,6 +94,7 @@ _NOTHING = RecordBeats(np.empty(0, np.int64), _EMPTY, _EMPTY, _EMPTY, _EMPTY, np
 
 def find_beats(traces: Sequence[Trace], method: MethodLike, options: Options) -> list[RecordBeats]:
     options = options.serving(look_up(DETECTORS, method))
+    # Before `beats_in` would ask, since even making a stream shows in the time of a strip.
     if found := _in_a_strip(traces, method, options):
         return found
     with Stream(traces, options) as stream:

@@ -1,10 +1,10 @@
 """The local devices, and how large a batch suits them."""
 
-import os
 from typing import Any, NamedTuple
 
 import jax
 
+from jaxecg.engine.cores import granted_cores
 from jaxecg.engine.kernel import Kernel
 from jaxecg.engine.options import Options
 from jaxecg.engine.tiling import SMALLEST_CUT, TILE_SLOTS, WHOLE_SLOTS, Shape
@@ -50,18 +50,6 @@ def local_devices(kind: str | None) -> list[Any]:
 def memory_of(device: Any) -> int | None:
     """In bytes; None for a CPU."""
     return (device.memory_stats() or {}).get("bytes_limit")
-
-
-def usable_cores() -> int:
-    """Those that the process may run on. It is asked in every call, so it has to be quick."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def granted_cores() -> int:
-    """Also within a container's quota, which takes longer to find out."""
-    from loky import cpu_count
-
-    return int(cpu_count())
 
 
 def reader_threads() -> int:

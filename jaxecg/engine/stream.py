@@ -10,7 +10,8 @@ from jaxtyping import Bool, Int
 
 from jaxecg.engine.anchors import Anchors, ranges
 from jaxecg.engine.batch import Request, Share
-from jaxecg.engine.devices import Demand, usable_cores
+from jaxecg.engine.cores import usable_cores
+from jaxecg.engine.devices import Demand
 from jaxecg.engine.kernel import Kernel, both
 from jaxecg.engine.member import Member, current_member
 from jaxecg.engine.options import Options

@@ -9,7 +9,8 @@ from typing import TypeVar
 import numpy as np
 
 from jaxecg.arithmetic import ceil_div
-from jaxecg.engine.devices import granted_cores, is_one_cpu
+from jaxecg.engine.cores import granted_cores
+from jaxecg.engine.devices import is_one_cpu
 from jaxecg.engine.options import Options
 from jaxecg.engine.tiling import Trace
 from jaxecg.errors import JaxEcgError

@@ -1,7 +1,7 @@
 """`analyse` and `analyse_batch`: the stages of a run on arrays."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -257,7 +257,7 @@ def analysed(
 
     def parts_of(group: slice, suitable: Options) -> dict[str, list[Any]]:
         own, parts = records[group], {}
-        own_job = Job("results", Hints(), lead=job.lead, options=options or suitable, **settings)
+        own_job = replace(job, options=options or suitable)
         if (outputs := apply_stages(own_job, own)) is None:
             raise next(record.leads.error for record in own if record.leads.error)
         for table in tables:

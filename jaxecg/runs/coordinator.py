@@ -6,6 +6,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from jaxecg.engine.cores import granted_cores
 from jaxecg.engine.notice import noticing
 from jaxecg.engine.timings import Timings
 from jaxecg.errors import JaxEcgError
@@ -82,7 +83,7 @@ def _execute(
     device = job.options.device if job.kind == "results" else "cpu"
     accelerated = count != 1 and hardware.uses_accelerator(device)
     # One process drives all accelerators, since each would claim most of their memory.
-    count = count or (1 if accelerated else _cores())
+    count = count or (1 if accelerated else granted_cores())
     units = cut_into_units(pending, count)
     count = min(count, len(units))
     # A process that has started only the CPU can never start more, so ours must not be that one.
@@ -91,9 +92,3 @@ def _execute(
         return workers.in_this_process(job, staging, units)
     environment = hardware.worker_environment(accelerated, count)
     return workers.in_processes(job, staging, units, count, environment)
-
-
-def _cores() -> int:
-    from loky import cpu_count
-
-    return int(cpu_count())
