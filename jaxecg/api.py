@@ -30,6 +30,7 @@ from jaxecg.errors import JaxEcgError
 from jaxecg.methods.choice import MethodLike, look_up
 from jaxecg.methods.registry import DELINEATORS, DENOISERS
 from jaxecg.tables import BEATS
+from jaxecg.words import counted
 
 Positions = Int[np.ndarray, " beats"]
 
@@ -336,7 +337,8 @@ def delineate_batch(
     """
     ready = for_each_record(lambda x, rate: array_signal(x, rate, time_scale, unit), signals, fs)
     if beats is not None and len(beats) != len(ready):
-        raise JaxEcgError(f"beats has {len(beats)} entries; give one for each of the records")
+        entries = counted(len(beats), "entry", "entries")
+        raise JaxEcgError(f"beats has {entries}; give one for each of the records")
     given = None if beats is None else list(beats)
     groups = in_groups(
         lambda own, options: _tables(ready[own], method, given and given[own], options),

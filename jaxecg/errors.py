@@ -4,6 +4,8 @@ import importlib
 import math
 from types import ModuleType
 
+from jaxecg.words import install_command
+
 
 class JaxEcgError(ValueError):
     """Bad input or a bad setting: a ValueError whose message names the cause and the remedy.
@@ -51,5 +53,5 @@ def import_extra(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         raise MissingExtraError(
             f"this needs {module.partition('.')[0]}, which is not installed: "
-            f'run pip install ".[{extra}]" in the jaxecg checkout'
+            f"run {install_command(extra)}"
         ) from error

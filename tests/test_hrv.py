@@ -158,7 +158,7 @@ def test_a_window_a_week_later_has_the_same_figures(windows, seed):
         ({"times_s": [1, np.nan]}, "finite"),
         ({"times_s": [[1, 2]]}, "one record"),
         ({"times_s": np.arange(9).astype("m8[s]")}, "real numbers"),
-        ({"times_s": [1, 2], "labels": ["N"]}, "1 labels for 2 beats"),
+        ({"times_s": [1, 2], "labels": ["N"]}, "is 1 label for 2 beats"),
         ({"times_s": [1, 2], "labels": ["N", "+"]}, r"'\+' is no label"),
         ({"times_s": [1, 2], "window_s": 86_400}, "outside 10 to 7200"),
         ({"times_s": [1, 2], "exclude_s": [(5, 3)]}, "stop after its start"),

@@ -9,7 +9,7 @@ import pytest
 import jaxecg
 
 ROOT = Path(jaxecg.__file__).parent
-BASICS = {"errors", "version", "arithmetic"}
+BASICS = {"errors", "version", "arithmetic", "words"}
 METHODS = {
     "methods.common",
     "methods.fusion",

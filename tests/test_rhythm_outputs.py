@@ -57,7 +57,7 @@ def test_several_leads_have_a_table_by_lead():
     rows = found.lead_waves.to_pandas().groupby(["record", "lead"]).size().to_dict()
     assert rows == {(k, lead): len(ecg(20).r) for k in (0, 1) for lead in ("II", "V1")}
     assert found.episodes is None and "label" not in found.beats.columns
-    with pytest.raises(jaxecg.JaxEcgError, match="1 names for 2 leads"):
+    with pytest.raises(jaxecg.JaxEcgError, match="is 1 name for 2 leads"):
         jaxecg.analyse(x, FS, leads="II")
 
 

@@ -171,7 +171,7 @@ def test_an_output_folder_inside_the_input_is_not_read(folder):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (["--device", "gpu"], 'pip install ".[cuda]"'),
+        (["--device", "gpu"], 'pip install "jaxecg[cuda]"'),
         (["--part", "5/4"], "no part 5 of 4"),
         (["--waves", "--method", "morph"], "choose from fusion, dwt, kmeans"),
         (["nowhere"], "no such file"),

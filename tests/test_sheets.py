@@ -88,6 +88,6 @@ def test_entities_in_a_workbook_are_not_expanded(tmp_path):
 def test_without_its_extra_a_workbook_is_passed_over_or_refused_by_name(tmp_path, monkeypatch):
     path = save(pd.DataFrame({"II": VALUES}), tmp_path / "x.xlsx")
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    assert '".[xlsx]"' in survey([tmp_path], Hints()).passed_over[0].reason
+    assert '"jaxecg[xlsx]"' in survey([tmp_path], Hints()).passed_over[0].reason
     with pytest.raises(jaxecg.JaxEcgError, match=r"x\.xlsx: .*\[xlsx\]"):
         jaxecg.read(path)

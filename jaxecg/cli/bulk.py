@@ -16,6 +16,7 @@ from jaxecg.errors import JaxEcgError, import_extra
 from jaxecg.methods.hrv.parameters import WINDOW_S
 from jaxecg.methods.registry import DENOISERS
 from jaxecg.runs.summary import Summary
+from jaxecg.words import counted
 
 
 def _part(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[int, int] | None:
@@ -59,22 +60,22 @@ def _client(address: str | None) -> Iterator[Any]:
 
 def print_summary(summary: Summary, out: Path, packed: bool) -> None:
     counts = [
-        f"{summary.done:,} records {'packed' if packed else 'analysed'}",
-        *([f"{summary.no_ecg:,} of them without usable ECG"] if summary.no_ecg else []),
+        f"{counted(summary.done, 'record')} {'packed' if packed else 'analysed'}",
+        *([f"{summary.no_ecg:,} without usable ECG"] if summary.no_ecg else []),
         *([f"{len(summary.warnings):,} with warnings"] if summary.warnings else []),
         *([f"{summary.skipped:,} already done"] if summary.skipped else []),
         f"{len(summary.failed):,} failed",
     ]
-    beats = "" if packed else f" and {summary.beats:,} beats"
+    beats = "" if packed else f" and {counted(summary.beats, 'beat')}"
     click.echo(
         f"{', '.join(counts)}: {summary.hours:,.2f} h of ECG{beats} in {summary.seconds:.1f} s "
         f"({summary.hours / summary.seconds:,.2f} h/s). Output: {click.format_filename(out)}"
     )
-    if counted := sum(summary.passed_over.values()):
+    if passed_over := sum(summary.passed_over.values()):
         from jaxecg.io.discover import counts_in_words
 
         kinds = counts_in_words(summary.passed_over)
-        click.echo(f"{counted:,} passed over ({kinds}). `jaxecg info` gives the reasons.")
+        click.echo(f"{passed_over:,} passed over ({kinds}). `jaxecg info` gives the reasons.")
     print_warnings(summary.warnings)
 
 

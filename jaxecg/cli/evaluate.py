@@ -7,6 +7,7 @@ import click
 from jaxecg.cli import options
 from jaxecg.cli.printing import exit_if_failed, print_json, print_table
 from jaxecg.cli.setting import with_settings
+from jaxecg.words import counted
 
 if TYPE_CHECKING:
     from jaxecg.evaluation.scoring import Evaluation
@@ -86,9 +87,8 @@ def evaluate(
             click.echo()
             print_rhythm_scores(evaluation)
     if evaluation.unlabelled:
-        click.echo(
-            f"{len(evaluation.unlabelled)} records have no labels and were left out.", err=True
-        )
+        one, several = "record has no labels and was", "records have no labels and were"
+        click.echo(f"{counted(len(evaluation.unlabelled), one, several)} left out.", err=True)
     if missed := evaluation.failed.keys() & evaluation.scores:
         click.echo(f"Failed records whose labels count as missed: {len(missed)}.", err=True)
     if unscored := evaluation.failed.keys() - evaluation.scores:

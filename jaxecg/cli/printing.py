@@ -38,6 +38,9 @@ def print_json(content: Any) -> None:
 
 def timings_in_words(timings: Mapping[str, Any]) -> str:
     limit = "the device" if timings["limit"] == "device" else timings["limit"]
+    computing_s = sum(use["busy_s"] for use in timings["devices"].values())
+    if timings["compiling_s"] > timings["reading_s"] + timings["writing_s"] + computing_s:
+        limit = "compiling, or loading compiled code"
     seconds = ", ".join(
         f"{name} {timings[f'{name}_s']:.1f} s" for name in ("reading", "writing", "compiling")
     )

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from jaxecg.cli import options
+from jaxecg.words import counted
 
 _results = click.argument("results", type=options.PATH)
 
@@ -22,7 +23,7 @@ def export(results: Path, out: Path, kind: str, overwrite: bool) -> None:
     from jaxecg.io.results.folder import Results
 
     count = (export_csv if kind == "csv" else export_wfdb)(Results(results), out, overwrite)
-    click.echo(f"{count:,} files written: {click.format_filename(out)}")
+    click.echo(f"{counted(count, 'file')} written: {click.format_filename(out)}")
 
 
 @click.command()

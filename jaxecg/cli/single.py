@@ -11,6 +11,7 @@ from jaxecg.cli import options
 from jaxecg.cli.printing import printable
 from jaxecg.cli.setting import with_settings
 from jaxecg.errors import JaxEcgError
+from jaxecg.words import counted
 
 if TYPE_CHECKING:
     from jaxecg.engine.signals import Signal, StoredLeads
@@ -59,7 +60,7 @@ def detect(method: str, settings: tuple[str, ...], **where: Any) -> None:
     click.echo(
         "\n".join(["sample,time_s", *(f"{r},{r / signal.fs:.6f}" for r in found.r.tolist())])
     )
-    outcome = f"{len(found.r):,} beats, {found.usable_share:.0%} of the signal usable"
+    outcome = f"{counted(len(found.r), 'beat')}, {found.usable_share:.0%} of the signal usable"
     if not len(found.r):
         outcome = f"no usable ECG: {found.message}"
     names = printable(", ".join(leads.names)) + ", chosen by its signal," * (

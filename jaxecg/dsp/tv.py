@@ -128,7 +128,7 @@ def total_variation(
     x, weights = float_signal(x), as_floats(weights, "weights")
     if weights.shape != x.shape:
         raise JaxEcgError(
-            f"weights has the shape {weights.shape}; give one for each of {len(x)} samples"
+            f"weights has the shape {weights.shape}, and x {x.shape}; give one for each sample"
         )
     iterations = whole_number("iterations", iterations, least=1)
     n = len(x)

@@ -106,7 +106,7 @@ def dwt(x: Float[Array, " n"], wavelet: str, levels: int) -> list[Float[Array, "
     """
     x, levels = float_signal(x), whole_number("levels", levels, least=0)
     if x.shape[0] % 2**levels:
-        raise JaxEcgError(f"{x.shape[0]} samples are no multiple of 2**{levels}; pad the signal")
+        raise JaxEcgError(f"a length of {len(x)} is no multiple of 2**{levels}; pad the signal")
     filters, details = wavelet_filters(wavelet), []
     for _ in range(levels):
         x, detail = _analyse(x, filters)
@@ -154,7 +154,7 @@ def idwt(bands: Sequence[Float[Array, " _"] | None], wavelet: str) -> Float[Arra
     for detail in details:
         if detail is not None and len(detail := float_signal(detail, "a detail")) != len(x):
             raise JaxEcgError(
-                f"a detail has {len(detail)} entries where {len(x)} belong; pass the bands in "
+                f"a detail has the length {len(detail)} in place of {len(x)}; pass the bands in "
                 "the order that dwt gives"
             )
         x = _synthesise([x] if detail is None else [x, detail], filters)

@@ -11,6 +11,7 @@ from jaxecg.engine.tiling import Trace, codes_of
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.record import MAX_LEADS
 from jaxecg.slots import LARGEST_SAMPLE, samples_per_slot
+from jaxecg.words import one_each
 
 # Up to this many times the signal's own range, float32 holds an offset without harm.
 _HARMLESS_OFFSET = 64
@@ -86,7 +87,7 @@ def for_each_record(
     records = list(signals)
     rates = np.asarray(fs).tolist() if np.ndim(fs) else [fs] * len(records)
     if len(rates) != len(records):
-        raise JaxEcgError(f"there are {len(rates)} rates for {len(records)} records; give one each")
+        raise JaxEcgError(one_each(len(rates), "rate", len(records), "record"))
     converted: list[Result] = []
     try:
         converted.extend(map(convert, records, rates))

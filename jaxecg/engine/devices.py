@@ -9,6 +9,7 @@ from jaxecg.engine.kernel import Kernel
 from jaxecg.engine.options import Options
 from jaxecg.engine.tiling import SMALLEST_CUT, TILE_SLOTS, WHOLE_SLOTS, Shape
 from jaxecg.errors import JaxEcgError
+from jaxecg.words import install_command
 
 #: A CPU's batch is one to four of the largest tile, and at most this many samples if it can be.
 #: Smaller ones pay for each of detection's many small steps, and larger ones leave the cache.
@@ -40,10 +41,10 @@ def local_devices(kind: str | None) -> list[Any]:
             raise JaxEcgError(
                 f"JAX cannot start ({error}); mend that, or use --device cpu"
             ) from error
-        install = 'pip install ".[cuda]"' if kind == "gpu" else f'pip install "jax[{kind}]"'
+        install = install_command("cuda") if kind == "gpu" else f'pip install "jax[{kind}]"'
         raise JaxEcgError(
-            f"JAX finds no {kind} device. On a machine that has one, run {install} in the "
-            "jaxecg checkout; otherwise use --device cpu"
+            f"JAX finds no {kind} device. On a machine that has one, run {install}; "
+            "otherwise use --device cpu"
         ) from error
 
 

@@ -15,6 +15,7 @@ from jaxecg.io.readers import open_source
 from jaxecg.io.record import Channel, Recording
 from jaxecg.io.source import Hints, OpenFiles, Source, errors_naming, explain, read_checked
 from jaxecg.slots import samples_per_slot
+from jaxecg.words import one_each
 
 _PROBE = 1024
 
@@ -34,7 +35,7 @@ def array_signal(
     trace = as_trace(signal, fs, time_scale)
     units = [unit or ""] * trace.leads if unit is None or isinstance(unit, str) else unit
     if len(units) != trace.leads:
-        raise JaxEcgError(f"there are {len(units)} units for {trace.leads} leads; give one each")
+        raise JaxEcgError(one_each(len(units), "unit", trace.leads, "lead"))
     return Signal(trace, float(fs), [millivolts_per(one) or np.nan for one in units])
 
 

@@ -15,6 +15,7 @@ from jaxecg.errors import JaxEcgError
 from jaxecg.methods.hrv.parameters import WINDOW_S, checked_window
 from jaxecg.methods.registry import LABELLER
 from jaxecg.tables import CLASS_OF_SYMBOL, N
+from jaxecg.words import one_each
 
 PerBeat = Float[np.ndarray, " beats"]
 
@@ -163,7 +164,7 @@ def _checked_times(times_s: ArrayLike, time_scale: float) -> PerBeat:
 def _is_normal(labels: ArrayLike, count: int) -> Bool[np.ndarray, " beats"]:
     symbols = np.asarray(list(labels) if isinstance(labels, str) else labels, str)
     if symbols.shape != (count,):
-        raise JaxEcgError(f"there are {symbols.size} labels for {count} beats; give one each")
+        raise JaxEcgError(one_each(symbols.size, "label", count, "beat"))
     if unknown := sorted(set(np.unique(symbols).tolist()) - CLASS_OF_SYMBOL.keys()):
         raise JaxEcgError(
             f"{', '.join(map(repr, unknown[:5]))} is no label of a beat; leave out the annotations "

@@ -22,6 +22,7 @@ from jaxecg.runs.stages import tables_of
 from jaxecg.runs.stages.applying import apply_stages
 from jaxecg.runs.stages.interface import OpenRecord, Rows
 from jaxecg.tables import ResultTable
+from jaxecg.words import one_each
 
 _NO_FILE = Source("", "", "", "array")
 
@@ -232,7 +233,7 @@ def analyse_leads(leads: StoredLeads, time_scale: float, **settings: Any) -> Ana
 def lead_names(names: str | Sequence[str] | None, count: int) -> list[str]:
     listed = range(count) if names is None else [names] if isinstance(names, str) else names
     if len(listed) != count:
-        raise JaxEcgError(f"there are {len(listed)} names for {count} leads; give one each")
+        raise JaxEcgError(one_each(len(listed), "name", count, "lead"))
     return list(map(str, listed))
 
 

@@ -11,6 +11,7 @@ from jaxecg.io.contents import PassedOver
 from jaxecg.io.source import Hints, Source, as_text
 from jaxecg.io.storage.addresses import PathLike, as_address
 from jaxecg.io.walking import Walk
+from jaxecg.words import counted
 
 
 class Found(NamedTuple):
@@ -92,7 +93,8 @@ def only_record(path: PathLike, hints: Hints, record: str | int | None) -> Sourc
     if len(wanted) == 1 or (len(sources) == 1 and sources[0].problem):
         return (wanted or sources)[0]
     ids = ", ".join(source.id for source in sources[:5]) + (" ..." if len(sources) > 5 else "")
-    cause = f"it holds {len(sources)} records" + ("" if record is None else f", but no {record!r}")
+    lacking = "" if record is None else f", but no {record!r}"
+    cause = f"it holds {counted(len(sources), 'record')}{lacking}"
     remedy = (
         f"choose one of {ids} with --record, or use jaxecg run" if sources else "check the path"
     )

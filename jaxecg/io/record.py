@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float, Shaped
 
 from jaxecg.errors import JaxEcgError
+from jaxecg.words import counted, noun_for
 
 MAX_LEADS = 512
 MAX_SAMPLES = 1 << 36
@@ -77,7 +78,8 @@ def check_lead_count(count: int) -> None:
 
 def missing_end(held: int, declared: int, what: str, file: str = "the file") -> tuple[str, ...]:
     """The warning for a file that was cut short. With half of it missing, it is refused."""
-    cause = f"the header declares {declared} {what}, but {file} holds only {held}"
+    things = noun_for(declared, what)
+    cause = f"the header declares {declared} {things}, but {file} holds only {held}"
     if held < declared and 2 * held <= declared:
         raise JaxEcgError(f"{cause}: it is truncated or the header is wrong; copy it again")
     return (f"its end is missing: {cause}",) if held < declared else ()
@@ -88,7 +90,7 @@ def check_channel(channel: Channel) -> None:
     if not 0 < fs <= MAX_STORED_RATE_HZ:
         problem = f"a sampling rate of {fs:g} Hz"
     elif not 0 <= length <= MAX_SAMPLES:
-        problem = f"{length} samples"
+        problem = counted(length, "sample")
     elif not (gain and math.isfinite(gain) and math.isfinite(baseline)):
         problem = f"a gain of {gain:g} and a baseline of {baseline:g}"
     else:

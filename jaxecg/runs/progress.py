@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 
+from jaxecg.words import counted
+
 #: (records, share of the work, hours of ECG) so far.
 Update = Callable[[int, float, float], None]
 _LOG_EVERY_S = 10
@@ -14,11 +16,12 @@ _LOG_EVERY_S = 10
 @contextmanager
 def showing_progress(total: int, shown: bool) -> Iterator[Update]:
     start, logged = time.perf_counter(), -_LOG_EVERY_S * 1.0
+    of_all = counted(total, "record")
 
     def describe(records: int, share: float, hours: float) -> str:
         seconds = time.perf_counter() - start
         left = timedelta(seconds=round(seconds * (1 - share) / share))
-        return f"{records:,}/{total:,} records, {hours / seconds:,.2f} h of ECG/s, {left} left"
+        return f"{records:,}/{of_all}, {hours / seconds:,.2f} h of ECG/s, {left} left"
 
     def log(records: int, share: float, hours: float) -> None:
         nonlocal logged
@@ -34,5 +37,5 @@ def showing_progress(total: int, shown: bool) -> Iterator[Update]:
 
     columns = (SpinnerColumn(), BarColumn(), "{task.description}")
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(f"0/{total:,} records", total=1)
+        task = bar.add_task(f"0/{of_all}", total=1)
         yield lambda *now: bar.update(task, completed=now[1], description=describe(*now))

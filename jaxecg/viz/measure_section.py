@@ -3,7 +3,7 @@
 import pandas as pd
 
 from jaxecg.io.results.folder import Results
-from jaxecg.viz.markup import as_text, cards
+from jaxecg.viz.markup import as_text, cards, count_card
 
 _MOST_LISTED = 8
 #: The columns of `measurements` whose distributions are shown, and the title of each.
@@ -24,7 +24,7 @@ def measurements_of(results: Results) -> pd.DataFrame:
 
 def measure_section(measured: pd.DataFrame) -> str:
     totals = {
-        "records with a median beat": f"{measured.qrs_ms.count():,}",
+        **count_card(measured.qrs_ms.count(), "record", " with a median beat"),
         "with a PR": f"{measured.pr_ms.count():,}",
         "with a QT": f"{measured.qt_ms.count():,}",
         "with a QRS axis": f"{measured.qrs_axis_deg.count():,}",

@@ -10,6 +10,7 @@ from jaxecg.errors import JaxEcgError, import_extra
 from jaxecg.findings.signals import Analysis
 from jaxecg.tables import EPISODE_KINDS
 from jaxecg.viz.paper import FIBRILLATION_COLOUR, LABEL_COLOURS
+from jaxecg.words import counted
 
 Spans = Float[np.ndarray, "spans 2"]
 
@@ -106,6 +107,6 @@ def _summary(records: Table) -> str:
     row = {name: records[name][0] for name in records}
     if row["status"] != "ok":
         return "no usable ECG"
-    words = [f"{row['beats']:,} beats", f"{row['v_beats']:,.0f} V", f"{row['s_beats']:,.0f} S"]
+    words = [counted(row["beats"], "beat"), f"{row['v_beats']:,.0f} V", f"{row['s_beats']:,.0f} S"]
     words += [f"{row['af_share']:.0%} fibrillation"] if np.isfinite(row["af_share"]) else []
     return ", ".join([*words, f"{row['usable_share']:.0%} usable"])

@@ -10,10 +10,11 @@ from jaxecg.errors import JaxEcgError
 from jaxecg.io.record import BETWEEN_WARNINGS
 from jaxecg.io.results.folder import Results
 from jaxecg.viz import svg
-from jaxecg.viz.markup import as_text, cards
+from jaxecg.viz.markup import as_text, cards, count_card
 from jaxecg.viz.measure_section import MEASURED, measure_section, measurements_of
 from jaxecg.viz.rhythm_section import rhythm_section, with_shares
 from jaxecg.viz.strips import Strips
+from jaxecg.words import counted, noun_for
 
 _MOST_CAUSES, _MOST_EXAMPLES, _MOST_STRIPS = 20, 3, 12
 _WELL_USABLE = 0.9
@@ -90,20 +91,20 @@ def _totals(records: pd.DataFrame, timing: tuple[float, float]) -> str:
     count, seconds = records.status.value_counts(), records.duration_s.sum()
     usable = (records.usable_share * records.duration_s).sum() / seconds if seconds else 0
     totals = {
-        "records": f"{len(records):,}",
+        **count_card(len(records), "record"),
         "failed": f"{count.get('error', 0):,}",
         "without usable ECG": f"{count.get('no_ecg', 0):,}",
         "with warnings": f"{(records.warnings != '').sum():,}",
         "hours of ECG": f"{seconds / 3600:,.1f}",
         "of them usable": f"{usable:.1%}",
-        "beats": f"{records.beats.sum():,}",
+        **count_card(records.beats.sum(), "beat"),
     }
     if timing[1]:
         totals["hours of ECG a second"] = f"{timing[0] / timing[1]:,.2f}"
     sound = ((records.status == "ok") & (records.usable_share >= _WELL_USABLE)).sum()
     return (
-        f"<p>{sound:,} of {len(records):,} records have beats and at least {_WELL_USABLE:.0%} "
-        f"usable signal.</p>{cards(totals)}"
+        f"<p>{sound:,} of {counted(len(records), 'record')} {noun_for(sound, 'has', 'have')} beats "
+        f"and at least {_WELL_USABLE:.0%} usable signal.</p>{cards(totals)}"
     )
 
 
@@ -173,7 +174,8 @@ def _doubtful(records: pd.DataFrame, strips: Strips) -> str:
     empty = ranked[ranked.beats == 0].head(_MOST_STRIPS // 3)
     figures = []
     for row in pd.concat([empty, ranked[ranked.beats > 0]]).head(_MOST_STRIPS).to_dict("records"):
-        facts = f"lead {row['lead']}, {row['usable_share']:.0%} usable, {row['beats']:,} beats"
+        beats = counted(row["beats"], "beat")
+        facts = f"lead {row['lead']}, {row['usable_share']:.0%} usable, {beats}"
         try:
             picture, start = strips.draw(row)
             facts += f", from {start:,.1f} s"

@@ -5,12 +5,11 @@ from collections import Counter
 import pandas as pd
 
 from jaxecg.io.results.folder import Results
-from jaxecg.viz.markup import as_text, cards
+from jaxecg.viz.markup import as_text, cards, count_card
 
 _MOST_RECORDS = 8
 #: The columns that `with_shares` adds or that a run gives, and the title of each.
 SHARES = {"af_percent": "Fibrillation", "v_percent": "V beats", "s_percent": "S beats"}
-_EPISODES = {"pause": "pauses", "v_run": "runs of V beats", "s_run": "runs of S beats"}
 
 
 def with_shares(records: pd.DataFrame) -> pd.DataFrame:
@@ -28,11 +27,13 @@ def rhythm_section(records: pd.DataFrame, results: Results) -> str:
         kinds.update(part["kind"].to_pylist())
     hours = (records.af_share * records.usable_share * records.duration_s).sum() / 3600
     totals = {
-        "records with fibrillation": f"{(records.af_share > 0).sum():,}",
+        **count_card((records.af_share > 0).sum(), "record", " with fibrillation"),
         "hours of fibrillation": f"{hours:,.2f}",
-        "V beats": f"{records.v_beats.sum():,.0f}",
-        "S beats": f"{records.s_beats.sum():,.0f}",
-        **{words: f"{kinds[kind]:,}" for kind, words in _EPISODES.items()},
+        **count_card(records.v_beats.sum(), "V beat"),
+        **count_card(records.s_beats.sum(), "S beat"),
+        **count_card(kinds["pause"], "pause"),
+        **count_card(kinds["v_run"], "run", " of V beats"),
+        **count_card(kinds["s_run"], "run", " of S beats"),
     }
     lists = "".join(_highest(records, name, title) for name, title in SHARES.items())
     return f'<h2>Ectopy and fibrillation</h2>{cards(totals)}<div class="charts">{lists}</div>'

@@ -19,6 +19,7 @@ from jaxecg.io.readers.joining import check_pauses, joined, stretch
 from jaxecg.io.record import Channel, Recording, check_channel, check_lead_count, missing_end
 from jaxecg.io.source import Hints, OpenFiles, Source
 from jaxecg.io.storage.blobs import Blob
+from jaxecg.words import counted
 
 #: The width of each field that a signal has in the header.
 _FIELDS = {
@@ -97,9 +98,10 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
         raise JaxEcgError("the sizes in its header do not add up; export it again")
     bounds = list(pairwise(accumulate((width * n for n in samples), initial=0)))
     records = _DataRecords(blob, offset, size, width, (blob.size - offset) // size if size else 0)
-    warnings = missing_end(records.held, declared, "data records")
+    warnings = missing_end(records.held, declared, "data record")
     if 0 < declared < records.held:
-        warnings += (f"it holds {records.held} data records, and its header declares {declared}",)
+        held = counted(records.held, "data record")
+        warnings += (f"it holds {held}, and its header declares {declared:,}",)
 
     channels, notes = [], []
     for signal, per_record, (begin, end) in zip(signals, samples, bounds, strict=True):

@@ -9,6 +9,7 @@ from jaxecg.errors import JaxEcgError
 from jaxecg.io.readers.frames import FrameFile
 from jaxecg.io.record import Channel, Recording, missing_end
 from jaxecg.io.source import Hints, OpenFiles, Source
+from jaxecg.words import counted
 
 MAGIC = b"ISHNE1.0"
 _HEADER_BYTES = 522
@@ -31,13 +32,13 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
     size = blob.size
     if not (1 <= count <= 12 and _HEADER_BYTES <= offset <= size and declared >= 0):
         raise JaxEcgError(
-            f"its header declares {count} leads and {declared} samples from byte {offset}, which "
-            "cannot be; export it again"
+            f"its header declares {counted(count, 'lead')} and {counted(declared, 'sample')} from "
+            f"byte {offset}, which cannot be; export it again"
         )
     held = (size - offset) // (2 * count)
     # Some writers count the samples of all leads together, and some leave the count at 0.
     length = held if declared in (0, held * count) else declared
-    warnings, length = missing_end(held, length, "samples"), min(length, held)
+    warnings, length = missing_end(held, length, "sample"), min(length, held)
     frames = FrameFile(blob, offset, count)
     channels = [
         Channel(

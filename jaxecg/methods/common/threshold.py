@@ -307,7 +307,8 @@ def _check(rule: Rule, values: Values, position: Array, valid: Array, levels: Le
         )
     if len(valid) % CHUNK:
         raise JaxEcgError(
-            f"{len(valid)} candidates are no multiple of {CHUNK}; pad them with invalid ones"
+            f"the number of candidates, {len(valid)}, is no multiple of {CHUNK}; pad them with "
+            "invalid ones"
         )
     if not rule.floor > 0:
         raise JaxEcgError(f"the rule's floor must be above 0, not {rule.floor}; try 0.5")

@@ -20,6 +20,7 @@ from jaxecg.io.source import Hints, OpenFiles, Source
 from jaxecg.io.storage.access import Storage
 from jaxecg.io.storage.addresses import split
 from jaxecg.io.storage.blobs import Blob
+from jaxecg.words import counted
 
 _INT16 = np.dtype(np.int16)
 _NO_SAMPLE = -32768
@@ -37,7 +38,8 @@ def open_segment(path: str, lines: list[str], storage: Storage) -> Recording:
     check_lead_count(max(len(lines) - 1, count))
     if count != len(lines) - 1:
         raise JaxEcgError(
-            f"the header declares {count} signals and describes {len(lines) - 1}; copy it again"
+            f"the header declares {counted(count, 'signal')} and describes {len(lines) - 1}; "
+            "copy it again"
         )
     signals, by_file = signal_lines(lines), defaultdict(list)
     for number, signal in enumerate(signals):
@@ -50,7 +52,7 @@ def open_segment(path: str, lines: list[str], storage: Storage) -> Recording:
     held, shortest = min(
         ((file.frames(), x) for x, file in opened.items()), default=(declared or 0, "")
     )
-    warnings = missing_end(held, declared or 0, "samples", split(shortest)[1])
+    warnings = missing_end(held, declared or 0, "sample", split(shortest)[1])
     frames = min(held, declared or held)
 
     stored: dict[int, StoredSignal] = {}

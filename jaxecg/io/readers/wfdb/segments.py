@@ -29,7 +29,7 @@ def join_segments(
         frames += length
     if declared not in (None, frames) or any(length < 0 for _, length in listed):
         raise JaxEcgError(
-            f"the header declares {declared} samples, but its segments add up to {frames}; "
+            f"the header declares a length of {declared}, but its segments add up to {frames}; "
             "copy it again"
         )
     layouts = segments[0][2].channels if segments else []
@@ -47,7 +47,7 @@ def join_segments(
             if part.fs != layout.fs:
                 raise JaxEcgError("its segments differ in rate; pass them one by one")
             if not segment.warnings:
-                warnings += missing_end(part.length // per_frame, length, "samples", "a segment")
+                warnings += missing_end(part.length // per_frame, length, "sample", "a segment")
             part = part._replace(length=min(part.length, length * per_frame))
             if converted := _in_unit(part, (parts[0][1] if parts else part).unit):
                 parts.append((start * per_frame, converted))

@@ -1,0 +1,21 @@
+"""Phrases that many messages share."""
+
+
+def counted(count: int, one: str, several: str | None = None) -> str:
+    """As in "1 record" and "2,000 records". `several` is for a plural that adds more than an s."""
+    return f"{count:,} {noun_for(count, one, several)}"
+
+
+def noun_for(count: int, one: str, several: str | None = None) -> str:
+    return one if count == 1 else several or f"{one}s"
+
+
+def one_each(given: int, thing: str, needed: int, owner: str) -> str:
+    """For two lists that should be equally long."""
+    there = noun_for(given, "there is", "there are")
+    return f"{there} {counted(given, thing)} for {counted(needed, owner)}; give one each"
+
+
+def install_command(extra: str) -> str:
+    """pip keeps the jaxecg that is installed, wherever it came from, and adds what it lacks."""
+    return f'pip install "jaxecg[{extra}]"'
