@@ -10,6 +10,11 @@ def noun_for(count: int, one: str, several: str | None = None) -> str:
     return one if count == 1 else several or f"{one}s"
 
 
+def amount(value: float) -> str:
+    """With two decimals, but never 0.00 for more than nothing."""
+    return "< 0.01" if 0 < value < 0.005 else f"{value:,.2f}"
+
+
 def one_each(given: int, thing: str, needed: int, owner: str) -> str:
     """For two lists that should be equally long."""
     there = noun_for(given, "there is", "there are")

@@ -24,7 +24,11 @@ PLURAL = re.compile(
     r" (\w+ )?(records|beats|leads|files|samples|labels|names|units|rates|entries|signals)\b"
 )
 #: What stands before these plurals is a name, or is known to exceed one.
-NEVER_ONE = {("jaxecg/io/contents.py", "count"), ("jaxecg/io/readers/wfdb/segments.py", "name")}
+NEVER_ONE = {
+    ("jaxecg/dsp/wavelets.py", "wavelet"),
+    ("jaxecg/io/contents.py", "count"),
+    ("jaxecg/io/readers/wfdb/segments.py", "name"),
+}
 
 
 def test_no_message_puts_a_count_before_a_fixed_plural():
@@ -43,8 +47,8 @@ def test_no_message_puts_a_count_before_a_fixed_plural():
 
 def test_one_record_is_one_record(tmp_path):
     out = tmp_path / "out"
-    np.savez(record := tmp_path / "only.npz", ecg=ecg(20).signal, fs=FS)
-    assert "1 record, " in cli("info", record).stdout
+    np.savez(record := tmp_path / "only.npz", ecg=ecg(10).signal, fs=FS)
+    assert "1 record, < 0.01 h" in cli("info", record).stdout
     assert "1 record packed" in cli("pack", record, "-o", tmp_path / "shards").stdout
     assert "1 record analysed" in cli("run", record, "-o", out).stdout
     assert "1 file written" in cli("export", out, "-o", tmp_path / "beats.csv").stdout

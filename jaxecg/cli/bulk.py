@@ -16,7 +16,7 @@ from jaxecg.errors import JaxEcgError, import_extra
 from jaxecg.methods.hrv.parameters import WINDOW_S
 from jaxecg.methods.registry import DENOISERS
 from jaxecg.runs.summary import Summary
-from jaxecg.words import counted
+from jaxecg.words import amount, counted
 
 
 def _part(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[int, int] | None:
@@ -68,8 +68,8 @@ def print_summary(summary: Summary, out: Path, packed: bool) -> None:
     ]
     beats = "" if packed else f" and {counted(summary.beats, 'beat')}"
     click.echo(
-        f"{', '.join(counts)}: {summary.hours:,.2f} h of ECG{beats} in {summary.seconds:.1f} s "
-        f"({summary.hours / summary.seconds:,.2f} h/s). Output: {click.format_filename(out)}"
+        f"{', '.join(counts)}: {amount(summary.hours)} h of ECG{beats} in {summary.seconds:.1f} s "
+        f"({amount(summary.hours / summary.seconds)} h/s). Output: {click.format_filename(out)}"
     )
     if passed_over := sum(summary.passed_over.values()):
         from jaxecg.io.discover import counts_in_words

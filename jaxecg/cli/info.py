@@ -11,7 +11,7 @@ import click
 from jaxecg.cli import options
 from jaxecg.cli.printing import exit_if_failed, print_json, print_table, print_warnings
 from jaxecg.errors import JaxEcgError
-from jaxecg.words import counted
+from jaxecg.words import amount, counted
 
 if TYPE_CHECKING:
     from jaxecg.io.discover import Found
@@ -55,7 +55,7 @@ def info(path: str, fs: float | None, dataset: str | None, as_json: bool) -> Non
         _print_recordings(records)
         more = f" (the first {_MOST_ROWS} are listed)" if len(records) > _MOST_ROWS else ""
         total = counted(len(records), "record")
-        click.echo(f"{total}{more}, {hours:,.2f} h, {len(failed):,} unreadable")
+        click.echo(f"{total}{more}, {amount(hours)} h, {len(failed):,} unreadable")
         if found.passed_over:
             _print_passed_over(found)
         print_warnings({r["record"]: "; ".join(r["warnings"]) for r in records if r["warnings"]})

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 
-from jaxecg.words import counted
+from jaxecg.words import amount, counted
 
 #: (records, share of the work, hours of ECG) so far.
 Update = Callable[[int, float, float], None]
@@ -21,7 +21,7 @@ def showing_progress(total: int, shown: bool) -> Iterator[Update]:
     def describe(records: int, share: float, hours: float) -> str:
         seconds = time.perf_counter() - start
         left = timedelta(seconds=round(seconds * (1 - share) / share))
-        return f"{records:,}/{of_all}, {hours / seconds:,.2f} h of ECG/s, {left} left"
+        return f"{records:,}/{of_all}, {amount(hours / seconds)} h of ECG/s, {left} left"
 
     def log(records: int, share: float, hours: float) -> None:
         nonlocal logged

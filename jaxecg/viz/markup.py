@@ -17,5 +17,5 @@ def count_card(count: float, noun: str, rest: str = "") -> dict[str, str]:
 
 
 def cards(figures: Mapping[str, str]) -> str:
-    boxes = "".join(f"<div><b>{value}</b>{label}</div>" for label, value in figures.items())
+    boxes = "".join(f"<div><b>{escape(value)}</b>{label}</div>" for label, value in figures.items())
     return f'<div class="cards">{boxes}</div>'

@@ -4,6 +4,7 @@ import pandas as pd
 
 from jaxecg.io.results.folder import Results
 from jaxecg.viz.markup import as_text, cards, count_card
+from jaxecg.words import counted
 
 _MOST_LISTED = 8
 #: The columns of `measurements` whose distributions are shown, and the title of each.
@@ -36,5 +37,7 @@ def measure_section(measured: pd.DataFrame) -> str:
 
 def _commonest(texts: pd.Series, title: str) -> str:
     counts = texts[texts != ""].value_counts().head(_MOST_LISTED)
-    items = "".join(f"<li>{as_text(text)} <small>{n:,}</small>" for text, n in counts.items())
+    items = "".join(
+        f"<li>{as_text(text)} <small>({counted(n, 'record')})</small>" for text, n in counts.items()
+    )
     return f"<div><h3>{title}</h3>{f'<ol>{items}</ol>' if items else 'None.'}</div>"

@@ -86,7 +86,7 @@ def _draw_rate(
     axes.fill_between(middle, 60 / longest, 60 / shortest, **band)
     mean = 60 * count / np.where(count > 0, total, np.nan)
     axes.plot(middle, mean, color="#2166ac", linewidth=1.2, label="mean")
-    axes.set_ylabel("heart rate, a minute")
+    axes.set_ylabel("beats a minute")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, ncols=2, frameon=False)
 
 

@@ -14,7 +14,7 @@ from jaxecg.viz.markup import as_text, cards, count_card
 from jaxecg.viz.measure_section import MEASURED, measure_section, measurements_of
 from jaxecg.viz.rhythm_section import rhythm_section, with_shares
 from jaxecg.viz.strips import Strips
-from jaxecg.words import counted, noun_for
+from jaxecg.words import amount, counted, noun_for
 
 _MOST_CAUSES, _MOST_EXAMPLES, _MOST_STRIPS = 20, 3, 12
 _WELL_USABLE = 0.9
@@ -42,7 +42,7 @@ body{font:15px/1.45 system-ui,sans-serif;color:#222;max-width:1040px;margin:2em 
 overflow-wrap:anywhere}
 h2{margin-top:1.8em}h3{font-size:1em;margin-bottom:.3em}ol{margin:0}
 small,figcaption span{color:#666}figure{margin:0 0 1em}
-.cards,.charts{display:grid;gap:1em;grid-template-columns:repeat(auto-fit,minmax(130px,1fr))}
+.cards,.charts{display:grid;gap:1em;grid-template-columns:repeat(auto-fit,minmax(112px,1fr))}
 .charts{grid-template-columns:repeat(auto-fill,minmax(280px,1fr));gap:1em 2em}
 .cards div{background:#f3f5f8;padding:.7em;border-radius:6px}.cards b{display:block;font-size:1.4em}
 table{border-collapse:collapse;width:100%}td:nth-child(-n+2){white-space:nowrap}
@@ -95,12 +95,12 @@ def _totals(records: pd.DataFrame, timing: tuple[float, float]) -> str:
         "failed": f"{count.get('error', 0):,}",
         "without usable ECG": f"{count.get('no_ecg', 0):,}",
         "with warnings": f"{(records.warnings != '').sum():,}",
-        "hours of ECG": f"{seconds / 3600:,.1f}",
+        "hours of ECG": amount(seconds / 3600),
         "of them usable": f"{usable:.1%}",
         **count_card(records.beats.sum(), "beat"),
     }
     if timing[1]:
-        totals["hours of ECG a second"] = f"{timing[0] / timing[1]:,.2f}"
+        totals["hours of ECG a second"] = amount(timing[0] / timing[1])
     sound = ((records.status == "ok") & (records.usable_share >= _WELL_USABLE)).sum()
     return (
         f"<p>{sound:,} of {counted(len(records), 'record')} {noun_for(sound, 'has', 'have')} beats "
@@ -150,7 +150,9 @@ def _section(title: str, figures: Iterable[str], style: str = "") -> str:
 
 def _measurements(results: Results) -> str:
     measured = measurements_of(results)
-    histograms = _section("Their measurements", _histograms(measured, MEASURED), "charts")
+    histograms = _section(
+        "Measurements of the median beats", _histograms(measured, MEASURED), "charts"
+    )
     return measure_section(measured) + histograms
 
 
@@ -162,7 +164,7 @@ def _histograms(records: pd.DataFrame, titles: Mapping[str, str]) -> list[str]:
                 name, (0, max(values.max(), 1)) if name.endswith("percent") else None
             )
             figures.append(
-                f"<figcaption>{title} <span>median {values.median():.4g}</span></figcaption>"
+                f"<figcaption>{title}<br><span>median {values.median():.4g}</span></figcaption>"
                 + svg.histogram(values.to_numpy(float), limits)
             )
     return figures

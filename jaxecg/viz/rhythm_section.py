@@ -6,6 +6,7 @@ import pandas as pd
 
 from jaxecg.io.results.folder import Results
 from jaxecg.viz.markup import as_text, cards, count_card
+from jaxecg.words import amount
 
 _MOST_RECORDS = 8
 #: The columns that `with_shares` adds or that a run gives, and the title of each.
@@ -28,7 +29,7 @@ def rhythm_section(records: pd.DataFrame, results: Results) -> str:
     hours = (records.af_share * records.usable_share * records.duration_s).sum() / 3600
     totals = {
         **count_card((records.af_share > 0).sum(), "record", " with fibrillation"),
-        "hours of fibrillation": f"{hours:,.2f}",
+        "hours of fibrillation": amount(hours),
         **count_card(records.v_beats.sum(), "V beat"),
         **count_card(records.s_beats.sum(), "S beat"),
         **count_card(kinds["pause"], "pause"),

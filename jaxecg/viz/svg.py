@@ -11,10 +11,16 @@ def _svg(style: str, width: int, height: int, body: str) -> str:
     return f'<svg class="{style}" viewBox="0 0 {width} {height}" role="img">{body}</svg>'
 
 
+def _rounded_outwards(low: float, high: float) -> tuple[float, float]:
+    step = 10 ** np.floor(np.log10((high - low) / 4))
+    return np.floor(low / step) * step, np.ceil(high / step) * step
+
+
 def histogram(values: Values, limits: tuple[float, float] | None = None) -> str:
-    """Without `limits`, the outer bars take in the 0.2% at each end."""
+    """Without `limits`, the axis may leave out the 0.2% at each end, which join the outer bars."""
     low, high = limits or np.quantile(values, (0.002, 0.998))
     low, high = (low - 1, high + 1) if high - low < 1e-6 else (low, high)
+    low, high = _rounded_outwards(low, high)
     counts, edges = np.histogram(values.clip(low, high), _BINS, (low, high))
     heights = np.where(counts > 0, np.maximum(80 * counts / counts.max(), 1.5), 0)
     bars = "".join(

@@ -19,6 +19,8 @@ _ROWS, _COLUMNS = 3, 4
 #: The height of a row, and the pulse at its start. At 25 mm/s and 10 mm/mV, 1 mV is 0.4 s.
 _ROW_MV, _PULSE_S, _SECONDS_A_MILLIVOLT = 3.0, 0.2, 0.4
 _WIDTH_INCHES = 14
+#: Behind a lead's name, which a tall R would otherwise strike through.
+_BEHIND = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
 _FIGURES = {
     "PR {:.0f} ms": "pr_ms",
     "P {:.0f} ms": "p_ms",
@@ -119,7 +121,7 @@ def _draw_sheet(axes: Any, channels: Sequence[Channel], span: slice, found: Anal
             paper.draw_signal(axes, time[own], x - np.nanmedian(x) + zero)
         if len(own):
             label = _label(name, statuses.get(name, "ok") if name in leads else "not recorded")
-            axes.text(time[own[0]] + 0.05, zero + 1, label, weight="bold", size=10)
+            axes.text(time[own[0]] + 0.05, zero + 1, label, weight="bold", size=10, bbox=_BEHIND)
             axes.plot(time[own[[0, 0]]], [zero + 0.3, zero + 0.8], color="#222222", linewidth=1)
     unit_s = (time[-1] - time[0]) / 10
     for zero in -_ROW_MV * np.arange(_ROWS + 1) if is_calibrated else ():
