@@ -1,5 +1,8 @@
 import json
+import shlex
+import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -69,4 +72,14 @@ def test_the_demo_finds_its_own_beats(tmp_path):
     assert f1["pooled"] > 99.9 and f1["t_off"] > 99
     labels = {line.split()[0]: line.split()[-1] for line in lines if line[:2] in ("S ", "V ", "fi")}
     assert len(labels) == 3 and min(map(float, labels.values())) > 90
-    assert (tmp_path / "report.html").exists()
+    rows = {line.split()[0]: line for line in lines if line.startswith(("synthetic0", "ecg0"))}
+    assert len(rows) == 12 and rows["ecg03"].endswith("no P wave repeats before the QRS")
+
+    to_open, to_try = lines.index("Open these:"), lines.index("Then try:")
+    made = [Path(line.split()[0]) for line in lines[to_open + 1 : to_try - 1]]
+    assert len(made) == 3 and all(path.stat().st_size > 10_000 for path in made)
+    for line in lines[to_try + 1 : to_try + 3]:
+        words = shlex.split(line)
+        assert Path(words[0]).exists() or shutil.which(words[0])
+        cli(*words[max(k for k, word in enumerate(words) if Path(word).name == "jaxecg") + 1 :])
+    assert len((tmp_path / "holter-csv" / "hrv.csv").read_text().splitlines()) == 1 + 4 * 12

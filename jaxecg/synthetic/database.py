@@ -1,4 +1,4 @@
-"""A small synthetic WFDB database, labelled with its true beats, rhythms and waves."""
+"""Small synthetic WFDB databases, labelled with their true beats, rhythms and waves."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -14,9 +14,10 @@ from jaxecg.io.results.annotations import (
     wave_annotations,
 )
 from jaxecg.synthetic.ecg import Heart, Synthetic, random_heart, synthesise
+from jaxecg.synthetic.patients import HOLTERS, holter_patient, resting_patient
 from jaxecg.synthetic.twelve_leads import twelve_leads
 
-_RECORDS = 24
+_RECORDS, _RESTING_RECORDS = 24, 36
 _RATES_HZ = (250, 360, 500)
 _NOISE_MV = (0.005, 0.01, 0.02, 0.05)
 #: What some of the patients have besides, by their number.
@@ -39,23 +40,42 @@ def write_database(folder: Path) -> int:
             replace(random_heart(rng), **_BESIDES.get(number, {})),
         )
         made = synthesise(seconds, fs, heart, noise, number)
-        _write(folder / name, made, ["ii"], FIBRILLATION if heart.fibrillation else SINUS)
+        _write(folder / name, made, ["ii"], heart.fibrillation)
     return _RECORDS
 
 
 def write_twelve_leads(path: Path) -> None:
     made = twelve_leads(10, 360, Heart(ectopic_share=0.1), seed=1)
-    _write(path, made, [name.lower() for name in STANDARD_LEADS], SINUS)
+    _write(path, made, [name.lower() for name in STANDARD_LEADS], False)
 
 
-def _write(path: Path, made: Synthetic, leads: list[str], rhythm: str) -> None:
+def write_holters(folder: Path) -> int:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in HOLTERS:
+        made, fibrillation = holter_patient(name)
+        _write(folder / name, made, ["ii", "v5"], fibrillation)
+    return len(HOLTERS)
+
+
+def write_resting_ecgs(folder: Path) -> int:
+    folder.mkdir(parents=True, exist_ok=True)
+    for number in range(_RESTING_RECORDS):
+        made, heart = resting_patient(number)
+        leads = [name.lower() for name in STANDARD_LEADS]
+        _write(folder / f"ecg{number:02d}", made, leads, heart.fibrillation)
+    return _RESTING_RECORDS
+
+
+def _write(path: Path, made: Synthetic, leads: list[str], fibrillation: np.ndarray | bool) -> None:
+    """`fibrillation` is for each beat, or for all."""
     import wfdb
 
     count, fs = len(leads), made.fs
     scale = {"fmt": ["16"] * count, "adc_gain": [1000] * count, "baseline": [0] * count}
     signal = made.signal.reshape(-1, count)
     wfdb.wrsamp(path.name, fs, ["mV"] * count, leads, signal, write_dir=str(path.parent), **scale)
-    rhythms = np.full(len(made.r), rhythm)
+    rhythms = np.where(np.broadcast_to(fibrillation, len(made.r)), FIBRILLATION, SINUS)
     path.with_suffix(".atr").write_bytes(labelled_annotations(made.r, made.labels, rhythms, fs))
-    waves = wave_annotations({"r": made.r, **made.waves}, fs)
-    path.with_suffix(f".{leads[0]}").write_bytes(waves)
+    if made.waves:
+        waves = wave_annotations({"r": made.r, **made.waves}, fs)
+        path.with_suffix(f".{leads[0]}").write_bytes(waves)
