@@ -42,9 +42,10 @@ body{font:15px/1.45 system-ui,sans-serif;color:#222;max-width:1040px;margin:2em 
 overflow-wrap:anywhere}
 h2{margin-top:1.8em}h3{font-size:1em;margin-bottom:.3em}ol{margin:0}
 small,figcaption span{color:#666}figure{margin:0 0 1em}
-.cards,.charts{display:grid;gap:1em;grid-template-columns:repeat(auto-fit,minmax(112px,1fr))}
-.charts{grid-template-columns:repeat(auto-fill,minmax(280px,1fr));gap:1em 2em}
-.cards div{background:#f3f5f8;padding:.7em;border-radius:6px}.cards b{display:block;font-size:1.4em}
+.charts{display:grid;grid-template-columns:repeat(auto-fill,minmax(280px,1fr));gap:1em 2em}
+.cards{display:flex;flex-wrap:wrap;gap:1em}
+.cards div{flex:1 1 90px;background:#f3f5f8;padding:.7em;border-radius:6px}
+.cards b{display:block;font-size:1.4em}.cards b,li small{white-space:nowrap}
 table{border-collapse:collapse;width:100%}td:nth-child(-n+2){white-space:nowrap}
 td:last-child{width:22%}
 td,th{text-align:left;vertical-align:top;padding:.4em;border-bottom:1px solid #ddd}
