@@ -121,4 +121,4 @@ if __name__ == "__main__":
     beats()
     everyday_faults()
     waves()
-    write_machine("accuracy", *peers.PACKAGES, *wave_peers.PACKAGES)
+    write_machine("accuracy", *dict.fromkeys((*peers.PACKAGES, *wave_peers.PACKAGES)))

@@ -44,5 +44,5 @@ if __name__ == "__main__":
         whole = agreeing(map(references[name], signals), found)
         cut = agreeing(map(references[name], hour), jaxecg.detect_batch(hour, FS, method))
         rows.append([f"`{method}`", whole, cut, f"{seconds[1] / seconds[0]:.0f}x"])
-    titles = ["beats that agree, %", "mitdb", "201 and 202 joined, and cut", "time over the tuned"]
+    titles = ["beats that agree, %", "mitdb", "201 and 202 joined, and cut", "time / tuned form"]
     write_table("papers", "agreement", titles, rows)

@@ -66,5 +66,5 @@ if __name__ == "__main__":
     WORK.mkdir(exist_ok=True)
     rows = race("mitdb", 1994, "1,000 hours")
     rows += race("ludb", 20_000, "20,000 twelve-lead ten-second records")
-    titles = ["`jaxecg run`", "jaxecg, s", "wfdb + sleepecg, s", "speed", "times a read"]
+    titles = ["`jaxecg run`", "jaxecg, s", "wfdb + sleepecg, s", "speed", "time / reading"]
     write_table("performance", "two cores", titles, rows)

@@ -85,8 +85,8 @@ if __name__ == "__main__":
         "records",
         "share of each device",
         "batches full",
-        "devices take no time: ns a sample",
-        "devices as slow as the host: time over the slower side's",
+        "instant devices: ns a sample",
+        "devices as slow as the host: slowdown",
     ]
     write_table("scale", "feeding", titles, rows)
     write_estimate(ceilings)

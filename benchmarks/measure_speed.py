@@ -42,6 +42,6 @@ if __name__ == "__main__":
             rate, peak_mb = _RECORDS / runs[0].seconds, runs[0].peak_mb
             running = (_RECORDS - _WARMING_RECORDS) / (runs[0].seconds - short_s)
             rows.append([f"`{flags}`", seconds, *(f"{x:,.0f}" for x in (rate, running, peak_mb))])
-    rates = ["records a second", "without the start"]
+    rates = ["records a second", "after starting"]
     titles = [f"`run` on {_RECORDS:,} records", "each run, s", *rates, "MB a process"]
     write_table("performance", "measure", titles, rows)

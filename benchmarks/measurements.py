@@ -17,13 +17,13 @@ from jaxecg.evaluation.matching import pair
 from jaxecg.findings.signals import analysed, opened_array
 from jaxecg.methods.measuring.bounds import BOUNDS
 from training.bound_examples import TAUGHT_SHARES, cardiologists_bounds, over_leads
-from training.corpus import FOLDS, Recording, fold_folder, fold_of, load
+from training.corpus import Recording, fold_folder, fold_of, load
 from training.wave_leads import beats_by_p
 
 #: chapman's names for its rhythms.
 RHYTHMS = {"fibrillation": ["AFIB"], "flutter": ["AF"], "sinus": ["SB", "SR", "ST"]}
 #: Which of the cardiologists' leads gives a global bound: the share that lies beyond it.
-CONVENTIONS = {"as taught": TAUGHT_SHARES, "median lead": 0.5, "outermost lead": 0}
+CONVENTIONS = {"training target": TAUGHT_SHARES, "median lead": 0.5, "outermost lead": 0}
 _SAME_AXIS_DEG = 15
 
 
@@ -32,16 +32,23 @@ def unseen(
     folder: Path, leads: tuple[str | int, ...] = (), **asked: bool
 ) -> dict[str, pd.DataFrame]:
     """The tables of a database, by the records' names. By default with all leads."""
+    return unseen_tables(load(folder), leads, **asked)
+
+
+def unseen_tables(
+    recordings: Sequence[Recording], leads: tuple[str | int, ...] = (), **asked: bool
+) -> dict[str, pd.DataFrame]:
+    """Each record is analysed with the weights that never saw its patient."""
     parts: dict[str, list[pd.DataFrame]] = {}
-    for fold in range(FOLDS):
-        records = [own for own in load(folder) if fold_of(own.patient) == fold]
+    for fold in sorted({fold_of(own.patient) for own in recordings}):
+        records = [own for own in recordings if fold_of(own.patient) == fold]
         opened = []
         for own in records:
             columns = [own.leads.index(k) if isinstance(k, str) else k for k in leads or own.leads]
             named = [own.leads[k] for k in columns]
             opened.append(opened_array(own.signal[:, columns], own.fs, 1, "mV", named))
         found = analysed(opened, options=Options(weights=fold_folder(fold)), **asked)
-        for name in ("records", "beats", "measurements"):
+        for name in ("records", "beats", "unusable", "measurements", "lead_measurements"):
             if (table := getattr(found, name)) is not None:
                 names = np.array([own.path.name for own in records])[table["record"]]
                 parts.setdefault(name, []).append(table.to_pandas().set_index(names))
@@ -180,7 +187,9 @@ def write_tables(data: Path) -> None:
     names = ["qrs_ms", "qt_ms", "qrs_axis_deg", "t_axis_deg"]
     rows = [[title, *_cells(own, machine(chapman), names)] for title, own in by_record.items()]
     titles = ["QRS, ms", "QT, ms", "QRS axis within 15°, %", "T axis, %"]
-    write_table("accuracy", "machine figures", ["less chapman's machine", *titles], rows)
+    write_table(
+        "accuracy", "machine figures", ["minus the electrocardiograph's figure", *titles], rows
+    )
 
     names, ours = ["p_ms", "pr_ms", "qrs_ms", "qt_ms"], unseen(ludb, measure=True)["measurements"]
     compared = [("`--measure`", ours, name) for name in CONVENTIONS]
@@ -190,7 +199,7 @@ def write_tables(data: Path) -> None:
         [title, convention, *_cells(found, cardiologists(ludb, CONVENTIONS[convention]), names)]
         for title, found, convention in compared
     ]
-    titles = ["less LUDB's cardiologists, ms", "their bounds", "P", "PR", "QRS", "QT"]
+    titles = ["minus the cardiologists' figure, ms", "reference", "P", "PR", "QRS", "QT"]
     write_table("accuracy", "cardiologists", titles, rows)
 
 

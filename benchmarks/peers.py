@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
+from scipy.signal import butter, sosfiltfilt
 
 Samples = Float[np.ndarray, " n"]
 Points = dict[str, Float[np.ndarray, " k"]]
 
-PACKAGES = ("sleepecg", "neurokit2", "wfdb", "prominence-delineator")
+PACKAGES = (
+    "sleepecg", "neurokit2", "wfdb", "vg-beat-detectors", "AnuSamAlgorithm",
+    "prominence-delineator", "openecg",
+)  # fmt: skip
 
 
 def sleepecg_beats(x: Samples, fs: float) -> Int[np.ndarray, " beats"]:
@@ -36,6 +40,23 @@ def anusam_beats(x: Samples, fs: float) -> Int[np.ndarray, " beats"]:
     from AnuSamAlgorithm import find_peak
 
     return find_peak(x, round(fs))
+
+
+def filtered_anusam_beats(x: Samples, fs: float) -> Int[np.ndarray, " beats"]:
+    """With the band-pass that its manual adds, which is slower and more accurate."""
+    return anusam_beats(sosfiltfilt(butter(2, (0.5, 40), "bandpass", fs=fs, output="sos"), x), fs)
+
+
+def visibility_graph_beats(x: Samples, fs: float) -> Int[np.ndarray, " beats"]:
+    from vg_beat_detectors import FastNVG
+
+    return FastNVG(sampling_frequency=round(fs)).find_peaks(x)
+
+
+def openecg_beats(x: Samples, fs: float) -> Int[np.ndarray, " beats"]:
+    import openecg
+
+    return openecg.detect_qrs(x, round(fs))
 
 
 def rmssd_ms(peer: str, r: Float[np.ndarray, " beats"], fs: float) -> float:
@@ -73,7 +94,14 @@ _ENDS = {
     "p_on": ("P", "On"), "p_off": ("P", "Off"), "qrs_on": ("R", "On"), "qrs_off": ("R", "Off"),
     "t_off": ("T", "Off"),
 }  # fmt: skip
-DETECTORS = {"sleepecg": sleepecg_beats, "NeuroKit2": neurokit_beats, "wfdb XQRS": xqrs_beats}
+DETECTORS = {
+    "sleepecg": sleepecg_beats,
+    "NeuroKit2": neurokit_beats,
+    "wfdb XQRS": xqrs_beats,
+    "FastNVG": visibility_graph_beats,
+    "AnuSam": filtered_anusam_beats,
+    "openecg": openecg_beats,
+}
 DELINEATORS = {"NeuroKit2 dwt": neurokit_waves, "prominence": prominence_waves}
 
 

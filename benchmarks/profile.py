@@ -42,9 +42,9 @@ def stages() -> None:
     pipelines: dict[str, Callable[[Tile], Any]] = {
         "copying into batches, making tiles, looking for gaps": lambda tile: tile.recorded,
         "decimation, filter bank, candidates": lambda t: find_candidates(t, params).eligible,
-        "context and scorer": scored,
+        "scoring the candidates": scored,
         "aligning the marks, quality, pauses": partial(detected, unreviewed),
-        "review of the doubtful": partial(detected, params),
+        "review of doubtful candidates": partial(detected, params),
     }
     kernels = [Kernel("stage", jax.vmap(jax.vmap(own))) for own in pipelines.values()]
 
@@ -63,7 +63,7 @@ def stages() -> None:
     rows: list[list[object]] = [
         [name, (time - before) * per_sample, f"{(time - before) / times[-1]:.0%}"]
         for name, before, time in zip(
-            [*pipelines, "stitching, one deflection for the record"],
+            [*pipelines, "joining the tiles, choosing R or S for the record"],
             [0, *times],
             times,
             strict=False,

@@ -105,7 +105,7 @@ def hrv_table() -> None:
         ]
         for name in rhythm_peers.NEUROKIT_NAMES
     ]
-    titles = [f"jaxecg over NeuroKit2, {len(ratios)} records", "median", "lowest", "highest"]
+    titles = [f"jaxecg divided by NeuroKit2, {len(ratios)} records", "median", "lowest", "highest"]
     write_table("rhythm", "neurokit", titles, rows)
 
 

@@ -52,10 +52,14 @@ def check_last_hour(out: Path, hours: int) -> None:
     r = pd.read_parquet(out / "beats").r.to_numpy()
     first, last = (r[r // len(HOUR.signal) == k] % len(HOUR.signal) for k in (0, hours - 1))
     errors = [np.abs(own - HOUR.r) for own in (first, last)]
-    shares = [f"{np.mean(own == 0):.1%} exact, none more than {own.max()} off" for own in errors]
+    shares = [
+        f"{np.mean(own == 0):.1%} lie on the true sample, and the largest error in samples is "
+        f"{own.max()}"
+        for own in errors
+    ]
     text = (
-        f"The week gave {len(r):,} beats of {hours * len(HOUR.r):,}. Against the true sample, "
-        f"those of the first hour are {shares[0]}; those of the last hour {shares[1]}."
+        f"In the week, {len(r):,} of {hours * len(HOUR.r):,} beats were found. "
+        f"In its first hour {shares[0]}. In its last hour {shares[1]}."
     )
     write_block("scale", "positions", text)
 
@@ -104,6 +108,12 @@ if __name__ == "__main__":
         measure("one record of 17 hours, three leads", holter, 17, False),
         measure("one of 7 days", holter, 168, False),
     ]
-    titles = ["", "`pack`", "`run`", "`pack`, two cores over one", "`run`, two cores over one"]
+    titles = [
+        "",
+        "`pack`",
+        "`run`",
+        "`pack`: gain from a second core",
+        "`run`: gain from a second core",
+    ]
     write_table("scale", "archives", titles, rows)
     write_machine("scale")

@@ -15,7 +15,7 @@ from benchmarks.timing import runs_in_turn, spread, time_alternately, times_as_f
 #: Takes all signals, and their rate.
 Work = Callable[[list[np.ndarray], float], Any]
 
-TITLES = ["work", "beside", "jaxecg, ns a sample", "the other", "speed", "times a read"]
+TITLES = ["work", "peer", "jaxecg, ns a sample", "peer, ns a sample", "speed", "time / reading"]
 
 
 def in_a_loop(function: Callable[[np.ndarray, float], Any]) -> Work:

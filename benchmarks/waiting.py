@@ -24,4 +24,4 @@ if __name__ == "__main__":
         for name, runs in zip(calls, times, strict=True)
     ]
     write_table("performance", "waiting", ["", "seconds", "relative"], rows)
-    write_machine("performance", *peers.PACKAGES, "AnuSamAlgorithm")
+    write_machine("performance", *peers.PACKAGES)

@@ -1,0 +1,233 @@
+"""How often each known fault happens, with weights that never saw the patient.
+
+Each function gives rows of a case, what goes wrong in it, and how often.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float
+from scipy.signal import resample_poly
+
+from benchmarks.findings import Findings, findings, is_paced
+from benchmarks.measurements import RHYTHMS, differences, machine, unseen, unseen_tables
+from benchmarks.pages import write_table
+from benchmarks.records import DATA
+from jaxecg.evaluation.labels import BEAT_SYMBOLS
+from jaxecg.evaluation.matching import TOLERANCE_S, pair
+from jaxecg.evaluation.scoring import Trial
+from jaxecg.io.leads import STANDARD_LEADS
+from jaxecg.synthetic.ecg import random_heart, synthesise
+from training.corpus import Recording, load, recorded_noise, scored_noise
+from training.diagnoses import diagnosis_of
+from training.evaluate import out_of_fold
+
+Row = tuple[str, str, str]
+Samples = Float[np.ndarray, " n"]
+_FS, _STRIP_S, _TOO_FAST_BPM, _STANDSTILLS = 360, 10, 350, 40
+
+
+def _share(happens: Bool[np.ndarray, " n"] | pd.Series | list[bool], of: str) -> str:
+    return f"{100 * np.mean(happens):.1f}% of {len(happens):,} {of}"
+
+
+def _without_a_patient(signals: list[Samples]) -> list[Recording]:
+    """Named as nstdb's records are, so that they get weights that never saw `scored_noise`."""
+    return [
+        Recording(DATA / "nstdb" / f"118e{k:04d}", _FS, x[:, None], ["ECG"])
+        for k, x in enumerate(signals)
+    ]
+
+
+def _usable(tables: dict[str, pd.DataFrame], name: str, r: np.ndarray) -> Bool[np.ndarray, " k"]:
+    spans = tables["unusable"][tables["unusable"].index == name]
+    return ~((r[:, None] >= spans.start.to_numpy()) & (r[:, None] < spans.stop.to_numpy())).any(1)
+
+
+def _marks(tables: dict[str, pd.DataFrame], name: str) -> np.ndarray:
+    return tables["beats"].r[tables["beats"].index == name].to_numpy()
+
+
+def electrode_motion() -> Iterator[Row]:
+    records = [own for own in load(DATA / "nstdb") if own.path.name.endswith(("e00", "e_6"))]
+    tables, false, unmarked = unseen_tables(records, (0,)), [], []
+    for own in records:
+        r = _marks(tables, own.path.name)
+        _, true = pair(own.labels("atr").beats, r, TOLERANCE_S * own.fs)
+        false.extend(is_false := ~np.isin(np.arange(len(r)), true))
+        unmarked.extend(_usable(tables, own.path.name, r[is_false]))
+    case = "electrode motion as large as the QRS (nstdb at 0 and -6 dB)"
+    yield case, "a beat is false", _share(false, "beats")
+    yield (
+        "a false beat in such noise",
+        "the signal there counts as usable",
+        _share(unmarked, "false beats"),
+    )
+
+
+def noise_alone() -> Iterator[Row]:
+    *_, muscle, _, wander, _ = recorded_noise(DATA)
+    kinds = {
+        "electrode motion that the weights never saw": scored_noise(DATA),
+        "baseline wander that they were trained on": wander,
+        "muscle noise that they were trained on": muscle,
+        "white noise": np.random.default_rng(0).standard_normal(len(muscle)),
+    }
+    for kind, x in kinds.items():
+        strips = x[: len(x) - len(x) % (_STRIP_S * _FS)].reshape(-1, _STRIP_S * _FS)
+        found = unseen_tables(_without_a_patient(list(strips)))["records"]
+        yield f"no ECG, only {kind}", "it gets beats", _share(found.beats > 0, "ten-second strips")
+
+
+def too_fast() -> Iterator[Row]:
+    def played(own: Recording) -> Recording:
+        usual_s = np.median(np.diff(own.labels("atr").beats)) / own.fs
+        ratio = Fraction(60 / _TOO_FAST_BPM / usual_s).limit_denominator(100)
+        return replace(own, signal=resample_poly(own.signal, *ratio.as_integer_ratio(), axis=0))
+
+    found = unseen_tables(list(map(played, load(DATA / "mitdb"))), (0,))["records"]
+    case = f"mitdb played at {_TOO_FAST_BPM} a minute, without `--time-scale`"
+    yield case, "it gets beats, and is not refused", _share(found.beats > 0, "records")
+
+
+def standstill() -> Iterator[Row]:
+    hearts = [random_heart(np.random.default_rng(k)) for k in range(_STANDSTILLS)]
+    hearts = [replace(heart, fibrillation=False, ectopic_share=0) for heart in hearts]
+    for seconds in (5, 10, 30):
+        signals, spans = [], []
+        for seed, heart in enumerate(hearts):
+            made = synthesise(60 + seconds, _FS, heart, seed=seed)
+            atria = synthesise(60 + seconds, _FS, replace(heart, q=0, r=0, s=0, t=0), seed=seed)
+            beats = made.r.searchsorted([30 * _FS, (30 + seconds) * _FS])
+            start, stop = made.waves["qrs_on"][beats].astype(int) - 1
+            made.signal[start:stop] = atria.signal[start:stop]
+            signals.append(made.signal)
+            spans.append((start, stop))
+        tables, passes = unseen_tables(records := _without_a_patient(signals)), []
+        for own, (start, stop) in zip(records, spans, strict=True):
+            r = _marks(tables, own.path.name)
+            passes.append(_usable(tables, own.path.name, r[(r > start) & (r < stop)]).any())
+        case = f"{seconds} s of P waves without a QRS"
+        yield case, "one counts as a usable beat", _share(passes, "synthetic records")
+
+
+def ventricular_fibrillation() -> Iterator[Row]:
+    tables, usable = unseen_tables(records := load(DATA / "cudb")), []
+    for own in records:
+        seconds = np.arange(0, len(own.signal), own.fs).astype(int)
+        usable.extend(
+            _usable(tables, own.path.name, seconds[own.labels("atr").in_flutter(seconds)])
+        )
+    yield (
+        "ventricular flutter or fibrillation (cudb)",
+        "it counts as usable",
+        _share(usable, "seconds"),
+    )
+
+
+def labels() -> Iterator[Row]:
+    given: dict[str, list[str]] = {}
+    for own in findings(DATA / "mitdb"):
+        true = own.record.labels("atr")
+        symbols = true.symbol[np.isin(true.symbol, BEAT_SYMBOLS)]
+        labelled, found = pair(true.beats, own.beats["r"], TOLERANCE_S * own.record.fs)
+        for symbol, label in zip(symbols[labelled], own.beats["label"][found], strict=True):
+            given.setdefault(symbol, []).append(label)
+    for case, symbol, right in (
+        ("atrial beats that are conducted aberrantly", "a", "S"),
+        ("junctional premature beats", "J", "S"),
+        ("ventricular escape beats", "E", "V"),
+        ("fusion beats", "F", "F"),
+        ("paced beats", "/", "Q"),
+    ):
+        wrong = np.array(given[symbol]) != right
+        yield f"{case} (mitdb)", f"the label is not `{right}`", _share(wrong, "beats")
+
+
+def _called_fibrillation(found: Iterable[Findings], rhythm: str) -> Bool[np.ndarray, " seconds"]:
+    """For each second that the database's labels give to this rhythm."""
+
+    def within(spans: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+        return spans.ravel().searchsorted(seconds, "right") % 2 == 1
+
+    called = []
+    for record, _, fibrillation_s, *_ in found:
+        seconds = np.arange(len(record.signal) // record.fs)
+        labelled = within(record.labels("atr").spans_of(rhythm) / record.fs, seconds)
+        called.append(within(fibrillation_s, seconds[labelled]))
+    return np.concatenate(called)
+
+
+def fibrillation() -> Iterator[Row]:
+    mitdb, wrong = findings(DATA / "mitdb"), "it counts as fibrillation"
+    yield "atrial flutter (mitdb)", wrong, _share(_called_fibrillation(mitdb, "(AFL"), "seconds")
+    flutter = machine(DATA / "chapman").Rhythm.isin(RHYTHMS["flutter"])
+    strips = [x for x in findings(DATA / "chapman", 1) if flutter[x.record.path.name]]
+    yield "atrial flutter (chapman)", wrong, _share([x.af_share > 0.5 for x in strips], "strips")
+    bigeminy = _called_fibrillation(mitdb, "(AB")
+    yield "atrial bigeminy (mitdb)", wrong, _share(bigeminy, "seconds")
+    missed = ~_called_fibrillation([own for own in mitdb if is_paced(own.record)], "(AFIB")
+    yield "fibrillation in a paced record (mitdb)", "it is missed", _share(missed, "seconds")
+
+
+def wave_bounds() -> Iterator[Row]:
+    scores = out_of_fold(DATA / "qtdb", Trial(waves=True)).scores
+    errors_ms = [lead["t_off"].errors_ms for (lead,) in scores.values()]
+    far = [abs(own.mean()) > 40 for own in errors_ms if len(own)]
+    yield "the end of T (qtdb)", "its mean error is above 40 ms", _share(far, "records")
+    scores = out_of_fold(DATA / "ludb", Trial(waves=True)).scores
+    for case, paced in (("with", True), ("without", False)):
+        names = [k for k in scores if ("Q" in diagnosis_of(DATA / "ludb" / k).classes) == paced]
+        errors = np.concatenate([lead["qrs_off"].errors_ms for k in names for lead in scores[k]])
+        far = _share(np.abs(errors) > 20, "complexes")
+        yield f"records {case} a pacemaker (LUDB)", "the end of the QRS is over 20 ms off", far
+
+
+def qt_by_rhythm() -> Iterator[Row]:
+    reference = machine(DATA / "chapman")
+    error = differences(unseen(DATA / "chapman", measure=True)["measurements"], reference, "qt_ms")
+    kinds = {
+        "sinus rhythm below 100 a minute": ["SB", "SR"],
+        "sinus tachycardia": ["ST"],
+        "fibrillation or flutter": RHYTHMS["fibrillation"] + RHYTHMS["flutter"],
+    }
+    for kind, names in kinds.items():
+        far = error[reference.Rhythm.isin(names)].dropna().abs() > 30
+        yield f"{kind} (chapman)", "QT is over 30 ms from the machine's", _share(far, "records")
+
+
+def faulty_recording() -> Iterator[Row]:
+    records = load(DATA / "chapman")
+    assert all(own.leads == list(STANDARD_LEADS) for own in records)
+    # The arms change places: I turns over, II and III swap, and so do aVR and aVL.
+    order, sign = [0, 2, 1, 4, 3, *range(5, 12)], np.array([-1, *[1] * 11])
+    swapped = [replace(own, signal=own.signal[:, order] * sign) for own in records]
+    axis = unseen_tables(swapped, measure=True)["measurements"].qrs_axis_deg
+    case = "chapman with the arm electrodes swapped"
+    yield case, "it gets a mirrored QRS axis", _share(axis.notna(), "records")
+
+    def clipped(own: Recording) -> Recording:
+        signal = own.signal.copy()
+        level = np.median(v5 := signal[:, 10])
+        limit = np.abs(v5 - level).max() / 2
+        signal[:, 10] = v5.clip(level - limit, level + limit)
+        return replace(own, signal=signal)
+
+    leads = unseen_tables(list(map(clipped, records)), measure=True)["lead_measurements"]
+    case, passes = "chapman with V5 clipped at half its height", leads.status[leads.lead == "V5"]
+    yield case, "that lead is measured as it is", _share(passes == "ok", "records")
+
+
+TABLES = {
+    "beat faults": (electrode_motion, noise_alone, too_fast, standstill, ventricular_fibrillation),
+    "label faults": (labels, fibrillation),
+    "wave faults": (wave_bounds, qt_by_rhythm, faulty_recording),
+}
+
+if __name__ == "__main__":
+    for name, measures in TABLES.items():
+        rows = [row for measure in measures for row in measure()]
+        write_table("failures", name, ["case", "what goes wrong", "how often"], rows)
