@@ -6,13 +6,15 @@ from pathlib import Path
 
 import pytest
 from helpers import cli
+from test_docstrings import PUBLIC
 
 from jaxecg.methods.registry import PAPERS
 from tools.column_tables import column_tables
 from tools.parameter_tables import parameter_tables
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+MEASURED_PAGES = ("accuracy", "failures", "performance")
 
 
 def blocks(page, language):
@@ -64,5 +66,21 @@ def test_links():
             if anchor:
                 titles = re.findall(r"(?m)^#+ (.*)", path.read_text())
                 assert anchor in [
-                    title.lower().replace(" ", "-").replace("`", "") for title in titles
-                ]
+                    re.sub("[`,']", "", title.lower()).replace(" ", "-") for title in titles
+                ], f"{page.name} links to {target}#{anchor}"
+
+
+def test_the_reference_lists_every_public_name_once():
+    pages = "".join(page.read_text() for page in (ROOT / "docs" / "reference").glob("*.md"))
+    assert sorted(re.findall(r"(?m)^\.\. auto\w+:: (.*)", pages)) == sorted(PUBLIC)
+
+
+def test_the_readme_s_figures_are_measured_ones():
+    """Each must stand in a table that a benchmark writes."""
+    pages = [(ROOT / "docs" / f"{name}.md").read_text() for name in MEASURED_PAGES]
+    tables = re.findall(r"(?s)<!-- ([\w ]+) -->(.*?)<!-- end of \1", "".join(pages))
+    measured = set(re.findall(r"\d+\.\d+", "".join(table for _, table in tables)))
+    section = (ROOT / "README.md").read_text().partition("## Beside the peers")[2]
+    rows = re.findall(r"(?m)^\|.*", section)
+    claimed = set(re.findall(r"\d+\.\d+", "".join(rows)))
+    assert len(claimed) > 20 and claimed <= measured

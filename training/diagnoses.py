@@ -39,7 +39,7 @@ def machine_lengths_s(record: Path) -> tuple[float, float]:
 @cache
 def _machine_lengths_s(folder: Path) -> dict[str, tuple[float, float]]:
     if not (path := folder / "measurements.csv").exists():
-        raise SystemExit(f"{path} is missing; docs/accuracy.md says where its figures come from")
+        raise SystemExit(f"{path} is missing; docs/training.md says where its figures come from")
     with path.open() as file:
         return {
             row["record"]: (int(row["QRSDuration"]) / 1000, int(row["QTInterval"]) / 1000)

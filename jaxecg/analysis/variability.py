@@ -1,6 +1,6 @@
 """Which intervals are normal-to-normal, and each record's variability over them.
 
-Without labels, a beat is normal unless its timing or its shape is odd. docs/python.md gives that
+Without labels, a beat is normal unless its timing or its shape is odd. docs/beats.md gives that
 rule in words, and docs/rhythm.md the one with labels.
 """
 

@@ -46,17 +46,19 @@ class FusionParameters:
         1.07, Number(0.36, 2, CONTEXT), "Two sure beats this close leave no room for a faint one."
     )
     astray: float = parameter(
-        0.25, PROBABILITY, "It is also reviewed from this probability that it lies beside the QRS."
+        0.25,
+        PROBABILITY,
+        "It is also reviewed if it lies beside the QRS, and not on it, with this probability.",
     )
     settled: float = parameter(
         0.92,
         Number(0.5, 0.999),
-        "It is reviewed again while neither a beat nor none has this probability.",
+        "A candidate is not reviewed again once it is this surely a beat, or this surely none.",
     )
     news: float = parameter(
         0.3,
         Number(0, 24),
-        "That also takes news: the last round changed its neighbours' probabilities by this sum.",
+        "Nor is it unless the last round changed its neighbours' probabilities by this sum.",
     )
     rival_height: float = parameter(
         0.5, SHARE, "A second deflection of this share of the first one's height may be marked too."
