@@ -2,10 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint wheel-check tables
+.PHONY: demo test lint docs wheel-check tables examples
 
 demo: $(VENV)/.installed
-	$(BIN)/jaxecg demo
+	@$(BIN)/jaxecg demo
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
@@ -15,6 +15,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: $(VENV)/.installed-dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir tools/site . site
+	@echo "Open site/index.html"
+
 wheel-check: $(VENV)/.installed-dev
 	PYTHON=$(abspath $(BIN)/python) bash .ci/check-wheel
 
@@ -22,13 +26,22 @@ tables: $(VENV)/.installed-dev
 	$(BIN)/python -m tools.column_tables
 	$(BIN)/python -m tools.parameter_tables
 
+examples: $(VENV)/.installed-dev
+	$(BIN)/python -m tools.examples
+
 $(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
+	@$(PYTHON) -m venv $(VENV)
+
+# pip's output is shown only if it fails. Python compiles the few modules that get used by itself.
+define install
+	@echo "Installing jaxecg[$(1)] into $(VENV). That takes a minute or two; the log is $(VENV)/pip.log."
+	@$(BIN)/python -m pip install --disable-pip-version-check --no-compile --editable ".[$(1)]" \
+		> $(VENV)/pip.log 2>&1 || { tail -n 30 $(VENV)/pip.log; exit 1; }
+	@touch $@ $(VENV)/.installed
+endef
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[plot]"
-	touch $@
+	$(call install,plot)
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
-	touch $@ $(VENV)/.installed
+	$(call install,dev)
