@@ -19,8 +19,8 @@ docs: $(VENV)/.installed-dev
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir tools/site . site
 	@echo "Open site/index.html"
 
-wheel-check: $(VENV)/.installed-dev
-	PYTHON=$(abspath $(BIN)/python) bash .ci/check-wheel
+wheel-check:
+	PYTHON=$(PYTHON) bash .ci/check-wheel
 
 tables: $(VENV)/.installed-dev
 	$(BIN)/python -m tools.column_tables

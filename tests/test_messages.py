@@ -2,7 +2,6 @@
 
 import ast
 import re
-import sys
 import tomllib
 from pathlib import Path
 
@@ -10,9 +9,7 @@ import numpy as np
 import pytest
 from helpers import FS, cli, ecg
 
-import jaxecg
 from jaxecg.cli.printing import timings_in_words
-from jaxecg.errors import import_extra
 
 ROOT = Path(__file__).parent.parent
 NODES = [
@@ -67,12 +64,6 @@ def test_every_extra_that_an_error_names_exists():
         and isinstance(node.args[-1], ast.Constant)
     }
     assert {"plot", "cuda", "dicom"} <= named <= declared["optional-dependencies"].keys()
-
-
-def test_a_missing_extra_is_named_with_the_package(monkeypatch):
-    monkeypatch.setitem(sys.modules, "pydicom", None)
-    with pytest.raises(jaxecg.JaxEcgError, match=re.escape('run pip install "jaxecg[dicom]"')):
-        import_extra("pydicom", "dicom")
 
 
 @pytest.mark.parametrize(("compiling_s", "limit"), [(9.0, "compiling"), (0.5, "writing")])

@@ -177,7 +177,9 @@ def test_measurements_agree_with_the_electrocardiograph(chapman):
 
 def test_measurements_agree_with_the_cardiologists(data):
     found = measurements.unseen(data("ludb"), measure=True)["measurements"]
-    reference = measurements.cardiologists(data("ludb"), measurements.CONVENTIONS["as taught"])
+    reference = measurements.cardiologists(
+        data("ludb"), measurements.CONVENTIONS["training target"]
+    )
     for name, spread in (("p_ms", 11), ("pr_ms", 10), ("qrs_ms", 10), ("qt_ms", 16)):
         error = measurements.differences(found, reference, name)
         assert abs(error.mean()) <= 5 and error.std() <= spread and error.isna().mean() < 0.05, name

@@ -137,7 +137,7 @@ def test_the_labels_of_a_record_that_fails_count_as_missed(folder):
 def test_the_report_shows_ectopy_and_fibrillation(folder):
     cli("report", folder / "out", "-o", folder / "report.html")
     page = (folder / "report.html").read_text()
-    for card in ("1</b>records with fibrillation", "5</b>V beats", "1</b>pauses"):
+    for card in ("1</b>record with fibrillation", "5</b>V beats", "1</b>pause<"):
         assert card in page
     assert "<li>&lt;i&gt;af/r <small>100%" in page and "<i>" not in page
 

@@ -54,7 +54,7 @@ def test_the_plot_command(tmp_path):
 
 def test_a_missing_extra_names_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
-    with pytest.raises(jaxecg.JaxEcgError, match=r'pip install "\.\[plot\]"'):
+    with pytest.raises(jaxecg.JaxEcgError, match=r'pip install "jaxecg\[plot\]"'):
         jaxecg.plot(ecg().signal, FS)
 
 

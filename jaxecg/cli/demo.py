@@ -124,11 +124,12 @@ def _program() -> list[str]:
 
 def _say_what_to_try(out: Path) -> None:
     click.secho("\nThen try:", bold=True)
+    holter = click.format_filename(out / "holter")
     for arguments in (
-        ["run", out / "holter", "-o", out / "holter-results", "--hrv", "--lead", "all"],
-        ["export", out / "holter-results", "-o", out / "holter-csv"],
+        ["run", holter, "-o", f"{holter}-results", "--hrv", "--lead", "all"],
+        ["export", f"{holter}-results", "-o", f"{holter}-csv"],
         ["info", "YOUR-FOLDER"],
         ["run", "YOUR-FOLDER", "-o", "out", "--waves", "--hrv"],
     ):
-        click.echo(f"  {shlex.join([*_program(), *map(click.format_filename, arguments)])}")
+        click.echo(f"  {shlex.join([*_program(), *arguments])}")
     click.echo("The manual has three worked examples on these records, in docs/examples.")

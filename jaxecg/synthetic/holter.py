@@ -22,6 +22,7 @@ def _second_lead(heart: Heart) -> Heart:
 def holter(stretches: Sequence[Stretch], fs: float, seed: int) -> tuple[Synthetic, np.ndarray]:
     """The record, whose signal is (samples, 2), and for each beat whether it is in fibrillation."""
     signals, beats, labels, fibrillation = [], [], [], []
+    length = 0
     for own_seed, (minutes, heart) in enumerate(stretches, 100 * seed):
         # A little more is made, since the stretch loses the beats at its ends.
         made, second = (
@@ -30,7 +31,8 @@ def holter(stretches: Sequence[Stretch], fs: float, seed: int) -> tuple[Syntheti
         )
         first, last = np.flatnonzero(made.labels == "N")[[1, -1]]
         start, stop = made.r[[first, last]] - round(_BEFORE_R_S * fs)
-        beats.append(made.r[first:last] - start + sum(map(len, signals)))
+        beats.append(made.r[first:last] - start + length)
+        length += stop - start
         labels.append(made.labels[first:last])
         fibrillation.append(np.full(last - first, heart.fibrillation))
         signals.append(np.stack([made.signal, second.signal], axis=1)[start:stop])
