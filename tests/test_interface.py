@@ -66,7 +66,7 @@ def test_bench_reports_its_measures():
     assert 0 < row["timings"]["devices"]["cpu:0"]["busy"] <= 1
 
 
-def test_the_demo_finds_its_own_beats(tmp_path):
+def test_the_demo_finds_its_own_beats(tmp_path, monkeypatch):
     lines = cli("demo", "-o", tmp_path).stdout.splitlines()
     f1 = {line.split()[0]: float(line.split()[6]) for line in lines if line[:4] in ("pool", "t_of")}
     assert f1["pooled"] > 99.9 and f1["t_off"] > 99
@@ -83,3 +83,7 @@ def test_the_demo_finds_its_own_beats(tmp_path):
         assert Path(words[0]).exists() or shutil.which(words[0])
         cli(*words[max(k for k, word in enumerate(words) if Path(word).name == "jaxecg") + 1 :])
     assert len((tmp_path / "holter-csv" / "hrv.csv").read_text().splitlines()) == 1 + 4 * 12
+
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    without_pictures = cli("demo", "-o", tmp_path).stdout
+    assert 'pip install "jaxecg[plot]"' in without_pictures and "sheet.png" not in without_pictures
