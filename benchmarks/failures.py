@@ -72,8 +72,8 @@ def noise_alone() -> Iterator[Row]:
     *_, muscle, _, wander, _ = recorded_noise(DATA)
     kinds = {
         "electrode motion that the weights never saw": scored_noise(DATA),
-        "baseline wander that they were trained on": wander,
-        "muscle noise that they were trained on": muscle,
+        "baseline wander that was used in training": wander,
+        "muscle noise that was used in training": muscle,
         "white noise": np.random.default_rng(0).standard_normal(len(muscle)),
     }
     for kind, x in kinds.items():
