@@ -66,7 +66,7 @@ def test_links():
             if anchor:
                 titles = re.findall(r"(?m)^#+ (.*)", path.read_text())
                 assert anchor in [
-                    re.sub("[`,']", "", title.lower()).replace(" ", "-") for title in titles
+                    title.lower().replace(" ", "-").replace("`", "") for title in titles
                 ], f"{page.name} links to {target}#{anchor}"
 
 

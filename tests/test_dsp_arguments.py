@@ -64,7 +64,7 @@ def test_a_stage_takes_one_signal_of_numbers(name):
         (dsp.remez_bandpass, (360, 6, 22, 0), "transition must be a positive"),
         (dsp.remez_bandpass, (360, 6, 22, 4, 3, 400), "widen the transition"),
         (dsp.teager_weights, (1.0,), "single number"),
-        (dsp.total_variation, (X, np.ones(5)), "one for each sample"),
+        (dsp.total_variation, (X, np.ones(5)), r"x \(64,\); give one for each sample"),
         (dsp.total_variation, (X, np.ones(64), 0), "at least 1"),
         (dsp.kmeans, (X, [0, 1], 3, np.ones(5, bool)), "do not fit"),
     ],
