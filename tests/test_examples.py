@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.pages import DOCS
 from jaxecg.synthetic import database
 from jaxecg.synthetic.patients import HOLTER_HZ, HOLTERS, holter_patient, resting_patient
-from tools.examples import DOCS, pictures, run_page, shown_output
+from tools.examples import pictures, run_page, shown_output
 
 NUMBER = re.compile(r"(?<![\w.])-?\d+(?:\.\d+)?")
 HOLTER, TWELVE_LEADS, OWN_FUNCTION = (

@@ -8,9 +8,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from benchmarks.pages import DOCS
 from jaxecg.synthetic.database import write_holters, write_resting_ecgs
 
-DOCS = Path(__file__).resolve().parent.parent / "docs"
 #: A block of Python, and perhaps its output right after it.
 _STEP = re.compile(r"(```python\n(?P<code>.*?)```\n)(\n```text\n(?P<shown>.*?)```\n)?", re.DOTALL)
 

@@ -65,12 +65,14 @@ def _analyse(
     inputs: Path, results: Path, table: str, titles: Mapping[str, str], **stages: Any
 ) -> None:
     """Run, and show the first rows of one table."""
-    import pyarrow.parquet
+    import pyarrow as pa
+
+    from jaxecg.io.results.folder import Results
 
     summary = jaxecg.run(inputs, results, overwrite=True, progress=True, **stages)
     print_summary(summary, results, packed=False)
     exit_if_failed(summary.failed)
-    rows = pyarrow.parquet.read_table(results / table, columns=list(titles)).sort_by("record")
+    rows = pa.concat_tables(Results(results).each(table, list(titles))).sort_by("record")
     click.echo(f"\nThe first rows of the table `{table}`, where - is a figure that is withheld:")
     print_table(rows.slice(0, _ROWS_SHOWN).to_pylist(), titles)
 

@@ -18,6 +18,7 @@ from jaxecg.synthetic.patients import HOLTERS, holter_patient, resting_patient
 from jaxecg.synthetic.twelve_leads import twelve_leads
 
 _RECORDS, _RESTING_RECORDS = 24, 36
+_TWELVE = [name.lower() for name in STANDARD_LEADS]
 _RATES_HZ = (250, 360, 500)
 _NOISE_MV = (0.005, 0.01, 0.02, 0.05)
 #: What some of the patients have besides, by their number.
@@ -46,7 +47,7 @@ def write_database(folder: Path) -> int:
 
 def write_twelve_leads(path: Path) -> None:
     made = twelve_leads(10, 360, Heart(ectopic_share=0.1), seed=1)
-    _write(path, made, [name.lower() for name in STANDARD_LEADS], False)
+    _write(path, made, _TWELVE, False)
 
 
 def write_holters(folder: Path) -> int:
@@ -61,8 +62,7 @@ def write_resting_ecgs(folder: Path) -> int:
     folder.mkdir(parents=True, exist_ok=True)
     for number in range(_RESTING_RECORDS):
         made, heart = resting_patient(number)
-        leads = [name.lower() for name in STANDARD_LEADS]
-        _write(folder / f"ecg{number:02d}", made, leads, heart.fibrillation)
+        _write(folder / f"ecg{number:02d}", made, _TWELVE, heart.fibrillation)
     return _RESTING_RECORDS
 
 

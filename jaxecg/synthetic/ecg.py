@@ -34,6 +34,10 @@ class Heart:
     pause_s: float = 0.0
 
 
+#: Gives only the noise.
+SILENT = Heart(p=0, q=0, r=0, s=0, t=0)
+
+
 @dataclass(frozen=True)
 class Synthetic:
     signal: Samples

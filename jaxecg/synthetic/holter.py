@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxecg.synthetic.ecg import Heart, Synthetic, synthesise
+from jaxecg.synthetic.ecg import SILENT, Heart, Synthetic, synthesise
 
 #: The minutes that a stretch lasts, and the heart in it.
 Stretch = tuple[float, Heart]
 #: Stretches are joined this long before a beat, where the signal is at rest.
 _BEFORE_R_S = 0.25
 _NOISE_MV = 0.01
-_SILENT = Heart(p=0, q=0, r=0, s=0, t=0)
 
 
 def _second_lead(heart: Heart) -> Heart:
@@ -37,7 +36,7 @@ def holter(stretches: Sequence[Stretch], fs: float, seed: int) -> tuple[Syntheti
         fibrillation.append(np.full(last - first, heart.fibrillation))
         signals.append(np.stack([made.signal, second.signal], axis=1)[start:stop])
     seconds = 60 * sum(minutes for minutes, _ in stretches)
-    noise = [synthesise(seconds, fs, _SILENT, _NOISE_MV, 2 * seed + k).signal for k in range(2)]
+    noise = [synthesise(seconds, fs, SILENT, _NOISE_MV, 2 * seed + k).signal for k in range(2)]
     signal = np.concatenate(signals)[: len(noise[0])] + np.stack(noise, axis=1)
     whole = (r := np.concatenate(beats)) < len(signal) - 0.1 * fs
     made = Synthetic(signal, fs, r[whole], {}, np.concatenate(labels)[whole])

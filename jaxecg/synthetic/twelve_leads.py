@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxecg.synthetic.ecg import Heart, Synthetic, synthesise
+from jaxecg.synthetic.ecg import SILENT, Heart, Synthetic, synthesise
 
 #: The size of each part in V1 to V6: R grows and S shrinks across the chest.
 _CHEST = {
@@ -40,8 +40,7 @@ def twelve_leads(
     def lead(sizes: dict[str, float], number: int) -> Float[np.ndarray, " n"]:
         sized = {name: getattr(heart, name) * size for name, size in sizes.items()}
         clean = synthesise(seconds, fs, replace(heart, **sized), 0, seed).signal
-        silent = Heart(p=0, q=0, r=0, s=0, t=0)
-        return clean + synthesise(seconds, fs, silent, noise_mv, seed + 1 + number).signal
+        return clean + synthesise(seconds, fs, SILENT, noise_mv, seed + 1 + number).signal
 
     angles = {"p": axes.p, "q": axes.qrs, "r": axes.qrs, "s": axes.qrs, "t": axes.t}
     first, second = (
