@@ -21,6 +21,7 @@ from jaxecg.evaluation.matching import TOLERANCE_S, pair
 from jaxecg.evaluation.scoring import Trial
 from jaxecg.io.leads import STANDARD_LEADS
 from jaxecg.synthetic.ecg import random_heart, synthesise
+from training.arrests import arrest_episodes
 from training.corpus import Recording, load, recorded_noise, scored_noise
 from training.diagnoses import diagnosis_of
 from training.evaluate import out_of_fold
@@ -28,6 +29,7 @@ from training.evaluate import out_of_fold
 Row = tuple[str, str, str]
 Samples = Float[np.ndarray, " n"]
 _FS, _STRIP_S, _TOO_FAST_BPM, _STANDSTILLS = 360, 10, 350, 40
+_CONFIDENT = 0.9
 
 
 def _share(happens: Bool[np.ndarray, " n"] | pd.Series | list[bool], of: str) -> str:
@@ -128,6 +130,17 @@ def ventricular_fibrillation() -> Iterator[Row]:
     )
 
 
+def arrests() -> Iterator[Row]:
+    episodes, confident = arrest_episodes(DATA / "vfdb"), []
+    records = {own.path.name: own for own, _, _ in episodes}
+    beats = unseen_tables(list(records.values()), (0,))["beats"]
+    for own, start, stop in episodes:
+        r = beats.r[(beats.index == own.path.name) & (beats.confidence > _CONFIDENT)]
+        confident.extend(np.histogram(r, np.arange(start, stop, own.fs))[0] > 0)
+    case = f"asystole or fibrillation ({len(records)} records of vfdb)"
+    yield case, f"a beat has a confidence above {_CONFIDENT}", _share(confident, "seconds")
+
+
 def labels() -> Iterator[Row]:
     given: dict[str, list[str]] = {}
     for own in findings(DATA / "mitdb"):
@@ -222,7 +235,14 @@ def faulty_recording() -> Iterator[Row]:
 
 
 TABLES = {
-    "beat faults": (electrode_motion, noise_alone, too_fast, standstill, ventricular_fibrillation),
+    "beat faults": (
+        electrode_motion,
+        noise_alone,
+        too_fast,
+        standstill,
+        ventricular_fibrillation,
+        arrests,
+    ),
     "label faults": (labels, fibrillation),
     "wave faults": (wave_bounds, qt_by_rhythm, faulty_recording),
 }

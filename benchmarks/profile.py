@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import jax
+import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.pages import DOCS, write_table
@@ -21,32 +22,42 @@ from jaxecg.io.weights import load_weights
 from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.fusion import detector
 from jaxecg.methods.fusion.candidates import find_candidates
+from jaxecg.methods.fusion.narrow import score
 from jaxecg.methods.fusion.parameters import FusionParameters
-from jaxecg.methods.fusion.scorer import LOGIT, score
 from jaxecg.slots import SLOT_S
+
+#: What each part may take of a sample's time, in the order in which they are measured.
+BUDGET_NS = {
+    "copying into batches, making tiles, looking for gaps": 0.9,
+    "decimation, filter bank, candidates": 1.0,
+    "the narrow network": 1.3,
+    "aligning the marks, quality, pauses": 0.7,
+    "the wide network, for doubtful candidates": 0.8,
+    "joining the tiles, choosing R or S for the record": 0.3,
+}
 
 
 def stages() -> None:
     traces = [as_trace(case.signal, case.fs) for case in cases("mitdb")]
     params, weights = FusionParameters(), load_weights("beats")
-    unreviewed = replace(params, doubtful=(0.5, 0.5), astray=1 - 1e-12)
+    narrow_only = replace(params, doubtful=(0.5, 0.5), astray=1 - 1e-12)
 
     def scored(tile: Tile) -> jax.Array:
         found = find_candidates(tile, params)
-        return score(weights, found.window, found.window_scale, found.features)[LOGIT]
+        return score(weights, found.window, found.window_scale, found.features).logit
 
     def detected(params: FusionParameters, tile: Tile) -> Any:
         return detector.detect(tile, params, weights).detections(calibrated=True)
 
     # Each includes those before it: XLA fuses stages, so they cannot be timed alone.
-    pipelines: dict[str, Callable[[Tile], Any]] = {
-        "copying into batches, making tiles, looking for gaps": lambda tile: tile.recorded,
-        "decimation, filter bank, candidates": lambda t: find_candidates(t, params).eligible,
-        "scoring the candidates": scored,
-        "aligning the marks, quality, pauses": partial(detected, unreviewed),
-        "review of doubtful candidates": partial(detected, params),
-    }
-    kernels = [Kernel("stage", jax.vmap(jax.vmap(own))) for own in pipelines.values()]
+    pipelines: list[Callable[[Tile], Any]] = [
+        lambda tile: tile.recorded,
+        lambda tile: find_candidates(tile, params).eligible,
+        scored,
+        partial(detected, narrow_only),
+        partial(detected, params),
+    ]
+    kernels = [Kernel("stage", jax.vmap(jax.vmap(own))) for own in pipelines]
 
     def unstitched(kernel: Kernel) -> None:
         with Stream(traces, Options()) as stream:
@@ -60,20 +71,17 @@ def stages() -> None:
         summary=min,
     )
     per_sample = 1e9 / sum(trace.length for trace in traces)
-    rows: list[list[object]] = [
-        [name, (time - before) * per_sample, f"{(time - before) / times[-1]:.0%}"]
-        for name, before, time in zip(
-            [*pipelines, "joining the tiles, choosing R or S for the record"],
-            [0, *times],
-            times,
-            strict=False,
+    parts = np.diff(times, prepend=0)
+    rows = [
+        [name, budget, time * per_sample, f"{time / times[-1]:.0%}"]
+        for name, budget, time in zip(
+            [*BUDGET_NS, "**all**", "a pass that only reads the samples"],
+            [*BUDGET_NS.values(), sum(BUDGET_NS.values()), None],
+            [*parts, times[-1], floor],
+            strict=True,
         )
     ]
-    rows.append(["**all**", times[-1] * per_sample, "100%"])
-    rows.append(
-        ["a pass that only reads the samples", floor * per_sample, f"{floor / times[-1]:.0%}"]
-    )
-    write_table("performance", "stages", ["stage", "ns a sample", "share"], rows)
+    write_table("performance", "stages", ["stage", "budget", "ns a sample", "share"], rows)
 
 
 def batch_sizes() -> None:

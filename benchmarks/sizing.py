@@ -14,7 +14,7 @@ from jaxecg.engine.buffers import Buffer
 from jaxecg.engine.decoding import Stored, tile_maker
 from jaxecg.engine.tiling import TILE_SLOTS
 from jaxecg.methods.common import complexes
-from jaxecg.methods.fusion import review
+from jaxecg.methods.fusion import wide
 from jaxecg.methods.registry import DETECTORS
 from jaxecg.slots import samples_per_slot
 
@@ -47,7 +47,7 @@ def device_work(ceiling: Ceiling) -> tuple[float, float]:
 
     batch = Buffer(_TILES, ceiling.leads, TILE_SLOTS[0] * per_slot, STORED).stored()
     with (
-        patch.object(review, "update_chosen", _on_every_fourth_slot),
+        patch.object(wide, "update_chosen", _on_every_fourth_slot),
         patch.object(complexes, "update_chosen", _on_every_fourth_slot),
     ):
         cost = jax.jit(detect).lower(batch).compile().cost_analysis()

@@ -32,6 +32,7 @@ DATABASES = {
     "svdb": Database("svdb/1.0.0", _TOP_LEVEL),
     "afdb": Database("afdb/1.0.0", r"(\d+\.(?:hea|atr|qrs))"),
     "cudb": Database("cudb/1.0.0", _TOP_LEVEL),
+    "vfdb": Database("vfdb/1.0.0", _TOP_LEVEL),
     "cinc2017": Database(
         "challenge-2017/1.0.0", r"training/(?:A\d+/)?(A\d+\.(?:hea|mat)|REFERENCE-v3\.csv)"
     ),

@@ -83,9 +83,9 @@ def faults(function, *shapes):
         "float64": re.search(r"xf64>", text),
         "TF32": any(line.count("HIGHEST") < 2 for line in products),
         "long loop": max(scan_lengths(jaxpr), default=0) > 128,
-        # The only open-ended loops are bounded: the review's three rounds, and those of
-        # update_chosen for the review and for comparing the beats.
-        "open loop": str(jaxpr).count("while[") > 3,
+        # The only open-ended loops are bounded: those of update_chosen, for the wide network and
+        # for comparing the beats.
+        "open loop": str(jaxpr).count("while[") > 2,
     }
     return [name for name, present in found.items() if present]
 

@@ -27,6 +27,7 @@ MADE = ecg(20, rate_bpm=200)
 #: At 200 a minute it drops beats. All tests use it, so that it is compiled once.
 SLOW = jaxecg.method("morph", refractory_s=0.35)
 SET = ["--method", "morph", "--set", "refractory_s=0.35"]
+RETIRED = {"doubtful_if_crowded": 0.5, "crowded_s": 2, "settled": 0.6, "news": 0}
 
 
 def trace(chosen, change=lambda parameters: parameters):
@@ -65,11 +66,31 @@ def test_every_parameter_has_one_name_and_is_used(name):
         )
     assert all(own.checked(own.value) == own.value for own in known.values())
     trace(jaxecg.method(name), partial(watched, read))
-    assert [key for key, own in known.items() if own.meaning not in read] == []
+    unused = [key for key, own in known.items() if own.meaning not in read]
+    assert unused == (list(RETIRED) if name == "fusion" else [])
+
+
+@pytest.mark.parametrize("key", RETIRED)
+def test_a_released_parameter_without_a_meaning_is_accepted_with_a_warning(key):
+    with pytest.warns(UserWarning, match=f"fusion: {key} has no effect") as caught:
+        chosen = jaxecg.method("fusion", threshold=0.6, **{key: RETIRED[key]})
+    assert [warning.filename for warning in caught] == [__file__]
+    assert chosen.parameters[key] == RETIRED[key]
+
+
+def test_the_command_line_warns_of_such_a_parameter(tmp_path):
+    path = write_record(tmp_path / "a", MADE.signal)
+    plain, result = cli("detect", path), cli("detect", path, "--set", "news=2")
+    assert result.stdout == plain.stdout
+    assert (
+        result.stderr
+        == f"warning: fusion: news has no effect any more; leave it out\n{plain.stderr}"
+    )
 
 
 @pytest.mark.parametrize("end", ["low", "high"])
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.filterwarnings("ignore:.*has no effect any more")
 def test_the_ends_of_the_ranges_can_be_computed(name, end):
     chosen = jaxecg.method(name)
     for key, own in parameters_of(name).items():

@@ -41,6 +41,13 @@ def test_p_waves_in_a_long_standstill_do_not_pass_for_a_rhythm(seconds):
     assert np.isnan(table["rr_ms"][inside]).all() and np.all(table["confidence"][inside] < 0.6)
 
 
+@pytest.mark.parametrize("seconds", [30, 60])
+def test_nor_do_they_where_no_qrs_is_within_reach(seconds):
+    table = jaxecg.delineate(with_inserted(p_waves_alone(seconds)), FS)
+    inside = (table["r"] > REST) & (table["r"] < REST + seconds * FS)
+    assert np.isnan(table["rr_ms"][inside]).all() and (~inside).sum() == len(MADE.r)
+
+
 @pytest.mark.parametrize("where", ["start", "end", "minutes"])
 def test_silence_that_may_be_a_loose_lead_is_no_pause(where):
     x = {

@@ -1,5 +1,6 @@
 """Accuracy floors on the public databases. `fusion` is scored on patients it never saw."""
 
+import jax
 import numpy as np
 import pytest
 from helpers import table
@@ -8,7 +9,13 @@ import jaxecg
 from benchmarks import everyday, findings, measurements, records, unseen
 from jaxecg.evaluation.records import evaluate_records
 from jaxecg.evaluation.scoring import Trial
-from training.corpus import fold_of, patient_of, scores_nstdb
+from jaxecg.io.weights import load_weights
+from jaxecg.methods.common.tile import whole_tile
+from jaxecg.methods.fusion.candidates import find_candidates
+from jaxecg.methods.fusion.doubt import is_doubtful
+from jaxecg.methods.fusion.narrow import score
+from jaxecg.methods.fusion.parameters import FusionParameters
+from training.corpus import fold_of, patient_of, scored_noise, scores_nstdb
 from training.evaluate import out_of_fold
 
 
@@ -63,6 +70,34 @@ def test_hardly_a_hospital_lead_comes_back_empty(measured_on):
     measured_on("chapman")
     # Seven of 5,808 leads, of which one is flat.
     assert everyday.empty_share(unseen.marks) <= 0.125
+
+
+def test_most_strips_of_unseen_electrode_motion_get_no_beats(data):
+    motion = scored_noise(data("nstdb").parent)
+    strips = motion[: len(motion) // 3600 * 3600].reshape(-1, 3600)
+    found = unseen.marks([records.Case("", x, 360, None, "mitdb/118") for x in strips])
+    assert scores_nstdb(fold_of("mitdb/118")) and np.mean([len(r) > 0 for r in found]) < 0.25
+
+
+def test_a_blunt_qrs_with_a_flat_t_is_not_taken_for_p_waves_alone(measured_on):
+    measured_on("mitdb")
+    (case,) = [own for own in records.cases("mitdb") if own.name == "122"]
+    (found,) = unseen.records([case])
+    assert len(found.r) == len(case.reference.labels.beats) and found.usable_share > 0.999
+
+
+def test_the_wide_network_has_little_to_do_in_a_holter_database(measured_on):
+    """The compiler's counts cannot know how often its loop runs."""
+    measured_on("mitdb")
+    params, weights = FusionParameters(), load_weights("beats")
+
+    @jax.jit
+    def doubtful(x):
+        found = find_candidates(whole_tile(x, len(x), 64)[0], params)
+        scores = score(weights, found.window, found.window_scale, found.features)
+        return is_doubtful(found, scores, params).mean()
+
+    assert 0.001 < np.mean([doubtful(case.signal) for case in records.cases("mitdb")]) < 0.02
 
 
 @pytest.mark.parametrize(("database", "share"), [("mitdb", 65), ("svdb", 35)])

@@ -18,7 +18,9 @@ _NOISE_KINDS = {"recorded": 0.68, "white": 0.1, "coloured": 0.22}
 _CONDUCTION = {"every other blocked": 0.2, "at their own pace": 0.15, "conducted": 0.65}
 #: The probabilities that electrode motion is filtered, and that synthetic jolts are added to it.
 #: There is only one recording of it.
-_OTHER_ELECTRODES, _JOLTS = 0.4, 0.45
+_OTHER_ELECTRODES, _JOLTS = 0.3, 0.35
+#: The probability that it is made of tugs at the electrode instead.
+_TUGS = 0.4
 
 
 def happens(rng: Generator, probability: float) -> bool:
@@ -106,9 +108,29 @@ def jolts(rng: Generator, n: int, fs: float) -> Samples:
     return (x - x.mean()) / x.std()
 
 
+def tugs(rng: Generator, motion: Samples, fs: float) -> Samples:
+    """Stretched skin: bumps to one side that rise at once and fade, and are never twice alike."""
+    n, period = len(motion), rng.uniform(0.5, 1.4)
+    cycles = np.cumsum(period * np.exp(rng.uniform(0.02, 0.3) * rng.standard_normal(n // 100 + 4)))
+    x, t = np.zeros(n), np.arange(-round(0.6 * fs), round(0.6 * fs) + 1) / fs
+    for strength in (1, *rng.uniform(0, 0.8, 3)):
+        at = cycles[cycles < n / fs + 3] - 1 - period * rng.random()
+        at += rng.uniform(0.01, 0.08) * rng.standard_normal(len(at))
+        rise, fall, height = np.exp(0.4 * rng.standard_normal((3, len(at), 1)))
+        rise, fall = rise * log_uniform(rng, 0.01, 0.04), fall * log_uniform(rng, 0.03, 0.16)
+        shapes = np.exp(-np.where(t < 0, (t / rise) ** 2 / 2, (np.abs(t) / fall) ** 1.4))
+        x += pulses(n, fs, at, strength * height, shapes)
+    x *= np.exp(rng.uniform(0.03, 0.25) * coloured_noise(rng, n, fs, 3, 20))
+    x += rng.uniform(0.05, 0.3) * gaussian_filter1d(motion, fs * log_uniform(rng, 0.003, 0.04))
+    x += log_uniform(rng, 0.003, 0.02) * coloured_noise(rng, n, fs, 5, 60)
+    return (x - x.mean()) / x.std() * rng.choice([-1, 1])
+
+
 def electrode_motion(rng: Generator, noise: list[Samples], n: int, fs: float) -> Samples:
     """From the first channel of the recorded noise, as it was or through other electrodes."""
     x = excerpt_of(rng, noise[:1], n, fs)
+    if happens(rng, _TUGS):
+        return tugs(rng, x, fs)
     if happens(rng, _JOLTS):
         share = rng.uniform(0.6, 1)
         x = share * jolts(rng, n, fs) + np.sqrt(1 - share**2) * x
@@ -126,6 +148,13 @@ def any_noise(rng: Generator, noise: list[Samples], n: int, fs: float) -> Sample
         return 0.6 * rng.standard_normal(n)
     low = log_uniform(rng, 0.3, 20)
     return 0.5 * coloured_noise(rng, n, fs, low, low * log_uniform(rng, 1.5, 30))
+
+
+def power_law_noise(rng: Generator, n: int) -> Samples:
+    """From white noise through pink to brown."""
+    spectrum = fft.rfft(rng.standard_normal(n))
+    x = fft.irfft(spectrum / np.arange(1, len(spectrum) + 1) ** rng.uniform(0, 1), n)
+    return (x - x.mean()) / np.diff(x[::4]).std()
 
 
 def bursts(rng: Generator, n: int, fs: float) -> Samples:
@@ -166,6 +195,18 @@ def shrink_complexes(rng: Generator, x: Samples, fs: float, beats: Times) -> Sam
         return x
     line = np.interp(np.arange(len(x)), np.flatnonzero(~inside), x[~inside])
     return line + (x - line) * log_uniform(rng, 0.12, 0.6)
+
+
+def flatten_t_waves(rng: Generator, x: Samples, fs: float, beats: Times) -> Samples:
+    """Pull each ST and T towards the line between their ends, and leave P and the QRS."""
+    rr = np.minimum(np.diff(beats, append=2 * beats[-1] - beats[-2]), 1.2)
+    time = np.arange(len(x)) / fs
+    last = np.maximum(beats.searchsorted(time) - 1, 0)
+    since = time - beats[last]
+    inside = (since > rng.uniform(0.07, 0.1)) & (since < 0.62 * rr[last])
+    smooth = gaussian_filter1d(x, 0.01 * fs)
+    line = np.interp(time, time[~inside], smooth[~inside])
+    return x + (line - smooth) * rng.uniform(0.7, 1)
 
 
 def p_waves(rng: Generator, n: int, fs: float, beats: Times) -> Samples:

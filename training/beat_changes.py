@@ -16,7 +16,7 @@ from training.beat_excerpts import FS, Excerpt
 _SMALL_COMPLEXES = 0.22
 _TALL_P_WAVES = 0.16
 _ATRIAL_FLUTTER = 0.1
-_TALL_T_WAVES = 0.1
+_TALL_T_WAVES, _FLAT_T_WAVES = 0.1, 0.08
 #: For ventricular and for atrial pacing each.
 _PACING = 0.08
 _PAUSE = 0.15
@@ -47,6 +47,8 @@ def change_heart(rng: Generator, excerpt: Excerpt) -> Excerpt:
     if len(beats) < 3:
         return excerpt
     rr = np.minimum(np.diff(beats, append=2 * beats[-1] - beats[-2]), 1.2)
+    if happens(rng, _FLAT_T_WAVES):
+        x = augment.flatten_t_waves(rng, x, FS, beats)
     if happens(rng, _SMALL_COMPLEXES):
         x = augment.shrink_complexes(rng, x, FS, _some_of(rng, beats, shares=[0.1, 1]))
     if happens(rng, _TALL_P_WAVES):
@@ -80,9 +82,9 @@ def _some_of(rng: Generator, beats: Times, shares: list[float]) -> Times:
 
 
 def _with_a_pause(rng: Generator, x: Samples, beats: Times, rr: Times) -> tuple[Samples, Times]:
-    """Up to 14 beats in a row give way to a faintly noisy line."""
+    """Up to 30 beats in a row give way to a faintly noisy line."""
     first, n = rng.integers(len(beats)), len(x)
-    dropped = np.arange(first, min(first + rng.choice([1, 2, 4, 8, 14]), len(beats)))
+    dropped = np.arange(first, min(first + rng.choice([1, 1, 2, 4, 8, 14, 30]), len(beats)))
     keeps_p = happens(rng, _PAUSE_KEEPS_P)
     blank = np.zeros(n, bool)
     for beat, interval in zip(beats[dropped], rr[dropped], strict=True):

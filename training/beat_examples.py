@@ -1,4 +1,4 @@
-"""Augmented excerpts with known beats, turned into the scorer's inputs and targets."""
+"""Augmented excerpts with known beats, turned into tiles and targets."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,12 +9,24 @@ import jax
 import numpy as np
 from jaxtyping import Int
 from numpy.random import Generator
+from scipy.ndimage import gaussian_filter1d
 
 from jaxecg.methods.common.tile import Tile, close_gaps
 from jaxecg.methods.fusion.candidates import find_candidates
 from jaxecg.methods.fusion.parameters import FusionParameters
 from jaxecg.slots import MARGIN, SLOT_S
-from training.augment import excerpt_of, happens, log_uniform, one_of
+from training.arrests import recorded_arrest, synthetic_fibrillation, ventricular_standstill
+from training.augment import (
+    Samples,
+    electrode_motion,
+    excerpt_of,
+    flatten_t_waves,
+    happens,
+    log_uniform,
+    one_of,
+    pacing_spikes,
+    power_law_noise,
+)
 from training.beat_changes import change_heart, change_recording, with_tall_t_waves
 from training.beat_excerpts import (
     FS,
@@ -22,6 +34,7 @@ from training.beat_excerpts import (
     Excerpt,
     normalised,
     real_excerpt,
+    repeated_complex,
     synthetic_excerpt,
 )
 from training.beat_targets import Targets, targets_of
@@ -32,13 +45,15 @@ from training.no_heart import excerpt_without_a_heart
 
 #: The probability of each source. Records of 10 s fill only the short tiles.
 _LONG_SOURCES = {
-    "mitdb": 0.37, "qtdb": 0.16, "svdb": 0.19, "cudb": 0.06, "cinc2017": 0.06, "synthetic": 0.05,
-    "no heart": 0.11,
+    "mitdb": 0.35, "qtdb": 0.14, "svdb": 0.18, "cudb": 0.07, "cinc2017": 0.06, "synthetic": 0.05,
+    "no heart": 0.11, "arrest": 0.04,
 }  # fmt: skip
 _SHORT_SOURCES = {
-    "mitdb": 0.12, "qtdb": 0.05, "svdb": 0.05, "cudb": 0.02, "cinc2017": 0.05, "ludb": 0.22,
-    "chapman": 0.26, "tachycardia": 0.08, "synthetic": 0.05, "no heart": 0.1,
+    "mitdb": 0.12, "qtdb": 0.05, "svdb": 0.05, "cudb": 0.02, "cinc2017": 0.05, "ludb": 0.21,
+    "chapman": 0.24, "tachycardia": 0.07, "synthetic": 0.05, "no heart": 0.1, "arrest": 0.04,
 }  # fmt: skip
+_ARRESTS = {"vfdb": 0.3, "synthetic fibrillation": 0.2, "standstill": 0.5}
+_FLATTENED_SOURCES = {"mitdb": 0.25, "qtdb": 0.15, "svdb": 0.15, "ludb": 0.2, "chapman": 0.25}
 _MODEL_LABELLED = ("chapman", "cinc2017")
 #: The probability of each size of heart in a long and in a short tile, and how much faster than
 #: an adult's it is played.
@@ -54,8 +69,10 @@ _PARTLY_FILLED = 0.2
 _CHANGED_HEART, _CHANGED_RECORDING = 0.6, 0.7
 #: The probability that an infant's T waves are made tall, apart from the other changes.
 _TALL_T_IN_INFANTS = 0.2
-#: The probability that there is a heart under the scored noise.
-_HEART_UNDER_NOISE = 0.5
+#: The probability that there is a heart under electrode motion, and under broad noise.
+_HEART_UNDER_MOTION, _HEART_UNDER_BROAD_NOISE = 0.5, 0.3
+#: The probability that wide beats have pacing spikes.
+_PACED_WIDE_BEATS = 0.3
 
 _CHUNK = 64
 
@@ -91,6 +108,16 @@ def _heart(rng: Generator, data: Path, source: str, size: str, n: int) -> Excerp
     return excerpt if size == "adult" else played_faster(excerpt, speed)
 
 
+def _arrest(rng: Generator, data: Path, n: int) -> Excerpt:
+    kind = one_of(rng, _ARRESTS)
+    if kind == "vfdb":
+        return recorded_arrest(rng, data / kind, n)
+    if kind == "standstill":
+        record = _any_record(rng, data / rng.choice(["mitdb", "qtdb", "svdb"]))
+        return ventricular_standstill(rng, record, n)
+    return synthetic_fibrillation(rng, n)
+
+
 def any_excerpt(rng: Generator, data: Path, slots: int) -> Excerpt:
     n, is_short = (slots - 2 * MARGIN) * PER_SLOT, slots * SLOT_S < _SHORT_S
     if is_short and happens(rng, _PARTLY_FILLED):
@@ -99,6 +126,8 @@ def any_excerpt(rng: Generator, data: Path, slots: int) -> Excerpt:
     noise = recorded_noise(data)
     if source == "no heart":
         return excerpt_without_a_heart(rng, noise, n)
+    if source == "arrest":
+        return _arrest(rng, data, n)
     excerpt = None
     while excerpt is None:
         size = one_of(rng, _SHORT_HEARTS if is_short else _LONG_HEARTS)
@@ -106,15 +135,59 @@ def any_excerpt(rng: Generator, data: Path, slots: int) -> Excerpt:
     return change_recording(rng, excerpt, noise) if happens(rng, _CHANGED_RECORDING) else excerpt
 
 
+def _in_noise(rng: Generator, data: Path, noise: Samples, heart_share: float) -> Excerpt:
+    if not happens(rng, heart_share):
+        return Excerpt(noise, np.empty(0), np.ones(len(noise), bool), timing_weight=0)
+    record = _any_record(rng, data / rng.choice(["mitdb", "svdb", "qtdb"]))
+    heart = normalised(real_excerpt(rng, record, len(noise)))
+    return replace(heart, signal=heart.signal + rng.uniform(0.1, 1) * noise[: len(heart.signal)])
+
+
 def excerpt_in_scored_noise(rng: Generator, data: Path, slots: int) -> Excerpt:
     """Of the two channels of real electrode motion, this is the one more like a heart."""
-    n = (slots - 2 * MARGIN) * PER_SLOT
-    motion = excerpt_of(rng, [scored_noise(data)], n, FS)
-    if not happens(rng, _HEART_UNDER_NOISE):
-        return Excerpt(motion, np.empty(0), np.ones(n, bool), timing_weight=0)
-    record = _any_record(rng, data / rng.choice(["mitdb", "svdb", "qtdb"]))
-    heart = normalised(real_excerpt(rng, record, n))
-    return replace(heart, signal=heart.signal + rng.uniform(0.1, 1) * motion[: len(heart.signal)])
+    motion = excerpt_of(rng, [scored_noise(data)], (slots - 2 * MARGIN) * PER_SLOT, FS)
+    return _in_noise(rng, data, motion, _HEART_UNDER_MOTION)
+
+
+def excerpt_in_motion(rng: Generator, data: Path, slots: int) -> Excerpt:
+    """With the other channel of electrode motion, and with synthetic jolts."""
+    motion = electrode_motion(rng, recorded_noise(data), (slots - 2 * MARGIN) * PER_SLOT, FS)
+    return _in_noise(rng, data, motion, _HEART_UNDER_MOTION)
+
+
+def excerpt_in_broad_noise(rng: Generator, data: Path, slots: int) -> Excerpt:
+    """A narrow network that is unsure of such noise would send all of it to the wide one."""
+    noise = 0.3 * power_law_noise(rng, (slots - 2 * MARGIN) * PER_SLOT)
+    return _in_noise(rng, data, noise, _HEART_UNDER_BROAD_NOISE)
+
+
+def excerpt_of_wide_beats(rng: Generator, data: Path, slots: int) -> Excerpt:
+    """A ventricular rhythm with faint or tall T waves, which must not pass for an arrest."""
+    record = _any_record(rng, data / rng.choice(["mitdb", "svdb"]))
+    rate_bpm, stretch = rng.uniform(35, 185), log_uniform(rng, 0.9, 1.9)
+    n, t_gain = (slots - 2 * MARGIN) * PER_SLOT, rng.uniform(0, 1.2) + (rate_bpm > 110)
+    excerpt = normalised(repeated_complex(rng, record, n, rate_bpm, stretch, t_gain))
+    if happens(rng, _PACED_WIDE_BEATS):
+        spikes = pacing_spikes(rng, n, FS, excerpt.beats - rng.uniform(0.04, 0.14))
+        excerpt = replace(excerpt, signal=excerpt.signal + rng.uniform(0.05, 0.5) * spikes)
+    noise = log_uniform(rng, 0.003, 0.08) * rng.standard_normal(n)
+    return replace(excerpt, signal=excerpt.signal + noise)
+
+
+def excerpt_without_t_waves(rng: Generator, data: Path, slots: int) -> Excerpt:
+    """A clean ECG with a blunt QRS and a flat T. Without these it would pass for P waves alone."""
+    n, stretch = (slots - 2 * MARGIN) * PER_SLOT, log_uniform(rng, 1, 1.3)
+    excerpt = None
+    while excerpt is None or len(excerpt.beats) < 3:
+        record = _any_record(rng, data / one_of(rng, _FLATTENED_SOURCES))
+        excerpt = normalised(real_excerpt(rng, record, int(n / stretch)))
+    x = flatten_t_waves(rng, excerpt.signal, FS, excerpt.beats)
+    x = gaussian_filter1d(x, FS * log_uniform(rng, 0.002, 0.012))
+    at = np.arange(0, len(x) - 1, 1 / stretch)
+    x = np.interp(at, np.arange(len(x)), x)
+    x += log_uniform(rng, 0.002, 0.03) * rng.standard_normal(len(x))
+    known, beats = excerpt.known[at.astype(int)], excerpt.beats * stretch
+    return replace(excerpt, signal=x, beats=beats, known=known, timing_weight=0)
 
 
 def _as_tile(excerpt: Excerpt, slots: int) -> Tile:

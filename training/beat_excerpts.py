@@ -31,6 +31,8 @@ _ANY_RATE = 0.5
 _MIXED_LEADS = 0.36
 #: A mixture is a random one, and not the one in which the usual QRS nearly cancels.
 _RANDOM_MIXTURE = 0.55
+#: A repeated complex is a ventricular one, if the record has any.
+_VENTRICULAR = 0.85
 
 # The weight of an excerpt in the loss on R's position, by how surely its labels lie on R.
 #: mitdb's labels were set on the peaks of its first lead.
@@ -54,6 +56,8 @@ class Excerpt:
     speed: float = 1.0
     #: The heart is faster than the slots can follow, so no beat may be marked.
     too_fast: bool = False
+    #: In all losses.
+    weight: float = 1.0
 
 
 def _new_rate_bpm(rng: Generator) -> float:
@@ -103,7 +107,7 @@ def real_excerpt(rng: Generator, record: Recording, n: int) -> Excerpt:
         other = piece[:, (lead + rng.integers(1, len(record.leads))) % len(record.leads)]
         x = x + _mixing_factor(rng, x, other, labels.beats - first) * other
         timing_weight = _FROM_ANOTHER_LEAD
-    # Straight lines between few samples would leave corners, which the review would see.
+    # Straight lines between few samples would leave corners, which the wide network would see.
     order = 3 if record.fs < _COARSE_HZ else 1
     x = map_coordinates(x, [at - first], float, order, mode="nearest")
 
@@ -112,6 +116,37 @@ def real_excerpt(rng: Generator, record: Recording, n: int) -> Excerpt:
     known &= (at > labels.sample[0] - 0.1 * record.fs) & (at < labels.beats[-1] + 0.3 * record.fs)
     beats = np.interp(beats[(beats > old[0]) & (beats < old[-1])], old, new) / speed
     return Excerpt(x, beats, known, timing_weight, fold_of(record.patient))
+
+
+def repeated_complex(
+    rng: Generator, record: Recording, n: int, rate_bpm: float, stretch: float, t_gain: float = 1
+) -> Excerpt:
+    """One real complex, mostly a ventricular one, made `stretch` times as wide."""
+    labels = record.labels("atr")
+    ventricular = labels.sample[labels.symbol == "V"]
+    chosen = ventricular if len(ventricular) and happens(rng, _VENTRICULAR) else labels.beats
+    lead = record.signal[:, rng.integers(len(record.leads))]
+    usual = 60 / rate_bpm
+
+    t = np.arange(-round(0.6 * FS), round(0.6 * FS) + 1) / FS
+    t_squeeze = rng.uniform(1, max(0.42 / usual, 1.1))
+    old = np.where(t < 0.08, t, 0.08 + (t - 0.08) * t_squeeze) / stretch
+    at = rng.choice(chosen) + old * record.fs
+    first = max(int(at[0]), 0)
+    piece = lead[first : int(at[-1]) + 2]
+    shape = np.interp(at - first, np.arange(len(piece)), piece)
+    ends = [-0.13, 0.46]
+    shape -= np.interp(old, ends, np.interp(ends, old, shape))
+    shape *= np.interp(old, [-0.16, -0.1, 0.38, 0.48], [0, 1, 1, 0])
+    shape *= np.interp(old, [0.07, 0.13], [1, t_gain])
+
+    rr = usual * (1 + rng.choice([0.004, 0.015, 0.05]) * rng.standard_normal(int(n / FS * 5) + 9))
+    beats = np.cumsum(np.maximum(rr, 0.225)) - 1
+    swell = np.sin(beats * rng.uniform(0.5, 3) + rng.uniform(0, 7)) * rng.uniform(0, 0.25)
+    height = 1 + swell + rng.uniform(0.01, 0.1) * rng.standard_normal(len(beats))
+    x = augment.pulses(n, FS, beats, height, shape)
+    x += np.ptp(shape) * log_uniform(rng, 2e-3, 0.02) * rng.standard_normal(n)
+    return Excerpt(x, beats, np.ones(n, bool), timing_weight=0, fold=fold_of(record.patient))
 
 
 def synthetic_excerpt(rng: Generator, n: int) -> Excerpt:

@@ -18,6 +18,7 @@ _CUT_S, _CUT_WEIGHT = 0.03, 0.3
 #: An adult's QRS reaches this far from its label, and the narrowest one this far.
 _QRS_REACH_S, _LEAST_QRS_REACH_S = 0.06, 0.02
 _DECIMATED_HZ = DECIMATED_SLOT / SLOT_S
+ADULT_QRS_REACH = _QRS_REACH_S * _DECIMATED_HZ
 
 PerSlot = Float[np.ndarray, " slots"]
 
@@ -43,6 +44,7 @@ def targets_of(excerpt: Excerpt, found: Candidates) -> Targets:
     n = len(excerpt.signal)
     time = found.position / _DECIMATED_HZ - MARGIN * SLOT_S
     weight = (found.eligible & excerpt.known[(time * FS).astype(int).clip(0, n - 1)]) * 1.0
+    weight *= excerpt.weight
     weight[(time < _CUT_S) | (time > n / FS - _CUT_S)] *= _CUT_WEIGHT
     is_beat, offset, at_a_label = np.zeros((3, len(time)))
     if len(excerpt.beats):

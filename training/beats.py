@@ -1,8 +1,7 @@
-"""Fitting the two learned stages of `fusion`, one after the other."""
+"""Fitting the two networks of `fusion`, one after the other."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
-from itertools import pairwise
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,159 +10,186 @@ import optax
 from jaxtyping import Array, Bool, Float
 
 from jaxecg.methods.common.layers import Weights
-from jaxecg.methods.common.marks import EMPTY_LOGIT
 from jaxecg.methods.common.tile import Tile
+from jaxecg.methods.fusion import context, narrow, wide
 from jaxecg.methods.fusion.candidates import find_candidates
+from jaxecg.methods.fusion.doubt import is_doubtful
 from jaxecg.methods.fusion.parameters import FusionParameters
-from jaxecg.methods.fusion.review import LAYERS, PLACES, Opinion, review, review_network
-from jaxecg.methods.fusion.review_features import ScoredTile, review_features, scored_tile
-from jaxecg.methods.fusion.scorer import ASTRAY, LOGIT, OFFSET, is_doubtful, score, to_logit
 from training.beat_examples import Examples
-from training.beat_targets import Targets
-from training.optimise import fit, random_layers, shuffled
+from training.beat_targets import ADULT_QRS_REACH, Targets
+from training.optimise import fast_jit, fit, random_layers, random_separable, shuffled
 
-SCORER_STEPS, REVIEW_STEPS = 100_000, 100_000
-#: The review learns from more candidates than it is given in use.
-_PARAMS = FusionParameters(doubtful=(0.035, 0.94), astray=0.2)
-_HIDDEN = (128, 64)
-#: Tiles, and doubtful candidates, whose features are made in one call.
+NARROW_STEPS, WIDE_STEPS = 70_000, 36_000
+_NARROW_CHANNELS, _WIDE_CHANNELS = 16, (112, 64)
+#: Slots in a step of training for the narrow network, and candidates for the wide one.
+_NARROW_SLOTS, _WIDE_CANDIDATES = 4096, 1024
+#: The wide network learns from more candidates than it is given in use.
+_PARAMS = FusionParameters(doubtful=(0.02, 0.96), astray=0.04)
+#: Tiles, and doubtful candidates, whose inputs are made in one call.
 _CHUNK, _ROWS = 64, 256
-#: Logits are multiplied by this, so that the review learns from a wider range than it will see.
-_WIDER = 0.8
 #: The weights of the other losses, against that of detection: on finding the QRS, on finding its
-#: peak, and on knowing a heart that is too fast.
-_PLACE_SHARE, _TIMING_SHARE, _TOO_FAST_SHARE = 0.3, 0.2, 0.5
+#: peak, on knowing a candidate that is astray, and on knowing a heart that is too fast.
+_PLACE_SHARE, _TIMING_SHARE, _ASTRAY_SHARE, _TOO_FAST_SHARE = 0.3, 0.1, 1.0, 0.5
+#: A heart that is too fast is refused by a vote of its candidates. If each had to deny its own
+#: beat as well, the beats of hearts that are merely fast would be in doubt.
+_LEFT_TO_THE_VOTE = 0.8
 #: How far a label on the peak may be off, in samples at 90 Hz.
-_LABEL_SPREAD = 0.4
-_front_end = jax.jit(jax.vmap(lambda tile: find_candidates(tile, _PARAMS)))
-_review_inputs = jax.jit(lambda *candidates: review_features(*candidates).matrix())
+_LABEL_SPREAD = 0.6
+#: The weight of the wide network's verdict after an earlier layer, against that after its last.
+_EARLIER_SHARE = 0.2
+#: Added to its log-odds afterwards, since far more examples than real records have no heart.
+_PRIOR_SHIFT = 0.3
+#: A batch is made of runs of this many successive candidates, since they hear of each other.
+_RUN = 32
 _entropy = optax.sigmoid_binary_cross_entropy
 
 
-def _scorer_loss(prediction: Float[Array, "3 n"], want: Targets) -> jax.Array:
-    off_the_qrs = (want.is_beat > 0) & (jnp.abs(want.offset) > want.qrs_reach)
-    astray = _entropy(prediction[ASTRAY], jnp.maximum(off_the_qrs, want.too_fast))
-    detection = _entropy(prediction[LOGIT], want.is_beat) + _PLACE_SHARE * astray
+def _in_precision(dtype: type, arrays: Any) -> Any:
+    """Examples are held in half precision, since they take gigabytes."""
+    return jax.tree.map(lambda x: x.astype(dtype) if x.dtype.kind == "f" else x, arrays)
+
+
+def _narrow_loss(weights: Weights, batch: tuple) -> jax.Array:
+    window, features, want = _in_precision(np.float32, batch)
+    scores = narrow.score(weights, window, jnp.ones(len(window)), features)
+    # In an adult only noise leads a candidate astray, and nothing can foresee that.
+    is_small_heart = want.qrs_reach < 0.99 * ADULT_QRS_REACH
+    off_the_qrs = is_small_heart & (want.is_beat > 0) & (jnp.abs(want.offset) > want.qrs_reach)
+    detection = _entropy(scores.logit, want.is_beat)
+    detection += _ASTRAY_SHARE * _entropy(scores.astray, jnp.maximum(off_the_qrs, want.too_fast))
     # The logarithm lets go of labels that lie on another peak of the complex.
-    timing = jnp.log1p((2 * (prediction[OFFSET] - want.offset)) ** 2)
-    return 5 * (want.weight * detection + _TIMING_SHARE * want.timing_weight * timing).mean()
+    timing = jnp.log1p((2 * (scores.offset - want.offset)) ** 2)
+    return 10 * (want.weight * detection + _TIMING_SHARE * want.timing_weight * timing).mean()
 
 
-def _review_loss(opinion: Opinion, want: Targets) -> jax.Array:
-    detection = _entropy(opinion.is_beat, want.is_beat)
+def _wide_loss(weights: Weights, batch: tuple) -> jax.Array:
+    inputs, want = _in_precision(np.float32, batch)
+    opinion = wide.network(weights, inputs)
+    layers = _entropy(opinion.is_beat, want.is_beat)
+    detection = layers[-1] + _EARLIER_SHARE * layers[:-1].sum(axis=0)
+    detection *= 1 - _LEFT_TO_THE_VOTE * want.too_fast
     detection += _TOO_FAST_SHARE * _entropy(opinion.too_fast, want.too_fast)
-    chance, miss = jax.nn.softmax(opinion.place), jnp.abs(PLACES - want.offset[:, None])
+    chance = jax.nn.softmax(opinion.place, axis=0)
+    miss = jnp.abs(wide.PLACES[:, None] - want.offset)
 
-    def surprise(is_right: Float[Array, "n places"]) -> Float[Array, " n"]:
-        return -jnp.log((chance * is_right).sum(axis=1) + 1e-3)
+    def surprise(is_right: Float[Array, "places n"]) -> Float[Array, " n"]:
+        return -jnp.log((chance * is_right).sum(axis=0) + 1e-3)
 
-    place = surprise(miss <= want.qrs_reach[:, None])
-    timing = surprise(1 / (1 + (miss / _LABEL_SPREAD) ** 2))
-    losses = want.weight * detection + _PLACE_SHARE * want.place_weight * place
-    return 5 * (losses + _TIMING_SHARE * want.timing_weight * timing).mean()
+    losses = want.weight * detection
+    losses += _PLACE_SHARE * want.place_weight * surprise(miss <= want.qrs_reach)
+    losses += _TIMING_SHARE * want.timing_weight * surprise(1 / (1 + (miss / _LABEL_SPREAD) ** 2))
+    return 5 * losses.mean()
 
 
-def _chunks(sets: Sequence[Examples], held_out: int | None) -> Iterator[tuple[Tile, Targets]]:
+def _chunks(
+    sets: Sequence[Examples], held_out: int | None, rng: np.random.Generator
+) -> Iterator[tuple[Tile, Targets]]:
+    """Of all sets, in random order."""
+    chunks = []
     for examples in sets:
         rows = np.flatnonzero(examples.fold != held_out)
-        for chunk in rows[: len(rows) // _CHUNK * _CHUNK].reshape(-1, _CHUNK):
-            yield jax.tree.map(lambda x, rows=chunk: x[rows], (examples.tiles, examples.targets))
+        chunks += [(examples, own) for own in rows[len(rows) % _CHUNK :].reshape(-1, _CHUNK)]
+    for number in rng.permutation(len(chunks)):
+        examples, rows = chunks[number]
+        yield jax.tree.map(lambda x, rows=rows: x[rows], (examples.tiles, examples.targets))
 
 
-def _joined(parts: list) -> tuple:
-    """Empties `parts`, which take gigabytes."""
-    joined = jax.tree.map(lambda *x: np.concatenate(x), *parts)
-    parts.clear()
-    return joined
+def _joined(parts: Iterable[Any]) -> Any:
+    return jax.tree.map(lambda *x: np.concatenate(x), *jax.device_get(list(parts)))
 
 
-def fit_scorer(sets: Sequence[Examples], held_out: int | None, rng: np.random.Generator) -> Weights:
-    parts = []
-    for tiles, targets in _chunks(sets, held_out):
-        found, keep = jax.device_get(_front_end(tiles)), targets.weight > 0
-        inputs = (found.window, found.window_scale, found.features, targets)
-        parts.append(jax.tree.map(lambda x, keep=keep: x[keep], inputs))
+@fast_jit
+def _narrow_rows(tiles: Tile, targets: Targets) -> tuple:
+    """The slots of all tiles in one row, in which empty ones keep the tiles apart."""
+    found = jax.vmap(lambda tile: find_candidates(tile, _PARAMS))(tiles)
+    window = (found.window - found.window.mean(axis=2, keepdims=True)) * found.window_scale[
+        ..., None
+    ]
 
-    def loss(weights: Weights, batch: tuple) -> jax.Array:
-        *inputs, want = batch
-        return _scorer_loss(score(weights, *inputs), want)
+    def spaced(x: Array) -> Array:
+        edges = [(0, 0), (0, sum(narrow.DILATIONS))] + [(0, 0)] * (x.ndim - 2)
+        return jnp.pad(x, edges).reshape(-1, *x.shape[2:]).astype(jnp.float16)
 
-    sizes = {"shape": (24, 32), "context": (16, 32), "hidden": (32, 16), "verdict": (16, 3)}
-    start = random_layers(rng, sizes)
-    del start["shape.b"]
-    return fit(loss, start, shuffled(rng, _joined(parts), 2048), SCORER_STEPS, 1e-2, 0.01)
+    return jax.tree.map(spaced, (window, found.features, targets))
 
 
-def _scored(
-    weights: Weights, rounds: int, tile: Tile, error: Float[Array, " 2"]
-) -> tuple[ScoredTile, Bool[Array, " slots"]]:
-    """A tile after so many rounds of review, and the candidates that the next one should learn."""
+def _stretches(rng: np.random.Generator, rows: tuple) -> Iterator[tuple]:
+    while True:
+        start = rng.integers(len(rows[0]) - _NARROW_SLOTS)
+        yield jax.tree.map(lambda x, start=start: x[start : start + _NARROW_SLOTS], rows)
 
-    def as_for_a_new_patient(logit: Float[Array, " slots"], share: float) -> Float[Array, " slots"]:
-        """The networks are less sure of those, so logits shrink and shift by a normal `error`."""
-        shrunk = logit * (1 - 0.15 * share * error[0] ** 2).clip(0.4)
-        return jnp.where(found.eligible, shrunk + 0.7 * share * error[1], EMPTY_LOGIT)
 
-    found = find_candidates(tile, _PARAMS)
-    prediction = score(weights, found.window, found.window_scale, found.features)
-    logit = as_for_a_new_patient(prediction[LOGIT], 0 if rounds else 1)
-    scored = scored_tile(tile, found, logit)
-    if not rounds:
-        return scored, is_doubtful(_WIDER * logit, _WIDER * prediction[ASTRAY], _PARAMS)
-    doubtful = found.eligible & is_doubtful(logit, prediction[ASTRAY], _PARAMS)
-    prediction = review(weights, scored, [logit, *prediction[1:]], doubtful, _PARAMS, rounds)
-    logit = as_for_a_new_patient(prediction[LOGIT], 0.6)
-    return scored.with_logit(logit), doubtful & (
-        _WIDER * jnp.abs(logit) < to_logit(_PARAMS.settled)
+def fit_narrow(sets: Sequence[Examples], held_out: int | None, rng: np.random.Generator) -> Weights:
+    rows = _joined(_narrow_rows(*chunk) for chunk in _chunks(sets, held_out, rng))
+    channels, inputs = _NARROW_CHANNELS, {"window": rows[0].shape[1], "features": len(rows[1])}
+    start = random_layers(rng, {name: (n, channels) for name, n in inputs.items()}, biases=False)
+    start |= random_separable(rng, "narrow", channels, narrow.DILATIONS)
+    start |= random_layers(rng, {"narrow_head": (channels, 3)})
+    return fit(_narrow_loss, start, _stretches(rng, rows), NARROW_STEPS, 0.015, 0.01, muon=True)
+
+
+@fast_jit
+def _scored(weights: Weights, tiles: Tile) -> tuple[wide.Sources, Bool[Array, "tiles slots"]]:
+    """What the wide network reads, and the candidates that it should learn."""
+
+    def one(tile: Tile) -> tuple:
+        found = find_candidates(tile, _PARAMS)
+        scores = narrow.score(weights, found.window, found.window_scale, found.features)
+        return wide.sources_of(tile, found, scores), is_doubtful(found, scores, _PARAMS)
+
+    return jax.vmap(one)(tiles)
+
+
+@fast_jit
+def _wide_inputs(sources: wide.Sources, tile: Array, slot: Array) -> wide.Inputs:
+    return _in_precision(np.float16, wide.network_inputs(sources, tile, slot))
+
+
+def _wide_rows(weights: Weights, tiles: Tile, targets: Targets) -> tuple:
+    sources, doubtful = _scored(weights, tiles)
+    at = np.nonzero(np.asarray(doubtful))
+    padded = (np.pad(x, (0, _ROWS - len(x) % _ROWS)).astype(np.int32) for x in at)
+    calls = zip(*(x.reshape(-1, _ROWS) for x in padded), strict=True)
+    inputs = _joined(_wide_inputs(sources, *own) for own in calls)
+    return jax.tree.map(lambda x: x[: len(at[0])], inputs), Targets(*(x[at] for x in targets))
+
+
+def _runs(rng: np.random.Generator, rows: tuple) -> Iterator[tuple]:
+    runs = jax.tree.map(lambda x: x[len(x) % _RUN :].reshape(-1, _RUN, *x.shape[1:]), rows)
+    for inputs, targets in shuffled(rng, runs, _WIDE_CANDIDATES // _RUN):
+        # Out of reach of the other runs.
+        slot = inputs.neighbours.slot
+        slot += np.arange(len(slot), dtype=np.int32)[:, None] << 20
+        yield jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), (inputs, targets))
+
+
+def _wide_sizes(inputs: wide.Inputs) -> dict[str, tuple[int, int]]:
+    first, state = _WIDE_CHANNELS
+    views, around = jax.tree.map(lambda x: x[:1], inputs)
+    seen = context.layer_inputs(
+        jnp.zeros((1, state)), around.chance, around.lag, context.traits_of(around)
     )
+    return {
+        "wide_in": (views.shape[1], first),
+        "wide_hidden": (first, state),
+        **dict.fromkeys(context.LAYERS, (seen.shape[1], state)),
+        "wide_beat": (state, 1),
+        "wide_out": (state, 1 + len(wide.PLACES)),
+    }
 
 
-def _review_rows(
-    chunks: Iterable[tuple[Tile, Targets]], weights: Weights, rounds: int, rng: np.random.Generator
-) -> list[tuple[Float[np.ndarray, "k inputs"], Targets]]:
-    scored_tiles = jax.jit(jax.vmap(partial(_scored, weights, rounds)))
-    parts = []
-    for tiles, targets in chunks:
-        scored, doubtful = scored_tiles(tiles, rng.standard_normal((_CHUNK, 2), np.float32))
-        tile, slot = np.nonzero(np.asarray(doubtful) & (targets.weight > 0))
-        for start in range(0, len(tile), _ROWS):
-            at = tile[start : start + _ROWS], slot[start : start + _ROWS]
-            inputs = _review_inputs(scored, *(np.resize(x, _ROWS).astype(np.int32) for x in at))
-            want = jax.tree.map(lambda x, at=at: x[at], targets)
-            parts.append((np.asarray(inputs)[: len(at[0])].astype(np.float16), want))
-    return parts
-
-
-def _fit_review(
-    parts: list, start: Weights | None, steps: int, rng: np.random.Generator
+def fit_wide(
+    sets: Sequence[Examples], held_out: int | None, rng: np.random.Generator, weights: Weights
 ) -> Weights:
-    def loss(weights: Weights, batch: tuple) -> jax.Array:
-        return _review_loss(review_network(weights, batch[0].astype(jnp.float32)), batch[1])
-
-    rows = _joined(parts)
-    print(f"  {len(rows[0])} doubtful candidates", flush=True)
-    sizes = dict(zip(LAYERS, pairwise([rows[0].shape[1], *_HIDDEN, 2 + len(PLACES)]), strict=True))
-    return fit(
-        loss, start or random_layers(rng, sizes), shuffled(rng, rows, 512), steps, 3e-3, 0.05
-    )
+    """`weights` are those of the narrow network."""
+    rows = _joined(_wide_rows(weights, *chunk) for chunk in _chunks(sets, held_out, rng))
+    print(f"  {len(rows[0].views)} doubtful candidates", flush=True)
+    start = random_layers(rng, _wide_sizes(rows[0]))
+    fitted = fit(_wide_loss, start, _runs(rng, rows), WIDE_STEPS, 0.004, 0.05, muon=True)
+    return fitted | {"wide_beat.b": fitted["wide_beat.b"] + _PRIOR_SHIFT}
 
 
-def fit_review(
-    sets: Sequence[Examples], held_out: int | None, rng: np.random.Generator, scorer: Weights
-) -> Weights:
-    """The first round learns from the scorer's logits, and later ones from the first round's."""
-
-    def stacked(first: Weights, later: Weights) -> Weights:
-        return {name: np.stack([first[name], later[name]]) for name in first}
-
-    def rows(weights: Weights, rounds: int) -> list:
-        return _review_rows(_chunks(sets, held_out), scorer | weights, rounds, rng)
-
-    first = _fit_review(rows({}, 0), None, REVIEW_STEPS, rng)
-    return stacked(first, _fit_review(rows(stacked(first, first), 1), first, REVIEW_STEPS, rng))
-
-
-def train(sets: Sequence[Examples], held_out: int | None, seed: int) -> Weights:
-    rng = np.random.default_rng(seed)
-    scorer = fit_scorer(sets, held_out, rng)
-    return scorer | fit_review(sets, held_out, rng, scorer)
+def train(sets: Sequence[Examples], harder: Examples, held_out: int | None, seed: int) -> Weights:
+    """Only the wide network learns from the `harder` examples too."""
+    weights = fit_narrow(sets, held_out, np.random.default_rng(seed))
+    return weights | fit_wide([*sets, harder], held_out, np.random.default_rng(seed), weights)

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import gaussian_filter1d
 
-from training import augment
-from training.augment import happens, log_uniform
-from training.beat_excerpts import FS, Excerpt
-from training.corpus import Recording, fold_of
+from training.augment import log_uniform
+from training.beat_excerpts import FS, Excerpt, repeated_complex
+from training.corpus import Recording
 
 #: Up to this rate a heart has beats, and from the next one on it is too fast, in beats a minute.
 #: Nothing is taught in between.
@@ -19,8 +18,6 @@ _FASTEST = 900
 _VERY_NARROW, _SLOWEST_VERY_NARROW = 2, 100
 #: Two beats closer than this, in seconds, cannot both be found.
 _REFRACTORY_S = 0.205
-#: The probability that the repeated complex is a ventricular one, if the record has any.
-_VENTRICULAR = 0.85
 
 
 def played_faster(excerpt: Excerpt, speed: float) -> Excerpt | None:
@@ -44,27 +41,4 @@ def played_faster(excerpt: Excerpt, speed: float) -> Excerpt | None:
 
 def sustained_tachycardia(rng: Generator, record: Recording, n: int) -> Excerpt:
     """One real complex with its T wave, repeated so fast that each begins on the last one's T."""
-    labels = record.labels("atr")
-    ventricular = labels.sample[labels.symbol == "V"]
-    chosen = ventricular if len(ventricular) and happens(rng, _VENTRICULAR) else labels.beats
-    lead = record.signal[:, rng.integers(len(record.leads))]
-    usual = 60 / rng.uniform(125, 255)
-
-    t = np.arange(-round(0.6 * FS), round(0.6 * FS) + 1) / FS
-    t_squeeze = rng.uniform(1, max(0.42 / usual, 1.1))
-    old = np.where(t < 0.08, t, 0.08 + (t - 0.08) * t_squeeze) / log_uniform(rng, 0.85, 1.45)
-    at = rng.choice(chosen) + old * record.fs
-    first = max(int(at[0]), 0)
-    piece = lead[first : int(at[-1]) + 2]
-    shape = np.interp(at - first, np.arange(len(piece)), piece)
-    ends = [-0.13, 0.46]
-    shape -= np.interp(old, ends, np.interp(ends, old, shape))
-    shape *= np.interp(old, [-0.16, -0.1, 0.38, 0.48], [0, 1, 1, 0])
-
-    rr = usual * (1 + rng.choice([0.004, 0.015, 0.05]) * rng.standard_normal(int(n / FS * 5) + 9))
-    beats = np.cumsum(np.maximum(rr, 0.225)) - 1
-    swell = np.sin(beats * rng.uniform(0.5, 3) + rng.uniform(0, 7)) * rng.uniform(0, 0.25)
-    height = 1 + swell + rng.uniform(0.01, 0.1) * rng.standard_normal(len(beats))
-    x = augment.pulses(n, FS, beats, height, shape)
-    x += np.ptp(shape) * log_uniform(rng, 2e-3, 0.02) * rng.standard_normal(n)
-    return Excerpt(x, beats, np.ones(n, bool), timing_weight=0, fold=fold_of(record.patient))
+    return repeated_complex(rng, record, n, rng.uniform(125, 255), log_uniform(rng, 0.85, 1.45))

@@ -1,32 +1,52 @@
 """The optimiser loop that the networks share."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
 import optax
 
+from jaxecg.engine.compiler import CPU_OPTIONS
 from jaxecg.methods.common.layers import Weights
 
+#: With the options of the engine, for which the networks are written.
+fast_jit = partial(jax.jit, compiler_options=CPU_OPTIONS)
+#: A gradient also sums over all rows, which the library does twice as fast.
+_STEP_OPTIONS = CPU_OPTIONS | {
+    "xla_cpu_experimental_ynn_fusion_type": (
+        "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT,LIBRARY_FUSION_TYPE_REDUCE"
+    )
+}
 
-def random_layers(rng: np.random.Generator, sizes: dict[str, tuple[int, int]]) -> Weights:
+
+def random_layers(
+    rng: np.random.Generator, sizes: dict[str, tuple[int, int]], biases: bool = True
+) -> Weights:
     weights = {}
     for name, (inputs, outputs) in sizes.items():
         weights[f"{name}.w"] = rng.standard_normal((inputs, outputs), np.float32) / inputs**0.5
-        weights[f"{name}.b"] = np.zeros(outputs, np.float32)
+        if biases:
+            weights[f"{name}.b"] = np.zeros(outputs, np.float32)
     return weights
 
 
+def random_separable(
+    rng: np.random.Generator, name: str, channels: int, dilations: Sequence[int]
+) -> Weights:
+    names = [f"{name}{number}" for number in range(len(dilations))]
+    taps = {f"{own}.taps": 0.4 * rng.standard_normal(3 * channels, np.float32) for own in names}
+    return random_layers(rng, dict.fromkeys(names, (channels, channels))) | taps
+
+
 def shuffled(rng: np.random.Generator, arrays: Any, size: int) -> Iterator[Any]:
-    """Endless batches of rows. Shuffling once and cutting at random is far faster than picking."""
+    """Endless batches of rows."""
     count = len(jax.tree.leaves(arrays)[0])
-    order = rng.permutation(count)
-    arrays = jax.tree.map(lambda x: x[order], arrays)
     while True:
-        for start in rng.permutation(np.arange(rng.integers(size), count - size, size)):
-            yield jax.tree.map(lambda x, start=start: x[start : start + size], arrays)
+        for rows in rng.permutation(count)[count % size :].reshape(-1, size):
+            yield jax.tree.map(lambda x, rows=rows: x[rows], arrays)
 
 
 def fit(
@@ -43,7 +63,7 @@ def fit(
     rule = optax.contrib.muon(schedule, weight_decay=decay, adam_b2=0.99) if muon else adam
     optimiser = optax.chain(optax.clip_by_global_norm(1.0), rule)
 
-    @jax.jit
+    @partial(jax.jit, compiler_options=_STEP_OPTIONS)
     def step(weights: Weights, state: Any, batch: Any) -> tuple[Weights, Any, jax.Array]:
         value, gradient = jax.value_and_grad(loss)(weights, batch)
         update, state = optimiser.update(gradient, state, weights)

@@ -1,7 +1,10 @@
 """From `--set NAME=VALUE` to methods with their parameters."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
+
+import click
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.methods.choice import (
@@ -35,8 +38,17 @@ def _values(settings: Sequence[str]) -> dict[str, Any]:
     return values
 
 
+def _method(name: str, values: dict[str, Any]) -> Method:
+    """Its warnings are printed as a command's, without a line of source."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        chosen = method(name, **values)
+    for warning in caught or ():
+        click.echo(f"warning: {warning.message}", err=True)
+    return chosen
+
+
 def with_settings(name: str, settings: Sequence[str]) -> Method:
-    return method(name, **_values(settings))
+    return _method(name, _values(settings))
 
 
 def for_a_run(
@@ -59,5 +71,5 @@ def for_a_run(
                 f"{name} and {denoiser} both have {key}; write method.{key} or denoise.{key}"
             )
         chosen[owners[0]][key] = value
-    denoise = method(denoiser, **chosen["denoise"]) if denoiser else None
-    return method(name, **chosen["method"]), denoise
+    denoise = _method(denoiser, chosen["denoise"]) if denoiser else None
+    return _method(name, chosen["method"]), denoise

@@ -44,7 +44,8 @@ def resample_inner(
     """`resample` without the outer half blocks, which saves a copy."""
     cutoff = min(cutoff, 0.45 * block_in / block_out)
     parts = matmul(x.reshape(-1, block_in), _block_matrix(block_in, block_out, cutoff))
-    return (parts[:-1, block_out:] + parts[1:, :block_out]).reshape(-1)
+    pairs = parts.reshape(-1)[block_out:-block_out].reshape(-1, 2 * block_out)
+    return (pairs[:, :block_out] + pairs[:, block_out:]).reshape(-1)
 
 
 def window_matrix(samples: int, points: int) -> Float[np.ndarray, "samples points"]:

@@ -1,6 +1,5 @@
 """Costly work on a few chosen entries, with static shapes."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -33,14 +32,13 @@ def update_chosen(
     shared: tuple[Any, ...] = (),
     context: int = 0,
     most_steps: int = 56,
-    usual_share: float = 1 / 4,
 ) -> Rows:
     """Replace each chosen column of `values` by `compute(*shared, sources, member, column)`.
 
     Under `vmap`, the chosen columns of all members share one loop, so the work follows their total
     and not the worst member. `compute` gets `sources` with a leading member axis. `shared` is for
     traced values that are the same for all members, which `compute` may not close over. The loop
-    has `most_steps` if all are chosen. With few columns, a step takes `usual_share` of them.
+    has `most_steps` if all are chosen. With few columns, a step takes a quarter of them.
 
     The columns come in order, with `context` more on each side for which `compute` gives no result.
     Where there are no more, their member is one past the last.
@@ -50,7 +48,7 @@ def update_chosen(
     def over_members(chosen: Array, values: Rows, sources: Any, shared: Any) -> Rows:
         members, n = chosen.shape
         order, count = true_first(chosen.reshape(-1))
-        few = min(_SMALLEST_STEP, math.ceil(usual_share * len(order)))
+        few = min(_SMALLEST_STEP, ceil_div(len(order), 4))
         width = max(few, ceil_div(len(order), most_steps))
         width += -(width + 2 * context) % _VECTOR
         order = jnp.pad(order, (context, context + width), constant_values=members * n)
@@ -78,15 +76,6 @@ def update_chosen(
 
     alone = jax.tree.map(lambda x: x[None], (chosen, list(values), sources))
     return [x[0] for x in over_members(*alone, shared)]
-
-
-@custom_vmap
-def any_in_batch(mask: Bool[Array, "..."]) -> Bool[Array, ""]:
-    """Under `vmap` it is one answer for all members, so a loop on it takes them all alike."""
-    return mask.any()
-
-
-any_in_batch.def_vmap(lambda size, batched, mask: (any_in_batch(mask), False))
 
 
 def member_windows(

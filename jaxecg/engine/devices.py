@@ -11,9 +11,9 @@ from jaxecg.engine.tiling import SMALLEST_CUT, TILE_SLOTS, WHOLE_SLOTS, Shape
 from jaxecg.errors import JaxEcgError
 from jaxecg.words import install_command
 
-#: A CPU's batch is one to four of the largest tile, and at most this many samples if it can be.
+#: A CPU's batch is one to eight of the largest tile, and at most this many samples if it can be.
 #: Smaller ones pay for each of detection's many small steps, and larger ones leave the cache.
-_CPU_TILES, _CPU_SAMPLES = 4, 1 << 20
+_CPU_TILES, _CPU_SAMPLES = 8, 1 << 21
 #: An accelerator's batch is at most 13 hours of one lead. More would only hold up the results.
 _MOST_SLOTS = 1 << 18
 #: Far above what the most demanding detector needs at 1 kHz.

@@ -18,7 +18,7 @@ from jaxecg.errors import JaxEcgError
 Result = TypeVar("Result")
 
 #: A group has at least a batch of samples. A thread's has an upper limit, for Ctrl-C's sake.
-_FEWEST_SAMPLES, _MOST_SAMPLES = 1 << 20, 1 << 26
+_FEWEST_SAMPLES, _MOST_SAMPLES = 1 << 21, 1 << 26
 #: For work of several stages, a group of this size stays on the device from one to the next.
 KEPT_SAMPLES = 12 << 20
 

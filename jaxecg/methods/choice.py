@@ -1,13 +1,14 @@
 """A method with the parameters that a user has chosen. This does not import JAX."""
 
 import difflib
+import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 from jaxecg.errors import JaxEcgError
-from jaxecg.methods.common.schema import Parameter, as_text, changed, flat
+from jaxecg.methods.common.schema import RETIRED, Parameter, as_text, changed, flat
 from jaxecg.methods.registry import DENOISERS, NAMES, ROLES, Routine
 
 
@@ -57,6 +58,11 @@ def method(name: MethodLike, **parameters: Any) -> Method:
     JaxEcgError
         If the method or a parameter is unknown, or a value is not allowed; it says what is.
 
+    Warns
+    -----
+    UserWarning
+        If a parameter of an earlier release has no effect any more.
+
     Examples
     --------
     >>> import jaxecg
@@ -79,6 +85,9 @@ def method(name: MethodLike, **parameters: Any) -> Method:
             changed(routine.parameters, dict(changes), routine.prefix)
     except JaxEcgError as error:
         raise JaxEcgError(f"{given.name}: {error}") from None
+    for key in parameters:
+        if known[key].meaning == RETIRED:
+            warnings.warn(f"{given.name}: {key} has no effect any more; leave it out", stacklevel=2)
     return Method(given.name, tuple(changes))
 
 

@@ -1,7 +1,9 @@
-"""Each beat's QRS laid over those of its neighbours: how alike they are, and how far apart.
+"""Each beat's QRS laid over those of its neighbours, and how alike they are.
 
-This works on a list of k beats in the order of time, which may run over several tiles. Beats lie
-along the last axis, and times are in steps of the decimated signal (11 ms).
+Complexes are laid centroid on centroid. The centroid of their slopes' energy hardly depends on
+which deflection was marked. This works on a list of k beats in the order of time, which may run
+over several tiles. Beats lie along the last axis, and times are in steps of the decimated signal
+(11 ms).
 """
 
 from collections.abc import Callable
@@ -10,19 +12,17 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxecg.dsp.backend import stored
 from jaxecg.dsp.filters import matmul
-from jaxecg.dsp.peaks import parabola_top, row_peaks
 from jaxecg.dsp.sparse import member_windows, update_chosen
 from jaxecg.methods.common.decimation import DECIMATED_SLOT, TRIM
 from jaxecg.methods.common.marks import Complexes
 from jaxecg.methods.common.tile import rescale_index
 
-#: A QRS is compared over this many steps on either side of its mark, at lags of up to as many.
-QRS_REACH = 7
+#: A QRS is kept over this many steps on either side of its centroid.
+QRS_REACH = 9
 #: A beat is compared with the beats this many places before and after it, if they are within the
 #: slots that follow: 5.3 s. Even distances find the like of a beat in bigeminy, and 3 in trigeminy.
 PLACES_APART, _FARTHEST_SLOTS = (1, 2, 3, 4), 30
@@ -30,10 +30,13 @@ PLACES_APART, _FARTHEST_SLOTS = (1, 2, 3, 4), 30
 _UNPAIRED = max(PLACES_APART)
 _CONTEXT = _UNPAIRED + 2
 
+#: Slopes count for the centroid in full up to the first distance from the mark, and fade out
+#: towards the second.
+_CENTROID_REACH = (6, 12)
 #: The baseline under a step is a weighted mean of this many steps on either side.
-_BASELINE_REACH = 12
+_BASELINE_REACH = 10
 #: Two complexes begin to be alike at the first correlation, and are so in full from the second on.
-_CORRELATIONS = (0.8, 0.95)
+_CORRELATIONS = (0.75, 0.9)
 #: In noise both are lowered, by this many times what the best of the neighbours' correlations with
 #: one another lacks of 1, up to the limit that follows.
 _ALLOWANCE, _MOST_ALLOWANCE = 4.0, 0.35
@@ -42,10 +45,13 @@ _NO_PAIR = -2.0
 #: Their likeness fades to none between these ratios of size.
 _SIZE_RATIOS = (1.5, 2.2)
 #: Steps of the loop if every slot had a beat. An ordinary heart takes a quarter of them.
-_MOST_STEPS = 20
+_MOST_STEPS = 28
+#: Keeps a flat line from dividing by zero.
+_TINY = 1e-36
 
 PerBeat = Float[Array, " k"]
-PerNeighbour = Float[Array, "group inner"]
+PerPair = Float[Array, " pairs"]
+PerNeighbour = Float[Array, "neighbours inner"]
 
 
 class BeatList(NamedTuple):
@@ -55,30 +61,16 @@ class BeatList(NamedTuple):
     position: Int[Array, " k"]
     per_slot: int
 
-    @property
-    def centre(self) -> Int[Array, " k"]:
-        """The step nearest to the mark, from which all of a beat's places count."""
-        return rescale_index(self.position, self.per_slot, DECIMATED_SLOT)
-
-    @property
-    def centre_in_samples(self) -> PerBeat:
-        """From the mark to the centre."""
-        slot = self.position // self.per_slot
-        steps, samples = self.centre - slot * DECIMATED_SLOT, self.position - slot * self.per_slot
-        return steps.astype(jnp.float32) * (self.per_slot / DECIMATED_SLOT) - samples
-
 
 class Overlay(NamedTuple):
-    """The rows are each inner beat itself, its later neighbours, and then its earlier ones."""
-
-    #: It is in the same tile and near enough.
-    exists: Bool[Array, "group inner"]
-    #: From 0 to 1, by correlation and size.
-    likeness: PerNeighbour
-    #: Where its centre falls when it is laid over the beat.
-    lag: PerNeighbour
-    #: The beat's own QRS at each step within QRS_REACH + 1, over its baseline.
+    #: From each beat's mark to its centroid.
+    centroid: PerBeat
+    #: Its QRS around the centroid, over its baseline and of unit length.
     outline: Float[Array, "steps k"]
+    #: To each neighbour, in the order of `with_neighbours`: from 0 to 1, by correlation and size.
+    likeness: PerNeighbour
+    #: The neighbour is in the same tile and near enough.
+    exists: Bool[Array, "neighbours inner"]
 
 
 def for_each_beat(
@@ -101,123 +93,109 @@ def for_each_beat(
     )
 
 
-def inner(x: Array) -> Array:
-    """Without the beats at both ends of the list, which are only there as neighbours."""
-    return x[..., _CONTEXT:-_CONTEXT]
+def inner(x: Array, later: int = 0) -> Array:
+    """Without the beats at both ends, which are only neighbours; or the beats so much later."""
+    return x[..., _CONTEXT + later : x.shape[-1] - _CONTEXT + later]
 
 
-def with_neighbours(*values: PerBeat) -> list[PerNeighbour]:
-    """Each inner beat's value and its neighbours', in the order of an `Overlay`'s rows."""
-    places = (0, *PLACES_APART, *(-n for n in PLACES_APART))
-    x, k = map(stored, values), len(values[0])
-    return [stored(jnp.stack([own[_CONTEXT + n : k - _CONTEXT + n] for n in places])) for own in x]
+def with_neighbours(x: Array) -> list[Array]:
+    """The values of each inner beat's later neighbours, and then of its earlier ones."""
+    return [inner(x, side * apart) for side in (1, -1) for apart in PLACES_APART]
 
 
 def overlay(beats: BeatList) -> Overlay:
-    matrix = _filter_matrix()
-    width = matrix.shape[1]
-    window = member_windows(beats.decimated, beats.tile, beats.centre - TRIM - width // 2, width)
-    filtered = matmul(jnp.asarray(matrix, jnp.float32), window.T)
-    band, outline = jnp.split(filtered, [4 * QRS_REACH + 1])
-    correlation, lag, size_ratio = _best_fits(band)
-    distance = stored(_later(beats.position)) - beats.position[:-_UNPAIRED]
-    exists = stored(_later(beats.tile)) == beats.tile[:-_UNPAIRED]
-    exists &= distance < _FARTHEST_SLOTS * beats.per_slot
-    correlation = stored(jnp.where(exists, correlation, _NO_PAIR))
-    same_size = 1 - _ramp(size_ratio, *_SIZE_RATIOS)
+    centre = stored(rescale_index(beats.position, beats.per_slot, DECIMATED_SLOT))
+    # Counted within the slot, so that float32 is exact however long the tile is.
+    slot = beats.position // beats.per_slot
+    mark = (beats.position - slot * beats.per_slot) * np.float32(DECIMATED_SLOT / beats.per_slot)
+    centroid = _centroid(beats, centre)
+    whole = jnp.round(centroid)
+    outline, size = _outline(beats, stored(centre + whole.astype(jnp.int32)), centroid - whole)
+    from_mark = centroid + (centre - slot * DECIMATED_SLOT).astype(jnp.float32) - mark
 
-    def rows(own: float, pairs: Array, turned: int = 1) -> PerNeighbour:
-        """A pair of beats is compared once, and serves both."""
-        pairs, count = stored(pairs), len(inner(beats.tile))
-        later = turned * pairs[:, _CONTEXT:][:, :count]
-        earlier = [pairs[row, _CONTEXT - n :][:count] for row, n in enumerate(PLACES_APART)]
-        return stored(jnp.vstack([jnp.full(count, own, jnp.float32), later, *earlier]))
-
-    own = rows(1, correlation)
-    exists = own > _NO_PAIR
-    likeness = _ramp(own + _allowance(correlation, exists), *_CORRELATIONS) * rows(1, same_size)
-    return Overlay(exists, stored(likeness), rows(0, lag, turned=-1), outline)
+    # A pair of beats is compared once, and serves both.
+    pairs = [_correlation(beats, outline, apart) for apart in PLACES_APART]
+    earlier = [_of_inner(pair, -apart) for apart, pair in zip(PLACES_APART, pairs, strict=True)]
+    correlation = stored(jnp.stack([*map(_of_inner, pairs), *earlier]))
+    exists = correlation > _NO_PAIR
+    ratio = stored(jnp.stack(with_neighbours(size))) / inner(size)
+    same_size = 1 - _ramp(jnp.maximum(ratio, 1 / ratio), *_SIZE_RATIOS)
+    likeness = _ramp(correlation + _allowance(pairs, exists), *_CORRELATIONS) * same_size
+    return Overlay(stored(from_mark), outline, stored(likeness), exists)
 
 
-def _allowance(
-    correlation: Float[Array, "later pairs"], exists: Bool[Array, "group inner"]
-) -> Float[Array, " inner"]:
+def _correlation(beats: BeatList, outline: Float[Array, "steps k"], apart: int) -> PerPair:
+    """Of each beat with the one so many places later."""
+    first, second = slice(-_UNPAIRED), slice(apart, len(beats.tile) - _UNPAIRED + apart)
+    is_near = beats.position[second] - beats.position[first] < _FARTHEST_SLOTS * beats.per_slot
+    is_pair = is_near & (beats.tile[second] == beats.tile[first])
+    return stored(jnp.where(is_pair, sum(row[first] * row[second] for row in outline), _NO_PAIR))
+
+
+def _of_inner(pair: PerPair, later: int = 0) -> Float[Array, " inner"]:
+    """`inner` for the pairs, which the last beats do not begin."""
+    return pair[_CONTEXT + later : len(pair) + _UNPAIRED - _CONTEXT + later]
+
+
+def _allowance(pairs: list[PerPair], exists: Bool[Array, "neighbours inner"]) -> Array:
     """What noise takes from a correlation, as the neighbours show among themselves."""
-    pair = jnp.maximum(correlation[0], correlation[1])
-    count = exists.shape[1]
     # Each of these beats with the two after it, and the row of the farthest of those three.
-    trios = {-4: 8, -3: 7, 1: 3, 2: 4}
-    best = reduce(
-        jnp.maximum,
-        [
-            jnp.where(exists[row], pair[_CONTEXT + first :][:count], _NO_PAIR)
-            for first, row in trios.items()
-        ],
-    )
-    return jnp.where(best > _NO_PAIR, jnp.minimum(_ALLOWANCE * (1 - best), _MOST_ALLOWANCE), 0)
+    trios = {-4: 7, -3: 6, 1: 2, 2: 3}
+    among = [
+        jnp.where(exists[row], _of_inner(pair, first), _NO_PAIR)
+        for first, row in trios.items()
+        for pair in pairs[:2]
+    ]
+    best = reduce(jnp.maximum, among)
+    allowance = jnp.minimum(_ALLOWANCE * (1 - best), _MOST_ALLOWANCE)
+    return stored(jnp.where(best > _NO_PAIR, allowance, 0))
 
 
-def _later(x: Array) -> Array:
-    return jnp.stack([x[n : len(x) - _UNPAIRED + n] for n in PLACES_APART])
+def _filtered(
+    beats: BeatList, centre: Int[Array, " k"], matrix: Float[np.ndarray, "outputs steps"]
+) -> Float[Array, "outputs k"]:
+    width = matrix.shape[1]
+    window = member_windows(beats.decimated, beats.tile, centre - TRIM - width // 2, width)
+    return matmul(jnp.asarray(matrix, jnp.float32), window.T)
+
+
+def _centroid(beats: BeatList, centre: Int[Array, " k"]) -> PerBeat:
+    """Counted from `centre`."""
+    full, none = _CENTROID_REACH
+    steps = np.arange(1 - none, none)
+    taper = np.clip((none - np.abs(steps)) / (none - full), 0, 1)
+    own = np.eye(len(steps) + 2)
+    energy = [x * x for x in _filtered(beats, centre, (own[2:] - own[:-2]) * taper[:, None])]
+    moment = sum(float(step) * x for step, x in zip(steps, energy, strict=True))
+    return stored(moment / (sum(energy) + _TINY))
+
+
+def _outline(
+    beats: BeatList, centre: Int[Array, " k"], fraction: PerBeat
+) -> tuple[Float[Array, "steps k"], PerBeat]:
+    """The signal over its baseline around `centre + fraction`, of unit length; and its length."""
+    reach = QRS_REACH + 2 + _BASELINE_REACH // 3
+    steps = np.arange(-reach, reach + 1)
+    lag = np.abs(steps - steps[:, None]) / (_BASELINE_REACH + 1)
+    baseline = np.cos(np.pi / 2 * np.minimum(lag, 1)) ** 2
+    matrix = np.eye(len(steps)) - baseline / baseline.sum(axis=1, keepdims=True)
+    band = _filtered(beats, centre, matrix[np.abs(steps) <= QRS_REACH + 2])
+    # Lagrange's polynomial through five steps. A parabola would flatten a narrow complex.
+    nodes = np.arange(-2, 3)
+    powers = np.linalg.inv(np.vander(nodes)).astype(np.float32)[..., None]
+    shares = stored(reduce(lambda total, power: total * fraction + power, powers))
+    outline = stored(sum(x * band[k : k + 2 * QRS_REACH + 1] for k, x in enumerate(shares)))
+    size = stored(jnp.sqrt(sum(x * x for x in outline) + _TINY))
+    return stored(outline / size), size
 
 
 def _ramp(x: Array, low: float, high: float) -> Array:
     return ((x - low) / (high - low)).clip(0, 1)
 
 
-def _best_fits(band: Float[Array, "steps k"]) -> tuple[Float[Array, "later pairs"], ...]:
-    """With each later neighbour: the best correlation, its lag, and the ratio of sizes (over 1)."""
-    width, pairs = 2 * QRS_REACH + 1, band.shape[1] - _UNPAIRED
-    # In units of its own height, so that no square leaves the range of float32.
-    height = jnp.abs(band).max(axis=0) + 1e-30
-    band /= height
-    covers = np.abs(np.arange(width)[:, None] + QRS_REACH - np.arange(len(band))) <= QRS_REACH
-    scale = lax.rsqrt(matmul(jnp.asarray(covers, jnp.float32), band**2) + 1e-12)
-    own = (band[QRS_REACH:-QRS_REACH] * scale[QRS_REACH])[:, :pairs]
-
-    def correlation(apart: int) -> Float[Array, "lags pairs"]:
-        later = slice(apart, pairs + apart)
-        return sum(own[at] * band[at : at + width, later] for at in range(width)) * scale[:, later]
-
-    fits = [peak_along_steps(stored(correlation(n))) for n in PLACES_APART]
-    top, lag = (jnp.stack([stored(x) for x in own]) for own in zip(*fits, strict=True))
-    size = height / scale.min(axis=0)
-    ratio = stored(_later(stored(size))) / size[:pairs]
-    return top, lag, jnp.maximum(ratio, 1 / ratio)
-
-
-def peak_along_steps(x: Float[Array, "steps k"]) -> tuple[PerBeat, PerBeat]:
-    """The highest value between the first step and the last, and its place from the middle one."""
-    best = stored(row_peaks(x[1:-1], axis=0)[1])
-    # A chain of choices is vectorised, and a gather is not.
-    top, fraction = parabola_top(*(stored(_pick(x[k : len(x) - 2 + k], best)) for k in range(3)))
-    return top, best + 1 - len(x) // 2 + fraction
-
-
-def _pick(rows: Float[Array, "rows ..."], number: Int[Array, "..."]) -> Float[Array, "..."]:
-    picked = rows[0]
-    for k in range(1, len(rows)):
-        picked = jnp.where(number == k, rows[k], picked)
-    return picked
-
-
-def _filter_matrix() -> Float[np.ndarray, "outputs steps"]:
-    """Gives the signal over its baseline within twice QRS_REACH, then an `Overlay`'s outline."""
-    reach = 2 * QRS_REACH + _BASELINE_REACH
-    steps, own = np.arange(-reach, reach + 1), np.eye(2 * reach + 1)
-    lag = np.abs(steps - steps[:, None]) / (_BASELINE_REACH + 1)
-    baseline = np.cos(np.pi / 2 * np.minimum(lag, 1)) ** 2
-    baseline /= baseline.sum(axis=1, keepdims=True)
-    level = own[np.abs(np.abs(steps) - QRS_REACH - 2) <= 1].mean(axis=0)
-    band, outline = own - baseline, own - level
-    return np.vstack(
-        [band[np.abs(steps) <= 2 * QRS_REACH], outline[np.abs(steps) <= QRS_REACH + 1]]
-    )
-
-
 def resemblance(found: Overlay) -> tuple[PerBeat, PerBeat]:
     """The fields `like_last` and `like_most` of `Complexes`."""
-    last = 1 + len(PLACES_APART)
-    count = found.exists[1:].astype(jnp.float32).sum(axis=0)
-    like_most = jnp.where(count > 0, found.likeness[1:].sum(axis=0) / jnp.maximum(count, 1), 1)
+    last = len(PLACES_APART)
+    count = sum(x.astype(jnp.float32) for x in found.exists)
+    like_most = jnp.where(count > 0, sum(found.likeness) / jnp.maximum(count, 1), 1)
     return jnp.where(found.exists[last], found.likeness[last], 1), like_most

@@ -1,11 +1,14 @@
 """Stretches in which a recorder repeats one value. They are gaps, and may hide beats."""
 
+from functools import reduce
+from operator import and_
+
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxecg.dsp.backend import stored
-from jaxecg.dsp.windows import neighbours, shift, window_max
+from jaxecg.dsp.windows import neighbours, window_max
 from jaxecg.methods.common.decimation import DECIMATED_SLOT, ROUNDING, TRIM
 from jaxecg.methods.common.pooling import group_sum, to_slots
 
@@ -25,14 +28,16 @@ def held_slots(
 ) -> Bool[Array, " slots"]:
     """The slots that touch a hold. One of 0.27 s is always seen."""
     # The decimated signal begins one part into the tile. The first and the last slot have no hold.
-    part, inner = DECIMATED_SLOT // _PARTS, DECIMATED_SLOT * (len(beat) - 2)
-    first = DECIMATED_SLOT - TRIM
-    ends = stored(decimated[first : first + inner + 1 : part])
-    begin, end = (ends[at : at + inner // part].reshape(-1, _PARTS) for at in (0, 1))
-    still = jnp.abs(end - begin) <= ROUNDING * jnp.abs(end)
+    part, first = DECIMATED_SLOT // _PARTS, DECIMATED_SLOT - TRIM
+    rows = stored(decimated)[first:][: DECIMATED_SLOT * (len(beat) - 2)]
+    following = stored(decimated)[first + part :][: len(rows)]
+    begin, end = (x.reshape(-1, DECIMATED_SLOT) for x in (rows, following))
+
+    def is_still(at: int) -> Bool[Array, " inner"]:
+        return jnp.abs(end[:, at] - begin[:, at]) <= ROUNDING * jnp.abs(end[:, at])
+
     # A slot's parts as the bits of one number, between those of the slots around it.
-    bit = 1 << np.arange(_PARTS, dtype=np.int32)
-    own = jnp.pad(stored(jnp.where(still, bit, 0).sum(axis=1, dtype=jnp.int32)), 1)
+    own = jnp.pad(stored(sum(is_still(k * part) * np.int32(1 << k) for k in range(_PARTS))), 1)
     before, _, after = neighbours(own, -1, 1)
     bits = before | (own << _PARTS) | (after << 2 * _PARTS)
     # The hold begins a part before the filter's output is still, and ends a part after.
@@ -43,9 +48,9 @@ def held_slots(
         return group_sum(slots.astype(jnp.float32), groups)
 
     # A record's first and last values are held beyond its ends, which is no fault of the recorder.
-    within = recorded & shift(recorded, 1) & shift(recorded, -1)
-    still = (own != 0) & within
+    within = reduce(and_, neighbours(recorded, -1, 1))
+    was_still, still = neighbours((own != 0) & within, -1, 0)
     held &= window_max(held & within, -1, 1, False)
-    rests = count(still & ~shift(still, 1), _GROUPS_AROUND)
+    rests = count(still & ~was_still, _GROUPS_AROUND)
     is_nature = rests >= jnp.maximum(_SHARE_OF_BEATS * count(beat, _GROUPS_AROUND), _OFTEN)
     return held & ~to_slots(is_nature & (count(beat, 1) > 0))

@@ -1,5 +1,6 @@
 """What comes out of a detector: a mark for each slot of a tile."""
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -12,6 +13,10 @@ from jaxecg.slots import NO_BEAT
 
 #: The logit of a slot that has no candidate.
 EMPTY_LOGIT = -12.0
+
+
+def to_logit(probability: float) -> float:
+    return math.log(probability / (1 - probability))
 
 
 class Complexes(NamedTuple):
@@ -60,7 +65,9 @@ class Marks(NamedTuple):
         position = jnp.where(self.beat, jnp.maximum(self.position, 0), NO_BEAT)
         probability = jax.nn.sigmoid(self.logit)
         confidence = probability if calibrated else probability * jnp.nan
-        complexes = jnp.stack(self.complexes).reshape(len(self.complexes), -1, len(position))
+        # A stack would be transposed twice under `vmap`.
+        complexes = jnp.concatenate([x.ravel() for x in self.complexes])
+        complexes = complexes.reshape(len(self.complexes), -1, len(position))
         return Detections(position, confidence, self.grade, complexes)
 
 

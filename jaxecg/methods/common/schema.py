@@ -17,6 +17,8 @@ _UNITS = {"s": "s", "hz": "Hz", "db": "dB", "rr": "mean RR intervals"}
 #: Reasons for a range.
 CONTEXT = "a tile has no more context"
 SLOTS = "beats are sought one in each 178 ms, and compared with those nearby"
+#: The meaning of a parameter that has lost its own.
+RETIRED = "It has no effect any more, and setting it gives a warning."
 
 
 def _plain(value: Any) -> Any:
@@ -109,6 +111,11 @@ def parameter(default: Value, allowed: Allowed, meaning: str) -> Value:
 
 def trained(value: Value, meaning: str) -> Value:
     return parameter(value, Trained(value), meaning)
+
+
+def retired(default: Value, allowed: Allowed) -> Value:
+    """It was released, and is still accepted."""
+    return parameter(default, allowed, RETIRED)
 
 
 def prefixed(prefix: str, default: Value) -> Value:

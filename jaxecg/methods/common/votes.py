@@ -1,6 +1,5 @@
 """One list of beats from the marks of several leads."""
 
-import math
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxecg.dsp.peaks import suppress
 from jaxecg.dsp.windows import neighbours
-from jaxecg.methods.common.marks import EMPTY_LOGIT, Complexes, Marks
+from jaxecg.methods.common.marks import EMPTY_LOGIT, Complexes, Marks, to_logit
 from jaxecg.methods.common.quality import USABLE, expected_error_rate, grade_slots
 from jaxecg.slots import to_samples
 
@@ -57,8 +56,7 @@ def detect_across_leads(leads: Marks, per_slot: int, election: Election) -> Mark
     first = jnp.take_along_axis(seen_at, jnp.argmax(reliable, axis=0)[None], axis=0)[0]
     position = jnp.where(reliable.any(axis=0), first, proposed)
 
-    least_vote = math.log(election.threshold / (1 - election.threshold))
-    elected = (vote > least_vote) & (proposed_logit > _LOWEST_VOTE)
+    elected = (vote > to_logit(election.threshold)) & (proposed_logit > _LOWEST_VOTE)
     refractory = to_samples(election.refractory_s, per_slot)
     beat = suppress(elected, vote + _TIE_BREAK * proposed_logit, position, refractory, 3)
     error_rate = jnp.minimum(

@@ -1,1 +1,1 @@
-"""The default detector. `detector` joins the steps: candidates, scorer and review."""
+"""The default detector. `detector` joins the steps: candidates, two networks and alignment."""

@@ -4,6 +4,7 @@ A candidate is the peak of the Marr filters' energy in its slot. Its size is the
 energy. The constants below are part of what the weights learnt: changing one needs retraining.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -15,7 +16,7 @@ from jaxecg.dsp.backend import stored
 from jaxecg.dsp.filters import short_fir
 from jaxecg.dsp.marr import marr_taps
 from jaxecg.dsp.peaks import row_peaks, suppress
-from jaxecg.dsp.windows import neighbours, shift, take_windows, window_max, window_sum
+from jaxecg.dsp.windows import neighbours, shift, take_windows, window_sum
 from jaxecg.methods.common.decimation import DECIMATED_SLOT, ROUNDING, TRIM, decimate
 from jaxecg.methods.common.pooling import GROUP, group_sum, to_slots
 from jaxecg.methods.common.tile import Tile
@@ -44,29 +45,24 @@ _NEAREST_BEAT, _FARTHEST_BEAT = 2, 8
 Feature = Float[Array, " slots"]
 
 
-class ScorerFeatures(NamedTuple):
-    """What the scorer knows of a candidate besides its waveform, in the order of its inputs."""
+class Features(NamedTuple):
+    """What the networks know of a candidate besides its waveform. All are 0 in an empty slot."""
 
-    #: The log ratio of its size to that of the largest candidate where the last beat may be.
-    over_largest_before: Feature
-    #: The same where the next beat may be.
-    over_largest_after: Feature
-    #: The same to the typical QRS of the surrounding 7 s.
+    #: The log ratio of its size to that of the typical QRS of the surrounding 7 s.
     over_typical_peak: Feature
     #: The same to the typical candidate of the surrounding 4 s, most of which are noise, P or T.
     over_noise_floor: Feature
-    #: The same to the candidates of the three slots before and the three after.
-    over_neighbours: tuple[Feature, ...]
-    #: The distance to the candidate of the slot before, in slots, less one.
-    gap_before: Feature
-    gap_after: Feature
-    #: 0.5 if the candidate of the slot before points the same way, -0.5 if not, 0 without one.
-    same_sign_before: Feature
-    same_sign_after: Feature
+    #: The same to the largest candidate where the last beat may be, and where the next may be.
+    over_largest_before: Feature
+    over_largest_after: Feature
+    #: Where it lies in its slot, from -1 to 1.
+    place: Feature
+    #: 1 if the candidate of the slot before points the same way, -1 if not, and 0 without one.
+    same_sign: Feature
     #: Its size over its window's amplitude: near 1 for a lone peak on a level baseline.
     prominence: Feature
-    #: 1 if an adjacent slot has an eligible candidate too.
-    has_rival: Feature
+    eligible: Feature
+    present: Feature
 
 
 class Candidates(NamedTuple):
@@ -74,8 +70,6 @@ class Candidates(NamedTuple):
     decimated: Float[Array, " n"]
     #: Index in the tile at 90 Hz.
     position: Int[Array, " slots"]
-    #: 1 for a peak, -1 for a trough.
-    sign: Float[Array, " slots"]
     #: It may be a beat: it is recorded, not flat, and the largest within `merge_s`.
     eligible: Bool[Array, " slots"]
     log_size: Float[Array, " slots"]
@@ -85,7 +79,7 @@ class Candidates(NamedTuple):
     window: Float[Array, "slots width"]
     #: The factor that turns the window upright and brings it to about unit height.
     window_scale: Float[Array, " slots"]
-    features: ScorerFeatures
+    features: Features
 
 
 def marr_energy(decimated: Float[Array, " n"], params: FusionParameters) -> Float[Array, " inner"]:
@@ -97,7 +91,7 @@ def marr_energy(decimated: Float[Array, " n"], params: FusionParameters) -> Floa
 
 
 def find_candidates(tile: Tile, params: FusionParameters) -> Candidates:
-    decimated = decimate(tile, params.low_pass_hz)
+    decimated = stored(decimate(tile, params.low_pass_hz))
     energy, position = _slot_peaks(marr_energy(decimated, params))
     size = jnp.sqrt(energy)
 
@@ -118,30 +112,22 @@ def find_candidates(tile: Tile, params: FusionParameters) -> Candidates:
     def over(log_level: Feature) -> Feature:
         return jnp.clip(log_size - log_level, -_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT) * _LOG_RATIO_GAIN
 
-    def in_slots(gap: Int[Array, " slots"]) -> Feature:
-        return gap.clip(0, 2 * DECIMATED_SLOT).astype(jnp.float32) / DECIMATED_SLOT
-
-    nearby = neighbours(log_size, -3, 3, EMPTY_LOG_SIZE)
-    sign_before, _, sign_after = neighbours(sign * present, -1, 1)
-    features = ScorerFeatures(
-        over_largest_before=over(
-            window_max(log_size, -_FARTHEST_BEAT, -_NEAREST_BEAT, EMPTY_LOG_SIZE)
-        ),
-        over_largest_after=over(
-            window_max(log_size, _NEAREST_BEAT, _FARTHEST_BEAT, EMPTY_LOG_SIZE)
-        ),
+    around = neighbours(log_size, -_FARTHEST_BEAT, _FARTHEST_BEAT, EMPTY_LOG_SIZE)
+    each_side = _FARTHEST_BEAT - _NEAREST_BEAT + 1
+    features = Features(
         over_typical_peak=over(_typical_peak(log_size)),
         over_noise_floor=over(_noise_floor(log_size, present)),
-        over_neighbours=tuple(map(over, nearby[:3] + nearby[4:])),
-        gap_before=in_slots(position - shift(position, 1)) - 1,
-        gap_after=in_slots(shift(position, -1) - position) - 1,
-        same_sign_before=sign * sign_before * 0.5,
-        same_sign_after=sign * sign_after * 0.5,
-        prominence=jnp.where(present, size / amplitude, 0),
-        has_rival=(shift(eligible, -1) | shift(eligible, 1)).astype(jnp.float32),
+        over_largest_before=over(reduce(lax.max, around[:each_side])),
+        over_largest_after=over(reduce(lax.max, around[-each_side:])),
+        place=(position & (DECIMATED_SLOT - 1)).astype(jnp.float32) * (2 / DECIMATED_SLOT) - 1,
+        same_sign=sign * shift(sign * present, 1),
+        prominence=size / amplitude,
+        eligible=eligible.astype(jnp.float32),
+        present=jnp.ones_like(size),
     )
+    features = Features(*(stored(jnp.where(present, x, 0)) for x in features))
     return Candidates(
-        decimated, position, sign, eligible, log_size, drift, window, window_scale, features
+        decimated, position, eligible, log_size, drift, window, window_scale, features
     )
 
 
@@ -153,9 +139,11 @@ def _slot_peaks(energy: Float[Array, " inner"]) -> tuple[Feature, Int[Array, " s
     return peak, column + DECIMATED_SLOT * jnp.arange(len(peak), dtype=jnp.int32)
 
 
-# Both levels are means of logarithms, so one huge artefact hardly moves them.
 def _typical_peak(log_size: Feature) -> Feature:
-    """The mean of the largest log size in each of the five groups of slots around."""
+    """The mean of the largest log size in each of the five groups of slots around.
+
+    One huge artefact hardly moves a mean of logarithms.
+    """
     largest = log_size.reshape(-1, GROUP).max(axis=1)
     has_peak = (largest > EMPTY_LOG_SIZE).astype(jnp.float32)
     count = jnp.maximum(window_sum(has_peak, -2, 2), 1)

@@ -1,4 +1,4 @@
-"""The default detector: a Marr filter bank, a quick scorer, and a review of what is in doubt."""
+"""The default detector: a Marr filter bank, a narrow network, and a wide one where in doubt."""
 
 from functools import partial
 
@@ -8,12 +8,11 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxecg.dsp.backend import stored
 from jaxecg.dsp.peaks import suppress
-from jaxecg.dsp.sparse import Rows
-from jaxecg.dsp.windows import shift
+from jaxecg.dsp.windows import neighbours
 from jaxecg.methods.common.complexes import for_each_beat
 from jaxecg.methods.common.holds import held_slots
 from jaxecg.methods.common.layers import Weights
-from jaxecg.methods.common.marks import EMPTY_LOGIT, Marks
+from jaxecg.methods.common.marks import EMPTY_LOGIT, Marks, to_logit
 from jaxecg.methods.common.pooling import group_sum, to_slots
 from jaxecg.methods.common.quality import (
     QUIET,
@@ -31,53 +30,44 @@ from jaxecg.methods.fusion.candidates import (
     find_candidates,
     marr_energy,
 )
+from jaxecg.methods.fusion.doubt import is_doubtful
+from jaxecg.methods.fusion.narrow import score
 from jaxecg.methods.fusion.parameters import FusionParameters
 from jaxecg.methods.fusion.pauses import dwarfed_slots, quiet_slots
-from jaxecg.methods.fusion.review import PLACES, review
-from jaxecg.methods.fusion.review_features import scored_tile
-from jaxecg.methods.fusion.scorer import (
-    ASTRAY,
-    LOGIT,
-    OFFSET,
-    SPEEDING,
-    is_crowded_out,
-    is_doubtful,
-    score,
-    to_logit,
-)
+from jaxecg.methods.fusion.wide import PLACES, rescore, sources_of
 from jaxecg.slots import to_samples
 
 #: The highest logit of a dwarfed beat. A few of those make their stretch unusable.
 _BARELY_A_BEAT = 0.2
+#: The logit from which a complex counts though the end of the signal cuts it.
+_SURELY_A_BEAT = 2.4
 #: From a P wave to its R are up to two slots, and a signal may end anywhere in its last.
 _LAST_SLOTS = 3
 
 
 def detect(tile: Tile, params: FusionParameters, weights: Weights) -> Marks:
     found = find_candidates(tile, params)
-    prediction: Rows = list(score(weights, found.window, found.window_scale, found.features))
-    first_logit = stored(jnp.where(found.eligible, prediction[LOGIT], EMPTY_LOGIT))
-    doubtful = found.eligible & is_doubtful(first_logit, prediction[ASTRAY], params)
-    doubtful &= ~is_crowded_out(first_logit, params)
-    scored = scored_tile(tile, found, first_logit)
-    prediction = review(weights, scored, [first_logit, *prediction[1:]], doubtful, params)
+    scores = score(weights, found.window, found.window_scale, found.features)
+    first_logit = stored(jnp.where(found.eligible, scores.logit, EMPTY_LOGIT))
+    doubtful = is_doubtful(found, scores, params)
+    logit, offset, speeding = rescore(weights, sources_of(tile, found, scores), scores, doubtful)
 
-    too_fast = tile.recorded & _too_fast(prediction, doubtful, found.eligible)
-    logit = jnp.where(found.eligible & ~too_fast, prediction[LOGIT], EMPTY_LOGIT)
-    position = _r_positions(found, prediction[OFFSET], tile.per_slot)
+    too_fast = tile.recorded & _too_fast(speeding, doubtful, found.eligible)
+    logit = jnp.where(found.eligible & ~too_fast, logit, EMPTY_LOGIT)
+    position = stored(_r_positions(found, offset, tile.per_slot))
     refractory = to_samples(params.refractory_s, tile.per_slot)
     stands = suppress(logit > EMPTY_LOGIT, logit, position, refractory, 3)
     beat = stored(stands & (logit > to_logit(params.threshold)))
     is_dwarfed = beat & dwarfed_slots(found, first_logit, params)
-    logit = jnp.where(is_dwarfed, jnp.minimum(logit, _BARELY_A_BEAT), logit)
+    logit = stored(jnp.where(is_dwarfed, jnp.minimum(logit, _BARELY_A_BEAT), logit))
 
     is_sound = tile.recorded & ~held_slots(found.decimated, tile.recorded, beat)
     # A candidate that lost to a better one is the same beat, or none: no error either way.
     # Nor is doubt about a complex that the end of the signal cuts in two.
-    is_whole = shift(tile.recorded, 1) & shift(tile.recorded, -1)
-    counts = stands & (is_whole | (logit > to_logit(params.settled)))
+    before, _, after, *later = neighbours(tile.recorded, -1, _LAST_SLOTS)
+    counts = stands & ((before & after) | (logit > _SURELY_A_BEAT))
     # What is passed over just before the end may be the P wave of a complex beyond it.
-    counts &= beat | shift(tile.recorded, -_LAST_SLOTS)
+    counts &= beat | later[-1]
     standing = jnp.where(counts, logit, EMPTY_LOGIT)
     error_rate = jnp.where(is_sound, expected_error_rate(standing), 1)
     quiet = stored(is_sound & quiet_slots(found, first_logit, beat, standing, params))
@@ -95,13 +85,13 @@ def detect(tile: Tile, params: FusionParameters, weights: Weights) -> Marks:
 
 
 def _too_fast(
-    prediction: Rows,
-    reviewed: Bool[Array, " slots"],
+    speeding: Float[Array, " slots"],
+    doubtful: Bool[Array, " slots"],
     eligible: Bool[Array, " slots"],
 ) -> Bool[Array, " slots"]:
     """In the surrounding four seconds, more candidates belong to such a heart than do not."""
-    opinion = jnp.where(reviewed, 2 * jax.nn.sigmoid(prediction[SPEEDING]) - 1, -1)
-    return to_slots(group_sum(opinion * eligible, 1) > 0)
+    opinion = jnp.where(doubtful, 2 * jax.nn.sigmoid(speeding) - 1, -1)
+    return to_slots(group_sum(opinion * eligible, 1)) > 0
 
 
 def _r_positions(

@@ -10,6 +10,7 @@ from jaxecg.methods.common.schema import (
     Number,
     Several,
     parameter,
+    retired,
     trained,
 )
 
@@ -25,7 +26,9 @@ class FusionParameters:
     merge_s: float = trained(
         0.1, "Of two candidates closer than this, only the one with more energy can be a beat."
     )
-    shape_s: float = trained(0.267, "The length of signal around a candidate that the scorer sees.")
+    shape_s: float = trained(
+        0.267, "The length of signal around a candidate that the narrow network sees."
+    )
     refractory_s: float = parameter(
         0.2, Number(0.18, 0.5, SLOTS), "Of two beats closer than this, the more probable one stays."
     )
@@ -35,30 +38,12 @@ class FusionParameters:
     doubtful: tuple[float, float] = parameter(
         (0.035, 0.9),
         Several(Number(0.001, 0.999), "ascending"),
-        "A candidate is reviewed if the scorer's probability lies between these two.",
-    )
-    doubtful_if_crowded: float = parameter(
-        0.2,
-        PROBABILITY,
-        "Between two sure beats within `crowded_s`, it needs this probability to be reviewed.",
-    )
-    crowded_s: float = parameter(
-        1.07, Number(0.36, 2, CONTEXT), "Two sure beats this close leave no room for a faint one."
+        "The wide network scores a candidate if the narrow one's probability lies between these.",
     )
     astray: float = parameter(
-        0.25,
+        0.06,
         PROBABILITY,
-        "It is also reviewed if it lies beside the QRS, and not on it, with this probability.",
-    )
-    settled: float = parameter(
-        0.92,
-        Number(0.5, 0.999),
-        "A candidate is not reviewed again once it is this surely a beat, or this surely none.",
-    )
-    news: float = parameter(
-        0.3,
-        Number(0, 24),
-        "Nor is it unless the last round changed its neighbours' probabilities by this sum.",
+        "It also does if the candidate lies beside the QRS, and not on it, with this probability.",
     )
     rival_height: float = parameter(
         0.5, SHARE, "A second deflection of this share of the first one's height may be marked too."
@@ -69,3 +54,7 @@ class FusionParameters:
     dwarfed_size: float = parameter(
         0.2, Number(0.01, 1), "A beat below this share of those on both sides of it is in doubt."
     )
+    doubtful_if_crowded: float = retired(0.2, PROBABILITY)
+    crowded_s: float = retired(1.07, Number(0.36, 2, CONTEXT))
+    settled: float = retired(0.92, Number(0.5, 0.999))
+    news: float = retired(0.3, Number(0, 24))

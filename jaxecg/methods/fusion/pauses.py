@@ -28,7 +28,7 @@ def quiet_slots(
     params: FusionParameters,
 ) -> Bool[Array, " slots"]:
     """Nothing is in doubt, and away from the beats there is nothing but P waves and faint noise."""
-    # The scorer's beats give the scale, since the review's would reach beyond a tile's halo.
+    # The narrow network's beats give the scale, since the final ones would reach beyond a halo.
     counted = (first_logit > 0).astype(jnp.float32)
     beats = group_sum(counted, _GROUPS_AROUND)
     mean_log_size = group_sum(found.log_size * counted, _GROUPS_AROUND) / jnp.maximum(beats, 1)
