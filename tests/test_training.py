@@ -16,13 +16,24 @@ from training import (
     model_labels,
     wave_examples,
     wave_leads,
+    wave_teacher,
     waves,
 )
 
 
 @pytest.fixture
 def folder(data):
-    for database in ("mitdb", "qtdb", "ludb", "nstdb", "svdb", "cudb", "cinc2017", "chapman"):
+    for database in (
+        "mitdb",
+        "qtdb",
+        "ludb",
+        "nstdb",
+        "svdb",
+        "cudb",
+        "cinc2017",
+        "chapman",
+        "vfdb",
+    ):
         data(database)
     return data(".")
 
@@ -35,13 +46,26 @@ def assert_like_the_shipped(weights, name):
 
 
 def test_a_few_steps_give_weights_for_the_beats(folder, monkeypatch):
-    monkeypatch.setattr(beats, "SCORER_STEPS", 50)
-    monkeypatch.setattr(beats, "REVIEW_STEPS", 50)
+    monkeypatch.setattr(beats, "NARROW_STEPS", 50)
+    monkeypatch.setattr(beats, "WIDE_STEPS", 50)
     # Each teacher compiles for each shape of record.
     monkeypatch.setattr(model_labels, "_TEACHERS", ("mexhat",))
     examples = beat_examples.make_examples(folder, seed=0, count=256, slots=64)
     assert 0.05 < examples.targets.is_beat.mean() < 0.5
-    assert_like_the_shipped(beats.train([examples], held_out=0, seed=0), "beats")
+    harder = beat_examples.make_examples(folder, 0, 128, 64, beat_examples.excerpt_in_motion)
+    assert_like_the_shipped(beats.train([examples], harder, held_out=0, seed=0), "beats")
+
+
+@pytest.mark.parametrize(
+    ("draw", "has_beats"),
+    [("_arrest", False), ("excerpt_of_wide_beats", True)],
+)
+def test_an_arrest_has_no_beats_and_a_ventricular_rhythm_has(folder, draw, has_beats):
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        excerpt = getattr(beat_examples, draw)(rng, folder, 64 if has_beats else 3600)
+        assert np.isfinite(excerpt.signal).all() and np.ptp(excerpt.signal) > 0.5
+        assert (len(excerpt.beats) > 3) == has_beats
 
 
 def test_model_labels_are_the_longest_stretch_on_which_all_methods_agree():
@@ -60,12 +84,13 @@ def test_a_few_steps_give_weights_for_the_waves_and_the_bounds(data, folder, mon
 
     for module in (wave_leads, bound_examples):
         monkeypatch.setattr(module, "load", some)
-    for module in (waves, bounds):
+    for module in (wave_teacher, waves, bounds):
         monkeypatch.setattr(module, "STEPS", 25)
-    monkeypatch.setattr(waves, "FINISHING_STEPS", 25)
+    monkeypatch.setattr(wave_teacher, "FINISHING_STEPS", 25)
     examples = wave_examples.make_examples(folder, 0, 200, wave_examples.FINISHING_SOURCES)
-    weights = waves.train(examples, held_out=0, seed=0)
-    assert_like_the_shipped(waves.finish(weights, examples, held_out=0, seed=0), "waves")
+    teacher = wave_teacher.train(examples, held_out=0, seed=0)
+    teacher = wave_teacher.finish(teacher, examples, held_out=0, seed=0)
+    assert_like_the_shipped(waves.train(teacher, [examples], held_out=0, seed=0), "waves")
     monkeypatch.setattr(wave_examples, "make_examples", lambda *_: examples)
     medians = bound_examples.make_examples(folder, seed=0, count=64)
     assert np.isfinite(medians.twelve_leads.lengths).any()

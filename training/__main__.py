@@ -17,6 +17,7 @@ from training import (
     label_examples,
     labels,
     wave_examples,
+    wave_teacher,
     waves,
 )
 from training.corpus import FOLDS, fold_folder, scores_nstdb
@@ -25,14 +26,17 @@ SEED = 0
 
 
 def beat_trainer(data: Path) -> Callable[[int | None, int], Weights]:
-    sizes = ((32_000, 64), (19_200, 256))
-    sets = [beat_examples.make_examples(data, SEED + k, *size) for k in (0, 1) for size in sizes]
-    noisy = beat_examples.make_examples(
-        data, SEED, 8_000, 64, beat_examples.excerpt_in_scored_noise
-    )
+    make = partial(beat_examples.make_examples, data)
+    sets = [make(SEED + k, *size) for k in (0, 1) for size in ((32_000, 64), (19_200, 256))]
+    sets.append(make(SEED + 2, 3_200, 256, beat_examples.excerpt_in_broad_noise))
+    sets.append(make(SEED + 3, 8_000, 64, beat_examples.excerpt_of_wide_beats))
+    sets.append(make(SEED + 5, 10_240, 64, beat_examples.excerpt_without_t_waves))
+    noisy = make(SEED, 8_000, 64, beat_examples.excerpt_in_scored_noise)
+    in_motion = make(SEED + 4, 24_000, 64, beat_examples.excerpt_in_motion)
 
     def train(held_out: int | None, seed: int) -> Weights:
-        return beats.train(sets if scores_nstdb(held_out) else [*sets, noisy], held_out, seed)
+        allowed = sets if scores_nstdb(held_out) else [*sets, noisy]
+        return beats.train(allowed, in_motion, held_out, seed)
 
     return train
 
@@ -42,7 +46,9 @@ def wave_trainer(data: Path) -> Callable[[int | None, int], Weights]:
     finishing = wave_examples.make_examples(data, SEED + 1, 48_000, wave_examples.FINISHING_SOURCES)
 
     def train(held_out: int | None, seed: int) -> Weights:
-        return waves.finish(waves.train(examples, held_out, seed), finishing, held_out, seed)
+        teacher = wave_teacher.train(examples, held_out, seed)
+        teacher = wave_teacher.finish(teacher, finishing, held_out, seed)
+        return waves.train(teacher, [examples, finishing], held_out, seed)
 
     return train
 

@@ -1,73 +1,103 @@
-"""Fitting the wave segmenter."""
+"""Fitting the wave segmenter to its teacher's distributions, at every beat of the examples."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float, Int
 
 from jaxecg.methods.common.layers import Weights
+from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.waves import segmenter
-from jaxecg.methods.waves.segmenter import FRAMES, POINTS, SCORES, STRIDE
+from jaxecg.methods.waves.segmenter import FRAMES, INPUTS, POINTS, SCORES, STRIDE
 from jaxecg.slots import SLOT_S
-from training.optimise import fit, random_layers, shuffled
-from training.wave_examples import MOST_BEATS, PER_SLOT, Examples
-from training.wave_leads import ABSENT, PRESENT
+from training import wave_teacher
+from training.optimise import fast_jit, fit, random_layers, random_separable, shuffled
+from training.wave_examples import PER_SLOT, Examples
 
-STEPS, FINISHING_STEPS = 32_000, 11_000
+STEPS = 24_000
 _ROWS = 16
-_FINE, _COARSE = 40, 48
-#: How far a label is taken to be from the truth, for P, QRS and T.
-_BLUR_S = (0.007, 0.004, 0.01)
+_FINE, _COARSE = 32, 48
+#: The beats of an example that are taught. Most have no more.
+_BEATS = 8
+#: An error of a point's mean by this much counts as 1 in the loss, for P, QRS and T.
+_ERROR_UNIT_S = (0.014, 0.008, 0.02)
 
 
-def loss(weights: Weights, batch: Examples) -> jax.Array:
+class Lessons(NamedTuple):
+    inputs: Float[np.ndarray, "excerpts frames inputs"]
+    anchors: Int[np.ndarray, "excerpts slots"]
+    #: The slots that are taught. Those without a beat do not count.
+    slot: Int[np.ndarray, "excerpts beats"]
+    #: For each wave, the teacher's distribution of each point, and its log-odds that there is one.
+    places: list[Float[np.ndarray, "excerpts beats points instants"]]
+    presences: list[Float[np.ndarray, "excerpts beats points"]]
+
+
+def _windows(
+    network: Callable[[Weights, Array], Array], weights: Weights, batch: Lessons
+) -> list[tuple[Array, Array]]:
+    """`segmenter.windows`, with the axes (excerpts, beats, points, instants)."""
+    rows = len(batch.slot)
     # The tiles' empty margins keep them apart, and one long tile trains a third faster.
-    inputs = jax.vmap(segmenter.network_inputs)(batch.tiles, batch.anchors)
-    every = segmenter.network(weights, inputs.reshape(-1, segmenter.INPUTS))
-    every = every.reshape(_ROWS, -1, len(POINTS))
-    scored = jax.vmap(segmenter.scored_tile, (0, 0, None))(every, batch.anchors, PER_SLOT)
-    tile = np.repeat(np.arange(_ROWS, dtype=np.int32), MOST_BEATS)
-    wanted = jnp.split(batch.points.reshape(-1, len(POINTS), 1), [3, 5], axis=1)
-    total = 0.0
-    waves = segmenter.windows(scored, tile, batch.slot.reshape(-1))
-    for (scores, time), want, blur in zip(waves, wanted, _BLUR_S, strict=True):
-        distance = jnp.nan_to_num(time - want, nan=9, posinf=9, neginf=9) * (SLOT_S / blur)
-        target = jnp.exp(-(distance**2) / 2) * (scores > -29)
-        placed, absent = target.sum(axis=2) > 0.5, want[..., 0] == ABSENT
-        target /= target.sum(axis=2, keepdims=True) + 1e-9
-        presence = jax.nn.logsumexp(scores, axis=2)
-        where = presence - (target * scores).sum(axis=2)
+    scores = network(weights, batch.inputs.reshape(-1, INPUTS).astype(jnp.float32))
+    scores = scores.reshape(rows, -1, len(POINTS))
+    scored = jax.vmap(segmenter.scored_tile, (0, 0, None))(scores, batch.anchors, PER_SLOT)
+    tile = np.repeat(np.arange(rows, dtype=np.int32), _BEATS)
+    found = segmenter.windows(scored, tile, batch.slot.reshape(-1))
+    return jax.tree.map(lambda x: x.reshape(rows, _BEATS, *x.shape[1:]), found)
+
+
+@fast_jit
+def _lessons(teacher: Weights, tiles: Tile, anchors: Array, slot: Array) -> Lessons:
+    batch = Lessons(jax.vmap(segmenter.network_inputs)(tiles, anchors), anchors, slot, [], [])
+    scores = [own for own, _ in _windows(wave_teacher.network, teacher, batch)]
+    return batch._replace(
+        inputs=batch.inputs.astype(jnp.float16),
+        places=[jax.nn.softmax(x).astype(jnp.float16) for x in scores],
+        presences=[jax.nn.logsumexp(x, axis=3) for x in scores],
+    )
+
+
+def loss(weights: Weights, batch: Lessons) -> jax.Array:
+    is_beat = (jnp.take_along_axis(batch.anchors, batch.slot, axis=1) >= 0)[..., None]
+    found, total = _windows(segmenter.network, weights, batch), 0.0
+    waves = zip(found, batch.places, batch.presences, _ERROR_UNIT_S, strict=True)
+    for (scores, time), place, wanted_presence, unit in waves:
+        place, chance = place.astype(jnp.float32), jax.nn.sigmoid(wanted_presence)
+        top = jax.lax.stop_gradient(scores.max(axis=3))
+        odds = jnp.exp(scores - top[..., None])
+        presence = top + jnp.log(odds.sum(axis=3))
+        where = presence * place.sum(axis=3) - (place * scores).sum(axis=3)
         # Cross-entropy is content with a near miss and a far one alike; the mean's error is not.
-        error = (jax.nn.softmax(scores, axis=2) * distance).sum(axis=2)
-        where += 0.25 * jnp.sqrt(1 + error**2)
-        total += (placed * where).sum()
-        total += ((placed | (want[..., 0] == PRESENT)) * 2 * jax.nn.softplus(-presence)).sum()
-        total += (absent * 2 * jax.nn.softplus(presence)).sum()
-    return total / (_ROWS * MOST_BEATS * 4)
+        error = (odds * time).sum(axis=3) / odds.sum(axis=3) - (place * time).sum(axis=3)
+        where += jnp.sqrt(0.05 + (error * (SLOT_S / unit)) ** 2)
+        whether = jax.nn.softplus(presence) - chance * presence
+        total += (is_beat * (chance * where + 2 * whether)).mean()
+    return total
 
 
-def _batches(
-    rng: np.random.Generator, examples: Examples, held_out: int | None
-) -> Iterator[Examples]:
-    return shuffled(rng, jax.tree.map(lambda x: x[examples.fold != held_out], examples), _ROWS)
+def train(teacher: Weights, sets: Sequence[Examples], held_out: int | None, seed: int) -> Weights:
+    rng, parts = np.random.default_rng(seed), []
+    for examples in sets:
+        rows = np.flatnonzero(examples.fold != held_out)
+        for chunk in rows[len(rows) % _ROWS :].reshape(-1, _ROWS):
+            tiles, anchors = jax.tree.map(lambda x, at=chunk: x[at], examples[:2])
+            slot = np.argsort((anchors < 0) + rng.random(anchors.shape))[:, :_BEATS]
+            parts.append(jax.device_get(_lessons(teacher, tiles, anchors, slot.astype(np.int32))))
+    lessons = jax.tree.map(lambda *x: np.concatenate(x), *parts)
+    parts.clear()
 
-
-def finish(weights: Weights, examples: Examples, held_out: int | None, seed: int) -> Weights:
-    """A gentle run after `train`, on examples with many ectopic beats."""
-    batches = _batches(np.random.default_rng(seed), examples, held_out)
-    return fit(loss, weights, batches, FINISHING_STEPS, 0.002, 0.03, muon=True)
-
-
-def train(examples: Examples, held_out: int | None, seed: int) -> Weights:
-    rng = np.random.default_rng(seed)
     sizes = {
-        "stem": (3 * segmenter.INPUTS, _FINE),
+        "stem": (INPUTS, _FINE),
         "down": (STRIDE * _FINE, _COARSE),
         "up": (_COARSE, STRIDE * _FINE),
         "head": (_FINE, SCORES // FRAMES * len(POINTS)),
     }
-    sizes |= {f"fine{k}": (3 * _FINE, _FINE) for k in range(len(segmenter.FINE_DILATIONS))}
-    sizes |= {f"coarse{k}": (3 * _COARSE, _COARSE) for k in range(len(segmenter.COARSE_DILATIONS))}
     start = {name: 0.6 * value for name, value in random_layers(rng, sizes).items()}
-    return fit(loss, start, _batches(rng, examples, held_out), STEPS, 0.01, 0.03, muon=True)
+    start |= random_separable(rng, "early", _FINE, segmenter.EARLY_DILATIONS)
+    start |= random_separable(rng, "coarse", _COARSE, segmenter.COARSE_DILATIONS)
+    start |= random_separable(rng, "late", _FINE, segmenter.LATE_DILATIONS)
+    return fit(loss, start, shuffled(rng, lessons, _ROWS), STEPS, 0.012, 0.01, muon=True)

@@ -66,14 +66,15 @@ def echoes(
         is_recorded = recorded[(start // rate).clip(0, slots - 1)]
         is_recorded &= recorded[((start + rate - 1) // rate).clip(0, slots - 1)]
         weight = (around.weight[owner] * (is_recorded & (owner >= 0)[:, None])).T
-        share = (weight / (weight.sum(axis=0) + _SILENT_WEIGHT))[..., None]
+        share = stored(weight / (weight.sum(axis=0) + _SILENT_WEIGHT))[..., None]
         shown = take_windows(x.reshape(-1), start.T.reshape(-1), rate).reshape(-1, slots, rate)
         sums = matmul(shown, np.eye(frames).repeat(rate // frames, axis=0))
 
         def weighted(values: Array) -> Array:
             return reduce(jnp.add, share * values)
 
-        return Echo(weighted(shown), weighted((sums - weighted(sums)) ** 2), weight.mean(axis=0))
+        variance = weighted(stored((sums - stored(weighted(sums))) ** 2))
+        return Echo(weighted(shown), variance, weight.mean(axis=0))
 
     ahead, behind = (jnp.where(has_beat, slot, other) for other in (following, last))
     return echo(ahead), echo(behind), around.irregularity[ahead] * (ahead >= 0)

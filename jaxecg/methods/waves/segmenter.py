@@ -17,7 +17,7 @@ from jaxecg.dsp.peaks import row_peaks
 from jaxecg.dsp.sparse import Rows, member_windows, update_chosen
 from jaxecg.dsp.windows import shift, window_sum
 from jaxecg.methods.common.delineation import Waves, gaps_between, measure, nearest_beats, places
-from jaxecg.methods.common.layers import Weights, compress, convolve, dense, relu
+from jaxecg.methods.common.layers import Weights, compress, dense, separable
 from jaxecg.methods.common.pooling import group_sum, to_slots
 from jaxecg.methods.common.tile import Tile, resample_slots
 from jaxecg.methods.waves.echoes import Echo, echoes
@@ -35,13 +35,13 @@ WAVES = (
 POINTS = tuple(name for names, _, _ in WAVES for name in names)
 #: The columns of `network_inputs`.
 INPUTS = 32
-FINE_DILATIONS, COARSE_DILATIONS = (1, 2, 1), (1, 2, 4, 8)
+EARLY_DILATIONS, COARSE_DILATIONS, LATE_DILATIONS = (1, 1), (1, 2, 4, 8, 1), (2, 1)
 #: Frames that make one coarse frame.
 STRIDE = 4
 #: Slots added at each end of the scores, so that every beat's windows lie inside.
 _PAD = 5
 #: The score of an instant at which no point can lie.
-_NO_SCORE = -30.0
+NO_SCORE = -30.0
 #: These bring the signal and its slope, in units of the QRS height, to about unit size.
 _LEVEL_GAIN, _SLOPE_GAIN = 8, 30
 #: In the usual QRS height, a slot without a beat has this weight; it counts only if no beat does.
@@ -115,15 +115,13 @@ def network(
 ) -> Float[Array, "scores points"]:
     # Frames without signal are kept at zero, so that the empty rest of a tile has no influence.
     recorded = inputs[:, -1:]
-    fine = convolve(weights, "stem", inputs, 1) * recorded
-    fine += relu(convolve(weights, "fine0", fine, FINE_DILATIONS[0])) * recorded
+    fine = dense(weights, "stem", inputs) * recorded
+    fine = separable(weights, "early", fine, EARLY_DILATIONS)
     coarse = dense(weights, "down", fine.reshape(len(fine) // STRIDE, -1)) * recorded[::STRIDE]
-    for number, dilation in enumerate(COARSE_DILATIONS):
-        coarse += relu(convolve(weights, f"coarse{number}", coarse, dilation)) * recorded[::STRIDE]
-    fine += dense(weights, "up", coarse).reshape(fine.shape) * recorded
-    for number, dilation in enumerate(FINE_DILATIONS[1:], 1):
-        fine += relu(convolve(weights, f"fine{number}", fine, dilation)) * recorded
-    scores = jnp.where(recorded > 0, dense(weights, "head", fine), _NO_SCORE)
+    coarse = separable(weights, "coarse", coarse, COARSE_DILATIONS)
+    fine = (fine + dense(weights, "up", coarse).reshape(fine.shape)) * recorded
+    fine = separable(weights, "late", fine, LATE_DILATIONS)
+    scores = stored(jnp.where(recorded > 0, dense(weights, "head", fine), NO_SCORE))
     return scores.reshape(-1, len(POINTS))
 
 
@@ -131,9 +129,10 @@ def scored_tile(
     scores: Float[Array, "scores points"], anchors: Int[Array, " slots"], per_slot: int
 ) -> ScoredTile:
     padded = jnp.pad(
-        stored(stored(scores).T), ((0, 0), (_PAD * SCORES,) * 2), constant_values=_NO_SCORE
+        stored(stored(scores).T), ((0, 0), (_PAD * SCORES,) * 2), constant_values=NO_SCORE
     )
-    return ScoredTile(padded.ravel(), places(anchors, per_slot), *gaps_between(anchors, per_slot))
+    timing = places(anchors, per_slot), *gaps_between(anchors, per_slot)
+    return ScoredTile(stored(padded).ravel(), *timing)
 
 
 def windows(
@@ -151,7 +150,7 @@ def windows(
         scores = scores.reshape(len(slot), len(names), -1)
         time = (within[:, None] + np.arange(-back, ahead, dtype=np.float32)) / SCORES - place
         free = (time > _AFTER_LAST_R - before) & (time < after - _BEFORE_NEXT_R)
-        result.append((jnp.where(free[:, None], scores, _NO_SCORE), time[:, None]))
+        result.append((jnp.where(free[:, None], scores, NO_SCORE), time[:, None]))
         first += len(names)
     return result
 
