@@ -12,11 +12,16 @@ from benchmarks.timing import JAXECG, execute, runs_in_turn, spread
 if __name__ == "__main__":
     detect = partial(execute, *JAXECG, "detect", headers("mitdb")[0])
     imports = ("import jax", "import jax, wfdb")
+    no_cache = os.environ | {"JAXECG_CACHE": "off"}
+    script = "import sys, jaxecg; jaxecg.detect(jaxecg.read(sys.argv[1]).signal[:, 0], 360)"
     calls = {
         **{f'`python -c "{own}"`': partial(execute, sys.executable, "-c", own) for own in imports},
         "`jaxecg --help`": partial(execute, *JAXECG, "--help"),
         "`jaxecg detect` on 30 minutes, warm cache": detect,
-        "the same, compiling": partial(detect, env=os.environ | {"JAXECG_CACHE": "off"}),
+        "the same, compiling": partial(detect, env=no_cache),
+        "`jaxecg.detect` on it in Python, compiling": partial(
+            execute, sys.executable, "-c", script, headers("mitdb")[0], env=no_cache
+        ),
     }
     times = runs_in_turn(*calls.values())
     rows = [

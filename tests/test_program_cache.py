@@ -65,6 +65,15 @@ def test_a_program_is_found_by_its_settings_and_shapes(afresh):
         assert afresh(partial(shift, by=1)) == ([0, 1, 2, 3], True)
 
 
+def test_code_that_was_compiled_in_haste_serves_only_little_work(afresh):
+    with compiler.for_only(1000):
+        assert afresh(partial(shift, by=1)) == ([0, 1, 2, 3], True)
+        assert afresh(partial(shift, by=1)) == ([0, 1, 2, 3], False)
+    assert afresh(partial(shift, by=1)) == ([0, 1, 2, 3], True)
+    with compiler.for_only(10**8):
+        assert afresh(partial(shift, by=1)) == ([0, 1, 2, 3], False)
+
+
 def test_a_closure_is_not_kept_since_its_name_does_not_tell_what_it_does(afresh):
     assert [afresh(lambda x, k=k: k * x)[0][0] for k in (2, 3)] == [2, 3]
 

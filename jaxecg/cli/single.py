@@ -54,9 +54,11 @@ def detect(method: str, settings: tuple[str, ...], **where: Any) -> None:
     chosen = with_settings(method, settings)
     with _opened(**where) as (_, leads, signal):
         from jaxecg.analysis.beats import find_beats
+        from jaxecg.engine.compiler import for_only
         from jaxecg.engine.options import ONE_SHAPE
 
-        (found,) = find_beats([signal.trace], chosen, ONE_SHAPE)
+        with for_only(signal.trace.length * signal.trace.leads):
+            (found,) = find_beats([signal.trace], chosen, ONE_SHAPE)
     click.echo(
         "\n".join(["sample,time_s", *(f"{r},{r / signal.fs:.6f}" for r in found.r.tolist())])
     )

@@ -3,7 +3,8 @@
 import gc
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from jax.sharding import make_single_device_sharding
 from jaxecg.engine import program_cache
 from jaxecg.engine.notice import say_compiling
 
-_CPU_OPTIONS: dict[str, Any] = {
+CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
@@ -28,6 +29,15 @@ _CPU_OPTIONS: dict[str, Any] = {
     # Only products go to the library, so that short sums are fused with what they add up.
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
 }
+#: With these it compiles in a fifth of the time, and runs seven times as long.
+_HASTY_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 0,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_llvm_disable_expensive_passes": True,
+}
+#: Up to this many samples, the slower code costs less than a tenth of a second.
+_FEW_SAMPLES = 2_000_000
+_is_hasty = False
 _lock = threading.Lock()
 _programs: dict[tuple[Any, ...], Callable[..., Any]] = {}
 #: Linux allows a process 65,530 memory mappings, and XLA crashes when they run out. A detector
@@ -39,10 +49,21 @@ _mappings: list[int] = []
 compile_times: list[float] = []
 
 
+@contextmanager
+def for_only(samples: int) -> Iterator[None]:
+    """For a process that ends after so many samples. If they are few, it compiles in haste."""
+    global _is_hasty
+    _is_hasty = samples <= _FEW_SAMPLES
+    try:
+        yield
+    finally:
+        _is_hasty = False
+
+
 def _tuned(lowered: jax.stages.Lowered, platform: str) -> jax.stages.Compiled:
     if platform == "cpu":
         try:
-            return lowered.compile(_CPU_OPTIONS)
+            return lowered.compile(CPU_OPTIONS | (_HASTY_OPTIONS if _is_hasty else {}))
         except jax.errors.JaxRuntimeError as error:
             # Another XLA may not know these options, and is slower without them.
             if "xla_cpu" not in str(error):
@@ -81,7 +102,7 @@ def compiled(
 ) -> Callable[..., Any]:
     """`function` for arguments of these shapes, on `device`. Only a new one has to wait."""
     leaves = jax.tree.leaves(arguments)
-    key = (function, device, *((leaf.shape, leaf.dtype) for leaf in leaves))
+    key = (function, device, _is_hasty, *((leaf.shape, leaf.dtype) for leaf in leaves))
     if (program := _programs.get(key)) is not None:
         return program
     with _lock:
@@ -108,7 +129,7 @@ def _loaded_or_compiled(
         say_compiling()
         return _tuned(_jitted(function, label).lower(*shapes), device.platform)
 
-    if not (entry := program_cache.entry_for(label, function, device, shapes)):
+    if not (entry := program_cache.entry_for(label, function, device, shapes, _is_hasty)):
         return compile_anew()
     if program := program_cache.load(entry, device):
         return program
