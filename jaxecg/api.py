@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from jaxecg.analysis.beats import (
     RecordBeats,
     beats_in,
     find_beats,
+    find_r_peaks,
     unusable_spans,
 )
 from jaxecg.analysis.delineation import delineate_series
@@ -119,7 +119,7 @@ def detect(
     """
     trace = as_trace(signal, fs, time_scale)
     found = find_beats([trace], method, for_one(trace))
-    _warn_if_too_fast(found)
+    _warn_if_too_fast([found[0].too_fast])
     return found[0].r
 
 
@@ -167,18 +167,17 @@ def detect_batch(
     """
     traces = for_each_record(lambda x, rate: as_trace(x, rate, time_scale), signals, fs)
     groups = in_groups(
-        lambda own, options: find_beats(traces[own], method, options), traces, workers
+        lambda own, options: find_r_peaks(traces[own], method, options), traces, workers
     )
-    found = list(chain.from_iterable(groups))
-    _warn_if_too_fast(found)
-    return [own.r for own in found]
+    _warn_if_too_fast([own for _, too_fast in groups for own in too_fast])
+    return [r for peaks, _ in groups for r in peaks]
 
 
-def _warn_if_too_fast(found: Sequence[RecordBeats]) -> None:
+def _warn_if_too_fast(too_fast: Sequence[bool]) -> None:
     """No beats would otherwise read as no ECG, though the remedy is one argument."""
-    if numbers := [number for number, own in enumerate(found) if own.too_fast]:
+    if numbers := [number for number, own in enumerate(too_fast) if own]:
         which = f" in {len(numbers)} of the records, first in record {numbers[0]}"
-        text = f"no beats{which if len(found) > 1 else ''}: {FASTER_THAN_HUMAN}"
+        text = f"no beats{which if len(too_fast) > 1 else ''}: {FASTER_THAN_HUMAN}"
         warnings.warn(text, stacklevel=3)
 
 
@@ -282,7 +281,7 @@ def delineate(
     given = None if beats is None else [beats]
     ready = array_signal(signal, fs, time_scale, unit)
     tables, found = _tables([ready], method, given, for_one(ready.trace))
-    _warn_if_too_fast(found)
+    _warn_if_too_fast([found[0].too_fast])
     return tables[0]
 
 
@@ -346,7 +345,7 @@ def delineate_batch(
         workers,
         KEPT_SAMPLES,
     )
-    _warn_if_too_fast([own for _, found in groups for own in found])
+    _warn_if_too_fast([own.too_fast for _, found in groups for own in found])
     return [table for tables, _ in groups for table in tables]
 
 

@@ -101,6 +101,23 @@ def find_beats(traces: Sequence[Trace], method: MethodLike, options: Options) ->
         return _stitched(stream, method)
 
 
+def find_r_peaks(
+    traces: Sequence[Trace], method: MethodLike, options: Options
+) -> tuple[list[Int[np.ndarray, " beats"]], list[bool]]:
+    """`r` and `too_fast` of `find_beats`. The other fields take a tenth of a short trace's time."""
+    peaks, too_fast = [_NOTHING.r] * len(traces), np.zeros(len(traces), bool)
+    with Stream(traces, options.serving(look_up(DETECTORS, method))) as stream:
+        for marks in stitch_marks(beat_kernel(method, options.weights), stream, stream.lengths):
+            per_slot = stream.per_slot.item(marks.traces[0])
+            rows, r, _, is_ecg, too_fast[marks.traces] = _settled(
+                marks, stream.lengths[marks.traces], per_slot
+            )
+            spans = (x[is_ecg].tolist() for x in (marks.traces, rows.starts[:-1], rows.starts[1:]))
+            for number, start, stop in zip(*spans, strict=True):
+                peaks[number] = r[start:stop]
+    return peaks, too_fast.tolist()
+
+
 def beats_in(stream: Stream, method: MethodLike) -> list[RecordBeats]:
     """A trace that holds no ECG has no beats, and nothing of it is usable."""
     return _in_a_strip(stream.traces, method, stream.options) or _stitched(stream, method)
@@ -149,35 +166,50 @@ def _each(
     return found
 
 
-def _records(
-    marks: StitchedMarks, lengths: Int[np.ndarray, " traces"], per_slot: int
-) -> list[RecordBeats]:
+class _Settled(NamedTuple):
+    """The final marks of stitched records, and the verdict on each record."""
+
+    rows: Ragged
+    r: Int[np.ndarray, " beats"]
+    fraction: PerBeat
+    is_ecg: Bool[np.ndarray, " records"]
+    too_fast: Bool[np.ndarray, " records"]
+
+
+def _settled(marks: StitchedMarks, lengths: Int[np.ndarray, " traces"], per_slot: int) -> _Settled:
     rows, complexes = Ragged(marks.marks), Complexes(*marks.complexes)
     shift = steady_shifts(complexes, Records(rows.owner, len(lengths)), per_slot)
     moved = np.rint(shift)
     r = (marks.position + moved.astype(np.int64)).clip(0, rows.repeat(lengths - 1))
-    fraction, confidence = np.asarray(shift - moved), marks.confidence
-    like_last, like_most = likeness_over_leads(complexes)
 
-    first_slot = np.cumsum(marks.slots) - marks.slots
-    usable = _with_pauses(marks.grade, first_slot)
+    first_slot, usable = np.cumsum(marks.slots) - marks.slots, marks.grade == USABLE
     usable_slots, fast_slots = (
-        np.add.reduceat(marks.grade == grade, first_slot, dtype=int) for grade in (USABLE, TOO_FAST)
+        np.add.reduceat(x, first_slot, dtype=np.int32) for x in (usable, marks.grade == TOO_FAST)
     )
     too_fast = is_too_fast(fast_slots, usable_slots, marks.slots)
-    log_doubt = np.log(np.maximum(doubts(confidence, complexes), 1e-7))
+    log_doubt = np.log(np.maximum(doubts(marks.confidence, complexes), 1e-7))
     all_false = np.exp(np.bincount(rows.owner, log_doubt, len(lengths)))
-    is_refused = too_fast | is_chance(marks.marks, all_false, marks.slots)
+    is_ecg = ~(too_fast | is_chance(marks.marks, all_false, marks.slots))
     # The share settles nearly every record, and far faster than `holds_ecg`.
-    is_plain = usable_slots >= LEAST_SHARE * marks.slots
+    for k in np.flatnonzero(is_ecg & (usable_slots < LEAST_SHARE * marks.slots)):
+        is_ecg[k] = holds_ecg(usable[first_slot[k] :][: marks.slots[k]], marks.slots[k])
+    return _Settled(rows, r, np.asarray(shift - moved), is_ecg, too_fast)
+
+
+def _records(
+    marks: StitchedMarks, lengths: Int[np.ndarray, " traces"], per_slot: int
+) -> list[RecordBeats]:
+    rows, r, fraction, is_ecg, too_fast = _settled(marks, lengths, per_slot)
+    like_last, like_most = likeness_over_leads(Complexes(*marks.complexes))
+    first_slot, confidence = np.cumsum(marks.slots) - marks.slots, marks.confidence
+    usable = _with_pauses(marks.grade, first_slot)
 
     records = []
-    facts = (x.tolist() for x in (first_slot, marks.slots, is_plain, is_refused, too_fast))
-    for beats, first, count, plain, refused, fast in zip(rows.spans(), *facts, strict=True):
-        slots = slice(first, first + count)
-        if not refused and (plain or holds_ecg(marks.grade[slots] == USABLE, count)):
+    facts = (x.tolist() for x in (first_slot, marks.slots, is_ecg, too_fast))
+    for beats, first, count, holds, fast in zip(rows.spans(), *facts, strict=True):
+        if holds:
             own = r[beats], fraction[beats], confidence[beats], like_last[beats], like_most[beats]
-            records.append(RecordBeats(*own, usable[slots]))
+            records.append(RecordBeats(*own, usable[first : first + count]))
         else:
             records.append(_NOTHING._replace(usable=np.zeros(count, bool), too_fast=fast))
     return records

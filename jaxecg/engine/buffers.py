@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -60,21 +60,20 @@ class Buffer:
         lengths = np.array([trace.length for trace in own])
         begins = np.maximum(-pieces.origin, 0)
         ends = np.minimum(lengths - pieces.origin, self.samples.shape[2])
-        places = list(zip(pieces.origin.tolist(), begins.tolist(), ends.tolist(), strict=True))
-        target = self.samples[rows]
+        places = np.stack([pieces.origin, begins, ends])
+        # Tiles of equal places, as short records mostly have, share all work but the copy itself.
+        firsts = np.flatnonzero(np.diff(places, prepend=-1).any(axis=0)).tolist()
+        target, has_codes = self.samples[rows], own[0].codes is not None
         with np.errstate(all="ignore"):
-            for row, trace, (origin, begin, end) in zip(target, own, places, strict=True):
-                offset = None if trace.codes else trace.offset
-                copy_leads(trace.samples[origin + begin : origin + end], offset, row[:, begin:end])
-        if not own[0].codes:
-            # Tiles of equal places, as short records mostly have, are done in one call.
-            first = 0
-            for (_, begin, end), alike in groupby(places):
-                stop = first + len(list(alike))
-                hold_ends(target[first:stop], begin, end)
-                first = stop
-        if tables := [trace.codes.table for trace in own if trace.codes]:
-            self.codes[rows] = tables
+            for first, stop in pairwise([*firsts, len(own)]):
+                origin, begin, end = places[:, first].tolist()
+                alike, span = target[first:stop], slice(origin + begin, origin + end)
+                for row, trace in zip(alike[..., begin:end], own[first:stop], strict=True):
+                    copy_leads(trace.samples[span], None if has_codes else trace.offset, row)
+                if not has_codes:
+                    hold_ends(alike, begin, end)
+        if has_codes:
+            self.codes[rows] = [trace.codes.table for trace in own if trace.codes]
         self.span[rows, :, 0], self.span[rows, :, 1] = begins[:, None], ends[:, None]
 
     def stored(self) -> Stored:
