@@ -1,0 +1,81 @@
+"""The compiler's count of the work in each default program, and the table that holds it.
+
+Running this rewrites the table. With `--print` the counts are only printed, as JSON.
+"""
+
+import json
+import re
+import sys
+from pathlib import Path
+from unittest.mock import patch
+
+import jax
+import numpy as np
+
+import jaxecg
+from jaxecg.engine import compiler, program_cache
+from jaxecg.io.leads import STANDARD_LEADS
+from jaxecg.synthetic.ecg import synthesise
+
+TABLE = Path(__file__).parent.parent / "tests" / "program_costs.json"
+#: The instructions that a CPU runs as a kernel of their own.
+_KERNEL = re.compile(r" (?:fusion|dot|convolution|copy|sort|custom-call)\(")
+_COMPUTATION = re.compile(r"^(?:ENTRY )?(%[\w.-]+) \((.*?)^}", re.MULTILINE | re.DOTALL)
+#: A computation that is the inside of a fusion.
+_FUSED = re.compile(r" fusion\(.*calls=(%[\w.-]+)")
+
+Costs = dict[str, dict[str, float]]
+
+
+def _use_the_defaults() -> None:
+    """A long record with all its stages, its stored integers, twelve leads, and a single strip."""
+    holter, strip = synthesise(1800, 360).signal, synthesise(10, 500).signal
+    jaxecg.analyse_batch([holter], 360, hrv=True, waves=True)
+    jaxecg.detect_batch([np.round(200 * holter).astype(np.int16)], 360)
+    jaxecg.denoise(holter, 360)
+    leads = np.repeat(strip[:, None], len(STANDARD_LEADS), axis=1)
+    jaxecg.analyse_batch([leads], 500, measure=True, leads=STANDARD_LEADS, unit="mV")
+    jaxecg.detect(strip, 500)
+
+
+def count_kernels(text: str) -> int:
+    """In a compiled program's text. Those in a loop count once, as operations and bytes do."""
+    fused = set(_FUSED.findall(text))
+    computations = _COMPUTATION.findall(text)
+    return sum(len(_KERNEL.findall(body)) for name, body in computations if name not in fused)
+
+
+def costs_of(program: jax.stages.Compiled) -> dict[str, float]:
+    """For each value of its largest argument, which in a program on tiles is a sample."""
+    values = max(np.prod(own.shape) for own in jax.tree.leaves(program.args_info))
+    counted = program.cost_analysis()
+    totals = {
+        "operations": counted["flops"],
+        "bytes": counted["bytes accessed"],
+        "kernels": count_kernels(program.as_text()),
+    }
+    return {name: float(f"{total / values:.4g}") for name, total in totals.items()}
+
+
+def program_costs() -> Costs:
+    """By the name of each program that the defaults compile, which ends with its shape."""
+    costs: Costs = {}
+    tuned = compiler._tuned
+
+    def counting(*arguments: object) -> jax.stages.Compiled:
+        program = tuned(*arguments)
+        name = re.findall(r"HloModule jit_(\w+)", program.as_text())[0]
+        costs[name] = costs_of(program)
+        return program
+
+    with (
+        patch.object(compiler, "_tuned", counting),
+        patch.object(program_cache, "entry_for", lambda *_: None),
+    ):
+        _use_the_defaults()
+    return costs
+
+
+if __name__ == "__main__":
+    text = json.dumps(program_costs(), indent=2, sort_keys=True) + "\n"
+    sys.stdout.write(text) if "--print" in sys.argv else TABLE.write_text(text)
