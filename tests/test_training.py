@@ -86,11 +86,13 @@ def test_a_few_steps_give_weights_for_the_waves_and_the_bounds(data, folder, mon
         monkeypatch.setattr(module, "load", some)
     for module in (wave_teacher, waves, bounds):
         monkeypatch.setattr(module, "STEPS", 25)
-    monkeypatch.setattr(wave_teacher, "FINISHING_STEPS", 25)
+    for module in (wave_teacher, waves):
+        monkeypatch.setattr(module, "FINISHING_STEPS", 25)
     examples = wave_examples.make_examples(folder, 0, 200, wave_examples.FINISHING_SOURCES)
     teacher = wave_teacher.train(examples, held_out=0, seed=0)
     teacher = wave_teacher.finish(teacher, examples, held_out=0, seed=0)
-    assert_like_the_shipped(waves.train(teacher, [examples], held_out=0, seed=0), "waves")
+    student = waves.train(teacher, [examples], held_out=0, seed=0)
+    assert_like_the_shipped(waves.finish(student, teacher, examples, held_out=0, seed=0), "waves")
     monkeypatch.setattr(wave_examples, "make_examples", lambda *_: examples)
     medians = bound_examples.make_examples(folder, seed=0, count=64)
     assert np.isfinite(medians.twelve_leads.lengths).any()

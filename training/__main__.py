@@ -48,7 +48,8 @@ def wave_trainer(data: Path) -> Callable[[int | None, int], Weights]:
     def train(held_out: int | None, seed: int) -> Weights:
         teacher = wave_teacher.train(examples, held_out, seed)
         teacher = wave_teacher.finish(teacher, finishing, held_out, seed)
-        return waves.train(teacher, [examples, finishing], held_out, seed)
+        student = waves.train(teacher, [examples, finishing], held_out, seed)
+        return waves.finish(student, teacher, finishing, held_out, seed)
 
     return train
 

@@ -1,6 +1,7 @@
 """Fitting the wave segmenter to its teacher's distributions, at every beat of the examples."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -17,13 +18,15 @@ from training import wave_teacher
 from training.optimise import fast_jit, fit, random_layers, random_separable, shuffled
 from training.wave_examples import PER_SLOT, Examples
 
-STEPS = 24_000
+STEPS, FINISHING_STEPS = 24_000, 12_000
 _ROWS = 16
 _FINE, _COARSE = 32, 48
 #: The beats of an example that are taught. Most have no more.
 _BEATS = 8
 #: An error of a point's mean by this much counts as 1 in the loss, for P, QRS and T.
 _ERROR_UNIT_S = (0.014, 0.008, 0.02)
+#: The weight of a wave's presence against that of its place; at first, and in the finishing run.
+_PRESENCE_WEIGHT, _FINISHING_PRESENCE_WEIGHT = 2, 12
 
 
 class Lessons(NamedTuple):
@@ -61,7 +64,7 @@ def _lessons(teacher: Weights, tiles: Tile, anchors: Array, slot: Array) -> Less
     )
 
 
-def loss(weights: Weights, batch: Lessons) -> jax.Array:
+def loss(presence_weight: float, weights: Weights, batch: Lessons) -> jax.Array:
     is_beat = (jnp.take_along_axis(batch.anchors, batch.slot, axis=1) >= 0)[..., None]
     found, total = _windows(segmenter.network, weights, batch), 0.0
     waves = zip(found, batch.places, batch.presences, _ERROR_UNIT_S, strict=True)
@@ -75,21 +78,35 @@ def loss(weights: Weights, batch: Lessons) -> jax.Array:
         error = (odds * time).sum(axis=3) / odds.sum(axis=3) - (place * time).sum(axis=3)
         where += jnp.sqrt(0.05 + (error * (SLOT_S / unit)) ** 2)
         whether = jax.nn.softplus(presence) - chance * presence
-        total += (is_beat * (chance * where + 2 * whether)).mean()
+        total += (is_beat * (chance * where + presence_weight * whether)).mean()
     return total
 
 
-def train(teacher: Weights, sets: Sequence[Examples], held_out: int | None, seed: int) -> Weights:
-    rng, parts = np.random.default_rng(seed), []
+def _batches(
+    rng: np.random.Generator, teacher: Weights, sets: Sequence[Examples], held_out: int | None
+) -> Iterator[Lessons]:
+    parts = []
     for examples in sets:
         rows = np.flatnonzero(examples.fold != held_out)
         for chunk in rows[len(rows) % _ROWS :].reshape(-1, _ROWS):
             tiles, anchors = jax.tree.map(lambda x, at=chunk: x[at], examples[:2])
             slot = np.argsort((anchors < 0) + rng.random(anchors.shape))[:, :_BEATS]
             parts.append(jax.device_get(_lessons(teacher, tiles, anchors, slot.astype(np.int32))))
-    lessons = jax.tree.map(lambda *x: np.concatenate(x), *parts)
-    parts.clear()
+    return shuffled(rng, jax.tree.map(lambda *x: np.concatenate(x), *parts), _ROWS)
 
+
+def finish(
+    weights: Weights, teacher: Weights, examples: Examples, held_out: int | None, seed: int
+) -> Weights:
+    """A gentle run after `train`, on examples with many ectopic beats, which often have no P."""
+    batches = _batches(np.random.default_rng(seed), teacher, [examples], held_out)
+    strict = partial(loss, _FINISHING_PRESENCE_WEIGHT)
+    return fit(strict, weights, batches, FINISHING_STEPS, 0.003, 0.01, muon=True)
+
+
+def train(teacher: Weights, sets: Sequence[Examples], held_out: int | None, seed: int) -> Weights:
+    rng = np.random.default_rng(seed)
+    batches = _batches(rng, teacher, sets, held_out)
     sizes = {
         "stem": (INPUTS, _FINE),
         "down": (STRIDE * _FINE, _COARSE),
@@ -100,4 +117,4 @@ def train(teacher: Weights, sets: Sequence[Examples], held_out: int | None, seed
     start |= random_separable(rng, "early", _FINE, segmenter.EARLY_DILATIONS)
     start |= random_separable(rng, "coarse", _COARSE, segmenter.COARSE_DILATIONS)
     start |= random_separable(rng, "late", _FINE, segmenter.LATE_DILATIONS)
-    return fit(loss, start, shuffled(rng, lessons, _ROWS), STEPS, 0.012, 0.01, muon=True)
+    return fit(partial(loss, _PRESENCE_WEIGHT), start, batches, STEPS, 0.012, 0.01, muon=True)

@@ -8,7 +8,7 @@ from jaxecg.methods.common.schema import SHARE, Number, parameter
 @dataclass(frozen=True)
 class SegmenterParameters:
     p_threshold: float = parameter(
-        0.15,
+        0.2,
         SHARE,
         "A beat has a P wave if the probability of one, with its neighbours' votes, is at least "
         "this.",
