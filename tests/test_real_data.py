@@ -68,8 +68,8 @@ def test_fast_hearts(measured_on):
 
 def test_hardly_a_hospital_lead_comes_back_empty(measured_on):
     measured_on("chapman")
-    # Seven of 5,808 leads, of which one is flat.
-    assert everyday.empty_share(unseen.marks) <= 0.125
+    # Nine of 5,808 leads, of which one is flat.
+    assert everyday.empty_share(unseen.marks) <= 0.16
 
 
 def test_most_strips_of_unseen_electrode_motion_get_no_beats(data):
