@@ -230,7 +230,7 @@ def test_running_out_of_memory_shrinks_the_batch(monkeypatch):
     monkeypatch.setattr(feeder, "compiled", compiled)
     limit = 1280
     assert_same_beats(jaxecg.detect_batch([ecg(200).signal], FS)[0], ecg(200).r)
-    assert tried == [14_080, 6400, 2560, 1280]
+    assert tried == [28_160, 14_080, 6400, 2560, 1280]
     limit = 0
     with pytest.raises(jaxecg.JaxEcgError, match="no memory left"):
         jaxecg.detect(ecg().signal, FS)
