@@ -63,25 +63,27 @@ def _pink(white: np.ndarray) -> np.ndarray:
     return np.fft.irfft(spectrum / np.sqrt(np.arange(1, len(spectrum) + 1)))
 
 
-def without_a_heart() -> None:
+def in_noise() -> None:
     ecg = [case.signal for case in cases("mitdb")]
     n, rng = len(ecg[0]), np.random.default_rng(0)
     inputs = {
         "mitdb": ecg,
+        "nstdb": [case.signal for case in cases("nstdb")] * (len(ecg) // len(cases("nstdb"))),
         "white noise": [rng.standard_normal(n) for _ in ecg],
         "pink noise": [_pink(rng.standard_normal(n)) for _ in ecg],
         "hum": [np.sin(2 * np.pi * 50 / 360 * np.arange(n) + k) for k in range(len(ecg))],
         "a flat line": [np.full(n, k / 7) for k in range(len(ecg))],
     }
     calls = [partial(jaxecg.detect_batch, signals, 360) for signals in inputs.values()]
-    times = time_alternately(*calls, summary=min)
+    *times, peer = time_alternately(*calls, partial(_OTHERS["sleepecg"], ecg, 360), summary=min)
     rows = [
-        [name, time / times[0], f"{sum(map(len, call())):,}"]
+        [name, time / times[0], time / peer, f"{sum(map(len, call())):,}"]
         for name, time, call in zip(inputs, times, calls, strict=True)
     ]
-    write_table("performance", "noise", ["24 hours of", "relative time", "beats"], rows)
+    titles = ["24 hours of", "time / ours on mitdb", "time / sleepecg's on mitdb", "beats"]
+    write_table("performance", "noise", titles, rows)
 
 
 if __name__ == "__main__":
     against_peers()
-    without_a_heart()
+    in_noise()
