@@ -68,9 +68,10 @@ def is_out_of_memory(error: BaseException) -> bool:
     return isinstance(error, kinds) and "RESOURCE_EXHAUSTED" in str(error)
 
 
-def cpu_batch_slots(per_slot: int) -> int:
+def cpu_batch_slots(per_slot: int, bulky: bool = False) -> int:
     tile = TILE_SLOTS[-1]
-    return tile * min(max(_CPU_SAMPLES // (tile * per_slot), 1), _CPU_TILES)
+    tiles = min(_CPU_SAMPLES // (tile * per_slot), _CPU_TILES)
+    return tile * max(tiles // 2 if bulky else tiles, 1)
 
 
 class Sizes:
@@ -92,7 +93,7 @@ class Sizes:
 
     def batch_slots(self, shape: Shape, tiles: int, demand: Demand) -> int:
         """An accelerator's batch shrinks in steps of four, until the work can fill many."""
-        slots, least = self._most, cpu_batch_slots(shape.per_slot)
+        slots, least = self._most, cpu_batch_slots(shape.per_slot, self._options.bulky)
         if self._options.batch_slots:
             return slots
         if not self._memory:

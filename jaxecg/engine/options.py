@@ -13,6 +13,9 @@ class _Needs(Protocol):
     @property
     def whole_records(self) -> bool: ...
 
+    @property
+    def bulky(self) -> bool: ...
+
 
 @dataclass(frozen=True)
 class Options:
@@ -25,6 +28,8 @@ class Options:
     weights: Path | None = None
     #: Records are cut as little as can be, and alike whatever the batch and the device.
     whole_records: bool = False
+    #: A CPU's batch has half its usual size.
+    bulky: bool = False
     #: Two kernels may become one program, which is faster but has to be compiled too.
     joins_kernels: bool = True
     #: A CPU computes on a second core, if there is one, while the first reads and stitches.
@@ -34,7 +39,10 @@ class Options:
 
     def serving(self, *routines: _Needs) -> "Options":
         whole = any(own.whole_records for own in routines)
-        return self if whole == self.whole_records else replace(self, whole_records=whole)
+        bulky = any(own.bulky for own in routines)
+        if (whole, bulky) == (self.whole_records, self.bulky):
+            return self
+        return replace(self, whole_records=whole, bulky=bulky)
 
     @staticmethod
     def for_batch(device: str | None, seconds: float | None) -> "Options":

@@ -29,6 +29,8 @@ class Routine(NamedTuple):
     prefix: str = ""
     #: It takes a tile for a whole record, so that cuts would show.
     whole_records: bool = False
+    #: Its intermediate results are so large that half of a CPU's usual batch is faster.
+    bulky: bool = False
 
     def load(self) -> Callable[..., Any]:
         module, name = self.function.split(":")
@@ -36,7 +38,7 @@ class Routine(NamedTuple):
 
 
 def _printed(function: str, parameters: Any, prefix: str = "") -> Routine:
-    return Routine(f"printed.{function}", parameters, prefix=prefix, whole_records=True)
+    return Routine(f"printed.{function}", parameters, prefix=prefix, whole_records=True, bulky=True)
 
 
 DETECTORS = {
@@ -44,7 +46,7 @@ DETECTORS = {
         "fusion.detector:detect", FusionParameters(), weights="beats", calibrated=True
     ),
     "dwt": Routine("published.dwt:detect", tuned.DwtParameters()),
-    "teager": Routine("published.teager:detect", tuned.TeagerParameters()),
+    "teager": Routine("published.teager:detect", tuned.TeagerParameters(), bulky=True),
     "mexhat": Routine("published.mexhat:detect", tuned.MexhatParameters()),
     "morph": Routine("published.morph:detect", tuned.MorphParameters()),
     "kmeans": Routine("published.kmeans:detect", tuned.KmeansParameters()),
