@@ -41,6 +41,18 @@ def test_p_waves_in_a_long_standstill_do_not_pass_for_a_rhythm(seconds):
     assert np.isnan(table["rr_ms"][inside]).all() and np.all(table["confidence"][inside] < 0.6)
 
 
+@pytest.mark.parametrize(("share", "marked"), [(0.12, True), (0.03, False)])
+def test_dwarfed_beats_are_unusable_and_tiny_ones_are_not_marked(share, marked):
+    """They are whole complexes, so only the larger beats around them can raise a doubt."""
+    first, last = (MADE.r[k] - round(0.3 * FS) for k in (40, 52))
+    x = MADE.signal - MADE.signal[first]
+    x[first:last] *= share
+    found = jaxecg.assess(x, FS)
+    middle = (first + last) // 2
+    assert np.any(np.abs(found.r - middle) < FS) == marked
+    assert any(start < middle < stop for start, stop in found.unusable)
+
+
 @pytest.mark.parametrize("seconds", [30, 60])
 def test_nor_do_they_where_no_qrs_is_within_reach(seconds):
     table = jaxecg.delineate(with_inserted(p_waves_alone(seconds)), FS)

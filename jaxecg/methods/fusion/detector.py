@@ -4,6 +4,7 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxecg.dsp.backend import stored
@@ -37,7 +38,8 @@ from jaxecg.methods.fusion.pauses import dwarfed_slots, quiet_slots
 from jaxecg.methods.fusion.wide import PLACES, rescore, sources_of
 from jaxecg.slots import to_samples
 
-#: The highest logit of a dwarfed beat. A few of those make their stretch unusable.
+#: The highest logit of a dwarfed beat, and the negative of a tiny one's. A few of either make their
+#: stretch unusable.
 _BARELY_A_BEAT = 0.2
 #: The logit from which a complex counts though the end of the signal cuts it.
 _SURELY_A_BEAT = 2.4
@@ -57,9 +59,11 @@ def detect(tile: Tile, params: FusionParameters, weights: Weights) -> Marks:
     position = stored(_r_positions(found, offset, tile.per_slot))
     refractory = to_samples(params.refractory_s, tile.per_slot)
     stands = suppress(logit > EMPTY_LOGIT, logit, position, refractory, 3)
-    beat = stored(stands & (logit > to_logit(params.threshold)))
-    is_dwarfed = beat & dwarfed_slots(found, first_logit, params)
-    logit = stored(jnp.where(is_dwarfed, jnp.minimum(logit, _BARELY_A_BEAT), logit))
+    beat = stands & (logit > to_logit(params.threshold))
+    is_dwarfed, is_tiny = dwarfed_slots(found, first_logit, params)
+    highest = jnp.where(is_tiny, np.float32(-_BARELY_A_BEAT), _BARELY_A_BEAT)
+    logit = stored(jnp.where(beat & is_dwarfed, jnp.minimum(logit, highest), logit))
+    beat = stored(beat & ~is_tiny)
 
     is_sound = tile.recorded & ~held_slots(found.decimated, tile.recorded, beat)
     # A candidate that lost to a better one is the same beat, or none: no error either way.

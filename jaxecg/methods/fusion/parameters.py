@@ -52,7 +52,10 @@ class FusionParameters:
         0.4, SHARE, "In a pause nothing is larger than this share of the beats around it."
     )
     dwarfed_size: float = parameter(
-        0.2, Number(0.01, 1), "A beat below this share of those on both sides of it is in doubt."
+        0.2,
+        Number(0.01, 1),
+        "A beat below this share of those on both sides of it is in doubt. Below a third of that "
+        "it is not marked.",
     )
     doubtful_if_crowded: float = retired(0.2, PROBABILITY)
     crowded_s: float = retired(1.07, Number(0.36, 2, CONTEXT))

@@ -18,6 +18,8 @@ _GROUPS_AROUND = 10
 _MOST_ERRORS = 0.35
 #: Across a candidate's window the baseline moves by less than this many times the beats' size.
 _MOST_DRIFT = 1.5
+#: A candidate is tiny below this share of the size at which it is dwarfed.
+_TINY_SHARE = 1 / 3
 
 
 def quiet_slots(
@@ -41,11 +43,11 @@ def quiet_slots(
 
 def dwarfed_slots(
     found: Candidates, first_logit: Float[Array, " slots"], params: FusionParameters
-) -> Bool[Array, " slots"]:
-    """The candidate is far smaller than beats that come both before it and after it.
+) -> tuple[Bool[Array, " slots"], Bool[Array, " slots"]]:
+    """The candidate is far smaller than beats both before and after it; and is even tiny.
 
     It may be a P wave while the ventricles stand still, or a beat under a loose electrode. The
-    networks cannot tell, once no QRS is within their reach.
+    networks cannot tell, once no QRS is within their reach. A tiny one is seldom a beat.
     """
     counted = (first_logit > 0).astype(jnp.float32)
     # Over each group of slots and the one before it.
@@ -53,4 +55,5 @@ def dwarfed_slots(
     level = jnp.where(beats > 1, total / jnp.maximum(beats, 1), EMPTY_LOG_SIZE)
     before = window_max(level, 2 - _GROUPS_AROUND, -1, EMPTY_LOG_SIZE)
     after = window_max(level, 2, _GROUPS_AROUND - 1, EMPTY_LOG_SIZE)
-    return found.log_size < to_slots(jnp.minimum(before, after)) + math.log(params.dwarfed_size)
+    limit = to_slots(jnp.minimum(before, after)) + math.log(params.dwarfed_size)
+    return found.log_size < limit, found.log_size < limit + math.log(_TINY_SHARE)
