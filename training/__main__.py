@@ -31,6 +31,8 @@ def beat_trainer(data: Path) -> Callable[[int | None, int], Weights]:
     sets.append(make(SEED + 2, 3_200, 256, beat_examples.excerpt_in_broad_noise))
     sets.append(make(SEED + 3, 8_000, 64, beat_examples.excerpt_of_wide_beats))
     sets.append(make(SEED + 5, 10_240, 64, beat_examples.excerpt_without_t_waves))
+    sets.append(make(SEED + 6, 5_120, 64, beat_examples.excerpt_of_fibrillation))
+    sets.append(make(SEED + 7, 3_200, 256, beat_examples.excerpt_in_broad_noise))
     noisy = make(SEED, 8_000, 64, beat_examples.excerpt_in_scored_noise)
     in_motion = make(SEED + 4, 24_000, 64, beat_examples.excerpt_in_motion)
 

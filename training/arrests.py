@@ -4,6 +4,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from jaxtyping import Float
 from numpy.random import Generator
 from scipy.ndimage import gaussian_filter1d, map_coordinates
 from scipy.signal.windows import tukey
@@ -23,6 +24,9 @@ _SYNTHETIC_P = 0.4
 #: These count less, since wide beats without a T wave look much the same and must not be lost.
 _WEIGHT = 0.4
 
+#: A record, and the start and stop of a span in it.
+Episode = tuple[Recording, int, int]
+
 
 def _without_beats(x: Samples, fold: int = NO_FOLD) -> Excerpt:
     scaled = (x - np.median(x)) / max(np.ptp(x), 1e-6)
@@ -30,21 +34,38 @@ def _without_beats(x: Samples, fold: int = NO_FOLD) -> Excerpt:
     return Excerpt(scaled, np.empty(0), known, timing_weight=0, fold=fold, weight=_WEIGHT)
 
 
-@cache
-def arrest_episodes(folder: Path) -> list[tuple[Recording, int, int]]:
-    """Each record with the start and stop of one of its spans of asystole or fibrillation."""
+def _long_enough(record: Recording, spans: Float[np.ndarray, "spans 2"]) -> list[Episode]:
     return [
         (record, int(start), int(stop))
-        for record in load(folder)
-        for rhythm in ("(ASYS", "(VF", "(VFIB")
-        for start, stop in record.labels("atr").spans_of(rhythm).clip(0, len(record.signal))
+        for start, stop in spans.clip(0, len(record.signal))
         if stop - start > _SHORTEST_EPISODE_S * record.fs
     ]
 
 
-def recorded_arrest(rng: Generator, folder: Path, n: int) -> Excerpt:
-    """Up to `n` samples from vfdb, in any mixture of its leads."""
-    episodes = arrest_episodes(folder)
+@cache
+def arrest_episodes(folder: Path) -> list[Episode]:
+    """The spans whose rhythm is labelled as asystole or fibrillation."""
+    return [
+        episode
+        for record in load(folder)
+        for rhythm in ("(ASYS", "(VF", "(VFIB")
+        for episode in _long_enough(record, record.labels("atr").spans_of(rhythm))
+    ]
+
+
+@cache
+def flutter_episodes(folder: Path) -> list[Episode]:
+    """The spans of ventricular flutter or fibrillation between `[` and `]`."""
+    episodes = []
+    for record in load(folder):
+        within = record.labels("atr").in_flutter(np.arange(len(record.signal)))
+        spans = np.flatnonzero(np.diff(within, prepend=False, append=False)).reshape(-1, 2)
+        episodes += _long_enough(record, spans)
+    return episodes
+
+
+def recorded_arrest(rng: Generator, episodes: list[Episode], n: int) -> Excerpt:
+    """Up to `n` samples of one of them, in any mixture of its leads."""
     lengths = np.array([stop - start for _, start, stop in episodes])
     record, start, stop = episodes[rng.choice(len(episodes), p=lengths / lengths.sum())]
     step = record.fs / FS * log_uniform(rng, 0.9, 1.7)

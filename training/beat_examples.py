@@ -15,7 +15,13 @@ from jaxecg.methods.common.tile import Tile, close_gaps
 from jaxecg.methods.fusion.candidates import find_candidates
 from jaxecg.methods.fusion.parameters import FusionParameters
 from jaxecg.slots import MARGIN, SLOT_S
-from training.arrests import recorded_arrest, synthetic_fibrillation, ventricular_standstill
+from training.arrests import (
+    arrest_episodes,
+    flutter_episodes,
+    recorded_arrest,
+    synthetic_fibrillation,
+    ventricular_standstill,
+)
 from training.augment import (
     Samples,
     electrode_motion,
@@ -111,7 +117,7 @@ def _heart(rng: Generator, data: Path, source: str, size: str, n: int) -> Excerp
 def _arrest(rng: Generator, data: Path, n: int) -> Excerpt:
     kind = one_of(rng, _ARRESTS)
     if kind == "vfdb":
-        return recorded_arrest(rng, data / kind, n)
+        return recorded_arrest(rng, arrest_episodes(data / kind), n)
     if kind == "standstill":
         record = _any_record(rng, data / rng.choice(["mitdb", "qtdb", "svdb"]))
         return ventricular_standstill(rng, record, n)
@@ -159,6 +165,11 @@ def excerpt_in_broad_noise(rng: Generator, data: Path, slots: int) -> Excerpt:
     """A narrow network that is unsure of such noise would send all of it to the wide one."""
     noise = 0.3 * power_law_noise(rng, (slots - 2 * MARGIN) * PER_SLOT)
     return _in_noise(rng, data, noise, _HEART_UNDER_BROAD_NOISE)
+
+
+def excerpt_of_fibrillation(rng: Generator, data: Path, slots: int) -> Excerpt:
+    """From cudb, since vfdb has it in too few patients to show what it looks like in others."""
+    return recorded_arrest(rng, flutter_episodes(data / "cudb"), (slots - 2 * MARGIN) * PER_SLOT)
 
 
 def excerpt_of_wide_beats(rng: Generator, data: Path, slots: int) -> Excerpt:

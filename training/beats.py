@@ -38,7 +38,7 @@ _LABEL_SPREAD = 0.6
 #: The weight of the wide network's verdict after an earlier layer, against that after its last.
 _EARLIER_SHARE = 0.2
 #: Added to its log-odds afterwards, since far more examples than real records have no heart.
-_PRIOR_SHIFT = 0.3
+_PRIOR_SHIFT = 0.25
 #: A batch is made of runs of this many successive candidates, since they hear of each other.
 _RUN = 32
 _entropy = optax.sigmoid_binary_cross_entropy
