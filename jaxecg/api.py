@@ -118,9 +118,9 @@ def detect(
     155 beats, the first at 0.5 s
     """
     trace = as_trace(signal, fs, time_scale)
-    found = find_beats([trace], method, for_one(trace))
-    _warn_if_too_fast([found[0].too_fast])
-    return found[0].r
+    (r,), too_fast = find_r_peaks([trace], method, for_one(trace))
+    _warn_if_too_fast(too_fast)
+    return r
 
 
 def detect_batch(

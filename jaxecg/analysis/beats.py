@@ -105,8 +105,12 @@ def find_r_peaks(
     traces: Sequence[Trace], method: MethodLike, options: Options
 ) -> tuple[list[Int[np.ndarray, " beats"]], list[bool]]:
     """`r` and `too_fast` of `find_beats`. The other fields take a tenth of a short trace's time."""
+    options = options.serving(look_up(DETECTORS, method))
+    if (strip := _strip_rows(traces, method, options)) is not None:
+        marked = strip[0].astype(np.int64)
+        return [marked[marked != NO_BEAT]], [strip.item(-1) == TOO_FAST]
     peaks, too_fast = [_NOTHING.r] * len(traces), np.zeros(len(traces), bool)
-    with Stream(traces, options.serving(look_up(DETECTORS, method))) as stream:
+    with Stream(traces, options) as stream:
         for marks in stitch_marks(beat_kernel(method, options.weights), stream, stream.lengths):
             per_slot = stream.per_slot.item(marks.traces[0])
             rows, r, _, is_ecg, too_fast[marks.traces] = _settled(
@@ -129,14 +133,21 @@ def _stitched(stream: Stream, method: MethodLike) -> list[RecordBeats]:
     return _each(stitched, stream.lengths, stream.per_slot)
 
 
+def _strip_rows(
+    traces: Sequence[Trace], method: MethodLike, options: Options
+) -> Float[np.ndarray, "7 slots"] | None:
+    """Those of `strip_program`. None if the traces need the pipeline."""
+    if not options.is_one_strip:
+        return None
+    (trace,) = traces
+    return call_on_whole(*strip_program(method, trace.per_slot), trace, options)
+
+
 def _in_a_strip(traces: Sequence[Trace], method: MethodLike, options: Options) -> list[RecordBeats]:
     """Empty if the traces need the pipeline."""
-    if not options.is_one_strip:
+    if (rows := _strip_rows(traces, method, options)) is None:
         return []
     (trace,) = traces
-    rows = call_on_whole(*strip_program(method, trace.per_slot), trace, options)
-    if rows is None:
-        return []
     grade = rows[-2, MARGIN : MARGIN + ceil_div(trace.length, trace.per_slot)]
     if rows[-1, 0] != USABLE:
         too_fast = bool(rows[-1, 0] == TOO_FAST)
