@@ -77,8 +77,9 @@ def three_cores(monkeypatch):
     monkeypatch.setattr(threads, "_FEWEST_SAMPLES", 1000)
 
 
-@pytest.mark.parametrize(("workers", "expected"), [(None, 3), (2, 2), (1, 1), (64, 3)])
+@pytest.mark.parametrize(("workers", "expected"), [(None, 4), (3, 3), (2, 2), (1, 1), (64, 4)])
 def test_as_many_groups_work_at_once_as_there_are_workers(three_cores, workers, expected):
+    """Up to one more than there are cores."""
     together = threading.Barrier(expected, timeout=60)
 
     def work(group, options):

@@ -28,7 +28,10 @@ def _threads(samples: int, workers: int | None) -> int:
     if workers is not None and (not is_count or workers < 1):
         raise JaxEcgError(f"workers is a whole number from 1 on, or None, not {workers!r}")
     useful = min(samples // _FEWEST_SAMPLES, int(workers or samples))
-    return min(useful, granted_cores()) if useful > 1 and is_one_cpu(None) else 1
+    if useful <= 1 or not is_one_cpu(None) or (cores := granted_cores()) == 1:
+        return 1
+    # A core would otherwise lie idle whenever its thread waits for XLA's, or for another's Python.
+    return min(useful, cores + 1)
 
 
 def in_groups(
