@@ -26,8 +26,9 @@ CPU_OPTIONS: dict[str, Any] = {
             "cpu-parallel-task-assigner",  # takes cores that have batches of their own
         ]
     ),
-    # Only products go to the library, so that short sums are fused with what they add up.
-    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+    # Nothing goes to YNNPACK. Its sums are not fused with what they add up, and its small products
+    # take longer than Eigen's, to compile and on several cores.
+    "xla_cpu_experimental_ynn_fusion_type": "",
 }
 #: With these it compiles in a fifth of the time, and runs seven times as long.
 _HASTY_OPTIONS: dict[str, Any] = {

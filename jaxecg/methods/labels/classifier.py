@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxecg.dsp.backend import stored
 from jaxecg.dsp.filters import matmul
 from jaxecg.dsp.windows import shift
 from jaxecg.methods.common.layers import Weights, compress, convolve, dense, relu
@@ -106,7 +107,9 @@ def opinion(
         features.distinctness(like_normal.log_distance, normal),
     )
     second = dense(weights, "second", inputs) + dense(weights, "window", of_window[None])
-    second += matmul(members.T, dense(weights, "cluster", of_cluster))
+    # With so few clusters, these sums take less time than a product.
+    told = stored(dense(weights, "cluster", of_cluster))
+    second += sum(own[:, None] * row for own, row in zip(stored(members), told, strict=True))
     second = mask * relu(second)
 
     has_beats = present.reshape(-1, BLOCK).max(axis=1, keepdims=True)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxecg.dsp.backend import stored
 from jaxecg.dsp.filters import matmul
 
 BLOCK = 4
@@ -28,7 +29,7 @@ def to_beats(x: Float[Array, "blocks k"]) -> Rows:
 
 def block_sums(x: Rows) -> Float[Array, "blocks k"]:
     blocks = x.reshape(len(x) // BLOCK, BLOCK, -1)
-    return sum((blocks[:, k] for k in range(1, BLOCK)), blocks[:, 0])
+    return stored(sum((blocks[:, k] for k in range(1, BLOCK)), blocks[:, 0]))
 
 
 def local_mean(x: Rows, weight: PerBeat, reach: int) -> Rows:
