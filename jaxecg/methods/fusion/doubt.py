@@ -17,9 +17,9 @@ from jaxecg.slots import to_samples
 #: A candidate that has 3/4 of the typical size and three times that of the noise is never passed
 #: over by the narrow network alone, which takes very wide complexes for T waves.
 _NEARLY_TYPICAL, _ABOVE_THE_NOISE = -0.15, 0.55
-#: Candidates up to the first distance apart belong to one complex. Of two probable beats up to the
-#: second apart, one may be a pacing spike or a T wave.
-_SAME_COMPLEX_S, _TOO_CLOSE_S = 0.165, 0.27
+#: Candidates up to the first distance apart belong to one complex. A probable beat may be a pacing
+#: spike or a T wave, if up to the second distance away a candidate has the logit that follows.
+_SAME_COMPLEX_S, _TOO_CLOSE_S, _A_FAIR_CHANCE = 0.165, 0.27, -1.0
 
 
 def is_doubtful(
@@ -34,7 +34,8 @@ def is_doubtful(
     is_unsure = (stands_out | (scores.logit > low)) & (scores.logit < high)
     is_unsure |= scores.astray > to_logit(params.astray)
     is_probable = found.eligible & (scores.logit > 0)
-    is_unsure |= is_probable & _has_near(found.position, is_probable, same_complex, too_close)
+    is_possible = found.eligible & (scores.logit > _A_FAIR_CHANCE)
+    is_unsure |= is_probable & _has_near(found.position, is_possible, same_complex, too_close)
     is_unsure = stored(found.eligible & is_unsure)
     # A wide complex has two candidates. If one is a sure beat, the other needs no second look.
     return is_unsure & ~_has_near(found.position, is_probable & ~is_unsure, 0, same_complex)
