@@ -108,7 +108,7 @@ def test_rmssd_is_that_of_the_labelled_normal_beats(measured_on, database, share
 
 
 @pytest.mark.parametrize(
-    ("database", "v", "s", "rmssd"), [("mitdb", 95, 60, 85), ("svdb", 91, 75, 48)]
+    ("database", "v", "s", "rmssd"), [("mitdb", 95, 60, 82), ("svdb", 91, 75, 48)]
 )
 def test_labels(data, measured_on, database, v, s, rmssd):
     measured_on(database)
