@@ -53,7 +53,7 @@ def test_a_few_steps_give_weights_for_the_beats(folder, monkeypatch):
     examples = beat_examples.make_examples(folder, seed=0, count=256, slots=64)
     assert 0.05 < examples.targets.is_beat.mean() < 0.5
     harder = beat_examples.make_examples(folder, 0, 128, 64, beat_examples.excerpt_in_motion)
-    assert_like_the_shipped(beats.train([examples], harder, held_out=0, seed=0), "beats")
+    assert_like_the_shipped(beats.train([examples], [harder], held_out=0, seed=0), "beats")
 
 
 @pytest.mark.parametrize(

@@ -34,11 +34,15 @@ def beat_trainer(data: Path) -> Callable[[int | None, int], Weights]:
     sets.append(make(SEED + 6, 5_120, 64, beat_examples.excerpt_of_fibrillation))
     sets.append(make(SEED + 7, 3_200, 256, beat_examples.excerpt_in_broad_noise))
     noisy = make(SEED, 8_000, 64, beat_examples.excerpt_in_scored_noise)
-    in_motion = make(SEED + 4, 24_000, 64, beat_examples.excerpt_in_motion)
+    harder = [
+        make(SEED + 4, 24_000, 64, beat_examples.excerpt_in_motion),
+        make(SEED + 8, 8_000, 64, beat_examples.excerpt_in_motion),
+        make(SEED + 9, 10_240, 64, beat_examples.excerpt_with_a_rival),
+    ]
 
     def train(held_out: int | None, seed: int) -> Weights:
         allowed = sets if scores_nstdb(held_out) else [*sets, noisy]
-        return beats.train(allowed, in_motion, held_out, seed)
+        return beats.train(allowed, harder, held_out, seed)
 
     return train
 

@@ -60,6 +60,7 @@ _SHORT_SOURCES = {
 }  # fmt: skip
 _ARRESTS = {"vfdb": 0.3, "synthetic fibrillation": 0.2, "standstill": 0.5}
 _FLATTENED_SOURCES = {"mitdb": 0.25, "qtdb": 0.15, "svdb": 0.15, "ludb": 0.2, "chapman": 0.25}
+_RIVALLED_SOURCES = {"mitdb": 0.35, "qtdb": 0.15, "svdb": 0.15, "synthetic": 0.35}
 _MODEL_LABELLED = ("chapman", "cinc2017")
 #: The probability of each size of heart in a long and in a short tile, and how much faster than
 #: an adult's it is played.
@@ -79,6 +80,8 @@ _TALL_T_IN_INFANTS = 0.2
 _HEART_UNDER_MOTION, _HEART_UNDER_BROAD_NOISE = 0.5, 0.3
 #: The probability that wide beats have pacing spikes.
 _PACED_WIDE_BEATS = 0.3
+#: The probability that the rival of a QRS is a spike; and how fast a heart with a tall T is played.
+_RIVAL_IS_A_SPIKE, _TALL_T_SPEEDS = 0.5, (1.4, 3.2)
 
 _CHUNK = 64
 
@@ -97,16 +100,18 @@ def _any_record(rng: Generator, folder: Path) -> Recording:
             return record
 
 
+def _unchanged_heart(rng: Generator, data: Path, source: str, n: int) -> Excerpt:
+    if source == "synthetic":
+        return normalised(synthetic_excerpt(rng, n))
+    return normalised(real_excerpt(rng, _any_record(rng, data / source), n))
+
+
 def _heart(rng: Generator, data: Path, source: str, size: str, n: int) -> Excerpt | None:
     if source == "tachycardia":
         record = _any_record(rng, data / rng.choice(["mitdb", "svdb"]))
         return normalised(sustained_tachycardia(rng, record, n))
     speed = 1 if size == "adult" else log_uniform(rng, *_SPEEDS[size])
-    if source == "synthetic":
-        excerpt = synthetic_excerpt(rng, int(n * speed))
-    else:
-        excerpt = real_excerpt(rng, _any_record(rng, data / source), int(n * speed))
-    excerpt = normalised(excerpt)
+    excerpt = _unchanged_heart(rng, data, source, int(n * speed))
     if size != "rodent" and happens(rng, _CHANGED_HEART / speed):
         excerpt = change_heart(rng, excerpt)
     if size == "infant" and len(excerpt.beats) > 2 and happens(rng, _TALL_T_IN_INFANTS):
@@ -183,6 +188,22 @@ def excerpt_of_wide_beats(rng: Generator, data: Path, slots: int) -> Excerpt:
         excerpt = replace(excerpt, signal=excerpt.signal + rng.uniform(0.05, 0.5) * spikes)
     noise = log_uniform(rng, 0.003, 0.08) * rng.standard_normal(n)
     return replace(excerpt, signal=excerpt.signal + noise)
+
+
+def excerpt_with_a_rival(rng: Generator, data: Path, slots: int) -> Excerpt:
+    """Beside each QRS is something larger: a pacing spike, or the T wave of an infant."""
+    n, source = (slots - 2 * MARGIN) * PER_SLOT, one_of(rng, _RIVALLED_SOURCES)
+    speed = 1 if happens(rng, _RIVAL_IS_A_SPIKE) else log_uniform(rng, *_TALL_T_SPEEDS)
+    excerpt = _unchanged_heart(rng, data, source, int(n * speed))
+    if speed == 1:
+        spikes = pacing_spikes(
+            rng, len(excerpt.signal), FS, excerpt.beats - rng.uniform(0.03, 0.26)
+        )
+        return replace(excerpt, signal=excerpt.signal + spikes)
+    faster = (
+        played_faster(with_tall_t_waves(rng, excerpt), speed) if len(excerpt.beats) > 2 else None
+    )
+    return faster or excerpt_with_a_rival(rng, data, slots)
 
 
 def excerpt_without_t_waves(rng: Generator, data: Path, slots: int) -> Excerpt:

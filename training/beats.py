@@ -38,7 +38,7 @@ _LABEL_SPREAD = 0.6
 #: The weight of the wide network's verdict after an earlier layer, against that after its last.
 _EARLIER_SHARE = 0.2
 #: Added to its log-odds afterwards, since far more examples than real records have no heart.
-_PRIOR_SHIFT = 0.25
+_PRIOR_SHIFT = 0.2
 #: A batch is made of runs of this many successive candidates, since they hear of each other.
 _RUN = 32
 _entropy = optax.sigmoid_binary_cross_entropy
@@ -189,7 +189,9 @@ def fit_wide(
     return fitted | {"wide_beat.b": fitted["wide_beat.b"] + _PRIOR_SHIFT}
 
 
-def train(sets: Sequence[Examples], harder: Examples, held_out: int | None, seed: int) -> Weights:
+def train(
+    sets: Sequence[Examples], harder: Sequence[Examples], held_out: int | None, seed: int
+) -> Weights:
     """Only the wide network learns from the `harder` examples too."""
     weights = fit_narrow(sets, held_out, np.random.default_rng(seed))
-    return weights | fit_wide([*sets, harder], held_out, np.random.default_rng(seed), weights)
+    return weights | fit_wide([*sets, *harder], held_out, np.random.default_rng(seed), weights)
