@@ -1,5 +1,8 @@
+import ctypes
+import os
 import subprocess
 import sys
+from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
@@ -69,6 +72,24 @@ def in_new_process(*command, code=0, **more):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **more)
     assert done.returncode == code, done.stdout + done.stderr
     return done
+
+
+@contextmanager
+def bound_by_permissions():
+    """Root reads and writes any file. In this thread and its new ones, it gives that right up."""
+    if os.geteuid():
+        yield
+        return
+    libc, header = ctypes.CDLL(None), (ctypes.c_uint32 * 2)(0x20080522, 0)
+    rights, overrides = (ctypes.c_uint32 * 6)(), 0b110
+    assert libc.capget(header, rights) == 0
+    before, rights[0] = rights[0], rights[0] & ~overrides
+    assert libc.capset(header, rights) == 0
+    try:
+        yield
+    finally:
+        rights[0] = before
+        assert libc.capset(header, rights) == 0
 
 
 def table(out, name):

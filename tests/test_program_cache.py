@@ -1,21 +1,24 @@
 """Compiled programs on disk: found again without tracing, and never for other code."""
 
 import os
+import pickle
 import stat
 import sys
 import threading
+import zlib
 from functools import partial
 
 import jax
 import numpy as np
 import pytest
-from helpers import COMMAND, ecg, in_new_process, write_record
+from helpers import COMMAND, bound_by_permissions, ecg, in_new_process, write_record
 
 from jaxecg.dsp.windows import shift
 from jaxecg.engine import compiler, program_cache
-from jaxecg.engine.notice import COMPILING, noticing
+from jaxecg.engine.notice import COMPILING, noticing, warn_once
 
 X = np.arange(1, 5, dtype=np.float32)
+CACHE_FOLDER = program_cache.cache_folder.__wrapped__
 ENTRIES = f"*{program_cache.SUFFIX}"
 
 
@@ -23,6 +26,7 @@ ENTRIES = f"*{program_cache.SUFFIX}"
 def afresh(tmp_path, monkeypatch):
     """Calls a function as a new process would, and says whether that had to compile."""
     monkeypatch.setattr(program_cache, "cache_folder", lambda: tmp_path)
+    warn_once.cache_clear()
     compiles = []
     monkeypatch.setattr(compiler, "say_compiling", lambda: compiles.append(True))
 
@@ -148,7 +152,90 @@ def test_a_cache_that_others_can_write_is_not_used(tmp_path, monkeypatch):
     tmp_path.chmod(0o777)
     monkeypatch.setenv("JAXECG_CACHE", str(tmp_path))
     with pytest.warns(UserWarning, match="chmod 700"):
-        assert program_cache.cache_folder.__wrapped__() is None
+        assert CACHE_FOLDER() is None
+
+
+@pytest.mark.parametrize("library", ["scipy", "PyWavelets"])
+def test_another_library_of_filters_compiles_anew(afresh, monkeypatch, library):
+    afresh(partial(shift, by=1))
+    real, uncached = program_cache.metadata.version, program_cache._filter_libraries.__wrapped__
+    monkeypatch.setattr(program_cache, "_filter_libraries", uncached)
+    assert not afresh(partial(shift, by=1))[1]
+    monkeypatch.setattr(program_cache.metadata, "version", lambda x: real(x) + "1" * (x == library))
+    assert afresh(partial(shift, by=1))[1]
+
+
+class Trap:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return os.mkdir, (str(self.path),)
+
+
+def give_away(entry):
+    if os.geteuid():
+        pytest.skip("only root can give a file away")
+    os.chown(entry, 12345, 12345)
+
+
+def link_to_elsewhere(entry):
+    entry.symlink_to(entry.rename(entry.with_name("elsewhere")))
+
+
+@pytest.mark.parametrize(
+    "expose", [lambda x: x.chmod(0o666), lambda x: x.chmod(0o660), give_away, link_to_elsewhere]
+)
+def test_an_entry_that_others_can_write_is_never_unpickled(afresh, tmp_path, recwarn, expose):
+    afresh(partial(shift, by=1))
+    (entry,) = tmp_path.glob(ENTRIES)
+    entry.write_bytes(zlib.compress(pickle.dumps(Trap(tmp_path / "sprung"))))
+    expose(entry)
+    assert [afresh(partial(shift, by=1))[1] for _ in range(2)] == [True, False]
+    assert not (tmp_path / "sprung").exists() and stat.S_IMODE(entry.lstat().st_mode) == 0o600
+    said = sum("others can write" in str(warning.message) for warning in recwarn)
+    assert said == (expose is not link_to_elsewhere)
+
+
+def test_a_read_only_cache_is_read(afresh, tmp_path, monkeypatch):
+    afresh(partial(shift, by=1))
+    before = list(tmp_path.iterdir())
+    monkeypatch.setenv("JAXECG_CACHE", str(tmp_path))
+    monkeypatch.setattr(program_cache, "cache_folder", CACHE_FOLDER)
+    before[0].chmod(0o444), tmp_path.chmod(0o555)
+    with bound_by_permissions():
+        assert [afresh(partial(shift, by=by))[1] for by in (1, 2, 2)] == [False, True, True]
+    assert list(tmp_path.iterdir()) == before
+
+
+def test_the_cache_may_be_named_from_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("JAXECG_CACHE", "~/compiled")
+    assert CACHE_FOLDER() == tmp_path / "compiled"
+
+
+def test_a_jax_that_cannot_save_programs_only_compiles_more(tmp_path):
+    script = (
+        "import sys; sys.modules['jax.experimental.serialize_executable'] = None\n"
+        "import jax, numpy; from jaxecg.dsp.windows import shift; from functools import partial\n"
+        "from jaxecg.engine.compiler import compiled; x = numpy.ones(2, 'f')\n"
+        "for by in (1, 2): print(compiled('s', partial(shift, by=by), jax.devices()[0], x)(x))"
+    )
+    env = os.environ | {"JAXECG_CACHE": str(tmp_path)}
+    done = in_new_process(sys.executable, "-c", script, env=env)
+    assert done.stdout == "[0. 1.]\n[0. 0.]\n"
+    assert done.stderr.count("cannot save or load compiled code") == 1
+
+
+@pytest.mark.parametrize("bad", [{"xla_no_such_option": 1}, {"xla_cpu_scheduler_type": "NONSENSE"}])
+def test_only_the_option_that_xla_rejects_is_dropped(afresh, monkeypatch, bad):
+    good = {name: value for name, value in compiler.CPU_OPTIONS.items() if name not in bad}
+    monkeypatch.setattr(compiler, "CPU_OPTIONS", good | bad)
+    used, real = [], jax.stages.Lowered.compile
+    monkeypatch.setattr(jax.stages.Lowered, "compile", lambda x, y: used.append(y) or real(x, y))
+    with pytest.warns(UserWarning, match=f"rejects the option {next(iter(bad))}"):
+        assert afresh(partial(shift, by=1)) == ([0, 1, 2, 3], True)
+    assert used[-1] == good
 
 
 @pytest.mark.parametrize("wanted", [False, True])

@@ -13,7 +13,7 @@ import jax
 from jax.sharding import make_single_device_sharding
 
 from jaxecg.engine import program_cache
-from jaxecg.engine.notice import say_compiling
+from jaxecg.engine.notice import say_compiling, warn_once
 
 CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
@@ -62,14 +62,32 @@ def for_only(samples: int) -> Iterator[None]:
 
 
 def _tuned(lowered: jax.stages.Lowered, platform: str) -> jax.stages.Compiled:
-    if platform == "cpu":
-        try:
-            return lowered.compile(CPU_OPTIONS | (_HASTY_OPTIONS if _is_hasty else {}))
-        except jax.errors.JaxRuntimeError as error:
-            # Another XLA may not know these options, and is slower without them.
-            if "xla_cpu" not in str(error):
-                raise
-    return lowered.compile()
+    """Another XLA may reject some of our options, and is only slower without those."""
+    if platform != "cpu":
+        return lowered.compile()
+    options = CPU_OPTIONS | (_HASTY_OPTIONS if _is_hasty else {})
+    try:
+        return lowered.compile(options)
+    except jax.errors.JaxRuntimeError:
+        accepted = {name: value for name, value in options.items() if _is_accepted(name, value)}
+        if accepted == options:
+            raise
+    return lowered.compile(accepted)
+
+
+@cache
+def _is_accepted(option: str, value: Any) -> bool:
+    on_the_cpu = make_single_device_sharding(jax.local_devices(backend="cpu")[0])
+    trial = jax.jit(jax.lax.neg).lower(jax.ShapeDtypeStruct((), "float32", sharding=on_the_cpu))
+    try:
+        trial.compile({option: value})
+    except jax.errors.JaxRuntimeError:
+        warn_once(
+            f"this XLA rejects the option {option}, so jaxecg compiles without it and may be "
+            "slower; upgrade jaxecg"
+        )
+        return False
+    return True
 
 
 @cache

@@ -1,8 +1,10 @@
-"""Telling the user why nothing seems to happen. This does not import JAX."""
+"""Telling the user why things take longer than they should. This does not import JAX."""
 
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 
 COMPILING = "Compiling for this method and sampling rate. That takes some seconds, the first time."
 #: Whether it is to be said; None leaves that to whether standard error is a terminal.
@@ -15,6 +17,12 @@ def say_compiling() -> None:
     if sys.stderr and (sys.stderr.isatty() if _wanted is None else _wanted):
         print(COMPILING, file=sys.stderr, flush=True)
         _wanted = False
+
+
+@cache
+def warn_once(text: str) -> None:
+    """Python's own memory of warnings is lost whenever a library changes the filters."""
+    warnings.warn(text, stacklevel=2)
 
 
 def want_notice(wanted: bool | None) -> None:

@@ -1,4 +1,4 @@
-"""Compiled programs on disk, in a folder that only its owner can write.
+"""Compiled programs on disk, in a folder that no other user can write.
 
 JAX's own cache finds a program by its traced form, and tracing takes longer than most commands
 work. This one finds it by all that the tracing and the compiling would depend on.
@@ -8,11 +8,11 @@ import os
 import pickle
 import platform
 import time
-import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +20,9 @@ import jax
 import jaxlib.version
 import numpy as np
 import xxhash
-from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
 from jaxecg import version
+from jaxecg.engine.notice import warn_once
 from jaxecg.io.installation import code_digest, weights_digest
 
 SUFFIX = ".program"
@@ -41,28 +41,50 @@ def _installed() -> tuple[str, str]:
 _AT_IMPORT = _installed()
 
 
+def _is_trusted(status: os.stat_result) -> bool:
+    """Whoever can write to the cache can run code, so only this user and root may."""
+    if not hasattr(os, "geteuid"):
+        return True
+    return status.st_uid in (os.geteuid(), 0) and not status.st_mode & 0o022
+
+
 @cache
 def cache_folder() -> Path | None:
-    """Whoever can write to the cache can run code, so a folder open to others is not used."""
+    """It may be read-only, as in a container's image."""
     import platformdirs
 
     chosen = os.environ.get("JAXECG_CACHE")
     if chosen == "off":
         return None
-    folder = Path(chosen or platformdirs.user_cache_dir("jaxecg"))
+    named = chosen or platformdirs.user_cache_dir("jaxecg")
+    folder = Path(os.path.expanduser(named))  # noqa: PTH111 (pathlib raises without a home)
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        status = folder.stat()
-    except OSError:
+        is_trusted = _is_trusted(folder.stat())
+        os.scandir(folder).close()
+    except OSError as error:
+        if chosen:
+            warn_once(
+                f"{folder} cannot be opened ({error.strerror}), so compiled code is not cached; "
+                "set JAXECG_CACHE to another folder"
+            )
         return None
-    if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
-        warnings.warn(
+    if not is_trusted:
+        warn_once(
             f"{folder} can be written by others, so compiled code is not cached there; "
-            "run chmod 700 on it, or set JAXECG_CACHE to a private folder",
-            stacklevel=1,
+            "run chmod 700 on it, or set JAXECG_CACHE to a private folder"
         )
-        return None
-    return folder if os.access(folder, os.W_OK) else None
+    return folder.absolute() if is_trusted else None
+
+
+@cache
+def _filter_libraries() -> list[str]:
+    """Their filters are compiled into the programs. Importing them would take too long."""
+    versions = []
+    for name in ("scipy", "PyWavelets"):
+        with suppress(metadata.PackageNotFoundError):
+            versions.append(f"{name} {metadata.version(name)}")
+    return versions
 
 
 def _described(function: Any) -> str | None:
@@ -99,6 +121,7 @@ def entry_for(label: str, function: Any, device: Any, *facts: Any) -> Path | Non
         facts,
         _AT_IMPORT,
         [own.__version__ for own in (version, jax, jaxlib.version, np)],
+        _filter_libraries(),
         platform.python_version(),
         (device.id, device.device_kind, device.client.platform_version, _processor()),
         sorted((name, value) for name, value in settings.items() if name not in _IDLE_SETTINGS),
@@ -107,12 +130,40 @@ def entry_for(label: str, function: Any, device: Any, *facts: Any) -> Path | Non
     return folder / f"{label}-{xxhash.xxh3_128_hexdigest(repr(key).encode())}{SUFFIX}"
 
 
+def _trusted_content(entry: Path) -> bytes | None:
+    """The open file is checked, so it cannot be swapped for another in between."""
+    flags = sum(getattr(os, name, 0) for name in ("O_NOFOLLOW", "O_NONBLOCK", "O_BINARY"))
+    with os.fdopen(os.open(entry, os.O_RDONLY | flags), "rb") as file:
+        if _is_trusted(os.fstat(file.fileno())):
+            return file.read()
+    warn_once(
+        f"{entry.parent} holds compiled code that others can write, so that is compiled again; "
+        "keep its files private"
+    )
+    return None
+
+
+def _without_a_cache(error: Exception) -> None:
+    cause = str(error).partition("\n")[0][:200]
+    warn_once(
+        f"this JAX cannot save or load compiled code ({type(error).__name__}: {cause}), so every "
+        "process compiles it again; upgrade jaxecg, or set JAXECG_CACHE=off"
+    )
+
+
 def load(entry: Path, device: Any) -> jax.stages.Compiled | None:
-    """None if it is missing or damaged, which zlib's checksum shows."""
+    """None if it is missing, not to be trusted, or damaged, which zlib's checksum shows."""
     try:
-        code, inputs, outputs = pickle.loads(zlib.decompress(entry.read_bytes()))
+        pickled = zlib.decompress(_trusted_content(entry) or b"")
+    except (OSError, zlib.error):
+        return None
+    try:
+        from jax.experimental.serialize_executable import deserialize_and_load
+
+        code, inputs, outputs = pickle.loads(pickled)
         program = deserialize_and_load(code, inputs, outputs, device.client, [device])
-    except Exception:
+    except Exception as error:
+        _without_a_cache(error)
         return None
     with suppress(OSError):
         os.utime(entry)
@@ -120,17 +171,31 @@ def load(entry: Path, device: Any) -> jax.stages.Compiled | None:
 
 
 def store(entry: Path, program: jax.stages.Compiled) -> None:
-    """Not on a full disk, not for a device that cannot, and not while jaxecg is being upgraded."""
+    """Not on a full or read-only disk, and not while jaxecg is being upgraded."""
+    with suppress(OSError):
+        if _installed() == _AT_IMPORT and (pickled := _pickled(program)):
+            _write(entry, zlib.compress(pickled, 1))
+            _prune(entry.parent)
+
+
+def _pickled(program: jax.stages.Compiled) -> bytes | None:
+    try:
+        from jax.experimental.serialize_executable import serialize
+
+        return pickle.dumps(serialize(program))
+    except Exception as error:
+        _without_a_cache(error)
+        return None
+
+
+def _write(entry: Path, content: bytes) -> None:
     partly = entry.with_name(f"{entry.stem}.{os.urandom(4).hex()}{SUFFIX}")
-    with suppress(Exception):
-        try:
-            if _installed() == _AT_IMPORT:
-                partly.touch(0o600)
-                partly.write_bytes(zlib.compress(pickle.dumps(serialize(program)), 1))
-                partly.replace(entry)
-        finally:
-            partly.unlink(missing_ok=True)
-        _prune(entry.parent)
+    partly.touch(0o600, exist_ok=False)
+    try:
+        partly.write_bytes(content)
+        partly.replace(entry)
+    finally:
+        partly.unlink(missing_ok=True)
 
 
 def _prune(folder: Path) -> None:
