@@ -1,14 +1,22 @@
+import io
+import zipfile
+
 import h5py
 import numpy as np
 import pytest
 import scipy.io
 from files import MICROVOLTS, SIGNAL
 from helpers import FS
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
 
 import jaxecg
 from jaxecg.io.discover import discover
+from jaxecg.io.npy import read_npz
 from jaxecg.io.readers.arrays import reader
 from jaxecg.io.source import Hints
+from jaxecg.io.weights import load_weights
 
 TIME = np.arange(len(SIGNAL)) / FS
 BREATH = np.sin(TIME)
@@ -166,3 +174,33 @@ def test_counts_with_a_gain_have_no_unit_and_two_rates_need_a_choice(matlab):
 
 def test_a_title_is_no_name_of_a_lead(matlab):
     assert jaxecg.read(matlab(ecg=SIGNAL, fs=FS, title="ECG of Anna")).leads == [""]
+
+
+@given(
+    arrays(
+        st.sampled_from(["<f4", ">f8", "<i2", "u1", "?", "<U3", "S2", "<M8[ms]"]).map(np.dtype),
+        array_shapes(min_dims=0, min_side=0),
+    ),
+    st.sampled_from("CF"),
+    st.sampled_from([(1, 0), (2, 0), (3, 0)]),
+)
+def test_an_npz_file_is_read_as_numpy_reads_it(array, order, version):
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+        archive.writestr("notes.txt", "no array")
+        with archive.open("x.npy", "w") as member:
+            np.lib.format.write_array(member, np.asarray(array, order=order), version)
+    (ours,) = read_npz(stream).values()
+    np.testing.assert_array_equal(ours, array, strict=True)
+
+
+def test_numpy_files_are_read_without_the_parser_that_threads_break(tmp_path, monkeypatch):
+    np.save(tmp_path / "a.npy", x := SIGNAL)
+    np.savez(tmp_path / "b.npz", ecg=x, fields=np.zeros(100, [("age", "i4")]))
+    np.savez(tmp_path / "c.npz", ecg=x, meta={"fs": FS})
+    with monkeypatch.context() as patch:
+        patch.delattr("ast.literal_eval")
+        read = [jaxecg.read(tmp_path / name, fs=FS).signal[:, 0] for name in ("a.npy", "b.npz")]
+        assert load_weights("waves")
+    np.testing.assert_array_equal(read, [x, x])
+    with pytest.raises(jaxecg.JaxEcgError, match="'meta' is pickled; save it as a plain array"):
+        jaxecg.read(tmp_path / "c.npz", fs=FS)

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxecg.io.npy import read_npz
+
 SHIPPED = Path(__file__).parent.parent / "methods" / "weights"
 
 
@@ -13,8 +15,8 @@ def weights_path(name: str, folder: Path | None = None) -> Path:
 
 
 def load_weights(name: str, folder: Path | None = None) -> dict[str, np.ndarray]:
-    with np.load(weights_path(name, folder), allow_pickle=False) as arrays:
-        return {key: arrays[key].astype(np.float32) for key in arrays.files}
+    with weights_path(name, folder).open("rb") as file:
+        return {key: array.astype(np.float32) for key, array in read_npz(file).items()}
 
 
 @cache

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxecg.errors import JaxEcgError
+from jaxecg.io import npy
 from jaxecg.io.storage.archives import check_zipped_file
 from jaxecg.io.storage.blobs import Blob, open_hdf5
 
@@ -21,7 +22,7 @@ class Container:
         self._file: Any = None
         self.entries: dict[str, Any]
         start = blob.read(0, 520)
-        self.is_npy = start.startswith(b"\x93NUMPY")
+        self.is_npy = start.startswith(npy.MAGIC)
         self.is_matlab = not (self.is_npy or start.startswith((b"PK", HDF5_MAGIC)))
         if HDF5_MAGIC in (start[:8], start[512:]):
             self._file = open_hdf5(blob)
@@ -30,8 +31,8 @@ class Container:
             self.entries = {"signal": _Npy(blob)}
         elif start.startswith(b"PK"):
             check_zipped_file(blob)
-            with blob.open() as stream, np.load(stream, allow_pickle=False) as archive:
-                self.entries = {name: archive[name] for name in archive.files}
+            with blob.open() as stream:
+                self.entries = npy.read_npz(stream)
         # Version 4 has no mark, but a zero among its first bytes.
         elif start[126:128] in (b"IM", b"MI") or 0 in start[:4]:
             self.entries = _matlab_entries(blob)
@@ -123,20 +124,17 @@ class _Npy:
     """On a disk it is mapped for each read, so that its pages do not pile up in memory."""
 
     def __init__(self, blob: Blob) -> None:
-        npy = np.lib.format
         with blob.open() as stream:
-            is_first = npy.read_magic(stream)[0] == 1
-            header = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(stream)
+            header = npy.read_header(stream, blob.size)
             self._blob, self._offset = blob, stream.tell()
-        self.shape, self._is_fortran, self.dtype = header
+        self.shape, self.dtype, self._order = header.shape, header.dtype, header.order
         self.size = math.prod(self.shape)
-        if self.dtype.kind != "O" and self._offset + self.size * self.dtype.itemsize > blob.size:
-            raise JaxEcgError("it is shorter than its header says; copy it again")
 
     def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
-        if self._blob.path:
-            return np.array(np.load(self._blob.path, mmap_mode="r", allow_pickle=False)[key])
-        if self._is_fortran or key[0] == slice(None):
+        if path := self._blob.path:
+            mapped = np.memmap(path, self.dtype, "r", self._offset, self.shape, self._order)
+            return np.array(mapped[key])
+        if self._order == "F" or key[0] == slice(None):
             return self._whole[key]
         rows = range(self.shape[0])[key[0]]
         if isinstance(rows, range):
@@ -146,8 +144,7 @@ class _Npy:
     def _rows(self, first: int, last: int) -> np.ndarray:
         row = self.size // self.shape[0] * self.dtype.itemsize
         raw = self._blob.read(self._offset + first * row, self._offset + last * row)
-        order: Any = "F" if self._is_fortran else "C"
-        return np.frombuffer(raw, self.dtype).reshape((-1, *self.shape[1:]), order=order)
+        return np.frombuffer(raw, self.dtype).reshape((-1, *self.shape[1:]), order=self._order)
 
     @cached_property
     def _whole(self) -> np.ndarray:
