@@ -25,7 +25,11 @@ class NoEcgChannelError(JaxEcgError):
     """The file is sound, but none of its channels is an ECG."""
 
 
-class MissingExtraError(JaxEcgError):
+class UnavailableError(JaxEcgError):
+    """The input may be sound, but it cannot be read here and now."""
+
+
+class MissingExtraError(UnavailableError):
     """An optional dependency is not installed."""
 
 

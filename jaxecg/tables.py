@@ -30,6 +30,8 @@ class ResultTable(NamedTuple):
     columns: Columns
     #: The columns that say whose a row is. The run adds them to what the stages give.
     keys: tuple[str, ...] = ("record",)
+    #: The setting of a results folder that says that it has this table. None is always.
+    setting: str | None = None
 
     @property
     def is_shards(self) -> bool:
@@ -244,7 +246,9 @@ LEAD_MEASUREMENT = {
 PROVENANCE = {
     "source": Column("text", "", "the path or address of the original file"),
     "shard": Column("text", "", "the path of the shard that it was read from, if any"),
-    "fingerprint": Column("text", "", "a hash of the sizes and times of its files"),
+    "fingerprint": Column(
+        "text", "", "a hash of the sizes and times of its files, and of its content in a shard"
+    ),
 }
 REMARKS = {
     "lead_choice": Column(
@@ -267,6 +271,7 @@ LEAD_WAVES = ResultTable(
         **_meaning(PRECISE_TIME, "as in `beats`"),
     },
     keys=("record", "lead"),
+    setting="waves",
 )
 UNUSABLE = ResultTable(
     "unusable",
@@ -274,22 +279,38 @@ UNUSABLE = ResultTable(
     RECORD_ID | SPAN,
 )
 EPISODES = ResultTable(
-    "episodes", "a row for each fibrillation, pause, and run of V or S beats", RECORD_ID | EPISODE
+    "episodes",
+    "a row for each fibrillation, pause, and run of V or S beats",
+    RECORD_ID | EPISODE,
+    setting="rhythm",
 )
 HRV = ResultTable(
-    "hrv", "a row for each window of a record with beats", RECORD_ID | HRV_WINDOW | HRV_MEASURES
+    "hrv",
+    "a row for each window of a record with beats",
+    RECORD_ID | HRV_WINDOW | HRV_MEASURES,
+    setting="hrv",
 )
 MEASUREMENTS = ResultTable(
-    "measurements", "a row for each record, measured on its median beat", RECORD_ID | MEASUREMENT
+    "measurements",
+    "a row for each record, measured on its median beat",
+    RECORD_ID | MEASUREMENT,
+    setting="measure",
 )
 LEAD_MEASUREMENTS = ResultTable(
-    "lead_measurements", "a row for each lead of each median beat", RECORD_ID | LEAD_MEASUREMENT
+    "lead_measurements",
+    "a row for each lead of each median beat",
+    RECORD_ID | LEAD_MEASUREMENT,
+    setting="measure",
 )
 MEDIAN_BEATS = ResultTable(
-    "median_beats", "each record's median beat as shards of float32", {}, keys=()
+    "median_beats", "each record's median beat as shards of float32", {}, keys=(), setting="measure"
 )
 DENOISED = ResultTable(
-    "denoised", "the analysed leads as shards of float32, in their physical units", {}, keys=()
+    "denoised",
+    "the analysed leads as shards of float32, in their physical units",
+    {},
+    keys=(),
+    setting="denoise",
 )
 RECORDS = ResultTable(
     "records",

@@ -44,10 +44,10 @@ if __name__ == "__main__":
             hold()
         return replace(self, target)
 
-    def publish(self, staged, real=OutputFolder.publish):
+    def publish(self, *arguments, real=OutputFolder.publish):
         if kind == "pause":
             hold()
-        return real(self, staged)
+        return real(self, *arguments)
 
     Path.replace, OutputFolder.publish = disturbed_replace, publish
     if "LOCKS" in os.environ:

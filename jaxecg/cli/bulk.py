@@ -37,6 +37,7 @@ _resources = options.together(
         help="Do one of N shares, for a job array. Count from 1 to N, or from 0 to N-1.",
     ),
     click.option("--overwrite", is_flag=True, help="Replace output made with other settings."),
+    click.option("--prune", is_flag=True, help="Remove the records that are not among the inputs."),
     click.option("-q", "--quiet", is_flag=True, help="Show no progress."),
 )
 
@@ -64,6 +65,7 @@ def print_summary(summary: Summary, out: Path, packed: bool) -> None:
         *([f"{summary.no_ecg:,} without usable ECG"] if summary.no_ecg else []),
         *([f"{len(summary.warnings):,} with warnings"] if summary.warnings else []),
         *([f"{summary.skipped:,} already done"] if summary.skipped else []),
+        *([f"{summary.removed:,} removed"] if summary.removed else []),
         f"{len(summary.failed):,} failed",
     ]
     beats = "" if packed else f" and {counted(summary.beats, 'beat')}"

@@ -65,7 +65,7 @@ def info(path: str, fs: float | None, dataset: str | None, as_json: bool) -> Non
 def _results(folder: Path) -> dict[str, Any]:
     from jaxecg.io.results.folder import Results
 
-    results = Results(folder)
+    results = Results(folder, with_signals=True)
     rows = results.records().select(["status", "duration_s", "beats"]).to_pydict()
     return results.settings | {
         "records": len(rows["status"]),

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from jaxecg.cli import options
+from jaxecg.cli.printing import exit_if_failed
 from jaxecg.words import counted
 
 _results = click.argument("results", type=options.PATH)
@@ -22,8 +23,12 @@ def export(results: Path, out: Path, kind: str, overwrite: bool) -> None:
     from jaxecg.io.results.export import export_csv, export_wfdb
     from jaxecg.io.results.folder import Results
 
-    count = (export_csv if kind == "csv" else export_wfdb)(Results(results), out, overwrite)
+    if kind == "csv":
+        count, failed = export_csv(Results(results), out, overwrite), dict[str, str]()
+    else:
+        count, failed = export_wfdb(Results(results), out, overwrite)
     click.echo(f"{counted(count, 'file')} written: {click.format_filename(out)}")
+    exit_if_failed(failed)
 
 
 @click.command()

@@ -7,7 +7,10 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxecg.errors import JaxEcgError
+from jaxecg.io.readers.wfdb.annotations import parse_annotations
+from jaxecg.io.readers.wfdb.header import header_lines, record_line
 from jaxecg.io.source import Source
+from jaxecg.io.storage.access import Storage
 from jaxecg.tables import CLASS_OF_SYMBOL
 
 BEAT_SYMBOLS = list(CLASS_OF_SYMBOL)
@@ -62,21 +65,27 @@ def labelled_record(source: Source) -> Path:
 
 def read_labels(record: Path, annotator: str, fs: float | None = None) -> Labels:
     """The labels in `<record>.<annotator>`, as sample indices at `fs` Hz if that is given."""
-    import wfdb
-
     try:
-        found = wfdb.rdann(str(record.absolute()), annotator)
-    except Exception as error:
+        found = parse_annotations(Path(f"{record}.{annotator}").read_bytes())
+    except (OSError, JaxEcgError) as error:
         raise JaxEcgError(
             f"{record}.{annotator}: not a readable WFDB annotation file ({error}); "
             "fetch it again, or name another with --annotator"
         ) from error
-    sample = np.asarray(found.sample, np.int64)
-    if fs and found.fs:
-        sample = np.round(sample * (fs / found.fs)).astype(np.int64)
+    sample, own_fs = found.sample, found.fs or _frame_rate(record)
+    if fs and own_fs:
+        sample = np.round(sample * (fs / own_fs)).astype(np.int64)
     rhythms = tuple(
         (at, note.strip("\0 "))
-        for at, symbol, note in zip(sample.tolist(), found.symbol, found.aux_note, strict=True)
+        for at, symbol, note in zip(sample.tolist(), found.symbol, found.note, strict=True)
         if symbol == "+" and note.startswith("(")
     )
-    return Labels(sample, np.array(found.symbol, dtype=str), fs or found.fs, rhythms)
+    return Labels(sample, found.symbol, fs or own_fs, rhythms)
+
+
+def _frame_rate(record: Path) -> float | None:
+    """Annotations that state no rate count the frames of their record."""
+    try:
+        return record_line(header_lines(f"{record}.hea", Storage())).fs
+    except (OSError, JaxEcgError):
+        return None

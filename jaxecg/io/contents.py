@@ -1,13 +1,12 @@
 """What one file holds: records, an archive, or nothing to read."""
 
 import re
-from collections.abc import Iterable
-from contextlib import closing, suppress
+from contextlib import closing
 from typing import NamedTuple
 
-import xxhash
-
-from jaxecg.errors import JaxEcgError, MissingExtraError
+from jaxecg.errors import JaxEcgError, MissingExtraError, UnavailableError
+from jaxecg.io.fingerprints import stamped
+from jaxecg.io.hdf5 import open_hdf5
 from jaxecg.io.parts import PART_NAME, SHARD_NAME
 from jaxecg.io.recognition import (
     FORMAT_BY_SUFFIX,
@@ -20,7 +19,7 @@ from jaxecg.io.recognition import (
 from jaxecg.io.source import Hints, Source, as_text, explain
 from jaxecg.io.storage.access import Storage
 from jaxecg.io.storage.addresses import split, stem_and_suffix
-from jaxecg.io.storage.blobs import Blob, open_hdf5
+from jaxecg.io.storage.blobs import Blob
 
 _MOST_RECORDS = 20_000_000
 _NO_RECORDING = re.compile(
@@ -39,6 +38,10 @@ class PassedOver(NamedTuple):
     reason: str
 
 
+class NoRecording(PassedOver):
+    """It was looked into, and holds no record."""
+
+
 class Archive(NamedTuple):
     path: str
     id: str
@@ -52,39 +55,30 @@ class File(NamedTuple):
     beside_header: bool = False
 
 
-def fingerprint(paths: Iterable[str], storage: Storage) -> tuple[str, int]:
-    """And the size of these files."""
-    stamps = []
-    for path in paths:
-        for stored in (path, f"{path}.gz"):
-            with suppress(OSError, ValueError):
-                stamps.append(storage.stamp(stored))
-                break
-    text = repr([tuple(stamp) for stamp in stamps])
-    return xxhash.xxh3_64_hexdigest(text.encode()), sum(stamp.size for stamp in stamps)
-
-
 def contents_of(file: File, hints: Hints, storage: Storage) -> list[Source] | Archive | PassedOver:
     """A damaged recording counts as one, so that it is reported."""
-    whole = Source(as_text(file.id), file.path, "")
+
+    def whole(kind: str) -> Source:
+        return stamped(as_text(file.id), kind, [file.path], storage)
+
     try:
         with storage.keeping(file.path):
             kind = _format_of(file, storage)
-            if isinstance(kind, PassedOver) and not file.is_named:
+            if isinstance(kind, PassedOver):
+                if file.is_named:
+                    raise JaxEcgError(kind.reason)
                 return kind
             if kind == "zip":
                 return Archive(file.path, file.id)
-            whole = Source(whole.id, file.path, "", *fingerprint([file.path], storage))
-            if isinstance(kind, PassedOver):
-                raise JaxEcgError(kind.reason)
-            return _records_in(file, whole._replace(format=kind), hints, storage)
+            return _records_in(file, whole(kind), hints, storage)
     except Exception as error:
         problem = explain(file.path, error)
-        if SHARD_NAME.fullmatch(split(file.path)[1]) and not isinstance(error, JaxEcgError):
+        is_explained = isinstance(error, JaxEcgError) or isinstance(problem, UnavailableError)
+        if SHARD_NAME.fullmatch(split(file.path)[1]) and not is_explained:
             problem = explain(
                 file.path, JaxEcgError("this shard is corrupt; delete it and repeat jaxecg pack")
             )
-        return [whole._replace(problem=str(problem))]
+        return [whole("").failed(problem)]
 
 
 def _format_of(file: File, storage: Storage) -> str | PassedOver:
@@ -107,7 +101,7 @@ def _format_of(file: File, storage: Storage) -> str | PassedOver:
         if by_suffix == "parquet" and PART_NAME.fullmatch(stem):
             return passed("result of jaxecg", "it is a table that jaxecg wrote")
     found = _format_by_start(storage.start(file.path, START_BYTES), suffix, file)
-    return found if isinstance(found, str) else passed(*found)
+    return found if isinstance(found, str) else NoRecording(as_text(file.path), *found)
 
 
 def _format_by_start(start: bytes, suffix: str, file: File) -> str | tuple[str, str]:
@@ -144,7 +138,7 @@ def _format_by_start(start: bytes, suffix: str, file: File) -> str | tuple[str, 
 def _records_in(
     file: File, whole: Source, hints: Hints, storage: Storage
 ) -> list[Source] | PassedOver:
-    no_samples = PassedOver(
+    no_samples = NoRecording(
         as_text(file.path),
         "table without samples",
         "its first rows are no samples; name it to try it anyway",

@@ -3,13 +3,15 @@
 import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.contents import PassedOver
+from jaxecg.io.fingerprints import is_packed_from
 from jaxecg.io.source import Hints, Source, as_text
-from jaxecg.io.storage.addresses import PathLike, as_address
+from jaxecg.io.storage.addresses import PathLike, as_address, is_remote, split
 from jaxecg.io.walking import Walk
 from jaxecg.words import counted
 
@@ -18,6 +20,12 @@ class Found(NamedTuple):
     #: In order. Inputs that share an id are one source with a problem.
     sources: list[Source]
     passed_over: list[PassedOver]
+    #: The addresses that the user has named.
+    named: list[str]
+    #: The WFDB header that each of these files belongs to.
+    claimed: dict[str, str]
+    #: The zip files that were searched.
+    archives: list[str]
 
     def passed_over_by_kind(self) -> dict[str, int]:
         return dict(Counter(file.kind for file in self.passed_over).most_common())
@@ -25,20 +33,49 @@ class Found(NamedTuple):
 
 def survey(inputs: Sequence[PathLike], hints: Hints, skip: Path | None = None) -> Found:
     """The folder `skip` is not searched."""
-    walk, by_id, passed_over = Walk(hints, skip), dict[str, Source](), dict[str, PassedOver]()
-    for given in inputs:
-        for source in walk.through(as_address(given)):
-            if isinstance(source, PassedOver):
-                passed_over[source.path] = source
-                continue
-            other = by_id.setdefault(source.id, source)
-            if other is not source and not _same_record(other, source):
-                by_id[source.id] = other._replace(
-                    problem=same_id(source.id, other.path, source.path)
-                )
+    walk, passed_over = Walk(hints, skip), dict[str, PassedOver]()
+    named = [as_address(given) for given in inputs]
+    by_input: list[list[Source]] = [[] for _ in inputs]
+    for given, address, own in zip(inputs, named, by_input, strict=True):
+        for found in walk.through(address, as_folder=str(given).endswith("/")):
+            if isinstance(found, PassedOver):
+                passed_over[found.path] = found
+            else:
+                own.append(found)
+    by_id: dict[str, Source] = {}
+    for source in _each_file_once(by_input):
+        other = by_id.setdefault(source.id, source)
+        if other is not source and not _same_record(other, source):
+            problem = JaxEcgError(same_id(source.id, other.path, source.path))
+            by_id[source.id] = other.failed(problem)
     for source in by_id.values() if passed_over else ():
         passed_over.pop(source.path, None)
-    return Found(list(by_id.values()), list(passed_over.values()))
+    return Found(
+        list(by_id.values()), list(passed_over.values()), named, walk.claimed, walk.archives
+    )
+
+
+def _each_file_once(by_input: Sequence[list[Source]]) -> list[Source]:
+    """Of several inputs that lead to one file, the outermost folder gives it its id."""
+    if len(by_input) == 1:
+        return by_input[0]
+    real_folder = cache(lambda folder: folder if is_remote(folder) else os.path.realpath(folder))
+
+    def place(source: Source) -> tuple[str, str, int | None]:
+        folder, name = split(source.path)
+        return real_folder(folder), name, source.row
+
+    outermost: dict[tuple[str, str, int | None], tuple[int, int]] = {}
+    for number, sources in enumerate(by_input):
+        for source in sources:
+            key, rank = place(source), (-source.id.count("/"), number)
+            outermost[key] = min(outermost.get(key, rank), rank)
+    return [
+        source
+        for number, sources in enumerate(by_input)
+        for source in sources
+        if outermost[place(source)][1] == number
+    ]
 
 
 def discover(inputs: Sequence[PathLike], hints: Hints) -> list[Source]:
@@ -75,7 +112,8 @@ def same_id(record: str, first: str, second: str) -> str:
 
 
 def _same_record(one: Source, other: Source) -> bool:
-    if one.origin == other.origin and one.fingerprint == other.fingerprint != "":
+    shorter, longer = sorted((one.fingerprint, other.fingerprint), key=len)
+    if one.origin == other.origin and shorter and is_packed_from(longer, shorter):
         return one.path != other.path or one.row == other.row
     return one.row == other.row and Path(one.path).resolve() == Path(other.path).resolve()
 

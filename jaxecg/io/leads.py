@@ -148,6 +148,13 @@ def _are_standard(channels: Sequence[Channel]) -> bool:
     return len({standard_lead(x.name) for x in channels} - {None}) >= _LEAST_STANDARD_LEADS
 
 
+def may_be_several(lead: Lead) -> bool:
+    """Whether it can name more than one, whatever the records turn out to have."""
+    if isinstance(lead, str):
+        return lead.lower() == "all" or "," in lead
+    return not (lead is None or isinstance(lead, int))
+
+
 def choose_leads(recording: Recording, lead: Lead) -> list[Channel]:
     """The first ECG lead, "all" of them at its rate, or those given by name or index.
 

@@ -1,13 +1,14 @@
 """Where a record is, and what a reader needs to open it."""
 
 import errno
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxecg.errors import JaxEcgError
+from jaxecg.errors import JaxEcgError, UnavailableError
 from jaxecg.io.record import Channel
 from jaxecg.io.storage.access import Storage
 from jaxecg.io.storage.blobs import Blob
@@ -18,7 +19,7 @@ class Source(NamedTuple):
     #: An address, as `storage.addresses` describes them.
     path: str
     format: str
-    #: Changes when the input does: sizes and modification times of its files.
+    #: Changes when the input does, as `fingerprints` describes.
     fingerprint: str = ""
     #: In bytes, roughly; used to share out work.
     size: int = 0
@@ -28,10 +29,21 @@ class Source(NamedTuple):
     packed_from: str | None = None
     #: Why it cannot be read, if that is known already.
     problem: str | None = None
+    #: The problem says nothing of its content: it is locked, for example.
+    is_unavailable: bool = False
+    #: The output holds finished rows that it is to replace.
+    was_done: bool = False
+
+    def failed(self, error: JaxEcgError) -> "Source":
+        return self._replace(problem=str(error), is_unavailable=isinstance(error, UnavailableError))
 
     @property
     def origin(self) -> str:
         return self.packed_from or as_text(self.path)
+
+    @property
+    def shard(self) -> str:
+        return as_text(self.path) if self.format == "shard" else ""
 
 
 class Hints(NamedTuple):
@@ -71,11 +83,17 @@ def explain(path: str, error: Exception) -> JaxEcgError:
     if isinstance(error, JaxEcgError):
         named = str(error).startswith(f"{name}: ")
         return error if named else type(error)(f"{name}: {as_text(str(error))}")
-    if isinstance(error, OSError) and error.filename and error.strerror:
-        other = "" if str(error.filename) == path else f" ({as_text(str(error.filename))})"
-        return JaxEcgError(f"{name}: {error.strerror}{other}; check that it is there and readable")
     if isinstance(error, OSError) and error.errno == errno.ENOSPC:
-        return JaxEcgError(f"{name}: no room to unpack or fetch it; point TMPDIR to a larger disk")
+        return UnavailableError(
+            f"{name}: no room to unpack or fetch it; point TMPDIR to a larger disk"
+        )
+    # Libraries raise OSError for damage too, but without a number, or for a bad place to seek.
+    if isinstance(error, OSError) and error.errno not in (None, 0, errno.EINVAL):
+        other = f" ({as_text(str(error.filename))})" if error.filename not in (None, path) else ""
+        cause = os.strerror(error.errno) + other
+        return UnavailableError(f"{name}: {cause}; check that it is there and readable")
+    if isinstance(error, MemoryError):
+        return UnavailableError(f"{name}: it does not fit into memory; split it, or allow more")
     cause = as_text(str(error)).partition("\n")[0][:200]
     return JaxEcgError(
         f"{name}: damaged or not in the format that its name says ({type(error).__name__}: "

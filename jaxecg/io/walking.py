@@ -10,13 +10,14 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from jaxecg.errors import JaxEcgError
-from jaxecg.io.contents import Archive, File, PassedOver, contents_of, fingerprint
+from jaxecg.errors import JaxEcgError, UnavailableError
+from jaxecg.io.contents import Archive, File, PassedOver, contents_of
+from jaxecg.io.fingerprints import stamped
 from jaxecg.io.parts import SETTINGS_FILE, WORK_FOLDER
 from jaxecg.io.readers.wfdb.header import beside, header_lines, is_multi_segment, named_files
-from jaxecg.io.recognition import FIRST_SUFFIXES
+from jaxecg.io.recognition import FIRST_SUFFIXES, FORMAT_BY_SUFFIX
 from jaxecg.io.source import Hints, Source, as_text, errors_naming, explain
-from jaxecg.io.storage.access import Kind, Storage
+from jaxecg.io.storage.access import MOST_DEPTH, Kind, Storage
 from jaxecg.io.storage.addresses import INSIDE, is_remote, split, stem_and_suffix, without_gz
 from jaxecg.io.storage.remote import AT_ONCE
 
@@ -29,15 +30,34 @@ _EXTENSION = re.compile(r"\.[a-z]\w{0,7}")
 class Walk:
     def __init__(self, hints: Hints, skip: Path | None) -> None:
         self._hints, self._skip, self._storage = hints, skip, Storage(glancing=True)
+        #: The header that claims each file which might else be a record of its own.
+        self.claimed: dict[str, str] = {}
+        #: The zip files that were listed.
+        self.archives: list[str] = []
 
-    def through(self, address: str) -> Iterator[Source | PassedOver]:
+    def through(self, address: str, as_folder: bool) -> Iterator[Source | PassedOver]:
         """What the user has named. That it is missing, or that a store refuses, is an error."""
+        folder = self._as_folder(address)
         with errors_naming(address):
             kind = self._storage.kind(address)
+            is_both = kind == "file" and self._is_a_prefix_too(address, as_folder)
             if kind == "folder":
-                self._storage.listing(folder := self._as_folder(address))
-            found = [] if kind == "folder" else [self._named(address, kind)]
-        return self._examined(found or self._in_folder(folder, "", ()), is_remote(address), 0)
+                self._storage.listing(folder)
+            found: list[Any] = [] if kind == "folder" or is_both else [self._named(address, kind)]
+            if is_both and not as_folder and self._storage.stamp(address).size:
+                found = [File(address, stem_and_suffix(split(address)[1])[0])]
+        if kind == "folder" or is_both:
+            found += self._in_folder(folder, "", ())
+        return self._examined(found, is_remote(address), 0)
+
+    def _is_a_prefix_too(self, address: str, as_folder: bool) -> bool:
+        """Without a slash after it, a recording's name means only the object."""
+        is_recording = stem_and_suffix(split(address)[1])[1] in (*FORMAT_BY_SUFFIX, ".dat")
+        if is_remote(address) and (as_folder or not is_recording):
+            # One who may read a single object may not list others.
+            with suppress(OSError, JaxEcgError):
+                return self._storage.is_prefix(address)
+        return False
 
     def _as_folder(self, address: str) -> str:
         return (
@@ -89,6 +109,7 @@ class Walk:
         except Exception as error:
             yield _failed(archive.id, archive.path, error)
             return
+        self.archives.append(archive.path)
         found = self._in_folder(archive.path + INSIDE, "" if is_named else f"{archive.id}/", ())
         yield from self._examined(found, False, depth + 1)
 
@@ -100,6 +121,8 @@ class Walk:
                 return
             above = (*above, real)
         try:
+            if prefix.count("/") > MOST_DEPTH:
+                raise JaxEcgError(f"folders are searched at most {MOST_DEPTH} deep; move it up")
             entries = self._storage.listing(folder)
         except (OSError, JaxEcgError) as error:
             yield _failed(prefix or split(shown)[1], shown, error)
@@ -128,7 +151,10 @@ class Walk:
             elif name in records:
                 yield records[name]
             elif kind == "folder":
-                yield from self._in_folder(self._as_folder(path), f"{prefix}{name}/", above)
+                name = name.removesuffix("/")
+                yield from self._in_folder(
+                    self._as_folder(folder + name), f"{prefix}{name}/", above
+                )
             elif kind == "other" or (kind == "lost" and names[name][1] not in FIRST_SUFFIXES):
                 yield PassedOver(
                     as_text(path), "no ordinary file", "it is a pipe, a device or a broken link"
@@ -144,8 +170,8 @@ class Walk:
     def _wfdb_records(
         self, folder: str, prefix: str, entries: Mapping[str, Kind],
         names: Mapping[str, tuple[str, str]], is_on_disk: bool,
-    ) -> tuple[dict[str, Source], set[str]]:  # fmt: skip
-        """By the name of the header; and the addresses of their other files."""
+    ) -> tuple[dict[str, Source], dict[str, str]]:  # fmt: skip
+        """By the name of the header; and the header of each of their other files."""
         headers = {
             x: stem
             for x, (stem, suffix) in names.items()
@@ -163,24 +189,36 @@ class Walk:
         is_slow = is_remote(folder) and INSIDE not in folder and len(headers) > 1
         found = dict(zip(headers, _each(record, list(headers), is_slow), strict=True))
         claimed = {
-            file for source, files in found.values() for file in files if file != source.path
+            file: source.path
+            for source, files in found.values()
+            for file in files
+            if file != source.path
         }
+        self.claimed |= {file: own for file, own in claimed.items() if not file.endswith(".dat")}
         return {name: source for name, (source, _) in found.items()}, claimed
 
     def _wfdb(self, path: str, record: str, by_name: bool = False) -> tuple[Source, list[str]]:
         """The record, and its other files. A bad header is reported when it is opened."""
-        storage, files, namesakes = self._storage, list[str](), list[str]()
-        if not storage.is_on_disk(path):
-            folder, stem = split(path)[0], stem_and_suffix(split(path)[1])[0]
-            possible = (f"{folder}{stem}{x}{gz}" for gz in ("", ".gz") for x in _SIGNAL_SUFFIXES)
-            namesakes = list(islice((x for x in possible if storage.kind(x) == "file"), 1))
+        is_on_disk, files = self._storage.is_on_disk(path), list[str]()
+        namesakes = [] if is_on_disk else self._namesakes(path)
         if not (by_name and namesakes):
-            with suppress(OSError, ValueError):
+            try:
                 files = self._files_named_in(path)
-        stamped = [path, *(namesakes or files)]
-        return Source(
-            as_text(record), path, "wfdb", *fingerprint(stamped, storage)
-        ), files or namesakes
+            except (PermissionError, UnavailableError):
+                # So that a locked header does not change the fingerprint.
+                namesakes = self._namesakes(path)
+            except (OSError, ValueError):
+                pass
+        source = stamped(as_text(record), "wfdb", [path, *(namesakes or files)], self._storage)
+        return source, files or namesakes
+
+    def _namesakes(self, header: str) -> list[str]:
+        """The signal file that has the header's name, if there is one."""
+        folder, stem = split(header)[0], stem_and_suffix(split(header)[1])[0]
+        possible = (f"{folder}{stem}{x}{gz}" for gz in ("", ".gz") for x in _SIGNAL_SUFFIXES)
+        with suppress(OSError, JaxEcgError):
+            return list(islice((x for x in possible if self._storage.kind(x) == "file"), 1))
+        return []
 
     def _files_named_in(self, path: str, is_segment: bool = False) -> list[str]:
         lines = header_lines(path, self._storage)
@@ -200,7 +238,7 @@ def _comes_first(name: str, suffix: str) -> bool:
 
 
 def _failed(record: str, path: str, error: Exception) -> Source:
-    return Source(as_text(record), path, "", problem=str(explain(path, error)))
+    return Source(as_text(record), path, "").failed(explain(path, error))
 
 
 def _each(function: Callable[[Any], Any], items: list[Any], is_slow: bool) -> Iterable[Any]:

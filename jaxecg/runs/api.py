@@ -32,6 +32,7 @@ def pack(
     client: Any = None,
     part: tuple[int, int] | None = None,
     overwrite: bool = False,
+    prune: bool = False,
     progress: bool = False,
 ) -> Summary:
     """Copy every channel of many recordings into HDF5 shards, without loss.
@@ -58,6 +59,8 @@ def pack(
         (I, N) does one of N shares of the records, for a job array. I counts from 0 or from 1.
     overwrite : bool, default False
         Replace what `out` holds if that was made with other settings.
+    prune : bool, default False
+        Remove from `out` the records that are not among the inputs. Without it they are kept.
     progress : bool, default False
         Show progress on standard error.
 
@@ -81,7 +84,9 @@ def pack(
     1
     """
     job, resources = Job("shards", Hints(fs, dataset)), _resources(workers, client, part)
-    return coordinate(job, as_paths(inputs), local_folder(out), resources, overwrite, progress)
+    return coordinate(
+        job, as_paths(inputs), local_folder(out), resources, overwrite, progress, prune
+    )
 
 
 def run(
@@ -105,6 +110,7 @@ def run(
     client: Any = None,
     part: tuple[int, int] | None = None,
     overwrite: bool = False,
+    prune: bool = False,
     progress: bool = False,
 ) -> Summary:
     """Analyse many recordings, and write the Parquet tables that docs/formats.md describes.
@@ -154,6 +160,8 @@ def run(
         (I, N) does one of N shares of the records, for a job array. I counts from 0 or from 1.
     overwrite : bool, default False
         Replace what `out` holds if that was made with other settings.
+    prune : bool, default False
+        Remove from `out` the records that are not among the inputs. Without it they are kept.
     progress : bool, default False
         Show progress on standard error.
 
@@ -194,4 +202,6 @@ def run(
         measure=measure,
     )
     resources = _resources(workers, client, part)
-    return coordinate(job, as_paths(inputs), local_folder(out), resources, overwrite, progress)
+    return coordinate(
+        job, as_paths(inputs), local_folder(out), resources, overwrite, progress, prune
+    )

@@ -39,6 +39,7 @@ def coordinate(
     resources: Resources,
     overwrite: bool,
     progress: bool,
+    prune: bool,
 ) -> Summary:
     start = time.perf_counter()
     job.settings()
@@ -49,10 +50,7 @@ def coordinate(
     found = survey_some(inputs, job.hints, skip=out.resolve())
     folder = OutputFolder(out.absolute(), job, resources.share)
     with folder.claimed(overwrite):
-        pending, finished, conflicts = make_plan(found.sources, folder, resources.share)
-        summary = Summary(
-            skipped=finished, failed=conflicts, passed_over=found.passed_over_by_kind()
-        )
+        pending, summary, outdated = make_plan(found, folder, resources.share, prune)
         total, spent, records = sum(map(cost, pending.sources)), 0, 0
         timings = Timings()
         with (
@@ -63,7 +61,9 @@ def coordinate(
             for unit, parts, own in results:
                 timings.add(own)
                 for staged in parts:
-                    folder.publish(staged)
+                    leaving = [(own, row) for own in staged.replacing for row in outdated[own]]
+                    folder.publish(staged, (row for _, row in leaving))
+                    summary.removed += sum(row.id != own for own, row in leaving)
                     add_to(summary, staged.summary)
                 spent, records = spent + sum(map(cost, unit.sources)), records + len(unit.sources)
                 update(records, spent / total, summary.hours)

@@ -4,14 +4,14 @@ import json
 import re
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.parts import SETTINGS_FILE, WORK_FOLDER, read_settings
-from jaxecg.runs.inventory import Inventory
+from jaxecg.runs.inventory import Inventory, StoredRecord
 from jaxecg.runs.job import Job, differences
 from jaxecg.runs.presence import Presence, has_ended_here, remove
 from jaxecg.runs.staging import Staged, make_durable, writing_to
@@ -26,10 +26,11 @@ _ADMITTED = "admitted"
 class OutputFolder:
     def __init__(self, path: Path, job: Job, share: Share) -> None:
         self.path, self._job, self._share = path, job, share
-        self.inventory = Inventory(path, job.kind)
+        self.kind = job.kind
         self._work = path / WORK_FOLDER
         self._presence = Presence(self._work, "part-{}-of-{}".format(*share))
         self.staging = self._presence.staging
+        self.inventory = Inventory(path, job.settings(), self.staging)
         #: Taken for a moment around every look at, or change to, the visible files.
         self.turn = self._presence.turn
 
@@ -118,8 +119,10 @@ class OutputFolder:
         make_durable(scratch)
         scratch.replace(path)
 
-    def publish(self, staged: Staged) -> None:
+    def publish(self, staged: Staged, outdated: Iterable[StoredRecord]) -> None:
+        """In this order, a kill leaves a record to be done again, and never there twice."""
         with writing_to(self.path), self.turn():
+            self.inventory.take_out(outdated)
             for file, place in staged.files:
                 (self.path / place).parent.mkdir(exist_ok=True)
                 Path(file).replace(self.path / place)

@@ -1,46 +1,70 @@
 """Which records an output folder holds, and taking some of them out."""
 
-from collections.abc import Collection, Iterator
+import json
+import logging
+import uuid
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import closing
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from jaxecg.errors import JaxEcgError
-from jaxecg.io.parts import PART_NAME
+from jaxecg.errors import JaxEcgError, UnavailableError
+from jaxecg.io.parts import PART_NAME, WORK_FOLDER
 from jaxecg.io.record import Recording
-from jaxecg.io.shards.reader import Shard
+from jaxecg.io.shards.reader import own_shard
 from jaxecg.io.shards.writer import Entry, copy_samples, writing_shard
 from jaxecg.io.source import Source
 from jaxecg.runs.staging import make_durable
-from jaxecg.tables import TABLES
+from jaxecg.tables import RECORDS, TABLES
 
 #: The files of a part, as patterns below the folder. The part is finished when the last exists.
 _FILES = {"shards": ["{}.h5"], "results": [table.file("{}") for table in TABLES.values()]}
+#: Names the records that are being taken out of a part, whose files change one by one.
+_INTENT = "taking-out.json"
 
 
 class StoredRecord(NamedTuple):
     id: str
     origin: str
+    #: The one that it was read from, if the folder holds results.
+    shard: str
     fingerprint: str
     failed: bool
     part: str
 
 
 class Inventory:
-    def __init__(self, folder: Path, kind: str) -> None:
-        self._folder, self._kind, self._patterns = folder, kind, _FILES[kind]
+    """To be used only in the run's turn. Each new file is written in `staging` first."""
+
+    def __init__(self, folder: Path, settings: Mapping[str, Any], staging: Path) -> None:
+        self._folder, self._settings, self._scratch = folder, settings, staging / "rewritten"
+        self._holds_shards, self._patterns = settings["kind"] == "shards", _FILES[settings["kind"]]
+        self._intent = folder / WORK_FOLDER / _INTENT
 
     def _ours(self, pattern: str) -> list[Path]:
         found = self._folder.glob(pattern.format("jaxecg-*"))
         return sorted(path for path in found if PART_NAME.fullmatch(path.stem))
 
+    def _files(self, part: str) -> list[Path]:
+        paths = (self._folder / pattern.format(part) for pattern in self._patterns)
+        return [path for path in paths if path.exists()]
+
     def parts(self) -> list[str]:
         return [path.stem for path in self._ours(self._patterns[-1])]
 
-    def records(self) -> Iterator[StoredRecord]:
-        for path in self._ours(self._patterns[-1]):
-            rows = _shard_rows(path) if self._kind == "shards" else _result_rows(path)
-            yield from (StoredRecord(*row, path.stem) for row in rows)
+    def records(self, part: str) -> list[StoredRecord]:
+        path = self._folder / self._patterns[-1].format(part)
+        rows = _shard_rows(path) if self._holds_shards else _result_rows(path)
+        return [StoredRecord(*row, part) for row in rows]
+
+    def check(self, part: str) -> None:
+        """It raises if a file of the part is missing or cut short."""
+        if self._holds_shards:
+            return own_shard(self._folder / f"{part}.h5").close()
+        from jaxecg.io.results.folder import check_part
+
+        return check_part(self._folder, part, self._settings, with_signals=True)
 
     def remove_unfinished(self) -> None:
         finished = set(self.parts())
@@ -50,50 +74,98 @@ class Inventory:
                     path.unlink()
 
     def remove(self, part: str) -> None:
-        for pattern in reversed(self._patterns):
-            (self._folder / pattern.format(part)).unlink(missing_ok=True)
+        for path in reversed(self._files(part)):
+            path.unlink()
 
-    def take_out(self, part: str, records: Collection[str], scratch: Path) -> None:
-        """Rewrite a part without some records. If this is cut short, the next run repeats it."""
-        for pattern in self._patterns:
-            path = self._folder / pattern.format(part)
-            if not path.exists():
+    def set_aside(self, part: str, damage: JaxEcgError) -> None:
+        """What is left of it may be the only copy of something."""
+        aside = self._folder / WORK_FOLDER / f"damaged-{uuid.uuid4().hex[:8]}"
+        aside.mkdir()
+        for path in reversed(self._files(part)):
+            path.rename(aside / f"{path.parent.name}-{path.name}.damaged")
+        logging.getLogger("jaxecg").warning(
+            "%s. Its records are done again. The rest of its part is in %s, and can be deleted.",
+            str(damage).rpartition("; ")[0],
+            aside,
+        )
+
+    def take_out(self, rows: Iterable[StoredRecord]) -> None:
+        """Rewrite their parts without them."""
+        for part, records in _by_part(rows).items():
+            self.finish_taking_out()
+            if not (self._folder / self._patterns[-1].format(part)).exists():
                 continue
+            if all(row.id in records for row in self.records(part)):
+                self.remove(part)
+            elif self._holds_shards:
+                self._rewrite_without(part, records)
+            else:
+                self._scratch.write_text(json.dumps([part, sorted(records)]))
+                self._put(self._intent)
+                self._rewrite_without(part, records)
+                self._intent.unlink()
+
+    def finish_taking_out(self) -> None:
+        """What a run began before it was killed. Until then the part's tables disagree."""
+        if self._intent.exists():
+            part, records = json.loads(self._intent.read_bytes())
+            try:
+                self._rewrite_without(part, set(records))
+            except UnavailableError:
+                raise
+            except JaxEcgError as damage:
+                self.set_aside(part, damage)
+            self._intent.unlink()
+
+    def _rewrite_without(self, part: str, records: Collection[str]) -> None:
+        for path in self._files(part):
             if path.suffix == ".h5":
-                _copy_shard_without(path, scratch, records)
+                _copy_shard_without(path, self._scratch, records)
             else:
                 from jaxecg.io.results.parquet import copy_without
 
-                copy_without(path, scratch, records)
-            make_durable(scratch)
-            scratch.replace(path)
+                copy_without(path, self._scratch, records)
+            self._put(path)
+
+    def note_places(self, rows: Iterable[StoredRecord], sources: Mapping[str, Source]) -> None:
+        """Write into the results where the inputs of these records are today."""
+        for part, records in _by_part(rows).items():
+            from jaxecg.io.results.parquet import copy_with_text
+
+            places = {
+                "source": {record: sources[record].origin for record in records},
+                "shard": {record: sources[record].shard for record in records},
+            }
+            copy_with_text(path := self._folder / RECORDS.file(part), self._scratch, places)
+            self._put(path)
+
+    def _put(self, path: Path) -> None:
+        make_durable(self._scratch)
+        self._scratch.replace(path)
 
 
-def _result_rows(path: Path) -> list[tuple[str, str, str, bool]]:
+def _by_part(rows: Iterable[StoredRecord]) -> dict[str, set[str]]:
+    by_part = defaultdict(set)
+    for row in rows:
+        by_part[row.part].add(row.id)
+    return by_part
+
+
+def _result_rows(path: Path) -> list[tuple[str, str, str, str, bool]]:
     from jaxecg.io.results.parquet import read_part
 
-    columns = read_part(path, ["record", "source", "fingerprint", "status"]).to_pydict()
-    return [(*row[:3], row[3] == "error") for row in zip(*columns.values(), strict=True)]
+    columns = read_part(path, ["record", "source", "shard", "fingerprint", "status"]).to_pydict()
+    return [(*row[:4], row[4] == "error") for row in zip(*columns.values(), strict=True)]
 
 
-def _open_shard(path: Path) -> Shard:
-    try:
-        return Shard(str(path))
-    except JaxEcgError as error:
-        raise JaxEcgError(f"{path}: {error}") from error
-    except Exception as error:
-        raise JaxEcgError(
-            f"{path}: this shard is corrupt; delete it and repeat the command"
-        ) from error
-
-
-def _shard_rows(path: Path) -> list[tuple[str, str, str, bool]]:
-    with closing(_open_shard(path)) as shard:
-        return [(r["id"], r["source"], r["fingerprint"], bool(r["error"])) for r in shard.records]
+def _shard_rows(path: Path) -> list[tuple[str, str, str, str, bool]]:
+    with closing(own_shard(path)) as shard:
+        rows = shard.records
+    return [(r["id"], r["source"], "", r["fingerprint"], bool(r["error"])) for r in rows]
 
 
 def _copy_shard_without(path: Path, target: Path, records: Collection[str]) -> None:
-    with closing(_open_shard(path)) as shard:
+    with closing(own_shard(path)) as shard:
         entries = [
             Entry(
                 Source(

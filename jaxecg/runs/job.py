@@ -57,13 +57,6 @@ class Job:
         routines = [stage.method(self) for stage in stages_of(self)]
         object.__setattr__(self, "options", self.options.serving(*routines))
 
-    @property
-    def several_leads(self) -> bool:
-        """Whether `lead` can name more than one, whatever the records turn out to have."""
-        if isinstance(self.lead, str):
-            return self.lead.lower() == "all" or "," in self.lead
-        return not (self.lead is None or isinstance(self.lead, int))
-
     def settings(self) -> dict[str, Any]:
         settings: dict[str, Any] = {
             "kind": self.kind,

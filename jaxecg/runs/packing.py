@@ -5,6 +5,7 @@ from pathlib import Path
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.fetching import fetched
+from jaxecg.io.fingerprints import with_content
 from jaxecg.io.readers import open_source
 from jaxecg.io.shards.writer import Entry, copy_samples, writing_shard
 from jaxecg.io.source import OpenFiles
@@ -22,13 +23,14 @@ def pack_unit(job: Job, folder: Path, unit: Unit) -> Staged:
                 try:
                     entries[number] = Entry(source, open_source(source, job.hints, files))
                 except JaxEcgError as error:
-                    part.errors[number] = str(error)
+                    part.errors[number] = error
         with writing_shard(path := part.new_file(), list(entries.values())) as writer:
             for place, (number, entry) in enumerate(entries.items()):
                 try:
-                    copy_samples(writer, place, entry.recording, entry.source.path)
+                    digest = copy_samples(writer, place, entry.recording, entry.source.path)
+                    writer.fingerprints[place] = with_content(entry.source.fingerprint, digest)
                 except JaxEcgError as error:
-                    part.errors[number] = str(error)
+                    part.errors[number] = error
                     writer.left_out.add(place)
         packed = [number for number in entries if number not in part.errors]
         if packed:

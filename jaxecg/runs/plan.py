@@ -1,21 +1,22 @@
 """What is left to do, cut into units of work."""
 
-import os
-from collections import Counter, defaultdict
-from collections.abc import Sequence
-from functools import cache, partial
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
-from zipfile import BadZipFile
 
 import xxhash
 
-from jaxecg.io.discover import same_id
-from jaxecg.io.source import Source, as_text
-from jaxecg.io.storage.access import Storage
+from jaxecg.errors import JaxEcgError, UnavailableError
+from jaxecg.io.discover import Found
+from jaxecg.io.source import Source
 from jaxecg.io.storage.addresses import INSIDE, is_remote
 from jaxecg.io.storage.remote import BULK_BYTES
 from jaxecg.runs.folder import OutputFolder, Share
+from jaxecg.runs.inventory import Inventory, StoredRecord
+from jaxecg.runs.reconciling import Reconciliation
 from jaxecg.runs.staging import Unit, writing_to
+from jaxecg.runs.summary import Summary
 
 _FEWEST_BYTES, _MOST_BYTES, _MOST_RECORDS = 8 << 20, 128 << 20, 2000
 _UNITS_PER_WORKER, _FEWEST_BLOCKS = 4, 8
@@ -23,9 +24,10 @@ _UNITS_PER_WORKER, _FEWEST_BLOCKS = 4, 8
 
 class Plan(NamedTuple):
     pending: Unit
-    finished: int
-    #: Inputs whose id belongs to a finished record from elsewhere, which is kept.
-    conflicts: dict[str, str]
+    #: Of the records that are not pending.
+    summary: Summary
+    #: The rows that leave when the record with each id is published.
+    outdated: Mapping[str, list[StoredRecord]]
 
 
 def _in_share(record: str, share: Share) -> bool:
@@ -33,59 +35,55 @@ def _in_share(record: str, share: Share) -> bool:
     return share[1] == 1 or xxhash.xxh3_64_intdigest(record.encode()) % share[1] == share[0]
 
 
-def _exists(address: str, storage: Storage) -> bool:
-    """What cannot be looked at is taken to be there, so that its results are kept."""
-    try:
-        return storage.kind(address) is not None
-    except (OSError, ValueError, BadZipFile):
-        return True
+def make_plan(found: Found, folder: OutputFolder, share: Share, prune: bool) -> Plan:
+    """Also takes out of the folder what is damaged, and the rows that nothing is to replace."""
+    inventory, is_ours = folder.inventory, partial(_in_share, share=share)
 
+    def stored() -> Iterator[StoredRecord]:
+        return (row for part in inventory.parts() for row in inventory.records(part))
 
-def _is_another_file(old: str, new: str, storage: Storage) -> bool:
-    """An input that has moved is still the same input."""
-    return os.path.realpath(old) != os.path.realpath(new) and _exists(old, storage)
-
-
-def make_plan(sources: Sequence[Source], folder: OutputFolder, share: Share) -> Plan:
-    """Also takes the rows that will be redone out of the folder."""
-    storage = Storage(glancing=True)
-    is_another_file = cache(partial(_is_another_file, storage=storage))
-    positions = {s.id: k for k, s in enumerate(sources) if _in_share(s.id, share)}
-    paths = {as_text(source.path) for source in sources}
-    finished, conflicts = 0, {}
-    stale: dict[str, set[str]] = defaultdict(set)
-    sizes: Counter[str] = Counter()
     with writing_to(folder.path), folder.turn():
-        for stored in folder.inventory.records():
-            sizes[stored.part] += 1
-            if stored.id not in positions:
-                gone = stored.failed and (
-                    stored.origin in paths
-                    or not (os.path.lexists(stored.origin) or _exists(stored.origin, storage))
-                )
-                if gone and _in_share(stored.id, share):
-                    stale[stored.part].add(stored.id)
-                continue
-            source = sources[positions[stored.id]]
-            if stored.failed:
-                stale[stored.part].add(stored.id)
-            elif stored.origin != source.origin and is_another_file(stored.origin, source.origin):
-                conflicts[stored.id] = same_id(stored.id, stored.origin, source.origin)
-            elif stored.fingerprint != source.fingerprint:
-                stale[stored.part].add(stored.id)
-            elif source.problem:
-                conflicts[stored.id] = source.problem
-            else:
-                finished += 1
-            if stored.id not in stale.get(stored.part, ()):
-                del positions[stored.id]
-        for part, records in stale.items():
-            if len(records) == sizes[part]:
-                folder.inventory.remove(part)
-            else:
-                folder.inventory.take_out(part, records, folder.staging / part)
-    pending = Unit([sources[k] for k in positions.values()], list(positions.values()))
-    return Plan(pending, finished, conflicts)
+        inventory.finish_taking_out()
+        lost = _set_aside_the_damaged(inventory, found, prune)
+        verdict = Reconciliation(found, stored, folder.kind, prune)
+        inventory.note_places((row for row in verdict.moved if is_ours(row.id)), verdict.sources)
+        dropped = [row for row in verdict.dropped if is_ours(row.id)]
+        inventory.take_out(dropped)
+    pending = {
+        position: source._replace(was_done=True) if source.id in verdict.outdated else source
+        for position, source in enumerate(verdict.sources.values())
+        if verdict.is_pending(source.id) and is_ours(source.id)
+    }
+    summary = Summary(
+        skipped=sum(map(is_ours, verdict.finished)),
+        failed={record: why for record, why in lost.items() if record not in verdict.sources}
+        | {record: why for record, why in verdict.failed.items() if is_ours(record)},
+        warnings={record: text for record, text in verdict.warnings.items() if is_ours(record)},
+        passed_over=found.passed_over_by_kind(),
+        removed=sum(not row.failed for row in dropped),
+    )
+    return Plan(Unit(list(pending.values()), list(pending)), summary, verdict.outdated)
+
+
+def _set_aside_the_damaged(inventory: Inventory, found: Found, prune: bool) -> dict[str, str]:
+    """A message for each of their records. A part of which nothing can be done again stays."""
+    lost: dict[str, str] = {}
+    for part in inventory.parts():
+        rows = []
+        try:
+            inventory.check(part)
+        except UnavailableError:
+            raise
+        except JaxEcgError as damage:
+            with suppress(JaxEcgError):
+                rows = inventory.records(part)
+            ids, origins = {row.id for row in rows}, {row.origin for row in rows}
+            if prune or not rows or any(x.id in ids or x.origin in origins for x in found.sources):
+                inventory.set_aside(part, damage)
+            cause = str(damage).rpartition("; ")[0]
+            for row in () if prune else rows:
+                lost[row.id] = f"{cause}; run {row.shard or row.origin} again, or pass --prune"
+    return lost
 
 
 def cost(source: Source) -> int:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xxhash
 
-from jaxecg.errors import JaxEcgError
+from jaxecg.errors import JaxEcgError, UnavailableError
 from jaxecg.io.record import Recording
 from jaxecg.io.shards.writer import Entry, writing_shard
 from jaxecg.io.source import Source, as_text
@@ -19,6 +19,8 @@ from jaxecg.runs.job import Job
 from jaxecg.runs.stages import tables_of
 from jaxecg.runs.summary import Summary
 from jaxecg.tables import RECORDS
+
+ROWS_KEPT = "Its earlier rows are kept, and may be out of date"
 
 
 class Unit(NamedTuple):
@@ -42,6 +44,8 @@ class Staged(NamedTuple):
     #: From the staged file to its place below the output folder, in the order of publication.
     files: list[tuple[str, str]]
     summary: Summary
+    #: The ids of the records in them that take the place of earlier rows.
+    replacing: list[str]
 
 
 @contextmanager
@@ -69,7 +73,7 @@ class PartWriter:
 
     def __init__(self, job: Job, folder: Path, unit: Unit) -> None:
         self.job, self._folder, self.unit = job, folder, unit
-        self.errors: dict[int, str] = {}
+        self.errors: dict[int, JaxEcgError] = {}
         self._files: list[tuple[str, str]] = []
 
     def new_file(self) -> Path:
@@ -86,7 +90,7 @@ class PartWriter:
         sources, settings = self.unit.only(numbers).sources, self.job.settings()
         provenance = {
             "source": [source.origin for source in sources],
-            "shard": [as_text(s.path) if s.format == "shard" else "" for s in sources],
+            "shard": [source.shard for source in sources],
             "fingerprint": [source.fingerprint for source in sources],
         }
         tables = {**tables, RECORDS.name: tables[RECORDS.name] | provenance}
@@ -120,8 +124,11 @@ class PartWriter:
         return {**tables, RECORDS.name: {**records, "record": ids, "message": messages}}
 
     def finish(self, summary: Summary) -> Staged:
-        numbers = sorted(self.errors)
-        messages = [self.errors[number] for number in numbers]
+        every = self.unit.sources
+        unread = {k for k, error in self.errors.items() if isinstance(error, UnavailableError)}
+        kept = {k for k in unread if every[k].was_done}
+        numbers = sorted(self.errors.keys() - kept)
+        messages = [str(self.errors[number]) for number in numbers]
         sources = self.unit.only(numbers).sources
         if numbers and self.job.kind == "shards":
             entries = [
@@ -132,13 +139,20 @@ class PartWriter:
             self.keep_shard(path, numbers)
         elif numbers:
             self.keep_tables(self._failed_tables([s.id for s in sources], messages), numbers)
-        summary.failed = {source.id: why for source, why in zip(sources, messages, strict=True)}
-        return Staged(self._files, summary)
+        summary.failed = {
+            every[k].id: f"{self.errors[k]}. {ROWS_KEPT}" if k in kept else str(self.errors[k])
+            for k in sorted(self.errors)
+        }
+        replacing = [own.id for k, own in enumerate(every) if own.was_done and k not in kept]
+        return Staged(self._files, summary, replacing)
 
 
 def write_failure(job: Job, folder: Path, unit: Unit, cause: str) -> Staged:
     """For records whose worker did not come back."""
     writer = PartWriter(job, folder, unit)
-    writer.errors = {k: f"{as_text(source.path)}: {cause}" for k, source in enumerate(unit.sources)}
+    writer.errors = {
+        k: UnavailableError(f"{as_text(source.path)}: {cause}")
+        for k, source in enumerate(unit.sources)
+    }
     with writing_to(folder.parent.parent):
         return writer.finish(Summary())

@@ -15,7 +15,7 @@ class Summary:
     no_ecg : int
         How many of them have no usable ECG.
     skipped : int
-        The records that an earlier call had finished. They are in no other count.
+        The records that an earlier call had finished, and whose inputs are unchanged.
     failed : dict of str to str
         The message for each record that could not be processed, by its id.
     beats : int
@@ -28,9 +28,12 @@ class Summary:
         Where the time of `run` went: "limit" is "reading", "device" or "writing", and "devices"
         says how busy each was. docs/scale.md has all keys. It is empty if nothing was analysed.
     warnings : dict of str to str
-        What is doubtful about a record that was done, such as a bad checksum, by its id.
+        By id: what is doubtful about a record that was done, such as a bad checksum; or that the
+        input of an earlier call's record is gone or cannot be read.
     passed_over : dict of str to int
         How many files of each kind were not taken for recordings. `jaxecg info` lists them.
+    removed : int
+        The records that were taken out, since their file no longer holds them or they were pruned.
 
     Examples
     --------
@@ -50,6 +53,7 @@ class Summary:
     timings: dict[str, Any] = field(default_factory=dict)
     warnings: dict[str, str] = field(default_factory=dict)
     passed_over: dict[str, int] = field(default_factory=dict)
+    removed: int = 0
 
 
 def add_to(total: Summary, part: Summary) -> None:

@@ -14,6 +14,7 @@ from jaxecg.engine.signals import Signal, StoredLeads, Undecided
 from jaxecg.engine.tiling import Trace
 from jaxecg.errors import JaxEcgError, NoEcgChannelError
 from jaxecg.io.fetching import fetched
+from jaxecg.io.fingerprints import derived
 from jaxecg.io.read import Record
 from jaxecg.io.record import BETWEEN_WARNINGS
 from jaxecg.io.results.parquet import Repeated
@@ -36,7 +37,7 @@ def run_unit(job: Job, folder: Path, unit: Unit) -> Staged:
     with closing(OpenFiles()) as files, writing_to(folder.parent.parent):
         records = _open(writer, files)
         summary = _analyse(writer, records)
-        writer.errors |= {k: str(own.leads.error) for k, own in records.items() if own.leads.error}
+        writer.errors |= {k: own.leads.error for k, own in records.items() if own.leads.error}
         return writer.finish(summary)
 
 
@@ -56,7 +57,7 @@ def _open(writer: PartWriter, files: OpenFiles) -> dict[int, OpenRecord]:
                 sources[number], StoredLeads([], ""), _NO_SIGNAL, str(error)
             )
         except JaxEcgError as error:
-            writer.errors[number] = str(error)
+            writer.errors[number] = error
 
     opener = Opener(job.hints, job.lead, job.time_scale, files)
     with reading(), fetched(sources, files.storage):
@@ -101,7 +102,7 @@ def _merged(
             if isinstance(rows, Path):
                 tables[name] = rows
             elif isinstance(rows, list):
-                tables[name] = _shard_of(name, rows, records, writer.new_file())
+                tables[name] = _shard_of(name, rows, records, writer)
             elif name in tables:
                 tables[name].update(rows.columns)
             else:
@@ -110,11 +111,11 @@ def _merged(
 
 
 def _shard_of(
-    table: str, signals: Sequence[Record | None], records: Sequence[OpenRecord], path: Path
+    table: str, signals: Sequence[Record | None], records: Sequence[OpenRecord], writer: PartWriter
 ) -> Path:
     kept = [(own.source, x) for own, x in zip(records, signals, strict=True) if x is not None]
-    sources = [own._replace(fingerprint=f"{own.fingerprint}-{table}") for own, _ in kept]
-    write_signals(path, sources, [x for _, x in kept])
+    sources = derived([own for own, _ in kept], table, writer.job.settings())
+    write_signals(path := writer.new_file(), sources, [x for _, x in kept])
     return path
 
 

@@ -2,7 +2,7 @@
 
 import importlib
 
-from jaxecg.errors import JaxEcgError
+from jaxecg.errors import JaxEcgError, UnavailableError
 from jaxecg.io.record import Recording, agreed_rate, check_channel
 from jaxecg.io.source import Hints, OpenFiles, Source, explain
 
@@ -19,7 +19,7 @@ _MODULES = {
 def open_source(source: Source, hints: Hints, files: OpenFiles) -> Recording:
     """Read the header and check it. Every failure is a JaxEcgError that names the file."""
     if source.problem:
-        raise JaxEcgError(source.problem)
+        raise (UnavailableError if source.is_unavailable else JaxEcgError)(source.problem)
     try:
         reader = importlib.import_module(f"jaxecg.io.{_MODULES[source.format]}")
         recording: Recording = reader.open_record(source, hints, files)

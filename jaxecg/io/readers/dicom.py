@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from jaxecg.errors import JaxEcgError, import_extra
-from jaxecg.io.readers.joining import check_pauses, joined
+from jaxecg.io.readers.joining import ALWAYS_PAUSED, check_gaps, check_pauses, joined
 from jaxecg.io.record import Channel, Recording, check_channel, check_lead_count, in_memory
 from jaxecg.io.source import Hints, OpenFiles, Source
 
@@ -111,4 +111,5 @@ def _on_one_clock(timed: list[tuple[float, Channel]]) -> list[Channel]:
             else:
                 apart.append((start, part))
         channels.append(joined(layout, sorted(apart, key=lambda own: own[0])))
+    check_gaps(channels + repeated, sum(channel.length for _, channel in timed), ALWAYS_PAUSED)
     return channels + repeated

@@ -15,7 +15,7 @@ from jaxecg.arithmetic import ceil_div
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.leads import decoded_label
 from jaxecg.io.readers.frames import from_24_bits, whole_read
-from jaxecg.io.readers.joining import check_pauses, joined, stretch
+from jaxecg.io.readers.joining import ALWAYS_PAUSED, check_gaps, check_pauses, joined, stretch
 from jaxecg.io.record import Channel, Recording, check_channel, check_lead_count, missing_end
 from jaxecg.io.source import Hints, OpenFiles, Source
 from jaxecg.io.storage.blobs import Blob
@@ -171,6 +171,7 @@ def _with_pauses(
             for a, b in runs
         ]
         laid_out.append(joined(channel._replace(length=parts[-1][0] + parts[-1][1].length), parts))
+    check_gaps(laid_out, sum(channel.length for channel in channels), ALWAYS_PAUSED)
     stray_s = abs(late_s - paused_s).max()
     uneven = f"its clock is uneven: its data records' times stray {stray_s:.2g} s from its rate"
     return laid_out, (uneven,) if stray_s > _UNEVEN_S else ()

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Int, UInt8
 
 from jaxecg.arithmetic import ceil_div
-from jaxecg.errors import JaxEcgError
+from jaxecg.errors import UnavailableError
 from jaxecg.io.storage.blobs import Blob
 
 
@@ -97,5 +97,7 @@ def _bytes(file: FrameFile, begin: int, end: int) -> bytes:
 def whole_read(blob: Blob, start: int, stop: int) -> bytes:
     raw = blob.read(start, stop)
     if len(raw) < stop - start:
-        raise JaxEcgError("its samples were cut short while they were read; repeat the command")
+        raise UnavailableError(
+            "its samples were cut short while they were read; repeat the command"
+        )
     return raw

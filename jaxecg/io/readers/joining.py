@@ -7,9 +7,13 @@ import numpy as np
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.record import Channel
+from jaxecg.words import counted
 
-#: A gap takes as much room and time as samples do.
-MOST_PAUSED_S = 7 * 86400
+#: A gap takes as much room and time as samples do. So the gaps of a record may hold this many
+#: samples, or so many times more than its files do.
+_ALWAYS_UNSTORED, _MOST_UNSTORED_RATIO = 1 << 28, 100
+#: Formats that give each stretch its time allow more, since event recorders write them.
+MOST_PAUSED_S, ALWAYS_PAUSED = 7 * 86400, 1 << 30
 
 
 def check_pauses(seconds: float) -> None:
@@ -17,6 +21,16 @@ def check_pauses(seconds: float) -> None:
         raise JaxEcgError(
             f"its pauses last {seconds / 86400:.3g} days, and the limit is "
             f"{MOST_PAUSED_S // 86400}; split it at the longest one"
+        )
+
+
+def check_gaps(channels: Sequence[Channel], stored: int, always: int = _ALWAYS_UNSTORED) -> None:
+    """Of all the samples of these channels, the files hold `stored`."""
+    unstored = sum(channel.length for channel in channels) - stored
+    if unstored > (limit := max(always, _MOST_UNSTORED_RATIO * stored)):
+        raise JaxEcgError(
+            f"it declares {counted(unstored, 'sample')} that it does not hold, and the limit is "
+            f"{limit:,}; correct its header, or split it at its longest gap"
         )
 
 

@@ -18,6 +18,8 @@ from jaxecg.io.storage.blobs import Blob
 
 _FIRST_ROWS = 2000
 _MOST_CELLS = 50_000_000
+#: Excel itself has no more rows.
+_MOST_EMPTY_ROWS = 1 << 20
 
 
 @contextmanager
@@ -45,9 +47,16 @@ def _text(value: Any) -> str:
 def _lines(sheet: Any) -> Iterator[str]:
     # The size that a sheet declares may be wrong, and would cut it short.
     sheet.reset_dimensions()
-    cells = 0
-    for row in sheet.iter_rows(values_only=True):
-        if (cells := cells + max(len(row), 1)) > _MOST_CELLS:
+    cells = empty = width = 0
+    for count, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        # The file leaves out empty rows and cells, but each takes time and memory here.
+        cells, empty, width = cells + len(row), empty + (not row), max(width, len(row))
+        if empty > _MOST_EMPTY_ROWS:
+            raise JaxEcgError(
+                f"a sheet has at most {_MOST_EMPTY_ROWS:,} empty rows; delete the stray cells "
+                "far below its table"
+            )
+        if max(cells, count * min(width, MAX_LEADS)) > _MOST_CELLS:
             raise JaxEcgError(f"a sheet has at most {_MOST_CELLS:,} cells; save it as Parquet")
         yield "\t".join(map(_text, row))
 

@@ -1,11 +1,15 @@
 """Results as CSV and as WFDB annotation files."""
 
+import errno
+import os
 import re
-from collections.abc import Iterable, Iterator
+import uuid
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -17,16 +21,26 @@ from jaxecg.io.results.annotations import (
     rhythm_notes,
     wave_annotations,
 )
-from jaxecg.io.results.folder import Results
-from jaxecg.tables import TABLES
+from jaxecg.io.results.folder import Results, tables_in
 
 _FORMULA_START = r"^(\s*[=+\-@]|[\t\r])"
 _UNSAFE_IN_NAME = re.compile(r'[%\\:*?"<>|\x00-\x1f]')
+#: These are about one name, and not about the disk.
+_BAD_NAME = {
+    errno.ENAMETOOLONG,
+    errno.EINVAL,
+    errno.EILSEQ,
+    errno.EEXIST,
+    errno.ENOTDIR,
+    errno.EISDIR,
+}
+#: Folders in one id.
+_MOST_DEPTH = 400
 
 
 def _refuse_existing(paths: Iterable[Path], overwrite: bool) -> None:
     for path in () if overwrite else paths:
-        if path.exists():
+        if os.path.lexists(path):
             raise JaxEcgError(
                 f"{path}: it exists; choose another place with -o, or pass --overwrite"
             )
@@ -35,7 +49,8 @@ def _refuse_existing(paths: Iterable[Path], overwrite: bool) -> None:
 @contextmanager
 def _whole_or_nothing(path: Path) -> Iterator[BinaryIO]:
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(".jaxecg-export")
+    # A name of its own, since another export may be writing to this folder.
+    scratch = path.with_name(f".jaxecg-export-{uuid.uuid4().hex}")
     try:
         with scratch.open("wb") as file:
             yield file
@@ -56,7 +71,7 @@ def _as_text(table: pa.Table) -> pa.Table:
 
 
 def export_csv(results: Results, out: Path, overwrite: bool) -> int:
-    tables = [name for name, table in TABLES.items() if not table.is_shards and results.has(name)]
+    tables = [table.name for table in tables_in(results.settings) if not table.is_shards]
     paths = (
         {"beats": out} if out.suffix.lower() == ".csv" else {t: out / f"{t}.csv" for t in tables}
     )
@@ -75,20 +90,44 @@ def relative_path(record: str) -> str:
     return "/".join(part if part.strip(". ") else f"%{part.encode().hex()}%" for part in parts)
 
 
-def export_wfdb(results: Results, out: Path, overwrite: bool) -> int:
-    """Records that failed get no file; those without beats get an empty one."""
+def export_wfdb(results: Results, out: Path, overwrite: bool) -> tuple[int, dict[str, str]]:
+    """The number of files, and a message for each record whose id cannot be a file's name.
+
+    Records that failed get no file; those without beats get an empty one.
+    """
     suffixes = ("qrs", "wave") if results.settings["waves"] else ("qrs",)
     rows = results.records().select(["record", "status"]).to_pylist()
     names = [relative_path(row["record"]) for row in rows if row["status"] != "error"]
     _refuse_existing((out / f"{name}.{end}" for name in names for end in suffixes), overwrite)
+    out.mkdir(parents=True, exist_ok=True)
+    count, failed = 0, {}
     for (row, beats), episodes in zip(results.by_record(), results.episodes(), strict=True):
-        for suffix in suffixes:
-            with _whole_or_nothing(out / f"{relative_path(row['record'])}.{suffix}") as file:
-                if suffix == "wave":
-                    file.write(wave_annotations(beats, row["fs"]))
-                elif episodes is None:
-                    file.write(beat_annotations(beats["r"], row["fs"]))
-                else:
-                    notes = rhythm_notes(beats, episodes)
-                    file.write(labelled_annotations(beats["r"], beats["label"], notes, row["fs"]))
-    return len(names) * len(suffixes)
+        record = row["record"]
+        try:
+            if record.count("/") > _MOST_DEPTH:
+                raise OSError(errno.ENAMETOOLONG, "it has too many folders")
+            for suffix in suffixes:
+                with _whole_or_nothing(out / f"{relative_path(record)}.{suffix}") as file:
+                    file.write(_annotations(suffix, beats, episodes, row["fs"]))
+                count += 1
+        except OSError as error:
+            if error.errno not in _BAD_NAME:
+                raise
+            failed[record] = (
+                f"{row['source']}: its id cannot be the name of a file in {out} "
+                f"({error.strerror}); rename the input, or export CSV"
+            )
+    return count, failed
+
+
+def _annotations(
+    suffix: str,
+    beats: Mapping[str, np.ndarray],
+    episodes: Mapping[str, np.ndarray] | None,
+    fs: float,
+) -> bytes:
+    if suffix == "wave":
+        return wave_annotations(beats, fs)
+    if episodes is None:
+        return beat_annotations(beats["r"], fs)
+    return labelled_annotations(beats["r"], beats["label"], rhythm_notes(beats, episodes), fs)

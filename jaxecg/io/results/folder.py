@@ -1,8 +1,9 @@
 """Reading a results folder."""
 
 import json
+import logging
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import accumulate, pairwise
 from pathlib import Path
@@ -12,24 +13,64 @@ import numpy as np
 import pyarrow as pa
 
 from jaxecg.errors import JaxEcgError
+from jaxecg.io.leads import may_be_several
 from jaxecg.io.parts import WORK_FOLDER, read_settings
-from jaxecg.io.results.parquet import read_part
+from jaxecg.io.results.parquet import opened, read_part
+from jaxecg.io.shards.reader import own_shard
+from jaxecg.tables import BEATS, RECORDS, TABLES, ResultTable
+from jaxecg.words import counted
+
+
+def tables_in(settings: Mapping[str, Any]) -> list[ResultTable]:
+    """Those that a folder with these settings has."""
+    return [
+        table
+        for table in TABLES.values()
+        if (not table.setting or settings.get(table.setting))
+        and ("lead" not in table.keys or may_be_several(settings["lead"]))
+    ]
+
+
+def check_part(folder: Path, part: str, settings: Mapping[str, Any], with_signals: bool) -> None:
+    """That none of its files is missing or cut short. Other damage shows as they are read."""
+    records = read_part(folder / RECORDS.file(part), ["status", "beats"]).to_pydict()
+    for table in tables_in(settings):
+        path = folder / table.file(part)
+        if not table.is_shards:
+            with opened(path) as file:
+                rows = file.metadata.num_rows
+            if table is BEATS and rows != (beats := sum(records["beats"])):
+                raise JaxEcgError(
+                    f"{path}: this result file has {counted(rows, 'beat')} where its records "
+                    f"count {beats:,}; repeat the run"
+                )
+        elif with_signals and set(records["status"]) != {"error"}:
+            own_shard(path).close()
 
 
 class Results:
     """A results folder, for reading. A part counts once its `records` file is there."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, with_signals: bool = False) -> None:
+        """It raises if a table is damaged, or `with_signals` one of its shards."""
         settings = read_settings(folder)
         if settings is None or settings["kind"] != "results":
             raise JaxEcgError(f"{folder}: it holds no results; name the -o folder of a jaxecg run")
         self.folder, self.settings = folder, settings
-        self.parts = sorted(path.name for path in (folder / "records").glob("jaxecg-*.parquet"))
+        # A part's `beats` appear first, so a run that is under way is seldom caught in between.
+        begun, self.parts = self._files_of(BEATS), self._files_of(RECORDS)
+        for name in sorted(set(begun) - set(self.parts)):
+            logging.getLogger("jaxecg").warning(
+                "%s is missing, so the records of that part are left out; repeat the run.",
+                folder / RECORDS.name / name,
+            )
         if not self.parts:
             raise JaxEcgError(f"{folder}: no record is finished yet; repeat jaxecg run")
+        for name in self.parts:
+            check_part(folder, Path(name).stem, settings, with_signals)
 
-    def has(self, table: str) -> bool:
-        return (self.folder / table / self.parts[0]).exists()
+    def _files_of(self, table: ResultTable) -> list[str]:
+        return sorted(path.name for path in self.folder.glob(table.file("jaxecg-*")))
 
     def each(self, table: str, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
         return (read_part(self.folder / table / part, columns) for part in self.parts)
@@ -44,7 +85,7 @@ class Results:
             rows = [row for row in records.to_pylist() if row["status"] != "error"]
             stops = np.cumsum([row["beats"] for row in rows], dtype=int)
             if len(beats) != sum(row["beats"] for row in rows):
-                raise JaxEcgError(f"{self.folder}: its last run was cut short; repeat that run")
+                raise JaxEcgError(f"{self.folder}: a run has changed it meanwhile; try again")
             for row, stop in zip(rows, stops, strict=True):
                 yield row, {name: x[stop - row["beats"] : stop] for name, x in columns.items()}
 

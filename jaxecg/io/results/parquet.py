@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from jaxecg.errors import JaxEcgError
+from jaxecg.errors import JaxEcgError, UnavailableError
+from jaxecg.io.source import explain
 from jaxecg.tables import Column, ResultTable, check_names
 
 #: Arrow's own 1,024 make writing a tenth slower.
@@ -93,10 +94,14 @@ def opened(path: Path) -> Iterator[pq.ParquetFile]:
     try:
         with path.open("rb") as file:
             yield pq.ParquetFile(file, page_checksum_verification=True)
-    except (pa.ArrowException, OSError) as error:
+    except FileNotFoundError as error:
+        raise JaxEcgError(f"{path}: this result file is missing; repeat the run") from error
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        if isinstance(problem := explain(str(path), error), UnavailableError):
+            raise problem from error
+        cause = str(error).partition("\n")[0][:200]
         raise JaxEcgError(
-            f"{path}: this result file cannot be read ({error}); delete the file of this name in "
-            "records/, and repeat the run"
+            f"{path}: this result file is damaged ({cause}); delete it, and repeat the run"
         ) from error
 
 
@@ -112,3 +117,14 @@ def copy_without(source: Path, target: Path, records: Collection[str]) -> None:
         table, metadata = file.read(), file.metadata.metadata
     kept = pc.invert(pc.is_in(table["record"], _text(list(records))))
     _write(target, table.filter(kept), metadata)
+
+
+def copy_with_text(source: Path, target: Path, cells: Mapping[str, Mapping[str, str]]) -> None:
+    """`cells` has new values, by column and record."""
+    with opened(source) as file:
+        table, metadata = file.read(), file.metadata.metadata
+    for name, new in cells.items():
+        old = zip(table["record"].to_pylist(), table[name].to_pylist(), strict=True)
+        column = _text([new.get(record, text) for record, text in old])
+        table = table.set_column(table.column_names.index(name), name, column)
+    _write(target, table, metadata)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Hashable
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,20 @@ import xxhash
 from jaxtyping import Float, Int
 
 from jaxecg.arithmetic import ceil_div
-from jaxecg.errors import JaxEcgError
+from jaxecg.errors import JaxEcgError, UnavailableError
+from jaxecg.io.hdf5 import check_written, open_hdf5
 from jaxecg.io.parts import FORMAT_VERSIONS
 from jaxecg.io.record import BETWEEN_WARNINGS, Channel, Recording
-from jaxecg.io.source import Hints, OpenFiles, Source
-from jaxecg.io.storage.blobs import Blob, DiskBlob, open_hdf5
+from jaxecg.io.source import Hints, OpenFiles, Source, explain
+from jaxecg.io.storage.blobs import Blob, DiskBlob
 
 FORMAT, VERSION = "jaxecg-shard", FORMAT_VERSIONS["shards"]
 #: Samples under one checksum.
 BLOCK = 1 << 14
 #: Blocks that are read at once when short reads follow one another. They fit a core's cache.
 _AHEAD = 24
+#: Ours are not compressed, but a user may have repacked them.
+_MOST_SAMPLES_A_BYTE = 100
 
 
 def checksums(samples: np.ndarray) -> list[int]:
@@ -32,6 +36,15 @@ def is_shard(file: Any) -> bool:
     return str(file.attrs.get("format")) in (FORMAT, str(FORMAT.encode()))
 
 
+def _corrupt(cause: str) -> str:
+    return f"this shard is corrupt ({cause}); delete it and repeat jaxecg pack"
+
+
+def _whole(dataset: Any) -> np.ndarray:
+    check_written(dataset)
+    return dataset[()]
+
+
 class Shard:
     def __init__(self, where: Blob | str) -> None:
         self._blob = DiskBlob(where) if isinstance(where, str) else where
@@ -41,7 +54,7 @@ class Shard:
             with self._blob.in_hdf5():
                 version = int(self._file.attrs["format_version"])
             if version > VERSION:
-                raise JaxEcgError(
+                raise UnavailableError(
                     f"this shard has format {version}, and this jaxecg reads up to {VERSION}; "
                     "upgrade jaxecg"
                 )
@@ -52,7 +65,7 @@ class Shard:
 
     def _table(self, name: str) -> np.ndarray:
         with self._blob.in_hdf5():
-            return self._file[name][()]
+            return _whole(self._file[name])
 
     def column(self, name: str) -> list[Any]:
         """Of the table of records."""
@@ -72,12 +85,23 @@ class Shard:
 
     @cached_property
     def _channels(self) -> np.ndarray:
-        return self._table("channels")
+        table = self._table("channels")
+        for dtype in np.unique(table["dtype"]):
+            own = table[table["dtype"] == dtype]
+            with self._blob.in_hdf5():
+                held = len(self._file[f"samples/{dtype.decode()}"])
+            held = min(held, self._blob.size * _MOST_SAMPLES_A_BYTE)
+            starts, lengths = own["start"], own["length"]
+            if not ((starts >= 0) & (starts <= held) & (lengths <= held - starts)).all():
+                raise JaxEcgError(_corrupt("it lists more samples than it holds"))
+        return table
 
     @cached_property
     def _layouts(self) -> tuple[bytes, Int[np.ndarray, " all"], Float[np.ndarray, " all"]]:
         """The channels' table with each record moved to the start, and only its gains' signs."""
         table, records = self._channels.copy(), self._records
+        if not 0 <= records["channels"].min() <= records["channels"].max() <= len(table):
+            raise JaxEcgError(_corrupt("it lists more channels than it holds"))
         table["start"] -= table["start"][np.repeat(records["first_channel"], records["channels"])]
         is_sound = np.isfinite(table["gain"]) & np.isfinite(table["baseline"])
         table["gain"], table["baseline"] = np.where(is_sound, np.sign(table["gain"]), 0), 0
@@ -104,7 +128,7 @@ class Shard:
     def row_of(self, source: Source) -> int:
         index = source.row or 0
         if index >= len(self._places) or self._places[index][0] != source.id:
-            raise JaxEcgError("this shard was replaced during the run; repeat the command")
+            raise UnavailableError("this shard was replaced during the run; repeat the command")
         return index
 
     def recording(self, index: int, read: Any = None) -> Recording:
@@ -141,7 +165,7 @@ class _Samples:
         self._blob = blob
         self._dataset, self._sums = (
             file[f"samples/{dtype}"],
-            file[f"checksums/{dtype}"][()].tolist(),
+            _whole(file[f"checksums/{dtype}"]).tolist(),
         )
         self._dtype, self._length = self._dataset.dtype, len(self._dataset)
         # h5py lets one thread read at a time, so plain samples are read from its file directly.
@@ -158,10 +182,7 @@ class _Samples:
             # Short records that follow one another would each read again the block they share.
             goes_on = start == self._stop and stop - start < _AHEAD * BLOCK // 4
             if not (goes_on and self._load(first, first + _AHEAD)) and not self._load(first, last):
-                raise JaxEcgError(
-                    "this shard is corrupt (its samples fail their checksum); delete it and "
-                    "repeat jaxecg pack"
-                )
+                raise JaxEcgError(_corrupt("its samples fail their checksum"))
         self._stop = stop
         return self._blocks[start - self._first : stop - self._first]
 
@@ -182,6 +203,20 @@ class _Samples:
                 return samples
         with self._blob.in_hdf5():
             return self._dataset[start:stop]
+
+
+def own_shard(path: Path) -> Shard:
+    """One in an output folder. Only damage raises a JaxEcgError that is no UnavailableError."""
+    try:
+        return Shard(str(path))
+    except FileNotFoundError as error:
+        raise JaxEcgError(f"{path}: this shard is missing; repeat the run") from error
+    except Exception as error:
+        if isinstance(problem := explain(str(path), error), UnavailableError):
+            raise problem from error
+        raise JaxEcgError(
+            f"{path}: this shard is corrupt; repeat the command that wrote it"
+        ) from error
 
 
 def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:

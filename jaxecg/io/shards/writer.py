@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import xxhash
 
 from jaxecg.io.record import BETWEEN_WARNINGS, PIECE, Channel, Recording, pieces
 from jaxecg.io.shards.reader import FORMAT, VERSION, checksums
@@ -33,6 +34,8 @@ class ShardWriter:
         self.left_out: set[int] = set()
         #: Of the entries that were copied.
         self.warnings: dict[int, str] = {}
+        #: They take the place of their sources' own.
+        self.fingerprints: dict[int, str] = {}
         sizes: Counter[str] = Counter()
         self._starts: list[list[tuple[str, int]]] = []
         for entry in entries:
@@ -75,7 +78,7 @@ class ShardWriter:
             if number in self.left_out:
                 continue
             where = (len(channels), len(recording.channels), recording.presumed_ecg)
-            origin = (source.id, source.origin, source.fingerprint)
+            origin = (source.id, source.origin, self.fingerprints.get(number, source.fingerprint))
             records.append((*origin, error, *where, self.warnings.get(number, "")))
             for channel, place in zip(recording.channels, self._starts[number], strict=True):
                 name, unit, fs, length, _, _, gain, baseline, invalid = channel
@@ -169,15 +172,24 @@ class _Guarded:
         return size
 
 
-def copy_samples(writer: ShardWriter, number: int, recording: Recording, path: str) -> None:
-    """All channels advance together, as most formats interleave them."""
+def copy_samples(writer: ShardWriter, number: int, recording: Recording, path: str) -> str:
+    """It returns a hash of the samples and their meaning.
+
+    All channels advance together, as most formats interleave them.
+    """
     channels = recording.channels
+    facts = [(*own[:4], _stored_type(own), *own[6:]) for own in channels]
+    digest = xxhash.xxh3_64(repr((facts, recording.presumed_ecg)).encode())
     longest = max((channel.length for channel in channels), default=0)
     for start, stop in pieces(0, longest):
         for index, channel in enumerate(channels):
             begin, end = (at * channel.length // longest for at in (start, stop))
             if begin < end:
-                writer.write(number, index, begin, read_checked(channel, begin, end, path))
+                samples = np.ascontiguousarray(read_checked(channel, begin, end, path))
+                writer.write(number, index, begin, samples)
+                digest.update(samples.data)
     with errors_naming(path):
         if warnings := recording.all_warnings():
             writer.warnings[number] = BETWEEN_WARNINGS.join(warnings)
+            digest.update(writer.warnings[number].encode())
+    return digest.hexdigest()

@@ -17,12 +17,17 @@ from jaxecg.io.storage.blobs import Blob, DiskBlob
 Kind = Literal["file", "folder", "other", "lost"]
 #: From this size on, an unpacked file is kept for the next unit of work.
 _LARGE_BYTES = 32 << 20
+#: Folders in folders that are searched.
+MOST_DEPTH = 100
+_USER = os.geteuid() if hasattr(os, "geteuid") else 0
 
 
 class Stamp(NamedTuple):
     size: int
     #: A time or a hash, which changes with the content.
     version: int | str
+    #: Its permissions leave a doubt that it can be read.
+    is_private: bool = False
 
 
 class _Recent:
@@ -74,11 +79,11 @@ class Storage:
 
     def _inside(self, address: str) -> tuple[str, str] | None:
         """The archive and the member. A folder's name may end in `!` too."""
-        end = len(address)
-        while (end := address.rfind(INSIDE, 0, end)) > 0:
-            if address[:end] in self._archives or self.kind(address[:end]) == "file":
-                return address[:end], address[end + len(INSIDE) :]
-        return None
+        archive, end = None, 0
+        while (end := address.find(INSIDE, end + 1)) > 0:
+            if address[:end] in self._archives or self._kind(address[:end], archive) == "file":
+                archive = address[:end]
+        return (archive, address[len(archive) + len(INSIDE) :]) if archive else None
 
     def _store(self, address: str) -> remote.Store:
         protocol = address.partition("://")[0]
@@ -100,10 +105,14 @@ class Storage:
 
     def kind(self, address: str) -> Kind | None:
         """None if nothing is there."""
+        inside = self._inside(address)
+        return self._kind(address, inside[0] if inside else None)
+
+    def _kind(self, address: str, archive: str | None) -> Kind | None:
         folder, name = split(address)
-        if inside := self._inside(address):
-            self.listing(inside[0] + INSIDE)
-        if inside or folder in self._listings:
+        if archive:
+            self.listing(archive + INSIDE)
+        if archive or folder in self._listings:
             return self._listings.get(folder, {}).get(name)
         if is_remote(address):
             try:
@@ -116,6 +125,11 @@ class Storage:
         except (FileNotFoundError, NotADirectoryError, ValueError):
             return None
         return "file" if stat.S_ISREG(mode) else "folder" if stat.S_ISDIR(mode) else "other"
+
+    def is_prefix(self, address: str) -> bool:
+        """Whether a store has objects below this object's name."""
+        is_flat = not self._inside(address) and self._store(address).is_flat
+        return is_flat and bool(self.listing(f"{address}/"))
 
     def _noted(self, address: str, info: dict[str, Any]) -> Kind:
         if info["type"] == "directory":
@@ -134,35 +148,49 @@ class Storage:
             self._noted(address, self._store(address).info(address))
             return self._stamps.get(address, Stamp(0, ""))
         status = os.stat(address)  # noqa: PTH116
-        return Stamp(status.st_size, status.st_mtime_ns)
+        may_read = status.st_mode & (0o400 if status.st_uid == _USER else 0o044)
+        return Stamp(status.st_size, status.st_mtime_ns, not may_read)
 
     def listing(self, folder: str) -> dict[str, Kind]:
-        """`folder` ends in its separator, and that of an archive's root in `!/`."""
+        """`folder` ends in its separator, and that of an archive's root in `!/`.
+
+        Stores and archives may have a file and a folder of one name. Then the folder's ends in `/`.
+        """
         if folder in self._listings:
             return self._listings[folder]
         if inside := self._inside(folder):
             root = inside[0] + INSIDE
             if root not in self._listings:
-                self._note_tree(root, ((name, "file") for name in self._members(inside[0])[1]))
+                members = self._members(inside[0])[1].items()
+                self._note_tree(root, ((x, "file", own[0].file_size) for x, own in members))
         elif is_remote(folder):
             below = self._store(folder).below(folder).items()
-            self._note_tree(folder, [(x, self._noted(folder + x, info)) for x, info in below])
+            noted = [(x, self._noted(folder + x, info), info.get("size")) for x, info in below]
+            self._note_tree(folder, noted)
         else:
             with os.scandir(folder) as entries:
                 return {entry.name: _kind_of(entry) for entry in entries}
         return self._listings.get(folder, {})
 
-    def _note_tree(self, root: str, entries: Iterable[tuple[str, Kind]]) -> None:
+    def _note_tree(self, root: str, entries: Iterable[tuple[str, Kind, int | None]]) -> None:
         listings: dict[str, dict[str, Kind]] = {root: {}}
-        for path, kind in entries:
-            *steps, name = path.split("/")
+        files = []
+        for path, kind, size in entries:
+            *steps, name = path.split("/", MOST_DEPTH + 1)
             folder = root
             for step in steps:
                 listings.setdefault(folder, {})[step] = "folder"
                 folder += f"{step}/"
-            # Consoles make an empty object to stand for a folder.
-            if name:
-                listings.setdefault(folder, {}).setdefault(name, kind)
+            files.append((folder, name, kind, size))
+        for folder, name, kind, size in files:
+            own = listings.setdefault(folder, {})
+            is_taken = kind == "file" and own.get(name) == "folder"
+            # Consoles make an empty object to stand for a folder, with or without its slash.
+            if not name or (is_taken and not size):
+                continue
+            own[name] = kind
+            if is_taken:
+                own[f"{name}/"] = "folder"
         self._listings |= listings
 
     def _stored(self, address: str) -> Blob:

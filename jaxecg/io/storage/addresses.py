@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from jaxecg.errors import JaxEcgError
@@ -34,6 +35,15 @@ def split(address: str) -> tuple[str, str]:
     """The folder with its last separator, and the name."""
     cut = max(address.rfind("/"), address.rfind(os.sep)) + 1
     return address[:cut], address[cut:]
+
+
+def itself_and_above(address: str) -> Iterator[str]:
+    """The folders and zip files that hold it, the nearest first."""
+    while address:
+        yield address
+        address = split(address)[0].rstrip("/" + os.sep)
+        if address.endswith(INSIDE[0]):
+            yield address[:-1]
 
 
 def without_gz(name: str) -> str:

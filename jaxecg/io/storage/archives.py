@@ -16,6 +16,8 @@ GZIP_MAGIC, ZIP_MAGIC = b"\x1f\x8b\x08", (b"PK\x03\x04", b"PK\x05\x06")
 #: A file may unpack to the first size, or to so many times its own, but never beyond the last.
 #: ECG shrinks to a half or a tenth.
 ALWAYS_BYTES, MOST_RATIO, MOST_BYTES = 256 << 20, 100, 64 << 30
+#: Arrays that are padded with zeros shrink far more.
+_MOST_RATIO_IN_PIECES = 1000
 _STEP = 1 << 20
 _ENCRYPTED = 1
 
@@ -29,6 +31,15 @@ def check_unpacked_size(unpacked: int, packed: int) -> None:
         raise JaxEcgError(
             f"its {packed:,} bytes would unpack to more than the limit of {_limit(packed):,}; if "
             "you trust it, unpack it yourself"
+        )
+
+
+def check_declared_size(declared: int, stored: int) -> None:
+    """For samples that are unpacked piece by piece, and so may take more than memory holds."""
+    if declared > (limit := max(ALWAYS_BYTES, _MOST_RATIO_IN_PIECES * stored)):
+        raise JaxEcgError(
+            f"it declares {declared:,} bytes and stores {stored:,}, which allow at most {limit:,}; "
+            "if it is whole, save it again without compression"
         )
 
 

@@ -123,16 +123,3 @@ class _Stream(io.RawIOBase):
         buffer[: len(content)] = content
         self._at += len(content)
         return len(content)
-
-
-def open_hdf5(blob: Blob) -> Any:
-    import h5py
-
-    # An input does not change while it is read, and HDF5's locks fail on NFS and Lustre.
-    if blob.path:
-        return h5py.File(blob.path, "r", locking=False)
-    # h5py lets only one thread wait for a store, so the likely places are fetched before.
-    blob.read(0, 1)
-    blob.read(max(blob.size - 1, 0), blob.size)
-    with blob.in_hdf5():
-        return h5py.File(blob.open(), "r")

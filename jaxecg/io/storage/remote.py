@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from jaxecg.arithmetic import ceil_div
-from jaxecg.errors import JaxEcgError, import_extra
+from jaxecg.errors import JaxEcgError, UnavailableError, import_extra
 from jaxecg.io.storage.blobs import Blob, ScratchBlob
 
 Result = TypeVar("Result")
@@ -30,6 +30,9 @@ _EXTRAS = {
 }
 #: These list all that lies below a prefix at once.
 _FLAT = {*_EXTRAS, "az", "abfs", "abfss"}
+#: These may be chained to a plain path, as in zip://a.csv::b.zip.
+_OF_ANOTHER_FILE = {"zip", "tar", "libarchive"}
+_TWO_COLONS = "jaxecg-two-colons"
 _VERSION_KEYS = ("ETag", "etag", "md5Hash", "generation", "mtime", "LastModified", "Last-Modified")
 
 
@@ -37,10 +40,10 @@ class Store:
     """Its errors are FileNotFoundError, or ours."""
 
     def __init__(self, address: str) -> None:
-        self._protocol = address.partition("://")[0].rpartition("::")[2].lower()
+        self._protocol = _protocol_of(address.partition("://")[0])
         if self._protocol in _EXTRAS:
             import_extra(*_EXTRAS[self._protocol])
-        self._locate = import_extra("fsspec.core", "s3").url_to_fs
+        self._url_to_fs = import_extra("fsspec.core", "s3").url_to_fs
         try:
             self._locate(address)[0].invalidate_cache()
         except (ImportError, ValueError) as error:
@@ -48,6 +51,14 @@ class Store:
                 f"fsspec cannot open this kind of address ({error}); correct it, or install the "
                 "package for it"
             ) from error
+
+    def _locate(self, address: str) -> tuple[Any, str]:
+        """To fsspec, `::` always chains file systems. In a key it is only text."""
+        chain, scheme, key = address.rpartition("://")
+        if _protocol_of(chain) not in _OF_ANOTHER_FILE:
+            key = key.replace("::", _TWO_COLONS)
+        system, path = self._url_to_fs(chain + scheme + key)
+        return system, path.replace(_TWO_COLONS, "::")
 
     @property
     def is_flat(self) -> bool:
@@ -67,6 +78,8 @@ class Store:
             found = (
                 system.find(path, detail=True).values() if self.is_flat else system.ls(path, True)
             )
+            # From its own copy of a listing, s3fs takes a key for the prefix of the same name.
+            system.invalidate_cache()
             prefix = path.rstrip("/") + "/"
             return {x["name"][len(prefix) :]: x for x in found if x["name"].startswith(prefix)}
 
@@ -81,13 +94,17 @@ class Store:
                 raise FileNotFoundError(errno.ENOENT, "No such file", address) from error
             except Exception as error:
                 cause, failure = str(error).partition("\n")[0][:200] or repr(error), error
+                if _is_archived(error):
+                    raise UnavailableError(
+                        "it is in an archive class of the store, such as Glacier; restore it"
+                    ) from error
                 if _is_refusal(error):
                     self._forget_credentials(address)
-                    raise JaxEcgError(
+                    raise UnavailableError(
                         f"the store refused access ({cause}); check the credentials, and for a "
                         "public bucket see docs/inputs.md"
                     ) from error
-        raise JaxEcgError(
+        raise UnavailableError(
             f"the store failed {len(PAUSES_S)} times ({cause}); check the connection, and repeat "
             "the command"
         ) from failure
@@ -95,6 +112,14 @@ class Store:
     def _forget_credentials(self, address: str) -> None:
         """So that the next call in this process takes the corrected ones."""
         self._locate(address)[0].clear_instance_cache()
+
+
+def _protocol_of(chain: str) -> str:
+    return chain.rpartition("::")[2].lower()
+
+
+def _is_archived(error: Exception) -> bool:
+    return "InvalidObjectState" in str(error.__cause__) or "storage class" in str(error)
 
 
 def _is_refusal(error: Exception) -> bool:
@@ -157,7 +182,7 @@ class RemoteBlob(Blob):
             first, last = 0, ceil_div(len(content), self._block)
         elif len(content) < stop - start:
             if self._size is not None:
-                raise JaxEcgError("it changed while it was read; repeat the command")
+                raise UnavailableError("it changed while it was read; repeat the command")
             self._size = start + len(content) if content or not start else None
         if content:
             self._kept.write(start, content)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 from jaxecg import tables
+from jaxecg.io.leads import may_be_several
 from jaxecg.methods.choice import look_up
 from jaxecg.methods.registry import (
     DELINEATORS,
@@ -122,5 +123,5 @@ def tables_of(job: "Job") -> list[ResultTable]:
         table.only([*table.keys, *given[name]])
         for name, table in TABLES.items()
         # With one lead, a table by lead would only repeat the global one.
-        if name in given and (job.several_leads or "lead" not in table.keys)
+        if name in given and (may_be_several(job.lead) or "lead" not in table.keys)
     ]

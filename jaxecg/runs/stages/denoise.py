@@ -4,9 +4,11 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxecg.analysis.denoising import denoise_leads
+from jaxecg.io.fingerprints import derived
 from jaxecg.io.record import Recording
 from jaxecg.io.shards.writer import Entry, writing_shard
-from jaxecg.methods.choice import MethodLike, look_up
+from jaxecg.io.source import Source
+from jaxecg.methods.choice import look_up
 from jaxecg.methods.registry import DENOISERS
 from jaxecg.runs.stages.interface import OpenRecord, Output, Work
 
@@ -15,7 +17,8 @@ def apply(work: Work) -> Output:
     records, method, path = work.records, work.job.denoise or "", work.new_file()
     keeps_offset = look_up(DENOISERS, method).keeps_offset
     places = [(k, n) for k, record in enumerate(records) for n in range(record.signal.trace.leads)]
-    with writing_shard(path, [_entry(record, method) for record in records]) as writer:
+    sources = derived([record.source for record in records], "denoised", work.job.settings())
+    with writing_shard(path, list(map(_entry, sources, records))) as writer:
 
         def write(number: int, start: int, samples: Float[np.ndarray, " n"]) -> None:
             record, lead = places[number]
@@ -27,10 +30,9 @@ def apply(work: Work) -> Output:
     return Output({"denoised": path})
 
 
-def _entry(record: OpenRecord, method: MethodLike) -> Entry:
+def _entry(source: Source, record: OpenRecord) -> Entry:
     channels = [
         channel._replace(dtype=np.dtype(np.float32), gain=1.0, baseline=0.0, invalid=None)
         for channel in record.leads.channels
     ]
-    source = record.source._replace(fingerprint=f"{record.source.fingerprint}-{method}")
     return Entry(source, Recording(channels, presumed_ecg=True))

@@ -9,8 +9,9 @@ import numpy as np
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.io import npy
+from jaxecg.io.hdf5 import check_written, open_hdf5
 from jaxecg.io.storage.archives import check_zipped_file
-from jaxecg.io.storage.blobs import Blob, open_hdf5
+from jaxecg.io.storage.blobs import Blob
 
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 #: Text and cells with more elements than this say nothing that is needed.
@@ -38,6 +39,10 @@ class Container:
             self.entries = _matlab_entries(blob)
         else:
             raise JaxEcgError("it is no NumPy, MATLAB or HDF5 file; save it again")
+
+    def check_written(self, name: str) -> None:
+        if self._file and name in self._file:
+            check_written(self._file[name])
 
     def attributes_around(self, name: str) -> dict[str, Any]:
         """Those of an HDF5 array and of the groups above it, by path."""

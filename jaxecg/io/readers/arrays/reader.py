@@ -42,10 +42,13 @@ class ArrayFile:
     def _describe(self, dataset: str | None) -> None:
         container, entries = self._container, self._container.entries
         if is_labchart(entries) and dataset in (None, "data"):
+            container.check_written("data")
             self.labchart = LabChartFile(entries)
             self.records, self.size = self.labchart.records, self.labchart.size
             return
         chosen = signal_names(entries, dataset)
+        for name in chosen:
+            container.check_written(name)
         facts = [Facts(entries | container.attributes_around(name), name) for name in chosen]
         lists = facts[0].lists_of_names()
         if len(chosen) == 1:

@@ -62,7 +62,7 @@ def _labchart(lines: list[str], header: list[str]) -> Export | None:
     labels = [(name, converted[k].strip("*") or units[k]) for k, name in enumerate(names)]
     hidden = re.compile(r"(ExcelDateTime|TopValue|BottomValue|Range|UnitName|ChannelTitle)=")
     # Comments stand after the last cell of the row at which they were made.
-    rows = (re.sub(r"\s+#[*\d].*", "", line) if "#" in line else line for line in lines)
+    rows = (re.sub(r"(?<!\s)\s+#[*\d].*", "", line) if "#" in line else line for line in lines)
     return Export(["#" if hidden.match(line) else line for line in rows], labels)
 
 
@@ -76,7 +76,7 @@ def _biopac(lines: list[str], header: list[str]) -> Export | None:
                 return None
             time = [("time", titles[1].replace("milliSec", "ms"))] if titles[1] else []
             # Without a time column, the counts are known only by being whole and large.
-            counts = re.fullmatch(r"(\W+\d+)+\W*" if time else r"\W*(\d{3,}\W*)+", header[end + 1])
+            counts = re.fullmatch(r"(\W+\d+)+\W*" if time else r"\W*(\d{3,}+\W*)+", header[end + 1])
             is_counts = counts and "." not in header[end + 1]
             kept = ["#"] * (at - 1) + [header[at - 1]] + ["#"] * (end + 1 + bool(is_counts) - at)
             labels = [*time, *zip(pairs[::2], pairs[1::2], strict=True)]

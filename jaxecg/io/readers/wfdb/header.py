@@ -14,7 +14,9 @@ from jaxecg.io.storage.addresses import split
 MAX_HEADER_BYTES = 4 << 20
 _DEFAULT_HZ, _DEFAULT_GAIN = 250.0, 200.0
 
-_NUMBER = r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_MOST_DIGITS = 100
+_LONG_NUMBER = re.compile(rf"(?<!\d)\d{{{_MOST_DIGITS + 1}}}")
+_NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _WHOLE = r"\s+([-+]?\d+)(?:\.0*)?(?!\S)"
 _RECORD = re.compile(
     rf"\S+\s+(\d+)(?:\s+({_NUMBER})(?:/{_NUMBER}(?:\({_NUMBER}\))?)?(?:\s+({_NUMBER})(?:\s.*)?)?)?"
@@ -62,6 +64,8 @@ def header_lines(path: str, storage: Storage) -> list[str]:
     kept = [text for line in lines if line[:1] != b"#" and (text := decoded_label(line))]
     if not kept:
         raise JaxEcgError("the header is empty; copy it again")
+    if any(len(line) > _MOST_DIGITS and _LONG_NUMBER.search(line) for line in kept):
+        raise JaxEcgError(f"a number in a header has at most {_MOST_DIGITS} digits; correct it")
     return kept
 
 

@@ -3,9 +3,8 @@
 from collections import defaultdict
 from functools import partial
 
-import numpy as np
-
 from jaxecg.errors import JaxEcgError
+from jaxecg.io.readers.joining import check_gaps
 from jaxecg.io.readers.wfdb.header import (
     beside,
     header_lines,
@@ -14,7 +13,13 @@ from jaxecg.io.readers.wfdb.header import (
     signal_lines,
 )
 from jaxecg.io.readers.wfdb.segments import join_segments
-from jaxecg.io.readers.wfdb.signals import StoredSignal, open_signal_file
+from jaxecg.io.readers.wfdb.signals import (
+    NO_SAMPLE,
+    StoredSignal,
+    null_signal,
+    open_signal_file,
+    stored_samples,
+)
 from jaxecg.io.record import Channel, Recording, check_lead_count, missing_end
 from jaxecg.io.source import Hints, OpenFiles, Source
 from jaxecg.io.storage.access import Storage
@@ -22,15 +27,14 @@ from jaxecg.io.storage.addresses import split
 from jaxecg.io.storage.blobs import Blob
 from jaxecg.words import counted
 
-_INT16 = np.dtype(np.int16)
-_NO_SAMPLE = -32768
-
 
 def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
     lines = header_lines(source.path, files.storage)
     if is_multi_segment(lines):
         return join_segments(source.path, lines, files.storage, open_segment)
-    return open_segment(source.path, lines, files.storage)
+    recording = open_segment(source.path, lines, files.storage)
+    check_gaps(recording.channels, stored_samples(recording))
+    return recording
 
 
 def open_segment(path: str, lines: list[str], storage: Storage) -> Recording:
@@ -67,7 +71,9 @@ def open_segment(path: str, lines: list[str], storage: Storage) -> Recording:
     for number, line in enumerate(signals):
         own = stored.get(number)
         dtype, read, invalid = (
-            (own.dtype, own.read, own.invalid) if own else (_INT16, _gap, _NO_SAMPLE)
+            (own.dtype, own.read, own.invalid)
+            if own
+            else (NO_SAMPLE.dtype, null_signal, int(NO_SAMPLE))
         )
         channels.append(
             Channel(
@@ -87,10 +93,6 @@ def signal_blob(path: str, name: str, storage: Storage) -> Blob:
         if storage.kind(f"{address}.gz") != "file":
             raise
         return storage.content(f"{address}.gz")
-
-
-def _gap(start: int, stop: int) -> np.ndarray:
-    return np.full(stop - start, _NO_SAMPLE, _INT16)
 
 
 def _failed_checksums(stored: dict[int, StoredSignal]) -> list[str]:

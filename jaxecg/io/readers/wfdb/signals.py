@@ -10,11 +10,22 @@ from jaxecg.arithmetic import ceil_div
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.readers.frames import PACKINGS, FrameFile
 from jaxecg.io.readers.wfdb.header import SignalLine
-from jaxecg.io.record import pieces
+from jaxecg.io.record import Recording, pieces
+from jaxecg.io.storage.archives import check_declared_size
 from jaxecg.io.storage.blobs import Blob
 
 _FLAC_BITS = {"508": 8, "516": 16, "524": 24}
 BITS = {**{name: packing.bits for name, packing in PACKINGS.items()}, **_FLAC_BITS}
+NO_SAMPLE = np.int16(-32768)
+
+
+def null_signal(start: int, stop: int) -> Int[np.ndarray, " n"]:
+    """Reads a signal that has no file."""
+    return np.full(stop - start, NO_SAMPLE)
+
+
+def stored_samples(segment: Recording) -> int:
+    return sum(channel.length for channel in segment.channels if channel.read is not null_signal)
 
 
 class FlacFile:
@@ -28,6 +39,9 @@ class FlacFile:
             self.info = soundfile.info(stream)
         if self.info.channels != len(signals) or len({x.per_frame for x in signals}) > 1:
             raise JaxEcgError("its FLAC file has other signals than its header; copy both again")
+        check_declared_size(
+            self.info.frames * len(signals) * BITS[signals[0].format] // 8, blob.size
+        )
 
     def frames(self) -> int:
         return max(self.info.frames - self.offset, 0) // self.per_frame

@@ -1,0 +1,52 @@
+"""Opening HDF5 files, and checking that they hold what they declare."""
+
+import math
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from jaxecg.errors import JaxEcgError
+from jaxecg.io.storage.archives import ALWAYS_BYTES, MOST_RATIO, check_declared_size
+from jaxecg.io.storage.blobs import Blob
+
+
+def open_hdf5(blob: Blob) -> Any:
+    import h5py
+
+    # An input does not change while it is read, and HDF5's locks fail on NFS and Lustre.
+    if blob.path:
+        return h5py.File(blob.path, "r", locking=False)
+    # h5py lets only one thread wait for a store, so the likely places are fetched before.
+    blob.read(0, 1)
+    blob.read(max(blob.size - 1, 0), blob.size)
+    with blob.in_hdf5():
+        return h5py.File(blob.open(), "r")
+
+
+def check_written(dataset: Any) -> None:
+    """What was never written takes no room in the file, and would be read as zeros."""
+    declared = (dataset.size or 0) * dataset.dtype.itemsize
+    stored = _bytes_elsewhere(dataset) or dataset.id.get_storage_size()
+    is_unwritten = declared and not stored
+    if declared > ALWAYS_BYTES and dataset.chunks:
+        chunk = math.prod(dataset.chunks) * dataset.dtype.itemsize
+        is_unwritten = declared > MOST_RATIO * chunk * dataset.id.get_num_chunks()
+    if is_unwritten:
+        raise JaxEcgError(
+            f"its array {dataset.name} of {declared:,} bytes was never written, or less than "
+            f"{1 / MOST_RATIO:.0%} of it was; export it again"
+        )
+    check_declared_size(declared, stored)
+
+
+def _bytes_elsewhere(dataset: Any) -> int:
+    """The size of the files that hold a virtual or an external dataset's values."""
+    names = {name for name, _, _ in dataset.external or ()}
+    names |= {own.file_name for own in dataset.virtual_sources()} if dataset.is_virtual else set()
+    here, size = Path(dataset.file.filename), 0
+    for name in names:
+        for path in [here] if name == "." else [here.parent / name, Path(name)]:
+            with suppress(OSError):
+                size += path.stat().st_size
+                break
+    return size

@@ -1,0 +1,79 @@
+"""WFDB annotation files, as annot(5) describes them.
+
+wfdb's own reader never returns from a file that begins with a `##` comment.
+"""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Int
+
+from jaxecg.errors import JaxEcgError
+
+#: The symbol of each code. A file may define its own.
+_SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
+#: From `_SKIP` on, a code is no annotation. Those two are followed by words that are not codes.
+_NOTE, _SKIP, _AUX = 22, 59, 63
+_RESOLUTION = re.compile(r"## time resolution: (\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)")
+_DEFINITION = re.compile(r"(\d\d?) (\S+)")
+
+
+class Annotations(NamedTuple):
+    sample: Int[np.ndarray, " n"]
+    symbol: np.ndarray
+    note: list[str]
+    #: The rate of `sample` in Hz, if the file states it.
+    fs: float | None
+
+
+def parse_annotations(content: bytes) -> Annotations:
+    if len(content) % 2 or any(content[-2:]):
+        raise JaxEcgError("its end is missing")
+    words = np.frombuffer(content, "<u2").astype(np.int64)
+    is_code, skips, texts = _payloads(words, content)
+    code = words >> 10
+    steps = np.where(is_code & (code < _SKIP), words & 1023, 0)
+    steps[list(skips)] = list(skips.values())
+    places = np.flatnonzero(is_code & (code < _SKIP))
+    sample, code, note = np.cumsum(steps)[places], code[places], [""] * len(places)
+    for owner, text in zip(places.searchsorted(list(texts)) - 1, texts.values(), strict=True):
+        if owner >= 0:
+            note[owner] = text
+    # Notes at time 0 describe the file, and not the signal.
+    is_about_file = (sample == 0) & (code == _NOTE)
+    symbols, fs = _definitions([note[k] for k in np.flatnonzero(is_about_file)])
+    kept = np.flatnonzero(~is_about_file & (code > 0))
+    return Annotations(sample[kept], np.array(symbols)[code[kept]], [note[k] for k in kept], fs)
+
+
+def _payloads(
+    words: Int[np.ndarray, " words"], content: bytes
+) -> tuple[Bool[np.ndarray, " words"], dict[int, int], dict[int, str]]:
+    """Which words are codes; and by the place of theirs, the long steps and the notes."""
+    is_code, skips, texts = np.ones(len(words), bool), {}, {}
+    for at in np.flatnonzero(np.isin(words >> 10, (_SKIP, _AUX))).tolist():
+        if not is_code[at]:
+            continue
+        is_skip = words[at] >> 10 == _SKIP
+        size = 4 if is_skip else int(words[at] & 255)
+        if len(payload := content[2 * at + 2 : 2 * at + 2 + size]) < size:
+            raise JaxEcgError("its end is missing")
+        is_code[at + 1 : at + 1 + (size + 1) // 2] = False
+        if is_skip:
+            skips[at] = int.from_bytes(payload[2:] + payload[:2], "little", signed=True)
+        else:
+            texts[at] = payload.decode("latin-1")
+    return is_code, skips, texts
+
+
+def _definitions(notes: list[str]) -> tuple[list[str], float | None]:
+    symbols, fs, are_types = list(_SYMBOLS.ljust(100)), None, False
+    for note in notes:
+        if note.startswith("## "):
+            are_types = note.startswith("## annotation type definitions")
+        if found := _RESOLUTION.match(note):
+            fs = fs or float(found[1])
+        elif are_types and (found := _DEFINITION.match(note)):
+            symbols[int(found[1])] = found[2]
+    return symbols, fs
