@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from wsgiref.util import request_uri
 
 import s3fs
+from fsspec.implementations.cached import SimpleCacheFileSystem
 from moto.s3.models import s3_backends
 from moto.server import create_backend_app
 from werkzeug.serving import make_server
@@ -84,4 +85,5 @@ def serving(monkeypatch):
         yield server
     finally:
         http.shutdown()
+        SimpleCacheFileSystem.clear_instance_cache()
         s3fs.S3FileSystem.clear_instance_cache()

@@ -68,6 +68,18 @@ def test_a_changed_gzipped_signal_file_is_noticed(tmp_path):
     assert len(fingerprints) == 2
 
 
+@pytest.mark.parametrize("second", ["r.xyz", "r.mat", "r_1.dat"])
+def test_a_change_to_any_signal_file_in_a_zip_is_noticed(tmp_path, second):
+    members = [("r.hea", f"r 2 360\nr.dat 16\n{second} 16\n"), ("r.dat", b"ab")]
+    fingerprints = set()
+    for content in (b"cd", b"ef"):
+        (source,) = discover(
+            [write_zip(tmp_path / "x.zip", [*members, (second, content)])], Hints()
+        )
+        fingerprints.add(source.fingerprint)
+    assert len(fingerprints) == 2
+
+
 def test_a_name_that_is_taken_keeps_its_extension(tmp_path, edf):
     (tmp_path / "a.edf.gz").write_bytes(gzip.compress(edf))
     (tmp_path / "a.rec").write_bytes(edf)

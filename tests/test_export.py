@@ -1,3 +1,6 @@
+import zipfile
+
+import files
 import h5py
 import numpy as np
 import pandas as pd
@@ -9,7 +12,7 @@ from hypothesis import strategies as st
 
 import jaxecg
 from jaxecg.evaluation.labels import read_labels
-from jaxecg.io.results.export import relative_path
+from jaxecg.io.results.export import _whole_or_nothing, relative_path
 
 
 @pytest.fixture(scope="module")
@@ -74,3 +77,24 @@ def test_an_id_in_a_shard_cannot_lead_outside(tmp_path):
     cli("export", tmp_path / "out", "-o", inside := tmp_path / "a" / "b", "--format", "wfdb")
     (written,) = tmp_path.rglob("*.qrs")
     assert inside in written.parents
+
+
+def test_two_exports_at_once_do_not_mix_their_files(tmp_path):
+    with (
+        _whole_or_nothing(tmp_path / "a.qrs") as one,
+        _whole_or_nothing(tmp_path / "b.qrs") as other,
+    ):
+        one.write(b"first"), other.write(b"second")
+    found = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
+    assert found == {"a.qrs": b"first", "b.qrs": b"second"}
+
+
+def test_an_id_that_cannot_be_a_files_name_fails_alone(tmp_path):
+    content = files.write_edf(tmp_path / "a.edf").read_bytes()
+    with zipfile.ZipFile(tmp_path / "x.zip", "w") as archive:
+        for name in ("a" * 300, "b" * 300 + "/c", "/".join(["d" * 200] * 30), "e", "e.qrs/f", "z"):
+            archive.writestr(f"{name}.edf", content)
+    assert jaxecg.run(tmp_path / "x.zip", tmp_path / "out").done == 6
+    done = cli("export", tmp_path / "out", "-o", tmp_path / "ann", "--format", "wfdb", code=1)
+    assert done.stderr.count("its id cannot be the name of a file") == 4
+    assert "2 files written" in done.stdout and (tmp_path / "ann" / "z.qrs").exists()

@@ -76,7 +76,7 @@ def test_a_repeated_pack_equals_an_undisturbed_one(base, tmp_path, how, finished
     )
 
 
-@pytest.mark.parametrize("move", range(3))
+@pytest.mark.parametrize("move", range(7))
 def test_a_kill_while_a_changed_record_is_taken_out(tmp_path, move):
     write_database(folder := tmp_path / "in")
     jaxecg.run(folder, tmp_path / "out")

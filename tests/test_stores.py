@@ -9,12 +9,14 @@ import fsspec
 import h5py
 import numpy as np
 import pytest
-from helpers import FS, cli, ecg, table, write_database, write_record
+from helpers import FS, cli, ecg, table, visible_files, write_database, write_record
 
 import jaxecg
 from jaxecg.io.discover import discover
 from jaxecg.io.source import Hints
 from jaxecg.io.storage import remote
+
+WRITERS = {"a.edf": files.write_edf, "b.csv": files.write_csv}
 
 
 @pytest.fixture
@@ -139,3 +141,52 @@ def test_any_other_file_system_of_fsspec_is_read_folder_by_folder(database, tmp_
     for source in discover([database], Hints()):
         theirs, ours = (jaxecg.read(x, record=source.id).signal for x in (address, database))
         np.testing.assert_array_equal(theirs, ours)
+
+
+def test_an_archived_object_keeps_its_samples(store, tmp_path):
+    contents = {x: write(tmp_path / x).read_bytes() for x, write in WRITERS.items()}
+    for name, content in contents.items():
+        store.put(f"db/{name}", content)
+    jaxecg.pack(address := f"s3://{store.bucket}/db", shards := tmp_path / "shards")
+    before = visible_files(shards)
+    for more in (b"", b"\n"):
+        for name, content in contents.items():
+            store.backend.put_object(store.bucket, f"db/{name}", content + more, storage="GLACIER")
+        summary = jaxecg.pack(address, shards)
+        assert visible_files(shards) == before
+        assert "such as Glacier; restore it" in (summary.failed if more else summary.warnings)["b"]
+        assert (summary.skipped, sorted(summary.failed)) == ((0, ["a", "b"]) if more else (2, []))
+
+
+def test_a_key_and_a_prefix_of_one_name_are_both_read(store, tmp_path):
+    edf = files.write_edf(tmp_path / "a.edf").read_bytes()
+    for key in ("db/a.edf", "db/a.edf/b.edf", "db/c", "db/c/d.edf", "db/e.edf/f.edf"):
+        store.put(key, edf)
+    store.put("db", b""), store.put("db/e.edf", b"")
+    for number, (name, expected) in enumerate(
+        {
+            "db": ["a", "a.edf/b", "c", "c/d", "e.edf/f"],
+            "db/a.edf": ["a"],
+            "db/a.edf/": ["b"],
+            "db/c": ["c", "d"],
+            "db/c/": ["d"],
+        }.items()
+    ):
+        summary = jaxecg.pack(f"s3://{store.bucket}/{name}", out := tmp_path / str(number))
+        assert (summary.failed, summary.passed_over) == ({}, {})
+        assert sorted(source.id for source in discover([out], Hints())) == expected
+
+
+@pytest.mark.parametrize(
+    "name", ["a::b", "file::s3", "x::y/z", "a?b#c", "[a]*", "a//b", "a!/b", "%41"]
+)
+def test_a_key_is_only_text(store, tmp_path, name):
+    write_record(tmp_path / "r", files.SIGNAL)
+    address = store.put(f"db/{name}.edf", files.write_edf(tmp_path / "a.edf").read_bytes())
+    for end in ("hea", "dat"):
+        store.put(f"db/{name}/r.{end}", (tmp_path / f"r.{end}").read_bytes())
+    assert not jaxecg.pack(f"s3://{store.bucket}/db", tmp_path / "out").failed
+    assert {x.id for x in discover([tmp_path / "out"], Hints())} == {name, f"{name}/r"}
+    expected = jaxecg.read(tmp_path / "a.edf").signal
+    for given in (address, f"simplecache::{address}"):
+        np.testing.assert_array_equal(jaxecg.read(given).signal, expected)

@@ -23,7 +23,7 @@ _FILLER = re.compile(
     r"mdc|e[ck]g|lead|ableitung|abl|deriv[a-z]*|einthoven|goldberger|wilson|\b[mu]v\b|\s"
 )
 _INVERTED_AVR = re.compile(
-    r"(^|[\s_(])[-\u2212\u2013] ?avr|avr.?neg|(neg|minus|inv[a-z]*).?avr", re.I
+    r"(^|[\s_(])[-\u2212\u2013] ?avr|avr.?neg|(neg|minus|inv[a-z]{0,20}).?avr", re.I
 )
 _LEAST_STANDARD_LEADS = 8
 #: So many channels without names are a standard ECG, with or without Frank's leads.

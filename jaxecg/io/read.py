@@ -119,6 +119,8 @@ def _by_rate(recording: Recording) -> list[list[Channel]]:
 
 
 def _as_record(channels: list[Channel]) -> Record:
-    signal = np.stack([channel.physical() for channel in channels]).T
+    signal = np.empty((len(channels), channels[0].length)).T
+    for channel, column in zip(channels, signal.T, strict=True):
+        channel.physical(out=column)
     names, units = [c.name for c in channels], [c.unit for c in channels]
     return Record(signal, float(channels[0].fs), names, units)

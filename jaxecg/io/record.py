@@ -13,6 +13,8 @@ from jaxecg.words import counted, noun_for
 MAX_LEADS = 512
 MAX_SAMPLES = 1 << 36
 MAX_STORED_RATE_HZ = 1e6
+#: Text in a shard is as wide as its longest, so one long name would swell all its rows.
+_LONGEST_LABEL = 1000
 #: Between the warnings of one record, in a shard and in `records`.
 BETWEEN_WARNINGS = "; "
 #: Samples that are read at a time.
@@ -34,9 +36,11 @@ class Channel(NamedTuple):
     #: The stored integer that marks a gap. Floats use NaN.
     invalid: int | None = None
 
-    def physical(self, start: int = 0, stop: int | None = None) -> Float[np.ndarray, " n"]:
+    def physical(
+        self, start: int = 0, stop: int | None = None, out: Float[np.ndarray, " n"] | None = None
+    ) -> Float[np.ndarray, " n"]:
         stop = self.length if stop is None else stop
-        values = np.empty(stop - start)
+        values = np.empty(stop - start) if out is None else out
         for begin, end in pieces(start, stop):
             stored, part = self.read(begin, end), values[begin - start : end - start]
             np.subtract(stored, self.baseline, part, dtype=np.float64)
@@ -86,11 +90,13 @@ def missing_end(held: int, declared: int, what: str, file: str = "the file") -> 
 
 
 def check_channel(channel: Channel) -> None:
-    name, _, fs, length, _, _, gain, baseline, _ = channel
+    name, unit, fs, length, _, _, gain, baseline, _ = channel
     if not 0 < fs <= MAX_STORED_RATE_HZ:
         problem = f"a sampling rate of {fs:g} Hz"
     elif not 0 <= length <= MAX_SAMPLES:
         problem = counted(length, "sample")
+    elif max(len(name), len(unit)) > _LONGEST_LABEL:
+        name, problem = name[:40], f"a name or unit of more than {_LONGEST_LABEL:,} characters"
     elif not (gain and math.isfinite(gain) and math.isfinite(baseline)):
         problem = f"a gain of {gain:g} and a baseline of {baseline:g}"
     else:

@@ -77,19 +77,24 @@ def as_text(name: str) -> str:
     return name if name.isascii() else name.encode("utf-8", "backslashreplace").decode()
 
 
+def _short(text: str) -> str:
+    """It may quote a damaged file. The remedy comes last."""
+    return as_text(text if len(text) <= 2000 else f"{text[:1500]} ... {text[-400:]}")
+
+
 def explain(path: str, error: Exception) -> JaxEcgError:
     """Any failure to read `path`, as a message that names the file, the cause and the remedy."""
     name = as_text(path)
     if isinstance(error, JaxEcgError):
         named = str(error).startswith(f"{name}: ")
-        return error if named else type(error)(f"{name}: {as_text(str(error))}")
+        return error if named else type(error)(f"{name}: {_short(str(error))}")
     if isinstance(error, OSError) and error.errno == errno.ENOSPC:
         return UnavailableError(
             f"{name}: no room to unpack or fetch it; point TMPDIR to a larger disk"
         )
     # Libraries raise OSError for damage too, but without a number, or for a bad place to seek.
     if isinstance(error, OSError) and error.errno not in (None, 0, errno.EINVAL):
-        other = f" ({as_text(str(error.filename))})" if error.filename not in (None, path) else ""
+        other = f" ({_short(str(error.filename))})" if error.filename not in (None, path) else ""
         cause = os.strerror(error.errno) + other
         return UnavailableError(f"{name}: {cause}; check that it is there and readable")
     if isinstance(error, MemoryError):

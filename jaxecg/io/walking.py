@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import islice
@@ -15,13 +15,15 @@ from jaxecg.io.contents import Archive, File, PassedOver, contents_of
 from jaxecg.io.fingerprints import stamped
 from jaxecg.io.parts import SETTINGS_FILE, WORK_FOLDER
 from jaxecg.io.readers.wfdb.header import beside, header_lines, is_multi_segment, named_files
-from jaxecg.io.recognition import FIRST_SUFFIXES, FORMAT_BY_SUFFIX
+from jaxecg.io.recognition import FIRST_SUFFIXES, FORMAT_BY_SUFFIX, OTHER_BY_SUFFIX
 from jaxecg.io.source import Hints, Source, as_text, errors_naming, explain
 from jaxecg.io.storage.access import MOST_DEPTH, Kind, Storage
 from jaxecg.io.storage.addresses import INSIDE, is_remote, split, stem_and_suffix, without_gz
 from jaxecg.io.storage.remote import AT_ONCE
 
 _SIGNAL_SUFFIXES = (".dat", ".mat")
+#: Beside a header of the same name. Any other suffix, such as .xyz, may be that of a signal file.
+_NO_OTHER_SIGNAL = {"", ".hea", ".atr", ".qrs", ".hea-", *_SIGNAL_SUFFIXES, *OTHER_BY_SUFFIX}
 _MOST_NESTED = 2
 #: What follows the last dot of `1.2.840.7` or `holter.001` is part of the name.
 _EXTENSION = re.compile(r"\.[a-z]\w{0,7}")
@@ -177,11 +179,8 @@ class Walk:
             for x, (stem, suffix) in names.items()
             if suffix == ".hea" and entries[x] == "file"
         }
-        stems = set(headers.values())
         # Elsewhere each header would cost a request. It needs none if the names explain all.
-        by_name = not is_on_disk and all(
-            stem in stems for stem, suffix in names.values() if suffix in _SIGNAL_SUFFIXES
-        )
+        by_name = not is_on_disk and _are_plain_records(set(headers.values()), names.values())
 
         def record(name: str) -> tuple[Source, list[str]]:
             return self._wfdb(folder + name, prefix + headers[name], by_name)
@@ -199,18 +198,15 @@ class Walk:
 
     def _wfdb(self, path: str, record: str, by_name: bool = False) -> tuple[Source, list[str]]:
         """The record, and its other files. A bad header is reported when it is opened."""
-        is_on_disk, files = self._storage.is_on_disk(path), list[str]()
-        namesakes = [] if is_on_disk else self._namesakes(path)
-        if not (by_name and namesakes):
-            try:
-                files = self._files_named_in(path)
-            except (PermissionError, UnavailableError):
-                # So that a locked header does not change the fingerprint.
-                namesakes = self._namesakes(path)
-            except (OSError, ValueError):
-                pass
-        source = stamped(as_text(record), "wfdb", [path, *(namesakes or files)], self._storage)
-        return source, files or namesakes
+        files = self._namesakes(path) if by_name else []
+        try:
+            files = files or self._files_named_in(path)
+        except (PermissionError, UnavailableError):
+            # So that a locked header does not change the fingerprint.
+            files = self._namesakes(path)
+        except (OSError, ValueError):
+            pass
+        return stamped(as_text(record), "wfdb", [path, *files], self._storage), files
 
     def _namesakes(self, header: str) -> list[str]:
         """The signal file that has the header's name, if there is one."""
@@ -227,6 +223,15 @@ class Walk:
             with suppress(OSError, ValueError):
                 files += self._files_named_in(segment + ".gz" * path.endswith(".gz"), True)
         return files
+
+
+def _are_plain_records(headers: set[str], files: Collection[tuple[str, str]]) -> bool:
+    """By the stems and suffixes of a folder: no header can have a signal file but its namesake."""
+    signals = [stem for stem, suffix in files if suffix in _SIGNAL_SUFFIXES]
+    is_one_each = len(signals) == len(headers.intersection(signals))
+    return is_one_each and all(
+        suffix in _NO_OTHER_SIGNAL for stem, suffix in files if stem in headers
+    )
 
 
 def _is_hidden(name: str) -> bool:

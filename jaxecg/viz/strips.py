@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.discover import discover
+from jaxecg.io.fingerprints import is_packed_from
 from jaxecg.io.leads import choose_leads
 from jaxecg.io.readers import open_source
 from jaxecg.io.results.folder import Results
@@ -35,7 +36,7 @@ class Strips:
                 own = self._sources[path]
                 named = [own.get("/".join(parts[first:])) for first in range(len(parts))]
                 for source in [*named, *(own.values() if len(own) == 1 else ())]:
-                    if source and source.fingerprint == row["fingerprint"]:
+                    if source and is_packed_from(row["fingerprint"], source.fingerprint):
                         return source
         raise JaxEcgError("its input has moved or changed since the run")
 

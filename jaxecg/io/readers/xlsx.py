@@ -48,17 +48,18 @@ def _lines(sheet: Any) -> Iterator[str]:
     # The size that a sheet declares may be wrong, and would cut it short.
     sheet.reset_dimensions()
     cells = empty = width = 0
+    # The file leaves out empty rows and cells, but each takes time and memory here.
     for count, row in enumerate(sheet.iter_rows(values_only=True), 1):
-        # The file leaves out empty rows and cells, but each takes time and memory here.
-        cells, empty, width = cells + len(row), empty + (not row), max(width, len(row))
-        if empty > _MOST_EMPTY_ROWS:
+        if row:
+            cells, width = cells + len(row), max(width, min(len(row), MAX_LEADS))
+            if max(cells, count * width) > _MOST_CELLS:
+                raise JaxEcgError(f"a sheet has at most {_MOST_CELLS:,} cells; save it as Parquet")
+        elif (empty := empty + 1) > _MOST_EMPTY_ROWS:
             raise JaxEcgError(
-                f"a sheet has at most {_MOST_EMPTY_ROWS:,} empty rows; delete the stray cells "
-                "far below its table"
+                f"a sheet has at most {_MOST_EMPTY_ROWS:,} empty rows; delete the stray cells far "
+                "below its table"
             )
-        if max(cells, count * min(width, MAX_LEADS)) > _MOST_CELLS:
-            raise JaxEcgError(f"a sheet has at most {_MOST_CELLS:,} cells; save it as Parquet")
-        yield "\t".join(map(_text, row))
+        yield "\t".join(map(_text, row)) if row else ""
 
 
 def sheets_of_samples(blob: Blob) -> list[int]:

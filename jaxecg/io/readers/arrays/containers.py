@@ -34,8 +34,8 @@ class Container:
             check_zipped_file(blob)
             with blob.open() as stream:
                 self.entries = npy.read_npz(stream)
-        # Version 4 has no mark, but a zero among its first bytes.
-        elif start[126:128] in (b"IM", b"MI") or 0 in start[:4]:
+        # Version 4 has no mark, but begins with a small number.
+        elif start[126:128] in (b"IM", b"MI") or bytes(2) in (start[:2], start[2:4]):
             self.entries = _matlab_entries(blob)
         else:
             raise JaxEcgError("it is no NumPy, MATLAB or HDF5 file; save it again")

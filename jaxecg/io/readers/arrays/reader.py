@@ -143,6 +143,7 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
     clock, warnings = _clock(list(rulers.values()), stated, hints.fs)
     fs = clock.fs if clock else agreed_rate(stated, hints.fs)
     if clock and not clock.keeps(file.length):
+        clock.check_room(len(channels))
         channels = [in_memory(x.name, x.unit, fs, clock.samples(x.physical())) for x in channels]
     return Recording([channel._replace(fs=fs) for channel in channels], True, warnings)
 

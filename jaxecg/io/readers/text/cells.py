@@ -69,7 +69,7 @@ def lines_of(raw: bytes) -> list[str]:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text)
     text = text.translate(_TIDY)
-    lines = re.split(r"\r*\n|\r", text)
+    lines = re.split(r"\n|\r(?:(?<!\r\r)\r*\n)?", text)
     if " -> " in text:
         lines = [_without_arrow(line) for line in lines]
     return _with_cells_rejoined(lines) if '"' in text else lines
@@ -81,7 +81,7 @@ def _without_arrow(line: str) -> str:
     if not (arrow and is_clock(time.strip())):
         return line
     return "\t".join(
-        [time, *re.split(r"\s*[,;\t]\s*|\s+", re.sub(r"[^\W\d]\w*: ?", "", sent.strip()))]
+        [time, *re.split(r"\s*[,;\t]\s*|\s+", re.sub(r"[^\W\d]\w{0,99}: ?", "", sent.strip()))]
     )
 
 

@@ -11,9 +11,11 @@ from jaxecg.errors import JaxEcgError
 from jaxecg.io.readers.text.columns import Column
 from jaxecg.io.readers.text.timing import Grid, fit_grid, rate_of, rounded_rate, stray_of
 from jaxecg.io.record import Recording, agreed_rate, check_lead_count, in_memory
+from jaxecg.words import counted
 
 #: Beats may lie this far from their stamps before the stamps count for more than the rate.
 _TOLERATED_S = 0.02
+_ALWAYS_IN_GAPS = 1 << 26
 _RATE_NAME = re.compile(r"fs|sampl(e|ing)[ _]?(rate|freq(uency)?)(_hz)?", re.IGNORECASE)
 
 
@@ -29,6 +31,15 @@ class Clock(NamedTuple):
     def keeps(self, rows: int) -> bool:
         """Whether so many rows are the samples as they stand."""
         return self.places is None and len(self.rows) == self.sample[-1] + 1 == rows
+
+    def check_room(self, channels: int) -> None:
+        """A table's gaps are laid out in memory, for each of its channels."""
+        unstored = (int(self.sample[-1]) + 1 - len(self.rows)) * channels
+        if unstored > (limit := max(_ALWAYS_IN_GAPS, 10 * len(self.rows) * channels)):
+            raise JaxEcgError(
+                f"its jumps in time leave out {counted(unstored, 'value')}, and the limit is "
+                f"{limit:,}; split it at the longest one"
+            )
 
     def samples(self, values: Float[np.ndarray, " rows"]) -> Float[np.ndarray, " n"]:
         samples = np.full(self.sample[-1] + 1, np.nan)
@@ -61,6 +72,7 @@ def recording_of(
         raise JaxEcgError("it has no column of samples beside its times; export the ECG itself")
     rates = [x.values for x in signals if _RATE_NAME.fullmatch(x.name) and np.ptp(x.values) == 0]
     clock = clock_of(columns, line_numbers, stated or (rates[0][0] if rates else None), given)
+    clock.check_room(len(signals))
     channels = [in_memory(x.name, x.unit, clock.fs, clock.samples(x.values)) for x in signals]
     return Recording(channels, warnings=clock.warnings)
 

@@ -13,8 +13,8 @@ from jaxecg.io.readers.text.timing import SECONDS_PER
 
 _FIGURE = r"(\d+(?:[ ']\d{3})?(?:[.,]\d+)*(?:e[-+]?\d+)?)"
 _RATE_KEY = (
-    r"sampl\w*[ _-]*(?:rate|freq)|samples per sec|(?<![a-z])(?:fs|sfreq|srate)(?![a-z])|messrate|"
-    r"abtast|chantillonnage|muestreo|campionamento|amostragem"
+    r"sampl\w{0,20}[ _-]*(?:rate|freq)|samples per sec|(?<![a-z])(?:fs|sfreq|srate)(?![a-z])|"
+    r"messrate|abtast|chantillonnage|muestreo|campionamento|amostragem"
 )
 _KEYED_RATE = re.compile(rf"(?:{_RATE_KEY})([^\d]{{0,30}}){_FIGURE}\W*(k?)")
 _INTERVAL = re.compile(
@@ -23,6 +23,8 @@ _INTERVAL = re.compile(
 _TIME_A_SAMPLE = re.compile(rf"^\W*(){_FIGURE} ?(\w+) ?(?:/|per) ?sample")
 _HERTZ = re.compile(rf"(){_FIGURE}\W*(k?)(?:hz|hertz|sps|samples/s)")
 _NO_RATE = re.compile(r"filter|pass|notch|mains|netz|line|band|cut")
+#: No unit is looked for in a longer name, since that takes cubic time.
+_LONGEST_NAME = 200
 _UNIT_IN_NAME = re.compile(r"(.*?)[ _]*(?:[(\[{]([^()\[\]]*)[)\]}]|(?:[ _/]|\bin )+(\w+))")
 _LEAD_KEY = re.compile(r"lead|leads|labels?|ableitung|d.rivation|derivaci.n|channels?|kanal")
 _UNIT_KEY = re.compile(r"units?|einheit|unit.|unidad")
@@ -78,7 +80,7 @@ def _is_unit(text: str) -> bool:
 
 
 def name_and_unit(label: str) -> tuple[str, str]:
-    found = _UNIT_IN_NAME.fullmatch(label)
+    found = _UNIT_IN_NAME.fullmatch(label) if len(label) <= _LONGEST_NAME else None
     if (found and found[2] is not None and not is_ecg(found[2], "")) or (
         found and found[2] and _is_unit(found[2])
     ):
