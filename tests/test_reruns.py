@@ -181,6 +181,12 @@ def test_a_file_that_two_inputs_lead_to_is_one_record(folder, tmp_path, out, com
     assert ids(out) == ["r0", "r1", "ward/r0"] and not summary.failed
 
 
+def test_only_the_input_that_lies_in_an_earlier_one_takes_its_ids(folder, tmp_path, out):
+    jaxecg.run(folder, out)
+    jaxecg.run([folder / "ward" / "r0", write_record(tmp_path / "other", files.SIGNAL)], out)
+    assert ids(out) == ["other", "r0", "r1", "ward/r0"]
+
+
 def test_results_follow_an_input_that_has_moved(folder, tmp_path, out):
     jaxecg.run(folder, out)
     moved = folder.rename(tmp_path / "moved")

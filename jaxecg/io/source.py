@@ -99,6 +99,8 @@ def explain(path: str, error: Exception) -> JaxEcgError:
         return UnavailableError(f"{name}: {cause}; check that it is there and readable")
     if isinstance(error, MemoryError):
         return UnavailableError(f"{name}: it does not fit into memory; split it, or allow more")
+    if isinstance(error, ImportError):
+        return UnavailableError(f"{name}: a library for it is broken ({error}); install it again")
     cause = as_text(str(error)).partition("\n")[0][:200]
     return JaxEcgError(
         f"{name}: damaged or not in the format that its name says ({type(error).__name__}: "

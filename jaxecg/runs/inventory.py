@@ -84,7 +84,8 @@ class Inventory:
         for path in reversed(self._files(part)):
             path.rename(aside / f"{path.parent.name}-{path.name}.damaged")
         logging.getLogger("jaxecg").warning(
-            "%s. Its records are done again. The rest of its part is in %s, and can be deleted.",
+            "%s. Those of its records that are among the inputs are done again. What is left of "
+            "its part is now in %s.",
             str(damage).rpartition("; ")[0],
             aside,
         )

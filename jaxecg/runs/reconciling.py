@@ -82,16 +82,20 @@ class Reconciliation:
 
     def _take_ids_of_outer_folders(self, unsettled: Iterable[StoredRecord]) -> bool:
         """After a run over `in`, one over `in/ward` gives its records the ids `ward/...` too."""
+
+        def input_of(source: Source) -> str:
+            return _first_in(self._named, source.origin) or source.origin
+
         prefixes = {}
         for row in unsettled:
             steps = [] if row.id in self.sources else row.id.split("/")
             for first in range(1, len(steps)):
                 source = self.sources.get("/".join(steps[first:]))
                 if source and source.origin == row.origin and not source.shard:
-                    prefixes[_first_in(self._named, source.origin)] = "/".join([*steps[:first], ""])
+                    prefixes[input_of(source)] = "/".join([*steps[:first], ""])
         sources = {}
         for source in self.sources.values() if prefixes else ():
-            prefix = "" if source.shard else prefixes.get(_first_in(self._named, source.origin), "")
+            prefix = "" if source.shard else prefixes.get(input_of(source), "")
             record = source.id if prefix + source.id in self.sources else prefix + source.id
             sources[record] = source._replace(id=record)
         self.sources = sources or self.sources
