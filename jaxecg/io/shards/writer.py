@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,8 +22,10 @@ class Entry(NamedTuple):
     error: str = ""
 
 
-def _stored_type(channel: Channel) -> str:
-    return np.dtype(channel.dtype).name
+@cache
+def _name_of(dtype: np.dtype) -> str:
+    """NumPy takes longer to spell it than a short lead takes to copy."""
+    return np.dtype(dtype).name
 
 
 class ShardWriter:
@@ -41,7 +44,7 @@ class ShardWriter:
         for entry in entries:
             self._starts.append([])
             for channel in entry.recording.channels:
-                dtype = _stored_type(channel)
+                dtype = _name_of(channel.dtype)
                 self._starts[-1].append((dtype, sizes[dtype]))
                 sizes[dtype] += channel.length
         self._samples = {
@@ -178,7 +181,7 @@ def copy_samples(writer: ShardWriter, number: int, recording: Recording, path: s
     All channels advance together, as most formats interleave them.
     """
     channels = recording.channels
-    facts = [(*own[:4], _stored_type(own), *own[6:]) for own in channels]
+    facts = [(*own[:4], _name_of(own.dtype), *own[6:]) for own in channels]
     digest = xxhash.xxh3_64(repr((facts, recording.presumed_ecg)).encode())
     longest = max((channel.length for channel in channels), default=0)
     for start, stop in pieces(0, longest):

@@ -1,6 +1,7 @@
 """What an array file holds, by path, with every array's axes as its writer had them."""
 
 import math
+import struct
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -34,8 +35,7 @@ class Container:
             check_zipped_file(blob)
             with blob.open() as stream:
                 self.entries = npy.read_npz(stream)
-        # Version 4 has no mark, but begins with a small number.
-        elif start[126:128] in (b"IM", b"MI") or bytes(2) in (start[:2], start[2:4]):
+        elif start[126:128] in (b"IM", b"MI") or _is_matlab_4(start, blob.size):
             self.entries = _matlab_entries(blob)
         else:
             raise JaxEcgError("it is no NumPy, MATLAB or HDF5 file; save it again")
@@ -55,6 +55,14 @@ class Container:
             self._file.close()
 
 
+def _is_matlab_4(start: bytes, size: int) -> bool:
+    """It has no mark, but begins with its first array's type, its shape and its name's length."""
+    headers = (struct.unpack_from(f"{order}5I", start.ljust(20)) for order in "<>")
+    return any(
+        kind < 5000 and rows * columns + name < size for kind, rows, columns, _, name in headers
+    )
+
+
 def _matlab_entries(blob: Blob) -> dict[str, Any]:
     from scipy.io import loadmat, whosmat
 
@@ -69,9 +77,9 @@ def _matlab_entries(blob: Blob) -> dict[str, Any]:
     return entries
 
 
-def _flattened(struct: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def _flattened(fields: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     entries: dict[str, Any] = {}
-    for name, value in struct.items():
+    for name, value in fields.items():
         if isinstance(value, list) and value and all(isinstance(x, Mapping) for x in value):
             value = {field: [own.get(field) for own in value] for field in value[0]}
         if isinstance(value, Mapping):

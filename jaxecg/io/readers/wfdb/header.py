@@ -64,7 +64,7 @@ def header_lines(path: str, storage: Storage) -> list[str]:
     kept = [text for line in lines if line[:1] != b"#" and (text := decoded_label(line))]
     if not kept:
         raise JaxEcgError("the header is empty; copy it again")
-    if any(len(line) > _MOST_DIGITS and _LONG_NUMBER.search(line) for line in kept):
+    if max(map(len, kept)) > _MOST_DIGITS and any(map(_LONG_NUMBER.search, kept)):
         raise JaxEcgError(f"a number in a header has at most {_MOST_DIGITS} digits; correct it")
     return kept
 
