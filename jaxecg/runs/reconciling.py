@@ -6,11 +6,11 @@ ready. A file that is gone or locked tells nothing, so its rows stay unless the 
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable
 from functools import cache, cached_property
 from zipfile import BadZipFile
 
-from jaxecg.io.contents import NoRecording
+from jaxecg.io.contents import NoRecording, PassedOver
 from jaxecg.io.discover import Found, same_id
 from jaxecg.io.fingerprints import has_content, is_packed_from, of_files, stamped
 from jaxecg.io.parts import SHARD_NAME
@@ -49,7 +49,7 @@ class Reconciliation:
         unsettled = self._without_the_finished(stored())
         if not prune and self._take_ids_of_outer_folders(unsettled):
             unsettled = self._without_the_finished(stored())
-        self.dropped += [row for row in unsettled if row.failed and self._is_tried_again(row)]
+        self.dropped += [row for row in unsettled if row.failed and self._is_past(row)]
         rows = [row for row in unsettled if not row.failed]
         for row in rows:
             if source := self.sources.get(row.id):
@@ -65,16 +65,16 @@ class Reconciliation:
             return is_packed_from(row.fingerprint, source.fingerprint)
         return row.fingerprint == source.fingerprint
 
-    def _has_moved(self, row: StoredRecord, source: Source) -> bool:
-        return row.origin != source.origin or not (self._is_pack or row.shard == source.shard)
+    def _is_as_it_was(self, row: StoredRecord, source: Source) -> bool:
+        is_in_place = row.origin == source.origin and (self._is_pack or row.shard == source.shard)
+        return is_in_place and self._is_current(row, source)
 
     def _without_the_finished(self, stored: Iterable[StoredRecord]) -> list[StoredRecord]:
         """These are nearly all, and are not kept in memory."""
         self.finished, unsettled = set(), []
         for row in stored:
             source = self.sources.get(row.id)
-            is_sound = source and not (row.failed or source.problem or self._has_moved(row, source))
-            if source and is_sound and self._is_current(row, source):
+            if source and not (row.failed or source.problem) and self._is_as_it_was(row, source):
                 self.finished.add(source.id)
             else:
                 unsettled.append(row)
@@ -101,12 +101,15 @@ class Reconciliation:
         self.sources = sources or self.sources
         return bool(sources)
 
-    def _is_tried_again(self, failure: StoredRecord) -> bool:
-        """Or else it needs no new try. Only the failures of other commands' inputs stay."""
+    def _is_past(self, failure: StoredRecord) -> bool:
+        """Each run tries its own inputs again, so only the failures of other commands stay."""
         place = failure.shard or failure.origin
-        is_ours = failure.id in self.sources or failure.origin in self._by_origin
-        return bool(
-            is_ours or self._prune or _first_in(self._named, place) or not self._exists(place)
+        return (
+            self._prune
+            or failure.id in self.sources
+            or any(failure.origin in own for own in (self._by_origin, self._unreadable))
+            or bool(_first_in(self._named, place))
+            or not self._exists(place)
         )
 
     def _settle(self, row: StoredRecord, source: Source) -> None:
@@ -137,7 +140,7 @@ class Reconciliation:
 
     def _keep_unless_damaged(self, row: StoredRecord, source: Source) -> None:
         """The source has a problem. It is the row's file, or holds that."""
-        is_unchanged = of_files(row.fingerprint) == of_files(source.fingerprint)
+        is_unchanged = _has_same_files(row, source)
         is_own_file = source.origin in (row.origin, self._now_at.get(row.origin))
         if is_unchanged and source.is_unavailable:
             self.finished.add(row.id)
@@ -172,16 +175,14 @@ class Reconciliation:
 
     def _heirs(self, row: StoredRecord) -> list[Source]:
         """The records that the row's file holds today."""
-        return self._sound_by_origin.get(self._now_at.get(row.origin, row.origin), [])
+        return self._by_origin.get(self._now_at.get(row.origin, row.origin), [])
 
     def _may_be_in_another_shard(self, row: StoredRecord, heir: Source) -> bool:
         """An array's records can fill several shards, of which only some may be inputs."""
-        is_unchanged = of_files(row.fingerprint) == of_files(heir.fingerprint)
+        is_unchanged = _has_same_files(row, heir) and heir.origin not in self._changed
         (array, _, number), (heirs_array, _, _) = row.id.rpartition("/"), heir.id.rpartition("/")
         is_of_same_array = number.isdecimal() and array == heirs_array
-        return bool(heir.shard and is_unchanged and is_of_same_array) and (
-            heir.origin not in self._changed
-        )
+        return bool(heir.shard) and is_unchanged and is_of_same_array
 
     def _hand_over(self, row: StoredRecord, heirs: list[Source]) -> None:
         if heir := next((own for own in heirs if self.is_pending(own.id)), None):
@@ -191,11 +192,10 @@ class Reconciliation:
 
     def _has_left_its_file(self, row: StoredRecord) -> bool:
         if file := self._passed_over.get(row.origin):
-            today = stamped(row.id, "", [row.origin], self._storage).fingerprint
-            return isinstance(file, NoRecording) and today != of_files(row.fingerprint)
-        return bool(_first_in(self._read_containers, row.origin, row.shard)) and not _first_in(
-            self._passed_over, row.origin
-        )
+            today = stamped(row.id, "", [row.origin], self._storage)
+            return isinstance(file, NoRecording) and not _has_same_files(row, today)
+        container = _first_in(self._read_containers, row.origin, row.shard)
+        return bool(container) and not _first_in(self._passed_over, row.origin)
 
     def _keep_or_prune(self, strays: list[StoredRecord]) -> None:
         doubt = self._may_hold_strays() if self._prune and strays else None
@@ -227,24 +227,19 @@ class Reconciliation:
 
     @cached_property
     def _by_origin(self) -> dict[str, list[Source]]:
+        """Those without a problem."""
         by_origin = defaultdict(list)
         for source in self.sources.values():
-            by_origin[source.origin].append(source)
-        return dict(by_origin)
-
-    @cached_property
-    def _sound_by_origin(self) -> dict[str, list[Source]]:
-        sound = (
-            (origin, [x for x in own if not x.problem]) for origin, own in self._by_origin.items()
-        )
-        return {origin: own for origin, own in sound if own}
+            if not source.problem:
+                by_origin[source.origin].append(source)
+        return by_origin
 
     @cached_property
     def _unreadable(self) -> dict[str, Source]:
         return {source.origin: source for source in self.sources.values() if source.problem}
 
     @cached_property
-    def _passed_over(self) -> dict[str, object]:
+    def _passed_over(self) -> dict[str, PassedOver]:
         return {file.path: file for file in self._found.passed_over}
 
     @cached_property
@@ -254,7 +249,11 @@ class Reconciliation:
         return shards | set(map(as_text, self._found.archives))
 
 
+def _has_same_files(row: StoredRecord, source: Source) -> bool:
+    return of_files(row.fingerprint) == of_files(source.fingerprint)
+
+
 def _first_in(places: Container[str], *addresses: str) -> str | None:
     """The nearest of `places` that is one of the addresses, or holds it."""
-    above: Iterator[str] = (own for address in addresses for own in itself_and_above(address))
+    above = (own for address in addresses for own in itself_and_above(address))
     return next((own for own in above if own in places), None)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xxhash
 
-from jaxecg.io.record import BETWEEN_WARNINGS, PIECE, Channel, Recording, pieces
+from jaxecg.io.record import BETWEEN_WARNINGS, PIECE, Recording, pieces
 from jaxecg.io.shards.reader import FORMAT, VERSION, checksums
 from jaxecg.io.source import Source, errors_naming, read_checked
 from jaxecg.version import __version__

@@ -97,6 +97,8 @@ def _hdf5_entries(file: Any) -> tuple[dict[str, Any], bool]:
 
     def visit(name: str, found: Any) -> None:
         if isinstance(found, h5py.Dataset) and not name.startswith(("#refs#", "#subsystem#")):
+            if found.dtype.itemsize > _MOST_TEXT:
+                return
             # The fields of a struct array have no class, but are cells all the same.
             is_matlab = "MATLAB_class" in found.attrs or "MATLAB_class" in found.parent.attrs
             entries[name] = _from_matlab(found) if is_matlab else found

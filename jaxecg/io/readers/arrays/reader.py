@@ -42,7 +42,8 @@ class ArrayFile:
     def _describe(self, dataset: str | None) -> None:
         container, entries = self._container, self._container.entries
         if is_labchart(entries) and dataset in (None, "data"):
-            container.check_written("data")
+            for name in entries:
+                container.check_written(name)
             self.labchart = LabChartFile(entries)
             self.records, self.size = self.labchart.records, self.labchart.size
             return
