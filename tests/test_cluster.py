@@ -122,9 +122,9 @@ def test_a_worker_that_differs_only_later_is_refused(tmp_path, client, shards, m
 
 
 def test_a_lost_scheduler_is_a_message_and_the_run_resumes(tmp_path, client, shards, monkeypatch):
-    def publish(self, staged, real=OutputFolder.publish):
+    def publish(self, *arguments, real=OutputFolder.publish):
         client.scheduler_process.kill()
-        real(self, staged)
+        real(self, *arguments)
 
     def do_unit(job, folder, unit):
         time.sleep(120 * (unit.sources[0].id not in ("r0", "r1")))
