@@ -33,6 +33,11 @@ class MissingExtraError(UnavailableError):
     """An optional dependency is not installed."""
 
 
+def first_line(error: Exception) -> str:
+    """Of a library's error, to quote it in one of ours."""
+    return str(error).partition("\n")[0][:200]
+
+
 def positive(name: str, value: float) -> float:
     try:
         if 0 < value < math.inf:

@@ -23,6 +23,7 @@ import xxhash
 
 from jaxecg import version
 from jaxecg.engine.notice import warn_once
+from jaxecg.errors import first_line
 from jaxecg.io.installation import code_digest, weights_digest
 
 SUFFIX = ".program"
@@ -144,7 +145,7 @@ def _trusted_content(entry: Path) -> bytes | None:
 
 
 def _without_a_cache(error: Exception) -> None:
-    cause = str(error).partition("\n")[0][:200]
+    cause = first_line(error)
     warn_once(
         f"this JAX cannot save or load compiled code ({type(error).__name__}: {cause}), so every "
         "process compiles it again; upgrade jaxecg, or set JAXECG_CACHE=off"

@@ -151,7 +151,7 @@ def _are_standard(channels: Sequence[Channel]) -> bool:
 def may_be_several(lead: Lead) -> bool:
     """Whether it can name more than one, whatever the records turn out to have."""
     if isinstance(lead, str):
-        return lead.lower() == "all" or "," in lead
+        return means_all(lead) or "," in lead
     return not (lead is None or isinstance(lead, int))
 
 

@@ -21,17 +21,13 @@ _SHAPE = re.compile(r"""['"]shape['"]\s*:\s*\(([\d\sL,]{0,1000})\)""")
 
 class Header(NamedTuple):
     shape: tuple[int, ...]
-    is_fortran: bool
+    order: Literal["C", "F"]
     #: Values with named fields are not read, and have a type without bytes.
     dtype: np.dtype
 
     @property
     def nbytes(self) -> int:
         return 0 if self.dtype.hasobject else math.prod(self.shape) * self.dtype.itemsize
-
-    @property
-    def order(self) -> Literal["C", "F"]:
-        return "F" if self.is_fortran else "C"
 
 
 def read_header(stream: IO[bytes], size: int) -> Header:
@@ -43,7 +39,7 @@ def read_header(stream: IO[bytes], size: int) -> Header:
     if not (start.startswith(MAGIC) and len(text) == length and kind and order and shape):
         raise JaxEcgError("its NumPy header is damaged; save it again")
     extents = tuple(map(int, re.findall(r"\d+", shape[1])))
-    header = Header(extents, order[1] == "True", np.dtype(kind[1] or "V0"))
+    header = Header(extents, "F" if order[1] == "True" else "C", np.dtype(kind[1] or "V0"))
     if stream.tell() + header.nbytes > size:
         raise JaxEcgError("it is shorter than its header says; copy it again")
     return header

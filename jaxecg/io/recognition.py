@@ -3,6 +3,7 @@
 import re
 import struct
 
+from jaxecg.io import npy
 from jaxecg.io.storage.archives import ZIP_MAGIC
 
 #: So much of a file is looked at.
@@ -22,7 +23,7 @@ FORMAT_BY_SUFFIX = FIRST_SUFFIXES | {
 
 _XML_ROOTS = {"RestingECG": "muse", "restingecgdata": "sierra", "AnnotatedECG": "aecg"}
 _MAGIC = {
-    b"ISHNE": "ishne", b"\x89HDF": "array", b"\x93NUMPY": "array", b"MATLAB 5": "array",
+    b"ISHNE": "ishne", b"\x89HDF": "array", npy.MAGIC: "array", b"MATLAB 5": "array",
     b"MATLAB 7": "array", b"PAR1\x15": "parquet",
 }  # fmt: skip
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxecg.errors import JaxEcgError, UnavailableError
+from jaxecg.errors import JaxEcgError, UnavailableError, first_line
 from jaxecg.io.record import Channel
 from jaxecg.io.storage.access import Storage
 from jaxecg.io.storage.blobs import Blob
@@ -101,7 +101,7 @@ def explain(path: str, error: Exception) -> JaxEcgError:
         return UnavailableError(f"{name}: it does not fit into memory; split it, or allow more")
     if isinstance(error, ImportError):
         return UnavailableError(f"{name}: a library for it is broken ({error}); install it again")
-    cause = as_text(str(error)).partition("\n")[0][:200]
+    cause = as_text(first_line(error))
     return JaxEcgError(
         f"{name}: damaged or not in the format that its name says ({type(error).__name__}: "
         f"{cause}); copy or export it again"

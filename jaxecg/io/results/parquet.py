@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from jaxecg.errors import JaxEcgError, UnavailableError
+from jaxecg.errors import JaxEcgError, UnavailableError, first_line
 from jaxecg.io.source import explain
 from jaxecg.tables import Column, ResultTable, check_names
 
@@ -99,9 +99,9 @@ def opened(path: Path) -> Iterator[pq.ParquetFile]:
     except (pa.ArrowException, OSError, UnicodeError) as error:
         if isinstance(problem := explain(str(path), error), UnavailableError):
             raise problem from error
-        cause = str(error).partition("\n")[0][:200]
         raise JaxEcgError(
-            f"{path}: this result file is damaged ({cause}); delete it, and repeat the run"
+            f"{path}: this result file is damaged ({first_line(error)}); delete it, and repeat "
+            "the run"
         ) from error
 
 

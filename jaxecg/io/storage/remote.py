@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from jaxecg.arithmetic import ceil_div
-from jaxecg.errors import JaxEcgError, UnavailableError, import_extra
+from jaxecg.errors import JaxEcgError, UnavailableError, first_line, import_extra
 from jaxecg.io.storage.blobs import Blob, ScratchBlob
 
 Result = TypeVar("Result")
@@ -93,7 +93,7 @@ class Store:
             except FileNotFoundError as error:
                 raise FileNotFoundError(errno.ENOENT, "No such file", address) from error
             except Exception as error:
-                cause, failure = str(error).partition("\n")[0][:200] or repr(error), error
+                cause, failure = first_line(error) or repr(error), error
                 if _is_archived(error):
                     raise UnavailableError(
                         "it is in an archive class of the store, such as Glacier; restore it"
