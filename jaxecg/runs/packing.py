@@ -23,14 +23,14 @@ def pack_unit(job: Job, folder: Path, unit: Unit) -> Staged:
                 try:
                     entries[number] = Entry(source, open_source(source, job.hints, files))
                 except JaxEcgError as error:
-                    part.errors[number] = error
+                    part.fail(number, error)
         with writing_shard(path := part.new_file(), list(entries.values())) as writer:
             for place, (number, entry) in enumerate(entries.items()):
                 try:
                     digest = copy_samples(writer, place, entry.recording, entry.source.path)
                     writer.fingerprints[place] = with_content(entry.source.fingerprint, digest)
                 except JaxEcgError as error:
-                    part.errors[number] = error
+                    part.fail(number, error)
                     writer.left_out.add(place)
         packed = [number for number in entries if number not in part.errors]
         if packed:

@@ -8,6 +8,7 @@ import os
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterable
 from functools import cache, cached_property
+from itertools import chain
 from zipfile import BadZipFile
 
 from jaxecg.io.contents import NoRecording, PassedOver
@@ -29,7 +30,7 @@ class Reconciliation:
     ) -> None:
         self._found, self._is_pack, self._prune = found, kind == "shards", prune
         self._storage, self._named = Storage(glancing=True), set(map(as_text, found.named))
-        self._exists = cache(self._look_for)
+        self._exists, self._next_heir = cache(self._look_for), cache(self._find_heir)
         self.sources = {source.id: source for source in found.sources}
         #: The ids whose rows are right, and those for which nothing is to be done either.
         self.finished: set[str] = set()
@@ -164,7 +165,7 @@ class Reconciliation:
         if not heirs and (holder := _first_in(self._unreadable, *places)):
             self._keep_unless_damaged(row, self._unreadable[holder])
         elif heirs and not self._may_be_in_another_shard(row, heirs[0]):
-            self._hand_over(row, heirs)
+            self._hand_over(row, heirs[0].origin)
         elif self._has_left_its_file(row):
             self.dropped.append(row)
         elif holder := _first_in(self._unreadable, row.shard):
@@ -184,11 +185,18 @@ class Reconciliation:
         is_of_same_array = number.isdecimal() and array == heirs_array
         return bool(heir.shard) and is_unchanged and is_of_same_array
 
-    def _hand_over(self, row: StoredRecord, heirs: list[Source]) -> None:
-        if heir := next((own for own in heirs if self.is_pending(own.id)), None):
-            self.outdated[heir.id].append(row)
-        elif any(own.id in self.finished for own in heirs):
+    def _hand_over(self, row: StoredRecord, origin: str) -> None:
+        if (heir := self._next_heir(origin)) in self.finished:
             self.dropped.append(row)
+        elif heir:
+            self.outdated[heir].append(row)
+
+    def _find_heir(self, origin: str) -> str | None:
+        """The file's first record that is pending, or else its first that is finished."""
+        ids = [source.id for source in self._by_origin[origin]]
+        return next(
+            chain(filter(self.is_pending, ids), (x for x in ids if x in self.finished)), None
+        )
 
     def _has_left_its_file(self, row: StoredRecord) -> bool:
         if file := self._passed_over.get(row.origin):

@@ -79,6 +79,10 @@ class PartWriter:
     def new_file(self) -> Path:
         return self._folder / uuid.uuid4().hex
 
+    def fail(self, number: int, error: JaxEcgError) -> None:
+        """A copy is kept, since the traceback holds all that was read of the record."""
+        self.errors[number] = type(error)(str(error))
+
     def keep_shard(self, path: Path, numbers: Sequence[int]) -> None:
         """`path` is the shard that `pack` made of these records of the unit."""
         self._keep(path, f"{self._part_name(numbers)}.h5")

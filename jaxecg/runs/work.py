@@ -57,7 +57,7 @@ def _open(writer: PartWriter, files: OpenFiles) -> dict[int, OpenRecord]:
                 sources[number], StoredLeads([], ""), _NO_SIGNAL, str(error)
             )
         except JaxEcgError as error:
-            writer.errors[number] = error
+            writer.fail(number, error)
 
     opener = Opener(job.hints, job.lead, job.time_scale, files)
     with reading(), fetched(sources, files.storage):
