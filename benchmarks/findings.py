@@ -9,17 +9,16 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from benchmarks import everyday
-from jaxecg.analysis.beats import beats_in
-from jaxecg.analysis.episodes import fibrillation_spans, rhythm_summary
-from jaxecg.analysis.labelling import label_series
-from jaxecg.analysis.series import beat_series
-from jaxecg.analysis.variability import nn_statistics
+from jaxecg.engine.execution import assemble, execute
 from jaxecg.engine.options import Options
 from jaxecg.engine.signals import array_signal
-from jaxecg.engine.stream import Stream
 from jaxecg.evaluation.matching import rates
 from jaxecg.evaluation.rhythm import RhythmScore, score_rhythm, true_classes
-from jaxecg.tables import CLASSES, Q
+from jaxecg.methods.labels.classes import CLASSES, Q
+from jaxecg.stages import tables_of
+from jaxecg.stages.detect import Detect
+from jaxecg.stages.rhythm import Rhythm
+from jaxecg.stages.rhythm.episodes import fibrillation_spans
 from training import corpus
 from training.corpus import FOLDS, Recording, fold_of, load
 from training.diagnoses import diagnosis_of
@@ -46,14 +45,12 @@ def _of_fold(records: list[Recording], lead: int | None, fold: int) -> Iterator[
     signals = [
         array_signal(x.signal if lead is None else x.signal[:, lead], x.fs, 1) for x in records
     ]
-    options = Options(weights=corpus.fold_folder(fold))
-    with Stream([signal.trace for signal in signals], options, keep=True) as stream:
-        series = beat_series(signals, beats_in(stream, "fusion"))
-        labels = label_series(stream, series, 1)
-    columns = series.columns() | labels.columns()
+    stages = Detect(), Rhythm()
+    work = execute(stages, signals, Options(weights=corpus.fold_folder(fold)))
+    columns, *_, summary = (assemble(table, stages, work) for table in tables_of(stages))
+    series, (labels, _) = work.findings["detect"].series, work.findings["rhythm"]
     spans = fibrillation_spans(series, labels.fibrillation)
-    shares = rhythm_summary(series, labels.label, labels.fibrillation)["af_share"]
-    rmssd = nn_statistics(series, labels.normal_to_normal(series, 1))["rmssd_ms"]
+    shares, rmssd = summary["af_share"], summary["rmssd_ms"]
     for k, (record, rows) in enumerate(zip(records, series.rows.spans(), strict=True)):
         beats = {name: column[rows] for name, column in columns.items()}
         yield Findings(record, beats, spans[k], shares[k], rmssd[k])

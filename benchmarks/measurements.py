@@ -12,9 +12,9 @@ from benchmarks import peers, wave_peers
 from benchmarks.pages import write_table
 from benchmarks.peer_cache import found_by
 from benchmarks.records import DATA, Case
+from jaxecg.api.analysis import analysed, named_signal
 from jaxecg.engine.options import Options
 from jaxecg.evaluation.matching import pair
-from jaxecg.findings.signals import analysed, opened_array
 from jaxecg.methods.measuring.bounds import BOUNDS
 from training.bound_examples import TAUGHT_SHARES, cardiologists_bounds, over_leads
 from training.corpus import Recording, fold_folder, fold_of, load
@@ -46,8 +46,14 @@ def unseen_tables(
         for own in records:
             columns = [own.leads.index(k) if isinstance(k, str) else k for k in leads or own.leads]
             named = [own.leads[k] for k in columns]
-            opened.append(opened_array(own.signal[:, columns], own.fs, 1, "mV", named))
-        found = analysed(opened, options=Options(weights=fold_folder(fold)), **asked)
+            opened.append(named_signal(own.signal[:, columns], own.fs, 1, "mV", named))
+        found = analysed(
+            opened,
+            options=Options(weights=fold_folder(fold)),
+            method="fusion",
+            time_scale=1,
+            **asked,
+        )
         for name in ("records", "beats", "unusable", "measurements", "lead_measurements"):
             if (table := getattr(found, name)) is not None:
                 names = np.array([own.path.name for own in records])[table["record"]]

@@ -12,12 +12,14 @@ from matplotlib.figure import Figure
 from benchmarks.pages import DOCS, write_table
 from benchmarks.records import cases
 from benchmarks.timing import time_alternately
-from jaxecg.analysis.beats import find_beats
 from jaxecg.engine.arrays import as_trace
 from jaxecg.engine.devices import cpu_batch_slots
+from jaxecg.engine.execution import execute
 from jaxecg.engine.kernel import Kernel
 from jaxecg.engine.options import Options
+from jaxecg.engine.signals import Signal
 from jaxecg.engine.stream import Stream
+from jaxecg.engine.tiling import Trace
 from jaxecg.io.weights import load_weights
 from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.fusion import detector
@@ -25,6 +27,7 @@ from jaxecg.methods.fusion.candidates import find_candidates
 from jaxecg.methods.fusion.narrow import score
 from jaxecg.methods.fusion.parameters import FusionParameters
 from jaxecg.slots import SLOT_S
+from jaxecg.stages.detect import Detect
 
 #: What each part may take of a sample's time, in the order in which they are measured.
 BUDGET_NS = {
@@ -35,6 +38,10 @@ BUDGET_NS = {
     "the wide network, for doubtful candidates": 0.8,
     "joining the tiles, choosing R or S for the record": 0.3,
 }
+
+
+def _find_beats(traces: list[Trace], options: Options) -> None:
+    execute([Detect()], [Signal(trace, 1) for trace in traces], options).findings["detect"].peaks()
 
 
 def stages() -> None:
@@ -66,7 +73,7 @@ def stages() -> None:
     floor, *times = time_alternately(
         lambda: [trace.samples.max() for trace in traces],
         *(partial(unstitched, kernel) for kernel in kernels),
-        lambda: find_beats(traces, "fusion", Options()),
+        lambda: _find_beats(traces, Options()),
         turns=21,
         summary=min,
     )
@@ -97,7 +104,7 @@ def batch_sizes() -> None:
     for label, (chosen, sizes) in loads.items():
         traces = [as_trace(case.signal, case.fs) for case in chosen]
         hours = sum(len(case.signal) / case.fs for case in chosen) / 3600
-        calls = [partial(find_beats, traces, "fusion", Options(batch_slots=size)) for size in sizes]
+        calls = [partial(_find_beats, traces, Options(batch_slots=size)) for size in sizes]
         speeds = [hours / time for time in time_alternately(*calls)]
         axes.semilogx([size * SLOT_S for size in sizes], speeds, "o-", label=label)
     axes.axvline(

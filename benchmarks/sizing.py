@@ -8,15 +8,15 @@ import jax
 import numpy as np
 
 from benchmarks.pages import write_table
-from jaxecg.analysis.kernels import tile_detector
 from jaxecg.dsp.sparse import update_chosen
 from jaxecg.engine.buffers import Buffer
-from jaxecg.engine.decoding import Stored, tile_maker
+from jaxecg.engine.decoding import Stored, make_tiles
 from jaxecg.engine.tiling import TILE_SLOTS
 from jaxecg.methods.common import complexes
 from jaxecg.methods.fusion import wide
 from jaxecg.methods.registry import DETECTORS
 from jaxecg.slots import samples_per_slot
+from jaxecg.stages.detect.kernel import tile_detector
 
 #: The assumed GPU's float32 operations and bytes of memory a second, and the share that we reach.
 OPERATIONS, BYTES, REACHED = 20e12, 2e12, 1 / 3
@@ -42,7 +42,7 @@ def device_work(ceiling: Ceiling) -> tuple[float, float]:
     per_slot = samples_per_slot(ceiling.fs)
 
     def detect(stored: Stored) -> Any:
-        tiles, _ = tile_maker(_TILES, ceiling.leads, per_slot)(stored, np.int32(0))
+        tiles, _ = make_tiles(_TILES, ceiling.leads, per_slot, stored, np.int32(0))
         return jax.vmap(tile_detector(DETECTORS["fusion"]))(tiles)
 
     batch = Buffer(_TILES, ceiling.leads, TILE_SLOTS[0] * per_slot, STORED).stored()

@@ -6,12 +6,13 @@ import numpy as np
 from jaxtyping import Float
 
 from benchmarks.records import Case
-from jaxecg.analysis.beats import RecordBeats, find_beats
-from jaxecg.analysis.series import beat_series
-from jaxecg.analysis.variability import is_normal_to_normal, nn_statistics
-from jaxecg.engine.arrays import as_trace
+from jaxecg.engine.execution import execute
 from jaxecg.engine.options import Options
 from jaxecg.engine.signals import array_signal
+from jaxecg.stages.detect import Detect
+from jaxecg.stages.detect.beats import RecordBeats
+from jaxecg.stages.detect.series import beat_series
+from jaxecg.stages.detect.variability import is_normal_to_normal, nn_statistics
 from training.corpus import FOLDS, fold_folder, fold_of
 
 
@@ -19,10 +20,9 @@ def records(chosen: Sequence[Case]) -> list[RecordBeats]:
     found = {}
     for fold in range(FOLDS):
         own = [number for number, case in enumerate(chosen) if fold_of(case.patient) == fold]
-        traces = [as_trace(chosen[number].signal, chosen[number].fs) for number in own]
-        found |= zip(
-            own, find_beats(traces, "fusion", Options(weights=fold_folder(fold))), strict=True
-        )
+        signals = [array_signal(chosen[number].signal, chosen[number].fs, 1) for number in own]
+        work = execute([Detect()], signals, Options(weights=fold_folder(fold)))
+        found |= zip(own, work.findings["detect"].records(), strict=True)
     return [found[number] for number in range(len(chosen))]
 
 

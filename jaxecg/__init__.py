@@ -8,38 +8,34 @@ from jaxecg.version import __version__
 
 if TYPE_CHECKING:
     from jaxecg import device, dsp
-    from jaxecg.analysis.table import Table
-    from jaxecg.api import (
-        Assessment,
-        assess,
-        delineate,
-        delineate_batch,
-        denoise,
-        detect,
-        detect_batch,
-    )
+    from jaxecg.api.analysis import Analysis, analyse, analyse_batch
+    from jaxecg.api.batches import batches
+    from jaxecg.api.beats import Assessment, assess, detect, detect_batch
+    from jaxecg.api.denoising import denoise
+    from jaxecg.api.runs import pack, run
+    from jaxecg.api.table import Table
+    from jaxecg.api.variability import Variability, hrv
+    from jaxecg.api.waves import delineate, delineate_batch
     from jaxecg.evaluation.fidelity import mse, psnr, snr
-    from jaxecg.findings.given_beats import Variability, hrv
-    from jaxecg.findings.signals import Analysis, analyse, analyse_batch
     from jaxecg.io.read import Record, read
-    from jaxecg.loader.api import batches
     from jaxecg.methods.choice import method
-    from jaxecg.runs.api import pack, run
     from jaxecg.runs.summary import Summary
     from jaxecg.viz.plot import plot
 
 # Imported on first use: the command line and a run's coordinator start without JAX.
 _NAMES = {
-    "api": "Assessment assess delineate delineate_batch denoise detect detect_batch",
-    "runs.api": "pack run",
-    "runs.summary": "Summary",
-    "analysis.table": "Table",
+    "api.analysis": "Analysis analyse analyse_batch",
+    "api.batches": "batches",
+    "api.beats": "Assessment assess detect detect_batch",
+    "api.denoising": "denoise",
+    "api.runs": "pack run",
+    "api.table": "Table",
+    "api.variability": "Variability hrv",
+    "api.waves": "delineate delineate_batch",
     "evaluation.fidelity": "mse psnr snr",
-    "findings.given_beats": "Variability hrv",
-    "findings.signals": "Analysis analyse analyse_batch",
     "io.read": "Record read",
-    "loader.api": "batches",
     "methods.choice": "method",
+    "runs.summary": "Summary",
     "viz.plot": "plot",
 }
 

@@ -9,15 +9,16 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, Real
 
-from jaxecg.analysis.kernels import bind, tile_detector
-from jaxecg.analysis.one_tile import settled
 from jaxecg.dsp.sparse import true_first
 from jaxecg.errors import JaxEcgError
 from jaxecg.methods.choice import MethodLike, look_up
 from jaxecg.methods.common.tile import whole_tile
 from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS
 from jaxecg.slots import MARGIN, NO_BEAT, samples_per_slot
-from jaxecg.tables import WAVE_POINTS
+from jaxecg.stages.delineate.columns import WAVE_POINTS
+from jaxecg.stages.detect.kernel import tile_detector
+from jaxecg.stages.detect.one_tile import settled
+from jaxecg.stages.kernels import bind
 
 __all__ = ["Beats", "delineate", "denoise", "detect"]
 

@@ -15,12 +15,12 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxecg
-from jaxecg.analysis import beats
 from jaxecg.engine import devices, feeder
 from jaxecg.engine.kernel import Kernel
 from jaxecg.methods.common.marks import Detections
 from jaxecg.methods.common.quality import USABLE
 from jaxecg.runs import plan
+from jaxecg.stages.detect import detection
 
 
 def every_fourth_slot(tile):
@@ -41,7 +41,7 @@ def send(self, stored, real=feeder.Feeder.send):
 
 feeder.memory_of, feeder.Feeder.send = lambda device: 80 << 30, send
 devices.memory_of = feeder.memory_of
-beats.beat_kernel = lambda *_: Kernel("every_fourth_slot", every_fourth_slot)
+detection.beat_kernel = lambda *_: Kernel("every_fourth_slot", every_fourth_slot)
 # Units far smaller than a batch.
 plan._FEWEST_BYTES = plan._MOST_BYTES = 400_000
 report = {}

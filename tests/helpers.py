@@ -11,8 +11,11 @@ import wfdb
 from click.testing import CliRunner
 
 from jaxecg.cli import main
+from jaxecg.engine.execution import execute
 from jaxecg.engine.notice import COMPILING
+from jaxecg.engine.signals import Signal
 from jaxecg.evaluation.matching import pair
+from jaxecg.stages.detect import Detect
 from jaxecg.synthetic.ecg import Heart, synthesise
 
 #: Most tests use this rate, so that they share compiled programs.
@@ -109,3 +112,8 @@ def visible_files(folder):
         for path in folder.rglob("*")
         if path.is_file() and ".jaxecg" not in path.parts
     }
+
+
+def find_beats(traces, method, options):
+    signals = [Signal(trace, FS) for trace in traces]
+    return execute([Detect(method)], signals, options).findings["detect"].records()

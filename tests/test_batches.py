@@ -8,10 +8,10 @@ from helpers import FS, ecg, write_database, write_record
 from scipy.signal import resample_poly
 
 import jaxecg
+from jaxecg.engine.loader import order
 from jaxecg.io.record import Recording, in_memory
 from jaxecg.io.shards.writer import Entry, copy_samples, writing_shard
 from jaxecg.io.source import Source
-from jaxecg.loader import order
 from jaxecg.synthetic.shards import write_shards
 
 

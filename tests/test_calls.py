@@ -6,14 +6,14 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FS, ecg
+from helpers import FS, ecg, find_beats
 
 import jaxecg
-from jaxecg.analysis.beats import find_beats
 from jaxecg.engine import threads
 from jaxecg.engine.arrays import as_trace
 from jaxecg.engine.options import ONE_SHAPE, for_one
 from jaxecg.engine.pipeline import Pipeline
+from jaxecg.engine.signals import Signal
 from jaxecg.engine.tiling import Trace
 
 STRIP = ecg(10, noise_mv=0.1, ectopic_share=0.1).signal
@@ -87,7 +87,7 @@ def test_as_many_groups_work_at_once_as_there_are_workers(three_cores, workers, 
         assert not options.overlaps
         return range(12)[group]
 
-    groups = threads.in_groups(work, [Trace(None, 1000, 1, 64)] * 12, workers)
+    groups = threads.in_groups(work, [Signal(Trace(None, 1000, 1, 64), FS)] * 12, workers)
     assert [len(own) for own in groups] == [12 // expected] * expected
     assert [k for own in groups for k in own] == list(range(12))
 

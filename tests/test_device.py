@@ -10,9 +10,7 @@ import pytest
 from helpers import FS, METHODS, PUBLISHED, ecg
 
 import jaxecg
-from jaxecg.analysis.kernels import beat_kernel, denoise_kernel, wave_kernel
-from jaxecg.analysis.montage import reported_leads
-from jaxecg.engine.decoding import Stored, gap_closer, tile_maker
+from jaxecg.engine.decoding import Stored, close_batch, make_tiles
 from jaxecg.io.weights import load_weights
 from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.hrv.measures import IntervalWindow, measure_window
@@ -22,6 +20,10 @@ from jaxecg.methods.labels.verdict import BeatWindow, label_window
 from jaxecg.methods.measuring.measurement import measure
 from jaxecg.methods.measuring.median_beat import median_of_strip, median_of_strips
 from jaxecg.methods.measuring.parameters import MOST_BEATS, MeasureParameters
+from jaxecg.stages.delineate.waves import wave_kernel
+from jaxecg.stages.denoise.leads import denoise_kernel
+from jaxecg.stages.detect.kernel import beat_kernel
+from jaxecg.stages.measure.montage import reported_leads
 
 DENOISERS = ["wavelet_morphology", "wavelet_baseline"]
 
@@ -138,7 +140,7 @@ def test_the_printed_methods_lower_for_cuda_with_loops_over_their_peaks(name):
 @pytest.mark.parametrize("dtype", [jnp.int16, jnp.int32, jnp.float32])
 def test_making_tiles_and_closing_gaps_lowers_cleanly_for_cuda(dtype):
     def prepare(stored, first):
-        return gap_closer(False)(*tile_maker(4, 2, 88)(stored, first))
+        return close_batch(False, *make_tiles(4, 2, 88, stored, first))
 
     shape = jax.ShapeDtypeStruct
     stored = Stored(shape((16, 64 * 88), dtype), *(shape((16, n), jnp.int32) for n in (2, 4)))

@@ -7,12 +7,11 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FS, METHODS, ecg, in_new_process
+from helpers import FS, METHODS, ecg, find_beats, in_new_process
 from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxecg
-from jaxecg.analysis.beats import find_beats
 from jaxecg.engine import compiler
 from jaxecg.engine.arrays import as_trace
 from jaxecg.engine.options import ONE_SHAPE, Options

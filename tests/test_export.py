@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import jaxecg
 from jaxecg.evaluation.labels import read_labels
-from jaxecg.io.results.export import _whole_or_nothing, relative_path
+from jaxecg.runs.export import _whole_or_nothing, relative_path
 
 
 @pytest.fixture(scope="module")

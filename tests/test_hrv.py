@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxecg
+from jaxecg.stages.hrv import HRV_MEASURES
 from jaxecg.synthetic.ecg import coloured_noise
-from jaxecg.tables import HRV_MEASURES
 
 POWERS = ["vlf_ms2", "lf_ms2", "hf_ms2"]
 

@@ -23,39 +23,33 @@ METHODS = {
 #: What each part may import, besides itself and the basics. `jaxecg` is the package's own names.
 MAY_IMPORT = {
     **dict.fromkeys([*BASICS, "dsp", "slots", "tables"], frozenset()),
-    "methods.common": {"dsp", "slots", "tables"},
+    "methods.common": {"dsp", "slots"},
     "methods.fusion": {"dsp", "slots", "methods.common"},
     "methods.waves": {"dsp", "slots", "methods.common"},
-    "methods.labels": {"dsp", "tables", "methods.common"},
-    "methods.hrv": {"dsp", "tables", "methods.common"},
+    "methods.labels": {"dsp", "slots", "methods.common"},
+    "methods.hrv": {"dsp", "methods.common"},
     "methods.measuring": {"dsp", "slots", "methods.common"},
     "methods.published": {"dsp", "slots", "methods.common"},
     "methods.printed": {"dsp", "slots", "methods.common", "methods.published"},
     "methods": METHODS,
     "io": {"slots", "tables"},
     "synthetic": {"io"},
-    "engine": {"dsp", "slots", "io", "methods.common"},
-    "analysis": {
+    "engine": {"dsp", "slots", "tables", "io", "methods.common"},
+    "stages": {
         "slots", "tables", "io", "methods", "methods.common", "methods.labels", "methods.hrv",
         "methods.measuring", "engine",
     },
-    "runs": {"slots", "tables", "io", "methods", "methods.hrv", "engine", "analysis"},
-    "findings": {"tables", "io", "methods", "methods.hrv", "engine", "analysis", "runs"},
-    "loader": {"dsp", "slots", "io", "engine", "analysis"},
-    "api": {"tables", "methods", "engine", "analysis"},
-    "device": {"dsp", "slots", "tables", "methods", "methods.common", "analysis"},
-    "evaluation": {"tables", "io", "methods", "engine", "analysis"},
+    "runs": {"slots", "tables", "io", "methods", "engine", "stages"},
+    "api": {"tables", "io", "methods", "methods.labels", "methods.hrv", "engine", "stages", "runs"},
+    "device": {"dsp", "slots", "methods", "methods.common", "stages"},
+    "evaluation": {"io", "methods", "methods.labels", "engine", "stages", "runs"},
     "viz": {
-        "slots", "tables", "io", "methods", "methods.common", "engine", "analysis", "findings",
-        "api", "evaluation",
+        "slots", "io", "methods", "methods.common", "engine", "stages", "runs", "api", "evaluation",
     },
-    "jaxecg": {
-        "dsp", "io", "methods", "analysis", "runs", "findings", "loader", "api", "device",
-        "evaluation", "viz",
-    },
+    "jaxecg": {"dsp", "io", "methods", "runs", "api", "device", "evaluation", "viz"},
     "cli": {
-        "slots", "io", "methods", "methods.common", "methods.hrv", "synthetic", "engine",
-        "analysis", "runs", "evaluation", "viz", "jaxecg",
+        "slots", "io", "methods", "methods.common", "synthetic", "engine", "stages", "runs", "api",
+        "evaluation", "viz", "jaxecg",
     },
     "__main__": {"cli"},
 }  # fmt: skip
@@ -93,11 +87,26 @@ def forbidden_imports(module, source):
     ]
 
 
-def test_every_module_imports_only_what_it_may():
+def sources():
     for path in ROOT.rglob("*.py"):
         parts = path.relative_to(ROOT.parent).with_suffix("").parts
-        module = ".".join(parts).removesuffix(".__init__")
-        assert forbidden_imports(module, path.read_text()) == [], module
+        yield ".".join(parts).removesuffix(".__init__"), path.read_text()
+
+
+def test_every_module_imports_only_what_it_may():
+    for module, source in sources():
+        assert forbidden_imports(module, source) == [], module
+
+
+def test_no_modules_import_each_other():
+    """Not by way of others, within a function or for their types either."""
+    modules = dict(sources())
+    imports = {
+        module: {x if x in modules else x.rpartition(".")[0] for x in imported_names(source)}
+        for module, source in modules.items()
+    }
+    assert "jaxecg.engine.member" in imports["jaxecg.engine.pipeline"]
+    TopologicalSorter({own: others - {own} for own, others in imports.items()}).prepare()
 
 
 def test_the_layout_has_no_cycle():
@@ -107,7 +116,7 @@ def test_the_layout_has_no_cycle():
 @pytest.mark.parametrize(
     ("module", "source"),
     [
-        ("jaxecg.engine.stream", "from jaxecg.analysis.beats import find_beats"),
+        ("jaxecg.engine.stream", "from jaxecg.stages.detect import Detect"),
         ("jaxecg.engine.stream", "def f():\n    from jaxecg.methods import registry"),
         ("jaxecg.methods.published.dwt", "import jaxecg.methods.fusion.candidates"),
         ("jaxecg.dsp.filters", "from jaxecg.methods.common.threshold import Rule"),

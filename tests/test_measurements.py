@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 import jaxecg
 from jaxecg.dsp.medians import median_of_rows, quantile_of_rows
 from jaxecg.io.leads import STANDARD_LEADS, standard_lead
+from jaxecg.stages.measure.columns import AXES, GLOBAL_INTERVALS, LEAD_HEIGHTS
 from jaxecg.synthetic.ecg import Heart, coloured_noise
 from jaxecg.synthetic.twelve_leads import Axes, twelve_leads
-from jaxecg.tables import AXES, GLOBAL_INTERVALS, LEAD_HEIGHTS
 
 EIGHT = [0, 1, *range(6, 12)]
 FIGURES = [*GLOBAL_INTERVALS, *AXES]

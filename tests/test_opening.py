@@ -45,7 +45,7 @@ def shard(tmp_path):
 
 def facts(opener, source):
     try:
-        leads, (trace, fs, millivolts) = opener(source)
+        trace, fs, millivolts, leads, *_ = opener(source)
     except jaxecg.JaxEcgError as error:
         return str(error)
     read = [trace.samples[a:b] for a, b in ((0, trace.length), (7, 500))]

@@ -14,14 +14,14 @@ import wfdb
 from helpers import FS, assert_same_beats, cli, ecg, table, write_record
 
 import jaxecg
-from jaxecg.analysis import beats
-from jaxecg.analysis.kernels import bind
 from jaxecg.cli import throughput
 from jaxecg.cli.setting import with_settings
 from jaxecg.methods.choice import look_up, parameters_in, parameters_of
 from jaxecg.methods.common.schema import Number, Several, as_text, flat
 from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.registry import DELINEATORS, NAMES, ROLES
+from jaxecg.stages.detect import detection
+from jaxecg.stages.kernels import bind
 
 MADE = ecg(20, rate_bpm=200)
 #: At 200 a minute it drops beats. All tests use it, so that it is compiled once.
@@ -183,11 +183,11 @@ def test_a_denoiser_takes_its_own_parameters_and_no_others():
 def test_delineating_several_leads_runs_only_the_chosen_method(monkeypatch):
     asked = []
 
-    def beat_kernel(method, weights, real=beats.beat_kernel):
+    def beat_kernel(method, weights, real=detection.beat_kernel):
         asked.append(method)
         return real(method, weights)
 
-    monkeypatch.setattr(beats, "beat_kernel", beat_kernel)
+    monkeypatch.setattr(detection, "beat_kernel", beat_kernel)
     x = ecg(10).signal
     (found,) = jaxecg.delineate_batch([np.stack([0 * x, x], axis=1)], FS, "dwt")
     assert set(asked) == {"dwt"} and np.isnan(found.leads[0]["qrs_on"]).all()

@@ -18,7 +18,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxecg
-from jaxecg.analysis.kernels import beat_kernel, wave_kernel
 from jaxecg.engine import feeder
 from jaxecg.engine.arrays import trace_of
 from jaxecg.engine.devices import Demand, Sizes
@@ -29,6 +28,8 @@ from jaxecg.engine.stitching import stitch_samples
 from jaxecg.engine.stream import Stream
 from jaxecg.engine.tiling import FLOATS, Shape, Trace, codes_of
 from jaxecg.engine.timings import Timings
+from jaxecg.stages.delineate.waves import wave_kernel
+from jaxecg.stages.detect.kernel import beat_kernel
 from jaxecg.synthetic.shards import write_shards
 
 SAME = Kernel("same", lambda tile: tile.samples[:, 0], each_lead=True, gives_samples=True)

@@ -10,12 +10,12 @@ import pytest
 from helpers import FS, PUBLISHED, assert_same_beats, ecg, table, write_record
 
 import jaxecg
-from jaxecg.analysis.kernels import beat_kernel
 from jaxecg.engine.arrays import trace_of
 from jaxecg.engine.devices import Sizes
 from jaxecg.engine.options import Options
 from jaxecg.engine.tiling import FLOATS, WHOLE_SLOTS, Shape, plan_tiles
 from jaxecg.evaluation.matching import pair
+from jaxecg.stages.detect.kernel import beat_kernel
 from jaxecg.viz.plot import View, _samples_to_analyse
 from jaxecg.viz.stages import method_stages
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxecg
-from jaxecg.analysis.ragged import Ragged
+from jaxecg.engine.ragged import Ragged
 
 values = st.one_of(st.just(np.nan), st.floats(-100, 100))
 

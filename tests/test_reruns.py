@@ -22,11 +22,10 @@ from helpers import (
 
 import jaxecg
 from jaxecg.io.discover import discover
-from jaxecg.io.results.folder import tables_in
 from jaxecg.io.source import Hints
 from jaxecg.runs import plan
 from jaxecg.runs.job import Job
-from jaxecg.runs.stages import tables_of
+from jaxecg.stages import kinds_for, stages_for
 
 COMMANDS = pytest.mark.parametrize("command", [jaxecg.run, jaxecg.pack], ids=["run", "pack"])
 
@@ -240,17 +239,12 @@ def test_a_shard_that_is_cut_short_is_packed_again_and_not_deleted(folder, out, 
     assert [x.read_bytes() for x in out.glob(".jaxecg/damaged-*/*")] == [content]
 
 
-def test_the_settings_tell_which_tables_a_folder_has():
-    for *flags, lead in product(*[(False, True)] * 5, [None, 1, "all", "I,II", [0, 1]]):
+def test_the_settings_tell_which_stages_a_folder_has():
+    for flags in product(*[(False, True)] * 5):
         options = dict(zip(("waves", "rhythm", "hrv", "measure"), flags, strict=False))
-        job = Job(
-            "results",
-            Hints(),
-            lead=lead,
-            denoise="wavelet_threshold" if flags[4] else None,
-            **options,
-        )
-        assert [x.name for x in tables_in(job.settings())] == [x.name for x in tables_of(job)]
+        options |= {"denoise": "wavelet_threshold" if flags[4] else None}
+        stages = stages_for({"method": "fusion", "time_scale": 1, **options})
+        assert kinds_for(Job("results", Hints(), stages).settings()) == list(map(type, stages))
 
 
 def test_the_report_draws_from_the_originals_when_the_shards_are_gone(folder, tmp_path, out):

@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxecg
-from jaxecg.analysis import labelling
-from jaxecg.analysis.episodes import runs_of
-from jaxecg.analysis.ragged import Ragged
-from jaxecg.analysis.variability import between_normal_beats
+from jaxecg.engine.ragged import Ragged
 from jaxecg.engine.windows import overlapping_windows
+from jaxecg.stages.detect.variability import between_normal_beats
+from jaxecg.stages.rhythm import labelling
+from jaxecg.stages.rhythm.episodes import runs_of
 
 MIXED = {"ectopic_share": 0.08, "atrial_share": 0.08, "variability": 0.02}
 

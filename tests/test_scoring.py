@@ -16,7 +16,7 @@ from jaxecg.evaluation.matching import pair, score_points
 from jaxecg.evaluation.records import evaluate_records, evaluate_results
 from jaxecg.evaluation.scoring import POINTS, Reference, Trial, score_lead
 from jaxecg.io.results.annotations import beat_annotations, wave_annotations
-from jaxecg.io.results.folder import Results
+from jaxecg.runs.results import Results
 
 points = st.lists(st.integers(0, 100), max_size=12).map(lambda x: np.array(sorted(x), float))
 

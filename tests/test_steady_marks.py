@@ -3,10 +3,9 @@
 import jax
 import numpy as np
 import pytest
-from helpers import FS, PUBLISHED, ecg
+from helpers import FS, PUBLISHED, ecg, find_beats
 
 import jaxecg
-from jaxecg.analysis.beats import find_beats
 from jaxecg.engine.arrays import as_trace
 from jaxecg.engine.options import ONE_SHAPE, Options
 

@@ -1,22 +1,24 @@
 """The declared tables are what a run writes, and a stage is a module and an entry in a list."""
 
+import re
+import shutil
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from helpers import FS, cli, ecg, table, write_record
+from helpers import FS, cli, ecg, in_new_process, table, write_record
 
 import jaxecg
+from jaxecg.engine.stage import Rows
 from jaxecg.io.results.parquet import write_table
-from jaxecg.io.source import Hints
-from jaxecg.runs import stages
-from jaxecg.runs.job import Job
-from jaxecg.runs.stages.interface import Output, Rows
-from jaxecg.tables import BEATS, LABEL, LEAD_WAVES, RECORD_ID, TABLES, UNUSABLE, Column, ResultTable
+from jaxecg.runs.tables import RECORDS
+from jaxecg.stages import STAGES, tables_of
+from jaxecg.stages.rhythm import LABEL, Rhythm
 
+TABLES = {own.name: own for own in tables_of(STAGES, more=[RECORDS])}
+BEATS, LEAD_WAVES, UNUSABLE = (TABLES[name] for name in ("beats", "lead_waves", "unusable"))
 RELEASED = Path(__file__).parent / "fixtures" / "format1" / "results"
 ARROW_TYPES = {"text": "string", "int64": "int64", "float32": "float", "float64": "double"}
 PARQUET = [own for own in TABLES.values() if not own.is_shards]
@@ -79,50 +81,80 @@ def test_the_writer_refuses_what_is_not_declared(tmp_path):
     assert not (tmp_path / "x").exists()
 
 
-@pytest.fixture
-def add_stage(monkeypatch):
-    """Declares a table `longest` with a column `qt_ms`, and adds a stage that needs the waves."""
-    longest = ResultTable("longest", "", RECORD_ID | {"qt_ms": Column("float64", "ms", "")})
-    monkeypatch.setattr(stages, "TABLES", {"longest": longest, **TABLES})
-    monkeypatch.setitem(TABLES, "longest", longest)
+NEW_STAGE = """
+from dataclasses import dataclass
 
-    def add(apply, gives):
-        method = stages.STAGES[0].method
-        stage = stages.Stage("longest", None, method, gives, needs=("delineate",))
-        monkeypatch.setattr(stages, "STAGES", [*stages.STAGES, stage])
-        monkeypatch.setitem(sys.modules, "jaxecg.runs.stages.longest", SimpleNamespace(apply=apply))
-
-    return add
+from jaxecg.engine.stage import Option, Rows, Stage
+from jaxecg.methods.registry import VARIABILITY
+from jaxecg.tables import Column, ResultTable
 
 
-def test_a_new_stage_gets_what_it_needs_and_its_table_is_written(tmp_path, folder, add_stage):
-    def apply(work, waves):
-        qt = [np.nanmax(waves.leads["qt_ms"][rows]) for rows in waves.lead_rows.spans()]
-        return Output({"longest": Rows({"qt_ms": qt})})
+@dataclass(frozen=True)
+class Longest(Stage):
+    first_s: float
 
-    assert [s.name for s in stages.stages_of(Job("results", Hints()))] == ["detect"]
-    add_stage(apply, {"longest": ["qt_ms"]})
-    jaxecg.run(folder, tmp_path / "out")
-    expected = table(tmp_path / "out", "beats").groupby("record").qt_ms.max().to_dict()
-    assert len(expected) == 2
-    assert table(tmp_path / "out", "longest").set_index("record").qt_ms.to_dict() == expected
+    name = "longest"
+    needs = ("delineate",)
+    options = (Option("longest", "Also find the longest QT."), Option("first_s", "So early.", 99.0))
+    tables = (ResultTable("longest", {"qt_ms": Column("float64", "ms", "")}, "a row for each"),)
+    routine = VARIABILITY
+
+    def compute(self, work):
+        beats, series = work.findings["delineate"].beats, work.findings["detect"].series
+        early = (series.r < self.first_s * series.fs) * beats["qt_ms"]
+        return series.rows.maxima(early)
+
+    def rows(self, table, work):
+        return Rows({"qt_ms": work.findings[self.name]})
+
+
+STAGE = Longest
+"""
+
+
+def test_a_new_stage_is_a_file_and_a_word(tmp_path, folder, monkeypatch):
+    package = shutil.copytree(Path(jaxecg.__file__).parent, tmp_path / "jaxecg")
+    (package / "stages" / "longest.py").write_text(NEW_STAGE)
+    listed = package / "stages" / "__init__.py"
+    listed.write_text(listed.read_text().replace('"denoise")', '"denoise", "longest")'))
+    (folder / "broken.hea").unlink()
+    monkeypatch.chdir(tmp_path)
+    script = """
+import jaxecg, jaxecg.cli
+jaxecg.cli.main("run in -o out --longest --first 5".split(), standalone_mode=False)
+record = jaxecg.read("in/one")
+print(jaxecg.run.__doc__, jaxecg.analyse(record.signal, 360, longest=True).longest.columns)
+print("skipped", jaxecg.run("in", "out", longest=True, first_s=5).skipped)
+try:
+    jaxecg.run("in", "out", longest=True)
+except jaxecg.JaxEcgError as error:
+    print(error)
+"""
+    printed = in_new_process(sys.executable, "-c", script).stdout
+    assert re.search(r"(?s)longest QT.*'qt_ms'.*skipped 2.*first_s was 5.0 and is now 99", printed)
+    expected = table(tmp_path / "out", "beats").query("time_s < 5").groupby("record").qt_ms.max()
+    found = table(tmp_path / "out", "longest").set_index("record").qt_ms
+    assert len(expected) == 2 and found.to_dict() == expected.to_dict()
 
 
 @pytest.mark.parametrize(
-    ("gives", "given", "message"),
-    [
-        ({"longest": ["qt_ms"]}, {"longest": []}, "qt_ms is missing"),
-        ({"longest": ["qt_ms"]}, {}, "longest is missing"),
-        ({"longest": ["qt_ms"]}, {"longest": ["qt_ms", "pr_ms"]}, "pr_ms is not declared"),
-        ({"longest": ["pr_ms"]}, {"longest": ["pr_ms"]}, "pr_ms is not declared"),
-        ({"shortest": ["qt_ms"]}, {"shortest": ["qt_ms"]}, "shortest is not declared"),
-    ],
+    ("given", "message"),
+    [([], "af_share is missing"), (["af_share", "pr_ms"], "pr_ms is not declared")],
 )
-def test_a_stage_with_wrong_columns_stops_the_run(
-    tmp_path, folder, add_stage, gives, given, message
-):
-    tables = {name: Rows(dict.fromkeys(columns, (1.0, 2.0))) for name, columns in given.items()}
-    add_stage(lambda work, waves: Output(tables), gives)
+def test_a_stage_with_wrong_columns_stops_the_run(tmp_path, folder, monkeypatch, given, message):
+    def rows(self, own, work, real=Rhythm.rows):
+        wrong = Rows(dict.fromkeys(given, (1.0, 2.0)))
+        return wrong if own.name == "records" else real(self, own, work)
+
+    monkeypatch.setattr(Rhythm, "rows", rows)
     with pytest.raises(jaxecg.JaxEcgError, match=message):
-        jaxecg.run(folder, tmp_path / "out")
+        jaxecg.run(folder, tmp_path / "out", rhythm=True)
     assert not list((tmp_path / "out").rglob("*.parquet"))
+
+
+def test_an_unknown_keyword_is_a_type_error(tmp_path, folder):
+    with pytest.raises(TypeError, match=r"run\(\) got an unexpected keyword argument 'wave'"):
+        jaxecg.run(folder, tmp_path / "out", wave=True)
+    for function, signal in ((jaxecg.analyse, [0.0]), (jaxecg.analyse_batch, [[0.0]])):
+        with pytest.raises(TypeError, match="denoise"):
+            function(signal, FS, denoise="dwt")

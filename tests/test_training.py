@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from jaxecg.io.weights import load_weights
-from jaxecg.tables import S, V
+from jaxecg.methods.labels.classes import S, V
 from training import (
     beat_examples,
     beats,

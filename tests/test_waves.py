@@ -3,8 +3,8 @@ import pytest
 from helpers import FS, ecg
 
 import jaxecg
-from jaxecg.analysis.consensus import global_points
-from jaxecg.tables import WAVE_POINTS
+from jaxecg.stages.delineate.columns import WAVE_POINTS
+from jaxecg.stages.delineate.consensus import global_points
 
 ORDER = [*list(WAVE_POINTS)[:5], "r", *list(WAVE_POINTS)[5:]]
 BOUNDS = ["p_on", "p_off", "qrs_on", "qrs_off", "t_off"]

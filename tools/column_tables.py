@@ -1,32 +1,36 @@
-"""Rewrite the column tables in docs/formats.md from `jaxecg.tables` and the list of stages."""
+"""Rewrite the column tables in docs/formats.md from the stages."""
 
 from itertools import groupby
 
 from benchmarks.pages import markdown_table, write_block
-from jaxecg.runs.stages import STAGES
-from jaxecg.tables import TABLES, ResultTable
+from jaxecg.runs.tables import RECORDS
+from jaxecg.stages import STAGES, tables_of
+from jaxecg.tables import ResultTable
 
 PAGE, BLOCK = "formats", "result tables"
 _TITLES = ("column", "with", "type", "unit", "meaning")
 
 
-def _flag(table: ResultTable, column: str) -> str:
-    """The option of `jaxecg run` that adds the column; empty if it is always there."""
-    options = [stage.option for stage in STAGES if column in stage.gives.get(table.name, ())]
-    return " or ".join(f"`--{option}`" for option in options) if all(options) else ""
+def _flag(table: ResultTable, column: str | None = None) -> str:
+    """The option of `jaxecg run` that adds the table or its column; empty if none is needed."""
+    givers = [
+        stage
+        for stage in STAGES
+        for share in stage.tables
+        if share.name == table.name and (column is None or column in share.columns)
+    ]
+    return f"`{givers[0].options[0].flag}`" if givers and givers[0].options else ""
 
 
 def _section(table: ResultTable) -> str:
-    options = [stage.option for stage in STAGES if table.name in stage.gives]
-    is_optional = all(options)
-    flags = " or ".join(f"`--{option}`" for option in options)
-    opening = f"With {flags}, this" if is_optional else "This"
+    is_optional = bool(flag := _flag(table))
+    opening = f"With {flag}, this" if is_optional else "This"
     text = f"### `{table.name}`\n\n{opening} table has {table.meaning}."
     if table.is_shards:
         return text
 
     def described(name: str) -> tuple[str, ...]:
-        return ("" if is_optional else _flag(table, name), *table.columns[name])
+        return ("" if is_optional else _flag(table, name), *table.columns[name][:3])
 
     # Neighbouring columns that are described alike share a row.
     rows = [
@@ -37,7 +41,7 @@ def _section(table: ResultTable) -> str:
 
 
 def column_tables() -> str:
-    return "\n\n".join(map(_section, TABLES.values()))
+    return "\n\n".join(map(_section, tables_of(STAGES, more=[RECORDS])))
 
 
 if __name__ == "__main__":

@@ -14,9 +14,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from numpy.random import Generator
 
-from jaxecg.analysis.beats import beats_in
-from jaxecg.analysis.median_beats import median_beats
-from jaxecg.analysis.series import beat_series
+from jaxecg.engine.execution import execute
 from jaxecg.engine.options import Options
 from jaxecg.engine.signals import array_signal
 from jaxecg.engine.stream import Stream
@@ -27,6 +25,8 @@ from jaxecg.methods.measuring.median_beat import median_of_strip
 from jaxecg.methods.measuring.parameters import BEAT_SLOTS, R_SLOTS, MeasureParameters
 from jaxecg.methods.waves.segmenter import POINTS
 from jaxecg.slots import SLOT_S
+from jaxecg.stages.detect import Detect
+from jaxecg.stages.measure.median_beats import median_beats
 from jaxecg.synthetic.ecg import coloured_noise, random_heart
 from jaxecg.synthetic.twelve_leads import Axes, twelve_leads
 from training import augment, wave_examples
@@ -99,8 +99,8 @@ def over_leads(bounds: Float[np.ndarray, "leads bounds"], beyond: np.ndarray | f
 def _recorded(folder: Path) -> list[Beats]:
     records = load(folder)
     signals = [array_signal(record.signal, record.fs, 1) for record in records]
+    series = execute([Detect()], signals, Options()).findings["detect"].series
     with Stream([signal.trace for signal in signals], Options()) as stream:
-        series = beat_series(signals, beats_in(stream, "fusion"))
         (found,) = median_beats(stream, series, MeasureParameters())
     slot_s, beats = signals[0].trace.per_slot / signals[0].fs, []
     clean = jax.vmap(without_hum, (0, 0, None))(

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from jaxecg.tables import CLASSES
+from jaxecg.methods.labels.classes import CLASSES
 
 #: chapman's headers give SNOMED codes.
 _FIBRILLATION, _FLUTTER = "164889003", "164890007"

@@ -11,15 +11,15 @@ from jaxtyping import Bool, Float, Int
 from numpy.random import Generator
 
 import jaxecg
-from jaxecg.analysis.beats import beats_in
-from jaxecg.analysis.excerpts import Excerpts
-from jaxecg.analysis.series import beat_series
+from jaxecg.engine.execution import execute
 from jaxecg.engine.options import Options
 from jaxecg.engine.signals import array_signal
 from jaxecg.engine.stream import Stream
 from jaxecg.evaluation.matching import TOLERANCE_S, pair
+from jaxecg.methods.labels.classes import CLASSES, N, Q, V
 from jaxecg.methods.labels.shapes import EXCERPT, shapes_of
-from jaxecg.tables import CLASSES, N, Q, V
+from jaxecg.stages.detect import Detect
+from jaxecg.stages.rhythm.excerpts import Excerpts
 from training.augment import happens
 from training.corpus import load, recorded_noise
 from training.lessons import (
@@ -81,8 +81,8 @@ def _truth(lesson: Lesson, found_s: Float[np.ndarray, " beats"]) -> tuple[np.nda
 
 def _examples(lessons: Sequence[Lesson]) -> Examples:
     signals = [array_signal(lesson.signal, FS, 1) for lesson in lessons]
-    with Stream([signal.trace for signal in signals], Options(), keep=True) as stream:
-        series = beat_series(signals, beats_in(stream, "fusion"))
+    series = execute([Detect()], signals, Options()).findings["detect"].series
+    with Stream([signal.trace for signal in signals], Options()) as stream:
         cutter, count = Excerpts(stream, series), len(series.r)
         # One size, so that it is compiled only a few times.
         size = 1 << count.bit_length()

@@ -9,9 +9,9 @@ import numpy as np
 import optax
 
 from jaxecg.methods.common.layers import Weights
+from jaxecg.methods.labels.classes import CLASSES, N
 from jaxecg.methods.labels.classifier import RHYTHM_DILATIONS, opinion
 from jaxecg.methods.labels.shapes import QRS, SHAPE
-from jaxecg.tables import CLASSES, N
 from training.label_examples import Beats, Curriculum, Examples
 from training.optimise import fit, random_layers
 

@@ -11,8 +11,8 @@ from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 from scipy.signal import resample_poly
 
 from jaxecg.io.results.annotations import FIBRILLATION
+from jaxecg.methods.labels.classes import CLASSES, N, S
 from jaxecg.synthetic.ecg import random_heart, synthesise
-from jaxecg.tables import CLASSES, N, S
 from training import augment
 from training.augment import Samples, happens, log_uniform
 from training.corpus import NO_FOLD, Recording, fold_of

@@ -7,8 +7,8 @@ from jaxtyping import Float
 from numpy.random import Generator
 from scipy.ndimage import shift as shifted
 
+from jaxecg.methods.labels.classes import CLASSES, N, Q, S, V
 from jaxecg.synthetic.ecg import coloured_noise
-from jaxecg.tables import CLASSES, N, Q, S, V
 from training import augment
 from training.augment import Times, happens, log_uniform, pulses
 from training.lessons import FS, Lesson

@@ -11,8 +11,8 @@ from numpy.random import Generator
 
 from jaxecg.evaluation.labels import read_labels
 from jaxecg.io.results.annotations import FIBRILLATION
+from jaxecg.methods.labels.classes import N, Q, S, V
 from jaxecg.synthetic.ecg import coloured_noise
-from jaxecg.tables import N, Q, S, V
 from training.augment import happens, log_uniform, one_of
 from training.lessons import LATEST_S_BEAT
 

@@ -12,10 +12,10 @@ import jaxecg
 from jaxecg.cli import options
 from jaxecg.cli.printing import exit_if_failed, print_warnings, timings_in_words
 from jaxecg.cli.setting import for_a_run
+from jaxecg.engine.stage import Option
 from jaxecg.errors import JaxEcgError, import_extra
-from jaxecg.methods.hrv.parameters import WINDOW_S
-from jaxecg.methods.registry import DENOISERS
 from jaxecg.runs.summary import Summary
+from jaxecg.stages import OPTIONS
 from jaxecg.words import amount, counted
 
 
@@ -40,6 +40,14 @@ _resources = options.together(
     click.option("--prune", is_flag=True, help="Remove the records that are not among the inputs."),
     click.option("-q", "--quiet", is_flag=True, help="Show no progress."),
 )
+
+
+def _flag(option: Option) -> Any:
+    kind: dict[str, Any] = {"type": options.POSITIVE, "show_default": True, "metavar": "SECONDS"}
+    if option.default is False or option.methods:
+        kind = {"type": click.Choice(list(option.methods))} if option.methods else {"is_flag": True}
+    text = re.sub(r"`(\w+)`", lambda name: OPTIONS[name[1]].flag, option.meaning)
+    return click.option(option.flag, option.name, default=option.default, help=text, **kind)
 
 
 @contextmanager
@@ -102,29 +110,7 @@ def pack(out: Path, scheduler: str | None, quiet: bool, **settings: Any) -> None
 @options.inputs
 @options.output("The folder for the results.")
 @options.analysis
-@click.option("--waves", is_flag=True, help="Also find P, QRS and T, and their intervals.")
-@click.option(
-    "--rhythm", is_flag=True, help="Also label the beats, and find fibrillation, pauses and runs."
-)
-@click.option("--hrv", is_flag=True, help="Also measure heart rate variability. Implies --rhythm.")
-@click.option(
-    "--hrv-window",
-    "hrv_window_s",
-    type=options.POSITIVE,
-    default=WINDOW_S,
-    metavar="SECONDS",
-    help=f"The length of each window of --hrv; by default {WINDOW_S:g}.",
-)
-@click.option(
-    "--measure",
-    is_flag=True,
-    help="Also make median beats, and measure intervals, axes, heights and ST. Implies --lead all.",
-)
-@click.option(
-    "--denoise",
-    type=click.Choice(list(DENOISERS)),
-    help="Also write the analysed leads, denoised, as shards in OUT/denoised.",
-)
+@options.together(*map(_flag, OPTIONS.values()))
 @options.hints
 @options.device
 @click.option(

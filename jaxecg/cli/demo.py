@@ -67,7 +67,7 @@ def _analyse(
     """Run, and show the first rows of one table."""
     import pyarrow as pa
 
-    from jaxecg.io.results.folder import Results
+    from jaxecg.runs.results import Results
 
     summary = jaxecg.run(inputs, results, overwrite=True, progress=True, **stages)
     print_summary(summary, results, packed=False)
@@ -80,7 +80,7 @@ def _analyse(
 def _score(results: Path) -> None:
     from jaxecg.evaluation.records import evaluate_results
     from jaxecg.evaluation.scoring import Trial
-    from jaxecg.io.results.folder import Results
+    from jaxecg.runs.results import Results
 
     beats = evaluate_results(Results(results), Trial(rhythm=True))
     print_scores(beats, per_record=False)
@@ -91,7 +91,7 @@ def _score(results: Path) -> None:
 
 
 def _say_what_to_open(out: Path) -> None:
-    from jaxecg.io.results.folder import Results
+    from jaxecg.runs.results import Results
     from jaxecg.viz.report import report_page
 
     made = {

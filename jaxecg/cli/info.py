@@ -63,7 +63,7 @@ def info(path: str, fs: float | None, dataset: str | None, as_json: bool) -> Non
 
 
 def _results(folder: Path) -> dict[str, Any]:
-    from jaxecg.io.results.folder import Results
+    from jaxecg.runs.results import Results
 
     results = Results(folder, with_signals=True)
     rows = results.records().select(["status", "duration_s", "beats"]).to_pydict()

@@ -20,8 +20,8 @@ _results = click.argument("results", type=options.PATH)
 @click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 def export(results: Path, out: Path, kind: str, overwrite: bool) -> None:
     """Turn results into CSV files, or into WFDB annotation files (.qrs and .wave)."""
-    from jaxecg.io.results.export import export_csv, export_wfdb
-    from jaxecg.io.results.folder import Results
+    from jaxecg.runs.export import export_csv, export_wfdb
+    from jaxecg.runs.results import Results
 
     if kind == "csv":
         count, failed = export_csv(Results(results), out, overwrite), dict[str, str]()
@@ -36,7 +36,7 @@ def export(results: Path, out: Path, kind: str, overwrite: bool) -> None:
 @options.output("The page.", default="report.html", show_default=True)
 def report(results: Path, out: Path) -> None:
     """Write one HTML page that shows how far a run can be trusted."""
-    from jaxecg.io.results.folder import Results
+    from jaxecg.runs.results import Results
     from jaxecg.viz.report import report_page
 
     out.write_text(report_page(Results(results)), encoding="utf-8")

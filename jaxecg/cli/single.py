@@ -14,7 +14,7 @@ from jaxecg.errors import JaxEcgError
 from jaxecg.words import counted
 
 if TYPE_CHECKING:
-    from jaxecg.engine.signals import Signal, StoredLeads
+    from jaxecg.engine.signals import Signal
     from jaxecg.io.source import Source
 
 _one_record = options.together(
@@ -30,19 +30,18 @@ def _opened(
     fs: float | None,
     dataset: str | None,
     record: str | None,
-) -> Iterator[tuple["Source", "StoredLeads", "Signal"]]:
-    from jaxecg.analysis.lead_choice import open_chosen
+) -> Iterator[tuple["Source", "Signal"]]:
     from jaxecg.io.discover import only_record
     from jaxecg.io.source import Hints, OpenFiles
+    from jaxecg.stages.detect.lead_choice import open_chosen
 
     hints = Hints(fs, dataset)
     source = only_record(file, hints, record)
     with closing(OpenFiles()) as files:
-        leads, signal = open_chosen(source, hints, lead, time_scale, files)
-        yield source, leads, signal
-        warnings = leads.all_warnings()
-    if leads.error:
-        raise leads.error
+        yield source, (signal := open_chosen(source, hints, lead, time_scale, files))
+        warnings = signal.stored.all_warnings()
+    if signal.stored.error:
+        raise signal.stored.error
     for warning in warnings:
         click.echo(f"warning: {printable(warning)}", err=True)
 
@@ -52,26 +51,23 @@ def _opened(
 def detect(method: str, settings: tuple[str, ...], **where: Any) -> None:
     """Print the beats of one record as CSV, with the columns sample and time_s."""
     chosen = with_settings(method, settings)
-    with _opened(**where) as (_, leads, signal):
-        from jaxecg.analysis.beats import find_beats
+    with _opened(**where) as (_, signal):
         from jaxecg.engine.compiler import for_only
+        from jaxecg.engine.execution import execute
         from jaxecg.engine.options import ONE_SHAPE
+        from jaxecg.stages.detect import Detect
 
         with for_only(signal.trace.length * signal.trace.leads):
-            (found,) = find_beats([signal.trace], chosen, ONE_SHAPE)
+            (found,) = execute([Detect(chosen)], [signal], ONE_SHAPE).findings["detect"].records()
     click.echo(
         "\n".join(["sample,time_s", *(f"{r},{r / signal.fs:.6f}" for r in found.r.tolist())])
     )
     outcome = f"{counted(len(found.r), 'beat')}, {found.usable_share:.0%} of the signal usable"
     if not len(found.r):
         outcome = f"no usable ECG: {found.message}"
-    names = printable(", ".join(leads.names)) + ", chosen by its signal," * (
-        leads.ground == "signal"
-    )
-    click.echo(
-        f"lead {names} at {signal.fs:g} Hz: {outcome}",
-        err=True,
-    )
+    chosen_how = ", chosen by its signal," if signal.stored.ground == "signal" else ""
+    names = printable(", ".join(signal.stored.names))
+    click.echo(f"lead {names}{chosen_how} at {signal.fs:g} Hz: {outcome}", err=True)
 
 
 @click.command()
@@ -120,7 +116,8 @@ def plot(
     view = View(chosen, start, stop, waves, stages, where["time_scale"], labels, *pictures)
     if (sheet or median_beats) and where["lead"] is None:
         where["lead"] = "all"
-    with _opened(**where) as (source, leads, signal):
+    with _opened(**where) as (source, signal):
+        leads = signal.stored
         true = read_labels(labelled_record(source), annotator, signal.fs) if annotator else None
         named = [c._replace(name=name) for c, name in zip(leads.channels, leads.names, strict=True)]
         figure = plot_channels(named, view, true.beats if true else None, source.id)

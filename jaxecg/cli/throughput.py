@@ -71,9 +71,9 @@ def measure_afresh(load: Load) -> dict[str, Any]:
 
 
 def _measure(load: Load, folder: Path) -> dict[str, Any]:
+    from jaxecg.api.runs import run
     from jaxecg.engine.compiler import compile_times
     from jaxecg.engine.devices import local_devices
-    from jaxecg.runs.api import run
 
     devices = local_devices(load.device)
     settings = {key: getattr(load, key) for key in ("method", "waves", "device", "batch_seconds")}

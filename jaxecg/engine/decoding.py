@@ -1,7 +1,5 @@
 """From stored samples to tiles, on a device and a batch at a time."""
 
-from collections.abc import Callable
-from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -72,7 +70,7 @@ def may_have_gaps(samples: Float[np.ndarray, "..."]) -> bool:
 def tiles_in_place(
     stored: Stored, first: int, rows: int, leads: int, per_slot: int
 ) -> tuple[Tile, Bool[np.ndarray, "rows leads"]]:
-    """What `tile_maker` gives, for floats in a CPU's memory. Its copy would cost a tenth more."""
+    """What `make_tiles` gives, for floats in a CPU's memory. Its copy would cost a tenth more."""
     stored = Stored(*(x[first : first + rows * leads] for x in stored))
     samples = np.asarray(stored.samples).reshape(rows, leads, -1)
     has_gaps = np.zeros((rows, leads), bool)
@@ -82,9 +80,10 @@ def tiles_in_place(
     return Tile._make((samples, _recorded(stored, per_slot).reshape(rows, leads, -1))), has_gaps
 
 
-def _make_tiles(
+def make_tiles(
     rows: int, leads: int, per_slot: int, stored: Stored, first: Int[Array, ""]
 ) -> tuple[Tile, Bool[Array, "rows leads"]]:
+    """From a row of a batch on. Those that have gaps are not valid before `close_batch`."""
     if len(stored.span) > rows * leads:
         stored = Stored(*(lax.dynamic_slice_in_dim(x, first, rows * leads) for x in stored))
     samples = decode(stored).reshape(rows, leads, -1)
@@ -94,18 +93,11 @@ def _make_tiles(
     return Tile(samples, _recorded(stored, per_slot).reshape(rows, leads, -1)), has_gaps
 
 
-@cache
-def tile_maker(rows: int, leads: int, per_slot: int) -> Callable[..., Any]:
-    """Makes `rows` tiles of `leads` leads, from a given row of a batch on.
-
-    It also says which have gaps. Those are no valid tiles before `gap_closer` has had them.
-    """
-    return partial(_make_tiles, rows, leads, per_slot)
-
-
-def _close_batch(
+def close_batch(
     by_sample: bool, tiles: Tile, has_gaps: Bool[Array, "rows leads"]
 ) -> tuple[Tile, Array]:
+    """Also says which samples were missing, or else which slots lack too many."""
+
     def close_one(tile: Tile) -> tuple[Tile, Bool[Array, " n"]]:
         closed, missing = close_gaps(tile)
         share = missing.reshape(-1, tile.per_slot).mean(axis=1, dtype=jnp.float32)
@@ -124,9 +116,3 @@ def _close_batch(
     none = jnp.zeros((flat.samples if by_sample else flat.recorded).shape, bool)
     done = lax.fori_loop(0, (count + width - 1) // width, step, (flat, none))
     return jax.tree.map(lambda x: x.reshape(*has_gaps.shape, -1), done)
-
-
-@cache
-def gap_closer(by_sample: bool) -> Callable[..., Any]:
-    """Also says which samples were missing, or else which slots lack too many."""
-    return partial(_close_batch, by_sample)

@@ -51,13 +51,13 @@ def call_on_whole(
 
 def whole_at_anchors(
     kernel: Kernel,
-    trace: Trace,
+    traces: Sequence[Trace],
     options: Options,
     positions: Int[np.ndarray, " anchors"],
     into: Sequence[Float[np.ndarray, "rows ..."]],
 ) -> bool:
     """Does what `stitch_at_anchors` does, or says that it needs the pipeline."""
-    if not len(positions) or (samples := _as_tile(trace, options)) is None:
+    if not len(positions) or (samples := _as_tile(trace := traces[0], options)) is None:
         return False
     slot = positions // trace.per_slot + MARGIN
     if (slot[1:] == slot[:-1]).any():

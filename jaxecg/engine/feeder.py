@@ -11,9 +11,9 @@ import numpy as np
 from jaxtyping import Int
 
 from jaxecg.engine.compiler import compiled
-from jaxecg.engine.decoding import Stored, gap_closer, tile_maker, tiles_in_place
+from jaxecg.engine.decoding import Stored, close_batch, make_tiles, tiles_in_place
 from jaxecg.engine.devices import local_devices, memory_of
-from jaxecg.engine.kernel import Kernel, Result
+from jaxecg.engine.kernel import Kernel, Result, bound
 from jaxecg.engine.tiling import Shape
 
 #: While one thread's batch computes, the other sends the next or fetches the last. On a GPU, a
@@ -77,11 +77,12 @@ class Feeder:
         if isinstance(sent.samples, np.ndarray) and shape.dtype.kind == "f":
             tiles, has_gaps = tiles_in_place(sent, first * leads, rows, leads, shape.per_slot)
         else:
-            make_tiles = tile_maker(rows, leads, shape.per_slot)
-            tiles, has_gaps = self._run("tiles", make_tiles, sent, np.int32(first * leads))
+            maker = bound(make_tiles, rows, leads, shape.per_slot)
+            tiles, has_gaps = self._run("tiles", maker, sent, np.int32(first * leads))
         missing = None
         if np.asarray(has_gaps).any():
-            tiles, missing = self._run("gaps", gap_closer(kernel.gives_samples), tiles, has_gaps)
+            closer = bound(close_batch, kernel.gives_samples)
+            tiles, missing = self._run("gaps", closer, tiles, has_gaps)
         arguments = [tiles] if anchors is None else [tiles, anchors]
         if kernel.weights:
             arguments.append(kernel.weights())

@@ -8,6 +8,9 @@ import jax
 import numpy as np
 from jaxtyping import Bool
 
+#: `partial`, but one object for equal arguments, so that its compiled code is found again.
+bound = cache(partial)
+
 
 class Kernel(NamedTuple):
     #: For its compiled code.

@@ -5,22 +5,16 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
-from typing import TYPE_CHECKING
+from queue import SimpleQueue
 
 from jaxecg.engine.devices import Demand
 
-if TYPE_CHECKING:
-    from queue import SimpleQueue
-
-    from jaxecg.engine.pipeline import Pipeline
-
-#: Whatever this thread gives to the engine goes through that member's pipeline.
 current_member: ContextVar["Member | None"] = ContextVar("current_member", default=None)
 
 
 class Member:
-    def __init__(self, pipeline: "Pipeline", demand: Demand) -> None:
-        self.pipeline, self.demand = pipeline, demand
+    def __init__(self, demand: Demand) -> None:
+        self.demand = demand
         #: The queue on which it waits for results, if it does.
         self.awaited: SimpleQueue | None = None
         #: By activity. What is neither reading nor waiting goes to stitching and writing.

@@ -66,7 +66,7 @@ class Opener:
         self._settings, self._files = (hints, lead, time_scale), files
         self._layouts: dict[tuple[str, Hashable], _Layout] = {}
 
-    def open(self, source: Source) -> tuple[StoredLeads, Signal] | Undecided:
+    def open(self, source: Source) -> Signal | Undecided:
         """As `open_leads` does."""
         if source.format != "shard" or source.problem:
             return open_leads(source, *self._settings, self._files)
@@ -78,12 +78,12 @@ class Opener:
         if layout := self._layouts.get((source.path, key)):
             leads = _ShardLeads(source, self._files, layout, starts.item(layout.numbers[0]))
             leads.warnings = shard.warnings(source.row or 0)
-            trace, fs, _ = layout.signal
+            trace, fs, *_ = layout.signal
             millivolts = layout.millivolts_a_unit / gains.take(layout.numbers)
-            return leads, Signal(Trace(leads, *trace[1:]), fs, millivolts)
-        if isinstance(found := open_leads(source, *self._settings, self._files), Undecided):
-            return found
-        first, signal = found
+            return Signal(Trace(leads, *trace[1:]), fs, millivolts, leads)
+        if isinstance(signal := open_leads(source, *self._settings, self._files), Undecided):
+            return signal
+        first = signal.stored
         # Wider samples have an offset of their own.
         dtype, *others = {channel.dtype for channel in first.channels}
         if signal.trace.codes and dtype.itemsize <= 2 and not others:
@@ -98,4 +98,4 @@ class Opener:
                 np.array([millivolts_per(c.unit) or np.nan for c in first.channels]),
                 signal,
             )
-        return first, signal
+        return signal

@@ -2,19 +2,11 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Protocol
+from typing import Any
 
 from jaxecg.engine.tiling import TILE_SLOTS, Trace
 from jaxecg.errors import positive
 from jaxecg.slots import MARGIN, SLOT_S
-
-
-class _Needs(Protocol):
-    @property
-    def whole_records(self) -> bool: ...
-
-    @property
-    def bulky(self) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -37,11 +29,11 @@ class Options:
     #: The work is one array, which fits the one size of tile.
     is_one_strip: bool = False
 
-    def serving(self, *routines: _Needs) -> "Options":
-        whole = any(own.whole_records for own in routines)
-        bulky = any(own.bulky for own in routines)
-        if (whole, bulky) == (self.whole_records, self.bulky):
+    def serving(self, routine: Any) -> "Options":
+        """These, with what a `Routine` needs."""
+        if routine.whole_records <= self.whole_records and routine.bulky <= self.bulky:
             return self
+        whole, bulky = routine.whole_records or self.whole_records, routine.bulky or self.bulky
         return replace(self, whole_records=whole, bulky=bulky)
 
     @staticmethod

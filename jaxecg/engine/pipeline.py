@@ -12,6 +12,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -34,6 +35,8 @@ _QUEUED = feeder.THREADS + 1
 _PATIENCE = 4
 
 Done = TypeVar("Done")
+#: Whatever this thread gives to the engine goes through it.
+current_pipeline: ContextVar["Pipeline | None"] = ContextVar("current_pipeline", default=None)
 
 
 class Stopped(BaseException):
@@ -88,7 +91,7 @@ class Pipeline:
     def join(self, demand: Demand) -> Member:
         with self._lock:
             self._note_time()
-            self._members.append(member := Member(self, demand))
+            self._members.append(member := Member(demand))
         return member
 
     def leave(self, member: Member) -> None:
@@ -101,11 +104,12 @@ class Pipeline:
 
     @contextmanager
     def as_member(self, member: Member) -> Iterator[None]:
-        token = current_member.set(member)
+        tokens: Any = current_pipeline.set(self), current_member.set(member)
         try:
             yield
         finally:
-            current_member.reset(token)
+            for token in tokens:
+                token.var.reset(token)
             self.leave(member)
 
     def each(

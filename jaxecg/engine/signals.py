@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Shaped
+from jaxtyping import Float, Int, Shaped
 from numpy.typing import ArrayLike
 
 from jaxecg.engine.arrays import as_trace, offset_of
@@ -20,23 +20,6 @@ from jaxecg.words import one_each
 _PROBE = 1024
 
 Slice = Shaped[np.ndarray, "n leads"] | list[Shaped[np.ndarray, " n"]]
-
-
-class Signal(NamedTuple):
-    trace: Trace
-    fs: float
-    #: Millivolts for one unit of each lead's samples; NaN if that is unknown.
-    millivolts: Sequence[float] | Float[np.ndarray, " leads"]
-
-
-def array_signal(
-    signal: ArrayLike, fs: float, time_scale: float, unit: str | Sequence[str] | None = None
-) -> Signal:
-    trace = as_trace(signal, fs, time_scale)
-    units = [unit or ""] * trace.leads if unit is None or isinstance(unit, str) else unit
-    if len(units) != trace.leads:
-        raise JaxEcgError(one_each(len(units), "unit", trace.leads, "lead"))
-    return Signal(trace, float(fs), [millivolts_per(one) or np.nan for one in units])
 
 
 class StoredLeads:
@@ -106,10 +89,39 @@ class StoredLeads:
         offset = np.array(offsets) if any(offsets) else None
         return Trace(self, channels[0].length, len(channels), per_slot, offset, self._codes)
 
-    def signal(self, time_scale: float) -> Signal:
+    def signal(self, time_scale: float) -> "Signal":
         fs = self.channels[0].fs
         scales = [(millivolts_per(c.unit) or np.nan) / abs(c.gain) for c in self.channels]
-        return Signal(self.trace(samples_per_slot(fs, time_scale)), fs, scales)
+        return Signal(self.trace(samples_per_slot(fs, time_scale)), fs, scales, self)
+
+
+class Signal(NamedTuple):
+    """A record, as the stages take it."""
+
+    trace: Trace
+    fs: float
+    #: Millivolts for one unit of each lead's samples; NaN if that is unknown.
+    millivolts: Sequence[float] | Float[np.ndarray, " leads"] = ()
+    #: Where its samples come from. An array has no channels there.
+    stored: StoredLeads = StoredLeads([], "")
+    #: Sample indices that take the place of the detector's beats.
+    beats: Int[np.ndarray, " beats"] | None = None
+    #: Why the signal is empty, for a file without an ECG channel.
+    no_channel: str = ""
+
+    @property
+    def lead_names(self) -> Sequence[str]:
+        return self.stored.names or [""] * self.trace.leads
+
+
+def array_signal(
+    signal: ArrayLike, fs: float, time_scale: float, unit: str | Sequence[str] | None = None
+) -> Signal:
+    trace = as_trace(signal, fs, time_scale)
+    units = [unit or ""] * trace.leads if unit is None or isinstance(unit, str) else unit
+    if len(units) != trace.leads:
+        raise JaxEcgError(one_each(len(units), "unit", trace.leads, "lead"))
+    return Signal(trace, float(fs), [millivolts_per(one) or np.nan for one in units])
 
 
 class Undecided(NamedTuple):
@@ -117,6 +129,16 @@ class Undecided(NamedTuple):
 
     recording: Recording
     path: str
+
+
+class Choice(NamedTuple):
+    """The ECG of such a recording."""
+
+    channels: list[Channel]
+    warnings: tuple[str, ...] = ()
+
+    def noted_in(self, recording: Recording) -> Recording:
+        return recording._replace(warnings=recording.warnings + self.warnings)
 
 
 def chosen_leads(
@@ -133,10 +155,10 @@ def chosen_leads(
 
 def open_leads(
     source: Source, hints: Hints, lead: Lead, time_scale: float, files: OpenFiles
-) -> tuple[StoredLeads, Signal] | Undecided:
+) -> Signal | Undecided:
     with errors_naming(source.path):
         recording = open_source(source, hints, files)
         if (ground := ground_of_choice(recording, lead)) == "signal":
             return Undecided(recording, source.path)
         leads = chosen_leads(recording, choose_leads(recording, lead), source.path, ground)
-        return leads, leads.signal(time_scale)
+        return leads.signal(time_scale)

@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxecg.engine.anchors import Anchors, PerTile, ranges
+from jaxecg.engine.direct import whole_at_anchors
 from jaxecg.engine.kernel import Kernel
 from jaxecg.engine.stream import Computed, Stream
 from jaxecg.engine.tiling import Shape
@@ -145,6 +146,8 @@ def stitch_at_anchors(
     Each array of `into` gets one of them, with a row for every anchor in every lead of every trace
     in turn. Of anchors that share a slot the kernel sees only the last, and the others get NaN.
     """
+    if whole_at_anchors(kernel, stream.traces, stream.options, positions, into):
+        return
     anchors = Anchors(positions, counts, stream.lengths)
     trace = np.repeat(np.arange(len(counts)), stream.leads)
     number, lead = ranges((np.cumsum(counts) - counts)[trace], counts[trace])

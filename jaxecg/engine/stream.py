@@ -15,7 +15,7 @@ from jaxecg.engine.devices import Demand
 from jaxecg.engine.kernel import Kernel, both
 from jaxecg.engine.member import Member, current_member
 from jaxecg.engine.options import Options
-from jaxecg.engine.pipeline import BatchTooLargeError, Pipeline
+from jaxecg.engine.pipeline import BatchTooLargeError, Pipeline, current_pipeline
 from jaxecg.engine.tiling import Pieces, Shape, Trace, plan_tiles
 
 Stitched = TypeVar("Stitched")
@@ -52,13 +52,8 @@ class Stream:
         In a unit of a run it joins the run's pipeline, and elsewhere it has one of its own.
         """
         self.traces, self.options, self._keep = traces, options, keep
-        self.lengths: Int[np.ndarray, " traces"] = np.array([t.length for t in traces], int)
-        self.leads: Int[np.ndarray, " traces"] = np.array([t.leads for t in traces], int)
-        self.per_slot: Int[np.ndarray, " traces"] = np.array([t.per_slot for t in traces], int)
-        self.first_lead = np.cumsum(self.leads) - self.leads
-        member = current_member.get()
-        self._is_alone = member is None or member.pipeline.options != options
-        self._joined = None if self._is_alone else member
+        self._shared = current_pipeline.get()
+        self._is_alone = self._shared is None or self._shared.options != options
         self._shares: list[Share] = []
         self._extra: Kernel | None = None
         self._ready: dict[Kernel, list[Computed]] = {}
@@ -69,18 +64,30 @@ class Stream:
     def __exit__(self, *error: object) -> None:
         if not self._is_alone:
             self._pipeline.give_up(self._shares)
-        elif self._joined:
+        elif "_pipeline" in vars(self):
             self._pipeline.close()
 
-    @property
-    def _member(self) -> Member:
-        """A pipeline of its own is made only when it is needed. A single strip may need none."""
-        self._joined = self._joined or Pipeline(self.options, overlap=False).join(Demand())
-        return self._joined
+    # All of these are made only when they are needed, since a single strip needs none.
 
-    @property
+    @cached_property
+    def lengths(self) -> Int[np.ndarray, " traces"]:
+        return np.array([trace.length for trace in self.traces], int)
+
+    @cached_property
+    def leads(self) -> Int[np.ndarray, " traces"]:
+        return np.array([trace.leads for trace in self.traces], int)
+
+    @cached_property
+    def per_slot(self) -> Int[np.ndarray, " traces"]:
+        return np.array([trace.per_slot for trace in self.traces], int)
+
+    @cached_property
     def _pipeline(self) -> Pipeline:
-        return self._member.pipeline
+        return (not self._is_alone and self._shared) or Pipeline(self.options, overlap=False)
+
+    @cached_property
+    def _member(self) -> Member:
+        return (not self._is_alone and current_member.get()) or self._pipeline.join(Demand())
 
     @cached_property
     def _parts(self) -> list[_Part]:
@@ -200,5 +207,6 @@ class Stream:
             yield shape, pieces, share
 
     def _by_lead(self, pieces: Pieces) -> Pieces:
-        lead, tile = ranges(self.first_lead[pieces.trace], self.leads[pieces.trace])
+        first = np.cumsum(self.leads) - self.leads
+        lead, tile = ranges(first[pieces.trace], self.leads[pieces.trace])
         return pieces.only(tile)._replace(trace=lead)

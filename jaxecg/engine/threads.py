@@ -12,7 +12,7 @@ from jaxecg.arithmetic import ceil_div
 from jaxecg.engine.cores import granted_cores
 from jaxecg.engine.devices import is_one_cpu
 from jaxecg.engine.options import Options
-from jaxecg.engine.tiling import Trace
+from jaxecg.engine.signals import Signal
 from jaxecg.errors import JaxEcgError
 
 Result = TypeVar("Result")
@@ -36,19 +36,19 @@ def _threads(samples: int, workers: int | None) -> int:
 
 def in_groups(
     work: Callable[[slice, Options], Result],
-    traces: Sequence[Trace],
+    signals: Sequence[Signal],
     workers: int | None,
     most_samples: int | None = None,
 ) -> list[Result]:
-    """`work` for neighbouring traces at a time, in order. No traces are one empty group."""
-    ends = np.cumsum([0, *(trace.length * trace.leads for trace in traces)])
+    """`work` for neighbouring signals at a time, in order. No signals are one empty group."""
+    ends = np.cumsum([0, *(own.trace.length * own.trace.leads for own in signals)])
     total = int(ends[-1])
     threads = _threads(total, workers)
     most = most_samples or (_MOST_SAMPLES if threads > 1 else total + 1)
     count = threads * max(ceil_div(total, threads * most), 1)
     middles = (ends[:-1] + ends[1:]) // 2
     cuts = np.flatnonzero(np.diff(middles * count // (total + 1))) + 1
-    groups = [slice(*own) for own in pairwise([0, *cuts.tolist(), len(traces)])]
+    groups = [slice(*own) for own in pairwise([0, *cuts.tolist(), len(signals)])]
     if threads == 1 or len(groups) == 1:
         return [work(group, Options(overlaps=workers != 1)) for group in groups]
     pool = ThreadPoolExecutor(threads, "jaxecg-group")

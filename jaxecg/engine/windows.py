@@ -1,24 +1,18 @@
 """Work on stitched rows, such as the beats of a record, in windows of a few fixed sizes."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Int
 
 from jaxecg.engine.anchors import ranges
+from jaxecg.engine.stream import Stream
 
 PerWindow = Int[np.ndarray, " windows"]
 
 #: The rows of all windows in one call. More would leave a CPU's cache.
 _CPU_ROWS, _ACCELERATOR_ROWS = 1 << 11, 1 << 14
-
-
-class Device(Protocol):
-    @property
-    def memory(self) -> int | None: ...
-
-    def call(self, name: str, function: Callable[..., Any], *arguments: Any) -> Any: ...
 
 
 class Windows(NamedTuple):
@@ -35,15 +29,6 @@ class Windows(NamedTuple):
         return Windows(*(column[chosen] for column in self))
 
 
-class WindowBatch(NamedTuple):
-    """The windows of one call. Places beyond a window's end, and spare windows, repeat a row."""
-
-    #: Their numbers.
-    windows: PerWindow
-    row: Int[np.ndarray, "batch size"]
-    inside: Bool[np.ndarray, "batch size"]
-
-
 def overlapping_windows(counts: Int[np.ndarray, " groups"], size: int, halo: int) -> Windows:
     """As few as cover each group, evenly spread, with at least `halo` rows of context at a cut."""
     needed = np.where(counts > size, -((2 * halo - counts) // (size - 2 * halo)), counts > 0)
@@ -57,21 +42,24 @@ def overlapping_windows(counts: Int[np.ndarray, " groups"], size: int, halo: int
 
 
 def window_batches(
-    first: PerWindow, stop: PerWindow, sizes: Sequence[int], device: Device, leads: int = 1
-) -> Iterator[WindowBatch]:
-    """Each window gets the smallest size that holds it."""
+    first: PerWindow, stop: PerWindow, sizes: Sequence[int], stream: Stream, leads: int = 1
+) -> Iterator[tuple[PerWindow, Int[np.ndarray, "batch size"], Bool[np.ndarray, "batch size"]]]:
+    """For each call: the numbers of its windows, their rows, and which of those lie inside.
+
+    Each window gets the smallest size that holds it. Spare places and windows repeat a row.
+    """
     size_of = np.asarray(sizes)[np.searchsorted(sizes, stop - first)]
     for size in np.unique(size_of).tolist():
         numbers = np.flatnonzero(size_of == size)
-        batch = _batch_size(len(numbers), size * leads, device)
+        batch = _batch_size(len(numbers), size * leads, stream)
         for at in range(0, len(numbers), batch):
             own = numbers[at : at + batch]
             filled = np.resize(own, batch)[:, None]
             row = first[filled] + np.arange(size)
-            yield WindowBatch(own, np.minimum(row, stop[filled] - 1), row < stop[filled])
+            yield own, np.minimum(row, stop[filled] - 1), row < stop[filled]
 
 
-def _batch_size(windows: int, rows: int, device: Device) -> int:
+def _batch_size(windows: int, rows: int, stream: Stream) -> int:
     """One of very few, since each is compiled."""
     small, large = (max(total // rows, 1) for total in (_CPU_ROWS, _ACCELERATOR_ROWS))
-    return large if device.memory and windows > small else small
+    return large if stream.memory and windows > small else small

@@ -11,7 +11,7 @@ from jaxecg.io.readers.wfdb.annotations import parse_annotations
 from jaxecg.io.readers.wfdb.header import header_lines, record_line
 from jaxecg.io.source import Source
 from jaxecg.io.storage.access import Storage
-from jaxecg.tables import CLASS_OF_SYMBOL
+from jaxecg.methods.labels.classes import CLASS_OF_SYMBOL
 
 BEAT_SYMBOLS = list(CLASS_OF_SYMBOL)
 
@@ -31,7 +31,7 @@ class Labels:
 
     @property
     def classes(self) -> Int[np.ndarray, " beats"]:
-        """Each beat's place in `tables.CLASSES`."""
+        """Each beat's place in `CLASSES`."""
         beats = self.symbol[np.isin(self.symbol, BEAT_SYMBOLS)].tolist()
         return np.array([CLASS_OF_SYMBOL[symbol] for symbol in beats], int)
 

@@ -11,32 +11,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxecg.analysis.beats import beats_in
-from jaxecg.analysis.delineation import delineate_series
-from jaxecg.analysis.episodes import fibrillation_spans
-from jaxecg.analysis.labelling import label_series
-from jaxecg.analysis.lead_choice import open_chosen
-from jaxecg.analysis.series import beat_series
+from jaxecg.engine.execution import assemble, execute
 from jaxecg.engine.options import Options
 from jaxecg.engine.signals import Signal, StoredLeads
-from jaxecg.engine.stream import Stream
 from jaxecg.errors import JaxEcgError
 from jaxecg.evaluation.labels import labelled_record
 from jaxecg.evaluation.references import find_reference, labels_of_unread, scores_each_lead
 from jaxecg.evaluation.scoring import Evaluation, Reference, Trial, score_lead
 from jaxecg.io.discover import discover
-from jaxecg.io.results.folder import Results
 from jaxecg.io.source import Hints, OpenFiles, Source
 from jaxecg.io.storage.addresses import PathLike
 from jaxecg.methods.choice import look_up
-from jaxecg.methods.registry import DELINEATORS, DETECTORS
+from jaxecg.methods.registry import DELINEATORS
+from jaxecg.runs.results import Results
+from jaxecg.stages import stages_for, tables_of
+from jaxecg.stages.detect.lead_choice import open_chosen
+from jaxecg.stages.rhythm.episodes import fibrillation_spans
 
 _RECORDS_AT_ONCE = 256
 
 
 class _Case(NamedTuple):
     record: str
-    leads: StoredLeads
     signal: Signal
     reference: Reference
 
@@ -44,19 +40,19 @@ class _Case(NamedTuple):
 def _cases(source: Source, trial: Trial, files: OpenFiles) -> Iterator[_Case]:
     record = labelled_record(source)
     if scores_each_lead(trial):
-        every, _ = open_chosen(source, Hints(), "all", trial.time_scale, files)
+        every = open_chosen(source, Hints(), "all", trial.time_scale, files).stored
         alone = [
             (StoredLeads([channel], source.path), find_reference(record, name, channel.fs, trial))
             for channel, name in zip(every.channels, every.names, strict=True)
         ]
         complete = [(leads, found) for leads, found in alone if found and not found.sparse]
         for leads, found in complete:
-            yield _Case(source.id, leads, leads.signal(trial.time_scale), found)
+            yield _Case(source.id, leads.signal(trial.time_scale), found)
         if complete:
             return
-    leads, signal = open_chosen(source, Hints(), trial.lead, trial.time_scale, files)
-    if reference := find_reference(record, leads.names[0], signal.fs, trial):
-        yield _Case(source.id, leads, signal, reference)
+    signal = open_chosen(source, Hints(), trial.lead, trial.time_scale, files)
+    if reference := find_reference(record, signal.stored.names[0], signal.fs, trial):
+        yield _Case(source.id, signal, reference)
 
 
 def _add_unread(into: Evaluation, record: str, path: Path, why: str, trial: Trial) -> None:
@@ -76,22 +72,15 @@ def evaluate_sources(
                 into.unlabelled += [] if own else [source.id]
             except JaxEcgError as error:
                 _add_unread(into, source.id, labelled_record(source), str(error), trial)
-        signals = [case.signal for case in cases]
-        options = options.serving(look_up(DETECTORS, trial.method))
-        traces, keep = [signal.trace for signal in signals], trial.waves or trial.rhythm
-        with Stream(traces, options, keep) as stream:
-            series = beat_series(signals, beats_in(stream, trial.method))
-            columns = series.columns()
-            if trial.waves:
-                columns |= delineate_series(signals, stream, series, trial.method).beats
-            fibrillation = [np.empty((0, 2))] * len(cases)
-            if trial.rhythm:
-                labels = label_series(stream, series, trial.time_scale)
-                columns |= labels.columns()
-                fibrillation = fibrillation_spans(series, labels.fibrillation)
+        stages = stages_for(trial._asdict())
+        work = execute(stages, [case.signal for case in cases], options)
+    series, columns = work.findings["detect"].series, assemble(tables_of(stages)[0], stages, work)
+    fibrillation = [np.empty((0, 2))] * len(cases)
+    if trial.rhythm:
+        fibrillation = fibrillation_spans(series, work.findings["rhythm"][0].fibrillation)
     for case, span, spans in zip(cases, series.rows.spans(), fibrillation, strict=True):
-        if case.leads.error:
-            into.failed[case.record] = str(case.leads.error)
+        if case.signal.stored.error:
+            into.failed[case.record] = str(case.signal.stored.error)
             into.add_failure(case.record, case.reference.labels, trial)
         else:
             own_rows = {name: column[span] for name, column in columns.items()}

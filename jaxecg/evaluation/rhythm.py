@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 from jaxecg.evaluation.labels import Labels
 from jaxecg.evaluation.matching import TOLERANCE_S, pair, rates
 from jaxecg.io.results.annotations import FIBRILLATION
-from jaxecg.tables import CLASSES, F, Q, S, V
+from jaxecg.methods.labels.classes import CLASSES, F, Q, S, V
 
 Spans = Float[np.ndarray, "spans 2"]
 

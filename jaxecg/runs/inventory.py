@@ -16,10 +16,11 @@ from jaxecg.io.shards.reader import own_shard
 from jaxecg.io.shards.writer import Entry, copy_samples, writing_shard
 from jaxecg.io.source import Source
 from jaxecg.runs.staging import make_durable
-from jaxecg.tables import RECORDS, TABLES
+from jaxecg.runs.tables import RECORDS
+from jaxecg.stages import STAGES, tables_of
 
 #: The files of a part, as patterns below the folder. The part is finished when the last exists.
-_FILES = {"shards": ["{}.h5"], "results": [table.file("{}") for table in TABLES.values()]}
+_FILES = {"shards": ["{}.h5"], "results": [table.file("{}") for table in tables_of(STAGES)]}
 #: Names the records that are being taken out of a part, whose files change one by one.
 _INTENT = "taking-out.json"
 
@@ -62,7 +63,7 @@ class Inventory:
         """It raises if a file of the part is missing or cut short."""
         if self._holds_shards:
             return own_shard(self._folder / f"{part}.h5").close()
-        from jaxecg.io.results.folder import check_part
+        from jaxecg.runs.results import check_part
 
         return check_part(self._folder, part, self._settings, with_signals=True)
 

@@ -8,15 +8,15 @@ from typing import Any
 import xxhash
 
 from jaxecg.engine.options import Options
-from jaxecg.errors import JaxEcgError, positive
+from jaxecg.engine.stage import Stage
+from jaxecg.errors import positive
 from jaxecg.io.leads import Lead
 from jaxecg.io.parts import FORMAT_VERSIONS
 from jaxecg.io.source import Hints
 from jaxecg.io.weights import weights_path
-from jaxecg.methods.choice import Method, MethodLike
-from jaxecg.methods.hrv.parameters import WINDOW_S, checked_window
+from jaxecg.methods.choice import Method
 from jaxecg.methods.registry import Routine
-from jaxecg.runs.stages import stages_of
+from jaxecg.stages import DEFAULTS
 from jaxecg.version import __version__
 
 #: Raised when results gain a column or one changes its meaning, whatever the method. An older
@@ -29,33 +29,18 @@ class Job:
     #: "shards" or "results".
     kind: str
     hints: Hints
-    method: MethodLike = "fusion"
+    stages: tuple[Stage, ...] = ()
     lead: Lead = None
-    waves: bool = False
-    denoise: MethodLike | None = None
     time_scale: float = 1.0
     options: Options = field(default_factory=Options)
-    rhythm: bool = False
-    hrv: bool = False
-    hrv_window_s: float = WINDOW_S
-    measure: bool = False
 
     def __post_init__(self) -> None:
-        positive("time_scale", self.time_scale)
         if self.hints.fs is not None:
             positive("fs", self.hints.fs)
-        if self.hrv:
-            window_s = checked_window(self.hrv_window_s, self.time_scale)
-            object.__setattr__(self, "hrv_window_s", window_s)
-            object.__setattr__(self, "rhythm", True)
-        elif self.hrv_window_s != WINDOW_S:
-            raise JaxEcgError(
-                "an HRV window is given, but no HRV is asked for; add --hrv (hrv=True)"
-            )
-        if self.measure and self.lead is None:
-            object.__setattr__(self, "lead", "all")
-        routines = [stage.method(self) for stage in stages_of(self)]
-        object.__setattr__(self, "options", self.options.serving(*routines))
+        for stage in self.stages:
+            object.__setattr__(self, "options", self.options.serving(stage.routine))
+            if stage.takes_all_leads and self.lead is None:
+                object.__setattr__(self, "lead", "all")
 
     def settings(self) -> dict[str, Any]:
         settings: dict[str, Any] = {
@@ -65,20 +50,17 @@ class Job:
             **self.hints._asdict(),
         }
         if self.kind == "results":
-            for name in ("method", "lead", "waves", "denoise", "time_scale"):
-                settings[name] = value = getattr(self, name)
-                if isinstance(value, Method):
-                    settings[name] = value.name
-                    if value.changes:
-                        settings.setdefault("set", {})[name] = dict(value.changes)
-            # Only if they are on, so that the folders of releases without them still resume.
-            settings |= {"rhythm": True} if self.rhythm else {}
-            settings |= {"hrv": True, "hrv_window_s": self.hrv_window_s} if self.hrv else {}
-            settings |= {"measure": True} if self.measure else {}
+            # Later options stand there only if they are on, so that older folders still resume.
+            chosen: dict[str, Any] = {"method": None, "lead": self.lead, "waves": False}
+            chosen |= {"denoise": None, "time_scale": self.time_scale}
+            for stage in self.stages:
+                chosen |= stage.settings()
+            for name, value in chosen.items():
+                settings[name] = value.name if isinstance(value, Method) else value
+                if isinstance(value, Method) and value.changes:
+                    settings.setdefault("set", {})[name] = dict(value.changes)
             settings["tables_revision"] = _TABLES_REVISION
-            settings["parameters"] = {
-                stage.name: _described(stage.method(self)) for stage in stages_of(self)
-            }
+            settings["parameters"] = {own.name: _described(own.routine) for own in self.stages}
         return dict(json.loads(json.dumps(settings, default=lambda number: number.item())))
 
 
@@ -105,8 +87,7 @@ def _flat_choices(settings: Mapping[str, Any]) -> dict[str, Any]:
         for role, changes in settings.get("set", {}).items()
         for name, value in changes.items()
     }
-    absent = {"rhythm": False, "hrv": False, "hrv_window_s": WINDOW_S, "measure": False}
-    return {**absent, **settings, "set": chosen}
+    return {**DEFAULTS, **settings, "set": chosen}
 
 
 def _changes(

@@ -16,9 +16,8 @@ from jaxecg.io.record import Recording
 from jaxecg.io.shards.writer import Entry, writing_shard
 from jaxecg.io.source import Source, as_text
 from jaxecg.runs.job import Job
-from jaxecg.runs.stages import tables_of
 from jaxecg.runs.summary import Summary
-from jaxecg.tables import RECORDS
+from jaxecg.runs.tables import RECORDS, tables_in
 
 ROWS_KEPT = "Its earlier rows are kept, and may be out of date"
 
@@ -75,6 +74,8 @@ class PartWriter:
         self.job, self._folder, self.unit = job, folder, unit
         self.errors: dict[int, JaxEcgError] = {}
         self._files: list[tuple[str, str]] = []
+        self.settings = job.settings()
+        self.tables = tables_in(self.settings) if job.stages else []
 
     def new_file(self) -> Path:
         return self._folder / uuid.uuid4().hex
@@ -91,7 +92,7 @@ class PartWriter:
         """`tables` has the columns, or the path of the shard, for these records of the unit."""
         from jaxecg.io.results.parquet import write_table
 
-        sources, settings = self.unit.only(numbers).sources, self.job.settings()
+        sources = self.unit.only(numbers).sources
         provenance = {
             "source": [source.origin for source in sources],
             "shard": [source.shard for source in sources],
@@ -99,9 +100,9 @@ class PartWriter:
         }
         tables = {**tables, RECORDS.name: tables[RECORDS.name] | provenance}
         part = self._part_name(numbers)
-        for table in tables_of(self.job):
+        for table in self.tables:
             if not table.is_shards:
-                write_table(path := self.new_file(), table, tables[table.name], settings)
+                write_table(path := self.new_file(), table, tables[table.name], self.settings)
                 self._keep(path, table.file(part))
             elif table.name in tables:
                 self._keep(tables[table.name], table.file(part))
@@ -118,13 +119,11 @@ class PartWriter:
 
     def _failed_tables(self, ids: Sequence[str], messages: Sequence[str]) -> dict[str, Any]:
         """A row in `records` with nulls for all that is unknown, no other rows, and no shards."""
-        declared = [table for table in tables_of(self.job) if not table.is_shards]
+        declared = [table for table in self.tables if not table.is_shards]
         tables = {table.name: dict.fromkeys(table.columns, ()) for table in declared}
-        nulls = {
-            k: "" if column.type == "text" else np.nan for k, column in RECORDS.columns.items()
-        }
+        nulls = {k: "" if own.type == "text" else np.nan for k, own in declared[-1].columns.items()}
         row = nulls | {"status": "error", "beats": 0}
-        records = {name: [row[name]] * len(ids) for name in tables[RECORDS.name]}
+        records = {name: [value] * len(ids) for name, value in row.items()}
         return {**tables, RECORDS.name: {**records, "record": ids, "message": messages}}
 
     def finish(self, summary: Summary) -> Staged:

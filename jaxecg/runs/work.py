@@ -1,61 +1,53 @@
 """A worker's share of `run`: it opens the records, applies the stages, and writes the tables."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jaxecg.analysis.lead_choice import choose_by_signal, opened
+from jaxecg.engine.execution import assemble, execute
 from jaxecg.engine.member import reading
 from jaxecg.engine.opening import Opener
-from jaxecg.engine.signals import Signal, StoredLeads, Undecided
+from jaxecg.engine.signals import Signal, Undecided
 from jaxecg.engine.tiling import Trace
 from jaxecg.errors import JaxEcgError, NoEcgChannelError
 from jaxecg.io.fetching import fetched
-from jaxecg.io.fingerprints import derived
-from jaxecg.io.read import Record
 from jaxecg.io.record import BETWEEN_WARNINGS
-from jaxecg.io.results.parquet import Repeated
-from jaxecg.io.shards.signals import write_signals
 from jaxecg.io.source import OpenFiles
 from jaxecg.runs.job import Job
-from jaxecg.runs.stages.applying import apply_stages
-from jaxecg.runs.stages.interface import OpenRecord, Output, Rows
+from jaxecg.runs.signals import shard_of_leads, shard_of_records
 from jaxecg.runs.staging import PartWriter, Staged, Unit, writing_to
 from jaxecg.runs.summary import Summary
-from jaxecg.tables import RECORDS, TABLES
+from jaxecg.runs.tables import RECORDS
+from jaxecg.stages.detect.lead_choice import choose_by_signal, opened
 
-_NO_SAMPLES = Trace(np.empty(0), length=0, leads=1, per_slot=64)
 #: Stands for a file without an ECG channel.
-_NO_SIGNAL = Signal(_NO_SAMPLES, fs=np.nan, millivolts=[np.nan])
+_NO_SIGNAL = Signal(Trace(np.empty(0), length=0, leads=1, per_slot=64), np.nan, [np.nan])
 
 
 def run_unit(job: Job, folder: Path, unit: Unit) -> Staged:
     writer = PartWriter(job, folder, unit)
     with closing(OpenFiles()) as files, writing_to(folder.parent.parent):
-        records = _open(writer, files)
-        summary = _analyse(writer, records)
-        writer.errors |= {k: own.leads.error for k, own in records.items() if own.leads.error}
+        signals = _open(writer, files)
+        summary = _analyse(writer, signals)
+        writer.errors |= {k: own.stored.error for k, own in signals.items() if own.stored.error}
         return writer.finish(summary)
 
 
-def _open(writer: PartWriter, files: OpenFiles) -> dict[int, OpenRecord]:
+def _open(writer: PartWriter, files: OpenFiles) -> dict[int, Signal]:
     job, sources = writer.job, writer.unit.sources
-    records: dict[int, OpenRecord] = {}
+    signals: dict[int, Signal] = {}
     undecided: dict[int, Undecided] = {}
 
     def keep(number: int, opening: Callable[..., Any], *arguments: Any) -> None:
         try:
-            if isinstance(found := opening(*arguments), Undecided):
-                undecided[number] = found
-            else:
-                records[number] = OpenRecord(sources[number], *found)
+            found = opening(*arguments)
+            (undecided if isinstance(found, Undecided) else signals)[number] = found
         except NoEcgChannelError as error:
-            records[number] = OpenRecord(
-                sources[number], StoredLeads([], ""), _NO_SIGNAL, str(error)
-            )
+            signals[number] = _NO_SIGNAL._replace(no_channel=str(error))
         except JaxEcgError as error:
             writer.fail(number, error)
 
@@ -66,67 +58,30 @@ def _open(writer: PartWriter, files: OpenFiles) -> dict[int, OpenRecord]:
     choices = choose_by_signal(list(undecided.values()), job.lead, job.time_scale, job.options)
     for (number, record), choice in zip(undecided.items(), choices, strict=True):
         keep(number, opened, record, choice, job.time_scale)
-    return dict(sorted(records.items()))
+    return dict(sorted(signals.items()))
 
 
-def _analyse(writer: PartWriter, records: Mapping[int, OpenRecord]) -> Summary:
+def _analyse(writer: PartWriter, signals: Mapping[int, Signal]) -> Summary:
     """Damage shows only as the samples are read. Then the stages begin again without the record."""
-    while numbers := [k for k, record in records.items() if not record.leads.error]:
-        sound = [records[k] for k in numbers]
-        if outputs := apply_stages(writer.job, sound, writer.new_file):
-            with reading():
-                remarks = _remarks(sound)
-            if any(record.leads.error for record in sound):
-                continue
-            tables = _merged(outputs, sound, writer)
-            tables[RECORDS.name] |= remarks
-            writer.keep_tables(tables, numbers)
-            return _summary(tables[RECORDS.name])
+    stages, options = writer.job.stages, writer.job.options
+    while numbers := [k for k, signal in signals.items() if not signal.stored.error]:
+        sound, sources = [signals[k] for k in numbers], writer.unit.only(numbers).sources
+        store = partial(shard_of_leads, writer, sources, sound)
+        work = execute(stages, sound, options, store=store, stops_at_damage=True)
+        with reading():
+            warnings = [BETWEEN_WARNINGS.join(own.stored.all_warnings()) for own in sound]
+        if any(signal.stored.error for signal in sound):
+            continue
+        tables, ids = {}, [source.id for source in sources]
+        for table in writer.tables:
+            tables[table.name] = rows = assemble(table, stages, work, ids)
+            if isinstance(rows, list):
+                tables[table.name] = shard_of_records(writer, sources, table.name, rows)
+        choices = [signal.stored.ground for signal in sound]
+        tables[RECORDS.name] |= {"lead_choice": choices, "warnings": warnings}
+        writer.keep_tables(tables, numbers)
+        return _summary(tables[RECORDS.name])
     return Summary()
-
-
-def _remarks(records: Sequence[OpenRecord]) -> dict[str, list[str]]:
-    return {
-        "lead_choice": [record.leads.ground for record in records],
-        "warnings": [BETWEEN_WARNINGS.join(record.leads.all_warnings()) for record in records],
-    }
-
-
-def _merged(
-    outputs: Sequence[Output], records: Sequence[OpenRecord], writer: PartWriter
-) -> dict[str, Any]:
-    """By table: the path of its shard, or its keys and the columns of all stages."""
-    tables: dict[str, Any] = {}
-    for output in outputs:
-        for name, rows in output.tables.items():
-            if isinstance(rows, Path):
-                tables[name] = rows
-            elif isinstance(rows, list):
-                tables[name] = _shard_of(name, rows, records, writer)
-            elif name in tables:
-                tables[name].update(rows.columns)
-            else:
-                tables[name] = {**_keys(TABLES[name].keys, rows, records), **rows.columns}
-    return tables
-
-
-def _shard_of(
-    table: str, signals: Sequence[Record | None], records: Sequence[OpenRecord], writer: PartWriter
-) -> Path:
-    kept = [(own.source, x) for own, x in zip(records, signals, strict=True) if x is not None]
-    sources = derived([own for own, _ in kept], table, writer.job.settings())
-    write_signals(path := writer.new_file(), sources, [x for _, x in kept])
-    return path
-
-
-def _keys(keys: Sequence[str], rows: Rows, records: Sequence[OpenRecord]) -> dict[str, Any]:
-    values = {"record": [record.source.id for record in records]}
-    if "lead" in keys:
-        leads = [(own.source.id, name) for own in records for name in own.leads.names or [""]]
-        values = {"record": [record for record, _ in leads], "lead": [name for _, name in leads]}
-    if rows.counts is None:
-        return values
-    return {key: Repeated(own, rows.counts) for key, own in values.items()}
 
 
 def _summary(records: Mapping[str, Any]) -> Summary:

@@ -1,7 +1,6 @@
 """Units of work in this process, or in a pool of processes."""
 
 import gc
-import importlib
 import os
 import signal
 import threading
@@ -21,7 +20,6 @@ from jaxecg.runs.job import Job
 from jaxecg.runs.plan import cost
 from jaxecg.runs.staging import Staged, Unit, write_failure
 
-_WORK = {"shards": ("packing", "pack_unit"), "results": ("work", "run_unit")}
 # A worker has one core, so libraries must not start a thread for every core of the machine.
 _ONE_THREAD = dict.fromkeys(("PJRT_NPROC", "NPROC", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 #: A worker collects garbage after so many new objects.
@@ -37,14 +35,12 @@ class Done(NamedTuple):
     timings: Timings
 
 
-def _worker_function(kind: str) -> Any:
-    module, name = _WORK[kind]
-    return getattr(importlib.import_module(f"jaxecg.runs.{module}"), name)
-
-
 def do_unit(job: Job, folder: Path, unit: Unit) -> list[Staged]:
     """An unforeseen error is narrowed down to one record. Ours concern the whole run."""
-    work = _worker_function(job.kind)
+    if job.kind == "shards":
+        from jaxecg.runs.packing import pack_unit as work
+    else:
+        from jaxecg.runs.work import run_unit as work
     try:
         return [work(job, folder, unit)]
     except JaxEcgError:

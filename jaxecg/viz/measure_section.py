@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from jaxecg.io.results.folder import Results
+from jaxecg.runs.results import Results
 from jaxecg.viz.markup import as_text, cards, count_card
 from jaxecg.words import counted
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from jaxecg.analysis.table import Table
+from jaxecg.api.analysis import Analysis
+from jaxecg.api.table import Table
 from jaxecg.errors import JaxEcgError, import_extra
-from jaxecg.findings.signals import Analysis
-from jaxecg.tables import EPISODE_KINDS
+from jaxecg.stages.rhythm.episodes import EPISODE_KINDS
 from jaxecg.viz.paper import FIBRILLATION_COLOUR, LABEL_COLOURS
 from jaxecg.words import counted
 

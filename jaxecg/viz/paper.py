@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from jaxecg.analysis.table import Table
+from jaxecg.api.table import Table
 
 _WAVES = {
     "P": ("p_on", "p_off", "#1b7837"),

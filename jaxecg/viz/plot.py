@@ -8,13 +8,15 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
-from jaxecg.api import assess, delineate
+from jaxecg.api.analysis import Analysis, analysed, lead_names
+from jaxecg.api.beats import assess
+from jaxecg.api.waves import delineate
 from jaxecg.engine.arrays import as_samples
+from jaxecg.engine.options import ONE_SHAPE
 from jaxecg.engine.signals import StoredLeads
 from jaxecg.engine.tiling import HALO, WHOLE_SLOTS
 from jaxecg.errors import JaxEcgError, import_extra
 from jaxecg.evaluation.matching import TOLERANCE_S, pair
-from jaxecg.findings.signals import Analysis, analyse_leads, lead_names
 from jaxecg.io.leads import millivolts_per
 from jaxecg.io.read import Record
 from jaxecg.io.record import Channel, in_memory
@@ -144,7 +146,8 @@ def plot(
 
 def _analysed(channels: Sequence[Channel], view: View, name: str, **asked: bool) -> Analysis:
     leads = StoredLeads(channels, name, [c.name or str(k) for k, c in enumerate(channels)])
-    return analyse_leads(leads, method=view.method, time_scale=view.time_scale, **asked)
+    signals = [leads.signal(view.time_scale)]
+    return analysed(signals, ONE_SHAPE, method=view.method, time_scale=view.time_scale, **asked)
 
 
 def _samples_in_view(view: View, fs: float, length: int) -> tuple[int, int]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.record import BETWEEN_WARNINGS
-from jaxecg.io.results.folder import Results
+from jaxecg.runs.results import Results
 from jaxecg.viz import svg
 from jaxecg.viz.markup import as_text, cards, count_card
 from jaxecg.viz.measure_section import MEASURED, measure_section, measurements_of

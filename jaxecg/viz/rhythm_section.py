@@ -4,7 +4,7 @@ from collections import Counter
 
 import pandas as pd
 
-from jaxecg.io.results.folder import Results
+from jaxecg.runs.results import Results
 from jaxecg.viz.markup import as_text, cards, count_card
 from jaxecg.words import amount
 

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from jaxecg.analysis.kernels import bind
 from jaxecg.methods.choice import MethodLike, look_up
 from jaxecg.methods.common.tile import whole_tile
 from jaxecg.methods.registry import DETECTORS
 from jaxecg.slots import MARGIN, samples_per_slot
+from jaxecg.stages.kernels import bind
 
 Samples = Float[np.ndarray, " n"]
 

@@ -12,9 +12,9 @@ from jaxecg.io.discover import discover
 from jaxecg.io.fingerprints import is_packed_from
 from jaxecg.io.leads import choose_leads
 from jaxecg.io.readers import open_source
-from jaxecg.io.results.folder import Results
 from jaxecg.io.results.parquet import read_part
 from jaxecg.io.source import Hints, OpenFiles, Source, errors_naming
+from jaxecg.runs.results import Results
 from jaxecg.viz import svg
 
 _STRIP_S = 10

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from jaxecg.analysis.montage import reported_leads
+from jaxecg.api.analysis import Analysis
 from jaxecg.arithmetic import ceil_div
 from jaxecg.errors import JaxEcgError, import_extra
-from jaxecg.findings.signals import Analysis
 from jaxecg.io.leads import STANDARD_LEADS, millivolts_per
 from jaxecg.io.record import Channel
+from jaxecg.stages.measure.montage import reported_leads
 from jaxecg.viz import paper
 
 #: Leads go down each column of three, as on every electrocardiograph.

@@ -1,10 +1,10 @@
-"""The Parquet files of the tables that `jaxecg.tables` declares."""
+"""The Parquet files of the tables that the stages declare."""
 
 import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,17 +12,10 @@ import pyarrow.parquet as pq
 
 from jaxecg.errors import JaxEcgError, UnavailableError, first_line
 from jaxecg.io.source import explain
-from jaxecg.tables import Column, ResultTable, check_names
+from jaxecg.tables import Column, Repeated, ResultTable, check_names
 
 #: Arrow's own 1,024 make writing a tenth slower.
 _ROWS_AT_ONCE = 1 << 14
-
-
-class Repeated(NamedTuple):
-    """A text column in which each value stands `counts` times in a row."""
-
-    values: Sequence[str]
-    counts: Sequence[int] | np.ndarray
 
 
 # Arrays are built from buffers, because pyarrow.array imports pandas in every worker.

@@ -13,8 +13,9 @@ from jaxecg.dsp.sparse import Rows, member_windows, update_chosen
 from jaxecg.dsp.windows import take_windows, window_max
 from jaxecg.methods.common.tile import Tile
 from jaxecg.slots import to_samples
-from jaxecg.tables import WAVE_POINTS
 
+#: In the order of time.
+WAVE_POINTS = ("p_on", "p_peak", "p_off", "qrs_on", "q", "s", "qrs_off", "t_on", "t_peak", "t_off")
 #: Slots within which a neighbouring beat matters: 1.4 s.
 REACH = 8
 #: Heights are measured from the mean over this time, up to the onset of the QRS.

@@ -11,7 +11,6 @@ from jaxecg.methods.hrv import patterns
 from jaxecg.methods.hrv.parameters import HrvParameters
 from jaxecg.methods.hrv.patterns import PerBeat, Scalar
 from jaxecg.methods.hrv.spectrum import band_powers
-from jaxecg.tables import HRV_MEASURES
 
 #: A difference of exactly 50 ms must not count through rounding.
 _NN50_MS = 50.001
@@ -47,8 +46,8 @@ class _Moments(NamedTuple):
 
 def measure_window(
     window: IntervalWindow, params: HrvParameters, window_s: float, time_scale: float
-) -> Float[Array, " measures"]:
-    """In the order of `tables.HRV_MEASURES`. Bands and lengths follow the heart's time scale."""
+) -> dict[str, Scalar]:
+    """By the names of their columns. Bands and lengths follow the heart's time scale."""
     nn_ms = window.nn_ms
     change = nn_ms - shift(nn_ms, 1, jnp.nan)
     nn, across, along = map(_Moments.of, (nn_ms, change, 2 * nn_ms - change))
@@ -69,7 +68,7 @@ def measure_window(
     varies = nn.sd > _LEAST_SD_MS
     is_long = duration_s >= np.array(params.shortest_windows_s, "f")
     vlf, lf, hf = _only_if(is_whole & is_long, powers)
-    found = {
+    return {
         "mean_nn_ms": _only_if(has_intervals, nn.mean),
         "sdnn_ms": _only_if(has_intervals, nn.sd),
         "rmssd_ms": _only_if(has_pairs, jnp.sqrt(_Moments.of(change**2).mean)),
@@ -93,7 +92,6 @@ def measure_window(
             has_many & varies, patterns.deceleration_capacity(nn_ms)
         ),
     }
-    return jnp.stack([found[name] for name in HRV_MEASURES])
 
 
 def _only_if(holds: Bool[Array, "..."], value: Float[Array, "..."]) -> Float[Array, "..."]:

@@ -18,6 +18,7 @@ from jaxecg.dsp.filters import matmul
 from jaxecg.dsp.windows import shift
 from jaxecg.methods.common.layers import Weights, compress, convolve, dense, relu
 from jaxecg.methods.labels import features
+from jaxecg.methods.labels.classes import N, V
 from jaxecg.methods.labels.context import (
     BLOCK,
     PerBeat,
@@ -28,7 +29,6 @@ from jaxecg.methods.labels.context import (
     window_mean,
 )
 from jaxecg.methods.labels.features import Intervals
-from jaxecg.tables import N, V
 
 RHYTHM_DILATIONS = (1, 2, 4)
 #: A difference from the normal shape is small beside the shape itself.

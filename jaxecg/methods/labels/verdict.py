@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxecg.methods.common.layers import Weights
+from jaxecg.methods.labels.classes import N, Q, S
 from jaxecg.methods.labels.classifier import opinion, probabilities
 from jaxecg.methods.labels.context import local_mean
 from jaxecg.methods.labels.shapes import shapes_of
-from jaxecg.tables import N, Q, S
 
 #: Fibrillation is judged from the mean opinion over this many beats on either side.
 _FIBRILLATION_REACH = 16
@@ -33,7 +33,7 @@ class BeatWindow(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    #: A place in `tables.CLASSES`, and its probability.
+    #: A place in `CLASSES`, and its probability.
     label: Int[Array, " beats"]
     confidence: Float[Array, " beats"]
     #: The probability of N or S, which are one class in fibrillation.

@@ -1,1 +1,0 @@
-"""Internal: the beats of whole records, and what follows from them."""

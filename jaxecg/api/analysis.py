@@ -1,0 +1,237 @@
+"""`analyse` and `analyse_batch`: the stages of a run on arrays."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxecg.api.keywords import check_keywords, with_stage_options
+from jaxecg.api.table import Table
+from jaxecg.engine.arrays import for_each_record
+from jaxecg.engine.execution import assemble, execute
+from jaxecg.engine.options import Options, for_one
+from jaxecg.engine.signals import Signal, StoredLeads, array_signal
+from jaxecg.engine.threads import KEPT_SAMPLES, in_groups
+from jaxecg.errors import JaxEcgError
+from jaxecg.io.read import Record
+from jaxecg.methods.choice import MethodLike
+from jaxecg.stages import stages_for, tables_of
+from jaxecg.tables import Repeated, ResultTable
+from jaxecg.words import one_each
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """The tables that `jaxecg.run` would write. `analyse` and `analyse_batch` return them.
+
+    docs/formats.md describes the columns. Here `record` is the record's number among the signals,
+    a null is NaN, and the columns about files are left out. A table that was not asked for is
+    None.
+
+    Attributes
+    ----------
+    records : Table
+        A row for each record, with its status and its summary.
+    beats : Table
+        A row for each beat.
+    unusable : Table
+        A row for each span that is missing, held at one value or too noisy.
+    lead_waves : Table or None
+        With `waves` and several leads: a row for each beat in each lead.
+    episodes : Table or None
+        With `rhythm`: a row for each fibrillation, pause, and run of V or S beats.
+    hrv : Table or None
+        With `hrv`: a row for each window.
+    measurements : Table or None
+        With `measure`: a row for each record, with its global intervals and axes.
+    lead_measurements : Table or None
+        With `measure`: a row for each lead, with its wave heights and ST levels.
+    median_beats : list of Record, or None
+        With `measure`: each record's median beat in float32, or None if it has none.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import jaxecg
+    >>> found = jaxecg.analyse(np.zeros(3600), 360, rhythm=True)
+    >>> print(found.records["status"], found.records["af_share"], len(found.beats), found.hrv)
+    ['no_ecg'] [nan] 0 None
+    """
+
+    records: Table
+    beats: Table
+    unusable: Table
+    lead_waves: Table | None = None
+    episodes: Table | None = None
+    hrv: Table | None = None
+    measurements: Table | None = None
+    lead_measurements: Table | None = None
+    median_beats: list[Record | None] | None = None
+
+
+@with_stage_options("leads", in_memory=True)
+def analyse(
+    signal: ArrayLike,
+    fs: float,
+    *,
+    leads: str | Sequence[str] | None = None,
+    unit: str | Sequence[str] | None = None,
+    method: MethodLike = "fusion",
+    time_scale: float = 1.0,
+    **options: Any,
+) -> Analysis:
+    """Find the beats of one record, and whatever else is asked for, as the tables of a run.
+
+    Parameters
+    ----------
+    signal : array_like, (samples,) or (samples, leads)
+        The ECG, in any unit, offset and polarity. NaN and infinities are gaps. All leads are used.
+    fs : float
+        The sampling rate, in Hz: from 50 to 32,000, times `time_scale`.
+    leads : str or sequence of str, optional
+        A name for each lead, for the tables. By default the leads are numbered from 0. `measure`
+        needs the names of the limb leads, such as "I" and "aVF", for the axes.
+    unit : str or sequence of str, optional
+        The voltage unit of the samples, such as "mV" or "uV", or one for each lead. Without a
+        voltage unit the amplitudes are NaN.
+    method : str or a result of `jaxecg.method`, default "fusion"
+        A detector of `detect`. With `waves` it must be one of `delineate`.
+    time_scale : float, default 1.0
+        How many times faster than a human's the heart is; 6 suits a mouse.
+
+    Returns
+    -------
+    Analysis
+        The tables. A record without usable ECG has the status "no_ecg", and a message.
+
+    Raises
+    ------
+    JaxEcgError
+        As `detect` does; and if there is not one name or unit for each lead, or the window is out
+        of range.
+
+    See Also
+    --------
+    analyse_batch : The same for many records, far faster than a loop.
+
+    Examples
+    --------
+    >>> import jaxecg
+    >>> record = jaxecg.read("jaxecg-demo/data/synthetic01")  # written by `jaxecg demo`
+    >>> found = jaxecg.analyse(record.signal, record.fs, hrv=True)
+    >>> print(found.beats["label"][:3], found.records["af_share"], found.hrv["start_s"])
+    ['N' 'V' 'N'] [0.] [0.]
+    """
+    check_keywords(analyse, options)
+    ready = named_signal(signal, fs, time_scale, unit, leads)
+    return analysed([ready], for_one(ready.trace), method=method, time_scale=time_scale, **options)
+
+
+@with_stage_options("leads", in_memory=True)
+def analyse_batch(
+    signals: Iterable[ArrayLike],
+    fs: float | Sequence[float],
+    *,
+    leads: str | Sequence[str] | None = None,
+    unit: str | Sequence[str] | None = None,
+    method: MethodLike = "fusion",
+    time_scale: float = 1.0,
+    workers: int | None = None,
+    **options: Any,
+) -> Analysis:
+    """Analyse many records into one set of tables. Each record's rows equal those of `analyse`.
+
+    Parameters
+    ----------
+    signals : list of array_like, or an array of (records, samples) or (records, samples, leads)
+        The records. Those of a list may differ in length and in their number of leads.
+    fs : float or sequence of float
+        The sampling rate in Hz, or one for each record.
+    leads : str or sequence of str, optional
+        A name for each lead, for the tables. By default the leads are numbered from 0. `measure`
+        needs the names of the limb leads, such as "I" and "aVF", for the axes.
+    unit : str or sequence of str, optional
+        The voltage unit of the samples, such as "mV" or "uV", or one for each lead. Without a
+        voltage unit the amplitudes are NaN.
+    method : str or a result of `jaxecg.method`, default "fusion"
+        A detector of `detect`. With `waves` it must be one of `delineate`.
+    time_scale : float, default 1.0
+        How many times faster than a human's the heart is; 6 suits a mouse.
+    workers : int, optional
+        The most cores to use. By default it is all that the process may run on.
+
+    Returns
+    -------
+    Analysis
+        The tables, in which the column `record` counts the signals from 0.
+
+    Raises
+    ------
+    JaxEcgError
+        As `analyse` does, with the number of the record; and if there is not one rate for each.
+
+    Examples
+    --------
+    >>> import jaxecg
+    >>> record = jaxecg.read("jaxecg-demo/data/synthetic01")  # written by `jaxecg demo`
+    >>> strips = record.signal[: 3 * 3600, 0].reshape(3, 3600)
+    >>> found = jaxecg.analyse_batch(strips, record.fs, rhythm=True)
+    >>> print(found.records["record"], found.records["beats"], found.records["af_share"])
+    [0 1 2] [8 8 8] [0. 0. 0.]
+    """
+    check_keywords(analyse_batch, options)
+    ready = for_each_record(
+        lambda x, rate: named_signal(x, rate, time_scale, unit, leads), signals, fs
+    )
+    return analysed(ready, None, workers, method=method, time_scale=time_scale, **options)
+
+
+def lead_names(names: str | Sequence[str] | None, count: int) -> list[str]:
+    listed = range(count) if names is None else [names] if isinstance(names, str) else names
+    if len(listed) != count:
+        raise JaxEcgError(one_each(len(listed), "name", count, "lead"))
+    return list(map(str, listed))
+
+
+def named_signal(
+    samples: ArrayLike,
+    fs: float,
+    time_scale: float,
+    unit: str | Sequence[str] | None,
+    names: str | Sequence[str] | None,
+) -> Signal:
+    signal = array_signal(samples, fs, time_scale, unit)
+    return Signal(*signal[:3], StoredLeads([], "", lead_names(names, signal.trace.leads)))
+
+
+def analysed(
+    signals: Sequence[Signal], options: Options | None, workers: int | None = 1, **settings: Any
+) -> Analysis:
+    """Without `options` they are those that suit a batch."""
+    stages = stages_for(settings)
+    tables = tables_of(stages, any(signal.trace.leads > 1 for signal in signals))
+
+    def parts_of(group: slice, suitable: Options) -> list[Any]:
+        work = execute(stages, signals[group], options or suitable, stops_at_damage=True)
+        for error in filter(None, (signal.stored.error for signal in work.signals)):
+            raise error
+        return [assemble(own, stages, work, np.arange(group.start, group.stop)) for own in tables]
+
+    parts = zip(*in_groups(parts_of, signals, workers, KEPT_SAMPLES), strict=True)
+    joined = {own.name: _joined(own, x) for own, x in zip(tables, parts, strict=True)}
+    found = Analysis(joined["records"], joined["beats"], joined["unusable"])
+    vars(found).update(joined)
+    return found
+
+
+def _joined(table: ResultTable, parts: Sequence[Any]) -> Any:
+    if table.is_shards:
+        return [signal for own in parts for signal in own]
+    columns = {name: np.concatenate([_array(own[name]) for own in parts]) for name in parts[0]}
+    return Table(columns, slice(None))
+
+
+def _array(column: Any) -> ArrayLike:
+    return np.repeat(*column) if isinstance(column, Repeated) else column

@@ -1,0 +1,186 @@
+"""`hrv`: heart rate variability of beats that were found elsewhere."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from jaxtyping import Bool, Float
+from numpy.typing import ArrayLike
+
+from jaxecg.api.table import Table
+from jaxecg.engine.execution import assemble, execute
+from jaxecg.engine.options import ONE_SHAPE
+from jaxecg.engine.ragged import Ragged
+from jaxecg.errors import JaxEcgError
+from jaxecg.methods.hrv.parameters import WINDOW_S
+from jaxecg.methods.labels.classes import CLASS_OF_SYMBOL, N
+from jaxecg.methods.registry import LABELLER
+from jaxecg.stages.detect.variability import between_normal_beats, on_time, sinus_cycles
+from jaxecg.stages.hrv import Hrv
+from jaxecg.stages.rhythm.labelling import Intervals
+from jaxecg.words import one_each
+
+PerBeat = Float[np.ndarray, " beats"]
+
+#: The median interval of a human heart lies between these, in seconds.
+_PLAUSIBLE_RR_S = (0.15, 4.0)
+#: Without labels, so many times the usual interval is taken for the pause after an ectopic beat.
+_LONGEST_UNLABELLED = 1.25
+#: Beyond this the times are a clock's, and every window since its start would get a row.
+_LATEST_S = 400 * 86_400
+
+
+class Variability(Table):
+    """A Table with a row for each window, and the figures over all of them. `hrv` returns it.
+
+    Attributes
+    ----------
+    sdann_ms : float
+        The standard deviation of the whole windows' mean intervals; NaN with fewer than three.
+    sdnn_index_ms : float
+        The mean of their SDNN; NaN with fewer than three.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import jaxecg
+    >>> found = jaxecg.hrv(np.cumsum(np.linspace(0.7, 0.9, 2250)))
+    >>> print(len(found), round(found.sdann_ms), round(found.sdnn_index_ms))
+    6 62 10
+    """
+
+    def __init__(
+        self, columns: Mapping[str, np.ndarray], sdann_ms: float, sdnn_index_ms: float
+    ) -> None:
+        super().__init__(columns, slice(None))
+        self.sdann_ms, self.sdnn_index_ms = sdann_ms, sdnn_index_ms
+
+
+def hrv(
+    times_s: ArrayLike,
+    labels: ArrayLike | None = None,
+    *,
+    window_s: float = WINDOW_S,
+    exclude_s: ArrayLike | None = None,
+    time_scale: float = 1.0,
+) -> Variability:
+    """Measure heart rate variability from the times of beats.
+
+    docs/rhythm.md states the conventions. For a signal use `analyse`, which also leaves out
+    fibrillation and noise.
+
+    Parameters
+    ----------
+    times_s : array_like, (beats,)
+        The time of each beat from the record's start, in seconds, ascending.
+    labels : array_like of str, (beats,), optional
+        Each beat's AAMI class or WFDB symbol. Only intervals between normal beats count. Without
+        labels, premature beats are told from their timing.
+    window_s : float, default 300
+        The length of the windows, in seconds. The first starts at 0, and the last ends at the
+        last beat.
+    exclude_s : array_like, (spans, 2), optional
+        The start and stop of spans to leave out, such as fibrillation or noise, in seconds.
+    time_scale : float, default 1.0
+        How many times faster than a human's the heart is; 6 suits a mouse. The bands move with it.
+
+    Returns
+    -------
+    Variability
+        A row for each window, with the columns of the `hrv` table in docs/formats.md. A measure
+        that a window is too short or too broken for is NaN.
+
+    Raises
+    ------
+    JaxEcgError
+        If the times do not ascend or are not in seconds, a label is unknown, there is not one for
+        each beat, or the window or the spans are not valid.
+
+    References
+    ----------
+    Task Force of the European Society of Cardiology and the North American Society of Pacing and
+    Electrophysiology. Heart rate variability: standards of measurement, physiological
+    interpretation and clinical use. Circulation, 1996, 93(5): 1043-1065.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import jaxecg
+    >>> rr_s = 0.8 + 0.04 * np.sin(2 * np.pi * 0.1 * 0.8 * np.arange(370))  # 800 ms² at 0.1 Hz
+    >>> found = jaxecg.hrv(np.cumsum(rr_s))
+    >>> print(found["sdnn_ms"].round(), found["lf_ms2"].round(-2), found["hf_ms2"].round(-2))
+    [28.] [800.] [0.]
+    """
+    stage = Hrv(window_s, time_scale)
+    times = _checked_times(times_s, time_scale)
+    rows, rr_ms = Ragged([len(times)]), 1000 * np.diff(times, prepend=np.nan)
+    rr_ms[_touches(times, exclude_s)] = np.nan
+    normal = np.ones(len(times), bool) if labels is None else _is_normal(labels, len(times))
+    is_nn = between_normal_beats(rr_ms, normal, 1000 * LABELLER.parameters.pause_s / time_scale)
+    if labels is None:
+        is_nn = sinus_cycles(rows, rr_ms, is_nn, _LONGEST_UNLABELLED)
+        is_nn &= on_time(rows, np.where(is_nn, rr_ms, np.nan))
+    intervals = Intervals(rows, times, rr_ms, is_nn, times.max(initial=0, keepdims=True))
+    work = execute([stage], [], ONE_SHAPE, given={"rhythm": (None, intervals)})
+    windows, whole = (assemble(table, [stage], work) for table in stage.tables)
+    return Variability(windows, **{name: x.item() for name, x in whole.items()})
+
+
+def _numbers(name: str, values: ArrayLike) -> Float[np.ndarray, "..."]:
+    try:
+        if np.asarray(values).dtype.kind in "mMc":
+            raise TypeError(f"they are of the type {np.asarray(values).dtype}")
+        return np.asarray(values, float)
+    except (TypeError, ValueError) as error:
+        raise JaxEcgError(f"{name} must be real numbers, in seconds: {error}") from error
+
+
+def _checked_times(times_s: ArrayLike, time_scale: float) -> PerBeat:
+    times = _numbers("times_s", times_s)
+    if times.ndim != 1 or not np.isfinite(times).all():
+        raise JaxEcgError("times_s is a list of finite times, one for each beat of one record")
+    if (np.diff(times) <= 0).any():
+        raise JaxEcgError(
+            "times_s must ascend without repeats; if these are RR intervals, pass their "
+            "cumulative sum in seconds"
+        )
+    if len(times) and not 0 <= times[0] <= times[-1] <= _LATEST_S:
+        raise JaxEcgError(
+            f"times_s runs from {times[0]:g} to {times[-1]:g}; count in seconds from the "
+            "record's start"
+        )
+    shortest, longest = _PLAUSIBLE_RR_S
+    if (
+        len(times) > 2
+        and not shortest <= (usual := np.median(np.diff(times))) * time_scale <= longest
+    ):
+        raise JaxEcgError(
+            f"the median interval in times_s is {usual:g}, which is no heart's in seconds; divide "
+            "samples by the sampling rate and milliseconds by 1000, or for an animal pass "
+            "time_scale"
+        )
+    return times
+
+
+def _is_normal(labels: ArrayLike, count: int) -> Bool[np.ndarray, " beats"]:
+    symbols = np.asarray(list(labels) if isinstance(labels, str) else labels, str)
+    if symbols.shape != (count,):
+        raise JaxEcgError(one_each(symbols.size, "label", count, "beat"))
+    if unknown := sorted(set(np.unique(symbols).tolist()) - CLASS_OF_SYMBOL.keys()):
+        raise JaxEcgError(
+            f"{', '.join(map(repr, unknown[:5]))} is no label of a beat; leave out the annotations "
+            f"that are not beats, and keep those among {' '.join(CLASS_OF_SYMBOL)}"
+        )
+    return np.isin(symbols, [symbol for symbol, kind in CLASS_OF_SYMBOL.items() if kind == N])
+
+
+def _touches(times: PerBeat, exclude_s: ArrayLike | None) -> Bool[np.ndarray, " beats"]:
+    """Whether the interval that ends at each beat reaches into one of the spans."""
+    spans = _numbers("exclude_s", [] if exclude_s is None else exclude_s)
+    spans = spans.reshape(-1, 2) if spans.shape in ((0,), (2,)) else spans
+    if spans.ndim != 2 or spans.shape[1] != 2 or not (spans[:, 0] <= spans[:, 1]).all():
+        raise JaxEcgError(
+            "exclude_s is a list of (start, stop) in seconds, each stop after its start"
+        )
+    begun = np.sort(spans[:, 0]).searchsorted(times, "right")
+    ended = np.sort(spans[:, 1]).searchsorted(np.append(-np.inf, times)[:-1])
+    return begun > ended

@@ -1,0 +1,92 @@
+"""What a stage is, what it is given and what it gives. This imports neither JAX nor NumPy."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from jaxecg.tables import ResultTable
+
+if TYPE_CHECKING:
+    from jaxecg.engine.signals import Signal
+    from jaxecg.engine.stream import Stream
+
+#: Takes the numbers of a record and of its lead, a first sample, and the samples from there on.
+LeadSink = Callable[[int, int, int, Any], None]
+#: Takes a table's name and a function that fills a sink, and returns what holds those samples.
+Store = Callable[[str, Callable[[LeadSink], None]], Any]
+
+
+class Option(NamedTuple):
+    """A keyword of `run` and `analyse`, and the flag of `jaxecg run` that sets it."""
+
+    name: str
+    meaning: str
+    #: False for a switch, a number for a positive number, and None for one of `methods`.
+    default: Any = False
+    methods: Collection[str] = ()
+    #: It gives files, so `analyse` does not take it.
+    only_in_runs: bool = False
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.removesuffix("_s").replace("_", "-")
+
+
+class Work(NamedTuple):
+    """The records that the stages are applied to, and what has been found in them."""
+
+    signals: Sequence["Signal"]
+    #: Their samples, which are sent to a device once for all stages.
+    stream: "Stream"
+    #: What `compute` returned, by the name of its stage.
+    findings: dict[str, Any]
+    store: Store | None
+
+
+class Rows(NamedTuple):
+    """A stage's columns of one table, for all records in turn."""
+
+    columns: Mapping[str, Any]
+    #: The rows of each record, or of each lead of each record in a table by lead. None is one each.
+    counts: Any = None
+
+
+class Stage:
+    """A subclass is a frozen dataclass, whose fields are `method`, `time_scale` or its options.
+
+    Its methods import their code when they are called, so that `--help` and a run's coordinator
+    start without JAX.
+    """
+
+    name: str
+    #: Its columns in each table. They take the place of an earlier stage's of the same names.
+    tables: Sequence[ResultTable]
+    #: The earlier stages whose findings it takes.
+    needs: Sequence[str] = ("detect",)
+    #: The first asks for the stage. Without any it always runs.
+    options: Sequence[Option] = ()
+    #: It applies a kernel to all tiles. If several stages do, those stay on the device.
+    takes_tiles = False
+    #: All ECG leads are analysed, unless the user names some.
+    takes_all_leads = False
+
+    @property
+    def routine(self) -> Any:
+        """The `Routine` that it applies, whose parameters and weights the results record."""
+        raise NotImplementedError
+
+    def settings(self: Any) -> dict[str, Any]:
+        """What the user chose, as a results folder remembers it."""
+        asked = {option.name: True for option in self.options}
+        return asked | {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def prepare(self, work: Work) -> None:
+        """Before any stage computes."""
+
+    def compute(self, work: Work) -> Any:
+        """Its findings, for later stages and for `rows`. By default they are its rows by table."""
+        raise NotImplementedError
+
+    def rows(self, table: ResultTable, work: Work) -> Any:
+        """`Rows` with the table's columns. Signals are a path, or a `Record` or None for each."""
+        return work.findings[self.name][table.name]

@@ -1,1 +1,0 @@
-"""The tables of a run in memory: from signals, and from beats found elsewhere."""

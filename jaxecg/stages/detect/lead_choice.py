@@ -1,0 +1,182 @@
+"""Which channel is the ECG, where the names do not say: the one in which the detector finds it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxecg.arithmetic import ceil_div
+from jaxecg.engine.execution import execute
+from jaxecg.engine.options import ONE_SHAPE, Options
+from jaxecg.engine.signals import Choice, Signal, StoredLeads, Undecided, chosen_leads, open_leads
+from jaxecg.errors import JaxEcgError, NoEcgChannelError
+from jaxecg.io.leads import Lead, choose_leads, ecg_channels, listing, means_all
+from jaxecg.io.readers.joining import stretch
+from jaxecg.io.record import Channel, Recording
+from jaxecg.io.source import Hints, OpenFiles, Source, errors_naming, explain
+from jaxecg.slots import samples_per_slot
+from jaxecg.stages.detect import Detect
+
+#: So many strips are looked at, spread over the record.
+_STRIPS, _STRIP_S = 8, 10.0
+#: As shares of the best channel's score: what counts as an ECG, and what is as good as the best.
+#: Pressure and pulse score below 0.1.
+_AN_ECG, _AS_GOOD = 0.4, 0.98
+#: A format that presumes an ECG keeps its first channel with this share.
+_GOOD_ENOUGH = 0.6
+#: What is left of the score of a channel whose beats are jumps.
+_DIGITAL = 0.3
+#: With less than this score the choice gets a warning.
+_DOUBTFUL = 0.2
+#: Two channels show one heart if this share of their beats lie so near one another.
+_SAME_SHARE, _SAME_S = 0.6, 0.1
+
+
+class _Trial(NamedTuple):
+    channel: Channel
+    #: For each strip: its usable share times its beats' confidence, and the times of those.
+    scores: Float[np.ndarray, " strips"]
+    beats_s: list[Float[np.ndarray, " beats"]]
+    too_fast: bool
+    error: JaxEcgError | None
+
+    @property
+    def score(self) -> float:
+        return float(self.scores.mean())
+
+
+def open_chosen(
+    source: Source, hints: Hints, lead: Lead, time_scale: float, files: OpenFiles
+) -> Signal:
+    """One record's leads, chosen by name or else by the signal."""
+    found = open_leads(source, hints, lead, time_scale, files)
+    if not isinstance(found, Undecided):
+        return found
+    return opened(found, choose_by_signal([found], lead, time_scale, ONE_SHAPE)[0], time_scale)
+
+
+def opened(record: Undecided, choice: Choice | JaxEcgError, time_scale: float) -> Signal:
+    if isinstance(choice, JaxEcgError):
+        raise choice
+    recording = choice.noted_in(record.recording)
+    with errors_naming(record.path):
+        return chosen_leads(recording, choice.channels, record.path, "signal").signal(time_scale)
+
+
+def choose_by_signal(
+    records: Sequence[Undecided], lead: Lead, time_scale: float, options: Options
+) -> list[Choice | JaxEcgError]:
+    """All records' channels are tried together."""
+    candidates = [
+        [x for x in ecg_channels(own.recording) if x.length and _has_a_rate_for_ecg(x, time_scale)]
+        for own in records
+    ]
+    # Mostly the first channel will do, and then the others need no trial.
+    is_quick = [own.recording.presumed_ecg and not means_all(lead) for own in records]
+    first = [own[:1] if quick else own for own, quick in zip(candidates, is_quick, strict=True)]
+    trials = _tried(records, first, time_scale, options)
+    others = [
+        own[len(tried) :] if tried and tried[0].score < _GOOD_ENOUGH else []
+        for own, tried in zip(candidates, trials, strict=True)
+    ]
+    choices: list[Choice | JaxEcgError] = []
+    for record, tried, more in zip(
+        records, trials, _tried(records, others, time_scale, options), strict=True
+    ):
+        try:
+            choices.append(_choice(record.recording, tried + more, means_all(lead)))
+        except JaxEcgError as error:
+            choices.append(explain(record.path, error))
+    return choices
+
+
+def _has_a_rate_for_ecg(channel: Channel, time_scale: float) -> bool:
+    try:
+        return samples_per_slot(channel.fs, time_scale) > 0
+    except JaxEcgError:
+        return False
+
+
+def _strips(channel: Channel, time_scale: float) -> list[Channel]:
+    width = round(_STRIP_S * channel.fs / time_scale)
+    count = min(ceil_div(channel.length, width), _STRIPS)
+    starts = np.linspace(0, max(channel.length - width, 0), count).round().astype(int).tolist()
+    return [stretch(channel, start, min(start + width, channel.length)) for start in starts]
+
+
+def _tried(
+    records: Sequence[Undecided],
+    channels: Sequence[list[Channel]],
+    time_scale: float,
+    options: Options,
+) -> list[list[_Trial]]:
+    strips = [
+        [[StoredLeads([strip], record.path) for strip in _strips(x, time_scale)] for x in own]
+        for record, own in zip(records, channels, strict=True)
+    ]
+    signals = [strip.signal(time_scale) for own in strips for x in own for strip in x]
+    work = execute([Detect()], signals, options) if signals else None
+    found = iter(work.findings["detect"].records() if work else ())
+
+    def trial(channel: Channel, own: list[StoredLeads]) -> _Trial:
+        beats = [next(found) for _ in own]
+        scores = [x.usable_share * x.confidence.mean() if len(x.r) else 0.0 for x in beats]
+        scores = [
+            score * _DIGITAL if score and _jumps(strip, len(x.r)) else score
+            for score, strip, x in zip(scores, own, beats, strict=True)
+        ]
+        error = next((strip.error for strip in own if strip.error), None)
+        times = [x.r * time_scale / channel.fs for x in beats]
+        return _Trial(channel, np.array(scores), times, any(x.too_fast for x in beats), error)
+
+    return [list(map(trial, *own)) for own in zip(channels, strips, strict=True)]
+
+
+def _jumps(strip: StoredLeads, beats: int) -> bool:
+    """A trigger, or a pulse that overflows, crosses its whole range from one sample to the next."""
+    (channel,) = strip.channels
+    samples = strip.read(channel, 0, channel.length).astype(float)
+    samples = samples[np.isfinite(samples)]
+    return 2 * int((abs(np.diff(samples)) > 0.9 * np.ptp(samples)).sum()) >= beats
+
+
+def _choice(recording: Recording, trials: list[_Trial], takes_all: bool) -> Choice:
+    if error := next((trial.error for trial in trials if trial.error), None):
+        raise error
+    best = max((trial.score for trial in trials), default=0)
+    if not best:
+        # The analysis will say why it finds nothing.
+        if too_fast := [trial.channel for trial in trials if trial.too_fast]:
+            return Choice(too_fast[:1])
+        if recording.presumed_ecg:
+            return Choice(choose_leads(recording, "all" if takes_all else None))
+        raise NoEcgChannelError(
+            f"none of its channels looks like an ECG: {listing(recording.channels)}; check the "
+            "sampling rate, and if one is, name it with --lead"
+        )
+    ecg = [trial for trial in trials if trial.score >= _AN_ECG * best]
+    enough = (_GOOD_ENOUGH if recording.presumed_ecg else _AS_GOOD) * best
+    winner = next(trial for trial in trials if trial.score >= enough)
+    if not recording.presumed_ecg and not all(_show_one_heart(winner, other) for other in ecg):
+        numbers = [
+            k for k, x in enumerate(recording.channels) if any(x is own.channel for own in ecg)
+        ]
+        raise JaxEcgError(
+            f"its channels {', '.join(map(str, numbers))} show different hearts, and nothing tells "
+            f"which is the ECG: {listing(recording.channels)}; choose one with --lead"
+        )
+    form = winner.channel.fs, winner.channel.length
+    alike = [own.channel for own in ecg if (own.channel.fs, own.channel.length) == form]
+    doubt = ("no channel is named as the ECG, and the chosen one looks like it only in places",)
+    return Choice(alike if takes_all else [winner.channel], doubt if best < _DOUBTFUL else ())
+
+
+def _show_one_heart(one: _Trial, other: _Trial) -> bool:
+    near = total = 0
+    strips = zip(one.beats_s, other.beats_s, one.scores, other.scores, strict=False)
+    for first, second, *scores in strips:
+        if min(scores) >= _GOOD_ENOUGH:
+            near += int((abs(first[:, None] - second).min(axis=1) < _SAME_S).sum())
+            total += max(len(first), len(second))
+    return near >= _SAME_SHARE * total

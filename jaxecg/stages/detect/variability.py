@@ -1,0 +1,86 @@
+"""Which intervals are normal-to-normal, and each record's variability over them.
+
+Without labels, a beat is normal unless its timing or its shape is odd. docs/beats.md gives that
+rule in words, and docs/rhythm.md the one with labels.
+"""
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from jaxecg.engine.ragged import Ragged
+from jaxecg.stages.detect.series import BeatSeries, joined
+
+PerBeat = Float[np.ndarray, " beats"]
+Mask = Bool[np.ndarray, " beats"]
+PerRecord = Float[np.ndarray, " records"]
+
+#: The usual interval at a beat is the mean over this many beats on either side.
+_USUAL_REACH = 10
+#: As shares of it: an interval below the first is premature in any case, and one above the second
+#: is a pause or has lost a beat.
+_SHORT, _LONG = 0.75, 1.8
+#: A shortening is sudden from this many times the record's mean change between intervals on, and
+#: never below the share of the usual interval that follows.
+_SUDDEN, _LEAST_SUDDEN = 5.0, 0.09
+#: In that mean no change counts for more than this share, so that ectopic beats hardly raise it.
+_LARGEST_CHANGE = 0.04
+#: A shape is odd below this share of the record's mean likeness.
+_LEAST_LIKENESS = 0.35
+#: Between normal beats, an interval has lost a beat from this many times its longer neighbour on.
+_LOST_BEAT = 1.9
+#: From this many times the usual one on, it is no single cycle of the sinus node.
+_LONGEST_CYCLE = 1.5
+#: A figure needs this many intervals or differences, and this share of all intervals.
+_FEWEST, _LEAST_SHARE = 3, 0.2
+
+
+def nn_statistics(series: BeatSeries, is_nn: Mask) -> dict[str, PerRecord]:
+    """A record's first RR is NaN, so no successive difference spans two records."""
+    rows, nn = series.rows, np.where(is_nn, series.rr_ms, np.nan)
+    fewest = np.maximum(_LEAST_SHARE * rows.known(series.rr_ms), _FEWEST)
+
+    def root_mean_square(x: PerBeat, ddof: int) -> PerRecord:
+        return np.where(rows.known(x) >= fewest, np.sqrt(rows.means(x**2, ddof)), np.nan)
+
+    return {
+        "sdnn_ms": root_mean_square(nn - rows.repeat(rows.means(nn)), ddof=1),
+        "rmssd_ms": root_mean_square(np.diff(nn, prepend=np.nan), ddof=0),
+    }
+
+
+def is_normal_to_normal(series: BeatSeries) -> Mask:
+    """For the interval that ends at each beat, without labels."""
+    rows = series.rows
+
+    def is_odd(field: str) -> Mask:
+        likeness = joined(series.records, field)
+        return likeness < _LEAST_LIKENESS * rows.repeat(rows.means(likeness))
+
+    return on_time(rows, series.rr_ms, ~is_odd("like_most")) & ~is_odd("like_last")
+
+
+def on_time(rows: Ragged, rr: PerBeat, may_be_normal: Mask | bool = True) -> Mask:
+    """The intervals that are not too long, between beats that are not premature."""
+    usual = rows.running_means(rr, _USUAL_REACH)
+    share, change = rr / usual, np.diff(rr, prepend=np.nan) / usual
+    scatter = rows.repeat(rows.means(np.minimum(np.abs(change), _LARGEST_CHANGE)))
+    sudden = np.maximum(_SUDDEN * scatter, _LEAST_SUDDEN)
+    premature = (share < _SHORT) | ((change < -sudden) & (share < 1 - sudden))
+    normal = ~premature & may_be_normal
+    return normal & np.roll(normal, 1) & (share < _LONG)
+
+
+def between_normal_beats(rr_ms: PerBeat, normal: Mask, pause_ms: float) -> Mask:
+    """The intervals between two normal beats that are no pause, and have lost no beat."""
+    is_nn = normal & np.roll(normal, 1) & (rr_ms < pause_ms)
+    nn_ms = np.where(is_nn, rr_ms, np.nan)
+    return is_nn & ~(nn_ms >= _LOST_BEAT * np.fmax(np.roll(nn_ms, 1), np.roll(nn_ms, -1)))
+
+
+def sinus_cycles(
+    rows: Ragged, rr_ms: PerBeat, is_nn: Mask, longest: float = _LONGEST_CYCLE
+) -> Mask:
+    """Without the N-N intervals that hide a blocked beat, of which one would swamp a spectrum."""
+    # Long intervals hardly raise a harmonic mean.
+    rate = rows.running_means(np.where(is_nn, 1 / rr_ms, np.nan), _USUAL_REACH)
+    return is_nn & (rr_ms * rate < longest)

@@ -1,0 +1,44 @@
+"""The stage that makes each record's median beat, and measures it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from jaxecg.engine.stage import Option, Stage, Work
+from jaxecg.methods.registry import MEASURER
+from jaxecg.stages.measure.columns import LEAD_MEASUREMENT, MEASUREMENT
+from jaxecg.tables import ResultTable
+
+
+@dataclass(frozen=True)
+class Measure(Stage):
+    time_scale: float = 1.0
+
+    name = "measure"
+    options = (
+        Option(
+            "measure",
+            "Also make a median beat, and measure its global intervals, axes, heights and ST "
+            "levels. By default it takes all leads.",
+        ),
+    )
+    tables = (
+        ResultTable(
+            "measurements", MEASUREMENT, "a row for each record, measured on its median beat"
+        ),
+        ResultTable(
+            "lead_measurements", LEAD_MEASUREMENT, "a row for each lead of each median beat"
+        ),
+        ResultTable("median_beats", {}, "each record's median beat as shards of float32"),
+    )
+    routine = MEASURER
+    takes_all_leads = True
+
+    def compute(self, work: Work) -> Any:
+        from jaxecg.stages.measure.measuring import measured_groups
+        from jaxecg.stages.measure.rows import as_tables
+
+        series = work.findings["detect"].series
+        return as_tables(measured_groups(work, series, self.time_scale), work.signals, series)
+
+
+STAGE = Measure
