@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from jaxecg.api.batches import batches
     from jaxecg.api.beats import Assessment, assess, detect, detect_batch
     from jaxecg.api.denoising import denoise
+    from jaxecg.api.own_stages import per_beat, per_window
     from jaxecg.api.runs import pack, run
     from jaxecg.api.table import Table
     from jaxecg.api.variability import Variability, hrv
@@ -28,6 +29,7 @@ _NAMES = {
     "api.batches": "batches",
     "api.beats": "Assessment assess detect detect_batch",
     "api.denoising": "denoise",
+    "api.own_stages": "per_beat per_window",
     "api.runs": "pack run",
     "api.table": "Table",
     "api.variability": "Variability hrv",
@@ -42,8 +44,8 @@ _NAMES = {
 __all__ = [
     "Analysis", "Assessment", "JaxEcgError", "Record", "Summary", "Table", "Variability",
     "__version__", "analyse", "analyse_batch", "assess", "batches", "delineate", "delineate_batch",
-    "denoise", "detect", "detect_batch", "device", "dsp", "hrv", "method", "mse", "pack", "plot",
-    "psnr", "read", "run", "snr",
+    "denoise", "detect", "detect_batch", "device", "dsp", "hrv", "method", "mse", "pack",
+    "per_beat", "per_window", "plot", "psnr", "read", "run", "snr",
 ]  # fmt: skip
 
 

@@ -7,20 +7,24 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, Real
+from jaxtyping import Array, Bool, Float, Int, Real
 
 from jaxecg.dsp.sparse import true_first
 from jaxecg.errors import JaxEcgError
 from jaxecg.methods.choice import MethodLike, look_up
-from jaxecg.methods.common.tile import whole_tile
+from jaxecg.methods.common.quality import UNUSABLE
+from jaxecg.methods.common.tile import Tile, lacks_too_many, whole_tile
+from jaxecg.methods.hrv.parameters import WINDOW_S, checked_window
 from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS
 from jaxecg.slots import MARGIN, NO_BEAT, samples_per_slot
 from jaxecg.stages.delineate.columns import WAVE_POINTS
 from jaxecg.stages.detect.kernel import tile_detector
 from jaxecg.stages.detect.one_tile import settled
+from jaxecg.stages.hrv.one_window import hrv_in_window
 from jaxecg.stages.kernels import bind
+from jaxecg.stages.rhythm.one_tile import labels_in_tile
 
-__all__ = ["Beats", "delineate", "denoise", "detect"]
+__all__ = ["Beats", "Labels", "delineate", "denoise", "detect", "hrv", "label"]
 
 
 class Beats(NamedTuple):
@@ -48,6 +52,46 @@ class Beats(NamedTuple):
 
     r: Int[Array, " capacity"]
     confidence: Float[Array, " capacity"]
+    count: Int[Array, ""]  # type: ignore[assignment]
+
+
+class Labels(NamedTuple):
+    """The labelled beats of one record in arrays of a fixed size. `label` returns it.
+
+    Attributes
+    ----------
+    r : int32 array, (capacity,)
+        The sample index of each beat, as in `Beats`, and then -1.
+    label : int32 array, (capacity,)
+        The place of each beat's class in "NSVFQ", and then -1.
+    confidence : float32 array, (capacity,)
+        The probability that the label is right. NaN in unusable signal, and for padding.
+    fibrillation : bool array, (capacity,)
+        The beat lies in atrial fibrillation.
+    rr_ms : float32 array, (capacity,)
+        The interval since the beat before. NaN for the first, across unusable signal, and for
+        padding.
+    nn_ms : float32 array, (capacity,)
+        That interval if it is normal-to-normal, and otherwise NaN. `hrv` takes it.
+    count : int32 scalar
+        How many entries are beats.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import jaxecg
+    >>> record = jaxecg.read("jaxecg-demo/data/synthetic01")  # written by `jaxecg demo`
+    >>> found = jax.jit(lambda x: jaxecg.device.label(x, record.fs))(record.signal[:3600])
+    >>> print(found.count, found.label[found.count], found.rr_ms[0])
+    8 -1 nan
+    """
+
+    r: Int[Array, " capacity"]
+    label: Int[Array, " capacity"]
+    confidence: Float[Array, " capacity"]
+    fibrillation: Bool[Array, " capacity"]
+    rr_ms: Float[Array, " capacity"]
+    nn_ms: Float[Array, " capacity"]
     count: Int[Array, ""]  # type: ignore[assignment]
 
 
@@ -102,14 +146,131 @@ def detect(
     >>> count(strips).tolist()
     [8, 8, 8]
     """
+    return _detected(signal, fs, method, length, time_scale)[0]
+
+
+def _detected(
+    signal: Array, fs: float, method: MethodLike, length: Array | int | None, time_scale: float
+) -> tuple[Beats, Float[Array, " capacity"], Tile, Int[Array, " slots"]]:
+    """Also gives the fraction of each mark, the tile, and the grade of each of its slots."""
     per_slot, stop = samples_per_slot(fs, time_scale), _length(signal, length, 2)
     leads = jnp.asarray(signal).reshape(len(signal), -1).T
-    tile = jax.vmap(lambda lead: whole_tile(lead, stop, per_slot)[0])(leads)
+    tile, _, missing = jax.vmap(lambda lead: whole_tile(lead, stop, per_slot))(leads)
     found = tile_detector(look_up(DETECTORS, method))(tile)
-    r, confidence = settled(found, stop, per_slot).r, found.confidence
+    r, fraction, *_ = settled(found, stop, per_slot)
     order, count = true_first(r != NO_BEAT)
-    kept = order < len(order)
-    return Beats(jnp.where(kept, r[order], NO_BEAT), jnp.where(kept, confidence[order], 0), count)
+    r, confidence, fraction = (
+        jnp.where(order < len(order), x[order], fill)
+        for x, fill in ((r, NO_BEAT), (found.confidence, 0), (fraction, 0))
+    )
+    is_gap = jax.vmap(lambda own: lacks_too_many(own, per_slot))(missing).all(axis=0)
+    grade = jnp.where(is_gap | ~tile.recorded.any(axis=0), UNUSABLE, found.grade)
+    return Beats(r, confidence, count), fraction, tile, grade
+
+
+def label(
+    signal: Real[Array, "samples ..."],
+    fs: float,
+    method: MethodLike = "fusion",
+    *,
+    length: Int[Array, ""] | int | None = None,
+    time_scale: float = 1.0,
+) -> Labels:
+    """Find the beats of one record and label them, inside `jax.jit` and `jax.vmap`.
+
+    Parameters
+    ----------
+    signal : array, (samples,) or (samples, leads)
+        The ECG, in any unit and polarity. NaN and infinities are gaps. It is rounded to float32, so
+        take a very large offset off first.
+    fs : float
+        The sampling rate, in Hz: from 50 to 32,000, times `time_scale`. Static.
+    method : str or a result of `jaxecg.method`, default "fusion"
+        A detector of `jaxecg.detect`. Static.
+    length : int or int32 scalar, optional
+        The number of samples that are signal; the rest is padding. It may be traced.
+    time_scale : float, default 1.0
+        How many times faster than a human's the heart is; 6 suits a mouse. Static.
+
+    Returns
+    -------
+    Labels
+        The beats of `detect`, with the labels and the fibrillation of `jaxecg.analyse`.
+
+    Raises
+    ------
+    JaxEcgError
+        If the signal is empty or has more axes, the rate or the time scale is out of range, or the
+        method is unknown.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import jaxecg
+    >>> record = jaxecg.read("jaxecg-demo/data/synthetic01")  # written by `jaxecg demo`
+    >>> found = jax.jit(lambda x: jaxecg.device.label(x, record.fs))(record.signal[:3600])
+    >>> ["NSVFQ"[k] for k in found.label[:3]]
+    ['N', 'V', 'N']
+    """
+    (r, _, count), fraction, tile, grade = _detected(signal, fs, method, length, time_scale)
+    return Labels._make((r, *labels_in_tile(tile, grade, r, fraction, fs, time_scale), count))
+
+
+def hrv(
+    time_s: Real[Array, " beats"],
+    nn_ms: Real[Array, " beats"],
+    *,
+    window_s: float = WINDOW_S,
+    duration_s: Float[Array, ""] | float | None = None,
+    time_scale: float = 1.0,
+) -> dict[str, Float[Array, ""]]:
+    """Measure heart rate variability in one window, inside `jax.jit` and `jax.vmap`.
+
+    Parameters
+    ----------
+    time_s : array, (beats,)
+        The time of each beat from the window's start, in seconds. Only those from 0 to `window_s`
+        count, so subtracting a time gives a later window.
+    nn_ms : array, (beats,)
+        The interval that ends at each beat, as in `Labels`. NaN is one that is not
+        normal-to-normal, or padding.
+    window_s : float, default 300
+        The length of the window, in seconds. Static.
+    duration_s : float or float32 scalar, optional
+        The seconds of the window that the record covers; by default all. It may be traced.
+    time_scale : float, default 1.0
+        How many times faster than a human's the heart is; 6 suits a mouse. Static.
+
+    Returns
+    -------
+    dict of float32 scalars
+        `nn_share` and the measures of the `hrv` table in docs/formats.md. A measure that the
+        window is too short or too broken for is NaN.
+
+    Raises
+    ------
+    JaxEcgError
+        If the two arrays are not vectors of one length, or the window is out of range.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import jax.numpy as jnp
+    >>> import jaxecg
+    >>> nn_ms = 800 + 40 * jnp.sin(2 * jnp.pi * 0.1 * 0.8 * jnp.arange(370))  # 800 ms² at 0.1 Hz
+    >>> found = jax.jit(jaxecg.device.hrv)(jnp.cumsum(nn_ms) / 1000, nn_ms)
+    >>> print(found["sdnn_ms"].round(), found["lf_ms2"].round(-2))
+    28.0 800.0
+    """
+    time_s, nn_ms = jnp.asarray(time_s, jnp.float32), jnp.asarray(nn_ms, jnp.float32)
+    if time_s.ndim != 1 or time_s.shape != nn_ms.shape or not len(time_s):
+        raise JaxEcgError(
+            f"this takes a time and an interval for each beat, not {time_s.shape} and "
+            f"{nn_ms.shape}; use jax.vmap for several records"
+        )
+    window_s = checked_window(window_s, time_scale)
+    covered = jnp.minimum(jnp.float32(window_s if duration_s is None else duration_s), window_s)
+    return hrv_in_window(time_s, nn_ms, covered, window_s, float(time_scale))
 
 
 def delineate(
@@ -163,7 +324,7 @@ def delineate(
     True
     """
     per_slot, stop = samples_per_slot(fs, time_scale), _length(signal, length, 1)
-    tile, _ = whole_tile(jnp.asarray(signal), stop, per_slot)
+    tile, *_ = whole_tile(jnp.asarray(signal), stop, per_slot)
     slots, at = len(tile.recorded), jnp.asarray(r, jnp.int32) + MARGIN * per_slot
     slot = jnp.where(r >= 0, at // per_slot, slots)
     anchors = jnp.full(slots, NO_BEAT, jnp.int32).at[slot].set(at, mode="drop")
@@ -216,6 +377,6 @@ def denoise(
     (3600,) True
     """
     per_slot, chosen = samples_per_slot(fs, time_scale), look_up(DENOISERS, method)
-    tile, offset = whole_tile(jnp.asarray(signal), _length(signal, length, 1), per_slot)
+    tile, offset, _ = whole_tile(jnp.asarray(signal), _length(signal, length, 1), per_slot)
     clean = bind(chosen)(tile)[MARGIN * per_slot :][: len(signal)] + chosen.keeps_offset * offset
     return jnp.where(jnp.isfinite(signal), clean, jnp.nan)

@@ -47,6 +47,15 @@ def positive(name: str, value: float) -> float:
     raise JaxEcgError(f"{name} must be a positive number, not {value!r}")
 
 
+def not_negative(name: str, value: float) -> float:
+    try:
+        if 0 <= value < math.inf:
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise JaxEcgError(f"{name} must be a number from 0 on, not {value!r}")
+
+
 def share_of(part: tuple[int, int] | None) -> tuple[int, int]:
     """(I, N) with I from 0."""
     index, count = part or (0, 1)

@@ -7,10 +7,12 @@ from jaxecg.errors import JaxEcgError
 
 
 class Column(NamedTuple):
-    type: Literal["text", "int64", "float32", "float64"]
+    type: Literal["text", "bool", "int64", "float32", "float64"]
     #: Empty for text, counts and shares.
     unit: str
     meaning: str
+    #: Each row holds a vector of so many values. None is a single one.
+    length: int | None = None
 
 
 #: By name, in the order of the file.

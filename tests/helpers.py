@@ -17,6 +17,7 @@ from jaxecg.engine.signals import Signal
 from jaxecg.evaluation.matching import pair
 from jaxecg.stages.detect import Detect
 from jaxecg.synthetic.ecg import Heart, synthesise
+from jaxecg.synthetic.holter import holter
 
 #: Most tests use this rate, so that they share compiled programs.
 FS = 360
@@ -112,6 +113,33 @@ def visible_files(folder):
         for path in folder.rglob("*")
         if path.is_file() and ".jaxecg" not in path.parts
     }
+
+
+@cache
+def eventful():
+    """Eleven minutes with ectopic beats, a pause, fibrillation, a gap and noise."""
+    ectopic = Heart(ectopic_share=0.05, atrial_share=0.05, pause_s=3)
+    stretches = [(4, ectopic), (2, Heart(rate_bpm=95, fibrillation=True)), (5, Heart())]
+    x = holter(stretches, FS, 0)[0].signal
+    x[500 * FS : 510 * FS] = np.nan
+    x[560 * FS : 575 * FS] = np.random.default_rng(0).normal(0, 1, (15 * FS, 2))
+    return x
+
+
+def hrv_from_tables(found, number=0):
+    """`jaxecg.hrv` on all that an analysis says of one record."""
+    beats, unusable, episodes = (
+        own.to_pandas().query(f"record == {number}")
+        for own in (found.beats, found.unusable, found.episodes)
+    )
+    return jaxecg.hrv(
+        beats.precise_s,
+        beats.label,
+        label_confidence=beats.label_confidence,
+        unusable_s=unusable[["start_s", "stop_s"]],
+        fibrillation_s=episodes[episodes.kind == "af"][["start_s", "stop_s"]],
+        duration_s=found.records["duration_s"][number],
+    )
 
 
 def find_beats(traces, method, options):

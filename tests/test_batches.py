@@ -143,7 +143,7 @@ def test_hosts_share_a_seeded_shuffle_in_equally_many_batches(tmp_path):
 
 def test_a_shuffle_of_many_shards_keeps_few_open():
     sources = [Source(f"{k}", f"shard{k // 10}", "shard") for k in range(1000)]
-    mixed = order.shuffled(sources, 0)
+    mixed = [sources[k] for k in order.shuffled(sources, np.ones(len(sources), int), 0)]
     assert sorted(mixed) == sorted(sources) and len({own.path for own in mixed[:40]}) > 15
     assert len({own.path for own in mixed[: 10 * order.MIXED_FILES]}) == order.MIXED_FILES
 

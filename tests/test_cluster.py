@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 
 import dask
+import numpy as np
 import pytest
 from distributed import Client
 from helpers import assert_same_results, cli, table, write_database
@@ -158,3 +159,22 @@ def test_a_cluster_reads_files_and_shards_from_a_store_and_resumes(store, client
     assert jaxecg.run(shards, tmp_path / "out", client=client).skipped == 3
     jaxecg.run(tmp_path / "in", tmp_path / "here")
     assert table(tmp_path / "out", "beats").r.equals(table(tmp_path / "here", "beats").r)
+
+
+def test_a_stage_of_the_user_s_travels_with_its_weights(tmp_path, client, shards):
+    def stage(function):
+        around = {"before_s": 0.1, "after_s": 0.1, "weights": np.eye(72, 4, -34)}
+        return jaxecg.per_beat(function, name="code", columns={"code": "mV"}, **around)
+
+    # The workers cannot import this module.
+    with pytest.raises(jaxecg.JaxEcgError, match="a worker cannot load the stage code"):
+        jaxecg.run(shards, tmp_path / "none", client=client, stages=[stage(only_here)])
+    travelling = stage(lambda x, weights: {"code": x[:, 0] @ weights})
+    assert jaxecg.run(shards, tmp_path / "out", client=client, stages=[travelling]).done == 8
+    jaxecg.run(shards, tmp_path / "here", stages=[stage(only_here)])
+    assert_same_results(tmp_path / "out", tmp_path / "here")
+    assert np.stack(table(tmp_path / "out", "beats").code)[:, 2].min() > 0.5
+
+
+def only_here(x, weights):
+    return {"code": x[:, 0] @ weights}

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import FS, METHODS, PUBLISHED, ecg
+from helpers import FS, METHODS, PUBLISHED, ecg, eventful
 
 import jaxecg
 from jaxecg.engine.decoding import Stored, close_batch, make_tiles
@@ -49,6 +49,43 @@ def test_the_device_layer_equals_the_array_functions():
             np.testing.assert_array_equal(waves[name][k, :count] + table["r"], table[name])
         expected = jaxecg.denoise(x[k, :length], FS)
         np.testing.assert_allclose(clean[k, :length], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("room_s", [30, 660])
+def test_labels_and_hrv_on_the_device_are_those_of_an_analysis(room_s):
+    x = np.stack([eventful()[: room_s * FS], eventful()[::-1][: room_s * FS]])
+    x[1, : 20 * FS] = eventful()[260 * FS : 280 * FS]
+    lengths, starts = np.array([room_s * FS, 20 * FS]), np.arange(0, room_s, 300.0)
+
+    @jax.jit
+    @jax.vmap
+    def analyse(x, length):
+        beats = jaxecg.device.label(x, FS, length=length)
+
+        def in_window(start):
+            covered = length / FS - start
+            return jaxecg.device.hrv(beats.r / FS - start, beats.nn_ms, duration_s=covered)
+
+        return beats, jax.vmap(in_window)(starts)
+
+    beats, hrv = jax.device_get(analyse(x, lengths))
+    for k, length in enumerate(lengths):
+        found, count = jaxecg.analyse(x[k, :length], FS, hrv=True), beats.count[k]
+        np.testing.assert_array_equal(beats.r[k, :count], found.beats["r"])
+        assert ["NSVFQ"[own] for own in beats.label[k, :count]] == list(found.beats["label"])
+        assert (beats.label[k, count:] == -1).all() and np.isnan(beats.nn_ms[k, count:]).all()
+        confidence = found.beats["label_confidence"]
+        np.testing.assert_allclose(beats.confidence[k, :count], confidence, atol=2e-3)
+        in_episodes = found.episodes["beats"][found.episodes["kind"] == "af"].sum()
+        assert beats.fibrillation[k].sum() == in_episodes
+        assert bool(in_episodes) == (k == 1 or room_s > 300)
+        figures = 60_000 / np.nanmean(beats.rr_ms[k]), np.nanmax(beats.rr_ms[k])
+        expected = [found.records[name][0] for name in ("heart_rate_bpm", "longest_rr_ms")]
+        np.testing.assert_allclose(figures, expected, rtol=1e-5)
+        assert set(hrv) == set(found.hrv.columns[3:])
+        for name, values in hrv.items():
+            own = values[k, : len(found.hrv)]
+            np.testing.assert_allclose(own, found.hrv[name], rtol=0.01, atol=1e-3, err_msg=name)
 
 
 def pipelines():

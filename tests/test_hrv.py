@@ -3,6 +3,7 @@
 import hrv_by_the_book
 import numpy as np
 import pytest
+from helpers import FS, eventful, hrv_from_tables
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -167,3 +168,29 @@ def test_a_window_a_week_later_has_the_same_figures(windows, seed):
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(jaxecg.JaxEcgError, match=message):
         jaxecg.hrv(**arguments)
+
+
+def test_the_tables_of_an_analysis_give_its_own_hrv_again():
+    found = jaxecg.analyse(eventful(), FS, hrv=True)
+    assert "af" in found.episodes["kind"] and len(found.unusable) >= 2
+    again = hrv_from_tables(found)
+    for name in again:
+        np.testing.assert_allclose(again[name], found.hrv[name], rtol=1e-4, err_msg=name)
+
+
+def test_a_doubtful_label_and_the_margins_of_spans_count_as_in_a_run():
+    times, labels, confidence = np.arange(1.0, 101), ["N"] * 100, np.ones(100)
+
+    def intervals(times, **more):
+        return round(100 * jaxecg.hrv(times, labels, duration_s=100, **more)["nn_share"].item())
+
+    assert intervals(times, fibrillation_s=[(41, 50)]) == 99 - (10 + 2 * 16 + 1)
+    assert intervals(times, unusable_s=[(40.5, 43.001)]) == 99 - 3
+    times[50], confidence[50] = 50.7, 0.6
+    assert (intervals(times), intervals(times, label_confidence=confidence)) == (99, 97)
+    for more, message in [
+        ({"duration_s": 99}, "last beat"),
+        ({"label_confidence": [1]}, "one each"),
+    ]:
+        with pytest.raises(jaxecg.JaxEcgError, match=message):
+            jaxecg.hrv(times, labels, **more)

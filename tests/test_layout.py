@@ -36,12 +36,15 @@ MAY_IMPORT = {
     "synthetic": {"io"},
     "engine": {"dsp", "slots", "tables", "io", "methods.common"},
     "stages": {
-        "slots", "tables", "io", "methods", "methods.common", "methods.labels", "methods.hrv",
-        "methods.measuring", "engine",
+        "dsp", "slots", "tables", "io", "methods", "methods.common", "methods.labels",
+        "methods.hrv", "methods.measuring", "engine",
     },
     "runs": {"slots", "tables", "io", "methods", "engine", "stages"},
-    "api": {"tables", "io", "methods", "methods.labels", "methods.hrv", "engine", "stages", "runs"},
-    "device": {"dsp", "slots", "methods", "methods.common", "stages"},
+    "api": {
+        "tables", "io", "methods", "methods.labels", "methods.hrv", "engine", "stages", "runs",
+        "evaluation",
+    },
+    "device": {"dsp", "slots", "methods", "methods.common", "methods.hrv", "stages"},
     "evaluation": {"io", "methods", "methods.labels", "engine", "stages", "runs"},
     "viz": {
         "slots", "io", "methods", "methods.common", "engine", "stages", "runs", "api", "evaluation",

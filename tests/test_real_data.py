@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from helpers import table
+from helpers import hrv_from_tables, table
 
 import jaxecg
 from benchmarks import everyday, findings, measurements, records, unseen
@@ -261,3 +261,13 @@ def test_all_leads_of_a_record_agree(data):
     record = jaxecg.read(next(data("ptbdb").rglob("s0010_re.hea")))
     assert {len(r) for r in jaxecg.detect_batch(record.signal.T, record.fs)} == {52}
     assert np.isfinite(record.signal).all()
+
+
+def test_hrv_of_our_own_tables_is_that_of_the_analysis(data):
+    signals = [jaxecg.read(path).signal[:, 0] for path in sorted(data("mitdb").glob("*.hea"))]
+    found = jaxecg.analyse_batch(signals, 360, hrv=True)
+    again = [hrv_from_tables(found, number) for number in range(len(signals))]
+    assert np.isfinite(found.hrv["rmssd_ms"]).sum() > 200
+    for name in again[0]:
+        values = np.concatenate([own[name] for own in again])
+        np.testing.assert_allclose(values, found.hrv[name], rtol=1e-3, atol=1e-4, err_msg=name)

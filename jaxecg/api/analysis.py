@@ -1,5 +1,6 @@
 """`analyse` and `analyse_batch`: the stages of a run on arrays."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,8 @@ from jaxecg.errors import JaxEcgError
 from jaxecg.io.read import Record
 from jaxecg.methods.choice import MethodLike
 from jaxecg.stages import stages_for, tables_of
+from jaxecg.stages.own import OwnStage
+from jaxecg.stages.own.choosing import checked_stages, tried
 from jaxecg.tables import Repeated, ResultTable
 from jaxecg.words import one_each
 
@@ -28,7 +31,7 @@ class Analysis:
 
     docs/formats.md describes the columns. Here `record` is the record's number among the signals,
     a null is NaN, and the columns about files are left out. A table that was not asked for is
-    None.
+    None. The table of a `per_window` stage is an attribute with the stage's name.
 
     Attributes
     ----------
@@ -71,11 +74,12 @@ class Analysis:
     median_beats: list[Record | None] | None = None
 
 
-@with_stage_options("leads", in_memory=True)
+@with_stage_options("stages", in_memory=True)
 def analyse(
     signal: ArrayLike,
     fs: float,
     *,
+    stages: Iterable[OwnStage] | None = None,
     leads: str | Sequence[str] | None = None,
     unit: str | Sequence[str] | None = None,
     method: MethodLike = "fusion",
@@ -90,6 +94,8 @@ def analyse(
         The ECG, in any unit, offset and polarity. NaN and infinities are gaps. All leads are used.
     fs : float
         The sampling rate, in Hz: from 50 to 32,000, times `time_scale`.
+    stages : list of stages, optional
+        Stages of your own, from `per_beat` and `per_window`.
     leads : str or sequence of str, optional
         A name for each lead, for the tables. By default the leads are numbered from 0. `measure`
         needs the names of the limb leads, such as "I" and "aVF", for the axes.
@@ -126,14 +132,17 @@ def analyse(
     """
     check_keywords(analyse, options)
     ready = named_signal(signal, fs, time_scale, unit, leads)
-    return analysed([ready], for_one(ready.trace), method=method, time_scale=time_scale, **options)
+    return analysed(
+        [ready], for_one(ready.trace), 1, stages, method=method, time_scale=time_scale, **options
+    )
 
 
-@with_stage_options("leads", in_memory=True)
+@with_stage_options("stages", in_memory=True)
 def analyse_batch(
     signals: Iterable[ArrayLike],
     fs: float | Sequence[float],
     *,
+    stages: Iterable[OwnStage] | None = None,
     leads: str | Sequence[str] | None = None,
     unit: str | Sequence[str] | None = None,
     method: MethodLike = "fusion",
@@ -149,6 +158,8 @@ def analyse_batch(
         The records. Those of a list may differ in length and in their number of leads.
     fs : float or sequence of float
         The sampling rate in Hz, or one for each record.
+    stages : list of stages, optional
+        Stages of your own, from `per_beat` and `per_window`.
     leads : str or sequence of str, optional
         A name for each lead, for the tables. By default the leads are numbered from 0. `measure`
         needs the names of the limb leads, such as "I" and "aVF", for the axes.
@@ -185,7 +196,7 @@ def analyse_batch(
     ready = for_each_record(
         lambda x, rate: named_signal(x, rate, time_scale, unit, leads), signals, fs
     )
-    return analysed(ready, None, workers, method=method, time_scale=time_scale, **options)
+    return analysed(ready, None, workers, stages, method=method, time_scale=time_scale, **options)
 
 
 def lead_names(names: str | Sequence[str] | None, count: int) -> list[str]:
@@ -207,20 +218,28 @@ def named_signal(
 
 
 def analysed(
-    signals: Sequence[Signal], options: Options | None, workers: int | None = 1, **settings: Any
+    signals: Sequence[Signal],
+    options: Options | None,
+    workers: int | None = 1,
+    own: Any = None,
+    **settings: Any,
 ) -> Analysis:
     """Without `options` they are those that suit a batch."""
     stages = stages_for(settings)
+    if own is not None:
+        stages += tried(checked_stages(own), lambda: ((x.fs, x.trace.leads) for x in signals))
     tables = tables_of(stages, any(signal.trace.leads > 1 for signal in signals))
 
     def parts_of(group: slice, suitable: Options) -> list[Any]:
         work = execute(stages, signals[group], options or suitable, stops_at_damage=True)
         for error in filter(None, (signal.stored.error for signal in work.signals)):
             raise error
-        return [assemble(own, stages, work, np.arange(group.start, group.stop)) for own in tables]
+        return [assemble(x, stages, work, np.arange(group.start, group.stop)) for x in tables]
 
     parts = zip(*in_groups(parts_of, signals, workers, KEPT_SAMPLES), strict=True)
-    joined = {own.name: _joined(own, x) for own, x in zip(tables, parts, strict=True)}
+    joined = {table.name: _joined(table, x) for table, x in zip(tables, parts, strict=True)}
+    for text in dict.fromkeys(text for signal in signals for text in signal.stored.warnings):
+        warnings.warn(text, stacklevel=3)
     found = Analysis(joined["records"], joined["beats"], joined["unusable"])
     vars(found).update(joined)
     return found

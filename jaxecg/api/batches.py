@@ -1,33 +1,26 @@
 """The public function that feeds records to users' own code."""
 
 import numbers
-import threading
-import warnings
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from collections.abc import Iterable
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxecg.engine.devices import local_devices, reader_threads
-from jaxecg.engine.loader.assembling import assemble
-from jaxecg.engine.loader.order import MIXED_FILES, dealt, shuffled
-from jaxecg.engine.loader.reading import Form, Read, read_batch
+from jaxecg.api import places as find
+from jaxecg.engine.devices import local_devices
+from jaxecg.engine.loader.iterating import Batches, Plan
+from jaxecg.engine.loader.order import dealt, shuffled
+from jaxecg.engine.loader.reading import Form, Read, padded
 from jaxecg.engine.options import Options
-from jaxecg.errors import JaxEcgError, positive, share_of
+from jaxecg.errors import JaxEcgError, not_negative, positive, share_of
 from jaxecg.io.discover import as_paths, survey_some
-from jaxecg.io.fetching import fetched
-from jaxecg.io.leads import Lead, millivolts_per
-from jaxecg.io.source import Hints, OpenFiles, Source
-from jaxecg.io.storage.access import Storage
+from jaxecg.io.leads import Lead, check_voltage
+from jaxecg.io.source import Hints
 from jaxecg.io.storage.addresses import PathLike
 from jaxecg.stages.detect.lead_choice import choose_by_signal
-
-_MOST_WARNINGS = 10
 
 
 class Batch(NamedTuple):
@@ -36,79 +29,19 @@ class Batch(NamedTuple):
     signals: Float[Array, "size samples leads"]
 
 
-class Batches:
-    """One pass over the records. `len` counts all its batches."""
-
-    def __init__(
-        self,
-        plan: Sequence[Sequence[Source]],
-        form: Form,
-        hints: Hints,
-        device: Any,
-        passed_over: dict[str, int],
-    ) -> None:
-        #: The message for each record that could not be read so far, by its id.
-        self.failed: dict[str, str] = {}
-        #: What is doubtful about each record that was read so far, by its id.
-        self.warnings: dict[str, str] = {}
-        #: How many files of each kind were not taken for recordings.
-        self.passed_over = passed_over
-        self._count, self._ready = len(plan), _read_ahead(plan, form, hints, device)
-        self._has_told_of_leads = False
-
-    def __len__(self) -> int:
-        return self._count
-
-    def __iter__(self) -> Self:
-        return self
-
-    def __next__(self) -> Batch:
-        read, batch = next(self._ready)
-        for record, message in read.failed.items():
-            self.failed[record] = message
-            if len(self.failed) <= _MOST_WARNINGS:
-                more = "" if len(self.failed) < _MOST_WARNINGS else "; `failed` will list the rest"
-                warnings.warn(f"a record is left out: {message}{more}", stacklevel=2)
-        for record, message in read.warnings.items():
-            self.warnings[record] = message
-            if len(self.warnings) <= _MOST_WARNINGS:
-                warnings.warn(f"record {record}: {message}", stacklevel=2)
-        if read.without_leads and not self._has_told_of_leads:
-            self._has_told_of_leads = True
-            warnings.warn(
-                f"record {read.without_leads[0]} has none of the leads, and is all NaN; "
-                "`jaxecg info` shows their names",
-                stacklevel=2,
-            )
-        return batch
+class WindowBatch(NamedTuple):
+    ids: list[str]
+    lengths: Int[Array, " size"]
+    signals: Float[Array, "size samples leads"]
+    start_s: Float[np.ndarray, " rows"]
 
 
-def _read_ahead(
-    plan: Sequence[Sequence[Source]], form: Form, hints: Hints, device: Any
-) -> Iterator[tuple[Read, Batch]]:
-    own, count, storage = threading.local(), reader_threads(), Storage()
-
-    choose = partial(choose_by_signal, lead=None, time_scale=1.0, options=Options())
-
-    def load(sources: Sequence[Source]) -> tuple[Read, Batch]:
-        if not hasattr(own, "files"):
-            own.files = stack.enter_context(closing(OpenFiles(MIXED_FILES, storage)))
-        with fetched(sources, storage):
-            read = read_batch(sources, form, hints, own.files, choose)
-        return read._replace(groups=[]), Batch(read.ids, *assemble(read, form, device))
-
-    with ExitStack() as stack:
-        readers = ThreadPoolExecutor(count, "jaxecg-reader")
-        ahead: deque[Future[tuple[Read, Batch]]] = deque()
-        try:
-            for sources in plan:
-                ahead.append(readers.submit(load, sources))
-                if len(ahead) > count:
-                    yield ahead.popleft().result()
-            while ahead:
-                yield ahead.popleft().result()
-        finally:
-            readers.shutdown(cancel_futures=True)
+class BeatBatch(NamedTuple):
+    ids: list[str]
+    lengths: Int[Array, " size"]
+    signals: Float[Array, "size samples leads"]
+    time_s: Float[np.ndarray, " rows"]
+    labels: Int[Array, " size"]
 
 
 def batches(
@@ -118,6 +51,10 @@ def batches(
     leads: Lead = None,
     seconds: float,
     size: int,
+    step_s: float | None = None,
+    beats: Any = None,
+    annotator: str | None = None,
+    before_s: float | None = None,
     seed: int | None = None,
     part: tuple[int, int] | None = None,
     device: Any = None,
@@ -127,7 +64,8 @@ def batches(
 ) -> Batches:
     """Read many recordings as arrays of one shape on a device, for your own functions and models.
 
-    Threads read ahead. The stored samples are sent as they are, and converted on the device.
+    A row is a record's beginning, or with `step_s` a window, or with `beats` or `annotator` an
+    excerpt around a beat. Threads read ahead. Samples are converted on the device.
 
     Parameters
     ----------
@@ -142,11 +80,22 @@ def batches(
         The length of the batches. A longer record is cut, and a shorter one padded with zeros.
     size : int
         The rows of each batch.
+    step_s : float, optional
+        Give every window of each record, starting one every so many seconds until one reaches the
+        end. With ``step_s=seconds`` they do not overlap.
+    beats : True, path-like or table, optional
+        Give an excerpt around each beat. True finds and labels the beats first, as
+        ``run(rhythm=True)`` does. Otherwise it is the results folder of a run, or a data frame
+        with `record`, `time_s` and perhaps `label`.
+    annotator : str, optional
+        The same for the beats in the WFDB annotation files with this extension, such as "atr".
+    before_s : float, optional
+        The seconds of such an excerpt that come before its beat; by default half of them.
     seed : int, optional
-        Shuffle the records, always alike for one seed. By default they come in order.
+        Shuffle the rows, always alike for one seed. By default they come in order.
     part : (int, int), optional
-        (I, N) takes one of N shares of the records; I counts from 0 or from 1. Give all hosts the
-        same inputs and seed. They then get different records, in equally many batches.
+        (I, N) takes one of N shares of the rows; I counts from 0 or from 1. Give all hosts the
+        same inputs and seed. They then get different rows, in equally many batches.
     device : {"cpu", "gpu", "tpu"} or jax.Device, optional
         Where the arrays are put; by default on JAX's default device.
     unit : str, optional
@@ -164,11 +113,16 @@ def batches(
         the records; the rows after them are zeros of length 0. A record that cannot be read is
         left out with a warning, and the iterator's `failed` has its message by its id. Its
         `warnings` and `passed_over` are those of a `Summary`.
+    iterator of (ids, lengths, signals, start_s)
+        With `step_s`. `start_s` is a NumPy array with the start of the window for each of `ids`.
+    iterator of (ids, lengths, signals, time_s, labels)
+        For beats. Beyond a record's ends their excerpts are NaN, as in `per_beat`. `labels` is
+        int32, (size,): a place in "NSVFQ", or -1 for a spare row or a beat without a label.
 
     Raises
     ------
     JaxEcgError
-        If an argument is bad, an input does not exist or no recording is found.
+        If an argument is bad, an input does not exist, or none of them gives a row.
 
     Examples
     --------
@@ -181,21 +135,47 @@ def batches(
     samples = round(positive("fs", fs) * positive("seconds", seconds))
     if not samples:
         raise JaxEcgError(f"{seconds:g} s at {fs:g} Hz is less than one sample; ask for more")
-    if unit is not None and not millivolts_per(unit):
-        raise JaxEcgError(f"the unit {unit!r} is no voltage; choose from V, mV, uV and nV")
-    form = Form(float(fs), _lead_list(leads), samples, _whole("size", size, 1), unit or "")
+    is_of_beats = annotator is not None or (beats is not None and beats is not False)
+    if sum([step_s is not None, annotator is not None, is_of_beats and beats is not None]) > 1:
+        raise JaxEcgError("step_s, beats and annotator each say what a row is; give only one")
+    if before_s is not None and not is_of_beats:
+        raise JaxEcgError("before_s is for excerpts around beats; add beats= or annotator=")
+    before = round(fs * not_negative("before_s", seconds / 2 if before_s is None else before_s))
+    if before_s is not None and before >= samples:
+        raise JaxEcgError("an excerpt must hold its beat; make before_s less than seconds")
+    layout = (samples, min(before, samples - 1), np.nan) if is_of_beats else (samples, 0, 0.0)
+    size, unit = _whole("size", size, 1), check_voltage(unit) or ""
+    form = Form(float(fs), _lead_list(leads), *layout, size, unit)
+    seed = None if seed is None else _whole("seed", seed, 0)
     hints = Hints(None if file_fs is None else positive("file_fs", file_fs), dataset)
     share = share_of(part)
     if isinstance(device, str):
         device = local_devices(device)[0]
     elif not (device is None or isinstance(device, jax.Device)):
         raise JaxEcgError(f'device is "cpu", "gpu", "tpu" or one of jax.devices(), not {device!r}')
-    sources = (found := survey_some(as_paths(inputs), hints)).sources
-    if seed is not None:
-        sources = shuffled(sources, _whole("seed", seed, 0))
-    return Batches(
-        dealt(sources, form.size, share), form, hints, device, found.passed_over_by_kind()
-    )
+    sources = (found := survey_some(paths := as_paths(inputs), hints)).sources
+    if annotator is not None:
+        sources, places = find.annotated_beats(sources, hints, annotator)
+    elif is_of_beats:
+        sources, places = find.given_beats(paths, sources, hints, beats)
+    elif step_s is not None:
+        sources, places = find.windows(sources, hints, seconds, positive("step_s", step_s))
+    else:
+        places = find.beginnings(sources)
+    counts = np.bincount(places.record, minlength=len(sources))
+    rows = np.arange(counts.sum()) if seed is None else shuffled(sources, counts, seed)
+
+    def finish(read: Read, *arrays: Any) -> Any:
+        if is_of_beats:
+            labels = jax.device_put(padded(read.places.label.astype(np.int32), size, -1), device)
+            return BeatBatch._make((read.ids, *arrays, read.places.time_s, labels))
+        if step_s is not None:
+            return WindowBatch._make((read.ids, *arrays, read.places.time_s))
+        return Batch(read.ids, *arrays)
+
+    choose = partial(choose_by_signal, lead=None, time_scale=1.0, options=Options())
+    plan = Plan(sources, places, dealt(rows, size, share), form, hints, choose, device, finish)
+    return Batches(plan, found.passed_over_by_kind())
 
 
 def _whole(name: str, value: Any, least: int) -> int:

@@ -15,6 +15,8 @@ from jaxecg.runs.coordinator import Resources, coordinate
 from jaxecg.runs.job import Job
 from jaxecg.runs.summary import Summary
 from jaxecg.stages import stages_for
+from jaxecg.stages.own import OwnStage
+from jaxecg.stages.own.choosing import checked_stages
 
 
 def _resources(workers: int | None, client: Any, part: tuple[int, int] | None) -> Resources:
@@ -90,13 +92,14 @@ def pack(
     )
 
 
-@with_stage_options("time_scale")
+@with_stage_options("stages")
 def run(
     inputs: PathLike | Iterable[PathLike],
     out: PathLike,
     *,
     method: MethodLike = "fusion",
     lead: Lead = None,
+    stages: Iterable[OwnStage] | None = None,
     time_scale: float = 1.0,
     fs: float | None = None,
     dataset: str | None = None,
@@ -126,6 +129,8 @@ def run(
     lead : str, int or a list of them, optional
         Names, indices from 0, or "all" for all ECG leads. By default the first ECG lead, or
         all with `measure`.
+    stages : list of stages, optional
+        Stages of your own, from `per_beat` and `per_window`.
     time_scale : float, default 1.0
         How many times faster than a human's the heart is; 6 suits a mouse.
     fs : float, optional
@@ -172,9 +177,11 @@ def run(
     synthetic01 ok 48
     """
     check_keywords(run, options)
-    stages = tuple(stages_for({"method": method, "time_scale": time_scale, **options}))
+    ours = stages_for({"method": method, "time_scale": time_scale, **options})
     hardware = Options.for_batch(device, batch_seconds)
-    job = Job("results", Hints(fs, dataset), stages, lead, time_scale, hardware)
+    job = Job(
+        "results", Hints(fs, dataset), (*ours, *checked_stages(stages)), lead, time_scale, hardware
+    )
     resources = _resources(workers, client, part)
     return coordinate(
         job, as_paths(inputs), local_folder(out), resources, overwrite, progress, prune

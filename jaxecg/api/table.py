@@ -62,7 +62,7 @@ class Table:
     def __len__(self) -> int:
         return len(self[next(iter(self))])
 
-    def __getitem__(self, name: str) -> Shaped[np.ndarray, " rows"]:
+    def __getitem__(self, name: str) -> Shaped[np.ndarray, "rows ..."]:
         if name not in self._columns:
             raise KeyError(f"there is no column {name!r}; choose from {', '.join(self._columns)}")
         return self._columns[name][self._rows]
@@ -77,7 +77,7 @@ class Table:
         Returns
         -------
         pandas.DataFrame
-            The same rows and columns.
+            The same rows and columns. A column of vectors has an array in each cell.
 
         Examples
         --------
@@ -89,4 +89,5 @@ class Table:
         """
         import pandas as pd
 
-        return pd.DataFrame({name: self[name] for name in self})
+        columns = {name: self[name] for name in self}
+        return pd.DataFrame({name: list(x) if x.ndim > 1 else x for name, x in columns.items()})

@@ -3,20 +3,19 @@
 from collections.abc import Mapping
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
 
 from jaxecg.api.table import Table
 from jaxecg.engine.execution import assemble, execute
 from jaxecg.engine.options import ONE_SHAPE
 from jaxecg.engine.ragged import Ragged
-from jaxecg.errors import JaxEcgError
+from jaxecg.errors import JaxEcgError, positive
 from jaxecg.methods.hrv.parameters import WINDOW_S
-from jaxecg.methods.labels.classes import CLASS_OF_SYMBOL, N
-from jaxecg.methods.registry import LABELLER
-from jaxecg.stages.detect.variability import between_normal_beats, on_time, sinus_cycles
+from jaxecg.methods.labels.classes import N, Q, classes_of
+from jaxecg.stages.detect.variability import on_time, sinus_cycles
 from jaxecg.stages.hrv import Hrv
-from jaxecg.stages.rhythm.labelling import Intervals
+from jaxecg.stages.rhythm.labelling import BeatLabels, Intervals, normal_to_normal
 from jaxecg.words import one_each
 
 PerBeat = Float[np.ndarray, " beats"]
@@ -27,6 +26,8 @@ _PLAUSIBLE_RR_S = (0.15, 4.0)
 _LONGEST_UNLABELLED = 1.25
 #: Beyond this the times are a clock's, and every window since its start would get a row.
 _LATEST_S = 400 * 86_400
+#: At the lowest rate. A beat on the first usable sample may have its precise time so much earlier.
+_HALF_A_SAMPLE_S = 0.01
 
 
 class Variability(Table):
@@ -61,12 +62,17 @@ def hrv(
     *,
     window_s: float = WINDOW_S,
     exclude_s: ArrayLike | None = None,
+    label_confidence: ArrayLike | None = None,
+    unusable_s: ArrayLike | None = None,
+    fibrillation_s: ArrayLike | None = None,
+    duration_s: float | None = None,
     time_scale: float = 1.0,
 ) -> Variability:
     """Measure heart rate variability from the times of beats.
 
-    docs/rhythm.md states the conventions. For a signal use `analyse`, which also leaves out
-    fibrillation and noise.
+    docs/rhythm.md states the conventions. With the beats of a run, and the four arguments after
+    `exclude_s` from its tables, this gives the run's `hrv` table. So you can correct some beats or
+    labels, and measure again.
 
     Parameters
     ----------
@@ -76,10 +82,18 @@ def hrv(
         Each beat's AAMI class or WFDB symbol. Only intervals between normal beats count. Without
         labels, premature beats are told from their timing.
     window_s : float, default 300
-        The length of the windows, in seconds. The first starts at 0, and the last ends at the
-        last beat.
+        The length of the windows, in seconds. The first starts at 0, and the last ends with the
+        record.
     exclude_s : array_like, (spans, 2), optional
-        The start and stop of spans to leave out, such as fibrillation or noise, in seconds.
+        The start and stop of spans to leave out, in seconds.
+    label_confidence : array_like, (beats,), optional
+        The column of that name. A doubtful N at which RR jumps does not count as normal.
+    unusable_s : array_like, (spans, 2), optional
+        `start_s` and `stop_s` of the `unusable` table. No interval reaches across such a span.
+    fibrillation_s : array_like, (spans, 2), optional
+        `start_s` and `stop_s` of the episodes of `af`. The 16 beats on either side go with them.
+    duration_s : float, optional
+        The length of the record, in seconds. By default it ends at its last beat.
     time_scale : float, default 1.0
         How many times faster than a human's the heart is; 6 suits a mouse. The bands move with it.
 
@@ -113,13 +127,19 @@ def hrv(
     stage = Hrv(window_s, time_scale)
     times = _checked_times(times_s, time_scale)
     rows, rr_ms = Ragged([len(times)]), 1000 * np.diff(times, prepend=np.nan)
-    rr_ms[_touches(times, exclude_s)] = np.nan
-    normal = np.ones(len(times), bool) if labels is None else _is_normal(labels, len(times))
-    is_nn = between_normal_beats(rr_ms, normal, 1000 * LABELLER.parameters.pause_s / time_scale)
+    label = np.full(len(times), N) if labels is None else _classes(labels, len(times))
+    confidence = _confidence(label_confidence, len(times))
+    unusable = _spans("unusable_s", unusable_s)
+    unusable[:, 1] = np.maximum(unusable[:, 1] - _HALF_A_SAMPLE_S / time_scale, unusable[:, 0])
+    is_unread = (label == Q) & np.isnan(confidence)
+    rr_ms[_touches(times, np.vstack([_spans("exclude_s", exclude_s), unusable]))] = np.nan
+    rr_ms[is_unread | np.roll(is_unread, 1)] = np.nan
+    fibrillation = _touches(times, _spans("fibrillation_s", fibrillation_s), times)
+    is_nn = normal_to_normal(rows, rr_ms, BeatLabels(label, confidence, fibrillation), time_scale)
     if labels is None:
-        is_nn = sinus_cycles(rows, rr_ms, is_nn, _LONGEST_UNLABELLED)
+        is_nn = sinus_cycles(rows.running_means, rr_ms, is_nn, _LONGEST_UNLABELLED)
         is_nn &= on_time(rows, np.where(is_nn, rr_ms, np.nan))
-    intervals = Intervals(rows, times, rr_ms, is_nn, times.max(initial=0, keepdims=True))
+    intervals = Intervals(rows, times, rr_ms, is_nn, np.array([_duration(times, duration_s)]))
     work = execute([stage], [], ONE_SHAPE, given={"rhythm": (None, intervals)})
     windows, whole = (assemble(table, [stage], work) for table in stage.tables)
     return Variability(windows, **{name: x.item() for name, x in whole.items()})
@@ -131,7 +151,7 @@ def _numbers(name: str, values: ArrayLike) -> Float[np.ndarray, "..."]:
             raise TypeError(f"they are of the type {np.asarray(values).dtype}")
         return np.asarray(values, float)
     except (TypeError, ValueError) as error:
-        raise JaxEcgError(f"{name} must be real numbers, in seconds: {error}") from error
+        raise JaxEcgError(f"{name} must be real numbers: {error}") from error
 
 
 def _checked_times(times_s: ArrayLike, time_scale: float) -> PerBeat:
@@ -161,26 +181,46 @@ def _checked_times(times_s: ArrayLike, time_scale: float) -> PerBeat:
     return times
 
 
-def _is_normal(labels: ArrayLike, count: int) -> Bool[np.ndarray, " beats"]:
+def _classes(labels: ArrayLike, count: int) -> Int[np.ndarray, " beats"]:
     symbols = np.asarray(list(labels) if isinstance(labels, str) else labels, str)
     if symbols.shape != (count,):
         raise JaxEcgError(one_each(symbols.size, "label", count, "beat"))
-    if unknown := sorted(set(np.unique(symbols).tolist()) - CLASS_OF_SYMBOL.keys()):
+    return classes_of(symbols)
+
+
+def _confidence(given: ArrayLike | None, count: int) -> PerBeat:
+    confidence = np.ones(count) if given is None else _numbers("label_confidence", given)
+    if confidence.shape != (count,):
+        raise JaxEcgError(one_each(confidence.size, "label confidence", count, "beat"))
+    return confidence
+
+
+def _duration(times: PerBeat, given: float | None) -> float:
+    last = times.max(initial=0)
+    if given is not None and not last <= positive("duration_s", given) <= _LATEST_S:
         raise JaxEcgError(
-            f"{', '.join(map(repr, unknown[:5]))} is no label of a beat; leave out the annotations "
-            f"that are not beats, and keep those among {' '.join(CLASS_OF_SYMBOL)}"
+            f"duration_s is {given:g}, and the last beat is at {last:g} s; give the length of "
+            "the record in seconds"
         )
-    return np.isin(symbols, [symbol for symbol, kind in CLASS_OF_SYMBOL.items() if kind == N])
+    return last if given is None else given
 
 
-def _touches(times: PerBeat, exclude_s: ArrayLike | None) -> Bool[np.ndarray, " beats"]:
-    """Whether the interval that ends at each beat reaches into one of the spans."""
-    spans = _numbers("exclude_s", [] if exclude_s is None else exclude_s)
+def _spans(name: str, given: ArrayLike | None) -> Float[np.ndarray, "spans 2"]:
+    spans = _numbers(name, [] if given is None else given)
     spans = spans.reshape(-1, 2) if spans.shape in ((0,), (2,)) else spans
     if spans.ndim != 2 or spans.shape[1] != 2 or not (spans[:, 0] <= spans[:, 1]).all():
         raise JaxEcgError(
-            "exclude_s is a list of (start, stop) in seconds, each stop after its start"
+            f"{name} is a list of (start, stop) in seconds, each stop after its start"
         )
-    begun = np.sort(spans[:, 0]).searchsorted(times, "right")
-    ended = np.sort(spans[:, 1]).searchsorted(np.append(-np.inf, times)[:-1])
-    return begun > ended
+    return spans.copy()
+
+
+def _touches(
+    stop_s: PerBeat, spans: Float[np.ndarray, "spans 2"], start_s: PerBeat | None = None
+) -> Bool[np.ndarray, " beats"]:
+    """Whether each stretch reaches into a span. By default it starts where the last one stops."""
+    if not len(spans):
+        return np.zeros(len(stop_s), bool)
+    start_s = np.append(-np.inf, stop_s)[:-1] if start_s is None else start_s
+    begun = np.sort(spans[:, 0]).searchsorted(stop_s, "right")
+    return begun > np.sort(spans[:, 1]).searchsorted(start_s)

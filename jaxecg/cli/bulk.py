@@ -10,6 +10,7 @@ import click
 
 import jaxecg
 from jaxecg.cli import options
+from jaxecg.cli.own_stages import load_stages
 from jaxecg.cli.printing import exit_if_failed, print_warnings, timings_in_words
 from jaxecg.cli.setting import for_a_run
 from jaxecg.engine.stage import Option
@@ -111,6 +112,13 @@ def pack(out: Path, scheduler: str | None, quiet: bool, **settings: Any) -> None
 @options.output("The folder for the results.")
 @options.analysis
 @options.together(*map(_flag, OPTIONS.values()))
+@click.option(
+    "--stage",
+    "stages",
+    multiple=True,
+    metavar="FILE.py:NAME",
+    help="Also apply a stage of your own, from a file or from MODULE:NAME. May be repeated.",
+)
 @options.hints
 @options.device
 @click.option(
@@ -130,6 +138,7 @@ def run(
     command to resume it, or to add new and changed files.
     """
     more["method"], more["denoise"] = for_a_run(more["method"], more["denoise"], settings)
+    more["stages"] = load_stages(more["stages"])
     with _client(scheduler) as client:
         summary = jaxecg.run(out=out, client=client, progress=not quiet, **more)
     if summary.timings and not quiet:

@@ -6,13 +6,16 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float, Shaped
+from jaxtyping import Float, Int, Shaped
+from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxecg.engine.decoding import Stored
 from jaxecg.engine.tiling import Pieces, Trace
 
 # The CPU back end uses memory in place if it is aligned like this.
 _ALIGNMENT = 64
+#: Reading so many samples between two excerpts costs less than a second call.
+_NEAR = 2048
 
 
 def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> Shaped[np.ndarray, "..."]:
@@ -75,6 +78,35 @@ class Buffer:
         if has_codes:
             self.codes[rows] = [trace.codes.table for trace in own if trace.codes]
         self.span[rows, :, 0], self.span[rows, :, 1] = begins[:, None], ends[:, None]
+
+    def fill_excerpts(
+        self, traces: Sequence[Trace], trace: Int[np.ndarray, " k"], origin: Int[np.ndarray, " k"]
+    ) -> None:
+        """`fill` for the first rows, sorted by trace and origin. Neighbours are read together."""
+        (_, leads, width), count = self.samples.shape, len(trace)
+        is_far = np.diff(origin, prepend=0) > width + _NEAR
+        begins = np.flatnonzero((np.diff(trace, prepend=-1) != 0) | is_far)
+        if len(begins) == count:
+            return self.fill(slice(count), traces, Pieces(trace, origin, 0 * trace, 0 * trace))
+        counts, own = np.diff(begins, append=count), [traces[k] for k in trace[begins].tolist()]
+        first, stop = origin[begins], origin[begins + counts - 1] + width
+        place, lengths = np.cumsum(stop - first) - stop, np.array([x.length for x in own])
+        # The stretches lie end to end, each with its trace's first sample at its `place`.
+        sheet = np.empty((leads, place[-1] + stop[-1]), self.samples.dtype)
+        spans = np.stack([place, first, stop, first.clip(0), np.minimum(stop, lengths)], axis=1)
+        with np.errstate(all="ignore"):
+            for x, (at, a, b, begin, end) in zip(own, spans.tolist(), strict=True):
+                target = sheet[:, at + begin : at + end]
+                copy_leads(x.samples[begin:end], None if x.codes else x.offset, target)
+                if not x.codes:
+                    hold_ends(sheet[:, at + a : at + b], begin - a, end - a)
+        windows = sliding_window_view(sheet, width, axis=1).swapaxes(0, 1)
+        self.samples[:count] = windows[origin + place.repeat(counts)]
+        self.span[:count, :, 0] = np.maximum(-origin, 0)[:, None]
+        self.span[:count, :, 1] = np.minimum(lengths.repeat(counts) - origin, width)[:, None]
+        if own[0].codes:
+            self.codes[:count] = np.repeat([x.codes.table for x in own if x.codes], counts, axis=0)
+        return None
 
     def stored(self) -> Stored:
         if self.samples.dtype.kind == "f":

@@ -10,11 +10,9 @@ from jaxtyping import Array, Bool, Float, Int, Real
 
 from jaxecg.arithmetic import ceil_div
 from jaxecg.dsp.sparse import true_first
-from jaxecg.methods.common.tile import Tile, close_gaps
+from jaxecg.methods.common.tile import Tile, close_gaps, lacks_too_many
 from jaxecg.slots import LARGEST_SAMPLE
 
-#: A slot that lacks more than this share of its samples could hide a mark.
-_MOST_MISSING = 0.2
 #: Closing gaps costs more than detection, so a batch is done in parts, and only as far as needed.
 _MOST_STEPS = 32
 #: An int32 is split at this bit into two halves that float32 holds exactly.
@@ -100,8 +98,7 @@ def close_batch(
 
     def close_one(tile: Tile) -> tuple[Tile, Bool[Array, " n"]]:
         closed, missing = close_gaps(tile)
-        share = missing.reshape(-1, tile.per_slot).mean(axis=1, dtype=jnp.float32)
-        return closed, missing if by_sample else share > _MOST_MISSING
+        return closed, missing if by_sample else lacks_too_many(missing, tile.per_slot)
 
     flat = Tile(*(x.reshape(has_gaps.size, -1) for x in tiles))
     width = ceil_div(has_gaps.size, _MOST_STEPS)

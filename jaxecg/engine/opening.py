@@ -47,6 +47,9 @@ class _ShardLeads(StoredLeads):
         every = self._shard().recording(self._source.row or 0).channels
         return [every[number] for number in self._layout.numbers]
 
+    def baselines(self) -> Sequence[float]:
+        return self._shard().baselines(self._source.row or 0).take(self._layout.numbers).tolist()
+
     def __getitem__(self, span: slice) -> Slice:
         layout, count = self._layout, span.stop - span.start
         leads = len(layout.starts)

@@ -31,7 +31,7 @@ class Options:
 
     def serving(self, routine: Any) -> "Options":
         """These, with what a `Routine` needs."""
-        if routine.whole_records <= self.whole_records and routine.bulky <= self.bulky:
+        if not (routine and (routine.whole_records or routine.bulky)):
             return self
         whole, bulky = routine.whole_records or self.whole_records, routine.bulky or self.bulky
         return replace(self, whole_records=whole, bulky=bulky)

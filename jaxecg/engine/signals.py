@@ -60,6 +60,10 @@ class StoredLeads:
             stored = np.where(stored == channel.invalid, np.nan, stored)
         return stored if channel.gain > 0 else np.negative(stored, dtype=float)
 
+    def baselines(self) -> Sequence[float]:
+        """The value that `read` gives for zero in each channel's unit."""
+        return [own.baseline if own.gain > 0 else -own.baseline for own in self.channels]
+
     def all_warnings(self) -> list[str]:
         """Once the samples have been read."""
         try:

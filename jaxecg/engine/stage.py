@@ -72,8 +72,8 @@ class Stage:
 
     @property
     def routine(self) -> Any:
-        """The `Routine` that it applies, whose parameters and weights the results record."""
-        raise NotImplementedError
+        """The `Routine` that it applies, if any. The results record its parameters and weights."""
+        return None
 
     def settings(self: Any) -> dict[str, Any]:
         """What the user chose, as a results folder remembers it."""

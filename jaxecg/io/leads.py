@@ -82,6 +82,13 @@ def millivolts_per(unit: str) -> float | None:
     )
 
 
+def check_voltage(unit: str | None) -> str | None:
+    """For a unit that a user gives to leads without one."""
+    if unit is not None and not (isinstance(unit, str) and millivolts_per(unit)):
+        raise JaxEcgError(f"the unit {unit!r} is no voltage; choose from V, mV, uV and nV")
+    return unit
+
+
 def has_no_unit(unit: str) -> bool:
     return _plain(unit).replace(" ", "") in _NO_UNIT
 

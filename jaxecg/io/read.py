@@ -1,5 +1,6 @@
 """One file as arrays in physical units."""
 
+import math
 import warnings
 from collections import defaultdict
 from contextlib import closing
@@ -8,10 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from jaxtyping import Float
 
-from jaxecg.errors import JaxEcgError
+from jaxecg.errors import JaxEcgError, not_negative, positive
 from jaxecg.io.discover import only_record
 from jaxecg.io.leads import Lead, choose_leads, ecg_channels
 from jaxecg.io.readers import open_source
+from jaxecg.io.readers.joining import stretch
 from jaxecg.io.record import Channel, Recording
 from jaxecg.io.source import Hints, OpenFiles, as_text, errors_naming
 from jaxecg.io.storage.addresses import PathLike
@@ -59,6 +61,8 @@ def read(
     fs: float | None = None,
     dataset: str | None = None,
     record: str | int | None = None,
+    start_s: float = 0.0,
+    stop_s: float | None = None,
 ) -> Record:
     """Read one recording, in any format that docs/inputs.md lists.
 
@@ -75,6 +79,11 @@ def read(
         The array to read in an HDF5, .npz or .mat file that holds several.
     record : str or int, optional
         The id or the row of the record, in a file that holds several.
+    start_s : float, default 0
+        Read only the samples from this time on, in seconds from the record's start.
+    stop_s : float, optional
+        Read only those before this time; by default up to the end. The checksums of a WFDB
+        record need all its samples, so they are not checked for a part of it.
 
     Returns
     -------
@@ -85,7 +94,8 @@ def read(
     Raises
     ------
     JaxEcgError
-        If the file is missing or damaged, lacks the lead, or needs `fs`, `dataset` or `record`.
+        If the file is missing or damaged, lacks the lead, or needs `fs`, `dataset` or `record`; or
+        if it has no sample between `start_s` and `stop_s`.
 
     Examples
     --------
@@ -94,16 +104,35 @@ def read(
     >>> print(record.signal.shape[1], "lead at", record.fs, "Hz")
     1 lead at 360.0 Hz
     """
-    hints = Hints(fs, dataset)
+    hints, start_s = Hints(fs, dataset), not_negative("start_s", start_s)
+    if stop_s is not None and stop_s != math.inf and positive("stop_s", stop_s) <= start_s:
+        raise JaxEcgError(
+            f"stop_s is {stop_s:g}, and must come after start_s, which is {start_s:g}"
+        )
     source = only_record(path, hints, record)
     with closing(OpenFiles()) as files, errors_naming(source.path):
         recording = open_source(source, hints, files)
         groups = _by_rate(recording) if lead is None else [choose_leads(recording, lead)]
-        first, *others = map(_as_record, groups)
-        doubts = recording.all_warnings()
+        parts = [[_between(own, start_s, stop_s) for own in group] for group in groups]
+        if (whole := groups[0][0]).length and not parts[0][0].length:
+            raise JaxEcgError(
+                f"it lasts {whole.length / whole.fs:g} s, and has no sample in that span; correct "
+                "start_s and stop_s"
+            )
+        first, *others = map(_as_record, parts)
+        is_whole = parts[0][0].length == whole.length
+        doubts = recording.all_warnings() if is_whole else list(recording.warnings)
     for doubt in doubts:
         warnings.warn(f"{as_text(source.path)}: {doubt}", stacklevel=2)
     return replace(first, other_rates=tuple(others), warnings=tuple(doubts))
+
+
+def _between(channel: Channel, start_s: float, stop_s: float | None) -> Channel:
+    start, stop = (
+        math.ceil(round(min(seconds * channel.fs, channel.length), 6))
+        for seconds in (start_s, stop_s or math.inf)
+    )
+    return stretch(channel, start, stop)
 
 
 def _by_rate(recording: Recording) -> list[list[Channel]]:

@@ -1,5 +1,6 @@
 """One run from start to end. The coordinator alone changes what readers see."""
 
+import pickle
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -20,6 +21,7 @@ from jaxecg.runs.plan import cost, cut_into_units, make_plan
 from jaxecg.runs.progress import showing_progress
 from jaxecg.runs.staging import Unit
 from jaxecg.runs.summary import Summary, add_to
+from jaxecg.runs.trial import with_tried_stages
 
 #: Less work than this is done before other processes would have started.
 _SMALL_BYTES = 32 << 20
@@ -42,12 +44,12 @@ def coordinate(
     prune: bool,
 ) -> Summary:
     start = time.perf_counter()
-    job.settings()
     if out.exists() and not out.is_dir():
         raise JaxEcgError(f"{out}: this is a file; name a folder with -o")
     if any(Path(as_address(given)).resolve() == out.resolve() for given in inputs):
         raise JaxEcgError(f"{out}: the output folder is also an input; choose another with -o")
     found = survey_some(inputs, job.hints, skip=out.resolve())
+    job = with_tried_stages(job, found.sources, out)
     folder = OutputFolder(out.absolute(), job, resources.share)
     with folder.claimed(overwrite):
         pending, summary, outdated = make_plan(found, folder, resources.share, prune)
@@ -90,5 +92,7 @@ def _execute(
     apart = job.options.device == "cpu" and hardware.jax_would_look_for_accelerators()
     if count == 0 or (count == 1 and not apart):
         return workers.in_this_process(job, staging, units)
+    # The pool would hide why a user's stage cannot be sent.
+    pickle.dumps(job.stages)
     environment = hardware.worker_environment(accelerated, count)
     return workers.in_processes(job, staging, units, count, environment)

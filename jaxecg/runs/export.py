@@ -23,6 +23,7 @@ from jaxecg.io.results.annotations import (
 )
 from jaxecg.runs.results import Results
 from jaxecg.runs.tables import tables_in
+from jaxecg.tables import Columns
 
 _FORMULA_START = r"^(\s*[=+\-@]|[\t\r])"
 _UNSAFE_IN_NAME = re.compile(r'[%\\:*?"<>|\x00-\x1f]')
@@ -71,8 +72,20 @@ def _as_text(table: pa.Table) -> pa.Table:
     return pa.table(columns, names=table.column_names)
 
 
+def _without_vectors(part: pa.Table, declared: Columns) -> pa.Table:
+    """Each value of a vector gets a column, such as `embedding[0]`."""
+    columns: dict[str, pa.ChunkedArray] = {}
+    for name, column in zip(part.column_names, part.columns, strict=True):
+        if pa.types.is_list(column.type):
+            places = range(declared[name].length or 0)
+            columns |= {f"{name}[{k}]": pc.list_element(column, k) for k in places}
+        else:
+            columns[name] = column
+    return pa.table(columns)
+
+
 def export_csv(results: Results, out: Path, overwrite: bool) -> int:
-    tables = [table.name for table in tables_in(results.settings) if not table.is_shards]
+    tables = {own.name: own.columns for own in tables_in(results.settings) if not own.is_shards}
     paths = (
         {"beats": out} if out.suffix.lower() == ".csv" else {t: out / f"{t}.csv" for t in tables}
     )
@@ -81,7 +94,7 @@ def export_csv(results: Results, out: Path, overwrite: bool) -> int:
         with _whole_or_nothing(path) as file:
             for number, part in enumerate(results.each(table)):
                 header = pyarrow.csv.WriteOptions(include_header=number == 0)
-                pyarrow.csv.write_csv(_as_text(part), file, header)
+                pyarrow.csv.write_csv(_as_text(_without_vectors(part, tables[table])), file, header)
     return len(paths)
 
 

@@ -105,9 +105,11 @@ class OutputFolder:
                 f"another folder, or {remedy} to replace its {new['kind']}"
             )
         if changes:
-            for part in self.inventory.parts():
-                self.inventory.remove(part)
-            self.inventory.remove_unfinished()
+            # It may have tables of users' stages that this run has not.
+            old = Inventory(self.path, read_settings(self.path) or new, self.staging)
+            for part in old.parts():
+                old.remove(part)
+            old.remove_unfinished()
             for path in self._work.glob("timing-*.json"):
                 path.unlink()
         if changes or not (self.path / SETTINGS_FILE).exists():

@@ -17,10 +17,8 @@ from jaxecg.io.shards.writer import Entry, copy_samples, writing_shard
 from jaxecg.io.source import Source
 from jaxecg.runs.staging import make_durable
 from jaxecg.runs.tables import RECORDS
-from jaxecg.stages import STAGES, tables_of
+from jaxecg.stages import STAGES, own, tables_of
 
-#: The files of a part, as patterns below the folder. The part is finished when the last exists.
-_FILES = {"shards": ["{}.h5"], "results": [table.file("{}") for table in tables_of(STAGES)]}
 #: Names the records that are being taken out of a part, whose files change one by one.
 _INTENT = "taking-out.json"
 
@@ -40,7 +38,10 @@ class Inventory:
 
     def __init__(self, folder: Path, settings: Mapping[str, Any], staging: Path) -> None:
         self._folder, self._settings, self._scratch = folder, settings, staging / "rewritten"
-        self._holds_shards, self._patterns = settings["kind"] == "shards", _FILES[settings["kind"]]
+        self._holds_shards = settings["kind"] == "shards"
+        #: The files of a part, below the folder. The part is finished when the last exists.
+        tables = tables_of(STAGES, more=own.tables_in(settings))
+        self._patterns = ["{}.h5"] if self._holds_shards else [x.file("{}") for x in tables]
         self._intent = folder / WORK_FOLDER / _INTENT
 
     def _ours(self, pattern: str) -> list[Path]:

@@ -22,6 +22,12 @@ from jaxecg.version import __version__
 #: Raised when results gain a column or one changes its meaning, whatever the method. An older
 #: folder still opens, but a run does not add to it: its parts would not agree.
 _TABLES_REVISION = 4
+#: What it means if one of these differs for a user's stage.
+_FINGERPRINTS = {
+    "function": "the function of the stage {} has changed, or JAX has",
+    "weights": "the weights of the stage {} have changed",
+    "tried_on": "the stage {} was tried on another kind of record",
+}
 
 
 @dataclass(frozen=True)
@@ -54,13 +60,18 @@ class Job:
             chosen: dict[str, Any] = {"method": None, "lead": self.lead, "waves": False}
             chosen |= {"denoise": None, "time_scale": self.time_scale}
             for stage in self.stages:
-                chosen |= stage.settings()
+                own = stage.settings()
+                if "stages" in own:
+                    own["stages"] = chosen.get("stages", {}) | own["stages"]
+                chosen |= own
             for name, value in chosen.items():
                 settings[name] = value.name if isinstance(value, Method) else value
                 if isinstance(value, Method) and value.changes:
                     settings.setdefault("set", {})[name] = dict(value.changes)
             settings["tables_revision"] = _TABLES_REVISION
-            settings["parameters"] = {own.name: _described(own.routine) for own in self.stages}
+            settings["parameters"] = {
+                stage.name: _described(stage.routine) for stage in self.stages if stage.routine
+            }
         return dict(json.loads(json.dumps(settings, default=lambda number: number.item())))
 
 
@@ -87,7 +98,7 @@ def _flat_choices(settings: Mapping[str, Any]) -> dict[str, Any]:
         for role, changes in settings.get("set", {}).items()
         for name, value in changes.items()
     }
-    return {**DEFAULTS, **settings, "set": chosen}
+    return {**DEFAULTS, "stages": {}, **settings, "set": chosen}
 
 
 def _changes(
@@ -100,6 +111,10 @@ def _changes(
         elif before == after or (path.startswith("parameters.") and key not in old):
             # A later release may name what was a constant. If a user changes it, "set" differs.
             continue
+        elif path == "stages.":
+            yield path + key, f"the stage {key} is {'new' if after else 'not given any more'}"
+        elif path.startswith("stages.") and key in _FINGERPRINTS:
+            yield path + key, _FINGERPRINTS[key].format(path.split(".")[1])
         elif path == "set.":
             was, now = ("its default" if x is None else repr(x) for x in (before, after))
             yield path + key, f"{key} was {was} and is now {now}"

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from jaxecg.io.leads import may_be_several
-from jaxecg.stages import kinds_for, tables_of
+from jaxecg.stages import kinds_for, own, tables_of
 from jaxecg.tables import Column, ResultTable
 
 _FILES = {
@@ -25,4 +25,5 @@ RECORDS = ResultTable("records", _FILES)
 
 def tables_in(settings: Mapping[str, Any]) -> list[ResultTable]:
     """Those of a folder with these settings. A part exists once the last one does."""
-    return tables_of(kinds_for(settings), may_be_several(settings["lead"]), [RECORDS])
+    more = [*own.tables_in(settings), RECORDS]
+    return tables_of(kinds_for(settings), may_be_several(settings["lead"]), more)

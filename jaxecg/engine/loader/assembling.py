@@ -8,10 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxecg.dsp.resample import interpolate, interpolation_reach
-from jaxecg.engine.decoding import decode
-from jaxecg.engine.loader.reading import Form, Group, Read
-from jaxecg.slots import LARGEST_SAMPLE
+from jaxecg.engine.excerpts import Excerpts, in_millivolts
+from jaxecg.engine.loader.reading import Form, Read
 
 ByLead = Float[Array, "size leads samples"]
 
@@ -23,12 +21,8 @@ def assemble(
     lengths = jax.device_put(read.lengths, device)
     batch = _without_leads(lengths, len(form.leads), form.samples)
     for group in read.groups:
-        ratio = group.fs / form.fs
-        reach = 0 if ratio == 1 else interpolation_reach(ratio)
-        # In float64, since float32 would let the times of a long record drift.
-        whole, fraction = np.divmod(np.arange(form.samples if reach else 0) * ratio + reach, 1)
-        times = whole.astype(np.int32), fraction.astype(np.float32)
-        batch = _with_group(batch, jax.device_put(group._replace(fs=ratio), device), times, reach)
+        frame, arrays = group.frame, jax.device_put(group[1:], device)
+        batch = _with_group(batch, *arrays, frame.times(), frame.reach, np.float32(form.outside))
     return lengths, _leads_last(batch)
 
 
@@ -38,16 +32,12 @@ def _without_leads(lengths: Int[Array, " size"], leads: int, samples: int) -> By
     return jnp.broadcast_to(fill[:, None, None], (len(lengths), leads, samples))
 
 
-@partial(jax.jit, static_argnums=3, donate_argnums=0)
-def _with_group(batch: ByLead, group: Group, times: tuple[Array, Array], reach: int) -> ByLead:
-    """`group.fs` is relative to the batch's rate."""
-    x = decode(group.stored)
-    x = jnp.where(jnp.abs(x) < LARGEST_SAMPLE, x, jnp.nan)
-    if reach:
-        x = interpolate(x.T, *times, jnp.float32(group.fs), reach).T
-    inside = jnp.arange(batch.shape[2], dtype=jnp.int32) < group.length[:, None]
-    x = jnp.where(inside, x * group.scale[:, None] + group.shift[:, None], 0)
-    return batch.at[group.record, group.lead].set(x, mode="drop")
+@partial(jax.jit, static_argnums=5, donate_argnums=0)
+def _with_group(
+    batch: ByLead, excerpts: Excerpts, row: Array, lead: Array, times: Any, reach: int, outside: Any
+) -> ByLead:
+    x = in_millivolts(excerpts, times, batch.shape[2], reach, outside)
+    return batch.at[row, lead].set(x, mode="drop")
 
 
 @jax.jit

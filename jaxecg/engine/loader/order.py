@@ -1,37 +1,45 @@
-"""Which records each host gets, and in which order."""
+"""Which rows each host gets, and in which order."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+from jaxtyping import Int
 
 from jaxecg.arithmetic import ceil_div
+from jaxecg.engine.anchors import ranges
 from jaxecg.io.source import Source
 
-#: A shuffle mixes the records of this many shards at a time, and a reader keeps them open.
+RowNumbers = Int[np.ndarray, " rows"]
+
+#: A shuffle mixes the rows of this many shards or long records at a time. Readers keep them open.
 MIXED_FILES = 32
+#: A file with one record is opened again for each batch, unless it gives more rows than this.
+FEW_ROWS = 64
 
 
-def shuffled(sources: Sequence[Source], seed: int) -> list[Source]:
+def shuffled(
+    sources: Sequence[Source], counts: Int[np.ndarray, " records"], seed: int
+) -> RowNumbers:
     """Opening a shard costs as much as reading a hundred records, so none is opened twice."""
     rng = np.random.default_rng(seed)
-    by_file: dict[str, list[Source]] = defaultdict(list)
-    for source in sources:
-        by_file[source.path].append(source)
+    by_file: dict[str, list[int]] = defaultdict(list)
+    for number, source in enumerate(sources):
+        by_file[source.path].append(number)
     files = list(by_file.values())
-    groups: list[list[Source]] = [[]]
-    containers = 0
-    for number in rng.permutation(len(files)):
-        if containers == MIXED_FILES:
-            groups, containers = [*groups, []], 0
-        groups[-1] += files[number]
-        containers += len(files[number]) > 1
-    return [group[number] for group in groups for number in rng.permutation(len(group))]
+    groups: list[list[int]] = [[]]
+    large = 0
+    for records in (files[number] for number in rng.permutation(len(files))):
+        if large == MIXED_FILES:
+            groups, large = [*groups, []], 0
+        groups[-1] += records
+        large += len(records) > 1 or counts.item(records[0]) > FEW_ROWS
+    first = np.cumsum(counts) - counts
+    return np.concatenate([rng.permutation(ranges(first[own], counts[own])[0]) for own in groups])
 
 
-def dealt(sources: Sequence[Source], size: int, share: tuple[int, int]) -> list[Sequence[Source]]:
-    """The records of each batch. All hosts get as many batches, or some would wait for ever."""
+def dealt(rows: RowNumbers, size: int, share: tuple[int, int]) -> list[RowNumbers]:
+    """The rows of each batch. All hosts get as many batches, or some would wait for ever."""
     index, hosts = share
-    own = sources[index::hosts]
-    most = ceil_div(len(sources), hosts)
-    return [own[first : first + size] for first in range(0, most, size)]
+    own = rows[index::hosts]
+    return [own[first : first + size] for first in range(0, ceil_div(len(rows), hosts), size)]

@@ -1,19 +1,18 @@
 """The stored samples of a batch of records, in groups that a device converts alike."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from jaxecg.arithmetic import ceil_div
-from jaxecg.dsp.resample import interpolation_reach
+from jaxecg.engine.anchors import ranges
 from jaxecg.engine.buffers import Buffer
-from jaxecg.engine.decoding import Stored
+from jaxecg.engine.excerpts import Excerpts, Frame
 from jaxecg.engine.signals import Choice, StoredLeads, Undecided
-from jaxecg.engine.tiling import FLOATS, Pieces, Trace
+from jaxecg.engine.tiling import FLOATS, Trace
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.leads import (
     choose_leads,
@@ -23,14 +22,14 @@ from jaxecg.io.leads import (
     lead_number,
     millivolts_per,
 )
-from jaxecg.io.readers import open_source
 from jaxecg.io.record import BETWEEN_WARNINGS, Channel, Recording
-from jaxecg.io.source import Hints, OpenFiles, Source, errors_naming
+from jaxecg.io.source import Source, errors_naming
 
 #: Widths are rounded up to this, so that nearby rates share a compiled program.
 _WIDTH_STEP = 256
 #: Finds the ECG among channels whose names do not tell.
 Chooser = Callable[[Sequence[Undecided]], list[Choice | JaxEcgError]]
+Opener = Callable[[Source], Recording]
 
 
 class Form(NamedTuple):
@@ -40,27 +39,45 @@ class Form(NamedTuple):
     #: None stands for the first ECG lead.
     leads: tuple[str | int | None, ...]
     samples: int
+    #: So many of them come before a row's time.
+    before: int
+    #: What stands beyond a record's ends.
+    outside: float
     size: int
     #: Of channels that state none.
     unit: str
+
+    def frame(self, fs: float) -> Frame:
+        return Frame(self.samples, self.before, fs / self.fs)
+
+
+class Places(NamedTuple):
+    """Where rows are cut."""
+
+    #: The number of each row's record.
+    record: Int[np.ndarray, " rows"]
+    time_s: Float[np.ndarray, " rows"]
+    #: The class of its beat, or -1.
+    label: Int[np.ndarray, " rows"]
+
+    def only(self, rows: Any) -> "Places":
+        return Places(*(column[rows] for column in self))
 
 
 class Group(NamedTuple):
     """Leads of one rate and type. The arrays have a row for each, and some rows to spare."""
 
-    fs: float
-    stored: Stored
-    #: Millivolts are `value * scale + shift`.
-    scale: Float[np.ndarray, " rows"]
-    shift: Float[np.ndarray, " rows"]
-    #: Where each goes in the batch; a row beyond it is dropped.
-    record: Int[np.ndarray, " rows"]
+    frame: Frame
+    excerpts: Excerpts
+    #: The row and the lead of the batch that each goes to. What lies beyond the batch is dropped.
+    row: Int[np.ndarray, " rows"]
     lead: Int[np.ndarray, " rows"]
-    length: Int[np.ndarray, " rows"]
 
 
 class Read(NamedTuple):
     ids: list[str]
+    #: Of the rows that could be read.
+    places: Places
     lengths: Int[np.ndarray, " size"]
     groups: list[Group]
     failed: dict[str, str]
@@ -81,11 +98,12 @@ class _Leads(NamedTuple):
 
 
 def read_batch(
-    sources: Sequence[Source], form: Form, hints: Hints, files: OpenFiles, choose: Chooser
+    sources: Sequence[Source], places: Places, form: Form, opener: Opener, choose: Chooser
 ) -> Read:
+    """Every one of the sources has a row among the places."""
     alike: dict[tuple[float, np.dtype, int], list[_Leads]] = defaultdict(list)
-    lengths, without_leads = {}, []
-    recordings, errors = _opened(sources, hints, files)
+    longest, without_leads = {}, []
+    recordings, errors = _opened(sources, opener)
     undecided = {
         number: Undecided(recording, sources[number].path)
         for number, recording in recordings.items()
@@ -106,20 +124,22 @@ def read_batch(
         except JaxEcgError as error:
             errors[number] = str(error)
             continue
-        lengths[number] = max(_length(channel, form) for channel in channels)
+        longest[number] = max((own.length / own.fs, own.fs, own.length) for own in channels)
         without_leads += [] if found else [source.id]
         for own in found:
             dtype = own.trace.codes.dtype if own.trace.codes else FLOATS
             alike[own.stored.channels[0].fs, dtype, len(own.columns)].append(own)
-    buffers = [_filled(group, fs, dtype, form) for (fs, dtype, _), group in alike.items()]
+    groups = [_group(own, fs, dtype, places, form) for (fs, dtype, _), own in alike.items()]
     # Damage shows only as the samples are read.
     for group in alike.values():
         errors |= {own.record: str(own.stored.error) for own in group if own.stored.error}
     warnings = {}
-    for number in lengths.keys() - errors.keys():
+    for number in longest.keys() - errors.keys():
         recording = recordings[number]
         # The checksum of a record that is cut would need all of it.
-        is_whole = all(x.length / x.fs <= form.samples / form.fs for x in recording.channels)
+        is_whole = not places.time_s.any() and all(
+            x.length / x.fs <= form.samples / form.fs for x in recording.channels
+        )
         try:
             with errors_naming(sources[number].path):
                 warnings[number] = (
@@ -127,13 +147,15 @@ def read_batch(
                 )
         except JaxEcgError as error:
             errors[number] = str(error)
-    sound = [number for number in lengths if number not in errors]
-    rows = np.full(len(sources), form.size)
-    rows[sound] = range(len(sound))
+    sound = [number for number in longest if number not in errors]
+    kept = np.flatnonzero(np.isin(places.record, sound))
+    rows, places = np.full(len(places.record) + 1, form.size, np.int32), places.only(kept)
+    rows[kept] = range(len(kept))
     return Read(
-        [sources[number].id for number in sound],
-        _padded([lengths[number] for number in sound], form.size, 0, np.int32),
-        [_group(*own, rows, form) for own in zip(alike.values(), buffers, strict=True)],
+        [sources[number].id for number in places.record.tolist()],
+        places,
+        padded(_lengths([longest[k] for k in places.record.tolist()], places, form), form.size),
+        [group._replace(row=rows[group.row]) for group in groups],
         {sources[number].id: errors[number] for number in sorted(errors)},
         without_leads,
         {sources[k].id: BETWEEN_WARNINGS.join(warnings[k]) for k in sound if warnings[k]},
@@ -141,12 +163,12 @@ def read_batch(
 
 
 def _opened(
-    sources: Sequence[Source], hints: Hints, files: OpenFiles
+    sources: Sequence[Source], opener: Opener
 ) -> tuple[dict[int, Recording], dict[int, str]]:
     recordings, errors = {}, {}
     for number, source in enumerate(sources):
         try:
-            recordings[number] = open_source(source, hints, files)
+            recordings[number] = opener(source)
         except JaxEcgError as error:
             errors[number] = str(error)
     return recordings, errors
@@ -175,10 +197,8 @@ def _leads_of(
         trace = stored.trace(per_slot=1)
         offsets = [0.0] * trace.leads if trace.offset is None else trace.offset
         scale = [_millivolts(channel, form.unit) / abs(channel.gain) for channel in channels]
-        shift = [
-            (offset - math.copysign(1, channel.gain) * channel.baseline) * own
-            for channel, offset, own in zip(channels, offsets, scale, strict=True)
-        ]
+        zeros = zip(offsets, stored.baselines(), scale, strict=True)
+        shift = [(offset - baseline) * own for offset, baseline, own in zeros]
         found.append(_Leads(record, list(by_column), stored, trace, scale, shift))
     return found
 
@@ -194,43 +214,45 @@ def _millivolts(channel: Channel, unit: str) -> float:
     raise JaxEcgError(f'{name} states no unit; say which it is, for example with unit="mV"')
 
 
-def _length(channel: Channel, form: Form) -> int:
-    """The samples at the new rate that lie within the channel's duration."""
-    return min(math.ceil(round(channel.length * form.fs / channel.fs, 6)), form.samples)
+def _lengths(longest: Sequence[Any], places: Places, form: Form) -> Int[np.ndarray, " rows"]:
+    """Each row's samples up to the end of its longest lead."""
+    _, fs, length = np.reshape(longest, (-1, 3)).T
+    after = np.ceil(((length - np.rint(places.time_s * fs)) * form.fs / fs).round(6))
+    return (after + form.before).clip(0, form.samples).astype(np.int32)
 
 
-def _filled(group: Sequence[_Leads], fs: float, dtype: np.dtype, form: Form) -> Buffer:
-    reach, width = 0, form.samples
-    if fs != form.fs:
-        reach = interpolation_reach(fs / form.fs)
-        needed = math.ceil(form.samples * fs / form.fs) + 2 * reach
-        width = ceil_div(needed, _WIDTH_STEP) * _WIDTH_STEP
-    # In steps of four, so that few sizes are compiled.
-    rows = min(4 ** ceil_div((len(group) - 1).bit_length(), 2), form.size)
-    buffer, every = Buffer(rows, group[0].trace.leads, width, dtype), np.arange(len(group))
-    pieces = Pieces(every, np.full(len(group), -reach), 0 * every, 0 * every)
-    buffer.fill(slice(len(group)), [own.trace for own in group], pieces)
-    return buffer
-
-
-def _padded(values: Sequence[float], size: int, fill: int, dtype: type) -> np.ndarray:
-    return np.array([*values, *[fill] * (size - len(values))], dtype)
+def padded(values: np.ndarray, size: int, fill: int = 0) -> np.ndarray:
+    whole = np.full((size, *values.shape[1:]), fill, values.dtype)
+    whole[: len(values)] = values
+    return whole
 
 
 def _group(
-    group: Sequence[_Leads], buffer: Buffer, rows: Int[np.ndarray, " records"], form: Form
+    group: Sequence[_Leads], fs: float, dtype: np.dtype, places: Places, form: Form
 ) -> Group:
-    stored, leads = buffer.stored(), group[0].trace.leads
-    size = len(stored.span)
-    lengths = [_length(own.stored.channels[0], form) for own in group]
+    """Its `row` numbers the places, and is -1 in spare rows."""
+    by_record = np.lexsort((places.time_s, places.record))
+    numbers, ordered = np.array([own.record for own in group]), places.record[by_record]
+    first = ordered.searchsorted(numbers)
+    row, member = ranges(first, ordered.searchsorted(numbers, "right") - first)
+    row, traces, frame = by_record[row], [own.trace for own in group], form.frame(fs)
+    anchor = np.rint(places.time_s[row] * fs).astype(np.int64)
+    length = np.array([trace.length for trace in traces])[member]
+    # Nothing is made up for a time beyond the end of these leads.
+    inside = frame.inside(anchor, length) * (anchor < length)[:, None]
+
+    step, leads = _WIDTH_STEP if frame.reach else 1, traces[0].leads
+    # In steps of four, so that few sizes are compiled.
+    size = max(min(4 ** ceil_div((len(row) - 1).bit_length(), 2), form.size), len(row))
+    buffer = Buffer(size, leads, ceil_div(frame.stored_width, step) * step, dtype)
+    buffer.fill_excerpts(traces, member, np.minimum(anchor, length - 1) - frame.stored_before)
+
+    def of_leads(field: str, dtype: type) -> np.ndarray:
+        values: np.ndarray = np.array([getattr(own, field) for own in group], dtype)
+        return padded(values[member].ravel(), size * leads)
+
+    calibration = of_leads("scale", np.float32), of_leads("shift", np.float32)
+    excerpts = Excerpts(buffer.stored(), *calibration, padded(inside, size).repeat(leads, axis=0))
     return Group(
-        group[0].stored.channels[0].fs,
-        stored,
-        _padded([x for own in group for x in own.scale], size, 0, np.float32),
-        _padded([x for own in group for x in own.shift], size, 0, np.float32),
-        _padded(
-            rows[[own.record for own in group]].repeat(leads).tolist(), size, form.size, np.int32
-        ),
-        _padded([x for own in group for x in own.columns], size, 0, np.int32),
-        _padded(np.repeat(lengths, leads).tolist(), size, 0, np.int32),
+        frame, excerpts, padded(row, size, -1).repeat(leads), of_leads("columns", np.int32)
     )

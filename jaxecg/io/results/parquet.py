@@ -27,6 +27,8 @@ def _numbers(values: Any, dtype: str) -> pa.Array:
     data = np.ascontiguousarray(x, dtype)
     if (x.dtype.kind, data.dtype.kind) == ("f", "i") and not np.array_equal(x, data):
         raise ValueError(f"a column that is declared as {dtype} was given fractions")
+    if dtype == "bool":
+        data = np.packbits(data, bitorder="little")
     return pa.Array.from_buffers(pa.type_for_alias(dtype), len(x), [validity, pa.py_buffer(data)])
 
 
@@ -42,6 +44,9 @@ def _coded(words: Sequence[str], codes: np.ndarray) -> pa.Array:
 
 
 def _array(column: Column, values: Any) -> pa.Array:
+    if column.length:
+        offsets = _numbers(np.arange(len(values) + 1) * column.length, "int32")
+        return pa.ListArray.from_arrays(offsets, _numbers(np.ravel(values), column.type))
     if isinstance(values, np.ndarray) and values.dtype.kind == "U":
         words, codes = np.unique(values, return_inverse=True)
         return _coded(words.tolist(), codes)

@@ -117,6 +117,15 @@ class Shard:
         return key, starts[first:stop], gains[first:stop]
 
     @cached_property
+    def _baselines(self) -> Float[np.ndarray, " channels"]:
+        return self._channels["baseline"] * np.sign(self._channels["gain"])
+
+    def baselines(self, index: int) -> Float[np.ndarray, " channels"]:
+        """Those of a record, with the signs of their gains."""
+        _, first, count, _ = self._places[index]
+        return self._baselines[first : first + count]
+
+    @cached_property
     def _warnings(self) -> list[str]:
         """Older shards have no such column."""
         has_some = "warnings" in self._records.dtype.names

@@ -14,6 +14,8 @@ from jaxecg.slots import LARGEST_SAMPLE, MARGIN
 _BRIDGED_SLOTS = 4
 #: A tile's slots are a multiple of this, which every group, chunk and wavelet level divides.
 _SLOT_MULTIPLE = 64
+#: A slot that lacks more than this share of its samples could hide a mark.
+_MOST_MISSING = 0.2
 
 
 class Tile(NamedTuple):
@@ -35,10 +37,14 @@ def close_gaps(tile: Tile) -> tuple[Tile, Bool[Array, " n"]]:
     return Tile(samples, tile.recorded & known.reshape(-1, tile.per_slot).any(axis=1)), ~known
 
 
+def lacks_too_many(missing: Bool[Array, " n"], per_slot: int) -> Bool[Array, " slots"]:
+    return missing.reshape(-1, per_slot).mean(axis=1, dtype=jnp.float32) > _MOST_MISSING
+
+
 def whole_tile(
     lead: Real[Array, " n"], length: Int[Array, ""], per_slot: int
-) -> tuple[Tile, Array]:
-    """The first `length` samples as one tile, and the offset that was taken off them."""
+) -> tuple[Tile, Array, Bool[Array, " padded"]]:
+    """The first `length` samples as one tile, the offset that was taken off, and their gaps."""
     n, before = len(lead), MARGIN * per_slot
     slots = ceil_div(ceil_div(n, per_slot) + 2 * MARGIN, _SLOT_MULTIPLE) * _SLOT_MULTIPLE
     x = lead.astype(jnp.float32)
@@ -47,7 +53,8 @@ def whole_tile(
     held = jnp.where(jnp.arange(n, dtype=jnp.int32) < length, x, x[length - 1]) - offset
     padded = jnp.pad(held, (before, slots * per_slot - n - before), mode="edge")
     start = (jnp.arange(slots, dtype=jnp.int32) - MARGIN) * per_slot
-    return close_gaps(Tile(padded, (start >= 0) & (start < length)))[0], offset
+    tile, missing = close_gaps(Tile(padded, (start >= 0) & (start < length)))
+    return tile, offset, missing
 
 
 def resample_slots(x: Float[Array, " n"], per_slot: int, wanted: int) -> Float[Array, " m"]:

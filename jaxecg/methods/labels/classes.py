@@ -1,5 +1,12 @@
 """The classes of beats. This does not import JAX."""
 
+from typing import Any
+
+import numpy as np
+from jaxtyping import Int
+
+from jaxecg.errors import JaxEcgError
+
 #: The AAMI classes: normal, supraventricular, ventricular, fusion, and paced or unreadable.
 CLASSES = ("N", "S", "V", "F", "Q")
 N, S, V, F, Q = range(len(CLASSES))
@@ -9,3 +16,14 @@ CLASS_OF_SYMBOL = {
     for number, symbols in enumerate(("NLRBejn", "AaJS", "VrE", "F", "/fQ?"))
     for symbol in symbols
 }
+
+
+def classes_of(labels: Any) -> Int[np.ndarray, "..."]:
+    """The place in `CLASSES` of each class or WFDB symbol."""
+    symbols, kind = np.unique(np.asarray(labels, str), return_inverse=True)
+    if unknown := [symbol for symbol in symbols.tolist() if symbol not in CLASS_OF_SYMBOL]:
+        raise JaxEcgError(
+            f"{', '.join(map(repr, unknown[:5]))} is no label of a beat; leave out the annotations "
+            f"that are not beats, and keep those among {' '.join(CLASS_OF_SYMBOL)}"
+        )
+    return np.array([CLASS_OF_SYMBOL[symbol] for symbol in symbols.tolist()], np.int8)[kind]

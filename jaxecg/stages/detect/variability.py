@@ -4,14 +4,20 @@ Without labels, a beat is normal unless its timing or its shape is odd. docs/bea
 rule in words, and docs/rhythm.md the one with labels.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Array, Bool, Float
 
 from jaxecg.engine.ragged import Ragged
 from jaxecg.stages.detect.series import BeatSeries, joined
 
 PerBeat = Float[np.ndarray, " beats"]
 Mask = Bool[np.ndarray, " beats"]
+#: On the host or on a device.
+AnyPerBeat = Float[np.ndarray | Array, " beats"]
+AnyMask = Bool[np.ndarray | Array, " beats"]
 PerRecord = Float[np.ndarray, " records"]
 
 #: The usual interval at a beat is the mean over this many beats on either side.
@@ -70,17 +76,21 @@ def on_time(rows: Ragged, rr: PerBeat, may_be_normal: Mask | bool = True) -> Mas
     return normal & np.roll(normal, 1) & (share < _LONG)
 
 
-def between_normal_beats(rr_ms: PerBeat, normal: Mask, pause_ms: float) -> Mask:
+def between_normal_beats(rr_ms: AnyPerBeat, normal: AnyMask, pause_ms: float) -> Any:
     """The intervals between two normal beats that are no pause, and have lost no beat."""
-    is_nn = normal & np.roll(normal, 1) & (rr_ms < pause_ms)
-    nn_ms = np.where(is_nn, rr_ms, np.nan)
-    return is_nn & ~(nn_ms >= _LOST_BEAT * np.fmax(np.roll(nn_ms, 1), np.roll(nn_ms, -1)))
+    xp = rr_ms.__array_namespace__()
+    is_nn = normal & xp.roll(normal, 1) & (rr_ms < pause_ms)
+    nn_ms = xp.where(is_nn, rr_ms, np.nan)
+    return is_nn & ~(nn_ms >= _LOST_BEAT * xp.fmax(xp.roll(nn_ms, 1), xp.roll(nn_ms, -1)))
 
 
 def sinus_cycles(
-    rows: Ragged, rr_ms: PerBeat, is_nn: Mask, longest: float = _LONGEST_CYCLE
-) -> Mask:
+    running_means: Callable[..., Any],
+    rr_ms: AnyPerBeat,
+    is_nn: AnyMask,
+    longest: float = _LONGEST_CYCLE,
+) -> Any:
     """Without the N-N intervals that hide a blocked beat, of which one would swamp a spectrum."""
     # Long intervals hardly raise a harmonic mean.
-    rate = rows.running_means(np.where(is_nn, 1 / rr_ms, np.nan), _USUAL_REACH)
+    rate = running_means(rr_ms.__array_namespace__().where(is_nn, 1 / rr_ms, np.nan), _USUAL_REACH)
     return is_nn & (rr_ms * rate < longest)

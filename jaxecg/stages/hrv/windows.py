@@ -34,7 +34,7 @@ def windowed_hrv(
 ) -> dict[str, Rows]:
     """By table. An interval belongs to the window in which it ends; no beats give no window."""
     (_, (beats, time_s, rr_ms, is_nn, duration_s)), stream = work.findings["rhythm"], work.stream
-    is_nn = sinus_cycles(beats, rr_ms, is_nn)
+    is_nn = sinus_cycles(beats.running_means, rr_ms, is_nn)
     counts = np.maximum(np.ceil(np.where(beats.counts > 0, duration_s, 0) / window_s - 1e-9), 1)
     windows = Ragged(counts * (beats.counts > 0))
     start_s = windows.places() * window_s

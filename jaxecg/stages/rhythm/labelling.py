@@ -16,7 +16,6 @@ from jaxecg.engine.windows import Windows, overlapping_windows, window_batches
 from jaxecg.io.weights import held_weights
 from jaxecg.methods.common.layers import Weights
 from jaxecg.methods.labels.classes import CLASSES, N, Q, S
-from jaxecg.methods.labels.parameters import RhythmParameters
 from jaxecg.methods.labels.verdict import BeatWindow, Verdict, label_window
 from jaxecg.methods.registry import LABELLER
 from jaxecg.stages.detect.series import BeatSeries
@@ -27,7 +26,7 @@ from jaxecg.stages.rhythm.excerpts import Excerpts
 #: Beats in a window: room for ten seconds, a minute, and about six minutes.
 WINDOW_BEATS = (32, 128, 512)
 #: Beats at a window's cut ends that only give context.
-_HALO = 24
+WINDOW_HALO = 24
 #: Excerpts are held for about this many beats at a time, in each of up to 16 leads: 4 MB a lead.
 _BEATS_AT_ONCE, _MOST_LEADS = 1 << 14, 16
 
@@ -64,16 +63,15 @@ def normal_to_normal(
     # One ectopic beat that passes for normal can double RMSSD, and losing a normal one cannot.
     doubtful = np.flatnonzero(confidence < params.sure_label)
     around = rr_ms.take(doubtful + np.arange(-1, 2)[:, None], mode="clip")
-    normal[doubtful[_breaks_the_rhythm(around, params)]] = False
+    normal[doubtful[breaks_the_rhythm(around)]] = False
     return between_normal_beats(rr_ms, normal, 1000 * params.pause_s / time_scale)
 
 
-def _breaks_the_rhythm(
-    around: Float[np.ndarray, "3 beats"], params: RhythmParameters
-) -> Bool[np.ndarray, " beats"]:
+def breaks_the_rhythm(around: Float[np.ndarray | jax.Array, "3 beats"]) -> Any:
     """`around` has the interval that ends at each beat, between its two neighbours."""
-    before, after = neighbours = around[::2] / around[1]
-    jumps = np.maximum(neighbours, 1 / neighbours) > params.doubtful_jump
+    neighbours, params = around[::2] / around[1], LABELLER.parameters
+    (before, after), most = neighbours, params.doubtful_jump
+    jumps = (neighbours > most) | (1 / neighbours > most)
     return jumps.any(axis=0) | ((before > params.early_jump) & (after > params.compensating_jump))
 
 
@@ -104,7 +102,7 @@ def _verdicts(stream: Stream, series: BeatSeries, time_scale: float) -> list[np.
     rr_s = (series.rr_ms * (time_scale / 1000)).astype(np.float32)
     cutter = Excerpts(stream, series)
     weights = held_weights(LABELLER.weights or "", stream.options.weights)
-    every = overlapping_windows(series.rows.counts, WINDOW_BEATS[-1], _HALO)
+    every = overlapping_windows(series.rows.counts, WINDOW_BEATS[-1], WINDOW_HALO)
     for windows, leads in _portions(every, stream.leads[every.group]):
         first = windows.first[0]
         excerpts = cutter.of(slice(first, windows.stop[-1]), leads)

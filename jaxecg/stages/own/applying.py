@@ -1,0 +1,151 @@
+"""A user's function on the excerpts of many records, in batches that they share."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxecg.engine.anchors import ranges
+from jaxecg.engine.buffers import Buffer
+from jaxecg.engine.excerpts import Excerpts, Frame, in_millivolts, window_counts
+from jaxecg.engine.kernel import bound
+from jaxecg.engine.member import reading
+from jaxecg.engine.ragged import Ragged
+from jaxecg.engine.signals import Signal
+from jaxecg.engine.stage import Rows, Work
+from jaxecg.engine.tiling import FLOATS
+from jaxecg.errors import JaxEcgError
+from jaxecg.io.leads import has_no_unit, millivolts_per
+from jaxecg.stages.own.function import Traced
+
+#: Gives the fields of `Frame` for a record's rate.
+Framing = Callable[[float], tuple[int, int, float]]
+
+#: The most samples and excerpts in a call to a CPU. An accelerator takes eight times as many.
+_SAMPLES, _EXCERPTS, _ACCELERATED = 1 << 19, 1 << 12, 8
+#: A few excerpts get a call that is this many times smaller.
+_FEW = 32
+_NO_UNIT = "a lead has no voltage unit; if it states none, give the stage one with unit="
+
+
+def of_beats(work: Work, function: Any, frame: Framing, unit: str | None) -> Rows:
+    series = work.findings["detect"].series
+    columns = _columns(work, function.here(), frame, unit, series.rows, series.r)
+    return Rows(columns, series.rows.counts)
+
+
+def of_windows(
+    work: Work, function: Any, frame: Framing, unit: str | None, seconds: float, step_s: float
+) -> Rows:
+    """A window starts on the sample that is nearest to its time."""
+    lengths, fs = work.stream.lengths, np.array([signal.fs for signal in work.signals])
+    rows = Ragged(window_counts(np.where(lengths > 0, lengths / fs, 0), seconds, step_s))
+    start_s, lengths, fs = rows.places() * step_s, rows.repeat(lengths), rows.repeat(fs)
+    anchor = np.minimum(np.rint(start_s * fs).astype(np.int64), lengths - 1)
+    times = {"start_s": start_s, "stop_s": np.minimum(start_s + seconds, lengths / fs)}
+    return Rows(times | _columns(work, function.here(), frame, unit, rows, anchor), rows.counts)
+
+
+def _columns(
+    work: Work,
+    function: Any,
+    frame: Framing,
+    unit: str | None,
+    rows: Ragged,
+    anchor: Int[np.ndarray, " rows"],
+) -> dict[str, np.ndarray]:
+    """A record that the function cannot take has nulls, and a warning that says why."""
+    found = [np.zeros((len(anchor), *[n] * bool(n)), kind) for kind, n in function.results]
+    alike, is_null = defaultdict(list), np.ones(len(anchor), bool)
+    for number in np.flatnonzero(rows.counts).tolist():
+        trace, fs, *_ = work.signals[number]
+        alike[fs, trace.leads, trace.codes.dtype if trace.codes else FLOATS].append(number)
+
+    for (fs, leads, dtype), numbers in alike.items():
+        own_frame, signals = Frame(*frame(fs)), [work.signals[number] for number in numbers]
+        traced = function.traced(own_frame.samples, leads)
+        scale, shift = _calibration(signals, unit)
+        is_fit = ~np.isnan(scale).any(axis=1) & isinstance(traced, Traced)
+        for k in np.flatnonzero(~is_fit):
+            why = traced if isinstance(traced, JaxEcgError) else _NO_UNIT
+            signals[k].stored.warnings += (f"the stage {function.name} gives nulls: {why}",)
+        row, record = ranges(rows.starts[numbers], rows.counts[numbers] * is_fit)
+        is_null[row] = False
+        kernel = bound(_of_excerpts, traced, leads, own_frame.samples, own_frame.reach)
+        batches = _batches(work, signals, own_frame, dtype, record, anchor[row], scale, shift)
+        for part, excerpts in batches:
+            values = work.stream.call(
+                f"own_{function.name}",
+                kernel,
+                excerpts,
+                own_frame.times(),
+                weights=function.weights,
+            )
+            for target, x in zip(found, values, strict=True):
+                target[row[part]] = x[: part.stop - part.start]
+
+    if is_null.any():
+        found = [x if x.dtype.kind == "f" else x.astype(float) for x in found]
+        for x in found:
+            x[is_null] = np.nan
+    return dict(zip(function.columns, found, strict=True))
+
+
+def _of_excerpts(
+    traced: Traced, leads: int, samples: int, reach: int, excerpts: Excerpts, *more: Any
+) -> list[Array]:
+    times, weights = more
+    x = in_millivolts(excerpts, times, samples, reach, outside=np.nan)
+    return jax.vmap(traced.jitted, (0, None))(x.reshape(-1, leads, samples).swapaxes(1, 2), weights)
+
+
+def _calibration(
+    signals: Sequence[Signal], unit: str | None
+) -> Float[np.ndarray, "2 records leads"]:
+    """The scale and the shift of `Excerpts`. NaN is a lead whose unit is unknown."""
+    scale = np.array([signal.millivolts for signal in signals], float)
+    zero = np.zeros_like(scale)
+    for k, signal in enumerate(signals):
+        zero[k] = signal.stored.baselines() or 0
+        if signal.trace.offset is not None:
+            zero[k] -= signal.trace.offset
+    for k, lead in np.argwhere(np.isnan(scale) & bool(unit)):
+        channels = signals[k].stored.channels
+        if not channels or has_no_unit(channels[lead].unit):
+            gain = abs(channels[lead].gain) if channels else 1
+            scale[k, lead] = (millivolts_per(unit or "") or np.nan) / gain
+    return np.stack([scale, -zero * scale]).astype(np.float32)
+
+
+def _batches(
+    work: Work,
+    signals: Sequence[Signal],
+    frame: Frame,
+    dtype: np.dtype,
+    record: Int[np.ndarray, " rows"],
+    anchor: Int[np.ndarray, " rows"],
+    scale: Float[np.ndarray, "records leads"],
+    shift: Float[np.ndarray, "records leads"],
+) -> Iterator[tuple[slice, Excerpts]]:
+    """They have one of two sizes, and spare rows repeat the others' calibration."""
+    traces, leads = [signal.trace for signal in signals], scale.shape[1]
+    lengths, widest = (
+        np.array([trace.length for trace in traces]),
+        max(frame.stored_width, frame.samples),
+    )
+    size = min(_SAMPLES // (widest * leads), _EXCERPTS) * (
+        _ACCELERATED if work.stream.memory else 1
+    )
+    size = max(size // _FEW if len(record) * _FEW <= size else size, 1)
+    buffer = Buffer(size, leads, frame.stored_width, dtype)
+    for first in range(0, len(record), size):
+        part = slice(first, min(first + size, len(record)))
+        with reading():
+            buffer.clear()
+            buffer.fill_excerpts(traces, record[part], anchor[part] - frame.stored_before)
+        own, at = np.resize(record[part], size), np.resize(anchor[part], size)
+        inside = frame.inside(at, lengths[own]).repeat(leads, axis=0)
+        yield part, Excerpts(buffer.stored(), scale[own].ravel(), shift[own].ravel(), inside)

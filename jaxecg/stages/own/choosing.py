@@ -1,0 +1,57 @@
+"""Checking the stages that a user gives, before any work."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from jaxecg.errors import JaxEcgError
+from jaxecg.stages import STAGES, tables_of
+from jaxecg.stages.own import WINDOW, OwnStage
+
+#: Left free for tables of our own.
+_RESERVED = ("hours", "metadata")
+#: A rate and a number of leads, for work without any readable record.
+_ANY_RECORD = (360.0, 1)
+
+
+def checked_stages(given: Any) -> list[OwnStage]:
+    """By name, so that their order changes no table."""
+    if given is None:
+        return []
+    stages = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    for stage in (own for own in stages if not isinstance(own, OwnStage)):
+        raise JaxEcgError(
+            f"a stage is a result of jaxecg.per_beat or jaxecg.per_window, not {stage!r:.80}"
+        )
+    ours = tables_of(STAGES) if stages else []
+    names = dict.fromkeys([*(x.name for x in (*STAGES, *ours)), *_RESERVED], "jaxecg")
+    of_beats = dict.fromkeys(
+        (name for x in ours if x.name == "beats" for name in x.columns), "jaxecg"
+    )
+    for stage in stages:
+        _claim(names, stage, stage.name, "name")
+        columns = dict.fromkeys(["record", *WINDOW], "jaxecg") if stage.step_s else of_beats
+        for column in stage.units:
+            _claim(columns, stage, column, "column")
+    return sorted(stages, key=lambda stage: stage.name)
+
+
+def _claim(owners: dict[str, str], stage: OwnStage, name: str, what: str) -> None:
+    """Some disks, and most databases, ignore the case of a name."""
+    if owner := owners.get(name.lower()):
+        raise JaxEcgError(
+            f"the stage {stage.name}: the {what} {name} is taken by {owner}; choose another"
+        )
+    owners[name.lower()] = f"the stage {stage.name}"
+
+
+def tried(
+    stages: Iterable[OwnStage], layouts: Callable[[], Iterable[tuple[float, int]]]
+) -> list[OwnStage]:
+    """`layouts` gives the rate and the number of leads of some records."""
+
+    def at_least_one() -> Iterable[tuple[float, int]]:
+        found = iter(layouts())
+        yield next(found, _ANY_RECORD)
+        yield from found
+
+    return [stage.tried_on(at_least_one()) for stage in stages]

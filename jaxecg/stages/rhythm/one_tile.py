@@ -1,0 +1,111 @@
+"""The labels of a record that is one tile, wholly on the device and in arrays of a fixed size.
+
+For many records the host takes these steps, on stitched beats. A test holds the two together.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxecg.arithmetic import ceil_div
+from jaxecg.dsp.windows import neighbours, shift
+from jaxecg.io.weights import held_weights
+from jaxecg.methods.common.decimation import DECIMATED_SLOT
+from jaxecg.methods.common.quality import QUIET, USABLE
+from jaxecg.methods.common.tile import Tile
+from jaxecg.methods.labels.classes import N, Q, S
+from jaxecg.methods.labels.shapes import BEFORE, EXCERPT, PADDING, steps_of
+from jaxecg.methods.labels.verdict import BeatWindow, Verdict, label_window
+from jaxecg.methods.registry import LABELLER
+from jaxecg.slots import MARGIN
+from jaxecg.stages.detect.variability import between_normal_beats
+from jaxecg.stages.rhythm.episodes import FEWEST_INTERVALS
+from jaxecg.stages.rhythm.labelling import WINDOW_BEATS, WINDOW_HALO, breaks_the_rhythm
+
+PerBeat = Float[Array, " capacity"]
+Mask = Bool[Array, " capacity"]
+
+
+def labels_in_tile(
+    tile: Tile,
+    grade: Int[Array, " slots"],
+    r: Int[Array, " capacity"],
+    fraction: PerBeat,
+    fs: float,
+    time_scale: float,
+) -> tuple[Int[Array, " capacity"], PerBeat, Mask, PerBeat, PerBeat]:
+    """The label, its confidence, fibrillation, and RR and N-N in ms. `r` ends in -1."""
+    params, slot = LABELLER.parameters, r // tile.per_slot + MARGIN
+    is_usable = _with_pauses(grade)
+    usable, stretch = is_usable[slot] & (r >= 0), jnp.cumsum(~is_usable)[slot]
+    has_rr = usable & shift(usable, 1) & (stretch == shift(stretch, 1))
+    samples = (r - shift(r, 1)).astype(jnp.float32) + (fraction - shift(fraction, 1))
+    rr_ms = jnp.where(has_rr, samples * (1000 / fs), jnp.nan)
+
+    beats = BeatWindow(*_excerpts(tile, r, fraction), rr_ms * (time_scale / 1000), usable)
+    label, confidence, conducted, chance = _verdicts(beats, (r >= 0).sum())
+    likely, shortest = chance > params.af_threshold, params.shortest_af_s / time_scale * fs
+    fibrillation = _sustained(likely, usable, r, shortest)
+    is_conducted = fibrillation & ((label == N) | (label == S))
+    label = jnp.where(usable, jnp.where(is_conducted, N, label), jnp.where(r >= 0, Q, -1))
+    confidence = jnp.where(is_conducted, conducted.clip(max=1), confidence)
+    confidence = jnp.where(usable, confidence, jnp.nan)
+
+    near = jnp.stack(neighbours(fibrillation, -params.af_margin, params.af_margin)).any(axis=0)
+    jumps = breaks_the_rhythm(jnp.stack(neighbours(rr_ms, -1, 1, jnp.nan)))
+    normal = (label == N) & ~near & ~(jumps & (confidence < params.sure_label))
+    is_nn = between_normal_beats(rr_ms, normal, 1000 * params.pause_s / time_scale)
+    return label, confidence, fibrillation, rr_ms, jnp.where(is_nn, rr_ms, jnp.nan)
+
+
+def _with_pauses(grade: Int[Array, " slots"]) -> Bool[Array, " slots"]:
+    """The usable slots, and each run of quiet ones between two of those."""
+    slot, is_quiet = np.arange(len(grade), dtype=np.int32), grade == QUIET
+    before = lax.cummax(jnp.where(is_quiet, 0, slot))
+    after = lax.cummin(jnp.where(is_quiet, slot[-1], slot), reverse=True)
+    return (grade[before] == USABLE) & (grade[after] == USABLE)
+
+
+def _excerpts(
+    tile: Tile, r: Int[Array, " capacity"], fraction: PerBeat
+) -> tuple[Float[Array, "leads capacity excerpt"], PerBeat]:
+    """Also gives each mark's phase."""
+    slot, sample = jnp.divmod(r, tile.per_slot)
+    steps = (sample + fraction) * (DECIMATED_SLOT / tile.per_slot)
+    first = (slot + MARGIN) * DECIMATED_SLOT + jnp.floor(steps).astype(jnp.int32) + PADDING - BEFORE
+    places = first[:, None] + np.arange(EXCERPT, dtype=np.int32)
+    return jax.vmap(steps_of)(tile).take(places, axis=1, mode="clip"), steps - jnp.floor(steps)
+
+
+def _verdicts(beats: BeatWindow, count: Int[Array, ""]) -> Verdict:
+    """The windows are those of `overlapping_windows`, and spare ones repeat the last."""
+    capacity = len(beats.phase)
+    size = min(WINDOW_BEATS[-1], capacity)
+    step = WINDOW_BEATS[-1] - 2 * WINDOW_HALO
+    number = np.arange(1 + ceil_div(capacity - size, step), dtype=np.int32)
+    beyond = jnp.maximum(count - size, 0)
+    last = (beyond + step - 1) // step
+    first = jnp.minimum(number, last) * beyond // jnp.maximum(last, 1)
+    row = first[:, None] + np.arange(size, dtype=np.int32)
+    windows = BeatWindow(beats.excerpts[:, row].swapaxes(0, 1), *(x[row] for x in beats[1:]))
+    weights: Any = held_weights(LABELLER.weights or "", None)
+    verdicts = jax.vmap(lambda window: label_window(window, weights))(windows)
+
+    beat = np.arange(capacity, dtype=np.int32)
+    own_first = (first[1:] + first[:-1] + size) // 2
+    window = jnp.minimum((beat[:, None] >= own_first).sum(axis=1), last)
+    return Verdict(*(x[window, beat - first[window]] for x in verdicts))
+
+
+def _sustained(likely: Mask, usable: Mask, r: Int[Array, " capacity"], shortest: float) -> Mask:
+    """As `sustained_fibrillation`, with `shortest` in samples."""
+    inside, run, runs = usable & likely, jnp.cumsum(usable & ~likely), len(r) + 1
+    beats = jax.ops.segment_sum(inside.astype(jnp.int32), run, runs)[run]
+    start = jax.ops.segment_min(jnp.where(inside, r, r.max()), run, runs)[run]
+    stop = jax.ops.segment_max(jnp.where(inside, r, 0), run, runs)[run]
+    is_long = (stop - start >= shortest) | (2 * beats > usable.sum())
+    return inside & (beats > FEWEST_INTERVALS) & is_long
