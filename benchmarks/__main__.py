@@ -22,6 +22,7 @@ PAGES = {
         "waiting": 2,
         "databases": 2,
         "measure_speed": 2,
+        "own_stages": 2,
     },
     "scale": {"scale": 2, "reading": 2, "feeding": 1},
     "readme": {"picture": 2},

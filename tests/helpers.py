@@ -10,6 +10,7 @@ import pandas as pd
 import wfdb
 from click.testing import CliRunner
 
+import jaxecg
 from jaxecg.cli import main
 from jaxecg.engine.execution import execute
 from jaxecg.engine.notice import COMPILING

@@ -14,6 +14,7 @@ from tools.parameter_tables import parameter_tables
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES_WITH_PYTHON = ("python", "own-stages", "rhythm", "measurements", "parameters")
 MEASURED_PAGES = ("accuracy", "failures", "performance")
 
 
@@ -24,7 +25,7 @@ def blocks(page, language):
 @pytest.mark.usefixtures("after_the_demo")
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/python.md", "docs/rhythm.md", "docs/measurements.md", "docs/parameters.md"],
+    ["README.md", *(f"docs/{name}.md" for name in PAGES_WITH_PYTHON)],
 )
 def test_python_examples(page, capsys):
     exec("\n".join(blocks(page, "python")), {})

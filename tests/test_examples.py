@@ -83,11 +83,10 @@ def test_twelve_lead_archive():
 
 def test_own_function():
     count = database.write_resting_ecgs(Path("jaxecg-demo/resting"))
-    names = as_shown(OWN_FUNCTION)
+    beats = as_shown(OWN_FUNCTION)["beats"]
     made = {f"ecg{number:02d}": resting_patient(number)[0] for number in range(count)}
-    ventricular = {name for name, own in made.items() if "V" in own.labels[:-1]}
-    assert set(names["spread_uv"].index[-len(ventricular) :]) == ventricular
-    lead, r = made["ecg00"].signal[:, 1], made["ecg00"].r
-    beats = np.array([lead[k - 125 : k + 200] for k in r if 125 <= k <= len(lead) - 200])
-    expected = (beats - beats.mean(axis=1, keepdims=True)).mean(axis=0)
-    np.testing.assert_allclose(names["averages"]["ecg00"], expected, atol=0.03)
+    own = [(made[row.record], row.r) for row in beats.itertuples()]
+    ventricular = np.array([x.labels[abs(x.r - r).argmin()] == "V" for x, r in own])
+    assert ventricular[beats.residual_mv.to_numpy().argsort()[-(ventricular.sum() // 2) :]].all()
+    heights = [np.ptp(x.signal[r - 50 : r + 50, 1]) for x, r in own]
+    np.testing.assert_allclose(beats.pp_mv, heights, atol=0.01)

@@ -76,5 +76,5 @@ def in_millivolts(
 
 def window_counts(duration_s: Any, seconds: float, step_s: float) -> Any:
     """A window starts at every step, until one reaches the record's end."""
-    later = np.ceil((np.maximum(duration_s - seconds, 0) / step_s).round(6))
-    return np.minimum(later + 1, np.ceil((duration_s / step_s).round(6))).astype(int)
+    later, inside = np.ceil(np.round([(duration_s - seconds) / step_s, duration_s / step_s], 6))
+    return np.minimum(np.maximum(later, 0) + 1, inside).astype(int)
