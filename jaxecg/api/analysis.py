@@ -248,9 +248,9 @@ def analysed(
 def _joined(table: ResultTable, parts: Sequence[Any]) -> Any:
     if table.is_shards:
         return [signal for own in parts for signal in own]
-    columns = {name: np.concatenate([_array(own[name]) for own in parts]) for name in parts[0]}
-    return Table(columns, slice(None))
+    return Table({name: _column([own[name] for own in parts]) for name in parts[0]}, slice(None))
 
 
-def _array(column: Any) -> ArrayLike:
-    return np.repeat(*column) if isinstance(column, Repeated) else column
+def _column(parts: Sequence[Any]) -> np.ndarray:
+    arrays = [np.repeat(*own) if isinstance(own, Repeated) else own for own in parts]
+    return np.concatenate(arrays) if len(arrays) > 1 else np.array(arrays[0])

@@ -13,8 +13,8 @@ def ranges(
     first: PerTile, counts: PerTile
 ) -> tuple[Int[np.ndarray, " all"], Int[np.ndarray, " all"]]:
     """`counts` numbers from each `first` on, one range after the other; and whose each is."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return np.arange(len(owner)) + (first - np.cumsum(counts) + counts)[owner], owner
+    owner = np.arange(len(counts)).repeat(counts)
+    return np.arange(len(owner)) + (first - counts.cumsum() + counts)[owner], owner
 
 
 class Anchors:

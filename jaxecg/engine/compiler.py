@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,7 @@ _HASTY_OPTIONS: dict[str, Any] = {
 }
 #: Up to this many samples, the slower code costs less than a tenth of a second.
 _FEW_SAMPLES = 2_000_000
+_LAYOUT = attrgetter("shape", "dtype")
 _is_hasty = False
 _lock = threading.Lock()
 _programs: dict[tuple[Any, ...], Callable[..., Any]] = {}
@@ -120,8 +122,7 @@ def compiled(
     name: str, function: Callable[..., Any], device: Any, *arguments: Any
 ) -> Callable[..., Any]:
     """`function` for arguments of these shapes, on `device`. Only a new one has to wait."""
-    leaves = jax.tree.leaves(arguments)
-    key = (function, device, _is_hasty, *((leaf.shape, leaf.dtype) for leaf in leaves))
+    key = (function, device, _is_hasty, *map(_LAYOUT, jax.tree_util.tree_leaves(arguments)))
     if (program := _programs.get(key)) is not None:
         return program
     with _lock:

@@ -38,12 +38,17 @@ def assemble(table: ResultTable, stages: Sequence[Stage], work: Work, ids: Any =
     """All stages' columns in the table's order, and with `ids` its keys; or its signals."""
     columns: dict[str, Any] = {}
     for stage in reversed(stages):
-        for share in (share for share in stage.tables if share.name == table.name):
+        for share in stage.tables:
+            if share.name != table.name:
+                continue
             if table.is_shards:
                 return stage.rows(share, work)
-            wanted = {name: own for name, own in share.columns.items() if name not in columns}
-            given, counts = stage.rows(share._replace(columns=wanted), work)
-            check_names(f"the columns that {stage.name} gives to {table.name}", wanted, given)
+            if replaced := columns.keys() & share.columns:
+                left = {name: own for name, own in share.columns.items() if name not in replaced}
+                share = share._replace(columns=left)
+            given, counts = stage.rows(share, work)
+            if given.keys() != share.columns.keys():
+                check_names(f"{stage.name}'s columns of {table.name}", share.columns, given)
             columns |= given
     keys = {} if ids is None else _keys(table, work.signals, ids)
     columns |= {name: x if counts is None else Repeated(x, counts) for name, x in keys.items()}

@@ -18,9 +18,9 @@ class Ragged:
         #: The number of rows in each group.
         self.counts = np.asarray(counts, int)
         #: Each group's first row, and then the number of all rows.
-        self.starts = np.concatenate([[0], np.cumsum(self.counts)])
+        self.starts = np.concatenate([[0], self.counts.cumsum()])
         #: The group of each row.
-        self.owner = np.repeat(np.arange(len(self.counts)), self.counts)
+        self.owner = np.arange(len(self.counts)).repeat(self.counts)
 
     def spans(self) -> list[slice]:
         """The rows of each group."""
@@ -28,7 +28,7 @@ class Ragged:
 
     def repeat(self, per_group: ArrayLike) -> Shaped[np.ndarray, " rows"]:
         """Each group's value for each of its rows."""
-        return np.repeat(per_group, self.counts)
+        return np.asarray(per_group).repeat(self.counts)
 
     def places(self) -> Shaped[np.ndarray, " rows"]:
         """Each row's number within its group."""

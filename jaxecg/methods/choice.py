@@ -124,6 +124,8 @@ def parameters_of(name: str) -> dict[str, Parameter]:
 
 def look_up(table: Mapping[str, Routine], given: MethodLike) -> Routine:
     """The method's routine in this table, with the chosen parameters."""
+    if isinstance(given, str) and given in table:
+        return table[given]
     chosen = as_method(given)
     _require(chosen.name, table, " for this")
     routine = table[chosen.name]

@@ -42,5 +42,5 @@ def tables_of(
     stages: Iterable[Any], several_leads: bool = True, more: Iterable[ResultTable] = ()
 ) -> list[ResultTable]:
     """With one lead, a table by lead would only repeat the global one."""
-    shares = [*(table for stage in stages for table in stage.tables), *more]
-    return whole_tables(table for table in shares if several_leads or not table.by_lead)
+    shares = [table for stage in stages for table in stage.tables] + list(more)
+    return whole_tables([table for table in shares if several_leads or not table.by_lead])

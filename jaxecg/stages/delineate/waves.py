@@ -52,8 +52,8 @@ def find_waves(
     method: MethodLike,
 ) -> LeadWaves:
     """`r` has so many beats for each trace in turn. Amplitudes are in the unit of the samples."""
-    trace = np.repeat(np.arange(len(counts)), stream.leads)
-    beat, lead = ranges((np.cumsum(counts) - counts)[trace], counts[trace])
+    trace = np.arange(len(counts)).repeat(stream.leads)
+    beat, lead = ranges((counts.cumsum() - counts)[trace], counts[trace])
     points = np.full((len(beat), len(WAVE_POINTS)), np.nan)
     amplitudes = np.full((len(beat), len(AMPLITUDES)), np.nan, np.float32)
     kernel = wave_kernel(method, stream.options.weights)

@@ -1,7 +1,6 @@
 """The stage that finds the beats and the unusable spans, and sums up each record."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from jaxecg.engine.stage import Rows, Stage, Work
@@ -64,7 +63,7 @@ class Detect(Stage):
     )
     takes_tiles = True
 
-    @cached_property
+    @property
     def routine(self) -> Routine:
         return look_up(DETECTORS, self.method)
 

@@ -132,13 +132,9 @@ def _batches(
 ) -> Iterator[tuple[slice, Excerpts]]:
     """They have one of two sizes, and spare rows repeat the others' calibration."""
     traces, leads = [signal.trace for signal in signals], scale.shape[1]
-    lengths, widest = (
-        np.array([trace.length for trace in traces]),
-        max(frame.stored_width, frame.samples),
-    )
-    size = min(_SAMPLES // (widest * leads), _EXCERPTS) * (
-        _ACCELERATED if work.stream.memory else 1
-    )
+    lengths = np.array([trace.length for trace in traces])
+    size = min(_SAMPLES // (max(frame.stored_width, frame.samples) * leads), _EXCERPTS)
+    size *= _ACCELERATED if work.stream.memory else 1
     size = max(size // _FEW if len(record) * _FEW <= size else size, 1)
     buffer = Buffer(size, leads, frame.stored_width, dtype)
     for first in range(0, len(record), size):
