@@ -85,7 +85,7 @@ def test_damage_is_seen_on_the_short_cut(shard):
         file["samples/int16"][row["start"] + 5] += 1
     with closing(OpenFiles()) as files:
         opener, sources = opening.Opener(Hints(), "all", 1.0, files), discover([shard], Hints())
-        (sound, _), (damaged, _) = (opener.open(sources[k]) for k in (0, 9))
+        sound, damaged = (opener.open(sources[k]).stored for k in (0, 9))
         assert np.all(sound[0:9000]) and not np.any(damaged[0:9000])
     assert sound.error is None and f"{shard}: this shard is corrupt" in str(damaged.error)
 

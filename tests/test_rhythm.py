@@ -1,7 +1,5 @@
 """Labels and episodes, on synthetic hearts whose truth is known."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from helpers import FS, ecg
@@ -170,8 +168,8 @@ def test_a_doubtful_beat_counts_unless_it_breaks_the_rhythm(own_ms, next_ms, con
     labels = labelling.BeatLabels(
         np.zeros(6, int), np.array([1, 1, 1, confidence, 1, 1]), np.zeros(6, bool)
     )
-    series = SimpleNamespace(rr_ms=rr_ms, rows=Ragged(np.array([6])))
-    assert labels.normal_to_normal(series, 1).tolist() == [False, True, True, counts, counts, True]
+    is_nn = labelling.normal_to_normal(Ragged([6]), rr_ms, labels, 1)
+    assert is_nn.tolist() == [False, True, True, counts, counts, True]
 
 
 def test_a_mouse_gets_a_human_s_labels_and_episodes():

@@ -96,11 +96,13 @@ def test_beats_come_with_their_labels_and_as_a_stage_sees_them(folder, tmp_path,
 
 
 def test_beats_without_labels_or_beyond_the_record_say_so(folder):
-    beats = {"record": ["b", "b", "elsewhere"], "time_s": [3.0, 7.2, 1.0]}
-    rows = rows_of(jaxecg.batches(folder, fs=FS, seconds=1, size=4, beats=beats))
-    assert [label for *_, label in rows.values()] == [-1, -1] and np.isnan(rows["b", 7.2][1]).all()
+    beats = {"record": ["b", "b", "elsewhere"], "time_s": [3.0, 9.0, 1.0]}
+    rows = rows_of(
+        jaxecg.batches(folder, fs=FS, leads=["II", "V6"], seconds=1, size=4, beats=beats)
+    )
+    assert [label for *_, label in rows.values()] == [-1, -1] and np.isnan(rows["b", 9.0][1]).all()
     expected = jaxecg.read(folder / "b", start_s=2.5, stop_s=3.5).signal[:, :1]
-    np.testing.assert_allclose(rows["b", 3.0][1], expected, atol=1e-5)
+    np.testing.assert_allclose(rows["b", 3.0][1][:, :1], expected, atol=1e-5)
 
     (folder / "a.atr").unlink()
     found = jaxecg.batches(folder, fs=FS, seconds=1, size=64, annotator="atr")

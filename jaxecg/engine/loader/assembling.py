@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxecg.engine.excerpts import Excerpts, in_millivolts
 from jaxecg.engine.loader.reading import Form, Read
@@ -18,8 +18,8 @@ def assemble(
     read: Read, form: Form, device: Any
 ) -> tuple[Int[Array, " size"], Float[Array, "size samples leads"]]:
     """The lengths and the signals."""
-    lengths = jax.device_put(read.lengths, device)
-    batch = _without_leads(lengths, len(form.leads), form.samples)
+    lengths, is_row = jax.device_put((read.lengths, np.arange(form.size) < len(read.ids)), device)
+    batch = _without_leads(is_row, len(form.leads), form.samples)
     for group in read.groups:
         frame, arrays = group.frame, jax.device_put(group[1:], device)
         batch = _with_group(batch, *arrays, frame.times(), frame.reach, np.float32(form.outside))
@@ -27,9 +27,9 @@ def assemble(
 
 
 @partial(jax.jit, static_argnums=(1, 2))
-def _without_leads(lengths: Int[Array, " size"], leads: int, samples: int) -> ByLead:
-    fill = jnp.where(lengths > 0, jnp.float32(jnp.nan), 0)
-    return jnp.broadcast_to(fill[:, None, None], (len(lengths), leads, samples))
+def _without_leads(is_row: Bool[Array, " size"], leads: int, samples: int) -> ByLead:
+    fill = jnp.where(is_row, jnp.float32(jnp.nan), 0)
+    return jnp.broadcast_to(fill[:, None, None], (len(is_row), leads, samples))
 
 
 @partial(jax.jit, static_argnums=5, donate_argnums=0)
