@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Array, Float, Int
 
 from jaxecg.arithmetic import ceil_div
 from jaxecg.engine.buffers import copy_leads, hold_ends
@@ -24,16 +24,16 @@ def _first_device(kind: str | None) -> Any:
     return local_devices(kind)[0]
 
 
+@np.errstate(all="ignore")
 def _as_tile(trace: Trace, options: Options) -> Float[np.ndarray, "leads n"] | None:
     """None unless this is the one short array of `options.for_one`, and has no gaps."""
     if not options.is_one_strip or options.whole_records:
         return None
     (slots,), begin = options.tile_slots, MARGIN * trace.per_slot
     samples, end = np.empty((trace.leads, slots * trace.per_slot), np.float32), begin + trace.length
-    with np.errstate(all="ignore"):
-        copy_leads(trace.samples, trace.offset, samples[:, begin:end])
-        hold_ends(samples, begin, end)
-        return None if may_have_gaps(samples) else samples
+    copy_leads(trace.samples, trace.offset, samples[:, begin:end])
+    hold_ends(samples, begin, end)
+    return None if may_have_gaps(samples) else samples
 
 
 def _call(name: str, function: Callable[..., Any], options: Options, *arguments: Any) -> Any:
@@ -43,10 +43,17 @@ def _call(name: str, function: Callable[..., Any], options: Options, *arguments:
 def call_on_whole(
     name: str, function: Callable[..., Any], trace: Trace, options: Options
 ) -> np.ndarray | None:
-    """`function` of the tile's samples and the trace's length. None if it needs the pipeline."""
+    """`function` of what `with_length` takes apart. None if it needs the pipeline."""
     if (samples := _as_tile(trace, options)) is None:
         return None
-    return np.asarray(_call(name, function, options, samples, np.int32(trace.length)))
+    # In the margin, since a second argument takes a tenth of the call's time to send.
+    samples[0, 0] = trace.length
+    return np.asarray(_call(name, function, options, samples))
+
+
+def with_length(sent: Float[Array, "leads n"]) -> tuple[Float[Array, "leads n"], Int[Array, ""]]:
+    """The tile's samples, and the trace's length."""
+    return sent.at[0, 0].set(sent[0, 1]), sent[0, 0].astype(np.int32)
 
 
 def whole_at_anchors(

@@ -74,8 +74,8 @@ def unusable_spans(
     """Start and stop in samples, for all records in turn; and the record of each span."""
     border = np.ones(1, bool)
     usable = np.concatenate([border, *(x for own in records for x in (own.usable, border))])
-    first_slot = np.cumsum([0, *(len(own.usable) + 1 for own in records)])
-    edges = np.flatnonzero(usable[1:] != usable[:-1]).reshape(-1, 2)
+    first_slot = np.array([0, *(len(own.usable) + 1 for own in records)]).cumsum()
+    edges = (usable[1:] != usable[:-1]).nonzero()[0].reshape(-1, 2)
     record = first_slot.searchsorted(edges[:, 0], "right") - 1
     samples = (edges - first_slot[record, None]) * np.asarray(per_slot)[record, None]
     return np.minimum(samples, np.asarray(lengths)[record, None]), record

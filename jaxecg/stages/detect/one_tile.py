@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxecg.engine.direct import with_length
 from jaxecg.engine.kernel import bound
 from jaxecg.methods.choice import MethodLike, look_up
 from jaxecg.methods.common.marks import Complexes, Detections
@@ -53,8 +54,9 @@ def settled(found: Detections, length: Int[Array, ""], per_slot: int) -> TileBea
 
 
 def _detect_in_strip(
-    routine: Routine, per_slot: int, samples: Float[Array, "leads n"], length: Int[Array, ""]
+    routine: Routine, per_slot: int, sent: Float[Array, "leads n"]
 ) -> Float[Array, "7 slots"]:
+    samples, length = with_length(sent)
     start = np.arange(0, samples.shape[1], per_slot, dtype=np.int32) - MARGIN * per_slot
     recorded = jnp.broadcast_to((start >= 0) & (start < length), (len(samples), len(start)))
     found = tile_detector(routine)(Tile(samples, recorded))

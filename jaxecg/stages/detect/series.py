@@ -49,8 +49,8 @@ def beat_series(signals: Sequence[Signal], records: Sequence[RecordBeats]) -> Be
     fs = rows.repeat([signal.fs for signal in signals])
     per_slot = rows.repeat(np.array([signal.trace.per_slot for signal in signals], int))
     usable, stretch = _stretches(records, rows, r // per_slot)
-    has_rr = usable & (np.diff(stretch, prepend=-1) == 0)
-    rr_ms = np.where(has_rr, np.diff(precise, prepend=0), np.nan) * (1000 / fs)
+    has_rr, rr_ms = usable[1:] & (stretch[1:] == stretch[:-1]), np.full(len(r), np.nan)
+    np.multiply(precise[1:] - precise[:-1], 1000 / fs[1:], out=rr_ms[1:], where=has_rr)
     return BeatSeries(records, rows, r, precise, confidence, fs, rr_ms, usable)
 
 
@@ -64,6 +64,6 @@ def _stretches(
     """
     border = np.zeros(1, bool)
     usable = np.concatenate([border, *(x for own in records for x in (own.usable, border))])
-    first_slot = np.cumsum([1, *(len(own.usable) + 1 for own in records)])
+    first_slot = np.array([1, *(len(own.usable) + 1 for own in records)]).cumsum()
     slot = rows.repeat(first_slot[:-1]) + slot
-    return usable[slot], np.flatnonzero(~usable).searchsorted(slot)
+    return usable[slot], (~usable).nonzero()[0].searchsorted(slot)
