@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int, Shaped
-from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxecg.engine.decoding import Stored
 from jaxecg.engine.tiling import Pieces, Trace
@@ -50,6 +49,7 @@ class Buffer:
         self.samples = _aligned((rows, leads, width), dtype)
         self.span = np.zeros((rows, leads, 2), np.int32)
         self.codes = np.zeros((rows, leads, 4), np.int32)
+        self._sheet = np.empty(0, dtype)
 
     def clear(self) -> None:
         """Rows that are not filled again are empty."""
@@ -92,7 +92,10 @@ class Buffer:
         first, stop = origin[begins], origin[begins + counts - 1] + width
         place, lengths = np.cumsum(stop - first) - stop, np.array([x.length for x in own])
         # The stretches lie end to end, each with its trace's first sample at its `place`.
-        sheet = np.empty((leads, place[-1] + stop[-1]), self.samples.dtype)
+        total = place[-1] + stop[-1]
+        if len(self._sheet) < leads * total:
+            self._sheet = np.empty(2 * leads * total, self.samples.dtype)
+        sheet = self._sheet[: leads * total].reshape(leads, total)
         spans = np.stack([place, first, stop, first.clip(0), np.minimum(stop, lengths)], axis=1)
         with np.errstate(all="ignore"):
             for x, (at, a, b, begin, end) in zip(own, spans.tolist(), strict=True):
@@ -100,8 +103,11 @@ class Buffer:
                 copy_leads(x.samples[begin:end], None if x.codes else x.offset, target)
                 if not x.codes:
                     hold_ends(sheet[:, at + a : at + b], begin - a, end - a)
-        windows = sliding_window_view(sheet, width, axis=1).swapaxes(0, 1)
-        self.samples[:count] = windows[origin + place.repeat(counts)]
+        # As one item each, the excerpts are copied several times as fast.
+        item, size = f"V{width * sheet.itemsize}", sheet.itemsize
+        every: np.ndarray = np.ndarray(sheet.size - width + 1, item, sheet, strides=size)
+        starts = (origin + place.repeat(counts))[:, None] + np.arange(leads) * total
+        self.samples.view(item)[:count, :, 0] = every[starts]
         self.span[:count, :, 0] = np.maximum(-origin, 0)[:, None]
         self.span[:count, :, 1] = np.minimum(lengths.repeat(counts) - origin, width)[:, None]
         if own[0].codes:

@@ -29,11 +29,13 @@ class Stored(NamedTuple):
     codes: Int[np.ndarray | Array, "rows 4"]
 
 
-def decode(stored: Stored) -> Float[Array, "rows n"]:
+def decode(stored: Stored, holds_edges: bool = True) -> Float[Array, "rows n"]:
     """Values with NaN in gaps. Beyond its span a row's edges are held, and an empty row is 0."""
     samples, begin, end = jnp.asarray(stored.samples), stored.span[:, :1], stored.span[:, 1:]
     if samples.dtype.kind == "f":
         return samples
+    if not holds_edges:
+        return _from_integers(samples, stored.codes)
     edges = jnp.take_along_axis(samples, jnp.hstack([begin, end - 1]), 1, mode="clip")
     edges = jnp.where(begin < end, _from_integers(edges, stored.codes), 0)
     # From 1, or XLA would replace the table by a counter, which halves the speed on a CPU.

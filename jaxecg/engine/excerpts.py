@@ -65,8 +65,9 @@ def in_millivolts(
     excerpts: Excerpts, times: Any, samples: int, reach: int, outside: Any
 ) -> Float[Array, "rows samples"]:
     """Gaps are NaN, and what lies beyond a lead's ends is `outside`."""
-    x = decode(excerpts.stored)
-    x = jnp.where(jnp.abs(x) < LARGEST_SAMPLE, x, jnp.nan)
+    x = decode(excerpts.stored, holds_edges=reach > 0)
+    if excerpts.stored.samples.dtype.kind == "f":
+        x = jnp.where(jnp.abs(x) < LARGEST_SAMPLE, x, jnp.nan)
     if reach:
         x = interpolate(x.T, times[0], times[1], times[2], reach).T
     count = np.arange(1, samples + 1, dtype=np.int32)
