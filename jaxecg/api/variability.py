@@ -132,8 +132,8 @@ def hrv(
     unusable = _spans("unusable_s", unusable_s)
     unusable[:, 1] = np.maximum(unusable[:, 1] - _HALF_A_SAMPLE_S / time_scale, unusable[:, 0])
     is_unread = (label == Q) & np.isnan(confidence)
-    rr_ms[_touches(times, np.vstack([_spans("exclude_s", exclude_s), unusable]))] = np.nan
-    rr_ms[is_unread | np.roll(is_unread, 1)] = np.nan
+    rr_ms[_touches(times, np.concatenate([_spans("exclude_s", exclude_s), unusable]))] = np.nan
+    rr_ms[1:][is_unread[1:] | is_unread[:-1]] = np.nan
     fibrillation = _touches(times, _spans("fibrillation_s", fibrillation_s), times)
     is_nn = normal_to_normal(rows, rr_ms, BeatLabels(label, confidence, fibrillation), time_scale)
     if labels is None:
@@ -158,7 +158,8 @@ def _checked_times(times_s: ArrayLike, time_scale: float) -> PerBeat:
     times = _numbers("times_s", times_s)
     if times.ndim != 1 or not np.isfinite(times).all():
         raise JaxEcgError("times_s is a list of finite times, one for each beat of one record")
-    if (np.diff(times) <= 0).any():
+    rr_s = times[1:] - times[:-1]
+    if (rr_s <= 0).any():
         raise JaxEcgError(
             "times_s must ascend without repeats; if these are RR intervals, pass their "
             "cumulative sum in seconds"
@@ -169,10 +170,7 @@ def _checked_times(times_s: ArrayLike, time_scale: float) -> PerBeat:
             "record's start"
         )
     shortest, longest = _PLAUSIBLE_RR_S
-    if (
-        len(times) > 2
-        and not shortest <= (usual := np.median(np.diff(times))) * time_scale <= longest
-    ):
+    if len(times) > 2 and not shortest <= (usual := np.median(rr_s)) * time_scale <= longest:
         raise JaxEcgError(
             f"the median interval in times_s is {usual:g}, which is no heart's in seconds; divide "
             "samples by the sampling rate and milliseconds by 1000, or for an animal pass "

@@ -36,7 +36,8 @@ class Ragged:
 
     def known(self, x: Float[np.ndarray, " rows"]) -> Int[np.ndarray, " groups"]:
         """How many of each group's values are not NaN."""
-        return self.counts - np.diff(np.flatnonzero(np.isnan(x)).searchsorted(self.starts))
+        missing = np.isnan(x).nonzero()[0].searchsorted(self.starts)
+        return self.counts - (missing[1:] - missing[:-1])
 
     def means(self, x: Float[np.ndarray, " rows"], ddof: int = 0) -> Float[np.ndarray, " groups"]:
         """Each group's sum without NaN, over their count less `ddof`; NaN if too few are left."""
@@ -70,6 +71,6 @@ class Ragged:
         row, known = np.arange(len(x)), ~np.isnan(x)
         first = np.maximum(row - reach, self.repeat(self.starts[:-1]))
         stop = np.minimum(row + reach + 1, self.repeat(self.starts[1:]))
-        sums = (np.append(0, np.cumsum(values)) for values in (np.where(known, x, 0), known))
+        sums = (np.concatenate([[0], own.cumsum()]) for own in (np.where(known, x, 0), known))
         total, count = (before[stop] - before[first] for before in sums)
         return total / np.where(count > 0, count, np.nan)

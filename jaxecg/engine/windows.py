@@ -62,4 +62,4 @@ def window_batches(
 def _batch_size(windows: int, rows: int, stream: Stream) -> int:
     """One of very few, since each is compiled."""
     small, large = (max(total // rows, 1) for total in (_CPU_ROWS, _ACCELERATOR_ROWS))
-    return large if stream.memory and windows > small else small
+    return large if windows > small and stream.memory else small

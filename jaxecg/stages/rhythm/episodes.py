@@ -46,6 +46,8 @@ def sustained_fibrillation(series: BeatSeries, likely: Mask, shortest_s: float) 
 
 def near_fibrillation(rows: Ragged, fibrillation: Mask, margin: int) -> Mask:
     """The beats in fibrillation, and those of the same record within `margin` beats of it."""
+    if not fibrillation.any():
+        return fibrillation
     first, last = runs_of(fibrillation, np.diff(rows.owner, prepend=-1) == 0)
     record, starts = rows.owner[first], rows.starts
     first = np.maximum(first - margin, starts[record])
