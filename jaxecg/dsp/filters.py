@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import custom_jvp, jvp, lax
 from jax.custom_batching import custom_vmap
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Shaped
 from numpy.typing import ArrayLike
 
 from jaxecg.arithmetic import ceil_div
@@ -21,7 +21,7 @@ _BLOCK = 32
 
 
 def matmul(
-    a: Float[Array | np.ndarray, "... k"], b: Float[Array | np.ndarray, "k m"]
+    a: Float[Array | np.ndarray, "... k"], b: Shaped[Array | np.ndarray, "k m"]
 ) -> Float[Array, "... m"]:
     """A matrix product in full float32, which GPUs would otherwise round to TF32."""
     return jnp.matmul(a, jnp.asarray(b, a.dtype), precision=lax.Precision.HIGHEST)
@@ -63,7 +63,7 @@ def short_fir(x: Float[Array, " n"], taps: Float[np.ndarray, " k"]) -> Float[Arr
     )
 
 
-def moving_sum(x: Float[Array, " n"], width: int) -> Float[Array, " n-width+1"]:
+def moving_sum(x: Float[Array, " n"], width: int) -> Float[Array, " n-{width}+1"]:
     """Valid sums over `width` samples, from sums over short runs."""
     n, run = len(x) - width + 1, math.isqrt(width)
     runs, whole = stored(short_fir(x, np.ones(run))), width // run * run
@@ -72,7 +72,7 @@ def moving_sum(x: Float[Array, " n"], width: int) -> Float[Array, " n-width+1"]:
 
 
 def sliding_product(
-    blocks: Float[Array, "rows block"], matrix: Float[np.ndarray, "spanned*block m"]
+    blocks: Float[Array, "rows block"], matrix: Float[np.ndarray, "spanned_samples m"]
 ) -> Float[Array, " n"]:
     """Every run of blocks times `matrix`, joined: a convolution whose channels are the blocks."""
     kernel = jnp.asarray(matrix, blocks.dtype).reshape(-1, blocks.shape[1], matrix.shape[1])

@@ -16,7 +16,7 @@ Signal = Float[Array, " n"]
 Pick = Callable[[Array, Array], Array]
 
 
-def doubling_extreme(x: Signal, width: int, pick: Pick) -> Float[Array, " n-width+1"]:
+def doubling_extreme(x: Signal, width: int, pick: Pick) -> Float[Array, " n-{width}+1"]:
     """A sliding extreme in log2(width) passes."""
     covered = 1
     while covered < width:
@@ -25,7 +25,7 @@ def doubling_extreme(x: Signal, width: int, pick: Pick) -> Float[Array, " n-widt
     return x
 
 
-def windowed_extreme(x: Signal, width: int, pick: Pick) -> Float[Array, " n-width+1"]:
+def windowed_extreme(x: Signal, width: int, pick: Pick) -> Float[Array, " n-{width}+1"]:
     """A sliding extreme in one kernel."""
     start = -jnp.inf if pick is lax.max else jnp.inf
     return lax.reduce_window(x, start, pick, (width,), (1,), "VALID")

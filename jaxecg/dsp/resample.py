@@ -15,7 +15,9 @@ _KAISER_BETA = 4.0
 _LOBES, _INTERPOLATION_BETA = 10, 5.0
 
 
-def _block_matrix(block_in: int, block_out: int, cutoff: float) -> Float[np.ndarray, "i 2*o"]:
+def _block_matrix(
+    block_in: int, block_out: int, cutoff: float
+) -> Float[np.ndarray, "{block_in} 2*{block_out}"]:
     """What each sample of a block adds to its own outputs and to half a block on each side."""
     lag = np.arange(block_in)[:, None] / block_in - (np.arange(2 * block_out) / block_out - 0.5)
     window = np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - 4 * lag**2, 0))) * (np.abs(lag) < 0.5)

@@ -20,7 +20,7 @@ _VECTOR = 8
 _SMALLEST_STEP = 64
 
 #: Rows of n entries each. They stay apart, since a stack would be transposed under `vmap`.
-Rows = Sequence[Float[Array, " n"]]
+Rows = Sequence[Float[Array, "*members n"]]
 
 
 def update_chosen(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, Real
 
 Samples = Float[np.ndarray, " n"]
 PerBeat = Float[np.ndarray, " beats"]
@@ -40,7 +40,7 @@ SILENT = Heart(p=0, q=0, r=0, s=0, t=0)
 
 @dataclass(frozen=True)
 class Synthetic:
-    signal: Samples
+    signal: Float[np.ndarray, "n *leads"]
     fs: float
     r: Int[np.ndarray, " beats"]
     #: Sample positions by wave column; NaN for an absent wave.
@@ -75,7 +75,12 @@ def coloured_noise(rng: np.random.Generator, n: int, fs: float, low: float, high
 
 
 def _bumps(
-    t: Samples, start: PerBeat, peak: PerBeat, end: PerBeat, height: PerBeat, power: float
+    t: Samples,
+    start: PerBeat,
+    peak: PerBeat,
+    end: PerBeat,
+    height: Real[np.ndarray, " beats"],
+    power: float,
 ) -> Samples:
     """One bump per beat, exactly zero outside its bounds. A lower `power` has sharper feet."""
     beat = np.maximum(np.searchsorted(start, t, side="right") - 1, 0)

@@ -38,7 +38,7 @@ def shuffled(
     return np.concatenate([rng.permutation(ranges(first[own], counts[own])[0]) for own in groups])
 
 
-def dealt(rows: RowNumbers, size: int, share: tuple[int, int]) -> list[RowNumbers]:
+def dealt(rows: RowNumbers, size: int, share: tuple[int, int]) -> list[Int[np.ndarray, " batch"]]:
     """The rows of each batch. All hosts get as many batches, or some would wait for ever."""
     index, hosts = share
     own = rows[index::hosts]

@@ -11,7 +11,7 @@ from jaxecg.dsp.filters import matmul
 Weights = dict[str, Float[Array, "..."]]
 
 
-def dense(weights: Weights, name: str, x: Float[Array, "n i"]) -> Float[Array, "n o"]:
+def dense(weights: Weights, name: str, x: Float[Array, "*n i"]) -> Float[Array, "*n o"]:
     return matmul(x, weights[f"{name}.w"]) + weights[f"{name}.b"]
 
 

@@ -1,7 +1,7 @@
 """Statistics over a few seconds, computed once for each group of slots and not for each slot."""
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Shaped
 
 from jaxecg.dsp.backend import stored
 from jaxecg.dsp.windows import window_sum
@@ -15,6 +15,6 @@ def group_sum(x: Float[Array, "slots ..."], reach: int) -> Float[Array, "groups 
     return window_sum(stored(x).reshape(-1, GROUP, *x.shape[1:]).sum(axis=1), -reach, reach)
 
 
-def to_slots(x: Float[Array, " groups"]) -> Float[Array, " slots"]:
+def to_slots(x: Shaped[Array, " groups"]) -> Shaped[Array, " slots"]:
     """Repeat each group's value for its slots."""
     return stored(jnp.broadcast_to(stored(x)[:, None], (x.shape[0], GROUP))).reshape(-1)

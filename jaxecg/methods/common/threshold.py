@@ -200,7 +200,7 @@ def _step(rule: Rule, state: _State, candidate: _Candidate) -> tuple[_State, tup
 
 def _scan_chunk(
     rule: Rule, regular_rr: tuple[float, float], levels: Levels, candidates: _Candidate
-) -> Int[Array, " 2*steps"]:
+) -> Int[Array, " twice_the_steps"]:
     """The numbers of the beats in no order, among entries of _NO_NUMBER."""
     zero, false = jnp.float32(0), jnp.bool(False)
     nothing = _Candidate(

@@ -50,7 +50,7 @@ def _columns(*values: Any) -> Rows:
     return jnp.hstack([x.reshape(len(x), -1) for x in leaves])
 
 
-def _with_neighbours(weights: Weights, name: str, x: Rows) -> Rows:
+def _with_neighbours(weights: Weights, name: str, x: Rows) -> Float[Array, "beats units"]:
     """A three-tap convolution that shifts its outputs, which spares a copy of the inputs."""
     taps = matmul(jnp.pad(x, ((1, 1), (0, 0))), weights[f"{name}.w"])
     before, own, after = jnp.split(taps, 3, axis=1)

@@ -96,7 +96,7 @@ class Likeness(NamedTuple):
     log_size_ratio: PerWave
 
 
-def _log_size(change: PerBeat) -> PerBeat:
+def _log_size(change: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     return jnp.log(jnp.abs(change) + _LEAST_CHANGE)
 
 
@@ -168,7 +168,7 @@ def upright_and_usual(
     return sign * shapes, sign * usual
 
 
-def likeness(shapes: Rows, energy: PerWave, others: Rows) -> Likeness:
+def likeness(shapes: Rows, energy: PerWave, others: Float[Array, "#beats k"]) -> Likeness:
     """`energy` is that of the shapes' waves."""
     shared, theirs = by_wave(shapes * others), by_wave(others**2) + _LEAST_ENERGY
     own = energy + _LEAST_ENERGY

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float, Int, Real
 from numpy.typing import ArrayLike
 
 from jaxecg.arithmetic import ceil_div
@@ -175,7 +175,7 @@ def _records(
 
 
 def _with_pauses(
-    grade: Int[np.ndarray, " slots"], first_slot: Int[np.ndarray, " records"]
+    grade: Real[np.ndarray, " slots"], first_slot: Int[np.ndarray, " records"]
 ) -> Bool[np.ndarray, " slots"]:
     """The usable slots, and each run of quiet ones that has usable ones of its record around it."""
     usable, (quiet,) = grade == USABLE, (grade == QUIET).nonzero()
