@@ -194,6 +194,24 @@ def test_a_record_that_does_not_fit_has_nulls_and_the_reason(folder, out):
     np.testing.assert_allclose(table(out, "beats").pp_mv * 1000, found, atol=0.01)
 
 
+def test_maxima_and_minima_pass_nan_on():
+    """With XLA's default options a CPU passes over it, and a cut excerpt would get a number."""
+
+    def extremes(x):
+        hidden = jnp.maximum(x[:, 0] @ np.ones((len(x), 64), np.float32), 0)
+        return {"top": x.max(), "bottom": x[:, 0].min(), "pooled": hidden.max()}
+
+    x, columns = ecg(300).signal.copy(), dict.fromkeys(["top", "bottom", "pooled"], "")
+    x[::1000] = np.nan
+    stage = jaxecg.per_beat(extremes, name="extremes", columns=columns, **AROUND)
+    beats = jaxecg.analyse(x, FS, unit="mV", stages=[stage]).beats
+    top = cut_by_hand(x[:, None], beats["r"], 36, 36).max(axis=1)
+    assert np.isnan(top).sum() > 10
+    np.testing.assert_allclose(beats["top"], top, atol=1e-5)
+    for name in columns:
+        np.testing.assert_array_equal(np.isnan(beats[name]), np.isnan(top))
+
+
 def test_a_vector_keeps_its_length():
     signals, stage = [ecg(10).signal, ecg(10, fs=250).signal], excerpts(**AROUND)
     with pytest.warns(UserWarning, match="other lengths.*fs="):

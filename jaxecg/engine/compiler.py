@@ -14,10 +14,8 @@ import jax
 from jax.sharding import make_single_device_sharding
 
 from jaxecg.engine import program_cache
-from jaxecg.engine.kernel import Foreign
 from jaxecg.engine.notice import say_compiling, warn_once
 
-_LIBRARY_FUSIONS = "xla_cpu_experimental_ynn_fusion_type"
 CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
@@ -30,8 +28,8 @@ CPU_OPTIONS: dict[str, Any] = {
         ]
     ),
     # Nothing goes to YNNPACK. Its sums are not fused with what they add up, and its small products
-    # take longer than Eigen's, to compile and on several cores.
-    _LIBRARY_FUSIONS: "",
+    # take longer than Eigen's, to compile and on several cores. Its maxima also pass over NaN.
+    "xla_cpu_experimental_ynn_fusion_type": "",
 }
 #: With these it compiles in a fifth of the time, and runs seven times as long.
 _HASTY_OPTIONS: dict[str, Any] = {
@@ -65,15 +63,11 @@ def for_only(samples: int) -> Iterator[None]:
         _is_hasty = False
 
 
-def _tuned(
-    lowered: jax.stages.Lowered, platform: str, is_foreign: bool = False
-) -> jax.stages.Compiled:
+def _tuned(lowered: jax.stages.Lowered, platform: str) -> jax.stages.Compiled:
     """Another XLA may reject some of our options, and is only slower without those."""
     if platform != "cpu":
         return lowered.compile()
     options = CPU_OPTIONS | (_HASTY_OPTIONS if _is_hasty else {})
-    if is_foreign:
-        options.pop(_LIBRARY_FUSIONS, None)
     try:
         return lowered.compile(options)
     except jax.errors.JaxRuntimeError:
@@ -153,8 +147,7 @@ def _loaded_or_compiled(
 
     def compile_anew() -> jax.stages.Compiled:
         say_compiling()
-        lowered = _jitted(function, label).lower(*shapes)
-        return _tuned(lowered, device.platform, isinstance(function, Foreign))
+        return _tuned(_jitted(function, label).lower(*shapes), device.platform)
 
     if not (entry := program_cache.entry_for(label, function, device, shapes, _is_hasty)):
         return compile_anew()

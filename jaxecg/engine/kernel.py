@@ -12,13 +12,6 @@ from jaxtyping import Bool
 bound = cache(partial)
 
 
-class Foreign(partial):
-    """Code of a user's. It was not written around the slow spots that our compiler options have."""
-
-
-foreign = cache(Foreign)
-
-
 class Kernel(NamedTuple):
     #: For its compiled code.
     name: str

@@ -12,7 +12,7 @@ from jaxecg.dsp.backend import stored
 from jaxecg.engine.anchors import ranges
 from jaxecg.engine.buffers import Buffer
 from jaxecg.engine.excerpts import Excerpts, Frame, in_millivolts, window_counts
-from jaxecg.engine.kernel import foreign
+from jaxecg.engine.kernel import bound
 from jaxecg.engine.member import reading
 from jaxecg.engine.ragged import Ragged
 from jaxecg.engine.signals import Signal
@@ -75,7 +75,7 @@ def _columns(
             signals[k].stored.warnings += (f"the stage {function.name} gives nulls: {why}",)
         row, record = ranges(rows.starts[numbers], rows.counts[numbers] * is_fit)
         is_null[row] = False
-        kernel = foreign(_of_excerpts, traced, leads, own_frame.samples, own_frame.reach)
+        kernel = bound(_of_excerpts, traced, leads, own_frame.samples, own_frame.reach)
         batches = _batches(work, signals, own_frame, dtype, record, anchor[row], scale, shift)
         for part, excerpts in batches:
             values = work.stream.call(
