@@ -36,7 +36,7 @@ def row(database: str, count: int, title: str) -> list[object]:
             shutil.rmtree(out)
 
         staged = (partial(run, f"--stage={code}:{name}") for name in ("height", "spread"))
-        plain, *others = runs_in_turn(run, *staged, turns=3)
+        plain, *others = runs_in_turn(run, *staged)
     added = [f"{spread(own)}, **{min(own) / min(plain) - 1:+.0%}**" for own in others]
     return [title, spread(plain), *added]
 
