@@ -22,7 +22,7 @@ def method_stages(
     """For each stage, its positions in samples of `x` and its values."""
     detector, per_slot = look_up(DETECTORS, method), samples_per_slot(fs, time_scale)
     stages = bind(detector._replace(function=detector.function.replace(":detect", ":stages")))
-    tile, _ = jax.jit(whole_tile, static_argnums=2)(x, jnp.int32(len(x)), per_slot)
+    tile, *_ = jax.jit(whole_tile, static_argnums=2)(x, jnp.int32(len(x)), per_slot)
     # An ordered dictionary keeps its order through jit.
     found = jax.device_get(jax.jit(lambda tile: OrderedDict(stages(tile)))(tile))
     return {
