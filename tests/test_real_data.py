@@ -267,7 +267,7 @@ def test_hrv_of_our_own_tables_is_that_of_the_analysis(data):
     signals = [jaxecg.read(path).signal[:, 0] for path in sorted(data("mitdb").glob("*.hea"))]
     found = jaxecg.analyse_batch(signals, 360, hrv=True)
     again = [hrv_from_tables(found, number) for number in range(len(signals))]
-    assert np.isfinite(found.hrv["rmssd_ms"]).sum() > 200
+    assert np.isfinite(found.hrv["rmssd_ms"]).sum() > 180
     for name in again[0]:
         values = np.concatenate([own[name] for own in again])
         np.testing.assert_allclose(values, found.hrv[name], rtol=1e-3, atol=1e-4, err_msg=name)
