@@ -126,7 +126,7 @@ def hrv(
     """
     stage = Hrv(window_s, time_scale)
     times = _checked_times(times_s, time_scale)
-    rows, rr_ms = Ragged([len(times)]), 1000 * np.diff(times, prepend=np.nan)
+    rows, rr_ms = Ragged([len(times)]), 1000 * (times - np.append(np.nan, times)[:-1])
     label = np.full(len(times), N) if labels is None else _classes(labels, len(times))
     confidence = _confidence(label_confidence, len(times))
     unusable = _spans("unusable_s", unusable_s)
@@ -170,7 +170,11 @@ def _checked_times(times_s: ArrayLike, time_scale: float) -> PerBeat:
             "record's start"
         )
     shortest, longest = _PLAUSIBLE_RR_S
-    if len(times) > 2 and not shortest <= (usual := np.median(rr_s)) * time_scale <= longest:
+    plausible = np.count_nonzero((rr_s >= shortest / time_scale) & (rr_s <= longest / time_scale))
+    # Counting is far quicker than a median, and mostly settles it.
+    if len(rr_s) < 2 or 2 * plausible > len(rr_s):
+        return times
+    if not shortest <= (usual := np.median(rr_s)) * time_scale <= longest:
         raise JaxEcgError(
             f"the median interval in times_s is {usual:g}, which is no heart's in seconds; divide "
             "samples by the sampling rate and milliseconds by 1000, or for an animal pass "

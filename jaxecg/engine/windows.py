@@ -54,7 +54,7 @@ def window_batches(
         batch = _batch_size(len(numbers), size * leads, stream)
         for at in range(0, len(numbers), batch):
             own = numbers[at : at + batch]
-            filled = np.resize(own, batch)[:, None]
+            filled = own[np.arange(batch) % len(own), None]
             row = first[filled] + np.arange(size)
             yield own, np.minimum(row, stop[filled] - 1), row < stop[filled]
 

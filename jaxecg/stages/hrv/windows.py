@@ -56,7 +56,7 @@ def windowed_hrv(
         fields: tuple[Any, ...] = (
             offset_s[row],
             np.where(inside, nn_ms[row], np.float32(np.nan)),
-            *facts[:, np.resize(wanted[own], len(row))],
+            *facts[:, wanted[own[np.arange(len(row)) % len(own)]]],
         )
         measures[wanted[own]] = stream.call("hrv", kernel, IntervalWindow(*fields))[: len(own)]
     columns = {"start_s": start_s, "stop_s": stop_s, "nn_share": nn_share}
