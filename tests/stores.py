@@ -41,18 +41,21 @@ class Server:
     def __call__(self, request, respond):
         address = request_uri(request)
         if f"Credential={KEY}/" not in request.get("HTTP_AUTHORIZATION", ""):
-            return _error(respond, "403 Forbidden", "InvalidAccessKeyId")
+            return _error(request, respond, "403 Forbidden", "InvalidAccessKeyId")
         for text, left in self.failures.items():
             if left and text in address:
                 self.failures[text] -= 1
-                return _error(respond, "500 Internal Server Error", "InternalError")
+                return _error(request, respond, "500 Internal Server Error", "InternalError")
         body = b"".join(self._app(request, respond))
         self.requests.append((request["REQUEST_METHOD"], address, len(body)))
         return [body]
 
 
-def _error(respond, status, code):
+def _error(request, respond, status, code):
     respond(status, [("Content-Type", "application/xml")])
+    # A client would take a body after HEAD for a broken response.
+    if request["REQUEST_METHOD"] == "HEAD":
+        return []
     return [f"<Error><Code>{code}</Code><Message>{code}</Message></Error>".encode()]
 
 
