@@ -75,7 +75,7 @@ def is_right(value, annotation):
 
 
 def use_everything():
-    """Imported here, so that the hook sees it."""
+    # Imported here, so that the hook sees jaxecg.
     import jax
     from helpers import FS, eventful, write_record
 

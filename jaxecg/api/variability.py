@@ -126,7 +126,7 @@ def hrv(
     """
     stage = Hrv(window_s, time_scale)
     times = _checked_times(times_s, time_scale)
-    rows, rr_ms = Ragged([len(times)]), 1000 * (times - np.append(np.nan, times)[:-1])
+    rows, rr_ms = Ragged([len(times)]), 1000 * np.diff(times, prepend=np.nan)
     label = np.full(len(times), N) if labels is None else _classes(labels, len(times))
     confidence = _confidence(label_confidence, len(times))
     unusable = _spans("unusable_s", unusable_s)

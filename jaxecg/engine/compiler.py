@@ -64,7 +64,7 @@ def for_only(samples: int) -> Iterator[None]:
 
 
 def _tuned(lowered: jax.stages.Lowered, platform: str) -> jax.stages.Compiled:
-    """Another XLA may reject some of our options, and is only slower without those."""
+    """Another XLA may reject some of our options, and then compiles without those."""
     if platform != "cpu":
         return lowered.compile()
     options = CPU_OPTIONS | (_HASTY_OPTIONS if _is_hasty else {})

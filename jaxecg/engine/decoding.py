@@ -30,7 +30,10 @@ class Stored(NamedTuple):
 
 
 def decode(stored: Stored, holds_edges: bool = True) -> Float[Array, "rows n"]:
-    """Values with NaN in gaps. Beyond its span a row's edges are held, and an empty row is 0."""
+    """Values with NaN in gaps. Beyond its span a row's edges are held, and an empty row is 0.
+
+    Without `holds_edges`, what lies beyond a span is arbitrary, and the caller must mask it.
+    """
     samples, begin, end = jnp.asarray(stored.samples), stored.span[:, :1], stored.span[:, 1:]
     if samples.dtype.kind == "f":
         return samples
