@@ -8,9 +8,10 @@ from jaxtyping import Float
 from benchmarks.records import Case
 from jaxecg.engine.execution import execute
 from jaxecg.engine.options import Options
+from jaxecg.engine.records import Signals
 from jaxecg.engine.signals import array_signal
 from jaxecg.stages.detect import Detect
-from jaxecg.stages.detect.beats import RecordBeats
+from jaxecg.stages.detect.beats import FoundBeats, RecordBeats
 from jaxecg.stages.detect.series import beat_series
 from jaxecg.stages.detect.variability import is_normal_to_normal, nn_statistics
 from training.corpus import FOLDS, fold_folder, fold_of
@@ -35,8 +36,7 @@ def marks_and_rmssd(
     chosen: Sequence[Case],
 ) -> tuple[list[Float[np.ndarray, " beats"]], Float[np.ndarray, " records"]]:
     """`precise_s` in samples, and `rmssd_ms`, as a run writes them."""
-    series = beat_series(
-        [array_signal(case.signal, case.fs, 1) for case in chosen], records(chosen)
-    )
+    signals = Signals([array_signal(case.signal, case.fs, 1) for case in chosen])
+    series = beat_series(signals, FoundBeats.of(records(chosen)))
     rmssd_ms = nn_statistics(series, is_normal_to_normal(series))["rmssd_ms"]
     return [series.precise[span] for span in series.rows.spans()], rmssd_ms

@@ -29,6 +29,10 @@ class UnavailableError(JaxEcgError):
     """The input may be sound, but it cannot be read here and now."""
 
 
+class DeviceError(JaxEcgError):
+    """A device has failed. That stops a run, and is recorded against no record."""
+
+
 class MissingExtraError(UnavailableError):
     """An optional dependency is not installed."""
 

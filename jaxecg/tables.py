@@ -1,7 +1,7 @@
 """Result tables as the stages declare them: columns with their types, units and meaning."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from collections.abc import Collection, Iterable, Mapping
+from typing import Literal, NamedTuple
 
 from jaxecg.errors import JaxEcgError
 
@@ -48,13 +48,6 @@ class ResultTable(NamedTuple):
 
 _RECORD_ID = {"record": Column("text", "", "the record's id")}
 _LEAD = {"lead": Column("text", "", "the lead's name, or its index if it has none")}
-
-
-class Repeated(NamedTuple):
-    """A column in which each value stands `counts` times in a row."""
-
-    values: Sequence[Any]
-    counts: Any
 
 
 def whole_tables(shares: Iterable[ResultTable]) -> list[ResultTable]:

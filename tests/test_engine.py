@@ -14,8 +14,10 @@ from hypothesis import strategies as st
 import jaxecg
 from jaxecg.engine import compiler
 from jaxecg.engine.arrays import as_trace
+from jaxecg.engine.cutting import plan_tiles
 from jaxecg.engine.options import ONE_SHAPE, Options
-from jaxecg.engine.tiling import TILE_SLOTS, Trace, plan_tiles
+from jaxecg.engine.tiling import TILE_SLOTS, Trace
+from jaxecg.engine.traces import Traces
 
 
 def noisy(seconds=1200):
@@ -26,7 +28,7 @@ def noisy(seconds=1200):
 
 @given(st.integers(1, 10**7), st.sampled_from([8, 44, 64, 1422]))
 def test_tiles_own_every_sample_once(length, per_slot):
-    ((shape, pieces),) = plan_tiles([Trace(None, length, 1, per_slot)], TILE_SLOTS).items()
+    ((shape, pieces),) = plan_tiles(Traces([Trace(None, length, 1, per_slot)]), TILE_SLOTS).items()
     begins, ends = (pieces.origin + x * per_slot for x in (pieces.first_slot, pieces.stop_slot))
     assert begins[0] <= 0 and ends[-1] >= length
     assert ends[:-1].tolist() == begins[1:].tolist()

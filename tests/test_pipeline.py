@@ -40,7 +40,7 @@ PATIENCE_S = 120
 
 def returned(stream):
     """Each lead of each trace, as it comes back from the device."""
-    leads = [np.full(t.length, np.inf) for t in stream.traces for _ in range(t.leads)]
+    leads = [np.full(t.length, np.inf) for t in stream.traces.kinds for _ in range(t.leads)]
 
     def keep(lead, start, samples):
         leads[lead][start : start + len(samples)] = samples

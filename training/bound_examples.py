@@ -113,7 +113,7 @@ def _recorded(folder: Path) -> list[Beats]:
             p = PRESENT if diagnosis_of(record.path).fibrillation is False else ABSENT
             bounds, lengths[:] = np.array([p, p, *[np.nan] * 3]), machine_lengths_s(record.path)
         else:
-            each = cardiologists_bounds(record, series.records[number].r / record.fs)
+            each = cardiologists_bounds(record, series.r[series.rows.spans()[number]] / record.fs)
             bounds = over_leads(each, TAUGHT_SHARES)
         times = rr_ms / 1000 / slot_s, bounds / slot_s, lengths / slot_s
         used, fold = np.ones(len(samples), bool), np.array(fold_of(record.patient))

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,13 @@ from jaxecg.engine.signals import Signal, StoredLeads, array_signal
 from jaxecg.engine.threads import KEPT_SAMPLES, in_groups
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.read import Record
+from jaxecg.io.results.coded import Coded
+from jaxecg.io.shards.signals import SignalGroup
 from jaxecg.methods.choice import MethodLike
 from jaxecg.stages import stages_for, tables_of
 from jaxecg.stages.own import OwnStage
 from jaxecg.stages.own.choosing import checked_stages, tried
-from jaxecg.tables import Repeated, ResultTable
+from jaxecg.tables import ResultTable
 from jaxecg.words import one_each
 
 
@@ -232,17 +235,25 @@ def analysed(
 
     def parts_of(group: slice, suitable: Options) -> list[Any]:
         work = execute(stages, signals[group], options or suitable, stops_at_damage=True)
-        for error in filter(None, (signal.stored.error for signal in work.signals)):
+        for error in work.signals.errors().values():
             raise error
-        return [assemble(x, stages, work, np.arange(group.start, group.stop)) for x in tables]
+        numbers = np.arange(group.start, group.stop)
+        found = [assemble(table, stages, work, numbers) for table in tables]
+        found = [_each_signal(x, len(numbers)) if isinstance(x, list) else x for x in found]
+        return [[text for own in work.signals.notes.values() for text in own], *found]
 
-    parts = zip(*in_groups(parts_of, signals, workers, KEPT_SAMPLES), strict=True)
+    notes, *parts = zip(*in_groups(parts_of, signals, workers, KEPT_SAMPLES), strict=True)
     joined = {table.name: _joined(table, x) for table, x in zip(tables, parts, strict=True)}
-    for text in dict.fromkeys(text for signal in signals for text in signal.stored.warnings):
+    for text in dict.fromkeys(chain(*(own.stored.warnings for own in signals), *notes)):
         warnings.warn(text, stacklevel=3)
     found = Analysis(joined["records"], joined["beats"], joined["unusable"])
     vars(found).update(joined)
     return found
+
+
+def _each_signal(groups: Sequence[SignalGroup], records: int) -> list[Record | None]:
+    found = dict(pair for group in groups for pair in group.as_records())
+    return [found.get(record) for record in range(records)]
 
 
 def _joined(table: ResultTable, parts: Sequence[Any]) -> Any:
@@ -252,5 +263,5 @@ def _joined(table: ResultTable, parts: Sequence[Any]) -> Any:
 
 
 def _column(parts: Sequence[Any]) -> np.ndarray:
-    arrays = [np.repeat(*own) if isinstance(own, Repeated) else own for own in parts]
+    arrays = [own.array() if isinstance(own, Coded) else own for own in parts]
     return np.concatenate(arrays) if len(arrays) > 1 else np.array(arrays[0])

@@ -153,7 +153,7 @@ def batches(
         device = local_devices(device)[0]
     elif not (device is None or isinstance(device, jax.Device)):
         raise JaxEcgError(f'device is "cpu", "gpu", "tpu" or one of jax.devices(), not {device!r}')
-    sources = (found := survey_some(paths := as_paths(inputs), hints)).sources
+    sources = list((found := survey_some(paths := as_paths(inputs), hints)).sources)
     if annotator is not None:
         sources, places = find.annotated_beats(sources, hints, annotator)
     elif is_of_beats:

@@ -211,8 +211,11 @@ def assess(
     ok [[20. 30.]]
     """
     trace = as_trace(signal, fs, time_scale)
-    (found,) = _detected([Signal(trace, fs)], method, for_one(trace)).records()
-    spans, _ = unusable_spans([found], [trace.length], [trace.per_slot])
+    columns = _detected([Signal(trace, fs)], method, for_one(trace)).found()
+    (found,), (spans, _) = (
+        columns.records(),
+        unusable_spans(columns, [trace.length], [trace.per_slot]),
+    )
     precise_s = (found.r + found.fraction) / float(fs)
     return Assessment(
         found.r, found.confidence, found.status, found.usable_share, spans, precise_s, found.message

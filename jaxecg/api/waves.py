@@ -155,7 +155,7 @@ def _tables(
         own = [next(lead_spans) for _ in range(signal.trace.leads)]
         leads = [Table(lead_columns, rows) for rows in own] if len(own) > 1 else []
         tables.append(Table(columns, span, leads))
-    return tables, [own.too_fast for own in series.records]
+    return tables, series.found.too_fast.tolist()
 
 
 def _with_beats(signal: Signal, beats: ArrayLike | None) -> Signal:

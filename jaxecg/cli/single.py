@@ -39,7 +39,7 @@ def _opened(
     source = only_record(file, hints, record)
     with closing(OpenFiles()) as files:
         yield source, (signal := open_chosen(source, hints, lead, time_scale, files))
-        warnings = signal.stored.all_warnings()
+        warnings = signal.stored.all_warnings().get(0, [])
     if signal.stored.error:
         raise signal.stored.error
     for warning in warnings:

@@ -1,10 +1,26 @@
 """The one place where a formulation is chosen by the kind of device."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 from jax import lax
 from jaxtyping import Array
+
+#: The platform that a program is being traced for. It is part of the keys of JAX's own caches.
+traced_for = jax.make_user_context(None)
+
+
+def is_for_a_cpu() -> bool:
+    """For a choice that is too costly to trace both ways. In a user's `jit` it is JAX's default."""
+    return (traced_for.value or jax.default_backend()) == "cpu"
+
+
+def map_in_cache(function: Callable[..., Any], *arguments: Any) -> Any:
+    """`vmap`, except that a CPU takes one row after the other, which then stays in its cache."""
+    if is_for_a_cpu():
+        return lax.map(lambda row: function(*row), arguments)
+    return jax.vmap(function)(*arguments)
 
 
 def by_backend(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from queue import SimpleQueue
 from typing import Any, NamedTuple
 
@@ -20,6 +21,8 @@ from jaxecg.slots import NO_BEAT
 class Request(NamedTuple):
     kernel: Kernel
     anchors: Int[np.ndarray, "tiles slots"] | None
+    #: For each of the kernel's steps: arrays with a row for each tile.
+    inputs: Sequence[Any]
     #: Gets the share, with its `Result` or an exception.
     replies: "SimpleQueue[tuple[Share, Any]]"
 
@@ -74,8 +77,9 @@ class Batch:
             anchors = np.full((self.rows * each, self.shape.slots), NO_BEAT, np.int32)
             for span, (_, request) in zip(spans, asked, strict=True):
                 anchors[span] = np.repeat(np.asarray(request.anchors), each, axis=0)
+        inputs = jax.tree.map(partial(_spread, spans, self.rows), *(x.inputs for _, x in asked))
         calls = [
-            Call(kernel, self.shape, first, call_rows, _rows_of(anchors, first, call_rows))
+            Call(kernel, self.shape, first, call_rows, *_rows_of(first, call_rows, anchors, inputs))
             for first in _firsts(spans, call_rows, self.rows * each)
         ]
         results = self.feeder.apply(self._sent, calls)
@@ -83,8 +87,15 @@ class Batch:
         return [whole.only(span) for span in spans]
 
 
-def _rows_of(x: np.ndarray | None, first: int, rows: int) -> np.ndarray | None:
-    return None if x is None else x[first : first + rows]
+def _spread(spans: Sequence[slice], rows: int, *parts: np.ndarray) -> np.ndarray:
+    whole = np.zeros((rows, *parts[0].shape[1:]), parts[0].dtype)
+    for span, part in zip(spans, parts, strict=True):
+        whole[span] = part
+    return whole
+
+
+def _rows_of(first: int, rows: int, *arrays: Any) -> Any:
+    return jax.tree.map(lambda x: x[first : first + rows], arrays)
 
 
 def _firsts(spans: Sequence[slice], call_rows: int, rows: int) -> Iterator[int]:

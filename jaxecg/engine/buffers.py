@@ -10,11 +10,14 @@ from jaxtyping import Float, Int, Shaped
 
 from jaxecg.engine.decoding import Stored
 from jaxecg.engine.tiling import Pieces, Trace
+from jaxecg.engine.traces import Slab, Traces
 
 # The CPU back end uses memory in place if it is aligned like this.
 _ALIGNMENT = 64
 #: Reading so many samples between two excerpts costs less than a second call.
 _NEAR = 2048
+
+PerRow = Int[np.ndarray, " _"]
 
 
 def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> Shaped[np.ndarray, "..."]:
@@ -49,72 +52,138 @@ class Buffer:
         self.samples = _aligned((rows, leads, width), dtype)
         self.span = np.zeros((rows, leads, 2), np.int32)
         self.codes = np.zeros((rows, leads, 4), np.int32)
+        self._in_rows = np.arange(0, self.samples.size, width, dtype=np.int32).reshape(rows, leads)
+        #: Where each lead of each tile begins among all samples.
+        self._starts = self._in_rows.copy()
         self._sheet = np.empty(0, dtype)
 
     def clear(self) -> None:
         """Rows that are not filled again are empty."""
-        self.span[:] = 0
+        self.span[:], self._starts[:] = 0, self._in_rows
 
-    def fill(self, rows: slice, traces: Sequence[Trace], pieces: Pieces) -> None:
+    def fill(self, rows: slice, traces: Traces, pieces: Pieces) -> None:
         """Copy the pieces' samples. Integers stay as they are. Floats lose their offset here, since
         a device has no float64, and their edge values are held beyond a trace's ends.
         """
-        own = [traces[number] for number in pieces.trace.tolist()]
-        lengths = np.array([trace.length for trace in own])
+        kind, member, start, length = traces.places.only(pieces.trace)
         begins = np.maximum(-pieces.origin, 0)
-        ends = np.minimum(lengths - pieces.origin, self.samples.shape[2])
-        places = np.stack([pieces.origin, begins, ends])
+        ends = np.minimum(length - pieces.origin, self.samples.shape[2])
+        firsts, (owners, slabs, others) = start + pieces.origin + begins, _by_slab(traces, kind)
+        for slab, own in slabs:
+            at = rows.start + own
+            self._fill_as_stored(at, slab, member[own], firsts[own], begins[own], ends[own])
+        if len(others):
+            places = np.stack(
+                [
+                    rows.start + others - np.arange(len(others)),
+                    *(x[others] for x in (firsts, begins, ends)),
+                ]
+            )
+            self._fill_each(places, [traces.kinds[k] for k in kind[others].tolist()])
+        self._note_codes(rows, owners)
+        self.span[rows, :, 0], self.span[rows, :, 1] = begins[:, None], ends[:, None]
+
+    def _fill_as_stored(
+        self,
+        rows: PerRow,
+        slab: Slab,
+        members: PerRow,
+        firsts: PerRow,
+        begins: PerRow,
+        ends: PerRow,
+    ) -> None:
+        """Leads that are adjacent in a shard stay so, and the device cuts them into tiles."""
+        leads, counts = self.samples.shape[1], ends - begins
+        follows = slab.are_adjacent(members, firsts, counts)
+        follows[1:, 0] &= np.diff(rows) == 1
+        each = counts.repeat(leads)
+        before, first = each.cumsum() - each, np.flatnonzero(~follows)
+        usual = (self._in_rows[rows] + begins[:, None]).ravel()
+        places = before + (usual - before)[first].repeat(np.diff(first, append=len(each)))
+        places = places.reshape(-1, leads)
+        slab.read_into(self.samples.reshape(-1), places, members, firsts, counts)
+        self._starts[rows] = places - begins[:, None]
+
+    def _fill_each(self, places: Int[np.ndarray, "4 rows"], traces: Sequence[Trace]) -> None:
+        """`places` has the rows that lie before each beyond its own number, and its span."""
         # Tiles of equal places, as short records mostly have, share all work but the copy itself.
         firsts = np.flatnonzero(np.diff(places, prepend=-1).any(axis=0)).tolist()
-        target, has_codes = self.samples[rows], own[0].codes is not None
+        has_codes = traces[0].codes is not None
         with np.errstate(all="ignore"):
-            for first, stop in pairwise([*firsts, len(own)]):
-                origin, begin, end = places[:, first].tolist()
-                alike, span = target[first:stop], slice(origin + begin, origin + end)
-                for row, trace in zip(alike[..., begin:end], own[first:stop], strict=True):
+            for first, stop in pairwise([*firsts, len(traces)]):
+                skipped, start, begin, end = places[:, first].tolist()
+                alike = self.samples[skipped + first : skipped + stop]
+                span = slice(start, start + end - begin)
+                for row, trace in zip(alike[..., begin:end], traces[first:stop], strict=True):
                     copy_leads(trace.samples[span], None if has_codes else trace.offset, row)
                 if not has_codes:
                     hold_ends(alike, begin, end)
-        if has_codes:
-            self.codes[rows] = [trace.codes.table for trace in own if trace.codes]
-        self.span[rows, :, 0], self.span[rows, :, 1] = begins[:, None], ends[:, None]
 
-    def fill_excerpts(
-        self, traces: Sequence[Trace], trace: Int[np.ndarray, " k"], origin: Int[np.ndarray, " k"]
-    ) -> None:
+    def _note_codes(self, rows: slice, owners: tuple[list[Trace], PerRow], counts: Any = 1) -> None:
+        traces, number = owners
+        if traces[0].codes:
+            tables = np.array([own.codes.table for own in traces if own.codes])
+            self.codes[rows] = tables[number.repeat(counts)]
+
+    def fill_excerpts(self, traces: Traces, trace: PerRow, origin: PerRow) -> None:
         """`fill` for the first rows, sorted by trace and origin. Neighbours are read together."""
         (_, leads, width), count = self.samples.shape, len(trace)
         is_far = np.diff(origin, prepend=0) > width + _NEAR
         begins = np.flatnonzero((np.diff(trace, prepend=-1) != 0) | is_far)
         if len(begins) == count:
-            return self.fill(slice(count), traces, Pieces(trace, origin, 0 * trace, 0 * trace))
-        counts, own = np.diff(begins, append=count), [traces[k] for k in trace[begins].tolist()]
+            return self.fill(slice(0, count), traces, Pieces(trace, origin, 0 * trace, 0 * trace))
+        counts = np.diff(begins, append=count)
+        kind, member, start, lengths = traces.places.only(trace[begins])
         first, stop = origin[begins], origin[begins + counts - 1] + width
-        place, lengths = np.cumsum(stop - first) - stop, np.array([x.length for x in own])
         # The stretches lie end to end, each with its trace's first sample at its `place`.
-        total = place[-1] + stop[-1]
+        place = np.cumsum(stop - first) - stop
+        total, begin, end = place[-1] + stop[-1], first.clip(0), np.minimum(stop, lengths)
         if len(self._sheet) < leads * total:
             self._sheet = np.empty(2 * leads * total, self.samples.dtype)
-        sheet = self._sheet[: leads * total].reshape(leads, total)
-        spans = np.stack([place, first, stop, first.clip(0), np.minimum(stop, lengths)], axis=1)
+        sheet, in_leads = (
+            self._sheet[: leads * total].reshape(leads, total),
+            np.arange(leads) * total,
+        )
+        owners, slabs, others = _by_slab(traces, kind)
+        for slab, own in slabs:
+            at = (place + begin)[own, None] + in_leads
+            slab.read_into(self._sheet, at, member[own], (start + begin)[own], (end - begin)[own])
+        spans = np.stack([kind, start, place, first, stop, begin, end], axis=1)[others]
         with np.errstate(all="ignore"):
-            for x, (at, a, b, begin, end) in zip(own, spans.tolist(), strict=True):
-                target = sheet[:, at + begin : at + end]
-                copy_leads(x.samples[begin:end], None if x.codes else x.offset, target)
+            for k, skip, at, a, b, low, high in spans.tolist():
+                x, target = traces.kinds[k], sheet[:, at + low : at + high]
+                copy_leads(
+                    x.samples[skip + low : skip + high], None if x.codes else x.offset, target
+                )
                 if not x.codes:
-                    hold_ends(sheet[:, at + a : at + b], begin - a, end - a)
+                    hold_ends(sheet[:, at + a : at + b], low - a, high - a)
         # As one item each, the excerpts are copied several times as fast.
         item, size = f"V{width * sheet.itemsize}", sheet.itemsize
         every: np.ndarray = np.ndarray(sheet.size - width + 1, item, sheet, strides=size)
-        starts = (origin + place.repeat(counts))[:, None] + np.arange(leads) * total
+        starts = (origin + place.repeat(counts))[:, None] + in_leads
         self.samples.view(item)[:count, :, 0] = every[starts]
         self.span[:count, :, 0] = np.maximum(-origin, 0)[:, None]
         self.span[:count, :, 1] = np.minimum(lengths.repeat(counts) - origin, width)[:, None]
-        if own[0].codes:
-            self.codes[:count] = np.repeat([x.codes.table for x in own if x.codes], counts, axis=0)
-        return None
+        return self._note_codes(slice(count), owners, counts)
 
     def stored(self) -> Stored:
         if self.samples.dtype.kind == "f":
             self.samples[self.span[:, 0, 1] == 0] = 0
-        return Stored(*(x.reshape(-1, x.shape[2]) for x in (self.samples, self.span, self.codes)))
+        rows = (x.reshape(-1, x.shape[2]) for x in (self.samples, self.span, self.codes))
+        is_in_rows = np.array_equal(self._starts, self._in_rows)
+        return Stored._make((*rows, None if is_in_rows else self._starts.ravel()))
+
+
+def _by_slab(
+    traces: Traces, kind: PerRow
+) -> tuple[tuple[list[Trace], PerRow], list[tuple[Slab, PerRow]], PerRow]:
+    """The kinds that occur and which each row has; each slab with its rows; and the other rows."""
+    used, number = np.unique(kind, return_inverse=True)
+    owners = [traces.kinds[k] for k in used.tolist()]
+    slabs = {k: own.samples for k, own in enumerate(owners) if isinstance(own.samples, Slab)}
+    others = np.flatnonzero(~np.isin(number, list(slabs))) if slabs else np.arange(len(kind))
+    return (
+        (owners, number),
+        [(own, np.flatnonzero(number == k)) for k, own in slabs.items()],
+        others,
+    )

@@ -13,6 +13,7 @@ from typing import Any
 import jax
 from jax.sharding import make_single_device_sharding
 
+from jaxecg.dsp.backend import traced_for
 from jaxecg.engine import program_cache
 from jaxecg.engine.notice import say_compiling, warn_once
 
@@ -103,6 +104,13 @@ def _jitted(function: Callable[..., Any], label: str) -> Any:
     return jax.jit(labelled)
 
 
+def lowered(
+    function: Callable[..., Any], label: str, device: Any, shapes: Any
+) -> jax.stages.Lowered:
+    with traced_for(device.platform):
+        return _jitted(function, label).lower(*shapes)
+
+
 def _count_mappings() -> int:
     try:
         return Path("/proc/self/maps").read_bytes().count(b"\n")
@@ -147,7 +155,7 @@ def _loaded_or_compiled(
 
     def compile_anew() -> jax.stages.Compiled:
         say_compiling()
-        return _tuned(_jitted(function, label).lower(*shapes), device.platform)
+        return _tuned(lowered(function, label, device, shapes), device.platform)
 
     if not (entry := program_cache.entry_for(label, function, device, shapes, _is_hasty)):
         return compile_anew()

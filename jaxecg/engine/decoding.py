@@ -9,11 +9,13 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, Real
 
 from jaxecg.arithmetic import ceil_div
+from jaxecg.dsp import backend
 from jaxecg.dsp.sparse import true_first
+from jaxecg.dsp.windows import take_windows
 from jaxecg.methods.common.tile import Tile, close_gaps, lacks_too_many
 from jaxecg.slots import LARGEST_SAMPLE
 
-#: Closing gaps costs more than detection, so a batch is done in parts, and only as far as needed.
+#: Closing gaps costs more than detection, so a CPU takes a batch in parts, as far as needed.
 _MOST_STEPS = 32
 #: An int32 is split at this bit into two halves that float32 holds exactly.
 _LOW_BITS = 12
@@ -27,6 +29,20 @@ class Stored(NamedTuple):
     span: Int[np.ndarray | Array, "rows 2"]
     #: The lead's row of `Codes.table`. Floats are values already, and have no use for it.
     codes: Int[np.ndarray | Array, "rows 4"]
+    #: Where each row really begins among all samples, if some lie as they were stored.
+    starts: Int[np.ndarray | Array, " rows"] | None = None
+
+    def rows(self, first: Int[Array, ""] | int, count: int) -> "Stored":
+        """Some of them, each in its own row."""
+
+        def own(x: Any) -> Array:
+            return x if len(x) == count else lax.dynamic_slice_in_dim(x, first, count)
+
+        if self.starts is None:
+            return Stored(*map(own, self[:3]))
+        flat, width = jnp.ravel(self.samples), self.samples.shape[1]
+        samples = backend.stored(take_windows(flat, own(self.starts), width))
+        return Stored._make((samples, own(self.span), own(self.codes), None))
 
 
 def decode(stored: Stored, holds_edges: bool = True) -> Float[Array, "rows n"]:
@@ -34,6 +50,7 @@ def decode(stored: Stored, holds_edges: bool = True) -> Float[Array, "rows n"]:
 
     Without `holds_edges`, what lies beyond a span is arbitrary, and the caller must mask it.
     """
+    stored = stored.rows(0, len(stored.span))
     samples, begin, end = jnp.asarray(stored.samples), stored.span[:, :1], stored.span[:, 1:]
     if samples.dtype.kind == "f":
         return samples
@@ -74,7 +91,7 @@ def tiles_in_place(
     stored: Stored, first: int, rows: int, leads: int, per_slot: int
 ) -> tuple[Tile, Bool[np.ndarray, "rows leads"]]:
     """What `make_tiles` gives, for floats in a CPU's memory. Its copy would cost a tenth more."""
-    stored = Stored(*(x[first : first + rows * leads] for x in stored))
+    stored = Stored(*(x[first : first + rows * leads] for x in stored[:3]))
     samples = np.asarray(stored.samples).reshape(rows, leads, -1)
     has_gaps = np.zeros((rows, leads), bool)
     with np.errstate(all="ignore"):
@@ -87,8 +104,7 @@ def make_tiles(
     rows: int, leads: int, per_slot: int, stored: Stored, first: Int[Array, ""]
 ) -> tuple[Tile, Bool[Array, "rows leads"]]:
     """From a row of a batch on. Those that have gaps are not valid before `close_batch`."""
-    if len(stored.span) > rows * leads:
-        stored = Stored(*(lax.dynamic_slice_in_dim(x, first, rows * leads) for x in stored))
+    stored = stored.rows(first, rows * leads)
     samples = decode(stored).reshape(rows, leads, -1)
     # No integer is too large, so only a NaN has to show in their sum.
     sizes = jnp.abs(samples) if stored.samples.dtype.kind == "f" else samples
@@ -106,6 +122,9 @@ def close_batch(
         return closed, missing if by_sample else lacks_too_many(missing, tile.per_slot)
 
     flat = Tile(*(x.reshape(has_gaps.size, -1) for x in tiles))
+    if not backend.is_for_a_cpu():
+        # A loop of unknown length would wait for the host at every step.
+        return jax.tree.map(lambda x: x.reshape(*has_gaps.shape, -1), jax.vmap(close_one)(flat))
     width = ceil_div(has_gaps.size, _MOST_STEPS)
     order, count = true_first(has_gaps.reshape(-1))
     order = jnp.pad(order, (0, -len(order) % width), constant_values=len(order))

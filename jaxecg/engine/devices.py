@@ -1,5 +1,8 @@
 """The local devices, and how large a batch suits them."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import jax
@@ -8,7 +11,7 @@ from jaxecg.engine.cores import granted_cores
 from jaxecg.engine.kernel import Kernel
 from jaxecg.engine.options import Options
 from jaxecg.engine.tiling import SMALLEST_CUT, TILE_SLOTS, WHOLE_SLOTS, Shape
-from jaxecg.errors import JaxEcgError
+from jaxecg.errors import DeviceError, JaxEcgError, first_line
 from jaxecg.words import install_command
 
 #: A CPU's batch is one to eight of the largest tile, and at most this many samples if it can be.
@@ -24,6 +27,8 @@ _BATCHES_A_DEVICE = 8
 _KEPT_SHARE, _KEPT_ON_A_CPU = 0.25, 64 << 20
 #: More would only wait for Python's interpreter lock.
 _MOST_READERS = 8
+#: JAX raises some of XLA's errors as a ValueError that begins like "INTERNAL: ".
+_XLA_STATUS = re.compile(r"[A-Z_]{7,}: ")
 
 
 class Demand(NamedTuple):
@@ -63,9 +68,22 @@ def is_one_cpu(kind: str | None) -> bool:
     return not (others or memory_of(first))
 
 
+@contextmanager
+def failures_of(device: object) -> Iterator[None]:
+    """What XLA reports inside becomes a `DeviceError`."""
+    try:
+        yield
+    except (jax.errors.JaxRuntimeError, ValueError) as error:
+        if isinstance(error, ValueError) and not _XLA_STATUS.match(str(error)):
+            raise
+        raise DeviceError(
+            f"the device {device} failed ({first_line(error)}). No record is to blame, and what "
+            "was finished is kept; repeat the command when the device works, or use --device cpu"
+        ) from error
+
+
 def is_out_of_memory(error: BaseException) -> bool:
-    kinds = (jax.errors.JaxRuntimeError, ValueError)
-    return isinstance(error, kinds) and "RESOURCE_EXHAUSTED" in str(error)
+    return isinstance(error, DeviceError) and "RESOURCE_EXHAUSTED" in str(error.__cause__)
 
 
 def cpu_batch_slots(per_slot: int, bulky: bool = False) -> int:

@@ -3,33 +3,37 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from jaxecg.engine.options import Options
+from jaxecg.engine.records import Signals
 from jaxecg.engine.signals import Signal
 from jaxecg.engine.stage import Stage, Store, Work
 from jaxecg.engine.stream import Stream
-from jaxecg.tables import Repeated, ResultTable, check_names
+from jaxecg.io.results.coded import Coded
+from jaxecg.tables import ResultTable, check_names
 
 
 def execute(
     stages: Sequence[Stage],
-    signals: Sequence[Signal],
+    signals: Signals | Sequence[Signal],
     options: Options,
     *,
     given: Mapping[str, Any] | None = None,
     store: Store | None = None,
     stops_at_damage: bool = False,
 ) -> Work:
-    """`given` stands in for the findings of stages. Damage shows in a signal's `stored.error`."""
-    passes = 0
+    """`given` stands in for the findings of stages. Damage shows in the signals' `errors`."""
+    signals, passes = signals if isinstance(signals, Signals) else Signals(signals), 0
     for stage in stages:
         options, passes = options.serving(stage.routine), passes + stage.takes_tiles
-    with Stream([signal.trace for signal in signals], options, keep=passes > 1) as stream:
-        work = Work(signals, stream, dict(given) if given else {}, store)
+    with Stream(signals.traces, options, keep=passes > 1) as stream:
+        work = Work(signals, stream, dict(given) if given else {}, store, [])
         for stage in stages:
             stage.prepare(work)
         for stage in stages:
             work.findings[stage.name] = stage.compute(work)
-            if stops_at_damage and any(signal.stored.error for signal in signals):
+            if stops_at_damage and signals.errors():
                 break
     return work
 
@@ -50,14 +54,19 @@ def assemble(table: ResultTable, stages: Sequence[Stage], work: Work, ids: Any =
             if given.keys() != share.columns.keys():
                 check_names(f"{stage.name}'s columns of {table.name}", share.columns, given)
             columns |= given
-    keys = {} if ids is None else _keys(table, work.signals, ids)
-    columns |= {name: x if counts is None else Repeated(x, counts) for name, x in keys.items()}
+    if ids is not None:
+        columns |= _keys(table, work.signals, ids, counts)
     return {name: columns[name] for name in table.columns if name in columns}
 
 
-def _keys(table: ResultTable, signals: Sequence[Signal], ids: Sequence[Any]) -> dict[str, Any]:
-    if not table.by_lead:
+def _keys(table: ResultTable, signals: Signals, ids: np.ndarray, counts: Any) -> dict[str, Any]:
+    if counts is None:
         return {"record": ids}
-    leads = [signal.lead_names for signal in signals]
-    records = [record for record, own in zip(ids, leads, strict=True) for _ in own]
-    return {"record": records, "lead": [name for own in leads for name in own]}
+    records = Coded(ids, np.arange(len(ids), dtype=np.int32))
+    if not table.by_lead:
+        return {"record": records.repeat(counts)}
+    leads = signals.lead_text(lambda own: own.lead_names)
+    return {
+        "record": records.repeat(signals.traces.leads).repeat(counts),
+        "lead": leads.repeat(counts),
+    }

@@ -12,12 +12,11 @@ from jaxtyping import Int
 
 from jaxecg.engine.compiler import compiled
 from jaxecg.engine.decoding import Stored, close_batch, make_tiles, tiles_in_place
-from jaxecg.engine.devices import local_devices, memory_of
-from jaxecg.engine.kernel import Kernel, Result, bound
+from jaxecg.engine.devices import failures_of, local_devices, memory_of
+from jaxecg.engine.kernel import AfterSteps, Both, Kernel, Result, Step, bound
 from jaxecg.engine.tiling import Shape
 
-#: While one thread's batch computes, the other sends the next or fetches the last. On a GPU, a
-#: loop whose length depends on the data blocks the thread that called it, but no other.
+#: While one thread's batch computes, the other sends the next or fetches the last.
 THREADS = 2
 
 
@@ -29,6 +28,8 @@ class Call(NamedTuple):
     first: int
     rows: int
     anchors: Int[np.ndarray, "rows slots"] | None
+    #: For each of the kernel's steps.
+    inputs: Sequence[Any]
 
 
 class Feeder:
@@ -47,7 +48,8 @@ class Feeder:
 
     def send(self, stored: Stored) -> Stored:
         """A CPU reads the buffer where it is."""
-        return jax.block_until_ready(jax.device_put(stored, self.device)) if self.memory else stored
+        with failures_of(self.name):
+            return jax.device_put(stored, self.device) if self.memory else stored
 
     def apply(self, sent: Stored, calls: Sequence[Call]) -> list[Result]:
         return self._in_turn(lambda: [self.compute(sent, call) for call in calls])
@@ -56,23 +58,22 @@ class Feeder:
         self, name: str, function: Callable[..., Any], *arguments: Any, weights: Any = None
     ) -> Any:
         """For work that is not on tiles. `weights` are its last argument, and are sent once."""
-        if weights is not None:
-            held, sent = self._weights.get(name, (None, None))
-            if held is not weights:
-                sent = jax.device_put(weights, self.device)
-                self._weights[name] = weights, sent
-            arguments = (*arguments, sent)
-        return self._in_turn(lambda: self._run(name, function, *arguments))
+        return self._in_turn(lambda: self._run(name, function, *arguments, weights=weights))
 
     def _in_turn(self, work: Callable[[], Any]) -> Any:
-        with self._turn:
-            start, self._compiling_s = time.perf_counter(), 0.0
-            results = jax.block_until_ready(work())
-            self.busy_s += time.perf_counter() - start - self._compiling_s
-        return jax.tree.map(np.asarray, results)
+        """The only place where a device is waited for."""
+        with failures_of(self.name):
+            with self._turn:
+                start, self._compiling_s = time.perf_counter(), 0.0
+                results = work()
+                if self.memory:
+                    jax.copy_to_host_async(results)
+                jax.block_until_ready(results)
+                self.busy_s += time.perf_counter() - start - self._compiling_s
+            return jax.tree.map(np.asarray, results)
 
     def compute(self, sent: Stored, call: Call) -> Result:
-        kernel, shape, first, rows, anchors = call
+        kernel, shape, first, rows, anchors, inputs = call
         leads = 1 if kernel.each_lead else shape.leads
         if isinstance(sent.samples, np.ndarray) and shape.dtype.kind == "f":
             tiles, has_gaps = tiles_in_place(sent, first * leads, rows, leads, shape.per_slot)
@@ -80,15 +81,34 @@ class Feeder:
             maker = bound(make_tiles, rows, leads, shape.per_slot)
             tiles, has_gaps = self._run("tiles", maker, sent, np.int32(first * leads))
         missing = None
-        if np.asarray(has_gaps).any():
+        # To ask an accelerator whether there are gaps would be to wait for it.
+        if self.memory or np.asarray(has_gaps).any():
             closer = bound(close_batch, kernel.gives_samples)
             tiles, missing = self._run("gaps", closer, tiles, has_gaps)
         arguments = [tiles] if anchors is None else [tiles, anchors]
-        if kernel.weights:
-            arguments.append(kernel.weights())
-        return Result(self._run(kernel.name, kernel.function, *arguments), missing)
+        output = self._step(Step(kernel.name, kernel.function, kernel.weights), *arguments)
+        if not kernel.steps:
+            return Result(output, missing)
+        main = output.main if isinstance(output, Both) else output
+        if missing is None:
+            missing = np.zeros(tiles.recorded.shape, bool)
+        done = self._step(kernel.steps[0], main, missing, inputs[0])
+        others = zip(kernel.steps[1:], inputs[1:], strict=True)
+        after = AfterSteps(done, {own.name: self._step(own, tiles, done, x) for own, x in others})
+        return Result(output._replace(main=after) if isinstance(output, Both) else after, None)
 
-    def _run(self, name: str, function: Any, *arguments: Any) -> Any:
+    def _step(self, step: Step, *arguments: Any) -> Any:
+        return self._run(
+            step.name, step.function, *arguments, weights=step.weights and step.weights()
+        )
+
+    def _run(self, name: str, function: Any, *arguments: Any, weights: Any = None) -> Any:
+        if weights is not None:
+            held, sent = self._weights.get(name, (None, None))
+            if held is not weights:
+                sent = jax.device_put(weights, self.device)
+                self._weights[name] = weights, sent
+            arguments = (*arguments, sent)
         start = time.perf_counter()
         program = compiled(name, function, self.device, *arguments)
         self._compiling_s += time.perf_counter() - start

@@ -12,6 +12,18 @@ from jaxtyping import Bool
 bound = cache(partial)
 
 
+class Step(NamedTuple):
+    """Work on what a kernel has left on the device. Nothing is waited for in between."""
+
+    #: No other step of the kernel has it.
+    name: str
+    #: The first takes the kernel's arrays and what was missing. The others take the tiles and the
+    #: first one's arrays. Then come inputs with a row for each tile, which are zeros in empty rows.
+    function: Callable[..., Any]
+    #: Gives the function's last argument.
+    weights: Callable[[], Any] | None = None
+
+
 class Kernel(NamedTuple):
     #: For its compiled code.
     name: str
@@ -28,12 +40,25 @@ class Kernel(NamedTuple):
     cpu_slots: int | None = None
     #: Gives the function's last argument, if it is to have other weights than its own.
     weights: Callable[[], Any] | None = None
+    #: If it has any, their arrays take the place of its own.
+    steps: tuple[Step, ...] = ()
+
+
+class AfterSteps(NamedTuple):
+    first: Any
+    #: Those of the other steps, by their names.
+    later: dict[str, Any]
+
+
+class Both(NamedTuple):
+    main: Any
+    extra: Any
 
 
 def _apply_both(
     main: Callable[..., Any], extra: Callable[..., Any], tiles: Any, *weights: Any
-) -> tuple[Any, Any]:
-    return main(tiles, *weights), extra(tiles)
+) -> Both:
+    return Both(main(tiles, *weights), extra(tiles))
 
 
 @cache

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from jaxecg.engine.tiling import TILE_SLOTS, Trace
+from jaxecg.engine.tiling import STRIP_SLOTS, TILE_SLOTS, Trace
 from jaxecg.errors import positive
 from jaxecg.slots import MARGIN, SLOT_S
 
@@ -49,7 +49,7 @@ class Options:
 ONE_SHAPE = Options(batch_slots=1280, tile_slots=(1280,), joins_kernels=False)
 #: One that fits a tile of 10 s or 30 s gets that, or it would be mostly padding.
 _STRIPS = {
-    n: replace(ONE_SHAPE, batch_slots=n, tile_slots=(n,), is_one_strip=True) for n in TILE_SLOTS[:2]
+    n: replace(ONE_SHAPE, batch_slots=n, tile_slots=(n,), is_one_strip=True) for n in STRIP_SLOTS
 }
 
 

@@ -4,10 +4,11 @@ Ten-second records have a dozen beats each, so a NumPy call for each record woul
 finding them. A `Ragged` says which rows are whose, and all records are done in one call.
 """
 
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from jaxtyping import Float, Int, Shaped
+from jaxtyping import Bool, Float, Int, Shaped
 from numpy.typing import ArrayLike
 
 
@@ -19,12 +20,15 @@ class Ragged:
         self.counts = np.asarray(counts, int)
         #: Each group's first row, and then the number of all rows.
         self.starts = np.concatenate([[0], self.counts.cumsum()])
-        #: The group of each row.
-        self.owner = np.arange(len(self.counts)).repeat(self.counts)
+
+    @cached_property
+    def owner(self) -> Int[np.ndarray, " rows"]:
+        """The group of each row."""
+        return np.arange(len(self.counts)).repeat(self.counts)
 
     def spans(self) -> list[slice]:
         """The rows of each group."""
-        return [slice(*bounds) for bounds in pairwise(self.starts.tolist())]
+        return spans_of(self.counts)
 
     def repeat(self, per_group: ArrayLike) -> Shaped[np.ndarray, " rows"]:
         """Each group's value for each of its rows."""
@@ -34,10 +38,14 @@ class Ragged:
         """Each row's number within its group."""
         return np.arange(len(self.owner)) - self.starts[self.owner]
 
+    def count(self, mask: Bool[np.ndarray, " rows"]) -> Int[np.ndarray, " groups"]:
+        """How many of each group's values are true. It is quick if most are."""
+        false = (~mask).nonzero()[0].searchsorted(self.starts)
+        return self.counts - (false[1:] - false[:-1])
+
     def known(self, x: Float[np.ndarray, " rows"]) -> Int[np.ndarray, " groups"]:
         """How many of each group's values are not NaN."""
-        missing = np.isnan(x).nonzero()[0].searchsorted(self.starts)
-        return self.counts - (missing[1:] - missing[:-1])
+        return self.count(x == x)
 
     def means(self, x: Float[np.ndarray, " rows"], ddof: int = 0) -> Float[np.ndarray, " groups"]:
         """Each group's sum without NaN, over their count less `ddof`; NaN if too few are left."""
@@ -74,3 +82,14 @@ class Ragged:
         sums = (np.concatenate([[0], own.cumsum()]) for own in (np.where(known, x, 0), known))
         total, count = (before[stop] - before[first] for before in sums)
         return total / np.where(count > 0, count, np.nan)
+
+
+def spans_of(counts: Int[np.ndarray, " groups"]) -> list[slice]:
+    """For groups of so many rows, one after the other."""
+    return [slice(*bounds) for bounds in pairwise([0, *counts.cumsum().tolist()])]
+
+
+def groups_of(keys: Shaped[np.ndarray, " rows"]) -> list[Int[np.ndarray, " _"]]:
+    """The numbers of the rows that have each key, in the order of the keys."""
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []

@@ -1,7 +1,7 @@
 """A record as the analysis takes it, from an array or from a file."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int, Shaped
@@ -60,17 +60,25 @@ class StoredLeads:
             stored = np.where(stored == channel.invalid, np.nan, stored)
         return stored if channel.gain > 0 else np.negative(stored, dtype=float)
 
-    def baselines(self) -> Sequence[float]:
+    def gains(self) -> Any:
+        """What `read` gives for one of each channel's unit, above zero."""
+        return [abs(own.gain) for own in self.channels]
+
+    def baselines(self) -> Any:
         """The value that `read` gives for zero in each channel's unit."""
         return [own.baseline if own.gain > 0 else -own.baseline for own in self.channels]
 
-    def all_warnings(self) -> list[str]:
-        """Once the samples have been read."""
+    def errors(self) -> dict[int, JaxEcgError]:
+        """By record. This is the one record 0, and a slab has many."""
+        return {0: self.error} if self.error else {}
+
+    def all_warnings(self) -> dict[int, list[str]]:
+        """By record, once the samples have been read."""
         try:
-            return list(dict.fromkeys([*self.warnings, *self.verify()]))
+            found = [*self.warnings, *self.verify()]
         except Exception as error:
-            self.error = self.error or explain(self._path, error)
-            return []
+            self.error, found = self.error or explain(self._path, error), []
+        return {0: found} if found else {}
 
     def _offset(self, channel: Channel) -> float:
         if channel.dtype.itemsize <= 2 and channel.dtype.kind != "f":
@@ -105,7 +113,7 @@ class Signal(NamedTuple):
     trace: Trace
     fs: float
     #: Millivolts for one unit of each lead's samples; NaN if that is unknown.
-    millivolts: Sequence[float] | Float[np.ndarray, " leads"] = ()
+    millivolts: Sequence[float] | Float[np.ndarray, "*records leads"] = ()
     #: Where its samples come from. An array has no channels there.
     stored: StoredLeads = StoredLeads([], "")
     #: Sample indices that take the place of the detector's beats.
@@ -116,6 +124,24 @@ class Signal(NamedTuple):
     @property
     def lead_names(self) -> Sequence[str]:
         return self.stored.names or [""] * self.trace.leads
+
+    @property
+    def units(self) -> Sequence[str]:
+        """As its file states them."""
+        return [own.unit for own in self.stored.channels] or [""] * self.trace.leads
+
+    @property
+    def gains(self) -> Any:
+        return self.stored.gains() if self.stored.channels else [1.0] * self.trace.leads
+
+    @property
+    def baselines(self) -> Any:
+        return self.stored.baselines() if self.stored.channels else [0.0] * self.trace.leads
+
+    @property
+    def offsets(self) -> Any:
+        """What is taken off its samples on their way to a device."""
+        return np.zeros_like(self.gains) if self.trace.offset is None else self.trace.offset
 
 
 def array_signal(

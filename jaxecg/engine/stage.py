@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from jaxecg.tables import ResultTable
 
 if TYPE_CHECKING:
-    from jaxecg.engine.signals import Signal
-    from jaxecg.engine.stream import Stream
+    from jaxecg.engine.records import Signals
+    from jaxecg.engine.stream import Sequel, Stream
 
 #: Takes the numbers of a record and of its lead, a first sample, and the samples from there on.
 LeadSink = Callable[[int, int, int, Any], None]
@@ -35,12 +35,14 @@ class Option(NamedTuple):
 class Work(NamedTuple):
     """The records that the stages are applied to, and what has been found in them."""
 
-    signals: Sequence["Signal"]
+    signals: "Signals"
     #: Their samples, which are sent to a device once for all stages.
     stream: "Stream"
     #: What `compute` returned, by the name of its stage.
     findings: dict[str, Any]
     store: Store | None
+    #: What stages do on the device with a short record's beats, as soon as they are found.
+    after_beats: list["Sequel"]
 
 
 class Rows(NamedTuple):
@@ -88,5 +90,5 @@ class Stage:
         raise NotImplementedError
 
     def rows(self, table: ResultTable, work: Work) -> Any:
-        """`Rows` with the table's columns. Signals are a path, or a `Record` or None for each."""
+        """`Rows` with the table's columns. Signals are a path, or a list of `SignalGroup`."""
         return work.findings[self.name][table.name]

@@ -14,7 +14,7 @@ from jaxtyping import Bool, Float, Int
 
 from jaxecg.engine.anchors import Anchors, PerTile, ranges
 from jaxecg.engine.direct import whole_at_anchors
-from jaxecg.engine.kernel import Kernel
+from jaxecg.engine.kernel import AfterSteps, Kernel
 from jaxecg.engine.stream import Computed, Stream
 from jaxecg.engine.tiling import Shape
 from jaxecg.methods.common.quality import UNUSABLE
@@ -39,21 +39,20 @@ class StitchedMarks(NamedTuple):
 
 
 def stitch_marks(
-    kernel: Kernel, stream: Stream, lengths: Int[np.ndarray, " traces"], least_leads: int = 1
-) -> list[StitchedMarks]:
+    lengths: Int[np.ndarray, " traces"], results: Iterator[Computed]
+) -> tuple[list[StitchedMarks], list[Computed]]:
     """For a kernel that gives `Detections`; `lengths` has each lead if it takes those alone.
 
-    A trace without samples, or with too few leads, is in no result. Many traces are done at once
-    throughout: a short one takes only microseconds.
+    The results that steps have followed need no stitching, and are given as they are.
     """
-
-    def stitch(results: Iterator[Computed]) -> list[StitchedMarks]:
-        by_shape: dict[Shape, list[tuple[np.ndarray, StitchedMarks]]] = defaultdict(list)
-        for own in results:
+    by_shape: dict[Shape, list[tuple[np.ndarray, StitchedMarks]]] = defaultdict(list)
+    whole = []
+    for own in results:
+        if isinstance(own.output, AfterSteps):
+            whole.append(own)
+        else:
             by_shape[own.shape].append((own.pieces.origin, _owned_marks(own, lengths)))
-        return [_joined(batches) for batches in by_shape.values()]
-
-    return stream.apply(kernel, stitch, wanted=lambda shape, _: shape.leads >= least_leads)
+    return [_joined(batches) for batches in by_shape.values()], whole
 
 
 def _joined(batches: list[tuple[Int[np.ndarray, " tiles"], StitchedMarks]]) -> StitchedMarks:
@@ -146,7 +145,7 @@ def stitch_at_anchors(
     Each array of `into` gets one of them, with a row for every anchor in every lead of every trace
     in turn. Of anchors that share a slot the kernel sees only the last, and the others get NaN.
     """
-    if whole_at_anchors(kernel, stream.traces, stream.options, positions, into):
+    if whole_at_anchors(kernel, stream.traces.kinds, stream.options, positions, into):
         return
     anchors = Anchors(positions, counts, stream.lengths)
     trace = np.repeat(np.arange(len(counts)), stream.leads)

@@ -11,14 +11,18 @@ from jaxtyping import Bool, Int
 from jaxecg.engine.anchors import Anchors, ranges
 from jaxecg.engine.batch import Request, Share
 from jaxecg.engine.cores import usable_cores
+from jaxecg.engine.cutting import plan_tiles
 from jaxecg.engine.devices import Demand
-from jaxecg.engine.kernel import Kernel, both
+from jaxecg.engine.kernel import Kernel, Step, both
 from jaxecg.engine.member import Member, current_member
 from jaxecg.engine.options import Options
 from jaxecg.engine.pipeline import BatchTooLargeError, Pipeline, current_pipeline
-from jaxecg.engine.tiling import Pieces, Shape, Trace, plan_tiles
+from jaxecg.engine.tiling import Pieces, Shape, Trace
+from jaxecg.engine.traces import Traces
 
 Stitched = TypeVar("Stitched")
+#: Gives the steps that are to follow a kernel on these tiles, each with its inputs.
+Sequel = Callable[[Shape, Pieces], dict[Step, Any]]
 
 #: The most that is held of a kernel's results for later.
 _HELD_BYTES = 64 << 20
@@ -33,7 +37,7 @@ class Computed(NamedTuple):
 
     pieces: Pieces
     shape: Shape
-    #: The kernel's arrays, each (tiles, ...).
+    #: The kernel's arrays, each (tiles, ...); or if steps have followed it, `AfterSteps`.
     output: Any
     missing: Bool[np.ndarray, "tiles leads n"] | None
 
@@ -46,12 +50,15 @@ class _Part(NamedTuple):
 
 
 class Stream:
-    def __init__(self, traces: Sequence[Trace], options: Options, keep: bool = False) -> None:
+    def __init__(
+        self, traces: Traces | Sequence[Trace], options: Options, keep: bool = False
+    ) -> None:
         """With `keep`, what was sent for one kernel stays on the device for the next.
 
         In a unit of a run it joins the run's pipeline, and elsewhere it has one of its own.
         """
-        self.traces, self.options, self._keep = traces, options, keep
+        self.traces = traces if isinstance(traces, Traces) else Traces(traces)
+        self.options, self._keep = options, keep
         self._shared = current_pipeline.get()
         self._is_alone = self._shared is None or self._shared.options != options
         self._shares: list[Share] = []
@@ -71,15 +78,15 @@ class Stream:
 
     @cached_property
     def lengths(self) -> Int[np.ndarray, " traces"]:
-        return np.array([trace.length for trace in self.traces], int)
+        return self.traces.places.length
 
     @cached_property
     def leads(self) -> Int[np.ndarray, " traces"]:
-        return np.array([trace.leads for trace in self.traces], int)
+        return self.traces.leads
 
     @cached_property
     def per_slot(self) -> Int[np.ndarray, " traces"]:
-        return np.array([trace.per_slot for trace in self.traces], int)
+        return self.traces.per_slot
 
     @cached_property
     def _pipeline(self) -> Pipeline:
@@ -123,6 +130,7 @@ class Stream:
         stitch: Callable[[Iterator[Computed]], Stitched],
         anchors: Anchors | None = None,
         wanted: Callable[[Shape, Pieces], bool] = lambda *_: True,
+        sequel: Sequel = lambda *_: {},
     ) -> Stitched:
         """`stitch` gets the results in any order, and all again if a device ran out of memory."""
         if kernel in self._ready:
@@ -131,8 +139,8 @@ class Stream:
         while True:
             try:
                 if extra:
-                    return stitch(self._with_extra(kernel, extra))
-                return stitch(self._results(kernel, anchors, wanted))
+                    return stitch(self._with_extra(kernel, extra, sequel))
+                return stitch(self._results(kernel, anchors, wanted, sequel))
             except BatchTooLargeError:
                 self._pipeline.give_up(self._shares)
                 self._shares, self._parts = [], self._plan()
@@ -148,15 +156,19 @@ class Stream:
         with self._member.doing("waiting"):
             return feeder.call(name, function, *arguments, **more)
 
-    def _with_extra(self, kernel: Kernel, extra: Kernel) -> Iterator[Computed]:
+    def _with_extra(self, kernel: Kernel, extra: Kernel, sequel: Sequel) -> Iterator[Computed]:
         held = []
-        for own in self._results(both(kernel, extra), None, lambda *_: True):
-            held.append(own._replace(output=own.output[1]))
-            yield own._replace(output=own.output[0])
+        for own in self._results(both(kernel, extra), None, lambda *_: True, sequel):
+            held.append(own._replace(output=own.output.extra))
+            yield own._replace(output=own.output.main)
         self._ready[extra] = held
 
     def _results(
-        self, kernel: Kernel, anchors: Anchors | None, wanted: Callable[[Shape, Pieces], bool]
+        self,
+        kernel: Kernel,
+        anchors: Anchors | None,
+        wanted: Callable[[Shape, Pieces], bool],
+        sequel: Sequel,
     ) -> Iterator[Computed]:
         replies: SimpleQueue[tuple[Share, Any]] = SimpleQueue()
         awaited: dict[Share, _Part] = {}
@@ -179,9 +191,13 @@ class Stream:
                 continue
             for shape, pieces, share in self._on_their_way(whole):
                 table = anchors.table(pieces, shape) if anchors else None
+                steps = sequel(shape, pieces)
+                request = Request(
+                    kernel._replace(steps=tuple(steps)), table, [*steps.values()], replies
+                )
                 awaited[share] = _Part(shape, pieces, share if share.batch.kept else None)
                 self._parts.append(awaited[share])
-                self._pipeline.ask(self._member, share, Request(kernel, table, replies))
+                self._pipeline.ask(self._member, share, request)
                 while not replies.empty():
                     yield take()
         while awaited:

@@ -1,17 +1,15 @@
-"""Cutting signals into overlapping tiles of a few fixed shapes."""
+"""Traces, and the overlapping tiles of a few fixed shapes that they are cut into."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxecg.arithmetic import ceil_div
-from jaxecg.slots import MARGIN
-
 #: Slots in a tile: room for 10 s, 30 s, 1 min, 3 min and 10 min.
 TILE_SLOTS = (64, 192, 384, 1280, 3584)
+#: A record that fits one of these is a strip, whose beats are settled on the device.
+STRIP_SLOTS = TILE_SLOTS[:2]
 #: For methods that take a tile for a whole record. The largest holds the papers' 30 minutes.
 WHOLE_SLOTS = (*TILE_SLOTS, 10_752)
 #: Slots at each end of a tile that only give context. No method looks farther.
@@ -20,15 +18,6 @@ HALO = 128
 SMALLEST_CUT = 1280
 #: What is sent of a trace that has no codes.
 FLOATS = np.dtype(np.float32)
-
-
-class Sliceable(Protocol):
-    """An array of (samples,) or (samples, leads), or something that reads such slices.
-
-    It may give a list with an array for each lead instead, which saves a copy.
-    """
-
-    def __getitem__(self, span: slice, /) -> Any: ...
 
 
 class Codes(NamedTuple):
@@ -42,7 +31,9 @@ class Codes(NamedTuple):
 class Trace(NamedTuple):
     """One signal, as the engine reads it."""
 
-    samples: Sliceable
+    #: An array of (samples,) or (samples, leads); something that reads such slices, or lists of
+    #: them with an array for each lead; or a `Slab` of many traces.
+    samples: Any
     length: int
     leads: int
     per_slot: int
@@ -94,47 +85,3 @@ def codes_of(
         can_occur = gap is not None and limits.min <= gap <= limits.max
         table.append((sign, sign * int(offset), can_occur, gap if can_occur else 0))
     return Codes(dtype.newbyteorder("="), np.array(table, np.int32))
-
-
-def plan_tiles(
-    traces: Sequence[Trace], sizes: Sequence[int], whole: bool = False
-) -> dict[Shape, Pieces]:
-    """All tiles by shape, in order. How a trace is cut depends on its own length alone.
-
-    If it is to stay `whole`, it is cut only where the largest size does not hold it.
-    """
-    plan: dict[Shape, list[int]] = defaultdict(list)
-    cuts: dict[tuple[Any, ...], tuple[list[int], list[tuple[int, int, int]]]] = {}
-    for number, (_, length, leads, per_slot, _, codes) in enumerate(traces):
-        if not length:
-            continue
-        dtype = codes.dtype if codes else FLOATS
-        key = (length, leads, per_slot, dtype)
-        if key not in cuts:
-            slots, spans = _cut(length, per_slot, sizes, whole)
-            cuts[key] = plan[Shape(leads, slots, per_slot, dtype)], spans
-        rows, spans = cuts[key]
-        for span in spans:
-            rows += (number, *span)
-    return {shape: Pieces(*np.array(rows).reshape(-1, 4).T) for shape, rows in plan.items()}
-
-
-def _cut(
-    length: int, per_slot: int, sizes: Sequence[int], whole: bool
-) -> tuple[int, list[tuple[int, int, int]]]:
-    total = ceil_div(length, per_slot) + 2 * MARGIN
-    counts = {
-        size: 1 if total <= size else ceil_div(total - 2 * HALO, size - 2 * HALO)
-        for size in sizes
-        if total <= size or size >= (max(sizes) if whole else SMALLEST_CUT)
-    }
-    size = min(counts, key=lambda size: size * counts[size])
-    starts = [number * (size - 2 * HALO) for number in range(counts[size])]
-    return size, [
-        (
-            (start - MARGIN) * per_slot,
-            HALO if start else 0,
-            total - start if start == starts[-1] else size - HALO,
-        )
-        for start in starts
-    ]

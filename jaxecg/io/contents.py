@@ -4,6 +4,8 @@ import re
 from contextlib import closing
 from typing import NamedTuple
 
+import numpy as np
+
 from jaxecg.errors import JaxEcgError, MissingExtraError, UnavailableError
 from jaxecg.io.fingerprints import stamped
 from jaxecg.io.hdf5 import open_hdf5
@@ -17,6 +19,7 @@ from jaxecg.io.recognition import (
     unread_format,
 )
 from jaxecg.io.source import Hints, Source, as_text, explain
+from jaxecg.io.sources import Block, ShardRows
 from jaxecg.io.storage.access import Storage
 from jaxecg.io.storage.addresses import split, stem_and_suffix
 from jaxecg.io.storage.blobs import Blob
@@ -55,7 +58,7 @@ class File(NamedTuple):
     beside_header: bool = False
 
 
-def contents_of(file: File, hints: Hints, storage: Storage) -> list[Source] | Archive | PassedOver:
+def contents_of(file: File, hints: Hints, storage: Storage) -> list[Block] | Archive | PassedOver:
     """A damaged recording counts as one, so that it is reported."""
 
     def whole(kind: str) -> Source:
@@ -137,7 +140,7 @@ def _format_by_start(start: bytes, suffix: str, file: File) -> str | tuple[str, 
 
 def _records_in(
     file: File, whole: Source, hints: Hints, storage: Storage
-) -> list[Source] | PassedOver:
+) -> list[Block] | PassedOver:
     no_samples = NoRecording(
         as_text(file.path),
         "table without samples",
@@ -184,19 +187,22 @@ def _is_shard(blob: Blob, path: str) -> bool:
         return is_shard(file)
 
 
-def _shard_sources(whole: Source, blob: Blob) -> list[Source]:
+def _shard_sources(whole: Source, blob: Blob) -> list[Block]:
     from jaxecg.io.shards.reader import Shard
 
     with closing(Shard(blob)) as shard:
-        columns = [shard.column(name) for name in ("id", "fingerprint", "source", "error")]
-    size = whole.size // max(len(columns[0]), 1)
-    return [
-        Source(record, whole.path, "shard", fingerprint, size, row, origin, error or None)
-        for row, (record, fingerprint, origin, error) in enumerate(zip(*columns, strict=True))
-    ]
+        ids, fingerprints, origins, errors = map(
+            shard.text, ("id", "fingerprint", "source", "error")
+        )
+    common = Source("", whole.path, "shard", size=whole.size // max(len(ids), 1))
+    rows = ShardRows(common, np.arange(len(ids)), ids, fingerprints, origins)
+    if len(ids) and (errors == b"").all() and (origins != b"").all():
+        return [rows]
+    pairs = zip(rows, errors.tolist(), strict=True)
+    return [source._replace(problem=error.decode() or None) for source, error in pairs]
 
 
-def _array_sources(whole: Source, blob: Blob, hints: Hints) -> list[Source]:
+def _array_sources(whole: Source, blob: Blob, hints: Hints) -> list[Block]:
     from jaxecg.io.readers.arrays.reader import ArrayFile
 
     with closing(ArrayFile(blob, hints.dataset)) as file:

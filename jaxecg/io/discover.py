@@ -11,6 +11,7 @@ from jaxecg.errors import JaxEcgError
 from jaxecg.io.contents import PassedOver
 from jaxecg.io.fingerprints import is_packed_from
 from jaxecg.io.source import Hints, Source, as_text
+from jaxecg.io.sources import Block, Sources, common_of
 from jaxecg.io.storage.addresses import PathLike, as_address, is_remote, split
 from jaxecg.io.walking import Walk
 from jaxecg.words import counted
@@ -18,7 +19,7 @@ from jaxecg.words import counted
 
 class Found(NamedTuple):
     #: In order. Inputs that share an id are one source with a problem.
-    sources: list[Source]
+    sources: Sources
     passed_over: list[PassedOver]
     #: The addresses that the user has named.
     named: list[str]
@@ -35,24 +36,30 @@ def survey(inputs: Sequence[PathLike], hints: Hints, skip: Path | None = None) -
     """The folder `skip` is not searched."""
     walk, passed_over = Walk(hints, skip), dict[str, PassedOver]()
     named = [as_address(given) for given in inputs]
-    by_input: list[list[Source]] = [[] for _ in inputs]
+    by_input: list[list[Block]] = [[] for _ in inputs]
     for given, address, own in zip(inputs, named, by_input, strict=True):
         for found in walk.through(address, as_folder=str(given).endswith("/")):
             if isinstance(found, PassedOver):
                 passed_over[found.path] = found
             else:
                 own.append(found)
+    sources = Sources([block for own in by_input for block in own])
+    # A shard's ids are its own wherever it lies, so distinct ones leave nothing to settle.
+    if any(common_of(x).format != "shard" for x in sources.blocks) or sources.may_share_ids():
+        sources = Sources.of(_each_id_once(_each_file_once([list(Sources(x)) for x in by_input])))
+    for block in sources.blocks if passed_over else ():
+        passed_over.pop(common_of(block).path, None)
+    return Found(sources, list(passed_over.values()), named, walk.claimed, walk.archives)
+
+
+def _each_id_once(sources: Iterable[Source]) -> Iterable[Source]:
     by_id: dict[str, Source] = {}
-    for source in _each_file_once(by_input):
+    for source in sources:
         other = by_id.setdefault(source.id, source)
         if other is not source and not _same_record(other, source):
             problem = JaxEcgError(same_id(source.id, other.path, source.path))
             by_id[source.id] = other.failed(problem)
-    for source in by_id.values() if passed_over else ():
-        passed_over.pop(source.path, None)
-    return Found(
-        list(by_id.values()), list(passed_over.values()), named, walk.claimed, walk.archives
-    )
+    return by_id.values()
 
 
 def _each_file_once(by_input: Sequence[list[Source]]) -> list[Source]:
@@ -79,7 +86,7 @@ def _each_file_once(by_input: Sequence[list[Source]]) -> list[Source]:
 
 
 def discover(inputs: Sequence[PathLike], hints: Hints) -> list[Source]:
-    return survey(inputs, hints).sources
+    return list(survey(inputs, hints).sources)
 
 
 def as_paths(inputs: PathLike | Iterable[PathLike]) -> list[PathLike]:

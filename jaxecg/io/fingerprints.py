@@ -11,6 +11,7 @@ from typing import Any
 import xxhash
 
 from jaxecg.io.source import Source, explain
+from jaxecg.io.sources import Sources
 from jaxecg.io.storage.access import Storage
 
 
@@ -46,13 +47,12 @@ def with_content(fingerprint: str, digest: str) -> str:
     return fingerprint if has_content(fingerprint) else f"{fingerprint}.{digest}"
 
 
-def derived(sources: Sequence[Source], table: str, settings: Mapping[str, Any]) -> list[Source]:
-    """For the signals that a run with these settings makes from them."""
+def derived(sources: Sources, table: str, settings: Mapping[str, Any]) -> list[str]:
+    """Those of the signals that a run with these settings makes from them."""
     seed = xxhash.xxh3_64_intdigest(repr(settings).encode())
-    digests = (xxhash.xxh3_64_hexdigest(own.fingerprint.encode(), seed) for own in sources)
     return [
-        own._replace(fingerprint=f"{of_files(own.fingerprint)}-{table}.{digest}")
-        for own, digest in zip(sources, digests, strict=True)
+        f"{of_files(own.decode())}-{table}.{xxhash.xxh3_64_hexdigest(own, seed)}"
+        for own in sources.text("fingerprint").tolist()
     ]
 
 

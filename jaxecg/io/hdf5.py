@@ -39,6 +39,11 @@ def check_written(dataset: Any) -> None:
     check_declared_size(declared, stored)
 
 
+def read_whole(dataset: Any) -> Any:
+    check_written(dataset)
+    return dataset[()]
+
+
 def _bytes_elsewhere(dataset: Any) -> int:
     """The size of the files that hold a virtual or an external dataset's values."""
     names = {name for name, _, _ in dataset.external or ()}

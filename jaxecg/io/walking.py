@@ -17,6 +17,7 @@ from jaxecg.io.parts import SETTINGS_FILE, WORK_FOLDER
 from jaxecg.io.readers.wfdb.header import beside, header_lines, is_multi_segment, named_files
 from jaxecg.io.recognition import FIRST_SUFFIXES, FORMAT_BY_SUFFIX, OTHER_BY_SUFFIX
 from jaxecg.io.source import Hints, Source, as_text, errors_naming, explain
+from jaxecg.io.sources import Block
 from jaxecg.io.storage.access import MOST_DEPTH, Kind, Storage
 from jaxecg.io.storage.addresses import INSIDE, is_remote, split, stem_and_suffix, without_gz
 from jaxecg.io.storage.remote import AT_ONCE
@@ -37,7 +38,7 @@ class Walk:
         #: The zip files that were listed.
         self.archives: list[str] = []
 
-    def through(self, address: str, as_folder: bool) -> Iterator[Source | PassedOver]:
+    def through(self, address: str, as_folder: bool) -> Iterator[Block | PassedOver]:
         """What the user has named. That it is missing, or that a store refuses, is an error."""
         folder = self._as_folder(address)
         with errors_naming(address):
@@ -89,7 +90,7 @@ class Walk:
 
     def _examined(
         self, found: Iterable[Any], is_slow: bool, depth: int
-    ) -> Iterator[Source | PassedOver]:
+    ) -> Iterator[Block | PassedOver]:
         def examine(own: Any) -> Any:
             return contents_of(own, self._hints, self._storage) if isinstance(own, File) else own
 
@@ -102,7 +103,7 @@ class Walk:
 
     def _in_archive(
         self, archive: Archive, is_named: bool, depth: int
-    ) -> Iterator[Source | PassedOver]:
+    ) -> Iterator[Block | PassedOver]:
         """It stands for the folder that it would be unpacked into."""
         try:
             if depth == _MOST_NESTED:

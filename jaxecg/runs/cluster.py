@@ -12,7 +12,6 @@ from typing import Any
 from jaxecg.errors import JaxEcgError
 from jaxecg.runs import workers
 from jaxecg.runs.job import Job
-from jaxecg.runs.plan import cost
 from jaxecg.runs.release import release
 from jaxecg.runs.staging import Unit, writing_to
 
@@ -26,7 +25,7 @@ def on_cluster(
     """A unit whose worker died is cut up until one record is left, and that is tried alone."""
     from distributed import KilledWorker, as_completed
 
-    checked, total = _checked_call(), sum(cost(s) for unit in units for s in unit.sources)
+    checked, total = _checked_call(), sum(unit.cost for unit in units)
     waiting, running, finishing = deque(units), dict[Any, Unit](), as_completed(loop=client.loop)
     suspects, alone = deque[Unit](), False
     try:
@@ -129,7 +128,7 @@ def _task(job: Job, folder: Path, unit: Unit, cost_a_worker: float) -> bytes:
 
     begun = folder / f"begun-{uuid.uuid4().hex}"
     work = partial(workers.do_unit, job, folder, unit)
-    in_all = cost_a_worker / sum(map(cost, unit.sources))
+    in_all = cost_a_worker / unit.cost
     return bytes(cloudpickle.dumps(partial(_try_once, work, job, begun, in_all)))
 
 

@@ -17,7 +17,7 @@ from jaxecg.io.storage.addresses import PathLike, as_address
 from jaxecg.runs import cluster, hardware, workers
 from jaxecg.runs.folder import OutputFolder, Share
 from jaxecg.runs.job import Job
-from jaxecg.runs.plan import cost, cut_into_units, make_plan
+from jaxecg.runs.plan import cut_into_units, make_plan
 from jaxecg.runs.progress import showing_progress
 from jaxecg.runs.staging import Unit
 from jaxecg.runs.summary import Summary, add_to
@@ -53,7 +53,7 @@ def coordinate(
     folder = OutputFolder(out.absolute(), job, resources.share)
     with folder.claimed(overwrite):
         pending, summary, outdated = make_plan(found, folder, resources.share, prune)
-        total, spent, records = sum(map(cost, pending.sources)), 0, 0
+        total, spent, records = pending.cost, 0, 0
         timings = Timings()
         with (
             noticing(progress),
@@ -67,7 +67,7 @@ def coordinate(
                     folder.publish(staged, (row for _, row in leaving))
                     summary.removed += sum(row.id != own for own, row in leaving)
                     add_to(summary, staged.summary)
-                spent, records = spent + sum(map(cost, unit.sources)), records + len(unit.sources)
+                spent, records = spent + unit.cost, records + len(unit.sources)
                 update(records, spent / total, summary.hours)
         summary.seconds, summary.timings = time.perf_counter() - start, timings.described()
         if summary.done:
@@ -81,7 +81,7 @@ def _execute(
     if (client := resources.client) is not None:
         units = cut_into_units(pending, cluster.threads_of(client))
         return cluster.on_cluster(job, staging, units, client)
-    count = resources.workers or (1 if sum(map(cost, pending.sources)) < _SMALL_BYTES else None)
+    count = resources.workers or (1 if pending.cost < _SMALL_BYTES else None)
     device = job.options.device if job.kind == "results" else "cpu"
     accelerated = count != 1 and hardware.uses_accelerator(device)
     # One process drives all accelerators, since each would claim most of their memory.

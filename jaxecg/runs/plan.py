@@ -5,17 +5,19 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import xxhash
 
+from jaxecg.arithmetic import ceil_div
 from jaxecg.errors import JaxEcgError, UnavailableError
 from jaxecg.io.discover import Found
-from jaxecg.io.source import Source
+from jaxecg.io.sources import Sources, common_of
 from jaxecg.io.storage.addresses import INSIDE, is_remote
 from jaxecg.io.storage.remote import BULK_BYTES
 from jaxecg.runs.folder import OutputFolder, Share
 from jaxecg.runs.inventory import Inventory, StoredRecord
 from jaxecg.runs.reconciling import Reconciliation
-from jaxecg.runs.staging import Unit, writing_to
+from jaxecg.runs.staging import OPENING_BYTES, Unit, writing_to
 from jaxecg.runs.summary import Summary
 
 _FEWEST_BYTES, _MOST_BYTES, _MOST_RECORDS = 8 << 20, 128 << 20, 2000
@@ -45,6 +47,8 @@ def make_plan(found: Found, folder: OutputFolder, share: Share, prune: bool) -> 
     with writing_to(folder.path), folder.turn():
         inventory.finish_taking_out()
         lost = _set_aside_the_damaged(inventory, found, prune)
+        if not (lost or inventory.parts()):
+            return _afresh(found, share)
         verdict = Reconciliation(found, stored, folder.kind, prune)
         inventory.note_places((row for row in verdict.moved if is_ours(row.id)), verdict.sources)
         dropped = [row for row in verdict.dropped if is_ours(row.id)]
@@ -62,7 +66,16 @@ def make_plan(found: Found, folder: OutputFolder, share: Share, prune: bool) -> 
         passed_over=found.passed_over_by_kind(),
         removed=sum(not row.failed for row in dropped),
     )
-    return Plan(Unit(list(pending.values()), list(pending)), summary, verdict.outdated)
+    unit = Unit(Sources.of(pending.values()), np.array(list(pending), int))
+    return Plan(unit, summary, verdict.outdated)
+
+
+def _afresh(found: Found, share: Share) -> Plan:
+    """For a folder that holds nothing, no record has to be looked at."""
+    pending = Unit(found.sources, np.arange(len(found.sources)))
+    if share[1] > 1:
+        pending = pending.only([k for k, x in enumerate(found.sources) if _in_share(x.id, share)])
+    return Plan(pending, Summary(passed_over=found.passed_over_by_kind()), {})
 
 
 def _set_aside_the_damaged(inventory: Inventory, found: Found, prune: bool) -> dict[str, str]:
@@ -86,25 +99,28 @@ def _set_aside_the_damaged(inventory: Inventory, found: Found, prune: bool) -> d
     return lost
 
 
-def cost(source: Source) -> int:
-    """In bytes; opening a record counts as much as a few thousand samples."""
-    return source.size + 4096
-
-
 def cut_into_units(pending: Unit, workers: int) -> list[Unit]:
     """Small enough to bound memory and to lose little to a kill; smaller still towards the end."""
-    left = sum(map(cost, pending.sources))
-    units, start, size = [], 0, 0
-    for stop, source in enumerate(pending.sources, 1):
-        size += cost(source)
-        enough = min(max(left // (_UNITS_PER_WORKER * workers), _FEWEST_BYTES), _MOST_BYTES)
-        if (source.row is not None or INSIDE in source.path) and is_remote(source.path):
-            # Each unit fetches whole blocks at both of its ends, and the file's index.
-            enough = max(enough, _FEWEST_BLOCKS * BULK_BYTES)
-        if source.format == "shard" and stop < len(pending.sources):
+    left, blocks = pending.cost, [common_of(block) for block in pending.sources.blocks]
+    following, ends = [own.path for own in blocks[1:]] + [None], pending.sources.starts[1:].tolist()
+    units, start, stop, size = [], 0, 0, 0
+    for source, next_path, end in zip(blocks, following, ends, strict=False):
+        while stop < end:
+            enough = min(max(left // (_UNITS_PER_WORKER * workers), _FEWEST_BYTES), _MOST_BYTES)
+            is_shard, each = source.format == "shard", source.size + OPENING_BYTES
+            if (is_shard or source.row is not None or INSIDE in source.path) and is_remote(
+                source.path
+            ):
+                # Each unit fetches whole blocks at both of its ends, and the file's index.
+                enough = max(enough, _FEWEST_BLOCKS * BULK_BYTES)
             # Each unit that touches a shard reads its tables, so units end where shards do.
-            enough = enough // 2 if pending.sources[stop].path != source.path else enough * 5 // 4
-        if size >= enough or stop - start == _MOST_RECORDS or stop == len(pending.sources):
-            units.append(pending.only(range(start, stop)))
-            start, left, size = stop, left - size, 0
+            inside, at_its_end = (enough * 5 // 4, enough // 2) if is_shard else (enough, enough)
+            more = min(
+                max(ceil_div(inside - size, each), 1), start + _MOST_RECORDS - stop, end - stop
+            )
+            stop, size = stop + more, size + more * each
+            is_full = size >= (at_its_end if stop == end and next_path != source.path else inside)
+            if is_full or stop - start == _MOST_RECORDS or stop == ends[-1]:
+                units.append(pending.only(np.arange(start, stop)))
+                start, left, size = stop, left - size, 0
     return units

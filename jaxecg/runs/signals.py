@@ -2,46 +2,47 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from jaxecg.engine.signals import Signal
+from jaxecg.engine.records import Signals
 from jaxecg.engine.stage import LeadSink
 from jaxecg.io.fingerprints import derived
-from jaxecg.io.read import Record
 from jaxecg.io.record import Recording
-from jaxecg.io.shards.signals import write_signals
+from jaxecg.io.shards.signals import SignalGroup, write_signals
 from jaxecg.io.shards.writer import Entry, writing_shard
-from jaxecg.io.source import Source
+from jaxecg.io.sources import Sources
 from jaxecg.runs.staging import PartWriter
+
+_PHYSICAL: Any = {"dtype": np.dtype(np.float32), "gain": 1.0, "baseline": 0.0, "invalid": None}
 
 
 def shard_of_leads(
     writer: PartWriter,
-    sources: Sequence[Source],
-    signals: Sequence[Signal],
+    sources: Sources,
+    signals: Signals,
     table: str,
     fill: Callable[[LeadSink], None],
 ) -> Path:
     """A `Store`."""
-    entries = map(_entry, derived(sources, table, writer.settings), signals)
-    with writing_shard(path := writer.new_file(), list(entries)) as shard:
+    entries, lengths = [], signals.traces.places.length.tolist()
+    fingerprints = derived(sources, table, writer.settings)
+    for k, (source, length) in enumerate(zip(sources, lengths, strict=True)):
+        channels = [
+            x._replace(length=length, **_PHYSICAL) for x in signals.kind_of(k).stored.channels
+        ]
+        entries.append(
+            Entry(source._replace(fingerprint=fingerprints[k]), Recording(channels, True))
+        )
+    with writing_shard(path := writer.new_file(), entries) as shard:
         fill(lambda record, lead, start, x: shard.write(record, lead, start, x.astype(np.float32)))
     return path
 
 
-def _entry(source: Source, signal: Signal) -> Entry:
-    channels = [
-        channel._replace(dtype=np.dtype(np.float32), gain=1.0, baseline=0.0, invalid=None)
-        for channel in signal.stored.channels
-    ]
-    return Entry(source, Recording(channels, presumed_ecg=True))
-
-
-def shard_of_records(
-    writer: PartWriter, sources: Sequence[Source], table: str, records: Sequence[Record | None]
+def shard_of_groups(
+    writer: PartWriter, sources: Sources, table: str, groups: Sequence[SignalGroup]
 ) -> Path:
-    kept = [own for own, record in zip(sources, records, strict=True) if record]
     path = writer.new_file()
-    write_signals(path, derived(kept, table, writer.settings), list(filter(None, records)))
+    write_signals(path, sources, derived(sources, table, writer.settings), groups)
     return path

@@ -10,26 +10,38 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xxhash
+from jaxtyping import Int
 
 from jaxecg.errors import JaxEcgError, UnavailableError
 from jaxecg.io.record import Recording
+from jaxecg.io.results.coded import Coded
 from jaxecg.io.shards.writer import Entry, writing_shard
-from jaxecg.io.source import Source, as_text
+from jaxecg.io.source import as_text
+from jaxecg.io.sources import Sources, common_of
 from jaxecg.runs.job import Job
 from jaxecg.runs.summary import Summary
 from jaxecg.runs.tables import RECORDS, tables_in
 
 ROWS_KEPT = "Its earlier rows are kept, and may be out of date"
+#: Opening a record counts as much as a few thousand samples.
+OPENING_BYTES = 4096
+
+Numbers = Sequence[int] | Int[np.ndarray, " chosen"]
 
 
 class Unit(NamedTuple):
     """Records that are worked on together, and the position of each among the inputs."""
 
-    sources: Sequence[Source]
-    positions: Sequence[int]
+    sources: Sources
+    positions: Int[np.ndarray, " records"]
 
-    def only(self, numbers: Sequence[int]) -> "Unit":
-        return Unit([self.sources[k] for k in numbers], [self.positions[k] for k in numbers])
+    @property
+    def cost(self) -> int:
+        """In bytes."""
+        return int(self.sources.each("size").sum()) + OPENING_BYTES * len(self.sources)
+
+    def only(self, numbers: Numbers) -> "Unit":
+        return Unit(self.sources.only(numbers), self.positions[np.asarray(numbers, int)])
 
     def cut_into(self, pieces: int) -> list["Unit"]:
         count = len(self.sources)
@@ -86,20 +98,24 @@ class PartWriter:
 
     def keep_shard(self, path: Path, numbers: Sequence[int]) -> None:
         """`path` is the shard that `pack` made of these records of the unit."""
-        self._keep(path, f"{self._part_name(numbers)}.h5")
+        self._keep(
+            path, f"{self._part_name(self.unit.only(numbers), numbers[0] in self.errors)}.h5"
+        )
 
-    def keep_tables(self, tables: Mapping[str, Any], numbers: Sequence[int]) -> None:
+    def keep_tables(self, tables: Mapping[str, Any], numbers: Numbers) -> None:
         """`tables` has the columns, or the path of the shard, for these records of the unit."""
         from jaxecg.io.results.parquet import write_table
 
-        sources = self.unit.only(numbers).sources
+        sources, _ = unit = self.unit.only(numbers)
         provenance = {
-            "source": [source.origin for source in sources],
-            "shard": [source.shard for source in sources],
-            "fingerprint": [source.fingerprint for source in sources],
+            "source": sources.text("origin"),
+            "shard": Coded.of([common_of(own).shard for own in sources.blocks]).repeat(
+                sources.counts
+            ),
+            "fingerprint": sources.text("fingerprint"),
         }
         tables = {**tables, RECORDS.name: tables[RECORDS.name] | provenance}
-        part = self._part_name(numbers)
+        part = self._part_name(unit, numbers[0] in self.errors)
         for table in self.tables:
             if not table.is_shards:
                 write_table(path := self.new_file(), table, tables[table.name], self.settings)
@@ -107,11 +123,11 @@ class PartWriter:
             elif table.name in tables:
                 self._keep(tables[table.name], table.file(part))
 
-    def _part_name(self, numbers: Sequence[int]) -> str:
-        sources, positions = self.unit.only(numbers)
-        content = repr([(source.id, source.fingerprint) for source in sources])
-        digest = xxhash.xxh3_64_hexdigest(f"{content}{numbers[0] in self.errors}".encode())
-        return f"jaxecg-{positions[0]:09d}-{digest[:12]}"
+    @staticmethod
+    def _part_name(unit: Unit, has_failed: bool) -> str:
+        content = b"\n".join(unit.sources.text(name).tobytes() for name in ("id", "fingerprint"))
+        digest = xxhash.xxh3_64_hexdigest(content, seed=has_failed)
+        return f"jaxecg-{unit.positions[0]:09d}-{digest[:12]}"
 
     def _keep(self, path: Path, place: str) -> None:
         make_durable(path)
@@ -146,8 +162,8 @@ class PartWriter:
             every[k].id: f"{self.errors[k]}. {ROWS_KEPT}" if k in kept else str(self.errors[k])
             for k in sorted(self.errors)
         }
-        replacing = [own.id for k, own in enumerate(every) if own.was_done and k not in kept]
-        return Staged(self._files, summary, replacing)
+        replacing = [k for k in np.flatnonzero(every.each("was_done")).tolist() if k not in kept]
+        return Staged(self._files, summary, [own.id for own in every.only(replacing)])
 
 
 def write_failure(job: Job, folder: Path, unit: Unit, cause: str) -> Staged:

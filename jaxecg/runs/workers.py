@@ -17,7 +17,6 @@ from jaxecg.engine.notice import is_notice_wanted, want_notice
 from jaxecg.engine.timings import Timings
 from jaxecg.errors import JaxEcgError
 from jaxecg.runs.job import Job
-from jaxecg.runs.plan import cost
 from jaxecg.runs.staging import Staged, Unit, write_failure
 
 # A worker has one core, so libraries must not start a thread for every core of the machine.
@@ -63,7 +62,7 @@ def in_this_process(job: Job, folder: Path, units: Sequence[Unit]) -> Iterator[D
     elif units:
         from jaxecg.runs.feeding import all_units
 
-        costs = [sum(map(cost, unit.sources)) for unit in units]
+        costs = [unit.cost for unit in units]
         with closing(all_units(job.options, work, costs)) as ended:
             for number, staged, timings in ended:
                 yield Done(units[number], staged, timings)

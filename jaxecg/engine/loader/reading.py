@@ -13,6 +13,7 @@ from jaxecg.engine.buffers import Buffer
 from jaxecg.engine.excerpts import Excerpts, Frame
 from jaxecg.engine.signals import Choice, StoredLeads, Undecided
 from jaxecg.engine.tiling import FLOATS, Trace
+from jaxecg.engine.traces import Traces
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.leads import (
     choose_leads,
@@ -245,7 +246,9 @@ def _group(
     # In steps of four, so that few sizes are compiled.
     size = max(min(4 ** ceil_div((len(row) - 1).bit_length(), 2), form.size), len(row))
     buffer = Buffer(size, leads, ceil_div(frame.stored_width, step) * step, dtype)
-    buffer.fill_excerpts(traces, member, np.minimum(anchor, length - 1) - frame.stored_before)
+    buffer.fill_excerpts(
+        Traces(traces), member, np.minimum(anchor, length - 1) - frame.stored_before
+    )
 
     def of_leads(field: str, dtype: type) -> np.ndarray:
         values: np.ndarray = np.array([getattr(own, field) for own in group], dtype)

@@ -11,8 +11,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jaxecg.errors import JaxEcgError, UnavailableError, first_line
+from jaxecg.io.results.coded import Coded
 from jaxecg.io.source import explain
-from jaxecg.tables import Column, Repeated, ResultTable, check_names
+from jaxecg.tables import Column, ResultTable, check_names
 
 #: Arrow's own 1,024 make writing a tenth slower.
 _ROWS_AT_ONCE = 1 << 14
@@ -32,14 +33,21 @@ def _numbers(values: Any, dtype: str) -> pa.Array:
     return pa.Array.from_buffers(pa.type_for_alias(dtype), len(x), [validity, pa.py_buffer(data)])
 
 
-def _text(values: Sequence[str]) -> pa.Array:
-    encoded = list(map(str.encode, values))
-    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
-    return pa.Array.from_buffers(pa.string(), len(encoded), buffers)
+def _text(values: Sequence[str] | np.ndarray) -> pa.Array:
+    """An array is of UTF-8, padded with zeros."""
+    if isinstance(values, np.ndarray):
+        lengths, width = np.strings.str_len(values), values.itemsize
+        letters = np.ascontiguousarray(values).view(np.uint8).reshape(-1, width)
+        content: Any = letters[np.arange(width, dtype=np.int32) < lengths.astype(np.int32)[:, None]]
+    else:
+        encoded = list(map(str.encode, values))
+        lengths, content = np.array(list(map(len, encoded)), int), b"".join(encoded)
+    offsets = np.append(0, lengths).cumsum(dtype=np.int32)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(content)]
+    return pa.Array.from_buffers(pa.string(), len(values), buffers)
 
 
-def _coded(words: Sequence[str], codes: np.ndarray) -> pa.Array:
+def _coded(words: Sequence[str] | np.ndarray, codes: np.ndarray) -> pa.Array:
     return pa.DictionaryArray.from_arrays(_numbers(codes, "int32"), _text(words), safe=False)
 
 
@@ -50,11 +58,8 @@ def _array(column: Column, values: Any) -> pa.Array:
     if isinstance(values, np.ndarray) and values.dtype.kind == "U":
         words, codes = np.unique(values, return_inverse=True)
         return _coded(words.tolist(), codes)
-    if isinstance(values, Repeated):
-        distinct = dict.fromkeys(values.values)
-        number = {value: k for k, value in enumerate(distinct)}
-        codes = np.array([number[value] for value in values.values], np.int32)
-        return _coded(list(distinct), np.repeat(codes, np.asarray(values.counts, int)))
+    if isinstance(values, Coded):
+        return _coded(*values)
     return _text(values) if column.type == "text" else _numbers(values, column.type)
 
 

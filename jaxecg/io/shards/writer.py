@@ -11,7 +11,8 @@ import numpy as np
 import xxhash
 
 from jaxecg.io.record import BETWEEN_WARNINGS, PIECE, Recording, pieces
-from jaxecg.io.shards.reader import FORMAT, VERSION, checksums
+from jaxecg.io.shards.reader import FORMAT, VERSION
+from jaxecg.io.shards.samples import SHORT_CHANNEL, checksums
 from jaxecg.io.source import Source, errors_naming, read_checked
 from jaxecg.version import __version__
 
@@ -72,9 +73,6 @@ class ShardWriter:
 
     def finish(self) -> None:
         self._flush()
-        for dtype, dataset in self._samples.items():
-            sums = [x for a, b in pieces(0, len(dataset)) for x in checksums(dataset[a:b])]
-            self._file[f"checksums/{dtype}"] = np.array(sums, "<u8")
         records: list[tuple] = []
         channels: list[tuple] = []
         for number, (source, recording, error) in enumerate(self._entries):
@@ -90,6 +88,22 @@ class ShardWriter:
         for name, rows in (("records", records), ("channels", channels)):
             columns = {own: [row[k] for row in rows] for k, own in enumerate(_COLUMNS[name])}
             write_index(self._file, name, columns)
+        self._write_checksums(*(np.array(columns[name]) for name in ("dtype", "start", "length")))
+
+    def _write_checksums(self, types: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> None:
+        """Those of the blocks, and those of the short channels."""
+        own_sums = np.zeros(len(types), "<u8")
+        for dtype, dataset in self._samples.items():
+            sums, is_short = [], (types == dtype) & (lengths <= SHORT_CHANNEL)
+            for a, b in pieces(0, len(dataset)):
+                samples = dataset[a : b + SHORT_CHANNEL]
+                sums += checksums(samples[: b - a])
+                short, view = np.flatnonzero(is_short & (starts >= a) & (starts < b)), samples.data
+                spans = zip((starts[short] - a).tolist(), lengths[short].tolist(), strict=True)
+                own_sums[short] = [xxhash.xxh3_64_intdigest(view[k : k + n]) for k, n in spans]
+            self._file[f"checksums/{dtype}"] = np.array(sums, "<u8")
+        if own_sums.any():
+            self._file["channel_checksums"] = own_sums
 
 
 _COLUMNS = {
@@ -114,11 +128,16 @@ def write_index(file: Any, name: str, columns: Mapping[str, Any]) -> None:
         )
     )
     types = [(own, x.dtype) for own, x in zip(_COLUMNS[name], arrays, strict=True)]
-    options = {"fletcher32": True, "compression": "gzip"} if len(arrays[0]) else {}
+    # Unpacking twelve channels' rows would take as long as reading a short lead.
+    compression = "gzip" if name == "records" else None
+    options = {"fletcher32": True, "chunks": arrays[0].shape, "compression": compression}
+    options = options if len(arrays[0]) else {}
     file.create_dataset(name, data=np.rec.fromarrays(arrays, types), **options)
 
 
-def _encoded(text: str | Sequence[str]) -> bytes | list[bytes]:
+def _encoded(text: str | Sequence[str] | np.ndarray) -> bytes | list[bytes] | np.ndarray:
+    if isinstance(text, np.ndarray):
+        return text
     return text.encode() if isinstance(text, str) else list(map(str.encode, text))
 
 

@@ -48,7 +48,7 @@ def delineate_series(work: Work, series: BeatSeries, method: MethodLike) -> Deli
     lead_rows = Ragged(leads.repeat(series.rows.counts))
 
     points, amplitudes = find_waves(stream, series.r, series.rows.counts, method)
-    millivolts = lead_rows.repeat(np.concatenate([[], *(signal.millivolts for signal in signals)]))
+    millivolts = lead_rows.repeat(signals.by_lead(lambda own: own.millivolts))
     waves = LeadWaves(points, amplitudes * millivolts[:, None])
     if len(leads.owner) == len(signals):
         columns = _wave_columns(waves, series, slice(None))
@@ -109,10 +109,10 @@ def _usable_alone(
     stream: Stream, lead_rows: Ragged, slot: Int[np.ndarray, " rows"], method: MethodLike
 ) -> Bool[np.ndarray, " rows"]:
     """Whether each lead, taken alone, is usable at each beat. An only lead is not asked."""
-    alone = [own.usable for own in beats_in_each_lead(stream, method)]
-    slots = np.array([len(own) for own in alone])
+    alone = beats_in_each_lead(stream, method)
+    slots = alone.slots
     at = np.where(lead_rows.repeat(slots) > 0, lead_rows.repeat(slots.cumsum() - slots) + slot, -1)
-    return np.concatenate([*alone, [True]])[at]
+    return np.append(alone.usable, True)[at]
 
 
 def _leads_to_use(

@@ -5,6 +5,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxecg.engine.kernel import Kernel
+from jaxecg.engine.ragged import Ragged
 from jaxecg.engine.stage import LeadSink, Work
 from jaxecg.engine.stitching import stitch_samples
 from jaxecg.engine.tiling import TILE_SLOTS
@@ -26,17 +27,17 @@ def denoise_kernel(method: MethodLike) -> Kernel:
 
 def denoise_leads(work: Work, method: MethodLike, sink: LeadSink) -> None:
     """A missing sample stays missing."""
-    places = [(k, lead) for k, own in enumerate(work.signals) for lead in range(own.trace.leads)]
-    keeps_offset = look_up(DENOISERS, method).keeps_offset
+    signals, keeps_offset = work.signals, look_up(DENOISERS, method).keeps_offset
+    leads, gains = Ragged(signals.traces.leads), signals.by_lead(lambda own: own.gains)
+    offsets = signals.by_lead(lambda own: own.offsets)
+    zeros = signals.by_lead(lambda own: own.baselines) / gains
 
     def in_its_unit(number: int, start: int, samples: Float[np.ndarray, " n"]) -> None:
-        record, lead = places[number]
-        offset, channels = work.signals[record].trace.offset, work.signals[record].stored.channels
         if keeps_offset:
-            samples += 0.0 if offset is None else offset[lead]
-        if channels:
-            samples /= abs(channels[lead].gain)
-            samples -= channels[lead].baseline / channels[lead].gain if keeps_offset else 0
-        sink(record, lead, start, samples)
+            samples += offsets[number]
+        if signals.kind_of(record := leads.owner.item(number)).stored.channels:
+            samples /= gains[number]
+            samples -= zeros[number] if keeps_offset else 0
+        sink(record, number - leads.starts.item(record), start, samples)
 
     stitch_samples(denoise_kernel(method), work.stream, in_its_unit)

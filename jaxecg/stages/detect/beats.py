@@ -7,16 +7,16 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, Real
 from numpy.typing import ArrayLike
 
-from jaxecg.arithmetic import ceil_div
-from jaxecg.engine.ragged import Ragged
+from jaxecg.engine.anchors import ranges
+from jaxecg.engine.ragged import Ragged, spans_of
 from jaxecg.engine.stitching import StitchedMarks
-from jaxecg.engine.stream import Stream
-from jaxecg.engine.tiling import Trace
+from jaxecg.io.results.coded import Coded
 from jaxecg.methods.common.marks import Complexes
 from jaxecg.methods.common.quality import (
     LEAST_SHARE,
     QUIET,
     TOO_FAST,
+    UNUSABLE,
     USABLE,
     doubts,
     holds_ecg,
@@ -24,6 +24,7 @@ from jaxecg.methods.common.quality import (
     is_too_fast,
 )
 from jaxecg.slots import MARGIN, NO_BEAT
+from jaxecg.stages.detect.one_tile import Strip
 from jaxecg.stages.detect.steady import Records, likeness_over_leads, steady_shifts
 
 NO_ECG = (
@@ -36,6 +37,7 @@ FASTER_THAN_HUMAN = (
 )
 
 PerBeat = Float[np.ndarray, " beats"]
+PerRecord = Int[np.ndarray, " records"]
 
 
 class RecordBeats(NamedTuple):
@@ -68,110 +70,133 @@ class RecordBeats(NamedTuple):
         return "ok" if len(self.r) else "no_ecg"
 
 
+class FoundBeats(NamedTuple):
+    """The fields of `RecordBeats` for many records, one after the other."""
+
+    #: For each record: its beats, its slots, and whether its heart is too fast.
+    counts: PerRecord
+    slots: PerRecord
+    too_fast: Bool[np.ndarray, " records"]
+    r: Int[np.ndarray, " beats"]
+    fraction: PerBeat
+    confidence: PerBeat
+    like_last: PerBeat
+    like_most: PerBeat
+    usable: Bool[np.ndarray, " all_slots"]
+
+    @staticmethod
+    def of(records: Sequence[RecordBeats]) -> "FoundBeats":
+        sizes = np.array([(len(own.r), len(own.usable)) for own in records], int).reshape(-1, 2)
+        fields = (np.concatenate([_NONE[3 + k], *(own[k] for own in records)]) for k in range(6))
+        return FoundBeats._make(
+            (*sizes.T, np.array([own.too_fast for own in records], bool), *fields)
+        )
+
+    def records(self) -> list[RecordBeats]:
+        spans = zip(
+            spans_of(self.counts), spans_of(self.slots), self.too_fast.tolist(), strict=True
+        )
+        return [
+            RecordBeats._make((*(x[beats] for x in self[3:-1]), self.usable[slots], too_fast))
+            for beats, slots, too_fast in spans
+        ]
+
+    @property
+    def messages(self) -> Coded:
+        """Why each record has no beats."""
+        codes = (self.counts == 0) * (1 + self.too_fast)
+        return Coded(["", NO_ECG, FASTER_THAN_HUMAN], codes.astype(np.int32))
+
+    @property
+    def usable_shares(self) -> Float[np.ndarray, " records"]:
+        ends = np.flatnonzero(~self.usable).searchsorted(self.slots.cumsum())
+        return (self.slots - np.diff(ends, prepend=0)) / np.maximum(self.slots, 1)
+
+
+_NONE = FoundBeats._make(np.empty(0, kind) for kind in (int, int, bool, np.int64, *"ffff", bool))
+
+
+def in_order(groups: Sequence[tuple[Int[np.ndarray, " _"], FoundBeats]], total: int) -> FoundBeats:
+    """Each group comes with the numbers of its records. A record that is in none has no slots."""
+    groups = sorted(groups, key=lambda own: own[0][0]) or [(_NONE.counts, _NONE)]
+    numbers, found = groups[0]
+    if len(groups) > 1:
+        numbers = np.concatenate([own for own, _ in groups])
+        found = FoundBeats._make(map(np.concatenate, zip(*(own for _, own in groups), strict=True)))
+    if len(numbers) == total and (numbers[1:] > numbers[:-1]).all():
+        return found
+    order, by_record = numbers.argsort(), [np.zeros(total, x.dtype) for x in found[:3]]
+    for target, values in zip(by_record, found, strict=False):
+        target[numbers] = values
+    beat, slot = (ranges((x.cumsum() - x)[order], x[order])[0] for x in found[:2])
+    return FoundBeats._make((*by_record, *(x[beat] for x in found[3:-1]), found.usable[slot]))
+
+
 def unusable_spans(
-    records: Sequence[RecordBeats], lengths: ArrayLike, per_slot: ArrayLike
+    found: FoundBeats, lengths: ArrayLike, per_slot: ArrayLike
 ) -> tuple[Int[np.ndarray, "spans 2"], Int[np.ndarray, " spans"]]:
     """Start and stop in samples, for all records in turn; and the record of each span."""
-    border = np.ones(1, bool)
-    usable = np.concatenate([border, *(x for own in records for x in (own.usable, border))])
-    first_slot = np.array([0, *(len(own.usable) + 1 for own in records)]).cumsum()
-    edges = (usable[1:] != usable[:-1]).nonzero()[0].reshape(-1, 2)
-    record = first_slot.searchsorted(edges[:, 0], "right") - 1
-    samples = (edges - first_slot[record, None]) * np.asarray(per_slot)[record, None]
+    (slot,), stop_slot = (~found.usable).nonzero(), found.slots.cumsum()
+    record = stop_slot.searchsorted(slot, "right")
+    # With a slot between records, no span reaches from one into the next.
+    apart, breaks = slot + record, np.ones(len(slot) + 1, bool)
+    breaks[1:-1] = apart[1:] - apart[:-1] > 1
+    record, edges = record[breaks[:-1]], np.array([slot[breaks[:-1]], slot[breaks[1:]] + 1]).T
+    samples = (edges - (stop_slot - found.slots)[record, None]) * np.asarray(per_slot)[record, None]
     return np.minimum(samples, np.asarray(lengths)[record, None]), record
 
 
-_EMPTY = np.empty(0, np.float32)
-_FIRST = np.zeros(1, int)
-_NOTHING = RecordBeats(np.empty(0, np.int64), _EMPTY, _EMPTY, _EMPTY, _EMPTY, np.empty(0, bool))
+def beats_of_strips(strips: Float[np.ndarray, "records 7 width"], slots: PerRecord) -> FoundBeats:
+    """From the rows of each record's `Strip`."""
+    rows, (fields, width) = Strip(*strips.swapaxes(0, 1)), strips.shape[1:]
+    record, slot = np.divmod(np.flatnonzero(rows.r != NO_BEAT), width)
+    flat, at = strips.reshape(-1), record * (fields * width) + slot
+    r, *others = (flat[k * width :].take(at) for k in range(5))
+    verdict, grade = rows.verdict[:, 0], rows.grade[:, MARGIN:].astype(np.int8)
+    grade[verdict != USABLE] = UNUSABLE
+    grade = grade[np.arange(width - MARGIN, dtype=np.int16) < slots.astype(np.int16)[:, None]]
+    by_record = np.bincount(record, minlength=len(slots)), slots, verdict == TOO_FAST
+    usable = _with_pauses(grade, slots.cumsum() - slots)
+    return FoundBeats._make((*by_record, r.astype(np.int64), *others, usable))
 
 
-def beats_of_strip(rows: Float[np.ndarray, "7 slots"], trace: Trace) -> RecordBeats:
-    """`rows` are those of `strip_program`."""
-    grade = rows[-2, MARGIN : MARGIN + ceil_div(trace.length, trace.per_slot)]
-    if rows[-1, 0] != USABLE:
-        too_fast = bool(rows[-1, 0] == TOO_FAST)
-        return _NOTHING._replace(usable=np.zeros(len(grade), bool), too_fast=too_fast)
-    r, fraction, confidence, like_last, like_most = rows[:-2].compress(rows[0] != NO_BEAT, axis=1)
-    usable = _with_pauses(grade, _FIRST)
-    return RecordBeats(r.astype(np.int64), fraction, confidence, like_last, like_most, usable)
-
-
-def peaks_of_stitched(
-    stitched: Sequence[StitchedMarks], stream: Stream
-) -> tuple[list[Int[np.ndarray, " beats"]], list[bool]]:
-    """`r` and `too_fast` of `beats_of_stitched`."""
-    peaks, too_fast = [_NOTHING.r] * len(stream.traces), np.zeros(len(stream.traces), bool)
-    for marks in stitched:
-        lengths, per_slot = stream.lengths[marks.traces], stream.per_slot.item(marks.traces[0])
-        rows, r, _, is_ecg, too_fast[marks.traces] = _settled(marks, lengths, per_slot)
-        spans = (x[is_ecg].tolist() for x in (marks.traces, rows.starts[:-1], rows.starts[1:]))
-        for number, start, stop in zip(*spans, strict=True):
-            peaks[number] = r[start:stop]
-    return peaks, too_fast.tolist()
-
-
-def beats_of_stitched(
-    stitched: Sequence[StitchedMarks],
-    lengths: Int[np.ndarray, " traces"],
-    per_slot: Int[np.ndarray, " traces"],
-) -> list[RecordBeats]:
-    """A trace that holds no ECG has no beats, and nothing of it is usable."""
-    found = [_NOTHING] * len(lengths)
-    for marks in stitched:
-        records = _records(marks, lengths[marks.traces], per_slot.item(marks.traces[0]))
-        for number, beats in zip(marks.traces.tolist(), records, strict=True):
-            found[number] = beats
-    return found
-
-
-class _Settled(NamedTuple):
-    """The final marks of stitched records, and the verdict on each record."""
-
-    rows: Ragged
-    r: Int[np.ndarray, " beats"]
-    fraction: PerBeat
-    is_ecg: Bool[np.ndarray, " records"]
-    too_fast: Bool[np.ndarray, " records"]
-
-
-def _settled(marks: StitchedMarks, lengths: Int[np.ndarray, " traces"], per_slot: int) -> _Settled:
+def beats_of_stitched(marks: StitchedMarks, lengths: PerRecord, per_slot: int) -> FoundBeats:
+    """A record that holds no ECG has no beats, and nothing of it is usable."""
     rows, complexes = Ragged(marks.marks), Complexes(*marks.complexes)
     shift = steady_shifts(complexes, Records(rows.owner, len(lengths)), per_slot)
     moved = np.rint(shift)
     r = (marks.position + moved.astype(np.int64)).clip(0, rows.repeat(lengths - 1))
+    by_beat = [r, shift - moved, marks.confidence, *likeness_over_leads(complexes)]
+    first_slot = np.cumsum(marks.slots) - marks.slots
+    is_ecg, too_fast = _verdicts(marks, rows, first_slot)
+    usable = _with_pauses(marks.grade, first_slot)
+    if not is_ecg.all():
+        by_beat = [x[rows.repeat(is_ecg)] for x in by_beat]
+        usable &= is_ecg.repeat(marks.slots)
+    return FoundBeats._make((marks.marks * is_ecg, marks.slots, too_fast, *by_beat, usable))
 
-    first_slot, usable = np.cumsum(marks.slots) - marks.slots, marks.grade == USABLE
+
+def _verdicts(
+    marks: StitchedMarks, rows: Ragged, first_slot: PerRecord
+) -> tuple[Bool[np.ndarray, " records"], Bool[np.ndarray, " records"]]:
+    """Whether each record holds ECG, and whether it is too fast."""
+    usable = marks.grade == USABLE
     usable_slots, fast_slots = (
         np.add.reduceat(x, first_slot, dtype=np.int32) for x in (usable, marks.grade == TOO_FAST)
     )
-    too_fast = is_too_fast(fast_slots, usable_slots, marks.slots)
-    log_doubt = np.log(np.maximum(doubts(marks.confidence, complexes), 1e-7))
-    all_false = np.exp(np.bincount(rows.owner, log_doubt, len(lengths)))
+    too_fast, all_false = (
+        is_too_fast(fast_slots, usable_slots, marks.slots),
+        np.ones(len(first_slot)),
+    )
+    # Only a record with very few beats can be chance.
+    if is_chance(marks.marks, all_false, marks.slots).any():
+        doubt = np.maximum(doubts(marks.confidence, Complexes(*marks.complexes)), 1e-7)
+        all_false = np.exp(np.bincount(rows.owner, np.log(doubt), len(first_slot)))
     is_ecg = ~(too_fast | is_chance(marks.marks, all_false, marks.slots))
     # The share settles nearly every record, and far faster than `holds_ecg`.
     for k in np.flatnonzero(is_ecg & (usable_slots < LEAST_SHARE * marks.slots)):
         is_ecg[k] = holds_ecg(usable[first_slot[k] :][: marks.slots[k]], marks.slots[k])
-    return _Settled(rows, r, np.asarray(shift - moved), is_ecg, too_fast)
-
-
-def _records(
-    marks: StitchedMarks, lengths: Int[np.ndarray, " traces"], per_slot: int
-) -> list[RecordBeats]:
-    rows, r, fraction, is_ecg, too_fast = _settled(marks, lengths, per_slot)
-    like_last, like_most = likeness_over_leads(Complexes(*marks.complexes))
-    first_slot, confidence = np.cumsum(marks.slots) - marks.slots, marks.confidence
-    usable = _with_pauses(marks.grade, first_slot)
-
-    records = []
-    facts = (x.tolist() for x in (first_slot, marks.slots, is_ecg, too_fast))
-    for beats, first, count, holds, fast in zip(rows.spans(), *facts, strict=True):
-        if holds:
-            own = r[beats], fraction[beats], confidence[beats], like_last[beats], like_most[beats]
-            records.append(RecordBeats(*own, usable[first : first + count]))
-        else:
-            records.append(_NOTHING._replace(usable=np.zeros(count, bool), too_fast=fast))
-    return records
+    return is_ecg, too_fast
 
 
 def _with_pauses(

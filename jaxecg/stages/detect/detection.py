@@ -1,67 +1,118 @@
 """Applying a detector. What follows from its marks is worked out only when it is asked for."""
 
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
 import numpy as np
 from jaxtyping import Int
 
+from jaxecg.arithmetic import ceil_div
 from jaxecg.engine.direct import call_on_whole
+from jaxecg.engine.kernel import Step
+from jaxecg.engine.ragged import spans_of
 from jaxecg.engine.stage import Work
-from jaxecg.engine.stitching import stitch_marks
-from jaxecg.engine.stream import Stream
+from jaxecg.engine.stitching import StitchedMarks, stitch_marks
+from jaxecg.engine.stream import Computed, Stream
+from jaxecg.engine.tiling import STRIP_SLOTS, Pieces, Shape
 from jaxecg.methods.choice import MethodLike
 from jaxecg.methods.common.quality import TOO_FAST
 from jaxecg.slots import NO_BEAT
 from jaxecg.stages.detect.beats import (
+    FoundBeats,
+    PerRecord,
     RecordBeats,
     beats_of_stitched,
-    beats_of_strip,
-    peaks_of_stitched,
+    beats_of_strips,
+    in_order,
 )
 from jaxecg.stages.detect.kernel import beat_kernel
-from jaxecg.stages.detect.one_tile import strip_program
+from jaxecg.stages.detect.one_tile import settling, strip_program
 from jaxecg.stages.detect.series import BeatSeries, beat_series
 
 
 class Detection:
     _strip = _series = None
+    #: The results for records that are one short tile, with those of `Work.after_beats`.
+    strips: Sequence[Computed] = ()
 
     def __init__(self, work: Work, method: MethodLike) -> None:
-        self._signals, self._stream = work.signals, work.stream
-        traces, options = work.stream.traces, work.stream.options
+        self._signals, self._stream, self._sequels = work.signals, work.stream, work.after_beats
+        traces, options = work.stream.traces.kinds, work.stream.options
         if options.is_one_strip:
             name, program = strip_program(method, traces[0].per_slot)
             self._strip = call_on_whole(name, program, traces[0], options)
         if self._strip is None:
-            kernel = beat_kernel(method, options.weights)
-            self._stitched = stitch_marks(kernel, work.stream, work.stream.lengths)
+            kernel, stitch = (
+                beat_kernel(method, options.weights),
+                partial(stitch_marks, work.stream.lengths),
+            )
+            self._stitched, self.strips = work.stream.apply(kernel, stitch, sequel=self._steps)
+
+    def _steps(self, shape: Shape, pieces: Pieces) -> dict[Step, Any]:
+        if shape.slots not in STRIP_SLOTS:
+            return {}
+        steps = {settling(shape.per_slot): self._stream.lengths[pieces.trace].astype(np.int32)}
+        for sequel in self._sequels:
+            steps |= sequel(shape, pieces)
+        return steps
 
     def peaks(self) -> tuple[list[Int[np.ndarray, " beats"]], list[bool]]:
         """`r` and `too_fast` of `records`. The other fields take a tenth of a strip's time."""
         if self._strip is None:
-            return peaks_of_stitched(self._stitched, self._stream)
+            found = self.found()
+            return [found.r[span] for span in spans_of(found.counts)], found.too_fast.tolist()
         marked = self._strip[0].astype(np.int64)
         return [marked[marked != NO_BEAT]], [self._strip.item(-1) == TOO_FAST]
 
-    def records(self) -> list[RecordBeats]:
+    def found(self) -> FoundBeats:
         """A signal's own beats take the place of the detector's."""
         if self._strip is None:
-            found = beats_of_stitched(self._stitched, self._stream.lengths, self._stream.per_slot)
+            lengths, per_slot = self._stream.lengths, self._stream.per_slot
+            found = _found(self._stitched, self.strips, lengths, per_slot)
         else:
-            found = [beats_of_strip(self._strip, self._stream.traces[0])]
-        return [
-            own if signal.beats is None else own.with_beats(signal.beats)
-            for own, signal in zip(found, self._signals, strict=True)
-        ]
+            (trace,) = self._stream.traces.kinds
+            slots = np.array([ceil_div(trace.length, trace.per_slot)])
+            found = beats_of_strips(self._strip[None], slots)
+        if all(signal.beats is None for signal in self._signals.kinds):
+            return found
+        pairs = zip(found.records(), self._signals.kinds, strict=True)
+        return FoundBeats.of(
+            [x if own.beats is None else x.with_beats(own.beats) for x, own in pairs]
+        )
+
+    def records(self) -> list[RecordBeats]:
+        return self.found().records()
 
     @property
     def series(self) -> BeatSeries:
         if self._series is None:
-            self._series = beat_series(self._signals, self.records())
+            self._series = beat_series(self._signals, self.found())
         return self._series
 
 
-def beats_in_each_lead(stream: Stream, method: MethodLike) -> list[RecordBeats]:
-    """For every lead of every trace in turn; none for a trace that has only one."""
+def _found(
+    stitched: Sequence[StitchedMarks],
+    strips: Sequence[Computed],
+    lengths: PerRecord,
+    per_slot: PerRecord,
+) -> FoundBeats:
+    groups = [
+        (own.traces, beats_of_stitched(own, lengths[own.traces], per_slot.item(own.traces[0])))
+        for own in stitched
+    ]
+    for width in {own.shape.slots for own in strips}:
+        alike = [own for own in strips if own.shape.slots == width]
+        numbers = np.concatenate([own.pieces.trace for own in alike])
+        rows = np.concatenate([own.output.first for own in alike])
+        groups.append((numbers, beats_of_strips(rows, -(-lengths[numbers] // per_slot[numbers]))))
+    return in_order(groups, len(lengths))
+
+
+def beats_in_each_lead(stream: Stream, method: MethodLike) -> FoundBeats:
+    """For every lead of every trace in turn; no slots for a trace that has only one."""
     kernel = beat_kernel(method, stream.options.weights)._replace(each_lead=True)
     lengths, per_slot = (np.repeat(x, stream.leads) for x in (stream.lengths, stream.per_slot))
-    stitched = stitch_marks(kernel, stream, lengths, least_leads=2)
-    return beats_of_stitched(stitched, lengths, per_slot)
+    stitch = partial(stitch_marks, lengths)
+    stitched, _ = stream.apply(kernel, stitch, wanted=lambda shape, _: shape.leads > 1)
+    return _found(stitched, [], lengths, per_slot)

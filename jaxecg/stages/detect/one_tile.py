@@ -4,15 +4,18 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxecg.engine.direct import with_length
-from jaxecg.engine.kernel import bound
+from jaxecg.engine.kernel import Step, bound
 from jaxecg.methods.choice import MethodLike, look_up
 from jaxecg.methods.common.marks import Complexes, Detections
 from jaxecg.methods.common.quality import (
+    QUIET,
     TOO_FAST,
     UNUSABLE,
     USABLE,
@@ -53,26 +56,70 @@ def settled(found: Detections, length: Int[Array, ""], per_slot: int) -> TileBea
     return TileBeats(jnp.where(is_beat & is_ecg, r, NO_BEAT), shift - moved, is_ecg, too_fast)
 
 
+def usable_slots(grade: Int[Array, " slots"]) -> Bool[Array, " slots"]:
+    """The usable slots, and each run of quiet ones between two of those."""
+    slot, is_quiet = np.arange(len(grade), dtype=np.int32), grade == QUIET
+    before = lax.cummax(jnp.where(is_quiet, 0, slot))
+    after = lax.cummin(jnp.where(is_quiet, slot[-1], slot), reverse=True)
+    return (grade[before] == USABLE) & (grade[after] == USABLE)
+
+
+class Strip(NamedTuple):
+    """The rows of a settled tile. They are one array, since each would take time to fetch."""
+
+    r: Any
+    fraction: Any
+    confidence: Any
+    like_last: Any
+    like_most: Any
+    grade: Any
+    #: The grade of the whole record, in every slot.
+    verdict: Any
+
+
+def _in_record(slots: int, per_slot: int, length: Int[Array, ""]) -> Bool[Array, " slots"]:
+    start = (np.arange(slots, dtype=np.int32) - MARGIN) * per_slot
+    return (length > start) & (start >= 0)
+
+
+def _as_strip(found: Detections, length: Int[Array, ""], per_slot: int) -> Float[Array, "7 slots"]:
+    r, fraction, is_ecg, too_fast = settled(found, length, per_slot)
+    likeness = likeness_over_leads(Complexes(*found.complexes))
+    whole = jnp.full_like(r, jnp.where(is_ecg, USABLE, jnp.where(too_fast, TOO_FAST, UNUSABLE)))
+    rows = Strip._make((r, fraction, found.confidence, *likeness, found.grade, whole))
+    return jnp.concatenate([x.astype(jnp.float32) for x in rows]).reshape(len(rows), -1)
+
+
 def _detect_in_strip(
     routine: Routine, per_slot: int, sent: Float[Array, "leads n"]
 ) -> Float[Array, "7 slots"]:
     samples, length = with_length(sent)
-    start = np.arange(0, samples.shape[1], per_slot, dtype=np.int32) - MARGIN * per_slot
-    recorded = jnp.broadcast_to((start >= 0) & (start < length), (len(samples), len(start)))
-    found = tile_detector(routine)(Tile(samples, recorded))
-    r, fraction, is_ecg, too_fast = settled(found, length, per_slot)
-    likeness = likeness_over_leads(Complexes(*found.complexes))
-    whole = jnp.full_like(r, jnp.where(is_ecg, USABLE, jnp.where(too_fast, TOO_FAST, UNUSABLE)))
-    rows = r, fraction, found.confidence, *likeness, found.grade, whole
-    return jnp.stack([x.astype(jnp.float32) for x in rows])
+    recorded = _in_record(samples.shape[1] // per_slot, per_slot, length)
+    tile = Tile(samples, jnp.broadcast_to(recorded, (len(samples), len(recorded))))
+    return _as_strip(tile_detector(routine)(tile), length, per_slot)
 
 
 @lru_cache(maxsize=256)
 def strip_program(method: MethodLike, per_slot: int) -> tuple[str, Callable[..., Any]]:
-    """A name and a function for `call_on_whole`.
-
-    It gives one array, since each takes time to fetch. Its rows are the five fields that
-    `RecordBeats` has for each beat, the slots' grades, and a grade for the whole record.
-    """
+    """A name and a function for `call_on_whole`, which gives the rows of a `Strip`."""
     routine = look_up(DETECTORS, method)
     return program_name("detect_strip", method), bound(_detect_in_strip, routine, per_slot)
+
+
+def _settle(
+    per_slot: int,
+    found: Detections,
+    missing: Bool[Array, "rows leads slots"],
+    lengths: Int[Array, " rows"],
+) -> Float[Array, "rows 7 slots"]:
+    def settle_one(found: Detections, missing: Array, length: Array) -> Array:
+        is_seen = _in_record(len(found.grade), per_slot, length) & ~missing.all(axis=0)
+        grade = jnp.where(is_seen, found.grade, UNUSABLE)
+        return _as_strip(found._replace(grade=grade), length, per_slot)
+
+    return jax.vmap(settle_one)(found, missing, lengths)
+
+
+def settling(per_slot: int) -> Step:
+    """It follows a detector, takes the records' lengths, and gives the rows of their `Strip`."""
+    return Step("settle", bound(_settle, per_slot))

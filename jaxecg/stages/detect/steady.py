@@ -6,6 +6,7 @@ over the record's beats. The same code takes them on the host, for the stitched 
 records, and on a device, for a record that is one tile.
 """
 
+import math
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -56,13 +57,13 @@ class Records(NamedTuple):
 
     def sums(self, cell: Index, kinds: int, values: Any) -> Any:
         """That table, with the sums of `values`."""
-        size = len(cell) * self.total * kinds
-        table: Any
+        shape = len(cell), self.total, kinds
         if self.xp is np:
-            table = np.bincount(cell.ravel(), values.ravel(), size)
-        else:
-            table = jnp.zeros(size, jnp.float32).at[cell].add(values.astype(jnp.float32))
-        return table.reshape(len(cell), self.total, kinds)
+            return np.bincount(cell.ravel(), values.ravel(), math.prod(shape)).reshape(shape)
+        # A scatter is slow on a CPU, and on a GPU it adds in any order.
+        every = np.arange(math.prod(shape), dtype=np.int32).reshape(*shape, 1)
+        is_own = cell[:, None, None] == every
+        return jnp.where(is_own, values[:, None, None].astype(jnp.float32), 0).sum(axis=3)
 
 
 def steady_shifts(complexes: Complexes, records: Records, per_slot: int) -> PerBeat:

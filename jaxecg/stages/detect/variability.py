@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxecg.engine.ragged import Ragged
-from jaxecg.stages.detect.series import BeatSeries, joined
+from jaxecg.stages.detect.series import BeatSeries
 
 PerBeat = Float[np.ndarray, " beats"]
 Mask = Bool[np.ndarray, " beats"]
@@ -56,13 +56,12 @@ def nn_statistics(series: BeatSeries, is_nn: Mask) -> dict[str, PerRecord]:
 
 def is_normal_to_normal(series: BeatSeries) -> Mask:
     """For the interval that ends at each beat, without labels."""
-    rows = series.rows
+    rows, found = series.rows, series.found
 
-    def is_odd(field: str) -> Mask:
-        likeness = joined(series.records, field)
+    def is_odd(likeness: PerBeat) -> Mask:
         return likeness < _LEAST_LIKENESS * rows.repeat(rows.means(likeness))
 
-    return on_time(rows, series.rr_ms, ~is_odd("like_most")) & ~is_odd("like_last")
+    return on_time(rows, series.rr_ms, ~is_odd(found.like_most)) & ~is_odd(found.like_last)
 
 
 def on_time(rows: Ragged, rr: PerBeat, may_be_normal: Mask | bool = True) -> Mask:

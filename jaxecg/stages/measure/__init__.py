@@ -1,6 +1,7 @@
 """The stage that makes each record's median beat, and measures it."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from jaxecg.engine.stage import Option, Stage, Work
@@ -33,12 +34,26 @@ class Measure(Stage):
     routine = MEASURER
     takes_all_leads = True
 
+    def prepare(self, work: Work) -> None:
+        from jaxecg.stages.measure.groups import Layouts
+        from jaxecg.stages.measure.one_tile import measuring_steps
+
+        work.findings[self.name] = layouts = Layouts(work.signals)
+        if all(own.beats is None for own in work.signals.kinds):
+            work.after_beats.append(
+                partial(
+                    measuring_steps, work.signals.fs, layouts, work.stream.options, self.time_scale
+                )
+            )
+
     def compute(self, work: Work) -> Any:
         from jaxecg.stages.measure.measuring import measured_groups
         from jaxecg.stages.measure.rows import as_tables
 
-        series = work.findings["detect"].series
-        return as_tables(measured_groups(work, series, self.time_scale), work.signals, series)
+        layouts, series = work.findings[self.name], work.findings["detect"].series
+        return as_tables(
+            measured_groups(work, layouts, self.time_scale), work.signals, layouts, series
+        )
 
 
 STAGE = Measure

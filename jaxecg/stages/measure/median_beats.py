@@ -1,6 +1,5 @@
 """The median beats of whole records."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -39,18 +38,18 @@ def median_beats(
     stream: Stream, series: BeatSeries, params: MeasureParameters
 ) -> list[MedianBeats]:
     """Only the chosen strips are read. A record without a usable beat is in no result."""
-    strips, alike = choose_strips(stream, series), defaultdict(list)
-    for record in np.flatnonzero(strips.rows.counts).tolist():
-        alike[stream.traces[record][2:4]].append(record)
-    of_strips, found = _of_strips(strips, stream, params), []
-    rr_ms = strips.rows.means(strips.rr_ms)
-    for shape, numbers in alike.items():
+    if not series.usable.any():
+        return []
+    strips, found = choose_strips(stream, series), []
+    of_strips, rr_ms = _of_strips(strips, stream, params), strips.rows.means(strips.rr_ms)
+    for (leads, per_slot), beats in of_strips.items():
+        is_alike = (stream.leads == leads) & (stream.per_slot == per_slot)
+        numbers = np.flatnonzero(is_alike & (strips.rows.counts > 0))
         counts = strips.rows.counts[numbers]
         first = np.cumsum(counts) - counts
-        beats = of_strips[shape]
         if (counts > 1).any():
             beats = _joined(beats, first, counts, stream, params)
-        found.append(MedianBeats(np.array(numbers), beats, rr_ms[numbers]))
+        found.append(MedianBeats(numbers, beats, rr_ms[numbers]))
     return found
 
 
@@ -59,7 +58,7 @@ def _of_strips(strips: Strips, stream: Stream, params: MeasureParameters) -> dic
     found: dict[Any, MedianBeat] = {}
     with Stream(strips.traces, stream.options) as own:
         row = np.zeros(len(strips.traces), int)
-        for leads, per_slot in {trace[2:4] for trace in strips.traces}:
+        for leads, per_slot in np.unique([own.leads, own.per_slot], axis=1).T.tolist():
             is_alike = (own.leads == leads) & (own.per_slot == per_slot)
             row[is_alike] = np.arange(count := np.count_nonzero(is_alike))
             shapes = [(leads, BEAT_SLOTS * per_slot), (leads,), (leads,), (), (), ()]

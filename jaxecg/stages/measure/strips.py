@@ -1,13 +1,14 @@
 """The stretches of about ten seconds from which a record's median beat is made."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from jaxecg.engine.ragged import Ragged
 from jaxecg.engine.stream import Stream
-from jaxecg.engine.tiling import TILE_SLOTS, Sliceable, Trace
+from jaxecg.engine.tiling import TILE_SLOTS
+from jaxecg.engine.traces import Traces
 from jaxecg.methods.measuring.parameters import MOST_BEATS
 from jaxecg.slots import MARGIN
 from jaxecg.stages.detect.series import BeatSeries
@@ -23,20 +24,12 @@ class Strips(NamedTuple):
 
     #: Which strips are whose. A record without usable beats has none.
     rows: Ragged
-    traces: list[Trace]
+    traces: Traces
     #: The usable beats of each strip in turn, counted from its start; and how many each has.
     r: Int[np.ndarray, " beats"]
     beats: Int[np.ndarray, " strips"]
     #: The mean interval in each; NaN if it has none.
     rr_ms: Float[np.ndarray, " strips"]
-
-
-class _From(NamedTuple):
-    samples: Sliceable
-    start: int
-
-    def __getitem__(self, span: Any) -> Any:
-        return self.samples[span.start + self.start : span.stop + self.start]
 
 
 def choose_strips(stream: Stream, series: BeatSeries) -> Strips:
@@ -50,11 +43,10 @@ def choose_strips(stream: Stream, series: BeatSeries) -> Strips:
     records = Ragged(np.bincount(record[first], minlength=len(length)))
     chosen = _typical(records, rr_ms, np.nan_to_num(rr_ms * strips.known(series.rr_ms[beat])))
 
-    traces = []
-    for number, at in np.stack([record, start], axis=1)[first[chosen]].tolist():
-        whole = stream.traces[number]
-        samples, left = _From(whole.samples, at), min(whole.length - at, length.item(number))
-        traces.append(Trace(samples, left, *whole[2:]))
+    numbers, at = record[first[chosen]], start[first[chosen]]
+    traces = stream.traces.cut(
+        numbers, at, np.minimum(stream.lengths[numbers] - at, length[numbers])
+    )
     rows = Ragged(np.bincount(records.owner[chosen], minlength=len(length)))
     r = (series.r[beat] - start)[strips.repeat(chosen)]
     return Strips(rows, traces, r, strips.counts[chosen], rr_ms[chosen])

@@ -1,7 +1,6 @@
 """A user's function on the excerpts of many records, in batches that they share."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -14,10 +13,10 @@ from jaxecg.engine.buffers import Buffer
 from jaxecg.engine.excerpts import Excerpts, Frame, in_millivolts, window_counts
 from jaxecg.engine.kernel import bound
 from jaxecg.engine.member import reading
-from jaxecg.engine.ragged import Ragged
+from jaxecg.engine.ragged import Ragged, groups_of
+from jaxecg.engine.records import Signals
 from jaxecg.engine.signals import Signal
 from jaxecg.engine.stage import Rows, Work
-from jaxecg.engine.tiling import FLOATS
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.leads import has_no_unit, millivolts_per
 from jaxecg.stages.own.function import Traced
@@ -42,7 +41,7 @@ def of_windows(
     work: Work, function: Any, frame: Framing, unit: str | None, seconds: float, step_s: float
 ) -> Rows:
     """A window starts on the sample that is nearest to its time."""
-    lengths, fs = work.stream.lengths, np.array([signal.fs for signal in work.signals])
+    lengths, fs = work.stream.lengths, work.signals.fs
     rows = Ragged(window_counts(np.where(lengths > 0, lengths / fs, 0), seconds, step_s))
     start_s, lengths, fs = rows.places() * step_s, rows.repeat(lengths), rows.repeat(fs)
     anchor = np.minimum(np.rint(start_s * fs).astype(np.int64), lengths - 1)
@@ -60,19 +59,19 @@ def _columns(
 ) -> dict[str, np.ndarray]:
     """A record that the function cannot take has nulls, and a warning that says why."""
     found = [np.zeros((len(anchor), *[n] * bool(n)), kind) for kind, n in function.results]
-    alike, is_null = defaultdict(list), np.ones(len(anchor), bool)
-    for number in np.flatnonzero(rows.counts).tolist():
-        trace, fs, *_ = work.signals[number]
-        alike[fs, trace.leads, trace.codes.dtype if trace.codes else FLOATS].append(number)
+    (forms, form), fs = work.signals.traces.forms(), work.signals.fs
+    filled, is_null = np.flatnonzero(rows.counts), np.ones(len(anchor), bool)
+    _, rate = np.unique(fs[filled], return_inverse=True)
 
-    for (fs, leads, dtype), numbers in alike.items():
-        own_frame, signals = Frame(*frame(fs)), [work.signals[number] for number in numbers]
+    for numbers in (filled[own] for own in groups_of(rate * len(forms) + form[filled])):
+        own_frame, signals = Frame(*frame(fs.item(numbers[0]))), work.signals.only(numbers)
+        leads, _, dtype = forms[form[numbers[0]]]
         traced = function.traced(own_frame.samples, leads)
         scale, shift = _calibration(signals, unit)
         is_fit = ~np.isnan(scale).any(axis=1) & isinstance(traced, Traced)
-        for k in np.flatnonzero(~is_fit):
+        for number in numbers[~is_fit].tolist():
             why = traced if isinstance(traced, JaxEcgError) else _NO_UNIT
-            signals[k].stored.warnings += (f"the stage {function.name} gives nulls: {why}",)
+            work.signals.notes[number].append(f"the stage {function.name} gives nulls: {why}")
         row, record = ranges(rows.starts[numbers], rows.counts[numbers] * is_fit)
         is_null[row] = False
         kernel = bound(_of_excerpts, traced, leads, own_frame.samples, own_frame.reach)
@@ -103,27 +102,24 @@ def _of_excerpts(
     return jax.vmap(traced.jitted, (0, None))(x.reshape(-1, leads, samples).swapaxes(1, 2), weights)
 
 
-def _calibration(
-    signals: Sequence[Signal], unit: str | None
-) -> Float[np.ndarray, "2 records leads"]:
+def _calibration(signals: Signals, unit: str | None) -> Float[np.ndarray, "2 records leads"]:
     """The scale and the shift of `Excerpts`. NaN is a lead whose unit is unknown."""
-    scale = np.array([signal.millivolts for signal in signals], float)
-    zero = np.zeros_like(scale)
-    for k, signal in enumerate(signals):
-        zero[k] = signal.stored.baselines() or 0
-        if signal.trace.offset is not None:
-            zero[k] -= signal.trace.offset
-    for k, lead in np.argwhere(np.isnan(scale) & bool(unit)):
-        channels = signals[k].stored.channels
-        if not channels or has_no_unit(channels[lead].unit):
-            gain = abs(channels[lead].gain) if channels else 1
-            scale[k, lead] = (millivolts_per(unit or "") or np.nan) / gain
-    return np.stack([scale, -zero * scale]).astype(np.float32)
+    given = (unit and millivolts_per(unit)) or np.nan
+
+    def scale_of(signal: Signal) -> Any:
+        if not unit:
+            return signal.millivolts
+        takes_ours = np.isnan(signal.millivolts) & [has_no_unit(own) for own in signal.units]
+        return np.where(takes_ours, given / np.asarray(signal.gains), signal.millivolts)
+
+    scale = signals.by_lead(scale_of)
+    zero = signals.by_lead(lambda own: own.baselines) - signals.by_lead(lambda own: own.offsets)
+    return np.stack([scale, -zero * scale]).astype(np.float32).reshape(2, len(signals), -1)
 
 
 def _batches(
     work: Work,
-    signals: Sequence[Signal],
+    signals: Signals,
     frame: Frame,
     dtype: np.dtype,
     record: Int[np.ndarray, " rows"],
@@ -132,8 +128,7 @@ def _batches(
     shift: Float[np.ndarray, "records leads"],
 ) -> Iterator[tuple[slice, Excerpts]]:
     """They have one of two sizes, and spare rows repeat the others' calibration."""
-    traces, leads = [signal.trace for signal in signals], scale.shape[1]
-    lengths = np.array([trace.length for trace in traces])
+    traces, leads, lengths = signals.traces, scale.shape[1], signals.traces.places.length
     size = min(_SAMPLES // (max(frame.stored_width, frame.samples) * leads), _EXCERPTS)
     size *= _ACCELERATED if work.stream.memory else 1
     size = max(size // _FEW if len(record) * _FEW <= size else size, 1)

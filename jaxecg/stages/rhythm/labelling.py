@@ -13,6 +13,7 @@ from jaxecg.engine.ragged import Ragged
 from jaxecg.engine.stage import Work
 from jaxecg.engine.stream import Stream
 from jaxecg.engine.windows import Windows, overlapping_windows, window_batches
+from jaxecg.io.results.coded import Coded
 from jaxecg.io.weights import held_weights
 from jaxecg.methods.common.layers import Weights
 from jaxecg.methods.labels.classes import CLASSES, N, Q, S
@@ -50,8 +51,8 @@ class BeatLabels(NamedTuple):
     confidence: Float[np.ndarray, " beats"]
     fibrillation: Bool[np.ndarray, " beats"]
 
-    def columns(self) -> dict[str, np.ndarray]:
-        return {"label": np.array(CLASSES)[self.label], "label_confidence": self.confidence}
+    def columns(self) -> dict[str, Any]:
+        return {"label": Coded(CLASSES, self.label), "label_confidence": self.confidence}
 
 
 def normal_to_normal(
@@ -87,7 +88,7 @@ def label_beats(work: Work, time_scale: float) -> tuple[BeatLabels, Intervals]:
     label[~series.usable], confidence[~series.usable] = Q, np.nan
     labels = BeatLabels(label, confidence, fibrillation)
     is_nn = normal_to_normal(series.rows, series.rr_ms, labels, time_scale)
-    time_s, duration_s = series.precise / series.fs, stream.lengths / [x.fs for x in work.signals]
+    time_s, duration_s = series.precise / series.fs, stream.lengths / work.signals.fs
     return labels, Intervals(series.rows, time_s, series.rr_ms, is_nn, duration_s)
 
 

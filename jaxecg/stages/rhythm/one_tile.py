@@ -8,20 +8,19 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxecg.arithmetic import ceil_div
 from jaxecg.dsp.windows import neighbours, shift
 from jaxecg.io.weights import held_weights
 from jaxecg.methods.common.decimation import DECIMATED_SLOT
-from jaxecg.methods.common.quality import QUIET, USABLE
 from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.labels.classes import N, Q, S
 from jaxecg.methods.labels.shapes import BEFORE, EXCERPT, PADDING, steps_of
 from jaxecg.methods.labels.verdict import BeatWindow, Verdict, label_window
 from jaxecg.methods.registry import LABELLER
 from jaxecg.slots import MARGIN
+from jaxecg.stages.detect.one_tile import usable_slots
 from jaxecg.stages.detect.variability import between_normal_beats
 from jaxecg.stages.rhythm.episodes import FEWEST_INTERVALS
 from jaxecg.stages.rhythm.labelling import WINDOW_BEATS, WINDOW_HALO, breaks_the_rhythm
@@ -40,7 +39,7 @@ def labels_in_tile(
 ) -> tuple[Int[Array, " capacity"], PerBeat, Mask, PerBeat, PerBeat]:
     """The label, its confidence, fibrillation, and RR and N-N in ms. `r` ends in -1."""
     params, slot = LABELLER.parameters, r // tile.per_slot + MARGIN
-    is_usable = _with_pauses(grade)
+    is_usable = usable_slots(grade)
     usable, stretch = is_usable[slot] & (r >= 0), jnp.cumsum(~is_usable)[slot]
     has_rr = usable & shift(usable, 1) & (stretch == shift(stretch, 1))
     samples = (r - shift(r, 1)).astype(jnp.float32) + (fraction - shift(fraction, 1))
@@ -60,14 +59,6 @@ def labels_in_tile(
     normal = (label == N) & ~near & ~(jumps & (confidence < params.sure_label))
     is_nn = between_normal_beats(rr_ms, normal, 1000 * params.pause_s / time_scale)
     return label, confidence, fibrillation, rr_ms, jnp.where(is_nn, rr_ms, jnp.nan)
-
-
-def _with_pauses(grade: Int[Array, " slots"]) -> Bool[Array, " slots"]:
-    """The usable slots, and each run of quiet ones between two of those."""
-    slot, is_quiet = np.arange(len(grade), dtype=np.int32), grade == QUIET
-    before = lax.cummax(jnp.where(is_quiet, 0, slot))
-    after = lax.cummin(jnp.where(is_quiet, slot[-1], slot), reverse=True)
-    return (grade[before] == USABLE) & (grade[after] == USABLE)
 
 
 def _excerpts(

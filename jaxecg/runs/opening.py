@@ -1,0 +1,96 @@
+"""Opening the records of a unit. Those of a shard that are alike become one slab."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from jaxtyping import Int
+
+from jaxecg.engine.member import reading
+from jaxecg.engine.records import Signals
+from jaxecg.engine.signals import Signal, Undecided, open_leads
+from jaxecg.engine.slabs import ShardLeads, alike, as_slab
+from jaxecg.engine.tiling import Trace
+from jaxecg.engine.traces import Places
+from jaxecg.errors import JaxEcgError, NoEcgChannelError
+from jaxecg.io.fetching import fetched
+from jaxecg.io.shards.reader import Shard
+from jaxecg.io.source import OpenFiles, Source, errors_naming
+from jaxecg.io.sources import ShardRows
+from jaxecg.runs.job import Job
+from jaxecg.runs.staging import Unit
+from jaxecg.stages.detect.lead_choice import choose_by_signal, opened
+
+#: Stands for a file without an ECG channel.
+_NO_SIGNAL = Signal(Trace(np.empty(0), length=0, leads=1, per_slot=64), np.nan, [np.nan])
+
+Numbers = Int[np.ndarray, " records"]
+
+
+def open_unit(
+    job: Job, unit: Unit, files: OpenFiles, fail: Callable[[int, JaxEcgError], None]
+) -> tuple[Signals, Numbers]:
+    """The records that could be opened, and their numbers in the unit. `fail` gets the others."""
+    kinds: list[Signal] = []
+    undecided: dict[int, Undecided] = {}
+    places = Places(np.full(len(unit.sources), -1), *np.zeros((3, len(unit.sources)), int))
+
+    def keep(number: int, opening: Callable[..., Any], *arguments: Any) -> None:
+        try:
+            found = opening(*arguments)
+        except NoEcgChannelError as error:
+            found = _NO_SIGNAL._replace(no_channel=str(error))
+        except JaxEcgError as error:
+            return fail(number, error)
+        if isinstance(found, Undecided):
+            undecided[number] = found
+        else:
+            places.kind[number], places.length[number] = len(kinds), found.trace.length
+            kinds.append(found)
+        return None
+
+    blocks = list(zip(unit.sources.starts.tolist(), unit.sources.blocks, strict=False))
+    singles = {number: own for number, own in blocks if isinstance(own, Source)}
+    shards = [(first, own) for first, own in blocks if isinstance(own, ShardRows)]
+    with reading(), fetched(list(singles.values()), files.storage):
+        for first, block in shards:
+            for own, slab in _slabs(job, block, files):
+                if slab and isinstance(slab.stored, ShardLeads):
+                    places.kind[first + own], places.member[first + own] = (
+                        len(kinds),
+                        range(len(own)),
+                    )
+                    places.length[first + own] = slab.stored.lengths
+                    kinds.append(slab)
+                else:
+                    singles |= zip((first + own).tolist(), block.only(own), strict=True)
+        for number in sorted(singles):
+            keep(number, open_leads, singles[number], job.hints, job.lead, job.time_scale, files)
+    choices = choose_by_signal(list(undecided.values()), job.lead, job.time_scale, job.options)
+    for (number, record), choice in zip(undecided.items(), choices, strict=True):
+        keep(number, opened, record, choice, job.time_scale)
+    numbers = np.flatnonzero(places.kind >= 0)
+    return Signals(kinds, places.only(numbers)), numbers
+
+
+def _slabs(job: Job, block: ShardRows, files: OpenFiles) -> Iterator[tuple[Numbers, Signal | None]]:
+    """None for records to be opened one by one, which also tells what is wrong with each."""
+    path = block.common.path
+    try:
+        with errors_naming(path):
+            entries = files.get(path, Shard).entries(block)
+            groups = list(alike(files.get(path, Shard), entries))
+    except JaxEcgError:
+        yield np.arange(len(block)), None
+        return
+    for own in groups:
+        try:
+            (source,) = block.only(own[:1])
+            first = open_leads(source, job.hints, job.lead, job.time_scale, files)
+            with errors_naming(path):
+                slab = (
+                    as_slab(first, files, path, entries[own]) if isinstance(first, Signal) else None
+                )
+        except JaxEcgError:
+            slab = None
+        yield own, slab

@@ -1,0 +1,125 @@
+"""Measuring ten-second records on the device, right after their beats were found there."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from jaxecg.dsp import backend
+from jaxecg.dsp.windows import shift
+from jaxecg.engine.kernel import Step, bound
+from jaxecg.engine.options import Options
+from jaxecg.engine.ragged import groups_of
+from jaxecg.engine.stream import Computed
+from jaxecg.engine.tiling import TILE_SLOTS, Pieces, Shape
+from jaxecg.io.weights import held_weights
+from jaxecg.methods.common.layers import Weights
+from jaxecg.methods.common.tile import Tile
+from jaxecg.methods.measuring.measurement import Measurement, Montage, measure
+from jaxecg.methods.measuring.median_beat import median_of_strip
+from jaxecg.methods.measuring.parameters import MeasureParameters
+from jaxecg.methods.registry import MEASURER
+from jaxecg.slots import MARGIN, NO_BEAT
+from jaxecg.stages.detect.one_tile import Strip, usable_slots
+from jaxecg.stages.detect.series import BeatSeries
+from jaxecg.stages.measure.groups import Layouts, MeasuredGroup, joined, only
+
+_STEP = "measure_strips_for_{}"
+
+
+class Facts(NamedTuple):
+    """What a tile does not say of its record."""
+
+    scale: Float[Array, "*rows leads"]
+    fs: Float[Array, "*rows"]
+    #: The true length of a slot, at the pace of a human heart.
+    slot_s: Float[Array, "*rows"]
+    montage: Montage
+
+
+def _usable_beats(strip: Strip, per_slot: int) -> tuple[Int[Array, " slots"], Float[Array, ""]]:
+    """As anchors; and the mean of their intervals in usable signal, in slots, or NaN."""
+    position, usable = strip.r.astype(jnp.int32) + MARGIN * per_slot, usable_slots(strip.grade)
+    slot = position // per_slot
+    is_beat = (strip.r != NO_BEAT) & usable[slot]
+    # A mark may have moved to another slot than the one that found it.
+    lies_in = is_beat & (slot == np.arange(len(slot), dtype=np.int32)[:, None])
+    anchors = jnp.where(lies_in, position, NO_BEAT).max(axis=1)
+
+    precise, stretch = position + strip.fraction, jnp.cumsum(~usable, dtype=jnp.float32)[slot]
+    last, last_stretch = (
+        shift(lax.cummax(jnp.where(is_beat, x, -1)), 1, -1) for x in (precise, stretch)
+    )
+    has_rr = is_beat & (stretch == last_stretch)
+    return anchors, jnp.where(has_rr, precise - last, 0).sum() / (has_rr.sum() * per_slot)
+
+
+def _measure_strips(
+    params: MeasureParameters,
+    tiles: Tile,
+    strips: Float[Array, "rows 7 slots"],
+    facts: Facts,
+    weights: Weights,
+) -> tuple[Measurement, Float[Array, " rows"]]:
+    """Also gives the number of beats in each median."""
+    anchors, rr = jax.vmap(lambda own: _usable_beats(Strip(*own), tiles.per_slot))(strips)
+    beats = backend.map_in_cache(partial(median_of_strip, params=params), tiles, anchors)
+    scale, fs, slot_s, montage = facts
+    beats = beats._replace(samples=beats.samples * scale[..., None], noise=beats.noise * scale)
+    rr_s = jnp.where(jnp.isnan(rr), beats.interval, rr) * slot_s
+    measure_one = partial(measure, weights=weights, params=params)
+    return jax.vmap(measure_one)(beats, rr_s, slot_s, fs, montage), beats.beats
+
+
+def measuring_steps(
+    rates: Float[np.ndarray, " records"],
+    layouts: Layouts,
+    options: Options,
+    time_scale: float,
+    shape: Shape,
+    pieces: Pieces,
+) -> dict[Step, Any]:
+    """A `Sequel`. There is a step for each number of reported leads, which is nearly always one."""
+    if shape.slots != TILE_SLOTS[0]:
+        return {}
+    used, layout = np.unique(layouts.number[pieces.trace], return_inverse=True)
+    montages = [layouts.reported[number].montage for number in used.tolist()]
+    scale, fs = layouts.scale[layouts.leads_of(pieces.trace)], rates[pieces.trace]
+    facts = scale, *np.array([fs, shape.per_slot / fs * time_scale], np.float32)
+    weights = bound(held_weights, MEASURER.weights or "", options.weights)
+    steps = {}
+    for count, fitting in sorted({len(own.mixture): own for own in montages}.items()):
+        # The rows of other steps take any montage that fits, and their results are not used.
+        each = [own if len(own.mixture) == count else fitting for own in montages]
+        montage = Montage._make(np.stack(x)[layout] for x in zip(*each, strict=True))
+        step = Step(_STEP.format(count), bound(_measure_strips, MEASURER.parameters), weights)
+        steps[step] = Facts._make((*facts, montage))
+    return steps
+
+
+def measured_strips(
+    strips: Sequence[Computed], layouts: Layouts, series: BeatSeries
+) -> Iterator[MeasuredGroup]:
+    """What those steps gave. A record without a usable beat is in no group."""
+    by_step = defaultdict(list)
+    for own in sorted(strips, key=lambda own: own.pieces.trace[0]):
+        for name, output in own.output.later.items():
+            by_step[name, own.shape].append((own.pieces.trace, output))
+    has_beats = series.rows.count(series.usable) > 0
+    rr_ms = series.rows.means(series.rr_ms)
+    for (name, _), results in by_step.items():
+        records = np.concatenate([numbers for numbers, _ in results])
+        for alike in groups_of(layout := layouts.number[records]):
+            leads = layouts.reported[number := layout[alike[0]]]
+            chosen = (layout == number) & has_beats[records]
+            if name == _STEP.format(len(leads.names)) and chosen.any():
+                samples, *others = joined([found for _, (found, _) in results])
+                found = Measurement._make((only(samples, chosen), *(x[chosen] for x in others)))
+                beats = np.concatenate([beats for _, (_, beats) in results])[chosen]
+                yield MeasuredGroup(records[chosen], leads, found, beats, rr_ms[records[chosen]])
