@@ -1,9 +1,10 @@
 """Devices that take a set time, and find a beat about every 0.8 s whatever they are sent.
 
 Everything but the device is real: reading, batches, threads, stitching and Parquet. A stand-in
-sleeps in its feeder's thread, as a GPU blocks that thread in a loop of unknown length.
+sleeps in its feeder's thread, as that waits for a GPU.
 """
 
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,17 +13,22 @@ from types import SimpleNamespace
 from typing import Any
 from unittest.mock import patch
 
+import jax
 import numpy as np
 
 from jaxecg.engine import devices, feeder
 from jaxecg.engine.decoding import Stored
-from jaxecg.engine.kernel import Result
+from jaxecg.engine.kernel import AfterSteps, Result
 from jaxecg.methods.common.marks import Complexes, Detections
 from jaxecg.methods.common.quality import USABLE
 from jaxecg.slots import NO_BEAT
+from jaxecg.stages.detect.one_tile import settling
 
 MEMORY = 80 << 30
-_RR_SLOTS, _RR_SCATTER = 4.5, 0.2
+_RR_SLOTS, _RR_SCATTER, _SPARE = 4.5, 0.2, 8
+#: What later stages give is too intricate to make up, so a CPU's first result is given again.
+_first_results: dict[Any, AfterSteps] = {}
+_lock = threading.Lock()
 
 
 @cache
@@ -43,6 +49,21 @@ def made_up_beats(rows: int, leads: int, slots: int, per_slot: int) -> Detection
     return Detections(position, between(0.99, 1)[:, 0].copy(), grade, np.stack(complexes, axis=1))
 
 
+@cache
+def made_up_strips(rows: int, leads: int, slots: int, per_slot: int) -> np.ndarray:
+    """The same beats, settled in records that fill all but the last few slots."""
+    found, lengths = made_up_beats(rows, leads, slots, per_slot), (slots - _SPARE) * per_slot
+    none = np.zeros((rows, leads, slots), bool)
+    settle = jax.jit(settling(per_slot).function)
+    return np.asarray(settle(found, none, np.full(rows, lengths, np.int32)))
+
+
+def _jittered(x: np.ndarray) -> np.ndarray:
+    """Synthetic records repeat, and Parquet would make light of equal figures."""
+    noise = np.random.default_rng(0).normal(1, 1e-3, x.shape)
+    return (x * noise).astype(x.dtype) if x.dtype.kind == "f" and x.ndim > 1 else x
+
+
 class StandIn(feeder.Feeder):
     def __init__(self, device: Any, ns_a_sample: float) -> None:
         super().__init__(device)
@@ -55,7 +76,16 @@ class StandIn(feeder.Feeder):
         leads, slots, per_slot, _ = call.shape
         # An empty row costs a device as much as a full one.
         time.sleep(call.rows * leads * slots * per_slot * self._ns_a_sample / 1e9)
-        return Result(made_up_beats(call.rows, leads, slots, per_slot), None)
+        if not call.kernel.steps:
+            return Result(made_up_beats(call.rows, leads, slots, per_slot), None)
+        if len(call.kernel.steps) == 1:
+            return Result(AfterSteps(made_up_strips(call.rows, leads, slots, per_slot), {}), None)
+        with _lock:
+            if (key := call[:4]) not in _first_results:
+                cpu = feeder.Feeder(jax.devices("cpu")[0])
+                strips, later = cpu.apply(sent, [call])[0].output
+                _first_results[key] = AfterSteps(strips, jax.tree.map(_jittered, later))
+        return Result(_first_results[key], None)
 
 
 @contextmanager

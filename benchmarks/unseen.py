@@ -13,7 +13,7 @@ from jaxecg.engine.signals import array_signal
 from jaxecg.stages.detect import Detect
 from jaxecg.stages.detect.beats import FoundBeats, RecordBeats
 from jaxecg.stages.detect.series import beat_series
-from jaxecg.stages.detect.variability import is_normal_to_normal, nn_statistics
+from jaxecg.stages.detect.variability import unlabelled_statistics
 from training.corpus import FOLDS, fold_folder, fold_of
 
 
@@ -38,5 +38,5 @@ def marks_and_rmssd(
     """`precise_s` in samples, and `rmssd_ms`, as a run writes them."""
     signals = Signals([array_signal(case.signal, case.fs, 1) for case in chosen])
     series = beat_series(signals, FoundBeats.of(records(chosen)))
-    rmssd_ms = nn_statistics(series, is_normal_to_normal(series))["rmssd_ms"]
+    rmssd_ms = unlabelled_statistics(series)["rmssd_ms"]
     return [series.precise[span] for span in series.rows.spans()], rmssd_ms

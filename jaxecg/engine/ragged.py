@@ -49,9 +49,9 @@ class Ragged:
 
     def means(self, x: Float[np.ndarray, " rows"], ddof: int = 0) -> Float[np.ndarray, " groups"]:
         """Each group's sum without NaN, over their count less `ddof`; NaN if too few are left."""
-        values, has_rows = x.astype(float), self.counts > 0
-        values[np.isnan(x)] = 0
-        total, count = np.zeros(len(has_rows)), self.known(x) - ddof
+        values, has_rows, (missing,) = x.astype(float), self.counts > 0, np.isnan(x).nonzero()
+        values[missing], before = 0, missing.searchsorted(self.starts)
+        total, count = np.zeros(len(has_rows)), self.counts - (before[1:] - before[:-1]) - ddof
         total[has_rows] = np.add.reduceat(values, self.starts[:-1][has_rows])
         return total / np.where(count > 0, count, np.nan)
 
@@ -76,12 +76,27 @@ class Ragged:
         self, x: Float[np.ndarray, " rows"], reach: int
     ) -> Float[np.ndarray, " rows"]:
         """The mean without NaN of the rows of the same group within `reach` rows of each."""
-        row, known = np.arange(len(x)), ~np.isnan(x)
-        first = np.maximum(row - reach, self.repeat(self.starts[:-1]))
-        stop = np.minimum(row + reach + 1, self.repeat(self.starts[1:]))
-        sums = (np.concatenate([[0], own.cumsum()]) for own in (np.where(known, x, 0), known))
-        total, count = (before[stop] - before[first] for before in sums)
-        return total / np.where(count > 0, count, np.nan)
+        # With `reach` empty places between the groups, all windows are alike.
+        place, width = (
+            np.arange(len(x)) + self.repeat(reach * np.arange(len(self.counts))),
+            2 * reach + 1,
+        )
+        spread = np.full(len(x) + reach * len(self.counts) + width, np.nan)
+        spread[reach + 1 :][place] = x
+        spread[is_empty := np.isnan(spread)] = 0
+        total, count = (
+            own.cumsum(dtype=kind) for own, kind in ((spread, float), (~is_empty, "i4"))
+        )
+        count = count[width:] - count[:-width]
+        means = np.full(len(count), np.nan)
+        return np.divide(total[width:] - total[:-width], count, means, where=count > 0)[place]
+
+
+def portions(counts: Int[np.ndarray, " groups"], rows: int) -> list[tuple[Ragged, slice]]:
+    """Neighbouring groups that have about so many rows together, and those rows."""
+    cuts = np.flatnonzero(np.diff((counts.cumsum() - counts) // rows)) + 1
+    groups = [Ragged(own) for own in np.split(counts, cuts)]
+    return list(zip(groups, spans_of(np.array([own.starts[-1] for own in groups])), strict=True))
 
 
 def spans_of(counts: Int[np.ndarray, " groups"]) -> list[slice]:

@@ -23,13 +23,14 @@ def open_hdf5(blob: Blob) -> Any:
         return h5py.File(blob.open(), "r")
 
 
-def check_written(dataset: Any) -> None:
+def check_written(dataset: Any, dtype: Any = None) -> None:
     """What was never written takes no room in the file, and would be read as zeros."""
-    declared = (dataset.size or 0) * dataset.dtype.itemsize
+    itemsize = (dataset.dtype if dtype is None else dtype).itemsize
+    declared = (dataset.size or 0) * itemsize
     stored = _bytes_elsewhere(dataset) or dataset.id.get_storage_size()
     is_unwritten = declared and not stored
     if declared > ALWAYS_BYTES and dataset.chunks:
-        chunk = math.prod(dataset.chunks) * dataset.dtype.itemsize
+        chunk = math.prod(dataset.chunks) * itemsize
         is_unwritten = declared > MOST_RATIO * chunk * dataset.id.get_num_chunks()
     if is_unwritten:
         raise JaxEcgError(
@@ -40,16 +41,26 @@ def check_written(dataset: Any) -> None:
 
 
 def read_whole(dataset: Any) -> Any:
-    check_written(dataset)
-    return dataset[()]
+    import numpy as np
+    from h5py.h5s import ALL
+
+    stored, shape = dataset.id.get_type(), dataset.shape
+    dtype = stored.dtype
+    check_written(dataset, dtype)
+    if not shape or dtype.hasobject or dtype.itemsize != stored.get_size():
+        return dataset[()]
+    # h5py would convert a table cell by cell, to a type that is the same.
+    dataset.id.read(ALL, ALL, values := np.empty(shape, dtype), stored)
+    return values
 
 
 def _bytes_elsewhere(dataset: Any) -> int:
     """The size of the files that hold a virtual or an external dataset's values."""
     names = {name for name, _, _ in dataset.external or ()}
     names |= {own.file_name for own in dataset.virtual_sources()} if dataset.is_virtual else set()
-    here, size = Path(dataset.file.filename), 0
+    size = 0
     for name in names:
+        here = Path(dataset.file.filename)
         for path in [here] if name == "." else [here.parent / name, Path(name)]:
             with suppress(OSError):
                 size += path.stat().st_size

@@ -78,15 +78,16 @@ def coordinate(
 def _execute(
     job: Job, staging: Path, pending: Unit, resources: Resources
 ) -> Iterator[workers.Done]:
+    only_beats = [stage.name for stage in job.stages] == ["detect"]
     if (client := resources.client) is not None:
-        units = cut_into_units(pending, cluster.threads_of(client))
+        units = cut_into_units(pending, cluster.threads_of(client), only_beats)
         return cluster.on_cluster(job, staging, units, client)
     count = resources.workers or (1 if pending.cost < _SMALL_BYTES else None)
     device = job.options.device if job.kind == "results" else "cpu"
     accelerated = count != 1 and hardware.uses_accelerator(device)
     # One process drives all accelerators, since each would claim most of their memory.
     count = count or (1 if accelerated else granted_cores())
-    units = cut_into_units(pending, count)
+    units = cut_into_units(pending, count, only_beats)
     count = min(count, len(units))
     # A process that has started only the CPU can never start more, so ours must not be that one.
     apart = job.options.device == "cpu" and hardware.jax_would_look_for_accelerators()

@@ -22,6 +22,9 @@ from jaxecg.runs.summary import Summary
 
 _FEWEST_BYTES, _MOST_BYTES, _MOST_RECORDS = 8 << 20, 128 << 20, 2000
 _UNITS_PER_WORKER, _FEWEST_BLOCKS = 4, 8
+#: The beats of short records are so few that making their files would cost more than filling them.
+#: So their units are this many times as large, if they come from shards.
+_LARGER, _SHORT_BYTES = 6, 1 << 18
 
 
 class Plan(NamedTuple):
@@ -99,15 +102,17 @@ def _set_aside_the_damaged(inventory: Inventory, found: Found, prune: bool) -> d
     return lost
 
 
-def cut_into_units(pending: Unit, workers: int) -> list[Unit]:
+def cut_into_units(pending: Unit, workers: int, only_beats: bool = False) -> list[Unit]:
     """Small enough to bound memory and to lose little to a kill; smaller still towards the end."""
     left, blocks = pending.cost, [common_of(block) for block in pending.sources.blocks]
     following, ends = [own.path for own in blocks[1:]] + [None], pending.sources.starts[1:].tolist()
     units, start, stop, size = [], 0, 0, 0
     for source, next_path, end in zip(blocks, following, ends, strict=False):
         while stop < end:
-            enough = min(max(left // (_UNITS_PER_WORKER * workers), _FEWEST_BYTES), _MOST_BYTES)
             is_shard, each = source.format == "shard", source.size + OPENING_BYTES
+            times = _LARGER if only_beats and is_shard and each <= _SHORT_BYTES else 1
+            share, most_records = left // (_UNITS_PER_WORKER * workers), times * _MOST_RECORDS
+            enough = min(max(share, times * _FEWEST_BYTES), times * _MOST_BYTES)
             if (is_shard or source.row is not None or INSIDE in source.path) and is_remote(
                 source.path
             ):
@@ -115,12 +120,11 @@ def cut_into_units(pending: Unit, workers: int) -> list[Unit]:
                 enough = max(enough, _FEWEST_BLOCKS * BULK_BYTES)
             # Each unit that touches a shard reads its tables, so units end where shards do.
             inside, at_its_end = (enough * 5 // 4, enough // 2) if is_shard else (enough, enough)
-            more = min(
-                max(ceil_div(inside - size, each), 1), start + _MOST_RECORDS - stop, end - stop
-            )
+            fitting = min(ceil_div(inside - size, each), start + most_records - stop)
+            more = min(max(fitting, 1), end - stop)
             stop, size = stop + more, size + more * each
             is_full = size >= (at_its_end if stop == end and next_path != source.path else inside)
-            if is_full or stop - start == _MOST_RECORDS or stop == ends[-1]:
+            if is_full or stop - start >= most_records or stop == ends[-1]:
                 units.append(pending.only(np.arange(start, stop)))
                 start, left, size = stop, left - size, 0
     return units

@@ -20,11 +20,14 @@ from jaxecg.runs.staging import PartWriter, Staged, Unit, writing_to
 from jaxecg.runs.summary import Summary
 from jaxecg.runs.tables import RECORDS
 
+#: A unit's shards stay open from its opening until its samples are read.
+_OPEN_FILES = 8
+
 
 def run_unit(job: Job, folder: Path, unit: Unit) -> Staged:
     """Damage shows only as the samples are read. Then the stages begin again without the record."""
     writer, summary = PartWriter(job, folder, unit), None
-    with closing(OpenFiles()) as files, writing_to(folder.parent.parent):
+    with closing(OpenFiles(_OPEN_FILES)) as files, writing_to(folder.parent.parent):
         signals, numbers = open_unit(job, unit, files, writer.fail)
         while summary is None:
             if errors := signals.errors():

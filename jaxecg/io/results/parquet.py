@@ -73,8 +73,16 @@ def write_table(
     _write(path, content, {"jaxecg": json.dumps(settings)})
 
 
+def _leaf(field: pa.Field) -> str:
+    """The path by which Parquet knows its values."""
+    return f"{field.name}.list.element" if pa.types.is_list(field.type) else field.name
+
+
 def _write(path: Path, table: pa.Table, metadata: Mapping[Any, Any]) -> None:
     text = [field.name for field in table.schema if not pa.types.is_primitive(field.type)]
+    # Such figures hardly shrink, and the attempt takes twice as long as writing them.
+    plain = {f.name for f in table.schema if f.name.endswith("_s") or f.type == pa.float32()}
+    codecs = {_leaf(own): "none" if own.name in plain else "snappy" for own in table.schema}
     # Without Arrow's own schema, readers see ids as plain strings and not as categories.
     with (
         path.open("wb") as file,
@@ -83,6 +91,7 @@ def _write(path: Path, table: pa.Table, metadata: Mapping[Any, Any]) -> None:
             table.schema,
             store_schema=False,
             use_dictionary=text,
+            compression=codecs,
             write_statistics=["record"],
             write_page_checksum=True,
             write_batch_size=_ROWS_AT_ONCE,

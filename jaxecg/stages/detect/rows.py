@@ -6,7 +6,7 @@ from jaxecg.engine.stage import Rows, Work
 from jaxecg.io.results.coded import Coded
 from jaxecg.stages.detect.beats import unusable_spans
 from jaxecg.stages.detect.series import BeatSeries
-from jaxecg.stages.detect.variability import is_normal_to_normal, nn_statistics
+from jaxecg.stages.detect.variability import unlabelled_statistics
 
 
 def unusable_rows(work: Work, series: BeatSeries) -> Rows:
@@ -32,7 +32,7 @@ def record_rows(work: Work, series: BeatSeries, with_variability: bool) -> Rows:
             "duration_s": samples / fs,
             "beats": series.rows.counts,
             "heart_rate_bpm": 60_000 / series.rows.means(series.rr_ms),
-            **(nn_statistics(series, is_normal_to_normal(series)) if with_variability else {}),
+            **(unlabelled_statistics(series) if with_variability else {}),
             "usable_share": found.usable_shares,
             "confidence": series.rows.means(series.confidence),
         }

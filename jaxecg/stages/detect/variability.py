@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxecg.engine.ragged import Ragged
+from jaxecg.engine.ragged import Ragged, portions
 from jaxecg.stages.detect.series import BeatSeries
 
 PerBeat = Float[np.ndarray, " beats"]
@@ -38,12 +38,25 @@ _LOST_BEAT = 1.9
 _LONGEST_CYCLE = 1.5
 #: A figure needs this many intervals or differences, and this share of all intervals.
 _FEWEST, _LEAST_SHARE = 3, 0.2
+#: So many beats stay in a core's cache through all steps.
+_IN_CACHE = 1 << 14
 
 
-def nn_statistics(series: BeatSeries, is_nn: Mask) -> dict[str, PerRecord]:
+def unlabelled_statistics(series: BeatSeries) -> dict[str, PerRecord]:
+    """`nn_statistics` for beats without labels."""
+    parts, found = [], series.found
+    for rows, own in portions(series.rows.counts, _IN_CACHE):
+        is_nn = is_normal_to_normal(
+            rows, series.rr_ms[own], found.like_last[own], found.like_most[own]
+        )
+        parts.append(nn_statistics(rows, series.rr_ms[own], is_nn))
+    return {name: np.concatenate([own[name] for own in parts]) for name in parts[0]}
+
+
+def nn_statistics(rows: Ragged, rr_ms: PerBeat, is_nn: Mask) -> dict[str, PerRecord]:
     """A record's first RR is NaN, so no successive difference spans two records."""
-    rows, nn = series.rows, np.where(is_nn, series.rr_ms, np.nan)
-    fewest = np.maximum(_LEAST_SHARE * rows.known(series.rr_ms), _FEWEST)
+    nn = np.where(is_nn, rr_ms, np.nan)
+    fewest = np.maximum(_LEAST_SHARE * rows.known(rr_ms), _FEWEST)
 
     def root_mean_square(x: PerBeat, ddof: int) -> PerRecord:
         return np.where(rows.known(x) >= fewest, np.sqrt(rows.means(x**2, ddof)), np.nan)
@@ -54,14 +67,15 @@ def nn_statistics(series: BeatSeries, is_nn: Mask) -> dict[str, PerRecord]:
     }
 
 
-def is_normal_to_normal(series: BeatSeries) -> Mask:
+def is_normal_to_normal(
+    rows: Ragged, rr_ms: PerBeat, like_last: PerBeat, like_most: PerBeat
+) -> Mask:
     """For the interval that ends at each beat, without labels."""
-    rows, found = series.rows, series.found
 
     def is_odd(likeness: PerBeat) -> Mask:
         return likeness < _LEAST_LIKENESS * rows.repeat(rows.means(likeness))
 
-    return on_time(rows, series.rr_ms, ~is_odd(found.like_most)) & ~is_odd(found.like_last)
+    return on_time(rows, rr_ms, ~is_odd(like_most)) & ~is_odd(like_last)
 
 
 def on_time(rows: Ragged, rr: PerBeat, may_be_normal: Mask | bool = True) -> Mask:

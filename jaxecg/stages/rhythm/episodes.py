@@ -116,4 +116,4 @@ def rhythm_summary(
         "af_share": np.where(rows.known(rr_ms) >= FEWEST_INTERVALS, share, np.nan),
         "longest_rr_ms": rows.maxima(rr_ms),
     }
-    return Rows(columns | nn_statistics(series, is_nn))
+    return Rows(columns | nn_statistics(series.rows, series.rr_ms, is_nn))
