@@ -11,7 +11,7 @@ from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Bool, Float, Int, Shaped
 
 from jaxecg.arithmetic import ceil_div
-from jaxecg.dsp.backend import stored
+from jaxecg.dsp.backend import is_for_a_cpu, stored
 
 _WORD = 32
 #: A step takes a multiple of this many columns, which fills a CPU's vectors.
@@ -38,7 +38,8 @@ def update_chosen(
     Under `vmap`, the chosen columns of all members share one loop, so the work follows their total
     and not the worst member. `compute` gets `sources` with a leading member axis. `shared` is for
     traced values that are the same for all members, which `compute` may not close over. The loop
-    has `most_steps` if all are chosen. With few columns, a step takes a quarter of them.
+    has `most_steps` if all are chosen. With few columns, a step takes a quarter of them. An
+    accelerator takes all columns in one step, since a loop would wait for the host at each.
 
     The columns come in order, with `context` more on each side for which `compute` gives no result.
     Where there are no more, their member is one past the last.
@@ -49,7 +50,7 @@ def update_chosen(
         members, n = chosen.shape
         order, count = true_first(chosen.reshape(-1))
         few = min(_SMALLEST_STEP, ceil_div(len(order), 4))
-        width = max(few, ceil_div(len(order), most_steps))
+        width = max(few, ceil_div(len(order), most_steps if is_for_a_cpu() else 1))
         width += -(width + 2 * context) % _VECTOR
         order = jnp.pad(order, (context, context + width), constant_values=members * n)
         own = slice(context, context + width)
@@ -60,7 +61,11 @@ def update_chosen(
             new = compute(*shared, sources, member, column)
             return [_set(row, at[own], x) for row, x in zip(flat, new, strict=True)]
 
-        flat = lax.fori_loop(0, (count + width - 1) // width, step, [x.ravel() for x in values])
+        flat: Rows = [x.ravel() for x in values]
+        if is_for_a_cpu():
+            flat = lax.fori_loop(0, (count + width - 1) // width, step, flat)
+        else:
+            flat = step(jnp.int32(0), flat)
         return [x.reshape(members, n) for x in flat]
 
     @over_members.def_vmap

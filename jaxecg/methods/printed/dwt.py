@@ -17,7 +17,7 @@ from jaxecg.dsp.windows import shift, take_windows
 from jaxecg.methods.common.delineation import Waves
 from jaxecg.methods.common.marks import Marks
 from jaxecg.methods.common.tile import Tile, resample_slots
-from jaxecg.methods.printed.events import around, as_mask, at_the_start, listed
+from jaxecg.methods.printed.events import NO_EVENT, around, as_mask, at_the_start, listed
 from jaxecg.methods.printed.parameters import DwtParameters
 from jaxecg.methods.printed.record import Samples, approximation, as_marks, live_samples
 from jaxecg.methods.published.dwt import by_chords, centred, detail_taps
@@ -84,15 +84,13 @@ def _without_close_ones(peak: Mask, level: Samples, closest: Float[Array, ""]) -
     peaks = listed(peak, apart=2)
     size = peaks.of(jnp.abs(level))
 
-    def step(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        kept, last = state
+    def step(k: Array, _: Array, last: Array) -> tuple[Array, Array, Array]:
         is_close = (last >= 0) & (peaks.at[k] - peaks.at[last] < closest)
         stays = ~is_close | (size[k] > size[last])
-        loser = jnp.where(stays, last, k)
-        return kept.at[loser].set(kept[loser] & ~is_close), jnp.where(stays, k, last)
+        loser = jnp.where(is_close, jnp.where(stays, last, k), NO_EVENT)
+        return k + 1, jnp.where(stays, k, last), loser
 
-    kept, _ = peaks.walk(step, (peaks.exists, jnp.int32(-1)))
-    return as_mask(peaks.at, kept, len(peak))
+    return as_mask(peaks.at, peaks.exists & ~peaks.walk(step, jnp.int32(NO_EVENT), forgets=True), len(peak))
 
 
 def detect(tile: Tile, params: DwtParameters) -> Marks:

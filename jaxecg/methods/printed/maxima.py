@@ -2,21 +2,25 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+import numpy as np
+from jaxtyping import Array, Float, Int
 
 from jaxecg.dsp.morphology import dilation
 from jaxecg.dsp.peaks import is_local_maximum
 from jaxecg.dsp.windows import shift
 from jaxecg.methods.common.marks import Marks, snap_to_extreme
 from jaxecg.methods.common.tile import Tile
-from jaxecg.methods.printed.events import Rhythm, as_mask, at_the_start, choose, listed
+from jaxecg.methods.printed.events import NO_EVENT, Rhythm, as_mask, at_the_start, choose, listed
 from jaxecg.methods.printed.parameters import ModulusThreshold
 from jaxecg.methods.printed.record import Samples, as_marks, live_samples
 from jaxecg.methods.published.shared import samples
+
+#: The chains that a step looks at.
+_AHEAD = 16
 
 
 class _Chains(NamedTuple):
@@ -31,9 +35,10 @@ class _State(NamedTuple):
     rhythm: Rhythm
     #: The number of the last beat's chain.
     last: Int[Array, ""]
-
-
-Walk = tuple[_State, Bool[Array, " room"]]
+    #: In a search back: the halvings of the thresholds, the next chain, and `last` as it was.
+    halvings: Int[Array, ""]
+    searched: Int[Array, ""]
+    last_before: Int[Array, ""]
 
 
 def detect_chains(
@@ -54,42 +59,51 @@ def detect_chains(
 
     first = at_the_start(live, samples(params.learning_s))
     levels = jnp.stack([jnp.where(first, jnp.abs(scale), 0).max() for scale in scales[:2]])
-    start = _State(levels, Rhythm.unknown(params.intervals), jnp.int32(-1))
-    _, is_beat = starts.walk(
-        lambda k, walk: _step(chains, params, k, walk), (start, jnp.zeros(len(position), bool))
-    )
+    zero = jnp.int32(0)
+    start = _State(levels, Rhythm.unknown(params.intervals), zero - 1, zero, zero, zero)
+    is_beat = starts.walk(partial(_step, chains, params), start)
     return as_marks(tile, as_mask(position, is_beat, len(live)), scales[-1])
 
 
-def _passes(
-    chains: _Chains, params: ModulusThreshold, k: Array, state: _State, share: float
-) -> Array:
+def _step(
+    chains: _Chains, params: ModulusThreshold, k: Array, stop: Array, state: _State
+) -> tuple[Array, _State, Array]:
+    """A chain that fails changes nothing, so a step goes on to the next that passes.
+
+    If that beat is overdue, the walk stays at it while the chains since the last one are searched.
+    """
+    is_search, refractory = state.halvings > 0, samples(params.refractory_s)
+    first, end = jnp.where(is_search, state.searched, k), jnp.where(is_search, k, stop)
+    ahead = first + np.arange(_AHEAD, dtype=np.int32)
+    moduli, position = (x.take(ahead, axis=0, mode="clip") for x in chains)
+    share = 1 / (1 << state.halvings).astype(jnp.float32)
     thresholds = share * jnp.array(params.shares, jnp.float32) * state.levels
-    has_rested = chains.position[k] - state.rhythm.last_beat >= samples(params.refractory_s)
-    return has_rested & (chains.moduli[k] > thresholds).all()
+    passes = (position - state.rhythm.last_beat >= refractory) & (moduli > thresholds).all(axis=1)
+    passes &= ~is_search | (chains.position[k] - position >= refractory)
+    found = jnp.minimum(jnp.where(passes, ahead, first + _AHEAD).min(), end)
+    is_found = found < jnp.minimum(first + _AHEAD, end)
+
+    waited = chains.position[found] - state.rhythm.last_beat
+    most_halvings = math.floor(-math.log2(params.floor))
+    is_overdue = (waited > params.overdue_rr * state.rhythm.mean_rr) & (most_halvings > 0)
+    begins, is_through = ~is_search & is_found & is_overdue, is_search & (found == k)
+    ends = is_through & ((state.last != state.last_before) | (state.halvings == most_halvings))
+    anew, is_beat = begins | (is_through & ~ends), ends | (is_found & ~begins)
+    state = state._replace(
+        halvings=jnp.where(ends, 0, state.halvings + anew),
+        searched=jnp.where(anew, state.last + 1, found + is_found),
+        last_before=jnp.where(begins, state.last, state.last_before),
+    )
+    # Outside a search they are zero, so that equal states look equal.
+    searched, last_before = (x * (state.halvings > 0) for x in state[-2:])
+    state = state._replace(searched=searched, last_before=last_before)
+    state = choose(is_beat, _with_beat(chains, params, found, state), state)
+    following = jnp.where(is_search, k + ends, found + is_beat)
+    return following, state, jnp.where(is_beat, found, NO_EVENT)
 
 
-def _accept(
-    chains: _Chains, params: ModulusThreshold, k: Array, walk: Walk, is_beat: Array
-) -> Walk:
-    (state, beats), moduli = walk, chains.moduli[k]
+def _with_beat(chains: _Chains, params: ModulusThreshold, k: Array, state: _State) -> _State:
+    moduli = chains.moduli[k]
     moved = state.levels + params.adaptation * (moduli - state.levels)
     levels = jnp.where(moduli > params.outlier * state.levels, state.levels, moved)
-    accepted = _State(levels, state.rhythm.with_beat(chains.position[k]), k)
-    return choose(is_beat, accepted, state), beats.at[k].set(is_beat)
-
-
-def _step(chains: _Chains, params: ModulusThreshold, k: Array, walk: Walk) -> Walk:
-    before, now = walk[0], chains.position[k]
-    is_beat = _passes(chains, params, k, before, 1)
-    is_overdue = now - before.rhythm.last_beat > params.overdue_rr * before.rhythm.mean_rr
-    for halvings in range(1, math.floor(-math.log2(params.floor)) + 1):
-
-        def search(j: Array, walk: Walk, share: float = 0.5**halvings) -> Walk:
-            is_clear = now - chains.position[j] >= samples(params.refractory_s)
-            is_found = is_clear & _passes(chains, params, j, walk[0], share)
-            return _accept(chains, params, j, walk, is_found)
-
-        goes_on = is_beat & is_overdue & (walk[0].last == before.last)
-        walk = lax.fori_loop(before.last + 1, jnp.where(goes_on, k, 0), search, walk)
-    return _accept(chains, params, k, walk, is_beat)
+    return state._replace(levels=levels, rhythm=state.rhythm.with_beat(chains.position[k]), last=k)

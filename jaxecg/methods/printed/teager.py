@@ -16,12 +16,11 @@ from jaxecg.dsp.peaks import is_local_maximum
 from jaxecg.dsp.windows import shift
 from jaxecg.methods.common.marks import Marks
 from jaxecg.methods.common.tile import Tile
-from jaxecg.methods.printed.events import Rhythm, as_mask, at_the_start, choose, listed
+from jaxecg.methods.printed.events import NO_EVENT, Rhythm, as_mask, at_the_start, choose, listed
 from jaxecg.methods.printed.parameters import TeagerParameters
 from jaxecg.methods.printed.record import Samples, as_marks, live_samples, mean_over
-from jaxecg.methods.published.shared import PAPER_SLOT, at_paper_rate, samples
+from jaxecg.methods.published.shared import at_paper_rate, samples
 from jaxecg.methods.published.teager import averaged_twice, denoised
-from jaxecg.slots import NO_BEAT
 
 _TINY = 1e-30
 
@@ -74,11 +73,9 @@ class _State(NamedTuple):
 
 
 def _step(
-    peaks: _Peaks, params: TeagerParameters, k: Array, walk: tuple[_State, Array]
-) -> tuple[_State, Array]:
-    """`walk` also has the beat of each slot."""
-    (state, beats), now, height = walk, peaks.at[k], peaks.height[k]
-    missed = state.highest
+    peaks: _Peaks, params: TeagerParameters, k: Array, _: Array, state: _State
+) -> tuple[Array, _State, Array]:
+    now, height, missed = peaks.at[k], peaks.height[k], state.highest
     is_found = (missed >= 0) & (now - state.rhythm.last_beat > samples(params.overdue_s))
     is_found &= peaks.height[missed] > state.threshold(params) / 2
     state = choose(is_found, state.with_beat(peaks, missed, 2 * params.adaptation, params), state)
@@ -92,9 +89,7 @@ def _step(
     )
     as_beat = state.with_beat(peaks, k, params.adaptation, params)
     state = choose(is_beat, as_beat, choose(has_rested, as_noise, state))
-    at = peaks.at[jnp.stack([missed, k])]
-    slot = jnp.where(jnp.stack([is_found, is_beat]), at // PAPER_SLOT, len(beats))
-    return state, beats.at[slot].set(at, mode="drop")
+    return k + 1, state, jnp.where(jnp.stack([is_found, is_beat]), jnp.stack([missed, k]), NO_EVENT)
 
 
 def detect(tile: Tile, params: TeagerParameters) -> Marks:
@@ -110,5 +105,4 @@ def detect(tile: Tile, params: TeagerParameters) -> Marks:
         highest=jnp.int32(-1),
     )
     step = partial(_step, _Peaks(tops.at, tops.of(envelope)), params)
-    _, beats = tops.walk(step, (start, jnp.full(len(tile.recorded), NO_BEAT, jnp.int32)))
-    return as_marks(tile, as_mask(beats, beats >= 0, len(live)), band)
+    return as_marks(tile, as_mask(tops.at, tops.walk(step, start), len(live)), band)

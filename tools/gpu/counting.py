@@ -1,0 +1,117 @@
+"""The work in a program that XLA has compiled for a GPU, counted in its text."""
+
+import math
+import re
+from collections import Counter
+from typing import NamedTuple
+
+_COMPUTATION = re.compile(r"^(ENTRY )?(%[\w.-]+) \(.*?\{\n(.*?)^}", re.MULTILINE | re.DOTALL)
+_INSTRUCTION = re.compile(r"\s*(?:ROOT )?(%[\w.-]+) = (\(.*?\)|\S+) ([a-z-]+)\((.*?)\)(.*)")
+_ARRAY = re.compile(r"\b(pred|[a-z]+(\d+))\[([\d,]*)\]")
+#: These only give other names to what is in memory.
+_FREE = {"parameter", "constant", "bitcast", "tuple", "get-tuple-element", "after-all"}
+#: These move values and compute nothing.
+_MOVES = _FREE | {"broadcast", "reshape", "transpose", "slice", "concatenate", "pad", "copy"}
+#: These read no more of their first operand than they give.
+_PICKS = {"slice", "dynamic-slice", "gather"}
+
+
+class _Instruction(NamedTuple):
+    name: str
+    shape: str
+    kind: str
+    operands: list[str]
+    attributes: str
+
+    def attribute(self, pattern: str) -> str | None:
+        found = re.search(pattern, self.attributes)
+        return found and found[1]
+
+
+def _arrays(shape: str) -> list[tuple[list[int], int]]:
+    """The dimensions and the bytes of an entry."""
+    found = _ARRAY.findall(shape)
+    return [
+        ([int(n) for n in dims.split(",") if n], int(bits or 8) // 8) for _, bits, dims in found
+    ]
+
+
+def _entries(shape: str) -> int:
+    return sum(math.prod(dims) for dims, _ in _arrays(shape))
+
+
+def _bytes(shape: str) -> int:
+    return sum(math.prod(dims) * size for dims, size in _arrays(shape))
+
+
+class _Program:
+    def __init__(self, text: str) -> None:
+        self.bodies: dict[str, dict[str, _Instruction]] = {}
+        for is_entry, name, body in _COMPUTATION.findall(text):
+            parsed = (_INSTRUCTION.match(line).groups() for line in body.splitlines())
+            self.bodies[name] = {
+                own: _Instruction(own, shape, kind, re.findall(r"%[\w.-]+", operands), rest)
+                for own, shape, kind, operands, rest in parsed
+            }
+            if is_entry:
+                self.entry = name
+
+    def work(self, computation: str) -> Counter[str]:
+        body, total = self.bodies[computation], Counter[str]()
+        for own in body.values():
+            if own.kind in ("while", "conditional", "call"):
+                total += self._control(own)
+            elif own.kind not in _FREE:
+                total["launches"] += 1
+                total["operations"] += self._operations(own, body)
+                total["bytes"] += _bytes(own.shape) + self._read(own, body)
+        return total
+
+    def _control(self, own: _Instruction) -> Counter[str]:
+        if trips := own.attribute(r'"known_trip_count":\{"n":"(\d+)"'):
+            step = self.work(own.attribute(r"body=(%[\w.-]+)"))
+            return Counter({name: count * int(trips) for name, count in step.items()})
+        called = re.findall(r"%[\w.-]+", own.attributes.partition(", metadata=")[0])
+        inner = sum(map(self.work, called), Counter[str]())
+        if own.kind == "call":
+            return inner
+        # The host has to read the condition before it can launch what follows.
+        in_a_step = inner["launches"] + inner["launches_a_step"]
+        return Counter(waits=1 + inner["waits"], launches_a_step=in_a_step)
+
+    def _operations(self, own: _Instruction, body: dict[str, _Instruction]) -> int:
+        if own.kind == "fusion":
+            inner = self.bodies[own.attribute(r"calls=(%[\w.-]+)")]
+            return sum(self._operations(each, inner) for each in inner.values())
+        if summed := own.attribute(r'lhs_contracting_dim(?:s=\{|ensions":\[)([\d,"]+)'):
+            (dims, _), (result, _) = (_arrays(x.shape)[0] for x in (body[own.operands[0]], own))
+            return (
+                2 * math.prod(result) * math.prod(dims[int(k)] for k in re.findall(r"\d+", summed))
+            )
+        if own.kind == "reduce":
+            return _entries(body[own.operands[0]].shape)
+        if window := own.attribute(r"window=\{size=([\dx]+)"):
+            return _entries(own.shape) * math.prod(map(int, window.split("x")))
+        return 0 if own.kind in _MOVES else _entries(own.shape)
+
+    def _read(self, own: _Instruction, body: dict[str, _Instruction]) -> int:
+        if own.kind != "fusion":
+            return sum(_bytes(body[name].shape) for name in own.operands)
+        inner, total = self.bodies[own.attribute(r"calls=(%[\w.-]+)")].values(), 0
+        for given in (each for each in inner if each.kind == "parameter"):
+            readers = [each for each in inner if given.name in each.operands]
+            picked = sum(_bytes(x.shape) if x.kind in _PICKS else math.inf for x in readers)
+            total += min(_bytes(given.shape), picked)
+        return total
+
+
+def work_in(text: str) -> dict[str, int]:
+    """`waits` counts the loops and branches that depend on the data.
+
+    Their kernels are in `launches_a_step`, and in no other count.
+    """
+    program = _Program(text)
+    work = program.work(program.entry)
+    return {
+        key: work[key] for key in ("launches", "waits", "launches_a_step", "operations", "bytes")
+    }
