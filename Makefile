@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs wheel-check tables examples
+.PHONY: demo test lint docs wheel-check gpu-check gpu-table tables examples
 
 demo: $(VENV)/.installed
 	@$(BIN)/jaxecg demo
@@ -21,6 +21,12 @@ docs: $(VENV)/.installed-dev
 
 wheel-check:
 	PYTHON=$(PYTHON) bash .ci/check-wheel
+
+# The CUDA compiler has an environment of its own, since its plugin would slow every test's start.
+gpu-check gpu-table:
+	@$(MAKE) --silent VENV=$(VENV)/gpu $(VENV)/gpu/.installed-gpu-check
+	JAX_PLATFORMS=cpu TF_CPP_MIN_LOG_LEVEL=2 $(VENV)/gpu/bin/python -m tools.gpu.check \
+		$(if $(filter gpu-table,$@),--write)
 
 tables: $(VENV)/.installed-dev
 	$(BIN)/python -m tools.column_tables
@@ -45,3 +51,6 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(call install,dev)
+
+$(VENV)/.installed-gpu-check: pyproject.toml | $(BIN)/python
+	$(call install,gpu-check)

@@ -32,6 +32,13 @@ class UnavailableError(JaxEcgError):
 class DeviceError(JaxEcgError):
     """A device has failed. That stops a run, and is recorded against no record."""
 
+    @staticmethod
+    def of(device: object, cause: str) -> "DeviceError":
+        return DeviceError(
+            f"the device {device} failed ({cause}). No record is to blame, and finished work is "
+            "kept; repeat the command when the device works, or use --device cpu"
+        )
+
 
 class MissingExtraError(UnavailableError):
     """An optional dependency is not installed."""

@@ -14,6 +14,9 @@ _TITLES = {
     "ns_per_sample": "ns/sample", "compile_s": "compile s", "peak_memory_mb": "peak MB",
     "peak_device_memory_mb": "device MB", "limit": "limit", "busy": "devices busy",
 }  # fmt: skip
+#: These also get twelve-lead records, and their results are compared with the CPU's.
+_ACCELERATORS = ("gpu", "tpu")
+_STRIPS: dict[str, Any] = {"record_seconds": 10.0, "fs": 500.0, "leads": 12}
 
 
 @click.command(context_settings={"show_default": True})
@@ -50,22 +53,32 @@ def bench(
 
     Synthetic ECG goes from shards in a temporary folder to Parquet. The last columns say whether
     reading, the device or writing was the limit, and how busy each device was.
+
+    With `--device gpu` the table also has twelve-lead records, with and without `--measure`, and
+    says whether each result equals the CPU's.
     """
     from jaxecg.cli.throughput import Load, machine, measure_afresh
 
     tuned = [name for name, routine in DETECTORS.items() if not routine.whole_records]
     names = dict.fromkeys(own for name in methods for own in (tuned if name == "all" else [name]))
     chosen = [with_settings(name, settings) for name in names]
-    rows = [
-        measure_afresh(Load(own, batch, **load)) for own in chosen for batch in batches or [None]
-    ]
+    loads = [Load(own, batch, **load) for own in chosen for batch in batches or [None]]
+    titles = _TITLES
+    if is_compared := load["device"] in _ACCELERATORS:
+        loads += [loads[0]._replace(**_STRIPS, measure=own) for own in (False, True)]
+        titles = {"records": "records", "records_per_second": "records/s", **titles}
+        titles["agreement"] = "results"
+    rows = [measure_afresh(own, is_compared) for own in loads]
     if as_json:
         return print_json({**machine(), "results": rows})
-    print_table([{**row, **_in_short(row["timings"])} for row in rows], _TITLES)
+    print_table([{**row, **_in_short(row)} for row in rows], titles)
     facts = {**machine(), "devices": rows[0]["devices"]}
     return click.echo(", ".join(f"{name} {value}" for name, value in facts.items()))
 
 
-def _in_short(timings: dict[str, Any]) -> dict[str, str]:
+def _in_short(row: dict[str, Any]) -> dict[str, str]:
+    timings, differing = row["timings"], row.get("differences_from_cpu", {})
+    counts = ", ".join(f"{count:,} in {name}" for name, count in differing.items())
+    agreement = f"DIFFER from the CPU's: {counts}" if differing else "equal the CPU's"
     busy = " ".join(f"{use['busy']:.0%}" for use in timings["devices"].values())
-    return {"limit": timings["limit"], "busy": busy}
+    return {"limit": timings["limit"], "busy": busy, "agreement": agreement}

@@ -76,10 +76,7 @@ def failures_of(device: object) -> Iterator[None]:
     except (jax.errors.JaxRuntimeError, ValueError) as error:
         if isinstance(error, ValueError) and not _XLA_STATUS.match(str(error)):
             raise
-        raise DeviceError(
-            f"the device {device} failed ({first_line(error)}). No record is to blame, and what "
-            "was finished is kept; repeat the command when the device works, or use --device cpu"
-        ) from error
+        raise DeviceError.of(device, first_line(error)) from error
 
 
 def is_out_of_memory(error: BaseException) -> bool:

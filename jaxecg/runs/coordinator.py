@@ -84,9 +84,8 @@ def _execute(
         return cluster.on_cluster(job, staging, units, client)
     count = resources.workers or (1 if pending.cost < _SMALL_BYTES else None)
     device = job.options.device if job.kind == "results" else "cpu"
-    accelerated = count != 1 and hardware.uses_accelerator(device)
-    # One process drives all accelerators, since each would claim most of their memory.
-    count = count or (1 if accelerated else granted_cores())
+    found = hardware.find_accelerators(device) if count != 1 else None
+    count = count or min(cores := granted_cores(), found.most_workers if found else cores)
     units = cut_into_units(pending, count, only_beats)
     count = min(count, len(units))
     # A process that has started only the CPU can never start more, so ours must not be that one.
@@ -95,5 +94,4 @@ def _execute(
         return workers.in_this_process(job, staging, units)
     # The pool would hide why a user's stage cannot be sent.
     pickle.dumps(job.stages)
-    environment = hardware.worker_environment(accelerated, count)
-    return workers.in_processes(job, staging, units, count, environment)
+    return workers.in_processes(job, staging, units, count, found)

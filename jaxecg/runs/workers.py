@@ -6,7 +6,7 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from contextlib import closing
 from functools import partial
@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 from jaxecg.engine.notice import is_notice_wanted, want_notice
 from jaxecg.engine.timings import Timings
 from jaxecg.errors import JaxEcgError
+from jaxecg.runs import hardware
 from jaxecg.runs.job import Job
 from jaxecg.runs.staging import Staged, Unit, write_failure
 
@@ -79,7 +80,7 @@ def as_worker(
     return one_unit(job.options, folder, work, in_all, threads)
 
 
-def _start_worker(parent: int, kind: str, notice: bool | None) -> None:
+def _start_worker(parent: int, kind: str, notice: bool | None, cards: Any) -> None:
     def end_with_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
@@ -95,22 +96,38 @@ def _start_worker(parent: int, kind: str, notice: bool | None) -> None:
 
         # The workers overlap one another; handing each batch to a second thread only costs time.
         jax.config.update("jax_cpu_enable_async_dispatch", False)
+        if cards:
+            # They go round, since a worker that has grown too large is replaced.
+            cards.put(own := cards.get())
+            jax.config.update("jax_cuda_visible_devices", own)
         gc.freeze()
 
 
+def _as_queue(cards: Sequence[str]) -> Any:
+    from loky.backend import get_context
+
+    if not cards:
+        return None
+    queue = get_context().SimpleQueue()
+    for own in cards:
+        queue.put(own)
+    return queue
+
+
 def in_processes(
-    job: Job, folder: Path, units: Sequence[Unit], workers: int, environment: Mapping[str, str]
+    job: Job, folder: Path, units: Sequence[Unit], workers: int, found: hardware.Accelerators | None
 ) -> Iterator[Done]:
     """When a worker dies, the units in flight are tried one at a time, and the culprit halved."""
     from loky import ProcessPoolExecutor
 
+    environment, cards = hardware.division(found, workers)
     waiting, suspects = deque(units), deque[Unit]()
     while waiting or suspects:
         queue, window = (suspects, 1) if suspects else (waiting, workers + 1)
         pool = ProcessPoolExecutor(
             min(workers, window),
             initializer=_start_worker,
-            initargs=(os.getpid(), job.kind, is_notice_wanted()),
+            initargs=(os.getpid(), job.kind, is_notice_wanted(), _as_queue(cards)),
             env={**_ONE_THREAD, **environment},
         )
         running: dict[Any, Unit] = {}
@@ -124,6 +141,9 @@ def in_processes(
                     result = future.result()
                     yield Done(running.pop(future), *result)
         except BrokenExecutor:
+            if found:
+                pool.shutdown(kill_workers=True)
+                hardware.check_devices(job.options.device)
             for unit in running.values():
                 if window > 1:
                     suspects.append(unit)

@@ -90,7 +90,9 @@ def _without_close_ones(peak: Mask, level: Samples, closest: Float[Array, ""]) -
         loser = jnp.where(is_close, jnp.where(stays, last, k), NO_EVENT)
         return k + 1, jnp.where(stays, k, last), loser
 
-    return as_mask(peaks.at, peaks.exists & ~peaks.walk(step, jnp.int32(NO_EVENT), forgets=True), len(peak))
+    return as_mask(
+        peaks.at, peaks.exists & ~peaks.walk(step, jnp.int32(NO_EVENT), forgets=True), len(peak)
+    )
 
 
 def detect(tile: Tile, params: DwtParameters) -> Marks:

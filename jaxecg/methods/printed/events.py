@@ -81,7 +81,9 @@ def _packed(step: Step[State], total: Int[Array, ""], start: State, nothing: Bit
 
     def on_words(k: Array, stop: Array, words: Array) -> tuple[Array, Array, Array]:
         own = zip(jnp.split(words, cuts), parts, strict=True)
-        state = structure.unflatten(convert(x, like.dtype).reshape(like.shape) for x, like in own)
+        state = jax.tree.unflatten(
+            structure, [convert(x, y.dtype).reshape(y.shape) for x, y in own]
+        )
         k, state, picked = step(k, stop, state)
         return k, pack(state), picked
 
