@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from jaxecg.dsp.backend import stored
 from jaxecg.dsp.filters import matmul, short_fir
 from jaxecg.methods.common.delineation import LEAST_DEFLECTION
 from jaxecg.methods.measuring.parameters import BEAT_SLOTS, R_SLOTS
@@ -47,7 +48,7 @@ def _time(x: Leads) -> Float[np.ndarray, " n"]:
 
 
 def _within(x: Leads, first: Time, last: Time) -> Bool[Array, " n"]:
-    return jnp.logical_and(_time(x) >= first, _time(x) <= last)
+    return stored(jnp.logical_and(_time(x) >= first, _time(x) <= last))
 
 
 def _around(x: Leads, time: Time, reach_s: float = 0) -> Float[Array, " n"]:
@@ -79,9 +80,10 @@ def heights(x: Leads, at: WaveBounds, st_after_j: Time) -> Heights:
     st_j = matmul(x, _around(x, at.qrs_off)[:, None])[:, 0]
     st_later = matmul(smooth, _around(x, at.qrs_off + st_after_j)[:, None])[:, 0]
 
-    qrs = qrs_alone(x, at)
+    qrs = stored(qrs_alone(x, at))
     least = LEAST_DEFLECTION * (top - bottom)
-    first_rise = jnp.where(qrs > least[:, None], _time(x), jnp.inf).min(axis=1, keepdims=True)
+    rising = stored(jnp.where(qrs > least[:, None], _time(x), jnp.inf))
+    first_rise = rising.min(axis=1, keepdims=True)
     q, s = (
         jnp.where(side, qrs, 0).min(axis=1)
         for side in (_time(x) < first_rise, _time(x) > first_rise)

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxecg.dsp.backend import stored
 from jaxecg.dsp.filters import matmul
 from jaxecg.dsp.medians import median_of_rows, quantile_of_rows
-from jaxecg.dsp.sparse import member_windows, true_first
+from jaxecg.dsp.sparse import true_first
+from jaxecg.dsp.windows import take_windows
 from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.measuring.parameters import BEAT_SLOTS, MOST_BEATS, R_SLOTS, MeasureParameters
 from jaxecg.slots import SLOT_S, to_samples
@@ -70,8 +71,9 @@ def median_of_strip(
 
     chosen, count = true_first(is_fit)
     start = r[chosen[:MOST_BEATS].clip(max=_LISTED - 1)] - round(R_SLOTS * per_slot)
-    lead = jnp.arange(leads, dtype=jnp.int32).repeat(MOST_BEATS)
-    beats = member_windows(tile.samples, lead, jnp.tile(start, leads), BEAT_SLOTS * per_slot)
+    n, width = tile.samples.shape[1], BEAT_SLOTS * per_slot
+    starts = start.clip(0, n - width) + n * np.arange(leads, dtype=np.int32)[:, None]
+    beats = stored(take_windows(tile.samples.ravel(), stored(starts.ravel()), width))
     beats = beats.reshape(leads, MOST_BEATS, -1)
     present = jnp.broadcast_to((number[:MOST_BEATS] < count)[:, None], (MOST_BEATS, leads))
     return _median(beats, present, start, interval, irregularity, params)[0]
@@ -137,9 +139,8 @@ def _dominant(
     outlines: Float[Array, "beats leads parts"], shown: Bool[Array, "beats leads"], limit: float
 ) -> Bool[Array, " beats"]:
     """The beats like the one that most are like. Leads count by how well their beats repeat."""
-    by_lead = outlines.swapaxes(0, 1)
-    shared = jnp.einsum("lip,ljp->lij", by_lead, by_lead, precision=lax.Precision.HIGHEST)
-    energy = (by_lead**2).sum(axis=2)
+    parts = stored(outlines.T)
+    shared, energy = stored(sum(x[:, None] * x[..., None] for x in parts)), (parts**2).sum(axis=0)
     distance = 1 - 2 * shared / (energy[:, None] + energy[..., None] + 1e-30)
     both = shown.T[:, None] & shown.T[..., None]
     likest = jnp.where(both & ~np.eye(len(shown), dtype=bool), distance, 1).min(axis=2)
@@ -173,7 +174,8 @@ def _median(
     time = np.arange(beats.shape[2], dtype=np.float32) + 0.5
     time -= (own * time).sum() / own.sum()
     fit = jnp.stack([own / own.sum(), own * time / (own * time**2).sum()], axis=1)
-    lines = matmul(beats, fit)
+    # A CPU takes three times as long for both columns at once.
+    lines = jnp.concatenate([matmul(beats, own[:, None]) for own in fit.T], axis=2)
     level_beats = beats - lines[..., :1] - lines[..., 1:] * time
     level, slope = lines.T
 

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from jaxecg.dsp.backend import stored
 from jaxecg.methods.common.marks import Complexes
 from jaxecg.slots import SLOT_S
 
@@ -96,7 +97,7 @@ def _moves_to_rival(complexes: Complexes, records: Records) -> Any:
     votes = count + count[..., _LONE] * (count > _LEAST_MINORITY * count[..., _MIRROR])
     against = votes[..., _MIRROR]
     loses = (against > votes) | ((against == votes) & _RIVAL_IS_FIRST)
-    return loses.ravel()[cell] & shown
+    return (loses if records.xp is np else stored(loses)).ravel()[cell] & shown
 
 
 def _in_one_lead(
