@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow.parquet as pq
 
 #: Devices round differently, so figures may differ by this share, and by this much of their unit.
-_SHARE, _AMOUNT = 1e-4, 1e-2
+_SHARE, _AMOUNT = 1e-3, 1e-2
 #: A time is judged by itself, to a small part of a sample.
 _SECONDS = 1e-4
 

@@ -16,11 +16,14 @@ def is_for_a_cpu() -> bool:
     return (traced_for.value or jax.default_backend()) == "cpu"
 
 
-def map_in_cache(function: Callable[..., Any], *arguments: Any) -> Any:
-    """`vmap`, except that a CPU takes one row after the other, which then stays in its cache."""
-    if is_for_a_cpu():
-        return lax.map(lambda row: function(*row), arguments)
-    return jax.vmap(function)(*arguments)
+def map_in_cache(function: Callable[..., Any], *arguments: Any, at_once: int = 1) -> Any:
+    """`vmap`, except that a CPU takes at most so many rows at a time, which stay in its cache."""
+    rows = len(jax.tree.leaves(arguments)[0])
+    if not is_for_a_cpu() or rows <= at_once:
+        return jax.vmap(function)(*arguments)
+    # A remainder would be compiled a second time.
+    size = max(own for own in range(1, max(at_once, 1) + 1) if rows % own == 0)
+    return lax.map(lambda row: function(*row), arguments, batch_size=size if size > 1 else None)
 
 
 def by_backend(

@@ -115,6 +115,10 @@ class Stream:
     def _batch_slots(self, shape: Shape, pieces: Pieces) -> int:
         return self._pipeline.sizes.batch_slots(shape, pieces.tiles, self._member.demand)
 
+    @property
+    def shapes(self) -> set[Shape]:
+        return {part.shape for part in self._parts}
+
     def bring_along(self, kernel: Kernel, bytes_a_slot: int) -> None:
         """Compute it with the next kernel, and hold its results until it is applied.
 

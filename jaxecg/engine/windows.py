@@ -12,7 +12,7 @@ from jaxecg.engine.stream import Stream
 PerWindow = Int[np.ndarray, " windows"]
 
 #: The rows of all windows in one call. More would leave a CPU's cache.
-_CPU_ROWS, _ACCELERATOR_ROWS = 1 << 11, 1 << 14
+CPU_ROWS, _ACCELERATOR_ROWS = 1 << 11, 1 << 14
 
 
 class Windows(NamedTuple):
@@ -61,5 +61,5 @@ def window_batches(
 
 def _batch_size(windows: int, rows: int, stream: Stream) -> int:
     """One of very few, since each is compiled."""
-    small, large = (max(total // rows, 1) for total in (_CPU_ROWS, _ACCELERATOR_ROWS))
+    small, large = (max(total // rows, 1) for total in (CPU_ROWS, _ACCELERATOR_ROWS))
     return large if windows > small and stream.memory else small

@@ -68,7 +68,7 @@ def _of_the_default_stages() -> Programs:
         write_shards(holter := Path(scratch, "holter"), 1, 1800, 360)
         common = {"out": Path(scratch, "out"), "overwrite": True, "batch_seconds": _FULL_BATCH_S}
         jaxecg.run(strips, **common)
-        jaxecg.run(strips, measure=True, **common)
+        jaxecg.run(strips, measure=True, rhythm=True, **common)
         own = jaxecg.per_beat(lambda x: x.max(), name="peak")
         jaxecg.run(holter, hrv=True, waves=True, measure=True, stages=[own], **common)
         jaxecg.detect(synthesise(10, 500).signal, 500)

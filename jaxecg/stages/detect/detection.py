@@ -1,7 +1,7 @@
 """Applying a detector. What follows from its marks is worked out only when it is asked for."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -49,11 +49,15 @@ class Detection:
             )
             self._stitched, self.strips = work.stream.apply(kernel, stitch, sequel=self._steps)
 
+    @cached_property
+    def _has_given_beats(self) -> bool:
+        return any(signal.beats is not None for signal in self._signals.kinds)
+
     def _steps(self, shape: Shape, pieces: Pieces) -> dict[Step, Any]:
         if shape.slots not in STRIP_SLOTS:
             return {}
         steps = {settling(shape.per_slot): self._stream.lengths[pieces.trace].astype(np.int32)}
-        for sequel in self._sequels:
+        for sequel in () if self._has_given_beats else self._sequels:
             steps |= sequel(shape, pieces)
         return steps
 
@@ -74,7 +78,7 @@ class Detection:
             (trace,) = self._stream.traces.kinds
             slots = np.array([ceil_div(trace.length, trace.per_slot)])
             found = beats_of_strips(self._strip[None], slots)
-        if all(signal.beats is None for signal in self._signals.kinds):
+        if not self._has_given_beats:
             return found
         pairs = zip(found.records(), self._signals.kinds, strict=True)
         return FoundBeats.of(

@@ -39,12 +39,8 @@ class Measure(Stage):
         from jaxecg.stages.measure.one_tile import measuring_steps
 
         work.findings[self.name] = layouts = Layouts(work.signals)
-        if all(own.beats is None for own in work.signals.kinds):
-            work.after_beats.append(
-                partial(
-                    measuring_steps, work.signals.fs, layouts, work.stream.options, self.time_scale
-                )
-            )
+        facts = work.signals.fs, layouts, work.stream.options, self.time_scale
+        work.after_beats.append(partial(measuring_steps, *facts))
 
     def compute(self, work: Work) -> Any:
         from jaxecg.stages.measure.measuring import measured_groups

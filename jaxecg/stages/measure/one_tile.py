@@ -30,7 +30,7 @@ from jaxecg.stages.detect.one_tile import Strip, usable_slots
 from jaxecg.stages.detect.series import BeatSeries
 from jaxecg.stages.measure.groups import Layouts, MeasuredGroup, joined, only
 
-_STEP = "measure_strips_for_{}"
+_STEP = "measure_strips_for_"
 
 
 class Facts(NamedTuple):
@@ -98,7 +98,7 @@ def measuring_steps(
         # The rows of other steps take any montage that fits, and their results are not used.
         each = [own if len(own.mixture) == count else fitting for own in montages]
         montage = Montage._make(np.stack(x)[layout] for x in zip(*each, strict=True))
-        step = Step(_STEP.format(count), bound(_measure_strips, MEASURER.parameters), weights)
+        step = Step(f"{_STEP}{count}", bound(_measure_strips, MEASURER.parameters), weights)
         steps[step] = Facts._make((*facts, montage))
     return steps
 
@@ -110,7 +110,8 @@ def measured_strips(
     by_step = defaultdict(list)
     for own in sorted(strips, key=lambda own: own.pieces.trace[0]):
         for name, output in own.output.later.items():
-            by_step[name, own.shape].append((own.pieces.trace, output))
+            if name.startswith(_STEP):
+                by_step[name, own.shape].append((own.pieces.trace, output))
     has_beats = series.rows.count(series.usable) > 0
     rr_ms = series.rows.means(series.rr_ms)
     for (name, _), results in by_step.items():
@@ -118,7 +119,7 @@ def measured_strips(
         for alike in groups_of(layout := layouts.number[records]):
             leads = layouts.reported[number := layout[alike[0]]]
             chosen = (layout == number) & has_beats[records]
-            if name == _STEP.format(len(leads.names)) and chosen.any():
+            if name == f"{_STEP}{len(leads.names)}" and chosen.any():
                 samples, *others = joined([found for _, (found, _) in results])
                 found = Measurement._make((only(samples, chosen), *(x[chosen] for x in others)))
                 beats = np.concatenate([beats for _, (_, beats) in results])[chosen]

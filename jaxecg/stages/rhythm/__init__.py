@@ -1,6 +1,7 @@
 """The stage that labels the beats, finds the episodes, and takes SDNN and RMSSD by the labels."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from jaxecg.engine.stage import Option, Rows, Stage, Work
@@ -52,8 +53,11 @@ class Rhythm(Stage):
 
     def prepare(self, work: Work) -> None:
         from jaxecg.stages.rhythm.excerpts import prepare_excerpts
+        from jaxecg.stages.rhythm.one_tile import labelling_steps
 
         prepare_excerpts(work.stream)
+        sample_ms = 1000 * self.time_scale / work.signals.fs
+        work.after_beats.append(partial(labelling_steps, sample_ms, work.stream.options))
 
     def compute(self, work: Work) -> Any:
         from jaxecg.stages.rhythm.labelling import label_beats

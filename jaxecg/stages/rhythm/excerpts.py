@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from jaxecg.engine.anchors import Anchors
 from jaxecg.engine.kernel import Kernel
 from jaxecg.engine.stream import Computed, Stream
-from jaxecg.engine.tiling import Pieces, Shape
+from jaxecg.engine.tiling import TILE_SLOTS, Pieces, Shape
 from jaxecg.methods.common.decimation import DECIMATED_SLOT
 from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.labels.shapes import BEFORE, EXCERPT, PADDING, steps_of
@@ -27,8 +27,9 @@ _KERNEL = Kernel("decimate", _steps_of_leads)
 
 
 def prepare_excerpts(stream: Stream) -> None:
-    """Before detection, which decimates the signal anyway."""
-    stream.bring_along(_KERNEL, DECIMATED_SLOT * np.float32().itemsize)
+    """Before detection, which decimates the signal anyway. The shortest records need none."""
+    if any(shape.slots > TILE_SLOTS[0] for shape in stream.shapes):
+        stream.bring_along(_KERNEL, DECIMATED_SLOT * np.float32().itemsize)
 
 
 class Excerpts:

@@ -1,6 +1,6 @@
 """The label of each beat of whole records, and whether it lies in fibrillation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -11,7 +11,7 @@ from jaxecg.arithmetic import ceil_div
 from jaxecg.engine.anchors import ranges
 from jaxecg.engine.ragged import Ragged
 from jaxecg.engine.stage import Work
-from jaxecg.engine.stream import Stream
+from jaxecg.engine.stream import Computed, Stream
 from jaxecg.engine.windows import Windows, overlapping_windows, window_batches
 from jaxecg.io.results.coded import Coded
 from jaxecg.io.weights import held_weights
@@ -19,7 +19,7 @@ from jaxecg.methods.common.layers import Weights
 from jaxecg.methods.labels.classes import CLASSES, N, Q, S
 from jaxecg.methods.labels.verdict import BeatWindow, Verdict, label_window
 from jaxecg.methods.registry import LABELLER
-from jaxecg.stages.detect.series import BeatSeries
+from jaxecg.stages.detect.detection import Detection
 from jaxecg.stages.detect.variability import between_normal_beats
 from jaxecg.stages.rhythm.episodes import near_fibrillation, sustained_fibrillation
 from jaxecg.stages.rhythm.excerpts import Excerpts
@@ -28,6 +28,8 @@ from jaxecg.stages.rhythm.excerpts import Excerpts
 WINDOW_BEATS = (32, 128, 512)
 #: Beats at a window's cut ends that only give context.
 WINDOW_HALO = 24
+#: The step that labels ten-second records on the device, as soon as their beats are found.
+STRIP_STEP = "label_strips"
 #: Excerpts are held for about this many beats at a time, in each of up to 16 leads: 4 MB a lead.
 _BEATS_AT_ONCE, _MOST_LEADS = 1 << 14, 16
 
@@ -78,7 +80,7 @@ def breaks_the_rhythm(around: Float[np.ndarray | jax.Array, "3 beats"]) -> Any:
 
 def label_beats(work: Work, time_scale: float) -> tuple[BeatLabels, Intervals]:
     stream, series = work.stream, work.findings["detect"].series
-    label, confidence, conducted, chance = _verdicts(stream, series, time_scale)
+    label, confidence, conducted, chance = _verdicts(stream, work.findings["detect"], time_scale)
     params = LABELLER.parameters
     fibrillation = sustained_fibrillation(
         series, chance > params.af_threshold, params.shortest_af_s / time_scale
@@ -96,14 +98,17 @@ def _label_windows(windows: BeatWindow, weights: Weights) -> Verdict:
     return jax.vmap(label_window, in_axes=(0, None))(windows, weights)
 
 
-def _verdicts(stream: Stream, series: BeatSeries, time_scale: float) -> list[np.ndarray]:
+def _verdicts(stream: Stream, detection: Detection, time_scale: float) -> list[np.ndarray]:
     """The fields of `Verdict`."""
-    count = len(series.r)
+    series, count = detection.series, len(detection.series.r)
     found = [np.zeros(count, np.int8), *np.zeros((len(Verdict._fields) - 1, count), np.float32)]
+    every = overlapping_windows(series.rows.counts, WINDOW_BEATS[-1], WINDOW_HALO)
+    is_done = _from_strips(detection.strips, series.rows, found)
+    if not len((every := every.only(~is_done[every.group])).first):
+        return found
     rr_s = (series.rr_ms * (time_scale / 1000)).astype(np.float32)
     cutter = Excerpts(stream, series)
     weights = held_weights(LABELLER.weights or "", stream.options.weights)
-    every = overlapping_windows(series.rows.counts, WINDOW_BEATS[-1], WINDOW_HALO)
     for windows, leads in _portions(every, stream.leads[every.group]):
         first = windows.first[0]
         excerpts = cutter.of(slice(first, windows.stop[-1]), leads)
@@ -123,14 +128,26 @@ def _verdicts(stream: Stream, series: BeatSeries, time_scale: float) -> list[np.
     return found
 
 
+def _from_strips(
+    strips: Sequence[Computed], rows: Ragged, into: Sequence[np.ndarray]
+) -> Bool[np.ndarray, " records"]:
+    """The verdicts that came with the beats. Says which records had one for every beat."""
+    is_done = np.zeros(len(rows.counts), bool)
+    if labelled := [own for own in strips if STRIP_STEP in own.output.later]:
+        records = np.concatenate([own.pieces.trace for own in labelled])
+        is_done[records] = fits = rows.counts[records] <= WINDOW_BEATS[0]
+        beat, row = ranges(rows.starts[records], rows.counts[records] * fits)
+        fields = zip(*(own.output.later[STRIP_STEP] for own in labelled), strict=True)
+        for target, values in zip(into, fields, strict=True):
+            target[beat] = np.concatenate(values)[row, beat - rows.starts[records[row]]]
+    return is_done
+
+
 def _portions(
     windows: Windows, leads: Int[np.ndarray, " windows"]
 ) -> Iterator[tuple[Windows, int]]:
     """Neighbouring windows whose excerpts are cut together, and the leads that each of them has."""
-    sizes = windows.stop - windows.first
-    portion = (
-        (np.cumsum(sizes) - sizes) * ceil_div(leads.max(initial=1), _MOST_LEADS) // _BEATS_AT_ONCE
-    )
+    portion = windows.first * ceil_div(leads.max(initial=1), _MOST_LEADS) // _BEATS_AT_ONCE
     for numbers in np.split(np.arange(len(portion)), np.flatnonzero(np.diff(portion)) + 1):
         for count in np.unique(leads[numbers]).tolist():
             yield windows.only(numbers[leads[numbers] == count]), count

@@ -1,6 +1,6 @@
 """The labels of a record that is one tile, wholly on the device and in arrays of a fixed size.
 
-For many records the host takes these steps, on stitched beats. A test holds the two together.
+For longer records the host takes these steps, on stitched beats. A test holds the two together.
 """
 
 from typing import Any
@@ -11,19 +11,26 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxecg.arithmetic import ceil_div
+from jaxecg.dsp.backend import map_in_cache, stored
+from jaxecg.dsp.sparse import true_first
 from jaxecg.dsp.windows import neighbours, shift
+from jaxecg.engine.kernel import Step, bound
+from jaxecg.engine.options import Options
+from jaxecg.engine.tiling import TILE_SLOTS, Pieces, Shape
+from jaxecg.engine.windows import CPU_ROWS
 from jaxecg.io.weights import held_weights
 from jaxecg.methods.common.decimation import DECIMATED_SLOT
+from jaxecg.methods.common.layers import Weights
 from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.labels.classes import N, Q, S
 from jaxecg.methods.labels.shapes import BEFORE, EXCERPT, PADDING, steps_of
 from jaxecg.methods.labels.verdict import BeatWindow, Verdict, label_window
 from jaxecg.methods.registry import LABELLER
-from jaxecg.slots import MARGIN
-from jaxecg.stages.detect.one_tile import usable_slots
+from jaxecg.slots import MARGIN, NO_BEAT
+from jaxecg.stages.detect.one_tile import Strip, usable_slots
 from jaxecg.stages.detect.variability import between_normal_beats
 from jaxecg.stages.rhythm.episodes import FEWEST_INTERVALS
-from jaxecg.stages.rhythm.labelling import WINDOW_BEATS, WINDOW_HALO, breaks_the_rhythm
+from jaxecg.stages.rhythm.labelling import STRIP_STEP, WINDOW_BEATS, WINDOW_HALO, breaks_the_rhythm
 
 PerBeat = Float[Array, " capacity"]
 Mask = Bool[Array, " capacity"]
@@ -38,14 +45,8 @@ def labels_in_tile(
     time_scale: float,
 ) -> tuple[Int[Array, " capacity"], PerBeat, Mask, PerBeat, PerBeat]:
     """The label, its confidence, fibrillation, and RR and N-N in ms. `r` ends in -1."""
-    params, slot = LABELLER.parameters, r // tile.per_slot + MARGIN
-    is_usable = usable_slots(grade)
-    usable, stretch = is_usable[slot] & (r >= 0), jnp.cumsum(~is_usable)[slot]
-    has_rr = usable & shift(usable, 1) & (stretch == shift(stretch, 1))
-    samples = (r - shift(r, 1)).astype(jnp.float32) + (fraction - shift(fraction, 1))
-    rr_ms = jnp.where(has_rr, samples * (1000 / fs), jnp.nan)
-
-    beats = BeatWindow(*_excerpts(tile, r, fraction), rr_ms * (time_scale / 1000), usable)
+    beats, rr_ms = _window(tile, grade, r, fraction, 1000 / fs, time_scale)
+    params, usable = LABELLER.parameters, beats.present
     label, confidence, conducted, chance = _verdicts(beats, (r >= 0).sum())
     likely, shortest = chance > params.af_threshold, params.shortest_af_s / time_scale * fs
     fibrillation = _sustained(likely, usable, r, shortest)
@@ -59,6 +60,55 @@ def labels_in_tile(
     normal = (label == N) & ~near & ~(jumps & (confidence < params.sure_label))
     is_nn = between_normal_beats(rr_ms, normal, 1000 * params.pause_s / time_scale)
     return label, confidence, fibrillation, rr_ms, jnp.where(is_nn, rr_ms, jnp.nan)
+
+
+def _window(
+    tile: Tile,
+    grade: Int[Array, " slots"],
+    r: Int[Array, " capacity"],
+    fraction: PerBeat,
+    sample_ms: Float[Array, ""] | float,
+    time_scale: float,
+) -> tuple[BeatWindow, PerBeat]:
+    """Also gives RR in ms."""
+    slot, is_usable = r // tile.per_slot + MARGIN, usable_slots(grade)
+    usable, stretch = is_usable[slot] & (r >= 0), jnp.cumsum(~is_usable)[slot]
+    has_rr = usable & shift(usable, 1) & (stretch == shift(stretch, 1))
+    samples = (r - shift(r, 1)).astype(jnp.float32) + (fraction - shift(fraction, 1))
+    rr_ms = jnp.where(has_rr, samples * sample_ms, jnp.nan)
+    return BeatWindow(*_excerpts(tile, r, fraction), rr_ms * (time_scale / 1000), usable), rr_ms
+
+
+def _label_strips(
+    tiles: Tile,
+    strips: Float[Array, "rows 7 slots"],
+    sample_ms: Float[Array, " rows"],
+    weights: Weights,
+) -> Verdict:
+    """For the beats that the smallest window holds. `sample_ms` is at a human heart's pace."""
+
+    def window_of(tile: Tile, rows: Array, sample_ms: Array) -> BeatWindow:
+        strip = Strip(*rows)
+        slot = true_first(strip.r != NO_BEAT)[0][: WINDOW_BEATS[0]]
+        r = stored(strip.r.take(slot, fill_value=NO_BEAT).astype(jnp.int32))
+        fraction = stored(strip.fraction.take(slot, fill_value=0))
+        return _window(tile, strip.grade, r, fraction, sample_ms, 1)[0]
+
+    def label(*row: Any) -> Verdict:
+        return label_window(BeatWindow._make(map(stored, window_of(*row))), weights)
+
+    at_once = CPU_ROWS // (WINDOW_BEATS[0] * tiles.samples.shape[1])
+    return map_in_cache(label, tiles, strips, sample_ms, at_once=at_once)
+
+
+def labelling_steps(
+    sample_ms: Float[np.ndarray, " records"], options: Options, shape: Shape, pieces: Pieces
+) -> dict[Step, Any]:
+    """A `Sequel`."""
+    if shape.slots != TILE_SLOTS[0]:
+        return {}
+    weights = bound(held_weights, LABELLER.weights or "", options.weights)
+    return {Step(STRIP_STEP, _label_strips, weights): sample_ms[pieces.trace].astype(np.float32)}
 
 
 def _excerpts(
