@@ -32,11 +32,11 @@ LOADS = [
 ]
 
 
-def run(shards: Path, lead: str | None, device_ns: float = 0) -> jaxecg.Summary:
+def run(shards: Path, options: dict[str, Any], device_ns: float = 0) -> jaxecg.Summary:
     out = shards.with_name("out")
     shutil.rmtree(out, ignore_errors=True)
     with stand_ins(DEVICES, device_ns):
-        summary = jaxecg.run(shards, out, lead=lead, workers=1)
+        summary = jaxecg.run(shards, out, workers=1, **options)
     if summary.failed or summary.no_ecg:
         raise SystemExit(f"not all records were analysed: {summary}")
     return summary
@@ -46,22 +46,28 @@ def of_devices(summary: jaxecg.Summary, key: str) -> list[Any]:
     return [use[key] for use in summary.timings["devices"].values()]
 
 
-def measure(shards: Path, lead: str | None, samples: float) -> tuple[float, list[str]]:
-    """The host's ns a sample, and the table's cells."""
+def measure(shards: Path, options: dict[str, Any], load: Load) -> tuple[float, list[str]]:
+    """The host's seconds for a record, and the table's cells."""
+    run(shards, options)
     # Tiles hold more than the samples, so a trial run shows which speed matches the host's.
-    trial = run(shards, lead, device_ns=1)
+    trial = run(shards, options, device_ns=1)
     host, both, slower = [], [], []
     # In pairs, since the machine's speed drifts.
     for _ in range(TURNS):
-        host.append(alone := run(shards, lead))
-        both.append(matched := run(shards, lead, alone.seconds / max(of_devices(trial, "busy_s"))))
+        host.append(alone := run(shards, options))
+        both.append(
+            matched := run(shards, options, alone.seconds / max(of_devices(trial, "busy_s")))
+        )
         slower.append(matched.seconds / max(alone.seconds, *of_devices(matched, "busy_s")))
-    ns = [own.seconds * 1e9 / samples for own in host]
+    each = [own.seconds / load.records for own in host]
+    scale, form = (1e6, "{:.0f} µs a record")
+    if load is not STRIPS:
+        scale, form = 1e9 / (load.seconds * load.fs * load.leads), "{:.2f} ns a sample"
     shares = [share for own in host + both for share in of_devices(own, "share")]
-    return min(ns), [
+    return min(each), [
         f"{min(shares):.0%} to {max(shares):.0%}",
         f"{min(full for own in host + both for full in of_devices(own, 'full')):.0%}",
-        f"**{min(ns):.2f}** ({max(ns):.2f})",
+        f"**{form.format(scale * min(each))}** ({max(each) / min(each):.1f}x)",
         f"**{statistics.median(slower):.2f}x** ({max(slower):.2f}x)",
     ]
 
@@ -72,20 +78,21 @@ if __name__ == "__main__":
     for load in LOADS:
         with TemporaryDirectory(dir=WORK) as scratch:
             write_shards(shards := Path(scratch, "shards"), *load[1:])
-            choices = {f"{load.records:,} of {load.title}": load.leads}
+            choices = {f"{load.records:,} of {load.title}": {"lead": "all"}}
             if load is STRIPS:
-                choices["the same, first lead only"] = 1
-            for title, leads in choices.items():
-                samples = load.records * load.seconds * load.fs * leads
-                host_ns, cells = measure(shards, "all" if leads > 1 else None, samples)
+                choices["the same, first lead only"] = {}
+                choices["the same, with `--measure`"] = {"measure": True}
+            for title, options in choices.items():
+                host_s, cells = measure(shards, options, load)
                 rows.append([title, *cells])
                 if load is STRIPS:
-                    ceilings.append(Ceiling(load.seconds, load.fs, leads, host_ns))
+                    leads = load.leads if options else 1
+                    ceilings.append(Ceiling(leads, "measure" in options, host_s))
     titles = [
         "records",
         "share of each device",
         "batches full",
-        "instant devices: ns a sample",
+        "instant devices",
         "devices as slow as the host: slowdown",
     ]
     write_table("scale", "feeding", titles, rows)

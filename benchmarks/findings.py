@@ -14,6 +14,7 @@ from jaxecg.engine.options import Options
 from jaxecg.engine.signals import array_signal
 from jaxecg.evaluation.matching import rates
 from jaxecg.evaluation.rhythm import RhythmScore, score_rhythm, true_classes
+from jaxecg.io.results.coded import plain
 from jaxecg.methods.labels.classes import CLASSES, Q
 from jaxecg.stages import tables_of
 from jaxecg.stages.detect import Detect
@@ -48,6 +49,7 @@ def _of_fold(records: list[Recording], lead: int | None, fold: int) -> Iterator[
     stages = Detect(), Rhythm()
     work = execute(stages, signals, Options(weights=corpus.fold_folder(fold)))
     columns, *_, summary = (assemble(table, stages, work) for table in tables_of(stages))
+    columns = {name: plain(own) for name, own in columns.items()}
     series, (labels, _) = work.findings["detect"].series, work.findings["rhythm"]
     spans = fibrillation_spans(series, labels.fibrillation)
     shares, rmssd = summary["af_share"], summary["rmssd_ms"]

@@ -44,6 +44,7 @@ devices.memory_of = feeder.memory_of
 detection.beat_kernel = lambda *_: Kernel("every_fourth_slot", every_fourth_slot)
 # Units far smaller than a batch.
 plan._FEWEST_BYTES = plan._MOST_BYTES = 400_000
+plan._LARGER = 1
 report = {}
 for shards in map(Path, sys.argv[1:]):
     rows, filled = Counter(), Counter()

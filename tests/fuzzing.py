@@ -125,7 +125,9 @@ def damage_bytes(path, random):
 def damage_shard(path, random):
     """HDF5's checksums stop most changed bytes, so its tables are also changed through HDF5."""
     with h5py.File(path, "r+") as file:
-        name = random.choice(["records", "channels"] * 4 + ["samples/int16", "checksums/int16"])
+        name = random.choice(
+            ["records", "channels"] * 4 + ["samples/int16", "checksums/int16", "channel_checksums"]
+        )
         values = file[name][()]
         del file[name]
         if values.dtype.names and random.random() < 0.8:

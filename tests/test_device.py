@@ -10,6 +10,7 @@ import pytest
 from helpers import FS, METHODS, PUBLISHED, ecg, eventful
 
 import jaxecg
+from jaxecg.dsp.backend import traced_for
 from jaxecg.engine.decoding import Stored, close_batch, make_tiles
 from jaxecg.io.weights import load_weights
 from jaxecg.methods.common.tile import Tile
@@ -113,18 +114,17 @@ def scan_lengths(jaxpr):
 
 
 def faults(function, *shapes):
-    text = jax.export.export(jax.jit(function), platforms=["cuda"])(*shapes).mlir_module()
+    with traced_for("gpu"):
+        text = jax.export.export(jax.jit(function), platforms=["cuda"])(*shapes).mlir_module()
+        jaxpr = jax.make_jaxpr(function)(*shapes)
     products = re.findall(r"stablehlo\.(?:dot_general|convolution).*", text)
-    jaxpr = jax.make_jaxpr(function)(*shapes)
     found = {
         "host callback": re.search(r"custom_call|stablehlo\.(send|recv|infeed|outfeed)", text),
         # Python's own numbers appear as scalars, which are narrowed before any use.
         "float64": re.search(r"xf64>", text),
         "TF32": any(line.count("HIGHEST") < 2 for line in products),
         "long loop": max(scan_lengths(jaxpr), default=0) > 128,
-        # The only open-ended loops are bounded: those of update_chosen, for the wide network and
-        # for comparing the beats.
-        "open loop": str(jaxpr).count("while[") > 2,
+        "open loop": "while[" in str(jaxpr),
     }
     return [name for name, present in found.items() if present]
 

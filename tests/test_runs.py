@@ -19,7 +19,7 @@ from helpers import (
 )
 
 import jaxecg
-from jaxecg.engine import opening
+from jaxecg.runs import opening
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ from jaxecg.engine.signals import Signal, StoredLeads, array_signal
 from jaxecg.engine.threads import KEPT_SAMPLES, in_groups
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.read import Record
-from jaxecg.io.results.coded import Coded
+from jaxecg.io.results.coded import plain
 from jaxecg.io.shards.signals import SignalGroup
 from jaxecg.methods.choice import MethodLike
 from jaxecg.stages import stages_for, tables_of
@@ -263,5 +263,5 @@ def _joined(table: ResultTable, parts: Sequence[Any]) -> Any:
 
 
 def _column(parts: Sequence[Any]) -> np.ndarray:
-    arrays = [own.array() if isinstance(own, Coded) else own for own in parts]
+    arrays = list(map(plain, parts))
     return np.concatenate(arrays) if len(arrays) > 1 else np.array(arrays[0])

@@ -9,6 +9,8 @@ from jaxtyping import Array
 
 #: The platform that a program is being traced for. It is part of the keys of JAX's own caches.
 traced_for = jax.make_user_context(None)
+#: The program may have room for only the usual amount of rare work, if it says when there was more.
+sparing = jax.make_user_context(False)
 
 
 def is_for_a_cpu() -> bool:

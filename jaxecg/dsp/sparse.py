@@ -1,5 +1,6 @@
 """Costly work on a few chosen entries, with static shapes."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -32,6 +33,7 @@ def update_chosen(
     shared: tuple[Any, ...] = (),
     context: int = 0,
     most_steps: int = 56,
+    room: float = 1,
 ) -> Rows:
     """Replace each chosen column of `values` by `compute(*shared, sources, member, column)`.
 
@@ -39,7 +41,8 @@ def update_chosen(
     and not the worst member. `compute` gets `sources` with a leading member axis. `shared` is for
     traced values that are the same for all members, which `compute` may not close over. The loop
     has `most_steps` if all are chosen. With few columns, a step takes a quarter of them. An
-    accelerator takes all columns in one step, since a loop would wait for the host at each.
+    accelerator takes a single step, since a loop would wait for the host at each. That has `room`
+    for a share of all columns, and chosen ones beyond it keep their values.
 
     The columns come in order, with `context` more on each side for which `compute` gives no result.
     Where there are no more, their member is one past the last.
@@ -50,7 +53,8 @@ def update_chosen(
         members, n = chosen.shape
         order, count = true_first(chosen.reshape(-1))
         few = min(_SMALLEST_STEP, ceil_div(len(order), 4))
-        width = max(few, ceil_div(len(order), most_steps if is_for_a_cpu() else 1))
+        share = ceil_div(len(order), most_steps) if is_for_a_cpu() else math.ceil(room * len(order))
+        width = max(few, share)
         width += -(width + 2 * context) % _VECTOR
         order = jnp.pad(order, (context, context + width), constant_values=members * n)
         own = slice(context, context + width)

@@ -119,5 +119,5 @@ def _joined(calls: Sequence[Call], results: Sequence[Result], rows: int) -> Resu
                 whole[call.first : call.first + call.rows] = part
         return whole
 
-    outputs, missing = zip(*results, strict=True)
+    outputs, missing, _ = zip(*results, strict=True)
     return Result(jax.tree.map(join, *outputs), join(*missing))

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,11 +14,13 @@ from jaxtyping import Int
 from jaxecg.engine.compiler import compiled
 from jaxecg.engine.decoding import Stored, close_batch, make_tiles, tiles_in_place
 from jaxecg.engine.devices import failures_of, local_devices, memory_of
-from jaxecg.engine.kernel import AfterSteps, Both, Kernel, Result, Step, bound
+from jaxecg.engine.kernel import AfterSteps, Both, Kernel, Result, Step, bound, sparingly
 from jaxecg.engine.tiling import Shape
 
 #: While one thread's batch computes, the other sends the next or fetches the last.
 THREADS = 2
+#: In fewer slots an accelerator has nothing to gain from a sparing program.
+_WORTH_SPARING = 1 << 14
 
 
 class Call(NamedTuple):
@@ -52,7 +55,13 @@ class Feeder:
             return jax.device_put(stored, self.device) if self.memory else stored
 
     def apply(self, sent: Stored, calls: Sequence[Call]) -> list[Result]:
-        return self._in_turn(lambda: [self.compute(sent, call) for call in calls])
+        """A call that a sparing program leaves unfinished is done again in full."""
+        results = self._in_turn(lambda: [self.compute(sent, call) for call in calls])
+        for number, call in enumerate(calls):
+            if results[number].is_unfinished:
+                in_full = call._replace(kernel=call.kernel._replace(is_unfinished=None))
+                results[number] = self._in_turn(partial(self.compute, sent, in_full))
+        return results
 
     def call(
         self, name: str, function: Callable[..., Any], *arguments: Any, weights: Any = None
@@ -86,16 +95,27 @@ class Feeder:
             closer = bound(close_batch, kernel.gives_samples)
             tiles, missing = self._run("gaps", closer, tiles, has_gaps)
         arguments = [tiles] if anchors is None else [tiles, anchors]
-        output = self._step(Step(kernel.name, kernel.function, kernel.weights), *arguments)
-        if not kernel.steps:
-            return Result(output, missing)
+        whole, is_unfinished = Step(kernel.name, kernel.function, kernel.weights), None
+        if self.memory and kernel.is_unfinished and tiles.recorded.size >= _WORTH_SPARING:
+            function = bound(sparingly, kernel.function, kernel.is_unfinished)
+            spared = Step(f"{kernel.name}_sparing", function, kernel.weights)
+            output, is_unfinished = self._step(spared, *arguments)
+        else:
+            output = self._step(whole, *arguments)
+        if kernel.steps:
+            output, missing = self._after(output, kernel, tiles, missing, inputs), None
+        return Result(output, missing, is_unfinished)
+
+    def _after(
+        self, output: Any, kernel: Kernel, tiles: Any, missing: Any, inputs: Sequence[Any]
+    ) -> Any:
         main = output.main if isinstance(output, Both) else output
         if missing is None:
             missing = np.zeros(tiles.recorded.shape, bool)
         done = self._step(kernel.steps[0], main, missing, inputs[0])
         others = zip(kernel.steps[1:], inputs[1:], strict=True)
         after = AfterSteps(done, {own.name: self._step(own, tiles, done, x) for own, x in others})
-        return Result(output._replace(main=after) if isinstance(output, Both) else after, None)
+        return output._replace(main=after) if isinstance(output, Both) else after
 
     def _step(self, step: Step, *arguments: Any) -> Any:
         return self._run(

@@ -8,6 +8,8 @@ import jax
 import numpy as np
 from jaxtyping import Bool
 
+from jaxecg.dsp.backend import sparing
+
 #: `partial`, but one object for equal arguments, so that its compiled code is found again.
 bound = cache(partial)
 
@@ -40,6 +42,8 @@ class Kernel(NamedTuple):
     cpu_slots: int | None = None
     #: Gives the function's last argument, if it is to have other weights than its own.
     weights: Callable[[], Any] | None = None
+    #: If it can be traced as `sparing`, this tells from its arrays whether that fell short.
+    is_unfinished: Callable[[Any], Any] | None = None
     #: If it has any, their arrays take the place of its own.
     steps: tuple[Step, ...] = ()
 
@@ -68,11 +72,21 @@ def both(main: Kernel, extra: Kernel) -> Kernel:
     return main._replace(name=f"{main.name}_{extra.name}", function=function)
 
 
+def sparingly(
+    function: Callable[..., Any], is_unfinished: Callable[[Any], Any], *arguments: Any
+) -> tuple[Any, Any]:
+    with sparing(True):
+        output = function(*arguments)
+    return output, is_unfinished(output.main if isinstance(output, Both) else output)
+
+
 class Result(NamedTuple):
     #: The kernel's arrays.
     output: Any
     #: What was missing, by slot or by sample; None if nothing was.
     missing: Bool[np.ndarray, "rows leads n"] | None
+    #: A sparing program fell short, and none of this counts.
+    is_unfinished: Any = None
 
     def only(self, rows: slice) -> "Result":
-        return Result(*jax.tree.map(lambda x: x[rows], tuple(self)))
+        return Result(*jax.tree.map(lambda x: x[rows], self[:2]))

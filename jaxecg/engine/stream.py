@@ -186,7 +186,7 @@ class Stream:
                 self._shares.remove(share)
             if kernel.each_lead:
                 shape, pieces = shape._replace(leads=1), self._by_lead(pieces)
-            return Computed(pieces, shape, *result)
+            return Computed(pieces, shape, result.output, result.missing)
 
         parts, self._parts = self._parts, []
         for whole in parts:

@@ -19,6 +19,7 @@ from jaxecg.evaluation.labels import labelled_record
 from jaxecg.evaluation.references import find_reference, labels_of_unread, scores_each_lead
 from jaxecg.evaluation.scoring import Evaluation, Reference, Trial, score_lead
 from jaxecg.io.discover import discover
+from jaxecg.io.results.coded import plain
 from jaxecg.io.source import Hints, OpenFiles, Source
 from jaxecg.io.storage.addresses import PathLike
 from jaxecg.methods.choice import look_up
@@ -75,6 +76,7 @@ def evaluate_sources(
         stages = stages_for(trial._asdict())
         work = execute(stages, [case.signal for case in cases], options)
     series, columns = work.findings["detect"].series, assemble(tables_of(stages)[0], stages, work)
+    columns = {name: plain(own) for name, own in columns.items()}
     fibrillation = [np.empty((0, 2))] * len(cases)
     if trial.rhythm:
         fibrillation = fibrillation_spans(series, work.findings["rhythm"][0].fibrillation)

@@ -31,6 +31,8 @@ class Routine(NamedTuple):
     whole_records: bool = False
     #: Its intermediate results are so large that half of a CPU's usual batch is faster.
     bulky: bool = False
+    #: For a detector: it heeds `dsp.backend.sparing`.
+    spares: bool = False
 
     def load(self) -> Callable[..., Any]:
         module, name = self.function.split(":")
@@ -43,7 +45,7 @@ def _printed(function: str, parameters: Any, prefix: str = "") -> Routine:
 
 DETECTORS = {
     "fusion": Routine(
-        "fusion.detector:detect", FusionParameters(), weights="beats", calibrated=True
+        "fusion.detector:detect", FusionParameters(), weights="beats", calibrated=True, spares=True
     ),
     "dwt": Routine("published.dwt:detect", tuned.DwtParameters()),
     "teager": Routine("published.teager:detect", tuned.TeagerParameters(), bulky=True),

@@ -23,7 +23,7 @@ from jaxecg.runs.summary import Summary
 _FEWEST_BYTES, _MOST_BYTES, _MOST_RECORDS = 8 << 20, 128 << 20, 2000
 _UNITS_PER_WORKER, _FEWEST_BLOCKS = 4, 8
 #: The beats of short records are so few that making their files would cost more than filling them.
-#: So their units are this many times as large, if they come from shards.
+#: So in a large run from shards their units are this many times as large.
 _LARGER, _SHORT_BYTES = 6, 1 << 18
 
 
@@ -106,11 +106,12 @@ def cut_into_units(pending: Unit, workers: int, only_beats: bool = False) -> lis
     """Small enough to bound memory and to lose little to a kill; smaller still towards the end."""
     left, blocks = pending.cost, [common_of(block) for block in pending.sources.blocks]
     following, ends = [own.path for own in blocks[1:]] + [None], pending.sources.starts[1:].tolist()
+    may_be_larger = only_beats and left > _MOST_BYTES
     units, start, stop, size = [], 0, 0, 0
     for source, next_path, end in zip(blocks, following, ends, strict=False):
         while stop < end:
             is_shard, each = source.format == "shard", source.size + OPENING_BYTES
-            times = _LARGER if only_beats and is_shard and each <= _SHORT_BYTES else 1
+            times = _LARGER if may_be_larger and is_shard and each <= _SHORT_BYTES else 1
             share, most_records = left // (_UNITS_PER_WORKER * workers), times * _MOST_RECORDS
             enough = min(max(share, times * _FEWEST_BYTES), times * _MOST_BYTES)
             if (is_shard or source.row is not None or INSIDE in source.path) and is_remote(

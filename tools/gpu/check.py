@@ -36,7 +36,7 @@ from jaxecg.synthetic.shards import write_shards
 from tools.gpu.counting import work_in
 
 TABLE, _CARD = (Path(__file__).with_name(name) for name in ("programs.json", "a100.txtpb"))
-MEMORY, _FULL_BATCH_S = 80 << 30, 46_603
+MEMORY, _FULL_BATCH_S = 80 << 30, 46_604
 #: Another release of XLA may fuse a little differently.
 _SLACK = 1.15
 #: A function, and the shapes of its arguments.
@@ -47,6 +47,10 @@ def _shapes(arguments: Any) -> Any:
     return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), arguments)
 
 
+def _peak(excerpt: Any) -> Any:
+    return {"peak_mv": excerpt.max()}
+
+
 def _of_the_default_stages() -> Programs:
     """Those that the engine asks for when a device has an A100's memory. The CPU runs them."""
     asked, real = {}, compiler.compiled
@@ -54,7 +58,9 @@ def _of_the_default_stages() -> Programs:
     def noting(name: str, function: Any, device: Any, *arguments: Any) -> Any:
         shapes = _shapes(arguments)
         first = shapes[0].samples if isinstance(shapes[0], Stored) else jax.tree.leaves(shapes)[0]
-        asked[f"{name} {'x'.join(map(str, first.shape))}"] = function, shapes
+        asked[label := f"{name} {'x'.join(map(str, first.shape))}"] = function, shapes
+        if name.endswith("_sparing"):
+            asked[label.replace("_sparing", "")] = function.args[0], shapes
         return real(name, function, device, *arguments)
 
     with (
@@ -67,10 +73,17 @@ def _of_the_default_stages() -> Programs:
         write_shards(strips := Path(scratch, "strips"), 2, 10, 500, 12)
         write_shards(holter := Path(scratch, "holter"), 1, 1800, 360)
         common = {"out": Path(scratch, "out"), "overwrite": True, "batch_seconds": _FULL_BATCH_S}
-        jaxecg.run(strips, **common)
-        jaxecg.run(strips, measure=True, rhythm=True, **common)
-        own = jaxecg.per_beat(lambda x: x.max(), name="peak")
-        jaxecg.run(holter, hrv=True, waves=True, measure=True, stages=[own], **common)
+        own = jaxecg.per_beat(
+            _peak, name="peak", columns={"peak_mv": ""}, before_s=0.1, after_s=0.1
+        )
+        every = {"hrv": True, "waves": True, "measure": True, "stages": [own]}
+        for shards, stages in (
+            (strips, {}),
+            (strips, {"measure": True, "rhythm": True}),
+            (holter, every),
+        ):
+            if failed := jaxecg.run(shards, **stages, **common).failed:
+                sys.exit(f"a run failed: {failed}")
         jaxecg.detect(synthesise(10, 500).signal, 500)
     return iter(asked.items())
 

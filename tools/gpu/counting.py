@@ -6,7 +6,7 @@ from collections import Counter
 from typing import NamedTuple
 
 _COMPUTATION = re.compile(r"^(ENTRY )?(%[\w.-]+) \(.*?\{\n(.*?)^}", re.MULTILINE | re.DOTALL)
-_INSTRUCTION = re.compile(r"\s*(?:ROOT )?(%[\w.-]+) = (\(.*?\)|\S+) ([a-z-]+)\((.*?)\)(.*)")
+_INSTRUCTION = re.compile(r"\s*(?:ROOT )?(%[\w.-]+) = (\(.*?\)|\S+) ([a-z0-9-]+)\((.*?)\)(.*)")
 _ARRAY = re.compile(r"\b(pred|[a-z]+(\d+))\[([\d,]*)\]")
 #: These only give other names to what is in memory.
 _FREE = {"parameter", "constant", "bitcast", "tuple", "get-tuple-element", "after-all"}
@@ -26,6 +26,12 @@ class _Instruction(NamedTuple):
     def attribute(self, pattern: str) -> str | None:
         found = re.search(pattern, self.attributes)
         return found and found[1]
+
+
+def _fields(line: str) -> tuple[str, ...]:
+    if not (found := _INSTRUCTION.match(line)):
+        raise ValueError(f"this is no instruction that can be counted: {line[:300]}")
+    return found.groups()
 
 
 def _arrays(shape: str) -> list[tuple[list[int], int]]:
@@ -48,7 +54,7 @@ class _Program:
     def __init__(self, text: str) -> None:
         self.bodies: dict[str, dict[str, _Instruction]] = {}
         for is_entry, name, body in _COMPUTATION.findall(text):
-            parsed = (_INSTRUCTION.match(line).groups() for line in body.splitlines())
+            parsed = map(_fields, filter(str.strip, body.splitlines()))
             self.bodies[name] = {
                 own: _Instruction(own, shape, kind, re.findall(r"%[\w.-]+", operands), rest)
                 for own, shape, kind, operands, rest in parsed

@@ -37,3 +37,7 @@ class Coded(NamedTuple):
         occurs = np.bincount(self.codes, minlength=len(self.values)).tolist()
         words = [word if count else "" for word, count in zip(self.values, occurs, strict=True)]
         return np.array(words, str)[self.codes]
+
+
+def plain(column: Any) -> Any:
+    return column.array() if isinstance(column, Coded) else column

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import UInt
 
 from jaxecg.errors import JaxEcgError, UnavailableError
 from jaxecg.io.hdf5 import open_hdf5, read_whole
@@ -82,7 +82,7 @@ class Shard:
         return table
 
     @cached_property
-    def channel_sums(self) -> Int[np.ndarray, " channels"]:
+    def channel_sums(self) -> UInt[np.ndarray, " channels"]:
         """Each short channel's own checksum, and 0 for one that has none."""
         with self._blob.in_hdf5():
             has_some = "channel_checksums" in self._file

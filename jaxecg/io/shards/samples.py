@@ -4,7 +4,7 @@ import os
 from typing import Any
 
 import numpy as np
-from jaxtyping import Int, Shaped
+from jaxtyping import Int, Shaped, UInt
 from xxhash import xxh3_64_intdigest as digest
 
 from jaxecg.arithmetic import ceil_div
@@ -63,7 +63,7 @@ class Samples:
         places: PerStretch,
         starts: PerStretch,
         counts: PerStretch,
-        sums: Int[np.ndarray, " stretches"],
+        sums: UInt[np.ndarray, " stretches"],
     ) -> list[int]:
         """Stretches straight to their places. `sums` has their own checksums, and else zeros.
 

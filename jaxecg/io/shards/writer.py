@@ -106,6 +106,7 @@ class ShardWriter:
             self._file["channel_checksums"] = own_sums
 
 
+_MOST_PACKED_ROWS = 2000
 _COLUMNS = {
     "records": {
         "id": "S", "source": "S", "fingerprint": "S", "error": "S",
@@ -129,7 +130,7 @@ def write_index(file: Any, name: str, columns: Mapping[str, Any]) -> None:
     )
     types = [(own, x.dtype) for own, x in zip(_COLUMNS[name], arrays, strict=True)]
     # Unpacking twelve channels' rows would take as long as reading a short lead.
-    compression = "gzip" if name == "records" else None
+    compression = "gzip" if len(arrays[0]) <= _MOST_PACKED_ROWS else None
     options = {"fletcher32": True, "chunks": arrays[0].shape, "compression": compression}
     options = options if len(arrays[0]) else {}
     file.create_dataset(name, data=np.rec.fromarrays(arrays, types), **options)

@@ -18,6 +18,8 @@ QUIET = 1
 #: The heart is faster than the slots can follow.
 TOO_FAST = 2
 USABLE = 3
+#: A sparing program had no room for its work here, so the batch has to be done again.
+UNFINISHED = 4
 
 #: Signal is usable while less than one error is expected in five beats.
 MAX_ERROR_RATE = 0.2

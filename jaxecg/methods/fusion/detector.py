@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxecg.dsp.backend import stored
+from jaxecg.dsp.backend import sparing, stored
 from jaxecg.dsp.peaks import suppress
 from jaxecg.dsp.windows import neighbours
 from jaxecg.methods.common.complexes import for_each_beat
@@ -18,6 +18,7 @@ from jaxecg.methods.common.pooling import group_sum, to_slots
 from jaxecg.methods.common.quality import (
     QUIET,
     TOO_FAST,
+    UNFINISHED,
     UNUSABLE,
     expected_error_rate,
     grade_slots,
@@ -77,6 +78,8 @@ def detect(tile: Tile, params: FusionParameters, weights: Weights) -> Marks:
     quiet = stored(is_sound & quiet_slots(found, first_logit, beat, standing, params))
     otherwise = jnp.where(too_fast, TOO_FAST, jnp.where(quiet, QUIET, UNUSABLE))
     grade = grade_slots(beat, error_rate, otherwise)
+    if sparing.value:
+        grade = jnp.where(jnp.isnan(speeding), np.int8(UNFINISHED), grade)
 
     complexes = for_each_beat(
         partial(align, params), found.decimated, beat, position, tile.per_slot

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxecg.dsp.backend import stored
+from jaxecg.dsp.backend import sparing, stored
 from jaxecg.dsp.filters import matmul
 from jaxecg.dsp.peaks import row_peaks
 from jaxecg.dsp.resample import window_matrix
@@ -50,6 +50,8 @@ _HALF_A_TWIN = 0.3
 _LOG_RATIO_LIMIT = 3
 #: Steps of the loop if every candidate were in doubt. About one in a hundred is.
 _MOST_STEPS = 224
+#: A sparing program has room for this share of them. For all, it would do four times the work.
+_SPARING_ROOM = 1 / 8
 
 
 class Sources(NamedTuple):
@@ -193,13 +195,18 @@ def _predictions(
 def rescore(
     weights: Weights, sources: Sources, scores: Scores, doubtful: Bool[Array, " slots"]
 ) -> Rows:
-    """Each candidate's logit and offset; for a doubtful one also the logit of too fast a heart."""
+    """Each candidate's logit and offset; for a doubtful one also the logit of too fast a heart.
+
+    That is NaN for one that a sparing program had no room for.
+    """
+    astray = jnp.where(doubtful, jnp.nan, scores.astray) if sparing.value else scores.astray
     return update_chosen(
         _predictions,
         doubtful,
-        [scores.logit, scores.offset, scores.astray],
+        [scores.logit, scores.offset, astray],
         sources,
         shared=({name: x for name, x in weights.items() if name.startswith("wide")},),
         context=OVERLAP,
         most_steps=_MOST_STEPS,
+        room=_SPARING_ROOM if sparing.value else 1,
     )

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 import jax
+from jaxtyping import Array, Bool
 
 from jaxecg.engine.kernel import Kernel
 from jaxecg.methods.choice import MethodLike, look_up, parameters_in
 from jaxecg.methods.common.layers import Weights
 from jaxecg.methods.common.marks import Detections
+from jaxecg.methods.common.quality import UNFINISHED
 from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.common.votes import Election, detect_across_leads
 from jaxecg.methods.registry import DETECTORS, Routine
@@ -34,6 +36,11 @@ def _detect(routine: Routine, tiles: Tile, weights: Weights | None = None) -> De
     return jax.vmap(tile_detector(routine, weights))(tiles)
 
 
+def _is_unfinished(found: Detections) -> Bool[Array, ""]:
+    return (found.grade == UNFINISHED).any()
+
+
 def beat_kernel(method: MethodLike, weights: Path | None = None) -> Kernel:
     routine = look_up(DETECTORS, method)
-    return method_kernel(program_name("detect", method), _detect, routine, weights)
+    name, check = program_name("detect", method), _is_unfinished if routine.spares else None
+    return method_kernel(name, _detect, routine, weights, is_unfinished=check)
