@@ -1,6 +1,7 @@
 """What an accelerator would be given, run on the CPU; and the count of a GPU program's work."""
 
 import json
+from importlib import import_module
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +10,7 @@ import pytest
 from helpers import FS, cli, ecg, write_record
 
 import jaxecg
-from jaxecg.cli import bench, throughput
+from jaxecg.cli import throughput
 from jaxecg.cli.agreement import differences
 from jaxecg.dsp.backend import traced_for
 from jaxecg.engine import compiler, feeder, program_cache
@@ -58,7 +59,7 @@ def test_a_batch_with_more_doubt_than_there_is_room_for_is_done_again(
     become_an_accelerator, monkeypatch
 ):
     rng, x = np.random.default_rng(2), ecg(200).signal[:, None] * [1, -0.6]
-    clean, noisy = (x + rng.normal(0, own, x.shape) for own in ([0.02, 0.02], [0.02, 0.8]))
+    clean, noisy = (x + rng.normal(0, own, x.shape) for own in ([0.02, 0.02], [0.3, 0.5]))
     expected = [jaxecg.assess(own, FS) for own in (clean, noisy)]
     become_an_accelerator()
     programs, real = [], feeder.compiled
@@ -104,7 +105,7 @@ def test_differences_between_runs_are_counted(tmp_path):
 
 
 def test_bench_on_an_accelerator_gives_one_table_with_a_check(monkeypatch):
-    monkeypatch.setattr(bench, "_ACCELERATORS", ("cpu",))
+    monkeypatch.setattr(import_module("jaxecg.cli.bench"), "_ACCELERATORS", ("cpu",))
     monkeypatch.setattr(throughput, "_in_new_process", lambda _, work, *rest: work(*rest))
     _, *rows, _ = cli(
         "bench", "--device", "cpu", "--hours", 0.02, "--record-seconds", 20
