@@ -77,7 +77,9 @@ class Batch:
             anchors = np.full((self.rows * each, self.shape.slots), NO_BEAT, np.int32)
             for span, (_, request) in zip(spans, asked, strict=True):
                 anchors[span] = np.repeat(np.asarray(request.anchors), each, axis=0)
-        inputs = jax.tree.map(partial(_spread, spans, self.rows), *(x.inputs for _, x in asked))
+        inputs: Any = ()
+        if kernel.steps:
+            inputs = jax.tree.map(partial(_spread, spans, self.rows), *(x.inputs for _, x in asked))
         calls = [
             Call(kernel, self.shape, first, call_rows, *_rows_of(first, call_rows, anchors, inputs))
             for first in _firsts(spans, call_rows, self.rows * each)

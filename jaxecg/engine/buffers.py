@@ -16,6 +16,7 @@ from jaxecg.engine.traces import Slab, Traces
 _ALIGNMENT = 64
 #: Reading so many samples between two excerpts costs less than a second call.
 _NEAR = 2048
+_NEXT_ROW = np.array([[1], [0], [0], [0]])
 
 PerRow = Int[np.ndarray, " _"]
 
@@ -68,19 +69,13 @@ class Buffer:
         kind, member, start, length = traces.places.only(pieces.trace)
         begins = np.maximum(-pieces.origin, 0)
         ends = np.minimum(length - pieces.origin, self.samples.shape[2])
-        firsts, (owners, slabs, others) = start + pieces.origin + begins, _by_slab(traces, kind)
+        firsts, (slabs, others) = start + pieces.origin + begins, _by_slab(traces, kind)
+        at = np.arange(rows.start, rows.stop)
         for slab, own in slabs:
-            at = rows.start + own
-            self._fill_as_stored(at, slab, member[own], firsts[own], begins[own], ends[own])
-        if len(others):
-            places = np.stack(
-                [
-                    rows.start + others - np.arange(len(others)),
-                    *(x[others] for x in (firsts, begins, ends)),
-                ]
-            )
-            self._fill_each(places, [traces.kinds[k] for k in kind[others].tolist()])
-        self._note_codes(rows, owners)
+            self._fill_as_stored(at[own], slab, member[own], firsts[own], begins[own], ends[own])
+        if singles := [traces.kinds[k] for k in kind[others].tolist()]:
+            self._fill_each(np.array([at, firsts, begins, ends])[:, others], singles)
+        self._note_codes(rows, traces, kind)
         self.span[rows, :, 0], self.span[rows, :, 1] = begins[:, None], ends[:, None]
 
     def _fill_as_stored(
@@ -105,25 +100,25 @@ class Buffer:
         self._starts[rows] = places - begins[:, None]
 
     def _fill_each(self, places: Int[np.ndarray, "4 rows"], traces: Sequence[Trace]) -> None:
-        """`places` has the rows that lie before each beyond its own number, and its span."""
+        """`places` has each one's row, its first sample, and its span in the row."""
         # Tiles of equal places, as short records mostly have, share all work but the copy itself.
-        firsts = np.flatnonzero(np.diff(places, prepend=-1).any(axis=0)).tolist()
+        (changes,) = (places[:, 1:] - places[:, :-1] != _NEXT_ROW).any(axis=0).nonzero()
         has_codes = traces[0].codes is not None
         with np.errstate(all="ignore"):
-            for first, stop in pairwise([*firsts, len(traces)]):
-                skipped, start, begin, end = places[:, first].tolist()
-                alike = self.samples[skipped + first : skipped + stop]
+            for first, stop in pairwise([0, *(changes + 1).tolist(), len(traces)]):
+                at, start, begin, end = places[:, first].tolist()
+                alike = self.samples[at : at + stop - first]
                 span = slice(start, start + end - begin)
                 for row, trace in zip(alike[..., begin:end], traces[first:stop], strict=True):
                     copy_leads(trace.samples[span], None if has_codes else trace.offset, row)
                 if not has_codes:
                     hold_ends(alike, begin, end)
 
-    def _note_codes(self, rows: slice, owners: tuple[list[Trace], PerRow], counts: Any = 1) -> None:
-        traces, number = owners
-        if traces[0].codes:
-            tables = np.array([own.codes.table for own in traces if own.codes])
-            self.codes[rows] = tables[number.repeat(counts)]
+    def _note_codes(self, rows: slice, traces: Traces, kind: PerRow) -> None:
+        if traces.kinds[kind[0]].codes:
+            used, number = np.unique(kind, return_inverse=True)
+            codes = (traces.kinds[k].codes for k in used.tolist())
+            self.codes[rows] = np.array([own.table for own in codes if own])[number]
 
     def fill_excerpts(self, traces: Traces, trace: PerRow, origin: PerRow) -> None:
         """`fill` for the first rows, sorted by trace and origin. Neighbours are read together."""
@@ -144,7 +139,7 @@ class Buffer:
             self._sheet[: leads * total].reshape(leads, total),
             np.arange(leads) * total,
         )
-        owners, slabs, others = _by_slab(traces, kind)
+        slabs, others = _by_slab(traces, kind)
         for slab, own in slabs:
             at = (place + begin)[own, None] + in_leads
             slab.read_into(self._sheet, at, member[own], (start + begin)[own], (end - begin)[own])
@@ -164,26 +159,20 @@ class Buffer:
         self.samples.view(item)[:count, :, 0] = every[starts]
         self.span[:count, :, 0] = np.maximum(-origin, 0)[:, None]
         self.span[:count, :, 1] = np.minimum(lengths.repeat(counts) - origin, width)[:, None]
-        return self._note_codes(slice(count), owners, counts)
+        return self._note_codes(slice(count), traces, kind.repeat(counts))
 
     def stored(self) -> Stored:
         if self.samples.dtype.kind == "f":
             self.samples[self.span[:, 0, 1] == 0] = 0
         rows = (x.reshape(-1, x.shape[2]) for x in (self.samples, self.span, self.codes))
-        is_in_rows = np.array_equal(self._starts, self._in_rows)
+        is_in_rows = (self._starts == self._in_rows).all()
         return Stored._make((*rows, None if is_in_rows else self._starts.ravel()))
 
 
-def _by_slab(
-    traces: Traces, kind: PerRow
-) -> tuple[tuple[list[Trace], PerRow], list[tuple[Slab, PerRow]], PerRow]:
-    """The kinds that occur and which each row has; each slab with its rows; and the other rows."""
-    used, number = np.unique(kind, return_inverse=True)
-    owners = [traces.kinds[k] for k in used.tolist()]
-    slabs = {k: own.samples for k, own in enumerate(owners) if isinstance(own.samples, Slab)}
-    others = np.flatnonzero(~np.isin(number, list(slabs))) if slabs else np.arange(len(kind))
-    return (
-        (owners, number),
-        [(own, np.flatnonzero(number == k)) for k, own in slabs.items()],
-        others,
-    )
+def _by_slab(traces: Traces, kind: PerRow) -> tuple[list[tuple[Slab, PerRow]], Any]:
+    """Each slab that occurs, with its rows; and an index of the other rows."""
+    if not traces.slabs:
+        return [], slice(None)
+    is_slab = np.isin(kind, traces.slabs)
+    slabs = [(traces.kinds[k].samples, np.flatnonzero(kind == k)) for k in np.unique(kind[is_slab])]
+    return slabs, ~is_slab

@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jaxecg.arithmetic import ceil_div
 from jaxecg.engine.anchors import ranges
 from jaxecg.engine.ragged import groups_of
 from jaxecg.engine.tiling import HALO, SMALLEST_CUT, Pieces, Shape
 from jaxecg.engine.traces import Traces
 from jaxecg.slots import MARGIN
-
-_NEVER = 1 << 40
 
 
 def plan_tiles(traces: Traces, sizes: Sequence[int], whole: bool = False) -> dict[Shape, Pieces]:
@@ -18,20 +17,27 @@ def plan_tiles(traces: Traces, sizes: Sequence[int], whole: bool = False) -> dic
 
     If it is to stay `whole`, it is cut only where the largest size does not hold it.
     """
-    (forms, form), lengths, per_slot = traces.forms(), traces.places.length, traces.per_slot
-    total, size = -(-lengths // per_slot) + 2 * MARGIN, np.array(sizes)[:, None]
-    may_cut = size >= (max(sizes) if whole else SMALLEST_CUT)
-    when_cut = np.where(may_cut, -((2 * HALO - total) // np.maximum(size - 2 * HALO, 1)), _NEVER)
-    options = np.where(total <= size, 1, when_cut)
-    chosen = (options * size).argmin(axis=0)
-    counts, plan = options[chosen, np.arange(len(total))], {}
-    filled = np.flatnonzero(lengths)
-    for group in groups_of((form * len(sizes) + chosen)[filled]):
+    (forms, form), (filled,) = traces.forms(), traces.places.length.nonzero()
+    total, plan = 2 * MARGIN - (-traces.places.length // traces.per_slot), {}
+    distinct = sorted(set(total.tolist()))
+    cuts = np.array([_cut(own, sizes, whole) for own in distinct], int).reshape(-1, 2)
+    size, counts = cuts[np.array(distinct).searchsorted(total)].T
+    for group in groups_of((size * len(forms) + form)[filled]):
         own = filled[group]
-        (leads, samples, dtype), slots = forms[form[own[0]]], sizes[chosen[own[0]]]
-        number, owner = ranges(np.zeros_like(own), counts[own])
+        (leads, per_slot, dtype), slots = forms[form.item(own[0])], size.item(own[0])
+        number, owner = ranges(0 * own, counts[own])
         trace, start = own[owner], number * (slots - 2 * HALO)
         stop = np.where(number == counts[trace] - 1, total[trace] - start, slots - HALO)
-        pieces = Pieces(trace, (start - MARGIN) * samples, HALO * (number > 0), stop)
-        plan[Shape(leads, slots, samples, dtype)] = pieces
+        pieces = Pieces(trace, (start - MARGIN) * per_slot, HALO * (number > 0), stop)
+        plan[Shape(leads, slots, per_slot, dtype)] = pieces
     return plan
+
+
+def _cut(slots: int, sizes: Sequence[int], whole: bool) -> tuple[int, int]:
+    """The size and the number of the tiles that hold so many slots with the least to spare."""
+    counts = {
+        size: 1 if slots <= size else ceil_div(slots - 2 * HALO, size - 2 * HALO)
+        for size in sizes
+        if slots <= size or size >= (max(sizes) if whole else SMALLEST_CUT)
+    }
+    return min(counts.items(), key=lambda own: own[0] * own[1])

@@ -106,5 +106,6 @@ def spans_of(counts: Int[np.ndarray, " groups"]) -> list[slice]:
 
 def groups_of(keys: Shaped[np.ndarray, " rows"]) -> list[Int[np.ndarray, " _"]]:
     """The numbers of the rows that have each key, in the order of the keys."""
-    order = np.argsort(keys, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []
+    ordered = keys[order := keys.argsort(kind="stable")]
+    (last,) = (ordered[1:] != ordered[:-1]).nonzero()
+    return [order[a:b] for a, b in pairwise([0, *(last + 1).tolist(), len(keys)]) if a < b]

@@ -74,19 +74,19 @@ class Stream:
         elif "_pipeline" in vars(self):
             self._pipeline.close()
 
-    # All of these are made only when they are needed, since a single strip needs none.
-
-    @cached_property
+    @property
     def lengths(self) -> Int[np.ndarray, " traces"]:
         return self.traces.places.length
 
-    @cached_property
+    @property
     def leads(self) -> Int[np.ndarray, " traces"]:
         return self.traces.leads
 
-    @cached_property
+    @property
     def per_slot(self) -> Int[np.ndarray, " traces"]:
         return self.traces.per_slot
+
+    # These are made only when they are needed, since a single strip needs none.
 
     @cached_property
     def _pipeline(self) -> Pipeline:

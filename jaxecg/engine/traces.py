@@ -1,6 +1,7 @@
 """The traces of many records as columns."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,6 +63,11 @@ class Traces:
             self._places = Places(np.arange(len(zeros)), zeros, zeros, lengths)
         return self._places
 
+    @cached_property
+    def slabs(self) -> list[int]:
+        """The numbers of the kinds that are slabs."""
+        return [k for k, own in enumerate(self.kinds) if isinstance(own.samples, Slab)]
+
     def __len__(self) -> int:
         return len(self.kinds if self._places is None else self._places.kind)
 
@@ -69,11 +75,11 @@ class Traces:
         values = np.array(by_kind, dtype)
         return values if self._places is None else values[self._places.kind]
 
-    @property
+    @cached_property
     def leads(self) -> PerTrace:
         return self.each([own.leads for own in self.kinds])
 
-    @property
+    @cached_property
     def per_slot(self) -> PerTrace:
         return self.each([own.per_slot for own in self.kinds])
 

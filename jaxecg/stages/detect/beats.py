@@ -115,6 +115,8 @@ class FoundBeats(NamedTuple):
 
 _NONE = FoundBeats._make(np.empty(0, kind) for kind in (int, int, bool, np.int64, *"ffff", bool))
 
+_FIRST = np.zeros(1, int)
+
 
 def in_order(groups: Sequence[tuple[Int[np.ndarray, " _"], FoundBeats]], total: int) -> FoundBeats:
     """Each group comes with the numbers of its records. A record that is in none has no slots."""
@@ -137,6 +139,8 @@ def unusable_spans(
 ) -> tuple[Int[np.ndarray, "spans 2"], Int[np.ndarray, " spans"]]:
     """Start and stop in samples, for all records in turn; and the record of each span."""
     (slot,), stop_slot = (~found.usable).nonzero(), found.slots.cumsum()
+    if not len(slot):
+        return slot.reshape(0, 2), slot
     record = stop_slot.searchsorted(slot, "right")
     # With a slot between records, no span reaches from one into the next.
     apart, breaks = slot + record, np.ones(len(slot) + 1, bool)
@@ -144,6 +148,14 @@ def unusable_spans(
     record, edges = record[breaks[:-1]], np.array([slot[breaks[:-1]], slot[breaks[1:]] + 1]).T
     samples = (edges - (stop_slot - found.slots)[record, None]) * np.asarray(per_slot)[record, None]
     return np.minimum(samples, np.asarray(lengths)[record, None]), record
+
+
+def beats_of_strip(rows: Float[np.ndarray, "7 width"], slots: int) -> FoundBeats:
+    """`beats_of_strips` for one, in a third of the time."""
+    (r, *others), verdict = rows[:5].compress(rows[0] != NO_BEAT, axis=1), rows.item(-1)
+    usable = _with_pauses(rows[-2, MARGIN : MARGIN + slots], _FIRST) & (verdict == USABLE)
+    by_record = np.array([len(r)]), np.array([slots]), np.array([verdict == TOO_FAST])
+    return FoundBeats._make((*by_record, r.astype(np.int64), *others, usable))
 
 
 def beats_of_strips(strips: Float[np.ndarray, "records 7 width"], slots: PerRecord) -> FoundBeats:

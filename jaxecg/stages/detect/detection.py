@@ -23,6 +23,7 @@ from jaxecg.stages.detect.beats import (
     PerRecord,
     RecordBeats,
     beats_of_stitched,
+    beats_of_strip,
     beats_of_strips,
     in_order,
 )
@@ -76,8 +77,7 @@ class Detection:
             found = _found(self._stitched, self.strips, lengths, per_slot)
         else:
             (trace,) = self._stream.traces.kinds
-            slots = np.array([ceil_div(trace.length, trace.per_slot)])
-            found = beats_of_strips(self._strip[None], slots)
+            found = beats_of_strip(self._strip, ceil_div(trace.length, trace.per_slot))
         if not self._has_given_beats:
             return found
         pairs = zip(found.records(), self._signals.kinds, strict=True)

@@ -50,12 +50,14 @@ def _around_unusable(
     found: FoundBeats, rows: Ragged, per_slot: Int[np.ndarray, " records"]
 ) -> tuple[Bool[np.ndarray, " beats"], Int[np.ndarray, " first"]]:
     """Whether each beat is in usable signal; and the first of each record and after each span."""
+    usable = np.ones(len(found.r), bool)
+    if found.usable.all():
+        return usable, rows.starts[:-1][rows.counts > 0]
     lengths = found.slots * per_slot
     spans, record = unusable_spans(found, lengths, per_slot)
     # With the records laid end to end, one search serves all spans.
     starts = lengths.cumsum() - lengths
     first, stop = (found.r + rows.repeat(starts)).searchsorted(spans + starts[record, None]).T
-    usable = np.ones(len(found.r), bool)
     usable[ranges(first, stop - first)[0]] = False
     after = np.append(rows.starts, stop)
     return usable, after[after < len(usable)]
