@@ -204,7 +204,7 @@ def test_set_reaches_the_commands(tmp_path, monkeypatch):
     assert (scores["pooled"]["tp"], scores["parameters"]["refractory_s"]) == (len(expected), 0.35)
     cli("plot", path, *SET, "-o", tmp_path / "strip.svg")
     assert "morph refractory_s=0.35" in (tmp_path / "strip.svg").read_text()
-    monkeypatch.setattr(throughput, "measure_afresh", lambda load: {"is": load.method == SLOW})
+    monkeypatch.setattr(throughput, "measure_afresh", lambda load, _: {"is": load.method == SLOW})
     assert json.loads(cli("bench", *SET, "--json").stdout)["results"] == [{"is": True}]
 
 

@@ -38,7 +38,12 @@ _STRIPS: dict[str, Any] = {"record_seconds": 10.0, "fs": 500.0, "leads": 12}
 )
 @options.device
 @click.option("--waves", is_flag=True, help="Time delineation too.")
-@click.option("--hours", type=options.POSITIVE, default=10.0, help="Synthetic ECG in each pass.")
+@click.option(
+    "--hours",
+    type=options.POSITIVE,
+    show_default="10, and 100 with --device gpu or tpu",
+    help="Synthetic ECG in each pass.",
+)
 @click.option("--record-seconds", type=options.POSITIVE, default=1800.0)
 @click.option("--fs", type=options.POSITIVE, default=360.0)
 @options.as_json
@@ -62,9 +67,12 @@ def bench(
     tuned = [name for name, routine in DETECTORS.items() if not routine.whole_records]
     names = dict.fromkeys(own for name in methods for own in (tuned if name == "all" else [name]))
     chosen = [with_settings(name, settings) for name in names]
+    is_compared = load["device"] in _ACCELERATORS
+    # Ten hours would not fill one batch of an accelerator.
+    load["hours"] = load["hours"] or (100.0 if is_compared else 10.0)
     loads = [Load(own, batch, **load) for own in chosen for batch in batches or [None]]
     titles = _TITLES
-    if is_compared := load["device"] in _ACCELERATORS:
+    if is_compared:
         loads += [loads[0]._replace(**_STRIPS, measure=own) for own in (False, True)]
         titles = {"records": "records", "records_per_second": "records/s", **titles}
         titles["agreement"] = "results"
