@@ -109,6 +109,9 @@ def test_a_wrong_or_missing_file_is_reported_and_the_rest_arrives(site, tmp_path
 @pytest.mark.parametrize(
     ("name", "listed", "kept"),
     [
+        ("cinc2015", "training/a103l.mat", "a103l.mat"),
+        ("cinc2015", "training/v100s.hea", "v100s.hea"),
+        ("cinc2015", "training.zip", None),
         ("cinc2017", "training/A08/A08001.mat", "A08001.mat"),
         ("cinc2017", "training/REFERENCE-v3.csv", "REFERENCE-v3.csv"),
         ("cinc2017", "validation/A00/A00001.mat", None),
