@@ -1,5 +1,6 @@
 """Measures of how intervals are distributed and ordered. NaN is a gap, which no pattern spans."""
 
+from itertools import accumulate
 from typing import Any
 
 import jax.numpy as jnp
@@ -7,6 +8,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxecg.dsp.backend import stored
 from jaxecg.dsp.filters import matmul
 from jaxecg.dsp.windows import neighbours
 
@@ -64,24 +66,20 @@ def sample_entropy(nn_ms: PerBeat, tolerance_ms: Scalar) -> Scalar:
 
 def dfa_alpha1(nn_ms: PerBeat) -> Scalar:
     """Peng's detrended fluctuation analysis, with a box starting at every interval."""
-    longest = _BOXES[-1]
-    lagged = jnp.stack(neighbours(nn_ms, 0, longest - 1, jnp.nan))
-    within = np.arange(longest) < _BOXES[:, None]
-    gaps = matmul(jnp.asarray(within, jnp.float32), jnp.isnan(lagged).astype(jnp.float32))
     # A box's level adds a straight line to its profile, which is taken off anyway.
-    steps = jnp.nan_to_num(lagged - lagged[0])
-    profile = matmul(jnp.asarray(np.tri(longest), jnp.float32), steps)
-    time = within * (np.arange(longest) - (_BOXES[:, None] - 1) / 2)
-    level, slope = (
-        matmul(
-            jnp.asarray(line / np.linalg.norm(line, axis=1, keepdims=True), jnp.float32), profile
-        )
-        for line in (within, time)
+    profile = list(accumulate(x - nn_ms for x in neighbours(nn_ms, 0, _BOXES[-1] - 1, jnp.nan)))
+    sums = (
+        list(accumulate(terms))
+        for terms in (profile, [k * x for k, x in enumerate(profile)], [x**2 for x in profile])
     )
-    residual = matmul(jnp.asarray(within, jnp.float32), profile**2) - level**2 - slope**2
-    whole = (gaps == 0).astype(jnp.float32)
-    boxes = whole.sum(axis=1)
-    variance = (whole * residual).sum(axis=1) / (boxes * _BOXES.astype(np.float32))
+    residuals = [
+        squares - total**2 * (1 / n) - (moment - (n - 1) / 2 * total) ** 2 * (12 / (n**3 - n))
+        for n, (total, moment, squares) in enumerate(zip(*sums, strict=True), 1)
+        if n in _BOXES
+    ]
+    residual = stored(jnp.stack(residuals))
+    boxes = jnp.isfinite(residual).astype(jnp.float32).sum(axis=1)
+    variance = jnp.nansum(residual, axis=1) / (boxes * _BOXES.astype(np.float32))
     log_size = (np.log(_BOXES) - np.log(_BOXES).mean()).astype(np.float32)
     alpha = (log_size * jnp.log(variance)).sum() / (2 * (log_size**2).sum())
     return jnp.where(boxes[-1] >= _FEWEST_BOXES, alpha, jnp.nan)
