@@ -3,25 +3,29 @@
 Each function gives rows of a case, what goes wrong in it, and how often.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
+from scipy.ndimage import binary_opening
 from scipy.signal import resample_poly
 
-from benchmarks.findings import Findings, findings, is_paced
+from benchmarks.findings import findings, is_paced
+from benchmarks.locked import in_episodes
 from benchmarks.measurements import RHYTHMS, differences, machine, unseen, unseen_tables
 from benchmarks.pages import write_table
 from benchmarks.records import DATA
 from jaxecg.evaluation.labels import BEAT_SYMBOLS
 from jaxecg.evaluation.matching import TOLERANCE_S, pair
+from jaxecg.evaluation.rhythm import true_classes
 from jaxecg.evaluation.scoring import Trial
 from jaxecg.io.leads import STANDARD_LEADS
+from jaxecg.methods.labels.classes import S
 from jaxecg.synthetic.ecg import random_heart, synthesise
-from training.arrests import arrest_episodes
+from training.arrest_excerpts import arrest_episodes
 from training.corpus import Recording, load, recorded_noise, scored_noise
 from training.diagnoses import diagnosis_of
 from training.evaluate import out_of_fold
@@ -29,7 +33,7 @@ from training.evaluate import out_of_fold
 Row = tuple[str, str, str]
 Samples = Float[np.ndarray, " n"]
 _FS, _STRIP_S, _TOO_FAST_BPM, _STANDSTILLS = 360, 10, 350, 40
-_CONFIDENT = 0.9
+_CONFIDENT, _LONG_RUN = 0.9, 10
 
 
 def _share(happens: Bool[np.ndarray, " n"] | pd.Series | list[bool], of: str) -> str:
@@ -160,30 +164,41 @@ def labels() -> Iterator[Row]:
         yield f"{case} (mitdb)", f"the label is not `{right}`", _share(wrong, "beats")
 
 
-def _called_fibrillation(found: Iterable[Findings], rhythm: str) -> Bool[np.ndarray, " seconds"]:
-    """For each second that the database's labels give to this rhythm."""
-
-    def within(spans: np.ndarray, seconds: np.ndarray) -> np.ndarray:
-        return spans.ravel().searchsorted(seconds, "right") % 2 == 1
-
-    called = []
-    for record, _, fibrillation_s, *_ in found:
-        seconds = np.arange(len(record.signal) // record.fs)
-        labelled = within(record.labels("atr").spans_of(rhythm) / record.fs, seconds)
-        called.append(within(fibrillation_s, seconds[labelled]))
-    return np.concatenate(called)
+def atrial_runs() -> Iterator[Row]:
+    wrong: list[bool] = []
+    for record, beats, *_ in (*findings(DATA / "mitdb"), *findings(DATA / "svdb")):
+        is_atrial = true_classes(record.labels("atr"), beats["r"], record.fs) == S
+        wrong.extend(beats["label"][binary_opening(is_atrial, np.ones(_LONG_RUN))] != "S")
+    case = f"atrial runs of {_LONG_RUN} beats or more (mitdb and svdb)"
+    yield case, "the label is not `S`", _share(wrong, "beats")
 
 
 def fibrillation() -> Iterator[Row]:
-    mitdb, wrong = findings(DATA / "mitdb"), "it counts as fibrillation"
-    yield "atrial flutter (mitdb)", wrong, _share(_called_fibrillation(mitdb, "(AFL"), "seconds")
-    flutter = machine(DATA / "chapman").Rhythm.isin(RHYTHMS["flutter"])
-    strips = [x for x in findings(DATA / "chapman", 1) if flutter[x.record.path.name]]
-    yield "atrial flutter (chapman)", wrong, _share([x.af_share > 0.5 for x in strips], "strips")
-    bigeminy = _called_fibrillation(mitdb, "(AB")
-    yield "atrial bigeminy (mitdb)", wrong, _share(bigeminy, "seconds")
-    missed = ~_called_fibrillation([own for own in mitdb if is_paced(own.record)], "(AFIB")
-    yield "fibrillation in a paced record (mitdb)", "it is missed", _share(missed, "seconds")
+    bigeminy = in_episodes(findings(DATA / "mitdb"), "(AB", "af")
+    yield "atrial bigeminy (mitdb)", "it counts as fibrillation", _share(bigeminy, "seconds")
+    for lead, name in enumerate(("first", "second")):
+        called = in_episodes(findings(DATA / "mitdb", lead), "(AFIB", "flutter")
+        case = f"atrial fibrillation (mitdb, {name} lead)"
+        yield case, "it counts as flutter", _share(called, "seconds")
+
+
+def false_pacing() -> Iterator[Row]:
+    found = [*findings(DATA / "mitdb"), *findings(DATA / "svdb")]
+    paced_s = [np.diff(x.spans_s("paced")).sum() for x in found if not is_paced(x.record)]
+    case = "no pacemaker (mitdb and svdb)"
+    yield case, "there is a `paced` episode", _share([x > 0 for x in paced_s], "records")
+    yield case, "over a minute is `paced`", _share([x > 60 for x in paced_s], "records")
+
+
+def false_arrests() -> Iterator[Row]:
+    for case, found in (
+        ("hand-held strips (cinc2017)", findings(DATA / "cinc2017")),
+        (
+            "electrode motion on an ECG (nstdb)",
+            [x for x in findings(DATA / "nstdb") if x.record.has_labels("atr")],
+        ),
+    ):
+        yield case, "there is a `vf`", _share([len(x.spans_s("vf")) > 0 for x in found], "records")
 
 
 def wave_bounds() -> Iterator[Row]:
@@ -243,7 +258,7 @@ TABLES = {
         ventricular_fibrillation,
         arrests,
     ),
-    "label faults": (labels, fibrillation),
+    "label faults": (labels, atrial_runs, fibrillation, false_pacing, false_arrests),
     "wave faults": (wave_bounds, qt_by_rhythm, faulty_recording),
 }
 

@@ -1,5 +1,8 @@
-"""The figures of labels, fibrillation and RMSSD, each record by the weights of its own fold."""
+"""The figures of labels, episodes and RMSSD, each record by the weights of its own fold."""
 
+import atexit
+import shutil
+import tempfile
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -9,19 +12,16 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from benchmarks import everyday
-from jaxecg.engine.execution import assemble, execute
+from jaxecg.engine.execution import execute
 from jaxecg.engine.options import Options
 from jaxecg.engine.signals import array_signal
 from jaxecg.evaluation.matching import rates
+from jaxecg.evaluation.records import rows_by_record
 from jaxecg.evaluation.rhythm import RhythmScore, score_rhythm, true_classes
-from jaxecg.io.results.coded import plain
 from jaxecg.methods.labels.classes import CLASSES, Q
-from jaxecg.stages import tables_of
-from jaxecg.stages.detect import Detect
-from jaxecg.stages.rhythm import Rhythm
-from jaxecg.stages.rhythm.episodes import fibrillation_spans
+from jaxecg.stages import stages_for
 from training import corpus
-from training.corpus import FOLDS, Recording, fold_of, load
+from training.corpus import FOLDS, LOCKED, Recording, fold_of, is_locked, load
 from training.diagnoses import diagnosis_of
 
 #: The share of fibrillation among all of the challenge's strips; a download may hold more.
@@ -32,38 +32,50 @@ class Findings(NamedTuple):
     record: Recording
     #: With `r`, `precise_s`, `label` and `label_confidence`.
     beats: dict[str, np.ndarray]
-    fibrillation_s: Float[np.ndarray, "spans 2"]
+    episodes: dict[str, np.ndarray]
+    unusable: dict[str, np.ndarray]
     af_share: float
     rmssd_ms: float
 
     def score(self) -> RhythmScore:
         fs, labels = self.record.fs, self.record.labels("atr")
         whole = (0, len(self.record.signal) / fs)
-        return score_rhythm(labels, fs, self.beats, self.fibrillation_s, whole)
+        return score_rhythm(labels, fs, self.beats, self.episodes, whole)
+
+    def spans_s(self, kind: str) -> Float[np.ndarray, "spans 2"]:
+        ends = np.stack([self.episodes["start_s"], self.episodes["stop_s"]], axis=1)
+        return ends[self.episodes["kind"] == kind]
 
 
-def _of_fold(records: list[Recording], lead: int | None, fold: int) -> Iterator[Findings]:
+def _of_fold(records: list[Recording], lead: int | None, weights: Path) -> Iterator[Findings]:
     signals = [
         array_signal(x.signal if lead is None else x.signal[:, lead], x.fs, 1) for x in records
     ]
-    stages = Detect(), Rhythm()
-    work = execute(stages, signals, Options(weights=corpus.fold_folder(fold)))
-    columns, *_, summary = (assemble(table, stages, work) for table in tables_of(stages))
-    columns = {name: plain(own) for name, own in columns.items()}
-    series, (labels, _) = work.findings["detect"].series, work.findings["rhythm"]
-    spans = fibrillation_spans(series, labels.fibrillation)
-    shares, rmssd = summary["af_share"], summary["rmssd_ms"]
-    for k, (record, rows) in enumerate(zip(records, series.rows.spans(), strict=True)):
-        beats = {name: column[rows] for name, column in columns.items()}
-        yield Findings(record, beats, spans[k], shares[k], rmssd[k])
+    stages = stages_for({"method": "fusion", "time_scale": 1, "rhythm": True})
+    work = execute(stages, signals, Options(weights=weights))
+    tables = (rows_by_record(x, stages, work) for x in ("beats", "episodes", "unusable", "records"))
+    for record, *rows, summary in zip(records, *tables, strict=True):
+        yield Findings(record, *rows, summary["af_share"].item(), summary["rmssd_ms"].item())
 
 
 @cache
-def findings(database: Path, lead: int | None = 0) -> list[Findings]:
-    """From one lead, or from all if `lead` is None."""
+def _locked_weights(fold: int) -> Path:
+    """Those that saw no locked patient, and the fold's detector, which was trained before."""
+    folder = Path(tempfile.mkdtemp())
+    atexit.register(shutil.rmtree, folder)
+    for source in (fold, LOCKED):
+        shutil.copytree(corpus.fold_folder(source), folder, dirs_exist_ok=True)
+    return folder
+
+
+@cache
+def findings(database: Path, lead: int | None = 0, locked: bool = False) -> list[Findings]:
+    """From one lead, or from all if `lead` is None. With `locked`, of the locked records alone."""
+    records = [x for x in load(database) if not locked or is_locked(x.path)]
     found: list[Findings] = []
     for fold in range(FOLDS):
-        found += _of_fold([x for x in load(database) if fold_of(x.patient) == fold], lead, fold)
+        weights = _locked_weights(fold) if locked else corpus.fold_folder(fold)
+        found += _of_fold([x for x in records if fold_of(x.patient) == fold], lead, weights)
     return sorted(found, key=lambda own: own.record.path)
 
 
@@ -72,12 +84,11 @@ def is_paced(record: Recording) -> bool:
 
 
 def class_figures(found: list[Findings]) -> dict[str, dict[str, float | None]]:
-    """The classes without the paced records, as is the custom, and fibrillation with them."""
+    """The classes without the paced records, as is the custom, and the episodes with them."""
     scores = [own.score() for own in found]
     unpaced = [s for s, own in zip(scores, found, strict=True) if not is_paced(own.record)]
-    return RhythmScore.pooled(unpaced).figures() | {
-        "af": RhythmScore.pooled(scores).figures()["af"]
-    }
+    classes = RhythmScore.pooled(unpaced).figures()
+    return RhythmScore.pooled(scores).figures() | {name: classes[name] for name in CLASSES}
 
 
 def right_rmssd_share(found: list[Findings]) -> float:

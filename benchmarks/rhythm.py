@@ -62,10 +62,10 @@ def openecg_findings(database: str) -> list[dict[str, np.ndarray]]:
 
 def _as_findings(record: Recording, found: dict[str, np.ndarray], opinion: str) -> Findings:
     beats = {"r": found["r"].astype(int), "label": np.where(found["ventricular"], "V", "N")}
-    spans = found[opinion].reshape(-1, 2)
-    return Findings(
-        record, beats, spans, np.diff(spans).sum() * record.fs / len(record.signal), np.nan
-    )
+    start_s, stop_s = found[opinion].reshape(-1, 2).T
+    episodes = {"kind": np.full(len(start_s), "af"), "start_s": start_s, "stop_s": stop_s}
+    share = (stop_s - start_s).sum() * record.fs / len(record.signal)
+    return Findings(record, beats, episodes, {}, share, np.nan)
 
 
 def peer_table() -> None:
@@ -95,7 +95,7 @@ def hrv_table() -> None:
         early = own.beats["precise_s"] < _HRV_WINDOW_S
         times = own.beats["precise_s"][early]
         found = jaxecg.hrv(times, own.beats["label"][early])
-        if found["nn_share"][0] > 0.995 and not len(own.fibrillation_s):
+        if found["nn_share"][0] > 0.995 and not own.af_share:
             theirs = rhythm_peers.neurokit_hrv(times)
             ratios.append({k: found[k][0] / x if x else np.nan for k, x in theirs.items()})
     rows = [

@@ -17,9 +17,10 @@ from jaxecg.methods.common.tile import Tile, lacks_too_many, whole_tile
 from jaxecg.methods.hrv.parameters import WINDOW_S, checked_window
 from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS
 from jaxecg.slots import MARGIN, NO_BEAT, samples_per_slot
+from jaxecg.stages.arrests.one_tile import revised_in_tile
 from jaxecg.stages.delineate.columns import WAVE_POINTS
 from jaxecg.stages.detect.kernel import tile_detector
-from jaxecg.stages.detect.one_tile import settled
+from jaxecg.stages.detect.one_tile import settled, usable_slots
 from jaxecg.stages.hrv.one_window import hrv_in_window
 from jaxecg.stages.kernels import bind
 from jaxecg.stages.rhythm.one_tile import labels_in_tile
@@ -61,7 +62,8 @@ class Labels(NamedTuple):
     Attributes
     ----------
     r : int32 array, (capacity,)
-        The sample index of each beat, as in `Beats`, and then -1.
+        The sample index of each beat, and then -1. They are those of `Beats`, less the marks in
+        ventricular fibrillation or in a standstill.
     label : int32 array, (capacity,)
         The place of each beat's class in "NSVFQ", and then -1.
     confidence : float32 array, (capacity,)
@@ -151,8 +153,8 @@ def detect(
 
 def _detected(
     signal: Array, fs: float, method: MethodLike, length: Array | int | None, time_scale: float
-) -> tuple[Beats, Float[Array, " capacity"], Tile, Int[Array, " slots"]]:
-    """Also gives the fraction of each mark, the tile, and the grade of each of its slots."""
+) -> tuple[Beats, Float[Array, " capacity"], Tile, Array, Int[Array, " slots"]]:
+    """Also gives the fraction of each mark, the tile, its gaps, and the grade of each slot."""
     per_slot, stop = samples_per_slot(fs, time_scale), _length(signal, length, 2)
     leads = jnp.asarray(signal).reshape(len(signal), -1).T
     tile, _, missing = jax.vmap(lambda lead: whole_tile(lead, stop, per_slot))(leads)
@@ -163,9 +165,9 @@ def _detected(
         jnp.where(order < len(order), x[order], fill)
         for x, fill in ((r, NO_BEAT), (found.confidence, 0), (fraction, 0))
     )
-    is_gap = jax.vmap(lambda own: lacks_too_many(own, per_slot))(missing).all(axis=0)
-    grade = jnp.where(is_gap | ~tile.recorded.any(axis=0), UNUSABLE, found.grade)
-    return Beats(r, confidence, count), fraction, tile, grade
+    gaps = jax.vmap(lambda own: lacks_too_many(own, per_slot))(missing)
+    grade = jnp.where(gaps.all(axis=0) | ~tile.recorded.any(axis=0), UNUSABLE, found.grade)
+    return Beats(r, confidence, count), fraction, tile, gaps, grade
 
 
 def label(
@@ -212,8 +214,11 @@ def label(
     >>> ["NSVFQ"[k] for k in found.label[:3]]
     ['N', 'V', 'N']
     """
-    (r, _, count), fraction, tile, grade = _detected(signal, fs, method, length, time_scale)
-    return Labels._make((r, *labels_in_tile(tile, grade, r, fraction, fs, time_scale), count))
+    beats, fraction, tile, gaps, grade = _detected(signal, fs, method, length, time_scale)
+    kept, usable = revised_in_tile(tile, gaps, usable_slots(grade), beats.r, beats.confidence)
+    order, count = true_first(kept)
+    r, fraction = beats.r.take(order, fill_value=NO_BEAT), fraction.take(order, fill_value=0)
+    return Labels._make((r, *labels_in_tile(tile, usable, r, fraction, fs, time_scale), count))
 
 
 def hrv(

@@ -138,7 +138,8 @@ def hrv_from_tables(found, number=0):
         beats.label,
         label_confidence=beats.label_confidence,
         unusable_s=unusable[["start_s", "stop_s"]],
-        fibrillation_s=episodes[episodes.kind == "af"][["start_s", "stop_s"]],
+        exclude_s=episodes[episodes.kind == "vf"][["start_s", "stop_s"]],
+        fibrillation_s=episodes[episodes.kind.isin(["af", "flutter"])][["start_s", "stop_s"]],
         duration_s=found.records["duration_s"][number],
     )
 

@@ -21,6 +21,7 @@ from jaxecg.methods.labels.verdict import BeatWindow, label_window
 from jaxecg.methods.measuring.measurement import measure
 from jaxecg.methods.measuring.median_beat import median_of_strip, median_of_strips
 from jaxecg.methods.measuring.parameters import MOST_BEATS, MeasureParameters
+from jaxecg.stages.arrests.one_tile import revised_in_tile
 from jaxecg.stages.delineate.waves import wave_kernel
 from jaxecg.stages.denoise.leads import denoise_kernel
 from jaxecg.stages.detect.kernel import beat_kernel
@@ -136,14 +137,20 @@ def test_every_pipeline_lowers_cleanly_for_cuda(kernel, leads, anchored):
         assert faults(kernel, *arguments(leads, anchored, 3584)) == []
 
 
-@pytest.mark.parametrize("stage", ["labels", "hrv"])
+@pytest.mark.parametrize("stage", ["labels", "arrests", "hrv"])
 def test_the_work_on_windows_lowers_cleanly_for_cuda(stage):
     def of(*shape, dtype=np.float32):
         return jax.ShapeDtypeStruct((3, *shape), dtype)
 
     if stage == "labels":
-        function = partial(label_window, weights=load_weights("labels"))
+        function = partial(label_window, templates=None, weights=load_weights("labels"))
         window = BeatWindow(of(2, 32, EXCERPT), of(32), of(32), of(32, dtype=bool))
+    elif stage == "arrests":
+        flags, marks = of(64, dtype=bool), (of(20, dtype=np.int32), of(20))
+        window = Tile(of(2, 64 * 88), of(2, 64, dtype=bool)), of(2, 64, dtype=bool), flags, *marks
+
+        def function(inputs):
+            return revised_in_tile(*inputs)
     else:
         function = partial(measure_window, params=HrvParameters(), window_s=300, time_scale=1)
         window = IntervalWindow(of(32), of(32), of(), of())

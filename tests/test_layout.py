@@ -15,6 +15,7 @@ METHODS = {
     "methods.fusion",
     "methods.waves",
     "methods.labels",
+    "methods.arrests",
     "methods.hrv",
     "methods.measuring",
     "methods.published",
@@ -27,6 +28,7 @@ MAY_IMPORT = {
     "methods.fusion": {"dsp", "slots", "methods.common"},
     "methods.waves": {"dsp", "slots", "methods.common"},
     "methods.labels": {"dsp", "slots", "methods.common"},
+    "methods.arrests": {"dsp", "slots", "methods.common"},
     "methods.hrv": {"dsp", "methods.common"},
     "methods.measuring": {"dsp", "slots", "methods.common"},
     "methods.published": {"dsp", "slots", "methods.common"},
@@ -37,7 +39,7 @@ MAY_IMPORT = {
     "engine": {"dsp", "slots", "tables", "io", "methods.common"},
     "stages": {
         "dsp", "slots", "tables", "io", "methods", "methods.common", "methods.labels",
-        "methods.hrv", "methods.measuring", "engine",
+        "methods.arrests", "methods.hrv", "methods.measuring", "engine",
     },
     "runs": {"slots", "tables", "io", "methods", "engine", "stages"},
     "api": {

@@ -50,7 +50,7 @@ def test_one_record_is_one_record(tmp_path):
     assert "1 record analysed" in cli("run", record, "-o", out).stdout
     assert "1 file written" in cli("export", out, "-o", tmp_path / "beats.csv").stdout
     cli("report", out, "-o", page := tmp_path / "report.html")
-    assert "1 of 1 record has beats" in page.read_text()
+    assert "1 of 1 record has an ECG" in page.read_text()
     assert "<b>1</b>record<" in page.read_text()
 
 

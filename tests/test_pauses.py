@@ -2,25 +2,10 @@
 
 import numpy as np
 import pytest
+from arrested import MADE, REST, faint_noise, p_waves_alone, with_inserted
 from helpers import FS, METHODS, assert_same_beats, ecg
 
 import jaxecg
-
-MADE = ecg(90)
-#: Between a T wave and the next P.
-REST = MADE.r[40] + round(0.62 * (MADE.r[41] - MADE.r[40]))
-
-
-def with_inserted(piece):
-    return np.insert(MADE.signal, REST, MADE.signal[REST] + piece)
-
-
-def faint_noise(seconds):
-    return 0.01 * np.random.default_rng(0).standard_normal(round(seconds * FS))
-
-
-def p_waves_alone(seconds):
-    return faint_noise(seconds) + ecg(seconds, noise_mv=0, q=0, r=0, s=0, t=0).signal
 
 
 @pytest.mark.parametrize(

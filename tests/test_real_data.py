@@ -6,7 +6,7 @@ import pytest
 from helpers import hrv_from_tables, table
 
 import jaxecg
-from benchmarks import everyday, findings, measurements, records, unseen
+from benchmarks import everyday, findings, locked, measurements, records, unseen
 from jaxecg.evaluation.records import evaluate_records
 from jaxecg.evaluation.scoring import Trial
 from jaxecg.io.weights import load_weights
@@ -120,7 +120,8 @@ def test_labels(data, measured_on, database, v, s, rmssd):
     for own in (confidence < 0.8, (confidence >= 0.8) & (confidence < 0.99), confidence >= 0.99):
         assert right[own].mean() == pytest.approx(confidence[own].mean(), abs=0.08)
     if database == "mitdb":
-        assert figures["af"]["f1"] >= 85
+        assert figures["af"]["f1"] >= 85 and figures["paced"]["f1"] >= 95
+        assert locked.in_episodes(found, "(AFL", "af").mean() < 0.25
         paced = [own.score() for own in found if findings.is_paced(own.record)]
         assert len(paced) == 4 and min(own.figures()["Q"]["f1"] for own in paced) > 90
 
@@ -128,6 +129,24 @@ def test_labels(data, measured_on, database, v, s, rmssd):
 @pytest.mark.parametrize(("database", "lead", "f1"), [("chapman", 1, 95), ("cinc2017", 0, 80)])
 def test_fibrillation_in_strips(data, database, lead, f1):
     assert findings.strip_figures(findings.findings(data(database), lead))["f1"] >= f1
+
+
+def test_arrests_in_the_locked_records(data):
+    found = [x for name in ("vfdb", "cudb") for x in findings.findings(data(name), None, True)]
+    vf = locked.episode_figures(found, "vf")
+    assert vf["se"] >= 74 and vf["sp"] >= 99
+    assert locked.alarm_score(findings.findings(data("cinc2015"), None, True)) >= 78
+
+
+def test_half_of_the_asystole_lies_in_a_pause(data):
+    assert locked.episode_figures(findings.findings(data("vfdb"), None), "pause")["se"] >= 50
+
+
+def test_holter_records_have_no_false_arrests(data):
+    mitdb, svdb = (findings.findings(data(name), None) for name in ("mitdb", "svdb"))
+    assert locked.false_pauses(mitdb) <= 3 and not any(len(x.spans_s("vf")) for x in svdb)
+    (beats,) = (x.beats for x in mitdb if x.record.path.name == "207")
+    assert "".join(beats["label"][(beats["time_s"] > 10) & (beats["time_s"] < 22.5)]) == "NV" * 6
 
 
 def test_a_chest_strap_a_fast_heart_and_a_dropout(data):

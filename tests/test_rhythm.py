@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from arrested import atrial_flutter, faint_noise, time, with_complexes, with_paced_beats
 from helpers import FS, ecg
 from hypothesis import given
 from hypothesis import strategies as st
@@ -10,8 +11,8 @@ import jaxecg
 from jaxecg.engine.ragged import Ragged
 from jaxecg.engine.windows import overlapping_windows
 from jaxecg.stages.detect.variability import between_normal_beats
-from jaxecg.stages.rhythm import labelling
-from jaxecg.stages.rhythm.episodes import runs_of
+from jaxecg.stages.rhythm import labelling, verdicts
+from jaxecg.stages.rhythm.runs import runs_of
 
 MIXED = {"ectopic_share": 0.08, "atrial_share": 0.08, "variability": 0.02}
 
@@ -129,6 +130,63 @@ def test_a_paroxysm_of_fibrillation_is_found_and_left_out_of_hrv():
     assert found.records["rmssd_ms"] == pytest.approx(rmssd, rel=0.1)
 
 
+@pytest.mark.parametrize(
+    "ratios", [[4], np.random.default_rng(0).choice([2, 3, 4, 4, 5], 500)], ids=["fixed", "varying"]
+)
+@pytest.mark.parametrize("seconds", [10, 90])
+def test_flutter_is_no_fibrillation_and_has_no_variability(seconds, ratios):
+    found = rhythm(atrial_flutter(seconds, ratios))
+    (episode,) = found.episodes.to_pandas().itertuples()
+    assert (episode.kind, episode.beats) == ("flutter", len(found.beats))
+    assert found.records["af_share"] == 0 and np.isnan(found.records["rmssd_ms"])
+    assert set(found.beats["label"]) == {"N"}
+
+
+def test_a_paced_rhythm_is_one_episode_in_spite_of_a_beat_of_the_heart_s_own():
+    times_s = np.arange(0.5, 59, 0.9)
+    paced = with_complexes(
+        with_paced_beats(faint_noise(60), np.delete(times_s, 30)), [times_s[30] - 0.2]
+    )
+    found = rhythm(paced)
+    (episode,) = episodes(found, "paced").itertuples()
+    assert (episode.start_s, episode.stop_s) == pytest.approx(times_s[[0, -1]], abs=0.1)
+    assert np.sum(found.beats["label"] == "Q") == len(times_s) - 1 == episode.beats - 1
+
+
+def test_fibrillation_is_found_under_a_pacemaker_that_steps_in():
+    rr_s = np.minimum(np.random.default_rng(0).lognormal(np.log(0.8), 0.3, 150), 0.86).clip(0.42)
+    times_s, is_paced, seconds = rr_s.cumsum(), rr_s == 0.86, rr_s.sum() + 0.6
+    waves = 0.03 * np.sin(2 * np.pi * 6.5 * time(seconds) + 4 * np.sin(3.1 * time(seconds)))
+    x = with_paced_beats(waves + faint_noise(seconds), times_s[is_paced])
+    found = rhythm(with_complexes(x, times_s[~is_paced]))
+    assert 0.3 < is_paced.mean() < 0.5 and found.records["af_share"] > 0.9
+
+
+def test_a_ventricular_rhythm_that_fills_its_window_is_judged_by_the_rest_of_the_record():
+    rr_s = [0.85] * 700 + [0.6] * 1100 + [0.85] * 700
+    pattern = np.array(list("N" * 700 + "V" * 1100 + "N" * 700))
+    assert np.mean(rhythm(from_beats(pattern, rr_s)).beats["label"] == pattern) > 0.99
+
+
+def test_late_wide_beats_without_a_p_wave_are_ventricular():
+    found = rhythm(from_beats(("N" * 20 + "VVV") * 4, ([0.85] * 20 + [1.4] * 3) * 4))
+    assert list(episodes(found, "v_run").beats) == [3] * 4
+
+
+def test_an_atrial_tachycardia_lasts_from_its_sudden_start_to_its_sudden_end():
+    sinus = ecg(variability=0.02)
+    atrial = ecg(50, rate_bpm=135, variability=0.005, p=-0.1, pr_s=0.13)
+    parts = [
+        x.signal[x.r[1] - round(0.2 * FS) : x.r[-2] - round(0.2 * FS)]
+        for x in (sinus, atrial, sinus)
+    ]
+    found = rhythm(np.concatenate(parts))
+    runs = episodes(found, "s_run")
+    ends_s = np.cumsum([len(x) for x in parts[:2]]) / FS
+    assert (runs.start_s.min(), runs.stop_s.max()) == pytest.approx(ends_s, abs=1.5)
+    assert runs.beats.sum() > 0.9 * (len(atrial.r) - 3) and found.records["af_share"] == 0
+
+
 def test_a_strip_that_fibrillates_has_no_variability():
     row = rhythm(ecg(10, rate_bpm=95, fibrillation=True).signal).records
     assert row["af_share"] == 1 and np.isnan([row["sdnn_ms"], row["rmssd_ms"]]).all()
@@ -165,10 +223,8 @@ def test_a_lost_beat_is_no_normal_interval_but_a_slow_stretch_is():
 )  # fmt: skip
 def test_a_doubtful_beat_counts_unless_it_breaks_the_rhythm(own_ms, next_ms, confidence, counts):
     rr_ms = np.array([np.nan, 1000, 1000, own_ms, next_ms, 1000])
-    labels = labelling.BeatLabels(
-        np.zeros(6, int), np.array([1, 1, 1, confidence, 1, 1]), np.zeros(6, bool)
-    )
-    is_nn = labelling.normal_to_normal(Ragged([6]), rr_ms, labels, 1)
+    labels = np.zeros(6, int), np.array([1, 1, 1, confidence, 1, 1]), np.zeros(6, bool)
+    is_nn = labelling.normal_to_normal(Ragged([6]), rr_ms, *labels, 1)
     assert is_nn.tolist() == [False, True, True, counts, counts, True]
 
 
@@ -183,7 +239,7 @@ def test_a_record_s_labels_depend_neither_on_its_batch_nor_on_the_portions(monke
     long, short = ecg(1200, seed=3, **MIXED).signal, ecg(60, seed=3, **MIXED).signal
     signals = [short, np.stack([short, -short], axis=1), long, short]
     alone = [rhythm(x).beats for x in signals]
-    monkeypatch.setattr(labelling, "_BEATS_AT_ONCE", 500)
+    monkeypatch.setattr(verdicts, "_BEATS_AT_ONCE", 500)
     together = jaxecg.analyse_batch(signals, FS, rhythm=True).beats
     for number, own in enumerate(alone):
         rows = together["record"] == number
@@ -194,10 +250,10 @@ def test_a_record_s_labels_depend_neither_on_its_batch_nor_on_the_portions(monke
 
 
 def test_the_excerpts_of_a_long_record_are_not_all_held(monkeypatch):
-    monkeypatch.setattr(labelling, "_BEATS_AT_ONCE", 1000)
-    held, cut = [], labelling.Excerpts.of
+    monkeypatch.setattr(verdicts, "_BEATS_AT_ONCE", 1000)
+    held, cut = [], verdicts.Excerpts.of
     monkeypatch.setattr(
-        labelling.Excerpts, "of", lambda *given: held.append(cut(*given)) or held[-1]
+        verdicts.Excerpts, "of", lambda *given: held.append(cut(*given)) or held[-1]
     )
     found = rhythm(np.tile(ecg(1200, seed=3, **MIXED).signal, 4))
     assert len(found.beats) > 5000 and max(x.shape[1] for x in held) < 1600

@@ -114,9 +114,31 @@ def test_labels_are_scored_by_the_rules_of_ec57():
     labels = Labels(np.arange(12) * 100, np.array(list(true)), 100, ((0, "(N"), (300, "(AFIB")))
     marks = [k for k, label in enumerate(given) if label != "-"]
     beats = {"r": np.array([*marks, 20]) * 100, "label": [*(given[k] for k in marks), "V"]}
-    score = score_rhythm(labels, 100, beats, np.array([[2.0, 5], [9, 30]]), (0, 25))
+    episodes = {"kind": np.array(["af", "af"]), "start_s": np.r_[2.0, 9], "stop_s": np.r_[5.0, 30]}
+    score = score_rhythm(labels, 100, beats, episodes, (0, 25))
     counts = {k: [own[x] for x in ("tp", "fp", "fn")] for k, own in score.figures().items()}
     assert (counts["V"], counts["S"], counts["af"]) == ([1, 2, 2], [1, 1, 1], [18, 1, 4])
+
+
+def test_ventricular_fibrillation_is_scored_by_the_second_and_tachycardia_not_at_all():
+    rhythms = (0, "(N"), (10, "(VT"), (20, "(VFL"), (30, "(NOISE"), (40, "(N"), (70, "(ASYS")
+    samples = np.array([0, 10, 20, 30, 40, 50, 60, 70])
+    labels = Labels(samples, np.array(list("+++++[]+")), 1, rhythms)
+    kinds, ends = np.array(["vf", "vf", "pause"]), np.array([[8.0, 35, 74], [26, 53, 80]])
+    episodes = {"kind": kinds, "start_s": ends[0], "stop_s": ends[1]}
+    figures = score_rhythm(labels, 1, {"r": samples[:0], "label": []}, episodes, (0, 80)).figures()
+    assert [figures["vf"][k] for k in ("tp", "fn", "fp", "sp")] == [9, 11, 12, 70]
+    assert [figures["pause"][k] for k in ("se", "fp")] == [60, None]
+
+
+def test_flutter_and_pacing_have_their_notes():
+    beats = {"r": np.arange(9), "precise_s": np.arange(9.0), "label_confidence": np.ones(9)}
+    episodes = {
+        "kind": np.array(["flutter", "paced", "af"]),
+        "start_s": np.array([0.0, 3, 6]),
+        "beats": np.array([2, 5, 3]),
+    }
+    assert " ".join(rhythm_notes(beats, episodes)) == "(AFL (AFL (N (P (P (P (AFIB (AFIB (AFIB"
 
 
 def test_evaluate_scores_labels_and_fibrillation(folder):
@@ -137,7 +159,7 @@ def test_the_labels_of_a_record_that_fails_count_as_missed(folder):
 def test_the_report_shows_ectopy_and_fibrillation(folder):
     cli("report", folder / "out", "-o", folder / "report.html")
     page = (folder / "report.html").read_text()
-    for card in ("1</b>record with fibrillation", "5</b>V beats", "1</b>pause<"):
+    for card in ("1</b>record with atrial fibrillation", "5</b>V beats", "1</b>pause<"):
         assert card in page
     assert "<li>&lt;i&gt;af/r <small>100%" in page and "<i>" not in page
 
@@ -151,7 +173,7 @@ def test_a_strip_shows_labels_and_fibrillation():
         "V" in made.labels[inside] and not jaxecg.plot(made.signal, FS, labels=False).axes[0].texts
     )
     legend = jaxecg.plot(HEARTS["<i>af"].signal, FS).axes[0].get_legend()
-    assert "fibrillation" in {text.get_text() for text in legend.texts}
+    assert "atrial fibrillation" in {text.get_text() for text in legend.texts}
 
 
 def test_the_overview_shows_rate_episodes_and_unusable_time(folder, tmp_path):
@@ -165,7 +187,7 @@ def test_the_overview_shows_rate_episodes_and_unusable_time(folder, tmp_path):
         for lane in lanes.collections
     }
     assert spans["unusable"] == [pytest.approx([120, 140], abs=2)]
-    assert spans["fibrillation"][-1] == pytest.approx([140, 200], abs=8)
+    assert spans["atrial fibrillation"][-1] == pytest.approx([140, 200], abs=8)
     assert spans["V run"] == [pytest.approx([30.2, 32.7], abs=0.1)]
     assert spans["pause"] == [pytest.approx([58.8, 61.4], abs=0.1)]
     for name in ("runs/r", "flat"):

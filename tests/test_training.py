@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from jaxecg.io.weights import load_weights
-from jaxecg.methods.labels.classes import S, V
+from jaxecg.methods.labels.classes import FLUTTER, PACED, S, V
 from training import (
+    arrest_examples,
+    arrests,
     beat_examples,
     beats,
     bound_examples,
@@ -19,6 +21,7 @@ from training import (
     wave_teacher,
     waves,
 )
+from training.label_cuts import cuts_from
 
 
 @pytest.fixture
@@ -103,7 +106,41 @@ def test_a_few_steps_give_weights_for_the_labels(data, folder, monkeypatch):
     data("afdb")
     monkeypatch.setattr(label_examples, "load", lambda database: corpus.load(database)[::7])
     for name in ("_RECORDED", "_REARRANGED", "_STRIPS", "_AT_ONCE"):
-        monkeypatch.setattr(label_examples, name, 40)
+        monkeypatch.setattr(label_examples, name, 60)
+    # Each form of window is compiled on its own. This one reaches every weight.
+    sources = dict.fromkeys((name for own in labels.FINISHING_BATCH.values() for name in own), 2)
+    monkeypatch.setattr(labels, "BATCH", {(32, 2, 0.5): sources})
     examples = label_examples.make_examples(folder, seed=0)
-    assert examples.rearranged.beats.allowed[:, [S, V]].any(axis=0).all()
+    assert examples.rearranged.beats.allowed[:, [S, V, PACED]].any(axis=0).all()
+    assert examples.rearranged.beats.atria[:, FLUTTER].any()
+    own, cuts = cuts_from(np.random.default_rng(0), examples, "mostly ventricular", 0, 50, 32)
+    lessons, chosen, _ = next(cuts)
+    assert (own.counts.cumsum().searchsorted(chosen, "right") == lessons[:, None]).all()
+    assert 0.6 < own.beats.allowed[chosen, V].mean() < 0.8
+    assert not corpus.is_held_out(own.cohort[lessons], 0).any()
     assert_like_the_shipped(labels.train(examples, held_out=0, seed=0, steps=25), "labels")
+
+
+def test_a_few_steps_give_weights_for_the_arrests(data, folder, monkeypatch):
+    data("afdb"), data("cinc2015")
+    monkeypatch.setattr(
+        arrest_examples, "load", lambda path: corpus.load(path)[:: 3 if "db" in path.name else 40]
+    )
+    examples = arrest_examples.make_examples(folder, seed=0, count=300)
+    is_certain = examples.allowed.sum(axis=2) == 1
+    assert np.isfinite(examples.lead.steps).all() and examples.allowed.any(axis=2).all()
+    assert examples.allowed[is_certain].any(axis=0).all()
+    assert_like_the_shipped(arrests.train(examples, corpus.LOCKED, seed=0, steps=25), "arrests")
+
+
+def test_every_third_patient_is_locked_with_all_copies_of_its_records(tmp_path):
+    names = [f"mitdb/{k}" for k in (100, 101, 118, 200, 201, 202, 203)]
+    names += ["nstdb/118e06", "qtdb/sel100", "qtdb/sel203"]
+    for name in names:
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / f"{name}.hea").touch()
+    cohorts = np.array([*(corpus.cohort_of(tmp_path / name) for name in names), corpus.NO_FOLD])
+    locked = np.array([*names, ""])[corpus.is_held_out(cohorts, corpus.LOCKED)]
+    assert list(locked) == ["mitdb/118", "mitdb/203", "nstdb/118e06", "qtdb/sel203"]
+    in_folds = sum(corpus.is_held_out(cohorts, fold) for fold in range(corpus.FOLDS))
+    assert list(in_folds) == [1] * len(names) + [0] and not corpus.is_held_out(cohorts, None).any()

@@ -10,6 +10,8 @@ import numpy as np
 from jaxecg.io.weights import SHIPPED
 from jaxecg.methods.common.layers import Weights
 from training import (
+    arrest_examples,
+    arrests,
     beat_examples,
     beats,
     bound_examples,
@@ -20,7 +22,7 @@ from training import (
     wave_teacher,
     waves,
 )
-from training.corpus import FOLDS, fold_folder, scores_nstdb
+from training.corpus import FOLDS, LOCKED, fold_folder, scores_nstdb
 
 SEED = 0
 
@@ -61,7 +63,16 @@ def wave_trainer(data: Path) -> Callable[[int | None, int], Weights]:
 
 
 def label_trainer(data: Path) -> Callable[[int | None, int], Weights]:
-    return partial(labels.train, label_examples.make_examples(data, SEED))
+    examples = label_examples.make_examples(data, SEED)
+
+    def train(held_out: int | None, seed: int) -> Weights:
+        return labels.finish(labels.train(examples, held_out, seed), examples, held_out, seed)
+
+    return train
+
+
+def arrest_trainer(data: Path) -> Callable[[int | None, int], Weights]:
+    return partial(arrests.train, arrest_examples.make_examples(data, SEED, 64_000))
 
 
 def bound_trainer(data: Path) -> Callable[[int | None, int], Weights]:
@@ -72,8 +83,13 @@ TRAINERS = {
     "beats": beat_trainer,
     "waves": wave_trainer,
     "labels": label_trainer,
+    "arrests": arrest_trainer,
     "bounds": bound_trainer,
 }
+#: What each set of weights is trained without.
+HELD_OUT = {**{str(fold): fold for fold in range(FOLDS)}, "locked": LOCKED, "shipped": None}
+#: These networks also have weights that saw no locked patient.
+_WITH_LOCKED = ("labels", "arrests")
 
 
 @click.command(help=__doc__)
@@ -82,12 +98,12 @@ TRAINERS = {
 @click.option(
     "--only",
     multiple=True,
-    type=click.Choice([*map(str, range(FOLDS)), "shipped"]),
-    help="Train only this fold's weights, or the shipped ones.",
+    type=click.Choice(list(HELD_OUT)),
+    help="Train only this fold's weights, those without the locked patients, or the shipped ones.",
 )
 def main(networks: tuple[str, ...], data: Path, only: tuple[str, ...]) -> None:
-    wanted = [None if name == "shipped" else int(name) for name in only] or [*range(FOLDS), None]
     for network in networks or TRAINERS:
+        wanted = [HELD_OUT[x] for x in only or HELD_OUT if x != "locked" or network in _WITH_LOCKED]
         print(f"{network}: making examples", flush=True)
         train = TRAINERS[network](data)
         for held_out in wanted:

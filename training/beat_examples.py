@@ -15,7 +15,7 @@ from jaxecg.methods.common.tile import Tile, close_gaps
 from jaxecg.methods.fusion.candidates import find_candidates
 from jaxecg.methods.fusion.parameters import FusionParameters
 from jaxecg.slots import MARGIN, SLOT_S
-from training.arrests import (
+from training.arrest_excerpts import (
     arrest_episodes,
     flutter_episodes,
     recorded_arrest,

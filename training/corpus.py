@@ -9,13 +9,17 @@ from pathlib import Path
 
 import numpy as np
 import wfdb
-from jaxtyping import Float
+from jaxtyping import Bool, Float, Int
 
 from jaxecg.evaluation.labels import Labels, read_labels
 
 FOLDS = 4
 #: Of an example that has no patient, and is always trained on.
 NO_FOLD = -1
+#: Stands for all locked patients where a fold is held out.
+LOCKED = FOLDS
+#: Of cinc2015 only the two ECG leads are used, for so long before the alarm at this time.
+_BEFORE_ALARM_S, _ALARM_S = 40, 300
 # Records of one person under two numbers.
 _SAME_PATIENT = {
     "mitdb/202": "mitdb/201",
@@ -65,6 +69,33 @@ def fold_of(patient: str) -> int:
 
 
 @cache
+def _locked_patients(data: Path) -> set[str]:
+    """Every third patient of each database, in the order of their names."""
+    locked: set[str] = set()
+    for folder in (x for x in data.iterdir() if x.is_dir()):
+        patients = {patient_of(header.with_suffix("")) for header in folder.glob("*.hea")}
+        locked.update(sorted(x for x in patients if x.startswith(f"{folder.name}/"))[2::3])
+    return locked
+
+
+def is_locked(record: Path) -> bool:
+    """No design may be chosen with such a record in view: not its signal, and not its score."""
+    return patient_of(record) in _locked_patients(record.parent.parent)
+
+
+def cohort_of(record: Path) -> int:
+    """Its patient's fold, and `FOLDS` more if the patient is locked."""
+    return fold_of(patient_of(record)) + FOLDS * is_locked(record)
+
+
+def is_held_out(cohorts: Int[np.ndarray, "*n"], held_out: int | None) -> Bool[np.ndarray, "*n"]:
+    """`held_out` is a fold, `LOCKED`, or None for the shipped weights."""
+    if held_out == LOCKED:
+        return cohorts >= FOLDS
+    return (cohorts != NO_FOLD) & (cohorts % FOLDS == held_out)
+
+
+@cache
 def load(folder: Path) -> list[Recording]:
     headers = sorted(folder.glob("*.hea"))
     if not headers:
@@ -78,7 +109,11 @@ def load(folder: Path) -> list[Recording]:
             # A few of chapman's headers are damaged at their source.
             warnings.warn(f"{header} is left out, because it cannot be read: {error}", stacklevel=1)
             continue
-        records.append(Recording(path, found.fs, np.nan_to_num(found.p_signal), found.sig_name))
+        signal, leads = np.nan_to_num(found.p_signal), found.sig_name
+        if folder.name == "cinc2015":
+            to_the_alarm = signal[: round(_ALARM_S * found.fs)]
+            signal, leads = to_the_alarm[-round(_BEFORE_ALARM_S * found.fs) :, :2], leads[:2]
+        records.append(Recording(path, found.fs, signal, leads))
     return records
 
 
@@ -106,5 +141,5 @@ def scores_nstdb(fold: int | None) -> bool:
 
 
 def fold_folder(fold: int) -> Path:
-    """Where the weights that never saw the patients of `fold` are kept."""
-    return Path(__file__).parent / "folds" / str(fold)
+    """Where the weights that never saw the patients of `fold`, or the `LOCKED` ones, are kept."""
+    return Path(__file__).parent / "folds" / ("locked" if fold == LOCKED else str(fold))

@@ -18,7 +18,7 @@ _ANY = "".join(CLASSES)
 class Diagnosis(NamedTuple):
     #: The classes that its beats may have.
     classes: str
-    #: None for atrial flutter, which is neither taught nor scored.
+    #: None for atrial flutter.
     fibrillation: bool | None
 
 
@@ -29,6 +29,13 @@ def diagnosis_of(record: Path) -> Diagnosis:
         return Diagnosis({"N": "N", "A": "NV"}.get(verdict, _ANY), verdict == "A")
     header = record.with_suffix(".hea").read_text()
     return _of_chapman(header) if record.parent.name == "chapman" else _of_ludb(header.lower())
+
+
+def alarm_of(record: Path) -> tuple[str, bool]:
+    """What the monitor alarmed for at the end of a record of cinc2015, and whether it was true."""
+    lines = record.with_suffix(".hea").read_text().splitlines()
+    alarm, verdict = (line.lstrip("# ") for line in lines if line.startswith("#"))
+    return alarm, verdict.startswith("True")
 
 
 def machine_lengths_s(record: Path) -> tuple[float, float]:

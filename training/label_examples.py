@@ -16,7 +16,7 @@ from jaxecg.engine.options import Options
 from jaxecg.engine.signals import array_signal
 from jaxecg.engine.stream import Stream
 from jaxecg.evaluation.matching import TOLERANCE_S, pair
-from jaxecg.methods.labels.classes import CLASSES, N, Q, V
+from jaxecg.methods.labels.classes import FALSE_MARK, KINDS, ORDINARY, N, V
 from jaxecg.methods.labels.shapes import EXCERPT, shapes_of
 from jaxecg.stages.detect import Detect
 from jaxecg.stages.rhythm.excerpts import Excerpts
@@ -29,29 +29,29 @@ from training.lessons import (
     disturbed,
     excerpt,
     lesson_of,
-    one_lead,
     synthetic_lesson,
+    two_views,
 )
-from training.rearranging import donor_of, rearranged
+from training.rearranging import donor_of, made_up_wide, rearranged
 from training.rhythms import random_rhythm, recorded_fibrillation
 
 #: How many lessons there are of each kind.
-_RECORDED, _REARRANGED, _STRIPS = 16_000, 10_000, 36_000
-_RECORDED_S, _REARRANGED_BEATS = 200, 200
+_RECORDED, _REARRANGED, _STRIPS = 6_000, 9_000, 36_000
+_RECORDED_S, _DONOR_S, _REARRANGED_BEATS = 480, 200, 320
 #: qtdb's own patients have next to no ectopic beats, and are drawn this much less often.
 _QTDB_SHARE = 0.25
 #: Among the rearranged lessons, about this share is wholly synthetic.
 _SYNTHETIC_SHARE = 0.04
-_AT_ONCE = 500
+_AT_ONCE = 250
 _shapes_of = jax.jit(shapes_of)
 
 
 class Beats(NamedTuple):
-    shapes: Float[np.ndarray, "... shape"]
+    shapes: Float[np.ndarray, "... leads shape"]
     rr_s: Float[np.ndarray, "..."]
     present: Bool[np.ndarray, "..."]
-    allowed: Bool[np.ndarray, "... classes"]
-    fibrillation: Float[np.ndarray, "..."]
+    allowed: Bool[np.ndarray, "... kinds"]
+    atria: Bool[np.ndarray, "... rhythms"]
 
 
 class Examples(NamedTuple):
@@ -59,7 +59,7 @@ class Examples(NamedTuple):
 
     beats: Beats
     counts: Int[np.ndarray, " lessons"]
-    fold: Int[np.ndarray, " lessons"]
+    cohort: Int[np.ndarray, " lessons"]
 
 
 class Curriculum(NamedTuple):
@@ -69,33 +69,35 @@ class Curriculum(NamedTuple):
 
 
 def _truth(lesson: Lesson, found_s: Float[np.ndarray, " beats"]) -> tuple[np.ndarray, np.ndarray]:
-    """A mark where there is no beat is unreadable."""
+    """What each mark may be, and what the atria may do there."""
     if lesson.times_s is None:
-        return lesson.allowed.repeat(len(found_s), 0), lesson.fibrillation.repeat(len(found_s))
+        return lesson.allowed.repeat(len(found_s), 0), lesson.atria.repeat(len(found_s), 0)
     true, found = pair(lesson.times_s, found_s, TOLERANCE_S)
-    allowed = np.tile(np.arange(len(CLASSES)) == Q, (len(found_s), 1))
+    allowed = np.tile(np.arange(KINDS) == FALSE_MARK, (len(found_s), 1))
     allowed[found] = lesson.allowed[true]
     following = lesson.times_s.searchsorted(found_s - TOLERANCE_S)
-    return allowed, lesson.fibrillation.take(following, mode="clip")
+    return allowed, lesson.atria.take(following, 0, mode="clip")
 
 
 def _examples(lessons: Sequence[Lesson]) -> Examples:
-    signals = [array_signal(lesson.signal, FS, 1) for lesson in lessons]
+    """The beats are found in the first of the two leads."""
+    signals = [array_signal(lesson.signal[:, 0], FS, 1) for lesson in lessons]
     series = execute([Detect()], signals, Options()).findings["detect"].series
-    with Stream([signal.trace for signal in signals], Options()) as stream:
+    with Stream([array_signal(x.signal, FS, 1).trace for x in lessons], Options()) as stream:
         cutter, count = Excerpts(stream, series), len(series.r)
         # One size, so that it is compiled only a few times.
         size = 1 << count.bit_length()
-        excerpts = np.resize(cutter.of(slice(0, count), 1)[0], (size, EXCERPT))
-        shapes = np.asarray(_shapes_of(excerpts, np.resize(cutter.phase, size)))[:count]
+        phase = np.resize(cutter.phase, size)
+        leads = [np.resize(x, (size, EXCERPT)) for x in cutter.of(slice(0, count), 2)]
+        shapes = np.stack([np.asarray(_shapes_of(x, phase)).T[:count] for x in leads], axis=1)
     truths = [
         _truth(lesson, series.precise[span] / FS)
         for lesson, span in zip(lessons, series.rows.spans(), strict=True)
     ]
-    allowed, fibrillation = map(np.concatenate, zip(*truths, strict=True))
+    allowed, atria = map(np.concatenate, zip(*truths, strict=True))
     rr_s = (series.rr_ms / 1000).astype(np.float32)
-    beats = Beats(shapes.astype(np.float16), rr_s, series.usable, allowed, fibrillation.astype("f"))
-    return Examples(beats, series.rows.counts, np.array([lesson.fold for lesson in lessons]))
+    beats = Beats(shapes.astype(np.float16), rr_s, series.usable, allowed, atria)
+    return Examples(beats, series.rows.counts, np.array([lesson.cohort for lesson in lessons]))
 
 
 def _gathered(lessons: Iterator[Lesson], count: int) -> Examples:
@@ -105,34 +107,36 @@ def _gathered(lessons: Iterator[Lesson], count: int) -> Examples:
 
 def _with_times(strips: Sequence[Lesson]) -> list[Lesson]:
     """Those in sinus rhythm without ectopy, whose beats are therefore all normal."""
-    plain = [x for x in strips if x.allowed.sum() == x.allowed[0, N] and x.fibrillation[0] == 0]
+    plain = [x for x in strips if x.allowed.sum() == x.allowed[0, N] and x.atria[0, ORDINARY]]
     return [
-        Lesson(x.signal, r / FS, x.allowed.repeat(len(r), 0), np.zeros(len(r)), x.fold)
+        Lesson(x.signal, r / FS, x.allowed.repeat(len(r), 0), x.atria.repeat(len(r), 0), x.cohort)
         for x, r in zip(plain, jaxecg.detect_batch([x.signal for x in plain], FS), strict=True)
     ]
 
 
-def _rearrangements(
-    rng: Generator, data: Path, long: Sequence[Lesson], strips: Sequence[Lesson]
+def rearrangements(
+    rng: Generator, data: Path, long: Sequence[Lesson], strips: Sequence[Lesson], beats: int
 ) -> Iterator[Lesson]:
-    """Wide complexes that a patient lacks are borrowed within the fold."""
+    """Wide complexes that a patient lacks are borrowed within the cohort."""
     lenders: dict[int, list[np.ndarray]] = {}
     while True:
         if happens(rng, _SYNTHETIC_SHARE):
-            yield one_lead(rng, synthetic_lesson(rng, _RECORDED_S))
-        if happens(rng, 0.6):
-            lesson = excerpt(rng, long[rng.integers(len(long))], _RECORDED_S)
+            yield two_views(rng, synthetic_lesson(rng, _DONOR_S))
+        if not strips or happens(rng, 0.45):
+            lesson = excerpt(rng, long[rng.integers(len(long))], _DONOR_S)
         else:
             lesson = strips[rng.integers(len(strips))]
-        if not (donor := donor_of(one_lead(rng, lesson))):
+        if not (donor := donor_of(two_views(rng, lesson))):
             continue
-        in_fold = lenders.setdefault(donor.fold, [])
-        has_own = len(donor.ventricular) >= 4
-        in_fold += [donor.ventricular] * has_own
-        if in_fold:
-            wide = donor.ventricular if has_own else in_fold[rng.integers(len(in_fold))]
-            rhythm = random_rhythm(rng, _REARRANGED_BEATS, recorded_fibrillation(data))
-            yield rearranged(rng, donor, wide * (1 if has_own else rng.choice([-1, 1])), rhythm)
+        others, wide = lenders.setdefault(donor.cohort, []), donor.ventricular
+        if wide.shape[1] >= 4:
+            others.append(wide)
+        elif others and happens(rng, 0.55):
+            wide = others[rng.integers(len(others))] * rng.choice([-1, 1], (2, 1, 1))
+        else:
+            wide = made_up_wide(rng, 2)
+        rhythm = random_rhythm(rng, beats, recorded_fibrillation(data))
+        yield rearranged(rng, donor, wide, rhythm)
 
 
 def make_examples(data: Path, seed: int) -> Curriculum:
@@ -149,10 +153,10 @@ def make_examples(data: Path, seed: int) -> Curriculum:
         while True:
             yield lessons[rng.choice(len(lessons), p=weights / weights.sum())]
 
-    recorded = (one_lead(rng, excerpt(rng, x, _RECORDED_S)) for x in drawn(long, often))
-    made_up = _rearrangements(rng, data, long, _with_times(strips))
+    recorded = (two_views(rng, excerpt(rng, x, _RECORDED_S)) for x in drawn(long, often))
+    made_up = rearrangements(rng, data, long, _with_times(strips), _REARRANGED_BEATS)
     views = np.sqrt([x.signal.shape[1] for x in strips])
-    short = (one_lead(rng, x) for x in drawn(strips, views))
+    short = (two_views(rng, x) for x in drawn(strips, views))
     kinds = (recorded, _RECORDED), (made_up, _REARRANGED), (short, _STRIPS)
     return Curriculum(
         *(_gathered((disturbed(rng, x, noise) for x in own), count) for own, count in kinds)

@@ -2,122 +2,205 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
+from jaxtyping import Bool
 
 from jaxecg.methods.common.layers import Weights
-from jaxecg.methods.labels.classes import CLASSES, N
-from jaxecg.methods.labels.classifier import RHYTHM_DILATIONS, opinion
-from jaxecg.methods.labels.shapes import QRS, SHAPE
+from jaxecg.methods.labels.classes import ATRIAL_RHYTHMS, FLUTTER, KINDS, ORDINARY, N
+from jaxecg.methods.labels.classifier import (
+    LEAD_HEADS,
+    RHYTHM_DILATIONS,
+    Templates,
+    beat_probabilities,
+    opinion,
+    probabilities,
+    templates_of,
+)
+from jaxecg.methods.labels.shapes import QRS, SHAPE, spectrum_of_shapes
+from jaxecg.methods.labels.verdict import SAMPLE_RUN
+from training.label_cuts import Cuts, cuts_from
 from training.label_examples import Beats, Curriculum, Examples
-from training.optimise import fit, random_layers
+from training.optimise import fit, random_layers, random_separable
 
-STEPS = 12_000
-_FIRST, _SECOND, _RHYTHM, _LAST = 32, 48, 32, 32
-#: The weights in the loss of the first look and of fibrillation, beside the classes.
-_FIRST_LOOK_WEIGHT, _FIBRILLATION_WEIGHT = 0.3, 0.7
+STEPS, FINISHING_STEPS = 12_000, 2_500
+_FIRST, _SECOND, _RHYTHM, _BANDS = 32, 48, 32, 8
+#: The weights in the loss of the first look and of the atrial rhythm, beside the kinds of beat.
+_FIRST_LOOK_WEIGHT, _ATRIAL_WEIGHT = 0.3, 0.7
+#: Templates come from so many runs of beats.
+_RUNS = 6
+#: By their beats, their leads and the share that get templates: the windows from each source.
+Batch = dict[tuple[int, int, float], dict[str, int]]
+BATCH: Batch = {
+    (192, 1, 0.75): {"recorded": 10, "rearranged": 3, "rare": 3, "in runs": 1},
+    (64, 2, 0): {"recorded": 5, "strips": 2, "rearranged": 2, "rare": 1},
+    (48, 1, 0): {"recorded": 3, "strips": 12, "rearranged": 2, "rare": 1},
+    (16, 1, 0): {"recorded": 12, "strips": 28, "rearranged": 12, "rare": 6},
+}
+FINISHING_BATCH: Batch = BATCH | {
+    (192, 1, 0.75): BATCH[192, 1, 0.75] | {"atrial runs": 2, "mostly ventricular": 1},
+    (48, 1, 0): BATCH[48, 1, 0] | {"mostly ventricular": 1},
+}
+#: These sources have their own share of windows that get templates.
+_SAMPLED = {"in runs": 1, "mostly ventricular": 0.2, "atrial runs": 0.5}
 
 
-def _loss_sum(weights: Weights, beats: Beats) -> jax.Array:
-    present = beats.present.astype(jnp.float32)
-    found = jax.vmap(partial(opinion, weights))(beats.shapes, beats.rr_s, present)
-
-    def surprise(logits: jax.Array) -> jax.Array:
-        return -jax.nn.logsumexp(
-            jnp.where(beats.allowed, jax.nn.log_softmax(logits), -1e4), axis=-1
-        )
-
-    wanted = jnp.nan_to_num(beats.fibrillation)
-    rhythm = optax.sigmoid_binary_cross_entropy(found.fibrillation, wanted)
-    total = surprise(found.classes) + _FIRST_LOOK_WEIGHT * surprise(found.first_look)
-    total += _FIBRILLATION_WEIGHT * jnp.isfinite(beats.fibrillation) * rhythm
-    return (present * total).sum()
+class Windows(NamedTuple):
+    beats: Beats
+    #: The beats that give each window its templates; None if all give their own.
+    sample: Beats | None
+    uses_sample: Bool[np.ndarray, " windows"]
 
 
-def loss(weights: Weights, batch: list[Beats]) -> jax.Array:
-    return sum(_loss_sum(weights, own) for own in batch) / sum(own.present.size for own in batch)
+def _inputs(beats: Beats) -> tuple[jax.Array, jax.Array, jax.Array]:
+    return jnp.moveaxis(beats.shapes, 1, -1), beats.rr_s, beats.present.astype(jnp.float32)
+
+
+def _loss_sum(weights: Weights, windows: Windows) -> jax.Array:
+    beats, sample, uses_sample = windows
+    if sample is None:
+        nothing = jnp.zeros_like(beats.shapes[:, 0])
+        templates = Templates(nothing, nothing, nothing[:, 0, 0], uses_sample)
+    else:
+        templates = jax.vmap(partial(templates_of, weights))(*_inputs(sample))
+
+    def of_window(inputs: tuple, templates: Templates, allowed: jax.Array, atria: jax.Array):
+        found = opinion(weights, *inputs, templates)
+
+        def surprise(chances: list[jax.Array], true: jax.Array) -> jax.Array:
+            return -jnp.log((jnp.stack(chances) * true.T).sum(axis=0) + 1e-6)
+
+        rhythms = probabilities(found.atria)
+        total = surprise(beat_probabilities(probabilities(found.kinds), rhythms), allowed)
+        total += _FIRST_LOOK_WEIGHT * surprise(probabilities(found.first_look), allowed)
+        return total + _ATRIAL_WEIGHT * surprise(rhythms, atria)
+
+    templates = templates._replace(are_given=uses_sample)
+    each = jax.vmap(of_window)(_inputs(beats), templates, beats.allowed, beats.atria)
+    return (beats.present * each).sum()
+
+
+def loss(weights: Weights, batch: list[Windows]) -> jax.Array:
+    beats = sum(own.beats.present.size for own in batch)
+    return sum(_loss_sum(weights, own) for own in batch) / beats
 
 
 def _windows(
-    rng: np.random.Generator, examples: Examples, held_out: int | None, rows: int, size: int
-) -> Iterator[Beats]:
-    """Endless batches of windows, each cut from one lesson. Some are not full."""
-    kept = np.flatnonzero((examples.fold != held_out) & (examples.counts > 3))
-    starts, place = np.cumsum(examples.counts) - examples.counts, np.arange(size)
-    while True:
-        lesson = kept[rng.integers(len(kept), size=rows)]
-        length = np.minimum(examples.counts[lesson], rng.integers(size // 2, 2 * size, rows))
-        length = np.minimum(length, size)
-        first = starts[lesson] + rng.integers(examples.counts[lesson] - length + 1)
-        beats = Beats(*(x.take(first[:, None] + place, 0, mode="clip") for x in examples.beats))
-        inside = place < length[:, None]
-        rr_s = np.where(inside & (place > 0), beats.rr_s, np.float32(np.nan))
+    rng: np.random.Generator, examples: Examples, cuts: Iterator[Cuts], leads: int, sampled: float
+) -> Iterator[Windows]:
+    """`sampled` is the share of the windows that get their templates from their whole lesson."""
+    starts = np.cumsum(examples.counts) - examples.counts
+    run, in_run = np.divmod(np.arange(_RUNS * SAMPLE_RUN * (sampled > 0)), SAMPLE_RUN)
+    for lesson, chosen, length in cuts:
+        (rows, size), counts = chosen.shape, examples.counts[lesson, None]
+        spread = (run + rng.random((rows, 1))) / _RUNS * (counts - SAMPLE_RUN).clip(0)
+        chosen = np.hstack([chosen, starts[lesson, None] + spread.astype(int) + in_run])
+        inside = np.hstack([np.arange(size) < length[:, None], in_run < counts])
+        has_rr = inside & (np.append(np.arange(size), in_run) > 0)
+        beats = Beats(*(x.take(chosen, 0, mode="clip") for x in examples.beats))
+        rr_s = np.where(has_rr, beats.rr_s, np.float32(np.nan))
         beats = beats._replace(rr_s=rr_s, present=beats.present & inside)
-        yield beats._replace(shapes=_as_another_patient(rng, beats))
+        beats = beats._replace(shapes=_as_another_patient(rng, beats, leads, size))
+        own, sample = (Beats(*(x[:, part] for x in beats)) for part in (np.s_[:size], np.s_[size:]))
+        yield Windows(own, sample if sampled else None, rng.random(rows) < sampled)
 
 
-def _as_another_patient(rng: np.random.Generator, beats: Beats) -> np.ndarray:
+def _as_another_patient(
+    rng: np.random.Generator, beats: Beats, leads: int, size: int
+) -> np.ndarray:
     """There are few patients, and the network must not know them by their complexes.
 
-    In each window P, the QRS and T each have a gain, all complexes take on some of another
-    window's, and they may be pulled towards the normal one, as in a lead that hardly tells them.
+    Each window gets its own mixture of the two leads, and the beats after the first `size` may get
+    another, as after a change of posture. Then P, the QRS and T each have a gain, all complexes
+    take on some of another window's, and they may be pulled towards the normal one.
     """
-    shapes, rows = beats.shapes.astype(np.float32), len(beats.shapes)
-    normal = (beats.allowed[..., N] & beats.present).astype(np.float32)[:, None]
-    usual = normal @ shapes / np.maximum(normal.sum(axis=2, keepdims=True), 1)
-    in_complex = np.arange(SHAPE) >= QRS.start
+    both, rows = beats.shapes.astype(np.float32).transpose(0, 2, 1, 3), len(beats.shapes)
 
-    def sometimes(low: float, high: float) -> np.ndarray:
-        drawn = rng.uniform(low, high, (rows, 1, 1)) * (rng.random((rows, 1, 1)) < 0.4)
-        return (drawn * in_complex).astype(np.float32)
+    def sometimes(low: float, high: float, share: float) -> np.ndarray:
+        each = (rows, leads, 1, 1)
+        return (rng.uniform(low, high, each) * (rng.random(each) < share)).astype(np.float32)
 
-    shapes += sometimes(0, 0.5) * (usual - shapes) + sometimes(-0.5, 0.5) * np.roll(usual, 1, 0)
+    own, other = both[:, :leads], both[:, ::-1][:, :leads]
+    shapes = own + sometimes(-0.4, 0.4, 0.5) * other
+    shapes[:, :, size:] += sometimes(-0.9, 0.9, 0.3) * other[:, :, size:]
+    shapes[:, :, size:] *= np.exp(sometimes(-0.7, 0.7, 0.4))
+    if leads > 1:
+        # A lead that is lost in noise.
+        noise = rng.standard_normal(shapes[:, 1].shape, np.float32).cumsum(axis=2) / 4
+        lost = sometimes(0.1, 3, 0.12)[:, 1]
+        shapes[:, 1] = shapes[:, 1] * (lost < 2) + lost * noise
+
+    normal = (beats.allowed[..., N] & beats.present).astype(np.float32)[:, None, None]
+    usual = normal @ shapes / np.maximum(normal.sum(axis=3, keepdims=True), 1)
+    in_complex = (np.arange(SHAPE) >= QRS.start).astype(np.float32)
+    pull = sometimes(0, 0.5, 0.4) * in_complex
+    added = pull * usual + sometimes(-0.5, 0.5, 0.4) * in_complex * np.roll(usual, 1, 0)
     # Many leads hardly show P, and then the rhythm has to tell.
-    faded = rng.uniform(0.5, 1, (rows, 1, 1)) * (rng.random((rows, 1, 1)) < 0.25)
-    shapes -= (faded * ~in_complex * usual).astype(np.float32)
-    by_wave = rng.normal(0, 0.25, (rows, 1, 3))[
-        ..., np.digitize(range(SHAPE), (QRS.start, QRS.stop))
+    shows_flutter = (beats.atria[..., FLUTTER] & ~beats.atria[..., ORDINARY]).any(axis=1)[
+        :, None, None, None
     ]
-    return shapes * np.exp(by_wave, dtype=np.float32)
+    added -= sometimes(0.5, 1, 0.25) * ~shows_flutter * (1 - in_complex) * usual
+    wave = np.digitize(range(SHAPE), (QRS.start, QRS.stop))
+    gain = np.exp(rng.normal(0, (0.4, 0.25, 0.3), (rows, leads, 1, 3))[..., wave], dtype=np.float32)
+    return (shapes * ((1 - pull) * gain) + added * gain).transpose(0, 2, 1, 3)
 
 
-def _joined(*parts: Iterator[Beats]) -> Iterator[Beats]:
+def _joined(*parts: Iterator[Windows]) -> Iterator[Windows]:
     return (jax.tree.map(lambda *x: np.concatenate(x), *own) for own in zip(*parts, strict=True))
+
+
+def random_weights(rng: np.random.Generator) -> Weights:
+    sizes = {
+        "first": (SHAPE + 32, _FIRST),
+        "usual": (SHAPE, _FIRST),
+        "first_look": (_FIRST, KINDS),
+        "second": (_FIRST + SHAPE + 2 * _BANDS + 39, _SECOND),
+        "window": (_FIRST + SHAPE, _SECOND),
+        "cluster": (_FIRST + 2, _SECOND),
+        "trust": (_SECOND, LEAD_HEADS),
+        "down": (_SECOND + 2, _RHYTHM),
+        "up": (_RHYTHM, _SECOND),
+        "head": (_SECOND, KINDS + len(ATRIAL_RHYTHMS)),
+    }
+    weights = random_layers(rng, sizes) | random_separable(rng, "rhythm", _RHYTHM, RHYTHM_DILATIONS)
+    for name, units in (("first", _FIRST), ("second", _SECOND), ("last", _SECOND)):
+        weights |= random_separable(rng, name, units, [1])
+    return {name: 0.7 * value for name, value in weights.items()} | {
+        "in_step.w": spectrum_of_shapes(np.linspace(2.5, 6.5, _BANDS)),
+        "free.w": spectrum_of_shapes(np.linspace(3.5, 8.5, _BANDS)),
+    }
+
+
+def _batches(
+    rng: np.random.Generator, examples: Curriculum, held_out: int | None, batch: Batch
+) -> Iterator[list[Windows]]:
+    def windows(source: str, rows: int, size: int, leads: int, sampled: float) -> Iterator[Windows]:
+        own, cuts = cuts_from(rng, examples, source, held_out, rows, size)
+        return _windows(rng, own, cuts, leads, sampled and _SAMPLED.get(source, sampled))
+
+    groups = [
+        _joined(*(windows(source, rows, *form) for source, rows in sources.items()))
+        for form, sources in batch.items()
+    ]
+    return map(list, zip(*groups, strict=True))
 
 
 def train(examples: Curriculum, held_out: int | None, seed: int, steps: int = STEPS) -> Weights:
     rng = np.random.default_rng(seed)
-    sizes = {
-        "first": (SHAPE + 32, _FIRST),
-        "usual": (SHAPE, _FIRST),
-        "first_neighbours": (_FIRST, 3 * _FIRST),
-        "first_look": (_FIRST, len(CLASSES)),
-        "second": (_FIRST + SHAPE + 24, _SECOND),
-        "window": (_FIRST + SHAPE, _SECOND),
-        "cluster": (_FIRST + 2, _SECOND),
-        "down": (_SECOND, _RHYTHM),
-        **{f"rhythm{k}": (3 * _RHYTHM, _RHYTHM) for k in RHYTHM_DILATIONS},
-        "up": (_RHYTHM, _LAST),
-        "last": (_SECOND, 3 * _LAST),
-        "head": (_LAST, len(CLASSES) + 1),
-    }
-    start = {name: 0.7 * value for name, value in random_layers(rng, sizes).items()}
-    for name in ("first_neighbours", "last"):
-        # Their three taps are added up.
-        start[f"{name}.w"] /= np.float32(3**0.5)
-        start[f"{name}.b"] = start[f"{name}.b"][::3]
+    batches = _batches(rng, examples, held_out, BATCH)
+    return fit(loss, random_weights(rng), batches, steps, 0.012, 0.1, muon=True)
 
-    def windows(size: int, **rows: int) -> Iterator[Beats]:
-        return _joined(
-            *(_windows(rng, getattr(examples, k), held_out, n, size) for k, n in rows.items())
-        )
 
-    kinds = (
-        windows(160, recorded=12, rearranged=6),
-        windows(48, recorded=6, rearranged=2, strips=16),
-        windows(16, recorded=16, rearranged=8, strips=24),
-    )
-    return fit(loss, start, map(list, zip(*kinds, strict=True)), steps, 0.012, 0.1, muon=True)
+def finish(
+    weights: Weights,
+    examples: Curriculum,
+    held_out: int | None,
+    seed: int,
+    steps: int = FINISHING_STEPS,
+) -> Weights:
+    """A gentle run with more of the rhythms in which the commonest beat is not the normal one."""
+    batches = _batches(np.random.default_rng(seed + 1), examples, held_out, FINISHING_BATCH)
+    return fit(loss, weights, batches, steps, 0.003, 0.1, muon=True)

@@ -47,7 +47,7 @@ class Analysis:
     lead_waves : Table or None
         With `waves` and several leads: a row for each beat in each lead.
     episodes : Table or None
-        With `rhythm`: a row for each fibrillation, pause, and run of V or S beats.
+        With `rhythm`: a row for each spell of a rhythm, each pause, and each run of V or S beats.
     hrv : Table or None
         With `hrv`: a row for each window.
     measurements : Table or None

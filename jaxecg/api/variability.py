@@ -15,7 +15,7 @@ from jaxecg.methods.hrv.parameters import WINDOW_S
 from jaxecg.methods.labels.classes import N, Q, classes_of
 from jaxecg.stages.detect.variability import on_time, sinus_cycles
 from jaxecg.stages.hrv import Hrv
-from jaxecg.stages.rhythm.labelling import BeatLabels, Intervals, normal_to_normal
+from jaxecg.stages.rhythm.labelling import Intervals, normal_to_normal
 from jaxecg.words import one_each
 
 PerBeat = Float[np.ndarray, " beats"]
@@ -70,9 +70,9 @@ def hrv(
 ) -> Variability:
     """Measure heart rate variability from the times of beats.
 
-    docs/rhythm.md states the conventions. With the beats of a run, and the four arguments after
-    `exclude_s` from its tables, this gives the run's `hrv` table. So you can correct some beats or
-    labels, and measure again.
+    docs/rhythm.md states the conventions. With the beats of a run, and `exclude_s` and the four
+    arguments after it from its tables, this gives the run's `hrv` table. So you can correct some
+    beats or labels, and measure again.
 
     Parameters
     ----------
@@ -85,13 +85,14 @@ def hrv(
         The length of the windows, in seconds. The first starts at 0, and the last ends with the
         record.
     exclude_s : array_like, (spans, 2), optional
-        The start and stop of spans to leave out, in seconds.
+        The start and stop of spans to leave out, in seconds, such as a run's episodes of `vf`.
     label_confidence : array_like, (beats,), optional
         The column of that name. A doubtful N at which RR jumps does not count as normal.
     unusable_s : array_like, (spans, 2), optional
         `start_s` and `stop_s` of the `unusable` table. No interval reaches across such a span.
     fibrillation_s : array_like, (spans, 2), optional
-        `start_s` and `stop_s` of the episodes of `af`. The 16 beats on either side go with them.
+        `start_s` and `stop_s` of the episodes of `af` and `flutter`. The 16 beats on either side go
+        with them.
     duration_s : float, optional
         The length of the record, in seconds. By default it ends at its last beat.
     time_scale : float, default 1.0
@@ -135,7 +136,7 @@ def hrv(
     rr_ms[_touches(times, np.concatenate([_spans("exclude_s", exclude_s), unusable]))] = np.nan
     rr_ms[1:][is_unread[1:] | is_unread[:-1]] = np.nan
     fibrillation = _touches(times, _spans("fibrillation_s", fibrillation_s), times)
-    is_nn = normal_to_normal(rows, rr_ms, BeatLabels(label, confidence, fibrillation), time_scale)
+    is_nn = normal_to_normal(rows, rr_ms, label, confidence, fibrillation, time_scale)
     if labels is None:
         is_nn = sinus_cycles(rows.running_means, rr_ms, is_nn, _LONGEST_UNLABELLED)
         is_nn &= on_time(rows, np.where(is_nn, rr_ms, np.nan))

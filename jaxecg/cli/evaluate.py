@@ -14,9 +14,16 @@ if TYPE_CHECKING:
 
 _COUNTS = {"tp": "TP", "fp": "FP", "fn": "FN", "se": "Se %", "ppv": "PPV %", "f1": "F1 %"}
 _ERRORS = {"mean_error_ms": "mean ms", "sd_error_ms": "SD ms", "mean_abs_error_ms": "mean abs ms"}
+_EPISODES = {
+    "af": "atrial fibrillation, s",
+    "flutter": "atrial flutter, s",
+    "paced": "pacing, s",
+    "vf": "ventricular fibrillation, s",
+    "pause": "asystole in a pause, s",
+}
 _SEEN = (
-    "The shipped weights were trained on mitdb, svdb, qtdb, cudb, LUDB, chapman and cinc2017, and "
-    "on nstdb's noise. "
+    "The shipped weights were trained on mitdb, svdb, qtdb, cudb, vfdb, LUDB, chapman, cinc2015 "
+    "and cinc2017, and on nstdb's noise. "
     "docs/accuracy.md has the figures for patients that the weights never saw."
 )
 
@@ -33,19 +40,19 @@ def print_scores(evaluation: "Evaluation", per_record: bool) -> None:
 
 def print_rhythm_scores(evaluation: "Evaluation") -> None:
     figures = evaluation.figures()["pooled"].get("rhythm", {})
-    names = {"af": "fibrillation, s"}
     rows = [
-        {"name": names.get(name, name), **own, **{k: round(own[k]) for k in ("tp", "fp", "fn")}}
+        {"name": _EPISODES.get(name, name), "sp": None, **own}
+        | {k: round(own[k]) for k in ("tp", "fp", "fn") if own[k] is not None}
         for name, own in figures.items()
     ]
-    print_table(rows, {"name": "label", **_COUNTS})
+    print_table(rows, {"name": "label", **_COUNTS, "sp": "Sp %"})
 
 
 @click.command()
 @options.inputs
 @options.analysis
 @click.option("--waves", is_flag=True, help="Score P, QRS and T instead of beats.")
-@click.option("--rhythm", is_flag=True, help="Also score the beats' labels, and fibrillation.")
+@click.option("--rhythm", is_flag=True, help="Also score the beats' labels, and the episodes.")
 @click.option(
     "--annotator",
     metavar="EXTENSION",
@@ -67,7 +74,7 @@ def evaluate(
 ) -> None:
     """Score a method against the WFDB annotation files beside the records.
 
-    Points are paired one to one within 150 ms. Nothing counts in ventricular flutter. The labels
+    Points are paired one to one within 150 ms. No beat counts in ventricular flutter. The labels
     of a record that fails count as missed.
     """
     from jaxecg.evaluation.records import evaluate_records

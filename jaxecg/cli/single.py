@@ -77,7 +77,7 @@ def detect(method: str, settings: tuple[str, ...], **where: Any) -> None:
 @click.option("--stop", type=options.POSITIVE, metavar="SECONDS", help="By default 10 s later.")
 @click.option("--waves/--no-waves", default=True, help="Mark P, QRS and T.")
 @click.option(
-    "--labels/--no-labels", default=True, help="Show the beats' labels, and fibrillation."
+    "--labels/--no-labels", default=True, help="Show the beats' labels, and the episodes."
 )
 @click.option(
     "--overview",

@@ -65,7 +65,7 @@ class Stage:
     tables: Sequence[ResultTable]
     #: The earlier stages whose findings it takes.
     needs: Sequence[str] = ("detect",)
-    #: The first asks for the stage. Without any it always runs.
+    #: The first asks for the stage. Without any, it runs if another needs it.
     options: Sequence[Option] = ()
     #: It applies a kernel to all tiles. If several stages do, those stay on the device.
     takes_tiles = False

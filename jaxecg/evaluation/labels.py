@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float, Int, Real
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.readers.wfdb.annotations import parse_annotations
@@ -41,12 +41,23 @@ class Labels:
         spans = [starts[k : k + 2] for k, (_, name) in enumerate(self.rhythms) if name == rhythm]
         return np.array(spans, float).reshape(-1, 2)
 
-    def in_flutter(self, samples: Int[np.ndarray, " k"]) -> Bool[np.ndarray, " k"]:
+    def in_flutter(self, samples: Real[np.ndarray, " k"]) -> Bool[np.ndarray, " k"]:
         """Which of `samples` lie between a `[` and its `]`."""
         brackets = np.isin(self.symbol, ["[", "]"])
         is_open = np.concatenate([[False], self.symbol[brackets] == "["])
         at = self.sample[brackets] + (self.symbol[brackets] == "]")
         return is_open[np.searchsorted(at, samples, side="right")]
+
+    def in_rhythm(self, samples: Real[np.ndarray, " k"], *rhythms: str) -> Bool[np.ndarray, " k"]:
+        """Which of `samples` lie in one of these rhythms."""
+        is_chosen = np.array([False, *(name in rhythms for _, name in self.rhythms)])
+        return is_chosen[np.searchsorted([at for at, _ in self.rhythms], samples, side="right")]
+
+    def in_ventricular_fibrillation(
+        self, samples: Real[np.ndarray, " k"]
+    ) -> Bool[np.ndarray, " k"]:
+        """With ventricular flutter, whether it is labelled as a rhythm or by brackets."""
+        return self.in_flutter(samples) | self.in_rhythm(samples, "(VF", "(VFIB", "(VFL")
 
     def waves(self, wave: str) -> Float[np.ndarray, "waves 3"]:
         """Onset, peak and offset of each "p", "qrs" or "t"; NaN for a bound that is not marked."""

@@ -13,10 +13,13 @@ import numpy as np
 
 from jaxecg.engine.execution import assemble, execute
 from jaxecg.engine.options import Options
+from jaxecg.engine.ragged import spans_of
 from jaxecg.engine.signals import Signal, StoredLeads
+from jaxecg.engine.stage import Stage, Work
 from jaxecg.errors import JaxEcgError
 from jaxecg.evaluation.labels import labelled_record
 from jaxecg.evaluation.references import find_reference, labels_of_unread, scores_each_lead
+from jaxecg.evaluation.rhythm import NO_EPISODES
 from jaxecg.evaluation.scoring import Evaluation, Reference, Trial, score_lead
 from jaxecg.io.discover import discover
 from jaxecg.io.results.coded import plain
@@ -27,7 +30,6 @@ from jaxecg.methods.registry import DELINEATORS
 from jaxecg.runs.results import Results
 from jaxecg.stages import stages_for, tables_of
 from jaxecg.stages.detect.lead_choice import open_chosen
-from jaxecg.stages.rhythm.episodes import fibrillation_spans
 
 _RECORDS_AT_ONCE = 256
 
@@ -62,6 +64,16 @@ def _add_unread(into: Evaluation, record: str, path: Path, why: str, trial: Tria
         into.add_failure(record, labels, trial)
 
 
+def rows_by_record(name: str, stages: Sequence[Stage], work: Work) -> list[dict[str, np.ndarray]]:
+    """Each record's rows of that table."""
+    (table,), records = (own for own in tables_of(stages) if own.name == name), len(work.signals)
+    columns = {
+        k: plain(own) for k, own in assemble(table, stages, work, np.arange(records)).items()
+    }
+    spans = spans_of(np.bincount(columns["record"], minlength=records))
+    return [{k: column[span] for k, column in columns.items()} for span in spans]
+
+
 def evaluate_sources(
     sources: Sequence[Source], trial: Trial, options: Options, into: Evaluation
 ) -> None:
@@ -75,21 +87,21 @@ def evaluate_sources(
                 _add_unread(into, source.id, labelled_record(source), str(error), trial)
         stages = stages_for(trial._asdict())
         work = execute(stages, [case.signal for case in cases], options)
-    series, columns = work.findings["detect"].series, assemble(tables_of(stages)[0], stages, work)
-    columns = {name: plain(own) for name, own in columns.items()}
-    fibrillation = [np.empty((0, 2))] * len(cases)
-    if trial.rhythm:
-        fibrillation = fibrillation_spans(series, work.findings["rhythm"][0].fibrillation)
-    for case, span, spans in zip(cases, series.rows.spans(), fibrillation, strict=True):
+    beats = rows_by_record("beats", stages, work)
+    episodes = (
+        rows_by_record("episodes", stages, work) if trial.rhythm else [NO_EPISODES] * len(cases)
+    )
+    for case, own_rows, own_episodes in zip(cases, beats, episodes, strict=True):
         if case.signal.stored.error:
             into.failed[case.record] = str(case.signal.stored.error)
             into.add_failure(case.record, case.reference.labels, trial)
         else:
-            own_rows = {name: column[span] for name, column in columns.items()}
             into.add(case.record, score_lead(case.reference, own_rows, trial))
             if trial.rhythm:
                 duration_s = case.signal.trace.length / case.signal.fs
-                into.add_rhythm(case.record, case.reference, own_rows, spans, duration_s, trial)
+                into.add_rhythm(
+                    case.record, case.reference, own_rows, own_episodes, duration_s, trial
+                )
 
 
 def evaluate_records(inputs: Sequence[PathLike], trial: Trial) -> Evaluation:
@@ -114,10 +126,8 @@ def evaluate_results(results: Results, trial: Trial) -> Evaluation:
         if reference := find_reference(record, row["lead"], row["fs"], trial):
             evaluation.add(row["record"], score_lead(reference, beats, trial))
             if trial.rhythm and episodes:
-                spans = np.stack([episodes["start_s"], episodes["stop_s"]], axis=1)
-                spans = spans[episodes["kind"] == "af"]
                 evaluation.add_rhythm(
-                    row["record"], reference, beats, spans, row["duration_s"], trial
+                    row["record"], reference, beats, episodes, row["duration_s"], trial
                 )
     for row in results.records().to_pylist():
         if row["status"] == "error":

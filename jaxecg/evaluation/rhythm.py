@@ -1,4 +1,4 @@
-"""The rules by which beat labels and fibrillation are scored."""
+"""The rules by which beat labels and episodes are scored."""
 
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -8,36 +8,54 @@ from jaxtyping import Float, Int
 
 from jaxecg.evaluation.labels import Labels
 from jaxecg.evaluation.matching import TOLERANCE_S, pair, rates
-from jaxecg.io.results.annotations import FIBRILLATION
 from jaxecg.methods.labels.classes import CLASSES, F, Q, S, V
 
-Spans = Float[np.ndarray, "spans 2"]
+Table = Mapping[str, np.ndarray]
 
 #: The class of a beat that was missed, and the true class of a mark where there is no beat.
 NO_BEAT = len(CLASSES)
 #: As in ANSI/AAMI EC57: the true classes that it is no error to give each label.
 _EXCUSED = {V: [F, Q], S: [Q]}
+#: For each kind of episode: WFDB's rhythms that should lie in one, and those that may.
+SCORED_EPISODES = {
+    "af": (("(AFIB", "(AF"), ()),
+    "flutter": (("(AFL",), ()),
+    "paced": (("(P", "(PM"), ()),
+    "vf": ((), ("(VT", "(NOISE")),
+    "pause": (("(ASYS",), ()),
+}
+NO_EPISODES = dict.fromkeys(("kind", "start_s", "stop_s"), np.empty(0))
 
 
 class RhythmScore(NamedTuple):
     #: How many beats of each true class got each label.
     confusion: Int[np.ndarray, "true found"]
-    #: The seconds of fibrillation that were found, false and missed; none without rhythm labels.
-    fibrillation_s: Float[np.ndarray, " 3"]
+    #: The seconds of each of `SCORED_EPISODES` that were found, missed, rightly passed over and
+    #: false; none without rhythm labels.
+    seconds: Float[np.ndarray, "kinds 4"]
 
     @staticmethod
     def pooled(scores: Iterable["RhythmScore"]) -> "RhythmScore":
-        nothing = RhythmScore(np.zeros((NO_BEAT + 1,) * 2, int), np.zeros(3))
+        nothing = RhythmScore(
+            np.zeros((NO_BEAT + 1,) * 2, int), np.zeros((len(SCORED_EPISODES), 4))
+        )
         return RhythmScore(*(np.sum(field, axis=0) for field in zip(nothing, *scores, strict=True)))
 
     def figures(self) -> dict[str, dict[str, float | None]]:
-        """For each class in beats, and for "af" in seconds."""
+        """For each class in beats, and for each kind of episode in seconds."""
         figures = {}
         for number, name in enumerate(CLASSES):
             hits = int(self.confusion[number, number])
             false = np.delete(self.confusion[:, number], [number, *_EXCUSED.get(number, [])]).sum()
             figures[name] = rates(hits, int(false), int(self.confusion[number].sum()) - hits)
-        return figures | {"af": rates(*self.fibrillation_s.tolist())}
+        for kind, (found, missed, clear, false) in zip(
+            SCORED_EPISODES, self.seconds.tolist(), strict=True
+        ):
+            # No reader labels every pause, so one outside asystole is not false.
+            figures[kind] = rates(found, None if kind == "pause" else false, missed)
+            is_scored = clear + false > 0 and kind != "pause"
+            figures[kind]["sp"] = 100 * clear / (clear + false) if is_scored else None
+        return figures
 
 
 def true_classes(
@@ -53,11 +71,11 @@ def true_classes(
 def score_rhythm(
     labels: Labels,
     fs: float,
-    beats: Mapping[str, np.ndarray],
-    fibrillation_s: Spans,
+    beats: Table,
+    episodes: Table,
     span_s: tuple[float, float],
 ) -> RhythmScore:
-    """`beats` has `r` and `label`. Only what lies in the span and outside flutter counts."""
+    """`beats` has `r` and `label`. Only the span counts, and no beat in ventricular flutter."""
 
     def counts(samples: Int[np.ndarray, " k"]) -> np.ndarray:
         return ~labels.in_flutter(samples) & (samples >= span_s[0] * fs)
@@ -71,10 +89,26 @@ def score_rhythm(
     np.add.at(
         confusion, (NO_BEAT, np.delete(given, found)[counts(np.delete(beats["r"], found))]), 1
     )
-    if not labels.rhythms:
-        return RhythmScore(confusion, np.zeros(3))
-    real, called = (x.clip(*span_s) for x in (labels.spans_of(FIBRILLATION) / fs, fibrillation_s))
-    shared = np.minimum(real[:, 1, None], called[:, 1]) - np.maximum(real[:, :1], called[:, 0])
-    both = shared.clip(0).sum()
-    seconds = np.array([both, np.diff(called).sum() - both, np.diff(real).sum() - both])
-    return RhythmScore(confusion, seconds.round(6))
+    return RhythmScore(confusion, _episode_seconds(labels, fs, episodes, span_s))
+
+
+def _episode_seconds(
+    labels: Labels, fs: float, episodes: Table, span_s: tuple[float, float]
+) -> Float[np.ndarray, "kinds 4"]:
+    """Time is cut at every start and end of a rhythm, labelled or found."""
+    has_brackets = labels.symbol == "["
+    brackets = labels.sample[has_brackets | (labels.symbol == "]")]
+    changes_s = np.append(brackets, [at for at, _ in labels.rhythms]) / fs
+    edges = np.concatenate([span_s, changes_s, episodes["start_s"], episodes["stop_s"]])
+    edges = np.unique(edges.clip(*span_s))
+    middle_s, seconds = (edges[1:] + edges[:-1]) / 2, np.zeros((len(SCORED_EPISODES), 4))
+    in_vf = labels.in_ventricular_fibrillation(middle_s * fs)
+    for row, (kind, (rhythms, unscored)) in zip(seconds, SCORED_EPISODES.items(), strict=True):
+        if not (labels.rhythms or (kind == "vf" and has_brackets.any())):
+            continue
+        real = in_vf if kind == "vf" else labels.in_rhythm(middle_s * fs, *rhythms)
+        spans = np.stack([episodes[end][episodes["kind"] == kind] for end in ("start_s", "stop_s")])
+        called = np.sort(spans.ravel()).searchsorted(middle_s) % 2 == 1
+        counted_s = np.diff(edges) * (real | ~labels.in_rhythm(middle_s * fs, *unscored))
+        row[:] = np.bincount(2 * ~real + (real != called), counted_s, 4)
+    return seconds.round(6)

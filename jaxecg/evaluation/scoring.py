@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxecg.evaluation.labels import Labels
 from jaxecg.evaluation.matching import Score, score_points
-from jaxecg.evaluation.rhythm import RhythmScore, Spans, score_rhythm
+from jaxecg.evaluation.rhythm import NO_EPISODES, RhythmScore, score_rhythm
 from jaxecg.io.leads import Lead
 from jaxecg.methods.choice import MethodLike
 
@@ -47,7 +47,7 @@ class Evaluation:
     #: The message for each record that failed. Those with readable labels have scores too.
     failed: dict[str, str] = field(default_factory=dict)
     unlabelled: list[str] = field(default_factory=list)
-    #: By record, if labels and fibrillation are scored.
+    #: By record, if labels and episodes are scored.
     rhythms: dict[str, RhythmScore] = field(default_factory=dict)
 
     def add(self, record: str, scores: dict[str, Score]) -> None:
@@ -67,19 +67,19 @@ class Evaluation:
         self.add(record, score_lead(reference, nothing, trial))
         if trial.rhythm:
             duration_s = labels.sample.max(initial=0) / labels.fs if labels.fs else 0
-            self.add_rhythm(record, reference, nothing, np.empty((0, 2)), duration_s, trial)
+            self.add_rhythm(record, reference, nothing, NO_EPISODES, duration_s, trial)
 
     def add_rhythm(
         self,
         record: str,
         reference: Reference,
         beats: Mapping[str, np.ndarray],
-        fibrillation_s: Spans,
+        episodes: Mapping[str, np.ndarray],
         duration_s: float,
         trial: Trial,
     ) -> None:
         span_s = (_EC57_SKIP_S if trial.ec57 else 0, duration_s)
-        self.rhythms[record] = score_rhythm(*reference[:2], beats, fibrillation_s, span_s)
+        self.rhythms[record] = score_rhythm(*reference[:2], beats, episodes, span_s)
 
     def _rhythm(self, records: Iterable[str]) -> dict[str, Any]:
         if not self.rhythms:

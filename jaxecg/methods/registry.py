@@ -4,6 +4,7 @@ import importlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from jaxecg.methods.arrests.parameters import ArrestParameters
 from jaxecg.methods.fusion.parameters import FusionParameters
 from jaxecg.methods.hrv.parameters import HrvParameters
 from jaxecg.methods.labels.parameters import RhythmParameters
@@ -85,6 +86,7 @@ DENOISERS |= {
     "kmeans:paper": _printed("kmeans:denoise", printed.Denoising()),
 }
 #: These follow any detector, and cannot be chosen.
+ARRESTS = Routine("arrests.verdict:find_arrests", ArrestParameters(), weights="arrests")
 LABELLER = Routine("labels.verdict:label_window", RhythmParameters(), weights="labels")
 VARIABILITY = Routine("hrv.measures:measure_window", HrvParameters())
 MEASURER = Routine("measuring.measurement:measure", MeasureParameters(), weights="bounds")

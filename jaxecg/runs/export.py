@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +16,7 @@ import pyarrow.csv
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.results.annotations import (
+    arrests_of,
     beat_annotations,
     labelled_annotations,
     rhythm_notes,
@@ -122,7 +123,7 @@ def export_wfdb(results: Results, out: Path, overwrite: bool) -> tuple[int, dict
                 raise OSError(errno.ENAMETOOLONG, "it has too many folders")
             for suffix in suffixes:
                 with _whole_or_nothing(out / f"{relative_path(record)}.{suffix}") as file:
-                    file.write(_annotations(suffix, beats, episodes, row["fs"]))
+                    file.write(_annotations(suffix, beats, episodes, row))
                 count += 1
         except OSError as error:
             if error.errno not in _BAD_NAME:
@@ -138,10 +139,12 @@ def _annotations(
     suffix: str,
     beats: Mapping[str, np.ndarray],
     episodes: Mapping[str, np.ndarray] | None,
-    fs: float,
+    row: Mapping[str, Any],
 ) -> bytes:
+    r, fs = beats["r"], row["fs"]
     if suffix == "wave":
         return wave_annotations(beats, fs)
     if episodes is None:
-        return beat_annotations(beats["r"], fs)
-    return labelled_annotations(beats["r"], beats["label"], rhythm_notes(beats, episodes), fs)
+        return beat_annotations(r, fs)
+    rhythms, arrests = rhythm_notes(beats, episodes), arrests_of(episodes, r, fs)
+    return labelled_annotations(r, beats["label"], rhythms, fs, arrests, row["samples"])

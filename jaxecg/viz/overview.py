@@ -9,7 +9,7 @@ from jaxecg.api.analysis import Analysis
 from jaxecg.api.table import Table
 from jaxecg.errors import JaxEcgError, import_extra
 from jaxecg.stages.rhythm.episodes import EPISODE_KINDS
-from jaxecg.viz.paper import FIBRILLATION_COLOUR, LABEL_COLOURS
+from jaxecg.viz.paper import EPISODES, LABEL_COLOURS
 from jaxecg.words import counted
 
 Spans = Float[np.ndarray, "spans 2"]
@@ -18,13 +18,7 @@ Spans = Float[np.ndarray, "spans 2"]
 _UNITS = {"hours": (3600, 3 * 3600), "minutes": (60, 600), "seconds": (1, 0)}
 #: A bin is the first of these lengths, in seconds, that gives no more than so many.
 _BIN_S, _MOST_BINS = (2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600), 400
-_LANES = {
-    "af": ("fibrillation", FIBRILLATION_COLOUR),
-    "v_run": ("V run", LABEL_COLOURS["V"]),
-    "s_run": ("S run", LABEL_COLOURS["S"]),
-    "pause": ("pause", "#222222"),
-    "unusable": ("unusable", "#888888"),
-}
+_LANES = EPISODES | {"unusable": ("unusable", "#888888")}
 #: A span is drawn at least this share of the axis wide, so that none vanishes.
 _THINNEST = 0.001
 
@@ -43,9 +37,10 @@ def overview_figure(found: Analysis, start: float, stop: float | None, title: st
     edges, spans = np.arange(start, stop + bin_s, bin_s), spans_by_kind(found)
 
     figures = import_extra("matplotlib.figure", "plot")
-    figure = figures.Figure(figsize=(14, 6), dpi=110, layout="constrained")
-    rate, ectopy, lanes = figure.subplots(3, sharex=True, height_ratios=(3, 1.4, 1.4))
-    _draw_rate(rate, found.beats["precise_s"], spans["unusable"], edges, unit)
+    figure = figures.Figure(figsize=(14, 6.6), dpi=110, layout="constrained")
+    rate, ectopy, lanes = figure.subplots(3, sharex=True, height_ratios=(3, 1.4, 2.1))
+    without_beats = np.sort(np.concatenate([spans["unusable"], spans["vf"]]), axis=0)
+    _draw_rate(rate, found.beats["precise_s"], without_beats, edges, unit)
     _draw_ectopy(ectopy, found.beats, edges, unit)
     for height, (kind, (label, colour)) in enumerate(_LANES.items()):
         widths = np.maximum(np.diff(spans[kind])[:, 0], _THINNEST * (stop - start))
@@ -107,6 +102,7 @@ def _summary(records: Table) -> str:
     row = {name: records[name][0] for name in records}
     if row["status"] != "ok":
         return "no usable ECG"
-    words = [counted(row["beats"], "beat"), f"{row['v_beats']:,.0f} V", f"{row['s_beats']:,.0f} S"]
-    words += [f"{row['af_share']:.0%} fibrillation"] if np.isfinite(row["af_share"]) else []
+    words = [counted(row["beats"], "beat")]
+    words += [f"{row['v_beats']:,.0f} V", f"{row['s_beats']:,.0f} S"] if row["beats"] else []
+    words += [f"{row['af_share']:.0%} atrial fibrillation"] if np.isfinite(row["af_share"]) else []
     return ", ".join([*words, f"{row['usable_share']:.0%} usable"])

@@ -1,5 +1,6 @@
 """Drawing on ECG paper with matplotlib."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,16 @@ _WAVES = {
     "T": ("t_on", "t_off", "#b35806"),
 }
 LABEL_COLOURS = {"N": "#555555", "S": "#e08214", "V": "#d7191c", "F": "#c51b7d", "Q": "#018571"}
-FIBRILLATION_COLOUR = "#762a83"
+#: The name and the colour of each kind of episode.
+EPISODES = {
+    "af": ("atrial fibrillation", "#762a83"),
+    "flutter": ("atrial flutter", "#c2a5cf"),
+    "paced": ("paced", LABEL_COLOURS["Q"]),
+    "v_run": ("V run", LABEL_COLOURS["V"]),
+    "s_run": ("S run", LABEL_COLOURS["S"]),
+    "vf": ("ventricular fibrillation", "#7f0000"),
+    "pause": ("pause", "#222222"),
+}
 #: Beyond this the lines of the paper would merge.
 _LONGEST_RULED_S = 30
 _MOST_POINTS, _MOST_LETTERS = 40_000, 100
@@ -82,11 +92,13 @@ def draw_labels(axes: Any, times: Samples, labels: np.ndarray) -> None:
         axes.text(time, 0.93, label, color=LABEL_COLOURS[label], size=9, weight=weight, **where)
 
 
-def draw_fibrillation(axes: Any, spans: Float[np.ndarray, "spans 2"]) -> None:
-    for start, stop in spans.clip(*axes.get_xlim()):
-        if stop > start:
-            style = {"color": FIBRILLATION_COLOUR, "linewidth": 0, "label": "fibrillation"}
-            axes.axvspan(start, stop, ymax=0.02, **style)
+def draw_episodes(axes: Any, spans: Mapping[str, Float[np.ndarray, "spans 2"]]) -> None:
+    """As bars along the bottom. The letters show the runs. Pacing may go with another rhythm."""
+    for kind, height in {"af": 0, "flutter": 0, "vf": 0, "paced": 0.02, "pause": 0.02}.items():
+        style = dict(zip(("label", "color"), EPISODES[kind], strict=True))
+        for start, stop in spans[kind].clip(*axes.get_xlim()):
+            if stop > start:
+                axes.axvspan(start, stop, ymin=height, ymax=height + 0.02, linewidth=0, **style)
 
 
 def draw_unusable(axes: Any, spans: Float[np.ndarray, "spans 2"]) -> None:

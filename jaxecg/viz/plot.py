@@ -90,7 +90,7 @@ def plot(
     time_scale : float, default 1.0
         How many times faster than a human's the heart is; 6 suits a mouse.
     labels : bool, default True
-        Show each beat's label, and fibrillation. The whole record is analysed for that, so they
+        Show each beat's label, and the episodes. The whole record is analysed for that, so they
         are those of a run.
     overview : bool, default False
         In place of a strip, draw the heart rate, the ectopic beats, the episodes and the unusable
@@ -180,8 +180,8 @@ def plot_channels(
             "an overview is a picture of its own; leave out the sheet and median beats"
         )
     if view.overview:
-        rhythm = _analysed(channels, view, title, rhythm=True)
-        return overview_figure(rhythm, view.start, view.stop, title)
+        whole = _analysed(channels, view, title, rhythm=True)
+        return overview_figure(whole, view.start, view.stop, title)
     fs, length = channels[0].fs, channels[0].length
     begin, end = _samples_in_view(view, fs, length)
     if view.sheet or view.median_beats:
@@ -197,6 +197,13 @@ def plot_channels(
         table = delineate(x, fs, view.method, time_scale=view.time_scale)
         tables = table.leads or [table]
     stages = method_stages(x[:, 0], fs, view.method, view.time_scale) if view.stages else {}
+    times_s, unusable_s = (found.r + origin) / fs, (found.unusable + origin) / fs
+    rhythm = None
+    if view.labels:
+        # Damage elsewhere in the record must not keep this strip from being drawn.
+        with suppress(JaxEcgError):
+            rhythm = _analysed(channels, view, title, rhythm=True)
+            times_s, unusable_s = rhythm.beats["time_s"], spans_by_kind(rhythm)["unusable"]
 
     heights = [2.4 if len(channels) < 4 else 1.2] * len(channels) + [1.2] * len(stages)
     figure = figures.Figure(figsize=(14, 0.9 + sum(heights)), dpi=110, layout="constrained")
@@ -209,20 +216,17 @@ def plot_channels(
         paper.rule(axes, (end - begin) / fs, millivolts_per(channel.unit))
         if tables:
             paper.draw_waves(axes, time, shown, tables[number], begin - origin)
-        paper.draw_unusable(axes, (found.unusable + origin) / fs)
+        paper.draw_unusable(axes, unusable_s)
         label = f"{channel.name} ({channel.unit})" if channel.unit else channel.name
         axes.set_ylabel(label, parse_math=False)
     for axes, (name, (at, values)) in zip(rows[len(channels) :], stages.items(), strict=True):
         inside = (at + origin >= begin) & (at + origin < end)
         paper.draw_signal(axes, (at[inside] + origin) / fs, values[inside])
         axes.set_title(name, loc="left", fontsize="small", pad=2)
-    _mark_beats(rows[0], (found.r + origin) / fs, None if reference is None else reference / fs)
-    if view.labels:
-        # Damage elsewhere in the record must not keep this strip from being drawn.
-        with suppress(JaxEcgError):
-            rhythm = _analysed(channels, view, title, rhythm=True)
-            paper.draw_labels(rows[0], rhythm.beats["time_s"], rhythm.beats["label"])
-            paper.draw_fibrillation(rows[0], spans_by_kind(rhythm)["af"])
+    _mark_beats(rows[0], times_s, None if reference is None else reference / fs)
+    if rhythm is not None:
+        paper.draw_labels(rows[0], times_s, rhythm.beats["label"])
+        paper.draw_episodes(rows[0], spans_by_kind(rhythm))
     rows[0].set_title(f"{title}  {view.method}".strip(), loc="left", parse_math=False)
     rows[-1].set_xlabel("seconds")
     entries = {

@@ -27,7 +27,7 @@ _DISTRIBUTIONS = {
     "sdann_ms": "SDANN, ms",
     "v_percent": "V beats, % of all",
     "s_percent": "S beats, % of all",
-    "af_percent": "Fibrillation, % of the usable time",
+    "af_percent": "Atrial fibrillation, % of the usable time",
     "pr_ms": "PR, ms",
     "qrs_ms": "QRS, ms",
     "qt_ms": "QT, ms",
@@ -104,8 +104,8 @@ def _totals(records: pd.DataFrame, timing: tuple[float, float]) -> str:
         totals["hours of ECG a second"] = amount(timing[0] / timing[1])
     sound = ((records.status == "ok") & (records.usable_share >= _WELL_USABLE)).sum()
     return (
-        f"<p>{sound:,} of {counted(len(records), 'record')} {noun_for(sound, 'has', 'have')} beats "
-        f"and at least {_WELL_USABLE:.0%} usable signal.</p>{cards(totals)}"
+        f"<p>{sound:,} of {counted(len(records), 'record')} {noun_for(sound, 'has', 'have')} "
+        f"an ECG and at least {_WELL_USABLE:.0%} usable signal.</p>{cards(totals)}"
     )
 
 

@@ -1,16 +1,21 @@
-"""The part of the report on ectopy and fibrillation."""
-
-from collections import Counter
+"""The part of the report on rhythm and ectopy."""
 
 import pandas as pd
 
 from jaxecg.runs.results import Results
 from jaxecg.viz.markup import as_text, cards, count_card
+from jaxecg.viz.paper import EPISODES
 from jaxecg.words import amount
 
 _MOST_RECORDS = 8
 #: The columns that `with_shares` adds or that a run gives, and the title of each.
-SHARES = {"af_percent": "Fibrillation", "v_percent": "V beats", "s_percent": "S beats"}
+SHARES = {"af_percent": "Atrial fibrillation", "v_percent": "V beats", "s_percent": "S beats"}
+#: The kinds of episode whose records are listed, and by what.
+_LENGTHS = {
+    ("vf", "sum"): "Ventricular fibrillation: the longest in all",
+    ("pause", "max"): "The longest pauses",
+    ("flutter", "sum"): "Atrial flutter: the longest in all",
+}
 
 
 def with_shares(records: pd.DataFrame) -> pd.DataFrame:
@@ -21,30 +26,52 @@ def with_shares(records: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def _episodes_by_record(results: Results) -> pd.DataFrame:
+    """For each kind in each record: how many there are, their seconds, and those of the longest."""
+    parts = []
+    for part in results.each("episodes", ["record", "kind", "start_s", "stop_s"]):
+        episodes = part.to_pandas().eval("seconds = stop_s - start_s")
+        parts.append(episodes.groupby(["kind", "record"]).seconds.agg(["count", "sum", "max"]))
+    return pd.concat(parts).reset_index()
+
+
 def rhythm_section(records: pd.DataFrame, results: Results) -> str:
-    """`records` has those with beats, and their shares."""
-    kinds: Counter[str] = Counter()
-    for part in results.each("episodes", ["kind"]):
-        kinds.update(part["kind"].to_pylist())
-    hours = (records.af_share * records.usable_share * records.duration_s).sum() / 3600
+    """`records` has those with an ECG, and their shares."""
+    episodes = _episodes_by_record(results)
+    of = {kind: episodes[episodes.kind == kind] for kind in EPISODES}
     totals = {
-        **count_card((records.af_share > 0).sum(), "record", " with fibrillation"),
-        "hours of fibrillation": amount(hours),
+        **count_card(len(of["af"]), "record", " with atrial fibrillation"),
+        "hours of atrial fibrillation": amount(of["af"]["sum"].sum() / 3600),
+        **count_card(len(of["flutter"]), "record", " with atrial flutter"),
+        **count_card(len(of["paced"]), "record", " with pacing"),
+        **count_card(len(of["vf"]), "record", " with ventricular fibrillation"),
+    }
+    counts = {
         **count_card(records.v_beats.sum(), "V beat"),
         **count_card(records.s_beats.sum(), "S beat"),
-        **count_card(kinds["pause"], "pause"),
-        **count_card(kinds["v_run"], "run", " of V beats"),
-        **count_card(kinds["s_run"], "run", " of S beats"),
+        **count_card(of["pause"]["count"].sum(), "pause"),
+        **count_card(of["v_run"]["count"].sum(), "run", " of V beats"),
+        **count_card(of["s_run"]["count"].sum(), "run", " of S beats"),
     }
-    lists = "".join(_highest(records, name, title) for name, title in SHARES.items())
-    return f'<h2>Ectopy and fibrillation</h2>{cards(totals)}<div class="charts">{lists}</div>'
+    lists = [
+        _highest(records, x, f"{title}: the highest shares", "%") for x, title in SHARES.items()
+    ]
+    lists += [
+        _highest(of[kind], x, title, " s") for (kind, x), title in _LENGTHS.items() if len(of[kind])
+    ]
+    charts = f'<div class="charts">{"".join(lists)}</div>'
+    return f"<h2>Rhythm and ectopy</h2>{cards(totals)}<p></p>{cards(counts)}{charts}"
 
 
-def _highest(records: pd.DataFrame, name: str, title: str) -> str:
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def _highest(records: pd.DataFrame, name: str, title: str, unit: str) -> str:
     highest = records[records[name] > 0].sort_values([name, "record"], ascending=[False, True])
     items = "".join(
-        f"<li>{as_text(record)} <small>{share:.3g}%</small>"
-        for record, share in highest[["record", name]].head(_MOST_RECORDS).to_numpy()
+        f"<li>{as_text(record)} <small>{_figure(value)}{unit}</small>"
+        for record, value in highest[["record", name]].head(_MOST_RECORDS).to_numpy()
     )
     listed = f"<ol>{items}</ol>" if items else "None."
-    return f"<div><h3>{title}: the highest shares</h3>{listed}</div>"
+    return f"<div><h3>{title}</h3>{listed}</div>"

@@ -1,7 +1,8 @@
 """Beats, their labels, rhythms and waves as the content of WFDB annotation files."""
 
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import groupby, repeat
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +19,15 @@ _MARKS = {
 _UPRIGHT_T, _INVERTED_T, _UNKNOWN_T = 0, 1, 127
 #: WFDB's notes for the rhythms. Anything that is no episode is written as sinus rhythm.
 SINUS, FIBRILLATION = "(N", "(AFIB"
-_RHYTHMS = {"af": FIBRILLATION, "s_run": "(SVTA", "v_run": "(VT"}
+_RHYTHMS = {"paced": "(P", "af": FIBRILLATION, "flutter": "(AFL", "s_run": "(SVTA", "v_run": "(VT"}
 _TACHYCARDIA_BPM = 100
+#: A pause is written as asystole from this length on, in seconds.
+_ASYSTOLE_S = 4
+#: After an arrest, the rhythm is unknown unless a beat follows within so many seconds.
+_NEXT_BEAT_S = 2
 _EMPTY = b"\0\0"
+#: Its first sample, the first after it, and its note.
+Arrest = tuple[int, int, str]
 
 
 def _encoded(sample: Int[np.ndarray, " n"], fs: float, **fields: Any) -> bytes:
@@ -40,20 +47,47 @@ def beat_annotations(r: Int[np.ndarray, " beats"], fs: float) -> bytes:
 
 
 def labelled_annotations(
-    r: Int[np.ndarray, " beats"], labels: np.ndarray, rhythms: np.ndarray, fs: float
+    r: Int[np.ndarray, " beats"],
+    labels: np.ndarray,
+    rhythms: np.ndarray,
+    fs: float,
+    arrests: Sequence[Arrest] = (),
+    samples: float = np.inf,
 ) -> bytes:
-    """`rhythms` has WFDB's note for each beat. A `+` stands before each beat where it changes."""
+    """`rhythms` has WFDB's note for each beat. A `+` stands wherever the rhythm changes."""
     changes = np.flatnonzero(rhythms != np.append("", rhythms)[:-1])
-    symbols = np.insert(labels.astype(object), changes, "+").tolist()
-    notes = np.insert(np.full(len(r), "", object), changes, rhythms[changes].tolist()).tolist()
-    return _encoded(np.insert(r, changes, r[changes]), fs, symbol=symbols, aux_note=notes)
+    starts, brackets = dict(zip(r[changes].tolist(), rhythms[changes].tolist(), strict=True)), []
+    for start, stop, note in arrests:
+        following = r.searchsorted(stop)
+        goes_on = following < len(r) and r[following] - stop < _NEXT_BEAT_S * fs
+        starts |= {start: note, stop: rhythms[following] if goes_on else "(NOISE"}
+        starts |= {r[following]: rhythms[following]} if following < len(r) else {}
+        brackets += [(start, "[", ""), (stop - 1, "]", "")] * (note == "(VF")
+    runs = groupby(sorted(starts.items()), key=lambda own: own[1])
+    marks = [(at, "+", note) for note, own in runs if (at := next(own)[0]) < samples]
+    marks += [*brackets, *zip(r.tolist(), labels.tolist(), repeat(""))]
+    at, symbols, notes = (
+        zip(*sorted(marks, key=lambda own: own[0]), strict=True) if marks else [()] * 3
+    )
+    return _encoded(np.array(at), fs, symbol=list(symbols), aux_note=list(notes))
+
+
+def arrests_of(
+    episodes: Mapping[str, np.ndarray], r: Int[np.ndarray, " beats"], fs: float
+) -> list[Arrest]:
+    """Ventricular fibrillation and asystole. That begins just after its beat, if it has one."""
+    kind, start_s, stop_s = (episodes[name] for name in ("kind", "start_s", "stop_s"))
+    chosen = (kind == "vf") | ((kind == "pause") & (stop_s - start_s >= _ASYSTOLE_S))
+    start, stop = (np.rint(x[chosen] * fs).astype(int) for x in (start_s, stop_s))
+    notes = np.where(kind[chosen] == "vf", "(VF", "(ASYS").tolist()
+    return list(zip((start + np.isin(start, r)).tolist(), stop.tolist(), notes, strict=True))
 
 
 def rhythm_notes(beats: Mapping[str, np.ndarray], episodes: Mapping[str, np.ndarray]) -> np.ndarray:
     """The rhythm of each beat. One in unusable signal keeps that of the beat before."""
     notes = np.full(len(beats["r"]), SINUS, object)
     first = beats["precise_s"].searchsorted(episodes["start_s"])
-    # Runs come last, since they may lie inside fibrillation.
+    # Where episodes overlap, the later kind counts.
     for kind, note in _RHYTHMS.items():
         for k in np.flatnonzero(episodes["kind"] == kind):
             is_slow = kind == "v_run" and episodes["heart_rate_bpm"][k] < _TACHYCARDIA_BPM

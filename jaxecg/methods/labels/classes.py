@@ -10,6 +10,11 @@ from jaxecg.errors import JaxEcgError
 #: The AAMI classes: normal, supraventricular, ventricular, fusion, and paced or unreadable.
 CLASSES = ("N", "S", "V", "F", "Q")
 N, S, V, F, Q = range(len(CLASSES))
+#: The classifier splits Q in two: a paced beat, and a mark where there is no beat.
+PACED, FALSE_MARK = Q, Q + 1
+KINDS = FALSE_MARK + 1
+#: What the atria do at a beat. The first is any rhythm but the other two.
+ORDINARY, FIBRILLATION, FLUTTER = ATRIAL_RHYTHMS = range(3)
 #: The class of each of WFDB's symbols for a beat.
 CLASS_OF_SYMBOL = {
     symbol: number

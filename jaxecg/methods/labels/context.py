@@ -1,42 +1,54 @@
 """Means over the beats of a window, and over those near each beat.
 
-Neighbourhoods are worked out for blocks of four beats, which is four times cheaper.
+Beats lie along the last axis, on which a CPU vectorises. Neighbourhoods are worked out for blocks
+of four beats, which is four times cheaper.
 """
 
 import jax.numpy as jnp
-import numpy as np
+from jax import lax
 from jaxtyping import Array, Float
 
 from jaxecg.dsp.backend import stored
-from jaxecg.dsp.filters import matmul
 
 BLOCK = 4
 #: Where no beat has any weight nearby, the mean of the whole window takes over.
 _WINDOW_WEIGHT = 0.05
 _TINY = 1e-6
 
-Rows = Float[Array, "beats k"]
+Rows = Float[Array, "*rows beats"]
 PerBeat = Float[Array, " beats"]
 
 
-def window_mean(x: Rows, weight: PerBeat) -> Float[Array, " k"]:
-    return matmul(weight, x) / (weight.sum() + _TINY)
+def delayed(x: Rows, by: int) -> Rows:
+    """Each beat gets the value of the one `by` beats before it, or 0."""
+    by = max(-x.shape[-1], min(by, x.shape[-1]))
+    return lax.pad(stored(x), jnp.zeros((), x.dtype), [(0, 0, 0)] * (x.ndim - 1) + [(by, -by, 0)])
 
 
-def to_beats(x: Float[Array, "blocks k"]) -> Rows:
-    return jnp.repeat(x, BLOCK, axis=0)
+def window_mean(x: Rows, weight: PerBeat) -> Float[Array, "*rows"]:
+    return (x * weight).sum(axis=-1) / (weight.sum() + _TINY)
 
 
-def block_sums(x: Rows) -> Float[Array, "blocks k"]:
-    blocks = x.reshape(len(x) // BLOCK, BLOCK, -1)
-    return stored(sum((blocks[:, k] for k in range(1, BLOCK)), blocks[:, 0]))
+def to_beats(x: Float[Array, "*rows blocks"]) -> Rows:
+    return stored(jnp.repeat(x, BLOCK, axis=-1))
+
+
+def block_sums(x: Rows) -> Float[Array, "*rows blocks"]:
+    blocks = x.reshape(*x.shape[:-1], -1, BLOCK)
+    return stored(sum((blocks[..., k] for k in range(1, BLOCK)), blocks[..., 0]))
 
 
 def local_mean(x: Rows, weight: PerBeat, reach: int) -> Rows:
     """With weights that fall in a line to nothing at `reach` beats."""
-    block = np.arange(len(x) // BLOCK)
-    nearness = np.maximum(1 - np.abs(block - block[:, None]) * BLOCK / reach, 0)
-    sums, counts = block_sums(x * weight[:, None]), block_sums(weight[:, None])
-    overall = sums.sum(axis=0) / (counts.sum() + _TINY)
-    sums, counts = (matmul(jnp.asarray(nearness, x.dtype), own) for own in (sums, counts))
+    sums, counts = block_sums(x * weight), block_sums(weight)
+    overall = sums.sum(axis=-1, keepdims=True) / (counts.sum() + _TINY)
+    sums, counts = (_nearby(own, reach // BLOCK) for own in (sums, counts))
     return to_beats((sums + _WINDOW_WEIGHT * overall) / (counts + _WINDOW_WEIGHT))
+
+
+def _nearby(x: Float[Array, "*rows blocks"], reach: int) -> Float[Array, "*rows blocks"]:
+    blocks = x.shape[-1]
+    padded = stored(jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(reach, reach)]))
+    offsets = range(1 - reach, reach)
+    terms = [(1 - abs(k) / reach) * padded[..., reach + k :][..., :blocks] for k in offsets]
+    return stored(sum(terms[1:], terms[0]))

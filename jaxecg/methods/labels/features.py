@@ -12,15 +12,16 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxecg.dsp.backend import stored
 from jaxecg.dsp.filters import matmul
-from jaxecg.dsp.windows import shift
+from jaxecg.dsp.windows import window_sum
 from jaxecg.methods.common.layers import compress
-from jaxecg.methods.labels.context import PerBeat, Rows, local_mean, window_mean
-from jaxecg.methods.labels.shapes import EARLY, QRS, SHAPE, P, T
+from jaxecg.methods.labels.context import PerBeat, block_sums, delayed, local_mean, window_mean
+from jaxecg.methods.labels.shapes import EARLY, QRS, P, T
 
 _WAVES = (EARLY, P, QRS, T)
-#: Sums a shape's columns for each wave.
-_BY_WAVE = np.stack([np.isin(np.arange(SHAPE), np.arange(SHAPE)[wave]) for wave in _WAVES], axis=1)
+#: No part of a shape counts for more than so many usual complexes.
+LARGEST = 40
 #: Added to a wave's energy, in units of the usual QRS: below this, differences are rounding.
 _LEAST_ENERGY = 0.01
 #: Changes of log RR below this are the marks' own scatter.
@@ -29,10 +30,13 @@ _LEAST_CHANGE = 0.008
 _SHORTEST_S, _LONGEST_S, _ORDINARY_S = 0.15, 4.0, 0.75
 #: Beats on either side from which the usual interval is taken, and the usual shape.
 _RHYTHM_REACH, _SHAPE_REACH = 12, 24
+#: A change of log RR within eight beats is sudden from this size on.
+_SUDDEN_STEP = 0.22
 #: Shapes are grouped into this many clusters, in so many rounds of K-means.
 _CLUSTERS, _ROUNDS = 8, 2
 
-PerWave = Float[Array, "beats waves"]
+Shapes = Float[Array, "shape beats"]
+PerWave = Float[Array, "waves beats"]
 
 
 class Intervals(NamedTuple):
@@ -49,8 +53,8 @@ class Intervals(NamedTuple):
     def of(rr_s: PerBeat) -> "Intervals":
         known = (rr_s > 0).astype(jnp.float32)
         log = jnp.log(jnp.where(rr_s > 0, rr_s, 1).clip(_SHORTEST_S, _LONGEST_S) / _ORDINARY_S)
-        both = known * shift(known, 1)
-        return Intervals(known * log, known, both * (log - shift(log, 1)), both)
+        both = known * delayed(known, 1)
+        return Intervals(known * log, known, both * (log - delayed(log, 1)), both)
 
 
 class Timing(NamedTuple):
@@ -70,7 +74,7 @@ class Timing(NamedTuple):
     suddenness: PerBeat
     #: Logarithms of the typical change nearby, and of that from two and from three beats before.
     #: Bigeminy and trigeminy repeat themselves, and fibrillation does not.
-    scatter: tuple[PerBeat, PerBeat, PerBeat]
+    scatter: Float[Array, "3 beats"]
 
 
 class NormalTiming(NamedTuple):
@@ -78,6 +82,7 @@ class NormalTiming(NamedTuple):
 
     over_nearby: PerBeat
     over_window: PerBeat
+    over_record: PerBeat
     #: The mean of the intervals before and after it, which a compensatory pause leaves as usual.
     pair_over_nearby: PerBeat
     #: The first, and the changes into and out of its interval, in units of the normal scatter.
@@ -86,6 +91,9 @@ class NormalTiming(NamedTuple):
     next_suddenness: PerBeat
     scatter: PerBeat
     window_scatter: PerBeat
+    #: The changes on either side of those two, by which a run begins and ends.
+    last_change: PerBeat
+    next_but_one_change: PerBeat
 
 
 class Likeness(NamedTuple):
@@ -105,70 +113,100 @@ def _centred(log_size: Float[Array, "..."]) -> Float[Array, "..."]:
 
 
 def timing(rr: Intervals) -> Timing:
-    nearby = local_mean(rr.log[:, None], rr.known, _RHYTHM_REACH)[:, 0]
-    longer = window_mean(rr.log[:, None], rr.known * jnp.exp(4 * rr.log))
-    changes = [rr.change + sum(shift(rr.change, k) for k in range(1, lag)) for lag in (1, 2, 3)]
-    sizes = _log_size(jnp.stack(changes, axis=1))
-    scatter = local_mean(sizes, rr.change_known, _RHYTHM_REACH).T
-    next_known = shift(rr.known, -1)
+    nearby = local_mean(rr.log, rr.known, _RHYTHM_REACH)
+    longer = window_mean(rr.log, rr.known * jnp.exp(4 * rr.log))
+    changes = [rr.change + sum(delayed(rr.change, k) for k in range(1, lag)) for lag in (1, 2, 3)]
+    scatter = local_mean(_log_size(jnp.stack(changes)), rr.change_known, _RHYTHM_REACH)
+    next_known = delayed(rr.known, -1)
     return Timing(
         known=rr.known,
         next_known=next_known,
         interval=2 * rr.log,
         over_nearby=compress(5 * rr.known * (rr.log - nearby)),
         over_longer=compress(3 * rr.known * (rr.log - longer)),
-        next_over_nearby=compress(5 * next_known * (shift(rr.log, -1) - nearby)),
+        next_over_nearby=compress(5 * next_known * (delayed(rr.log, -1) - nearby)),
         change=compress(5 * rr.change),
-        next_change=compress(5 * shift(rr.change, -1)),
+        next_change=compress(5 * delayed(rr.change, -1)),
         suddenness=compress(0.4 * rr.change * jnp.exp(-scatter[0])),
-        scatter=(_centred(scatter[0]), _centred(scatter[1]), _centred(scatter[2])),
+        scatter=_centred(scatter),
     )
 
 
-def normal_timing(rr: Intervals, normal: PerBeat) -> NormalTiming:
-    between_normal = rr.known * normal * shift(normal, 1)
-    # Bigeminy has no such interval, and then all count.
-    weight = between_normal + 0.01 * rr.known
-    both = weight * shift(weight, 1)
-    size = _log_size(rr.change)[:, None]
-    over_nearby = rr.log - local_mean(rr.log[:, None], weight, _RHYTHM_REACH)[:, 0]
-    scatter = local_mean(size, both, 2 * _RHYTHM_REACH)[:, 0]
-    unit, next_change = 0.3 * jnp.exp(-scatter), shift(rr.change, -1)
+def between_normal(rr: Intervals, normal: PerBeat) -> PerBeat:
+    """The weight of each interval as a normal one. Bigeminy has none, and then all count."""
+    return rr.known * (normal * delayed(normal, 1) + 0.01)
+
+
+def normal_timing(rr: Intervals, normal: PerBeat, usual_log_rr: Float[Array, ""]) -> NormalTiming:
+    weight = between_normal(rr, normal)
+    both, size = weight * delayed(weight, 1), _log_size(rr.change)
+    over_nearby = rr.log - local_mean(rr.log, weight, _RHYTHM_REACH)
+    scatter = local_mean(size, both, 2 * _RHYTHM_REACH)
+    unit, next_change = 0.3 * jnp.exp(-scatter), delayed(rr.change, -1)
+    pair_known = delayed(rr.change_known, -1)
     return NormalTiming(
         over_nearby=compress(8 * rr.known * over_nearby),
-        over_window=compress(4 * rr.known * (rr.log - window_mean(rr.log[:, None], weight))),
-        pair_over_nearby=compress(8 * shift(rr.change_known, -1) * (over_nearby + next_change / 2)),
+        over_window=compress(4 * rr.known * (rr.log - window_mean(rr.log, weight))),
+        over_record=compress(3 * rr.known * (rr.log - usual_log_rr)),
+        pair_over_nearby=compress(8 * pair_known * (over_nearby + next_change / 2)),
         earliness=compress(unit * rr.known * over_nearby),
         suddenness=compress(unit * rr.change),
         next_suddenness=compress(unit * next_change),
         scatter=_centred(scatter),
         window_scatter=jnp.broadcast_to(_centred(window_mean(size, both)), normal.shape),
+        last_change=compress(5 * delayed(rr.change, 1)),
+        next_but_one_change=compress(5 * delayed(rr.change, -2)),
     )
 
 
-def by_wave(x: Float[Array, "... shape"]) -> Float[Array, "... waves"]:
-    return matmul(x, _BY_WAVE)
+def rate_steps(rr: Intervals) -> Float[Array, "2 blocks"]:
+    """How far log RR lies from where it was before its last sudden step, and after its next.
+
+    A sinus tachycardia comes and goes gradually, and other tachycardias at once. 0 without a step.
+    """
+    counts = block_sums(rr.known)
+    mean = block_sums(rr.log) / jnp.maximum(counts, 1)
+    before, after = delayed(mean, 1), delayed(mean, -1)
+    # A median of three blocks, so that a pause or a short salvo is no step.
+    level = stored(mean.clip(jnp.minimum(before, after), jnp.maximum(before, after)))
+    is_known = window_sum((counts > 0).astype(jnp.float32), -2, 2) == 5
+    is_step = is_known & (jnp.abs(delayed(level, -1) - delayed(level, 1)) > _SUDDEN_STEP)
+    block = np.arange(len(level), dtype=np.int32)
+    last = lax.cummax(jnp.where(is_step, block - 2, -1))
+    following = lax.cummin(jnp.where(is_step, block + 2, len(level)), reverse=True)
+    other = jnp.stack([last, following])
+    exists = (other >= 0) & (other < len(level))
+    return compress(3 * jnp.where(exists, level - level.take(other, mode="clip"), 0))
+
+
+def _sum_over(x: Shapes, wave: slice) -> PerBeat:
+    return x[wave].sum(axis=0)
+
+
+def by_wave(x: Shapes) -> PerWave:
+    return stored(jnp.stack([_sum_over(x, wave) for wave in _WAVES]))
 
 
 def upright_and_usual(
-    shapes: Float[Array, "beats shape"], present: PerBeat, rr: Intervals
-) -> tuple[Float[Array, "beats shape"], Float[Array, " shape"]]:
-    """The shapes in units of the usual QRS, turned so that it points up; and that usual shape."""
-    height = by_wave(jnp.abs(shapes))[:, _WAVES.index(QRS)] / (QRS.stop - QRS.start)
+    shapes: Shapes, present: PerBeat, rr: Intervals
+) -> tuple[Shapes, Float[Array, "shape 1"], Float[Array, ""]]:
+    """The shapes in units of the usual QRS, turned so that it points up; that usual shape; and the
+    gain that did both."""
+    height = _sum_over(jnp.abs(shapes), QRS) / (QRS.stop - QRS.start)
     weight = present * (height > 0)
-    log_height = window_mean(jnp.log(height + 1e-30)[:, None], weight)
-    shapes = (shapes * (0.8 * present * jnp.exp(-log_height))[:, None]).clip(-40, 40)
+    gain = 0.8 * jnp.exp(-window_mean(jnp.log(height + 1e-30), weight))
+    shapes = stored((shapes * (gain * present)).clip(-LARGEST, LARGEST))
 
     # A beat that is followed by a longer interval is likely to be ectopic.
-    weight *= jnp.exp(-4 * jnp.maximum(shift(rr.change, -1), 0))
-    distance = by_wave((shapes - window_mean(shapes, weight)) ** 2)[:, _WAVES.index(QRS)]
-    typical = window_mean(distance[:, None], weight) + _LEAST_ENERGY
-    usual = window_mean(shapes, weight / (0.3 + distance / typical) ** 2)
+    weight *= jnp.exp(-4 * jnp.maximum(delayed(rr.change, -1), 0))
+    distance = _sum_over((shapes - window_mean(shapes, weight)[:, None]) ** 2, QRS)
+    typical = window_mean(distance, weight) + _LEAST_ENERGY
+    usual = window_mean(shapes, stored(weight / (0.3 + distance / typical) ** 2))[:, None]
     sign = jnp.where((usual[QRS] ** 3).sum() < 0, jnp.float32(-1), 1)
-    return sign * shapes, sign * usual
+    return stored(sign * shapes), sign * usual, sign * gain
 
 
-def likeness(shapes: Rows, energy: PerWave, others: Float[Array, "#beats k"]) -> Likeness:
+def likeness(shapes: Shapes, energy: PerWave, others: Float[Array, "shape #beats"]) -> Likeness:
     """`energy` is that of the shapes' waves."""
     shared, theirs = by_wave(shapes * others), by_wave(others**2) + _LEAST_ENERGY
     own = energy + _LEAST_ENERGY
@@ -179,7 +217,7 @@ def likeness(shapes: Rows, energy: PerWave, others: Float[Array, "#beats k"]) ->
     )
 
 
-def normal_shapes(shapes: Rows, normal: PerBeat) -> Rows:
+def normal_shapes(shapes: Shapes, normal: PerBeat) -> Shapes:
     """The usual shape around each beat, among the beats that seem normal."""
     return local_mean(shapes, normal, _SHAPE_REACH)
 
@@ -190,22 +228,22 @@ def distinctness(log_distance: PerWave, normal: PerBeat) -> PerWave:
 
 
 def clusters(
-    shapes: Rows, present: PerBeat, leanings: Float[Array, "2 beats"]
+    complexes: Float[Array, "rows beats"], present: PerBeat, leanings: Float[Array, "2 beats"]
 ) -> Float[Array, "clusters beats"]:
-    """1 for each beat's cluster, by K-means on the QRS and T.
+    """1 for each beat's cluster, by K-means.
 
     Two clusters start from the means under the two `leanings`, and the others from single beats.
     """
-    place, in_complex = np.arange(len(shapes), dtype=np.float32), np.arange(SHAPE) >= QRS.start
+    place = np.arange(len(present), dtype=np.float32)
     spread = (np.arange(_CLUSTERS - 2, dtype=np.float32)[:, None] + 0.5) / (_CLUSTERS - 2)
     picked = place == jnp.floor(spread * (place * present).max())
     members = jnp.vstack([leanings, picked]) * present
     for _ in range(_ROUNDS):
         counts = members.sum(axis=1, keepdims=True)
-        centres = in_complex * matmul(members, shapes) / (counts + 1e-6)
+        centres = matmul(members, complexes.T) / (counts + 1e-6)
         # Of equal centres the first wins, and one without members attracts none.
         handicap = jnp.where(counts < 1e-3, 1e6, np.arange(_CLUSTERS, dtype="f")[:, None] * 1e-3)
         handicap += (centres**2).sum(axis=1, keepdims=True)
-        distance = handicap - 2 * matmul(centres, shapes.T)
+        distance = handicap - 2 * matmul(centres, complexes)
         members = (distance == reduce(jnp.minimum, distance)) * present
     return members

@@ -8,17 +8,22 @@ from jaxecg.methods.common.schema import PROBABILITY, Number, parameter, whole
 @dataclass(frozen=True)
 class RhythmParameters:
     af_threshold: float = parameter(
-        0.5, PROBABILITY, "A beat is in fibrillation if the probability of that is above this."
+        0.35,
+        PROBABILITY,
+        "A beat is in fibrillation or flutter if the probability of either is above this.",
     )
     shortest_af_s: float = parameter(
         15.0,
         Number(0, 300),
-        "A shorter fibrillation is no episode, unless it fills most of a short record.",
+        "A shorter fibrillation or flutter is no episode, unless it fills most of a short record.",
     )
     pause_s: float = parameter(2.0, Number(1, 10), "An RR interval is a pause from this length on.")
-    shortest_run: int = parameter(3, whole(2, 100), "So many V or S beats in a row are a run.")
+    shortest_run: int = parameter(
+        3, whole(2, 100), "So many V, S or paced beats in a row are a run."
+    )
+    paced_gap: int = parameter(2, whole(0, 100), "So many other beats do not end a paced rhythm.")
     af_margin: int = parameter(
-        16, whole(0, 100), "No N-N interval lies within so many beats of fibrillation."
+        16, whole(0, 100), "No N-N interval lies within so many beats of fibrillation or flutter."
     )
     sure_label: float = parameter(
         0.8, PROBABILITY, "An N with less confidence ends no N-N interval if RR jumps at it."

@@ -9,10 +9,11 @@ from itertools import pairwise
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxecg.dsp.filters import matmul
+from jaxecg.dsp.filters import filter_rows
 from jaxecg.dsp.windows import hold_edges
 from jaxecg.methods.common.decimation import DECIMATED_SLOT, TRIM, decimate
 from jaxecg.methods.common.tile import Tile
+from jaxecg.slots import SLOT_S
 
 #: An excerpt begins so many steps before the last step at or before its mark, and has so many.
 BEFORE, EXCERPT = 32, 67
@@ -37,14 +38,22 @@ def steps_of(tile: Tile) -> Float[Array, " steps"]:
 
 def shapes_of(
     excerpts: Float[Array, "beats excerpt"], phase: Float[Array, " beats"]
-) -> Float[Array, "beats shape"]:
+) -> Float[Array, "shape beats"]:
     """Each mark lies `phase` of a step after step BEFORE of its excerpt."""
     t = phase[:, None]
     before, at, after, beyond = (excerpts[:, k : EXCERPT - 3 + k] for k in range(4))
     bend = (before - at - after + beyond) / 4
     # Taking off the level keeps an offset out of the sums.
     level = at - excerpts[:, BEFORE, None]
-    return matmul(level + t * (after - at + (t - 1) * bend), _basis())
+    return filter_rows(_basis().T.astype(np.float32), level + t * (after - at + (t - 1) * bend))
+
+
+def spectrum_of_shapes(hertz: Float[np.ndarray, " bands"]) -> Float[np.ndarray, "shape 2*bands"]:
+    """What takes a shape to the cosines and the sines of these frequencies outside its QRS."""
+    turns = np.outer(np.arange(EXCERPT - 3) * (SLOT_S / DECIMATED_SLOT), hertz)
+    outside = _basis() * ~np.isin(range(SHAPE), range(QRS.start, QRS.stop))
+    waves = np.hstack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)])
+    return np.linalg.lstsq(outside, waves / 8, rcond=0.05)[0].astype(np.float32)
 
 
 def _basis() -> Float[np.ndarray, "steps shape"]:

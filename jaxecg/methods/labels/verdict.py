@@ -1,24 +1,34 @@
-"""One label for each beat of a window, from the opinions of all its leads."""
+"""One label for each beat of a window, and the rhythm of the atria there."""
 
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxecg.methods.common.layers import Weights
-from jaxecg.methods.labels.classes import N, Q, S
-from jaxecg.methods.labels.classifier import opinion, probabilities
-from jaxecg.methods.labels.context import local_mean
+from jaxecg.methods.labels.classes import FALSE_MARK, FIBRILLATION, FLUTTER, PACED, N, V
+from jaxecg.methods.labels.classifier import (
+    InLeads,
+    Templates,
+    beat_probabilities,
+    opinion,
+    probabilities,
+    templates_of,
+)
+from jaxecg.methods.labels.context import PerBeat, local_mean
 from jaxecg.methods.labels.shapes import shapes_of
 
-#: Fibrillation is judged from the mean opinion over this many beats on either side.
-_FIBRILLATION_REACH = 16
+#: The atrial rhythm is judged from the mean opinion over this many beats on either side.
+_ATRIAL_REACH = 16
+#: Ventricular beats hide the atria, so that opinion fades if fewer than this share are others.
+_FEWEST_CONDUCTED = 0.2
 #: The network is too sure of patients that it has not seen, until its logits are divided by this.
-_TEMPERATURE = 1.35
-#: The weight of a lead without any clarity. It counts only where no lead has any.
-_LEAST_CLARITY = 1e-4
+_TEMPERATURE = 1.45
+#: A record's templates come from so many of its beats, in runs of so many.
+SAMPLED, SAMPLE_RUN = 128, 8
 
 
 class BeatWindow(NamedTuple):
@@ -33,30 +43,42 @@ class BeatWindow(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    #: A place in `CLASSES`, and its probability.
-    label: Int[Array, " beats"]
+    #: One of the kinds in `classes`, and the probability of its class.
+    kind: Int[Array, " beats"]
     confidence: Float[Array, " beats"]
-    #: The probability of N or S, which are one class in fibrillation.
-    conducted: Float[Array, " beats"]
+    #: The probability of N, which an S gets inside an episode of fibrillation or flutter.
+    normal: Float[Array, " beats"]
     fibrillation: Float[Array, " beats"]
+    flutter: Float[Array, " beats"]
 
 
-def label_window(window: BeatWindow, weights: Weights) -> Verdict:
-    present = window.present.astype(jnp.float32)
+def _inputs(window: BeatWindow) -> tuple[InLeads, PerBeat, PerBeat]:
+    shapes = jax.vmap(shapes_of, (0, None))(window.excerpts, window.phase)
+    return shapes, window.rr_s, window.present.astype(jnp.float32)
 
-    def of_lead(excerpts: Float[Array, "beats excerpt"]) -> tuple[Array, Array]:
-        own = opinion(weights, shapes_of(excerpts, window.phase), window.rr_s, present)
-        return jnp.column_stack([own.classes, own.fibrillation]), own.clarity + _LEAST_CLARITY
 
-    if len(window.excerpts) == 1:
-        logits, _ = of_lead(window.excerpts[0])
-    else:
-        each, clarity = jax.vmap(of_lead)(window.excerpts)
-        logits = (each * clarity[..., None]).sum(axis=0) / clarity.sum(axis=0)[:, None]
-    probability = probabilities(logits[:, :-1] / _TEMPERATURE)
-    confidence = reduce(jnp.maximum, probability)
-    label = jnp.full(len(present), Q, jnp.int32)
-    for number in reversed(range(Q)):
-        label = jnp.where(probability[number] == confidence, number, label)
-    fibrillation = local_mean(jax.nn.sigmoid(logits[:, -1:]), present, _FIBRILLATION_REACH)[:, 0]
-    return Verdict(label, confidence, probability[N] + probability[S], fibrillation)
+def sampled_places(beats: Int[np.ndarray | Array, "*records"]) -> Any:
+    """Which of so many usable beats give the templates; on the host or on a device."""
+    run, in_run = np.divmod(np.arange(SAMPLED, dtype=np.int32), SAMPLE_RUN)
+    return (beats[..., None] - SAMPLE_RUN) * run // run.item(-1) + in_run
+
+
+def record_templates(sample: BeatWindow, weights: Weights) -> Templates:
+    return templates_of(weights, *_inputs(sample))
+
+
+def label_window(window: BeatWindow, templates: Templates | None, weights: Weights) -> Verdict:
+    """Without `templates`, the window is the whole record."""
+    shapes, rr_s, present = _inputs(window)
+    found = opinion(weights, shapes, rr_s, present, templates)
+    atria = probabilities(found.atria)
+    *chances, false = beat_probabilities(probabilities(found.kinds / _TEMPERATURE), atria)
+    is_false, chances[PACED] = false > chances[PACED], chances[PACED] + false
+    confidence = reduce(jnp.maximum, chances)
+    kind = jnp.where(is_false, jnp.int32(FALSE_MARK), PACED)
+    for number in reversed(range(PACED)):
+        kind = jnp.where(chances[number] == confidence, number, kind)
+    each = jnp.stack([atria[FIBRILLATION], atria[FLUTTER], 1 - chances[V]])
+    fibrillation, flutter, conducted = local_mean(each, present, _ATRIAL_REACH)
+    seen = jnp.minimum(conducted / _FEWEST_CONDUCTED, 1)
+    return Verdict(kind, confidence, chances[N], seen * fibrillation, seen * flutter)

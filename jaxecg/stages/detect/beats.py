@@ -101,10 +101,22 @@ class FoundBeats(NamedTuple):
             for beats, slots, too_fast in spans
         ]
 
+    def with_only(self, kept: Bool[np.ndarray, " beats"]) -> "FoundBeats":
+        by_beat = (x[kept] for x in self[3:-1])
+        return FoundBeats._make(
+            (Ragged(self.counts).count(kept), *self[1:3], *by_beat, self.usable)
+        )
+
+    @property
+    def lacks_ecg(self) -> Bool[np.ndarray, " records"]:
+        """A record that is all ventricular fibrillation has no beats, and yet is an ECG."""
+        has_no_beats = self.counts == 0
+        return has_no_beats & (self.usable_shares == 0) if has_no_beats.any() else has_no_beats
+
     @property
     def messages(self) -> Coded:
-        """Why each record has no beats."""
-        codes = (self.counts == 0) * (1 + self.too_fast)
+        """Why each record has no ECG."""
+        codes = self.lacks_ecg * (1 + self.too_fast)
         return Coded(["", NO_ECG, FASTER_THAN_HUMAN], codes.astype(np.int32))
 
     @property

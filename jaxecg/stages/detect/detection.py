@@ -5,12 +5,12 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 
 from jaxecg.arithmetic import ceil_div
 from jaxecg.engine.direct import call_on_whole
 from jaxecg.engine.kernel import Step
-from jaxecg.engine.ragged import spans_of
+from jaxecg.engine.ragged import Ragged, spans_of
 from jaxecg.engine.stage import Work
 from jaxecg.engine.stitching import StitchedMarks, stitch_marks
 from jaxecg.engine.stream import Computed, Stream
@@ -36,6 +36,8 @@ class Detection:
     _strip = _series = None
     #: The results for records that are one short tile, with those of `Work.after_beats`.
     strips: Sequence[Computed] = ()
+    #: The records whose beats or quality have changed since, so that those results are outdated.
+    is_revised: Bool[np.ndarray, " records"] | None = None
 
     def __init__(self, work: Work, method: MethodLike) -> None:
         self._signals, self._stream, self._sequels = work.signals, work.stream, work.after_beats
@@ -87,6 +89,22 @@ class Detection:
 
     def records(self) -> list[RecordBeats]:
         return self.found().records()
+
+    def revise(
+        self,
+        kept: Bool[np.ndarray, " beats"],
+        usable: Bool[np.ndarray, " slots"],
+        fibrillating: Bool[np.ndarray, " slots"],
+    ) -> None:
+        """Later stages get these in `series`."""
+        found, rows = self.series.found, self.series.rows
+        same = Ragged(found.slots).count((usable == found.usable) & ~fibrillating) == found.slots
+        self.is_revised = ~same | (rows.count(kept) < rows.counts)
+        if self.is_revised.any():
+            found = found.with_only(kept)._replace(usable=usable)
+            self._series = beat_series(
+                self._signals, found, fibrillating if fibrillating.any() else None
+            )
 
     @property
     def series(self) -> BeatSeries:

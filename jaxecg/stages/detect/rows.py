@@ -24,7 +24,7 @@ def record_rows(work: Work, series: BeatSeries, with_variability: bool) -> Rows:
         messages = messages.replaced(empty, signals.text(lambda own: own.no_channel).take(empty))
     return Rows(
         {
-            "status": Coded(["ok", "no_ecg"], (found.counts == 0).astype(np.int32)),
+            "status": Coded(["ok", "no_ecg"], found.lacks_ecg.astype(np.int32)),
             "message": messages,
             "lead": signals.text(lambda own: ",".join(own.stored.names)),
             "fs": fs,

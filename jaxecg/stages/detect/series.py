@@ -26,6 +26,8 @@ class BeatSeries(NamedTuple):
     rr_ms: Float[np.ndarray, " beats"]
     #: The beat lies in usable signal.
     usable: Bool[np.ndarray, " beats"]
+    #: The slots in which the ventricles fibrillate, if any do. No interval reaches across those.
+    fibrillating: Bool[np.ndarray, " slots"] | None = None
 
     def columns(self) -> dict[str, np.ndarray]:
         """Those of `BEAT` and `PRECISE_TIME`."""
@@ -37,13 +39,16 @@ class BeatSeries(NamedTuple):
         }
 
 
-def beat_series(signals: Signals, found: FoundBeats) -> BeatSeries:
+def beat_series(
+    signals: Signals, found: FoundBeats, fibrillating: Bool[np.ndarray, " slots"] | None = None
+) -> BeatSeries:
     rows, r = Ragged(found.counts), found.r
     precise, fs, rr_ms = r + found.fraction, rows.repeat(signals.fs), np.empty(len(r))
     np.multiply(precise[1:] - precise[:-1], 1000 / fs[1:], out=rr_ms[1:])
-    usable, first_after = _around_unusable(found, rows, signals.traces.per_slot)
+    beating = found if fibrillating is None else found._replace(usable=found.usable & ~fibrillating)
+    usable, first_after = _around_unusable(beating, rows, signals.traces.per_slot)
     rr_ms[first_after], rr_ms[~usable] = np.nan, np.nan
-    return BeatSeries(found, rows, r, precise, found.confidence, fs, rr_ms, usable)
+    return BeatSeries(found, rows, r, precise, found.confidence, fs, rr_ms, usable, fibrillating)
 
 
 def _around_unusable(

@@ -28,7 +28,7 @@ def measured_groups(work: Work, layouts: Layouts, time_scale: float) -> list[Mea
     """Those that were measured with their beats are not read again."""
     detection, is_left = work.findings["detect"], np.ones(len(work.signals), bool)
     series = detection.series
-    groups = list(measured_strips(detection.strips, layouts, series))
+    groups = list(measured_strips(detection, layouts))
     for group in groups:
         is_left[group.records] = False
     series = series._replace(usable=series.usable & series.rows.repeat(is_left))

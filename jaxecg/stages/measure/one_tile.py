@@ -1,7 +1,7 @@
 """Measuring ten-second records on the device, right after their beats were found there."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,7 +16,6 @@ from jaxecg.dsp.windows import shift
 from jaxecg.engine.kernel import Step, bound
 from jaxecg.engine.options import Options
 from jaxecg.engine.ragged import groups_of
-from jaxecg.engine.stream import Computed
 from jaxecg.engine.tiling import TILE_SLOTS, Pieces, Shape
 from jaxecg.io.weights import held_weights
 from jaxecg.methods.common.layers import Weights
@@ -26,8 +25,8 @@ from jaxecg.methods.measuring.median_beat import median_of_strip
 from jaxecg.methods.measuring.parameters import MeasureParameters
 from jaxecg.methods.registry import MEASURER
 from jaxecg.slots import MARGIN, NO_BEAT
+from jaxecg.stages.detect.detection import Detection
 from jaxecg.stages.detect.one_tile import Strip, usable_slots
-from jaxecg.stages.detect.series import BeatSeries
 from jaxecg.stages.measure.groups import Layouts, MeasuredGroup, joined, only
 
 _STEP = "measure_strips_for_"
@@ -103,16 +102,16 @@ def measuring_steps(
     return steps
 
 
-def measured_strips(
-    strips: Sequence[Computed], layouts: Layouts, series: BeatSeries
-) -> Iterator[MeasuredGroup]:
-    """What those steps gave. A record without a usable beat is in no group."""
-    by_step = defaultdict(list)
-    for own in sorted(strips, key=lambda own: own.pieces.trace[0]):
+def measured_strips(detection: Detection, layouts: Layouts) -> Iterator[MeasuredGroup]:
+    """What those steps gave. A record that is revised, or has no usable beat, is in no group."""
+    series, by_step = detection.series, defaultdict(list)
+    for own in sorted(detection.strips, key=lambda own: own.pieces.trace[0]):
         for name, output in own.output.later.items():
             if name.startswith(_STEP):
                 by_step[name, own.shape].append((own.pieces.trace, output))
     has_beats = series.rows.count(series.usable) > 0
+    if detection.is_revised is not None:
+        has_beats &= ~detection.is_revised
     rr_ms = series.rows.means(series.rr_ms)
     for (name, _), results in by_step.items():
         records = np.concatenate([numbers for numbers, _ in results])

@@ -16,16 +16,28 @@ LABEL = {
     ),
 }
 EPISODE = {
-    "kind": Column("text", "", "`af`, `pause`, `v_run` or `s_run`"),
-    "start_s": Column("float64", "s", "the time of its first beat, or of the one before the pause"),
-    "stop_s": Column("float64", "s", "the time of its last beat, or of the one after the pause"),
+    "kind": Column("text", "", "`af`, `flutter`, `paced`, `vf`, `pause`, `v_run` or `s_run`"),
+    "start_s": Column(
+        "float64",
+        "s",
+        "the time of its first beat, or of the one before the pause; without one, its start",
+    ),
+    "stop_s": Column(
+        "float64",
+        "s",
+        "the time of its last beat, or of the one after the pause; without one, its end",
+    ),
     "beats": Column("int64", "", "the number of beats, with those two"),
-    "heart_rate_bpm": Column("float64", "1/min", "from the mean RR interval between them"),
+    "heart_rate_bpm": Column(
+        "float64", "1/min", "from the mean RR interval between them; null with fewer than two"
+    ),
 }
 SUMMARY = {
     "s_beats": Column("int64", "", "the number of beats labelled S"),
     "v_beats": Column("int64", "", "the number of beats labelled V"),
-    "af_share": Column("float64", "", "the share of the usable time in fibrillation, from 0 to 1"),
+    "af_share": Column(
+        "float64", "", "the share of the usable time in atrial fibrillation, from 0 to 1"
+    ),
     "longest_rr_ms": Column("float64", "ms", "the longest RR interval in usable signal"),
     **{name: detect.SUMMARY[name] for name in ("sdnn_ms", "rmssd_ms")},
 }
@@ -36,17 +48,16 @@ class Rhythm(Stage):
     time_scale: float = 1.0
 
     name = "rhythm"
+    needs = ("detect", "rhythm.arrests")
     options = (
         Option(
             "rhythm",
-            "Also label the beats, and find fibrillation, pauses and runs of ectopic beats.",
+            "Also label the beats, and find fibrillation, flutter, pacing, pauses and runs.",
         ),
     )
     tables = (
         ResultTable("beats", LABEL),
-        ResultTable(
-            "episodes", EPISODE, "a row for each fibrillation, pause, and run of V or S beats"
-        ),
+        ResultTable("episodes", EPISODE, "a row for each spell of a rhythm, pause and ectopic run"),
         ResultTable("records", SUMMARY),
     )
     routine = LABELLER
@@ -71,7 +82,7 @@ class Rhythm(Stage):
         if table.name == "beats":
             return Rows(labels.columns(), series.rows.counts)
         if table.name == "episodes":
-            return find_episodes(series, labels.label, labels.fibrillation, self.time_scale)
+            return find_episodes(work, series, labels, self.time_scale)
         return rhythm_summary(series, labels.label, labels.fibrillation, intervals.is_nn)
 
 

@@ -1,102 +1,118 @@
-"""Episodes of rhythm: fibrillation, pauses, and runs of ectopic beats."""
+"""Episodes of rhythm: runs of beats, and the stretches in which there are none."""
 
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
-from jaxecg.engine.anchors import ranges
-from jaxecg.engine.ragged import Ragged
-from jaxecg.engine.stage import Rows
+from jaxecg.engine.stage import Rows, Work
 from jaxecg.methods.labels.classes import S, V
 from jaxecg.methods.registry import LABELLER
+from jaxecg.stages.detect.beats import unusable_spans
 from jaxecg.stages.detect.series import BeatSeries
 from jaxecg.stages.detect.variability import nn_statistics
+from jaxecg.stages.rhythm.labelling import BeatLabels
+from jaxecg.stages.rhythm.runs import FEWEST_INTERVALS, Mask, PerRun, runs_of
 
-Mask = Bool[np.ndarray, " beats"]
-PerRun = Int[np.ndarray, " runs"]
-
-EPISODE_KINDS = ("af", "pause", "v_run", "s_run")
-#: Fewer intervals say nothing of a rhythm.
-FEWEST_INTERVALS = 5
+EPISODE_KINDS = ("af", "flutter", "paced", "vf", "pause", "v_run", "s_run")
 
 
-def runs_of(chosen: Mask, follows: Mask) -> tuple[PerRun, PerRun]:
-    """The first and the last beat of each run. A beat joins the one before only if it `follows`."""
-    joins = chosen & np.roll(chosen, 1) & follows
-    return np.flatnonzero(chosen & ~joins), np.flatnonzero(chosen & ~np.roll(joins, -1))
+class _Episodes(NamedTuple):
+    record: PerRun
+    start_s: Float[np.ndarray, " runs"]
+    stop_s: Float[np.ndarray, " runs"]
+    beats: PerRun
 
 
-def sustained_fibrillation(series: BeatSeries, likely: Mask, shortest_s: float) -> Mask:
-    """The usable beats of those runs that last long enough, or hold most of their record's beats.
-
-    Here a run goes on through unusable signal, so that noise does not cut an episode to nothing.
-    """
-    usable = np.flatnonzero(series.usable)
-    record = series.rows.owner[usable]
-    first, last = runs_of(likely[usable], np.diff(record, prepend=-1) == 0)
-    beats, begins, ends = last - first + 1, usable[first], usable[last]
-    seconds = (series.precise[ends] - series.precise[begins]) / series.fs[begins]
-    in_record = np.diff(usable.searchsorted(series.rows.starts))[record[first]]
-    kept = (beats > FEWEST_INTERVALS) & ((seconds >= shortest_s) | (2 * beats > in_record))
-    sustained = np.zeros(len(likely), bool)
-    sustained[usable[ranges(first[kept], beats[kept])[0]]] = True
-    return sustained
+def _between(series: BeatSeries, first: PerRun, last: PerRun) -> _Episodes:
+    start_s, stop_s = (series.precise[beat] / series.fs[beat] for beat in (first, last))
+    return _Episodes(
+        series.rows.starts.searchsorted(first, "right") - 1, start_s, stop_s, last - first + 1
+    )
 
 
-def near_fibrillation(rows: Ragged, fibrillation: Mask, margin: int) -> Mask:
-    """The beats in fibrillation, and those of the same record within `margin` beats of it."""
-    if not fibrillation.any():
-        return fibrillation
-    first, last = runs_of(fibrillation, np.diff(rows.owner, prepend=-1) == 0)
-    record, starts = rows.owner[first], rows.starts
-    first = np.maximum(first - margin, starts[record])
-    stop = np.minimum(last + 1 + margin, starts[record + 1])
-    near = np.zeros(len(fibrillation), bool)
-    near[ranges(first, stop - first)[0]] = True
-    return near
+def _joined(*parts: _Episodes) -> _Episodes:
+    return _Episodes._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
-def fibrillation_spans(
-    series: BeatSeries, fibrillation: Mask
-) -> list[Float[np.ndarray, "spans 2"]]:
-    """The start and stop of each record's episodes, in seconds."""
-    bounds = np.stack(runs_of(fibrillation, ~np.isnan(series.rr_ms)), axis=1)
-    seconds = series.precise[bounds] / series.fs[bounds]
-    return [seconds[a:b] for a, b in pairwise(bounds[:, 0].searchsorted(series.rows.starts))]
+def _paced_runs(paced: Mask, follows: Mask) -> tuple[PerRun, PerRun]:
+    """An ectopic beat or two does not end one."""
+    params, (first, last) = LABELLER.parameters, runs_of(paced, follows)
+    if not len(first):
+        return first, last
+    cuts = np.flatnonzero(~follows)
+    is_cut = cuts.searchsorted(first[1:], "right") > cuts.searchsorted(last[:-1], "right")
+    (begins,) = np.append(True, is_cut | (first[1:] - last[:-1] > params.paced_gap + 1)).nonzero()
+    is_long = np.maximum.reduceat(last - first + 1, begins) >= params.shortest_run
+    return first[begins][is_long], np.maximum.reduceat(last, begins)[is_long]
 
 
-def find_episodes(
-    series: BeatSeries, label: Int[np.ndarray, " beats"], fibrillation: Mask, time_scale: float
-) -> Rows:
+def _ventricular_fibrillation(work: Work, series: BeatSeries) -> _Episodes:
+    if series.fibrillating is None:
+        return _between(series, *np.empty((2, 0), int))
+    others = series.found._replace(usable=~series.fibrillating)
+    spans, record = unusable_spans(others, work.stream.lengths, work.stream.per_slot)
+    start_s, stop_s = spans.T / work.signals.fs[record]
+    return _Episodes(record, start_s, stop_s, 0 * record)
+
+
+def _open_pauses(work: Work, series: BeatSeries, shortest_s: float) -> _Episodes:
+    """Those that end or begin with the record, with unusable signal or with fibrillation."""
+    found, lengths = series.found, work.stream.lengths
+    if series.fibrillating is not None:
+        found = found._replace(usable=found.usable & ~series.fibrillating)
+    spans, owner = unusable_spans(found, lengths, work.stream.per_slot)
+    # The stretches between those spans, with all records laid end to end.
+    origin = lengths.cumsum() - lengths
+    start = np.sort(np.append(origin, spans[:, 1] + origin[owner]))
+    stop = np.sort(np.append(origin + lengths, spans[:, 0] + origin[owner]))
+    start, stop = start[stop > start], stop[stop > start]
+    record = origin.searchsorted(start, "right") - 1
+    first, after = (series.r + series.rows.repeat(origin)).searchsorted([start, stop])
+    fs, has_beats, precise = work.signals.fs[record], after > first, np.append(series.precise, 0)
+    start_s, stop_s = (np.array([start, stop]) - origin[record]) / fs
+    first_s, last_s = np.where(has_beats, precise[[first, after - 1]] / fs, stop_s)
+    both = _joined(
+        _Episodes(record, start_s, first_s, 1 * has_beats),
+        _Episodes(record, last_s, stop_s, 1 * has_beats),
+    )
+    return _Episodes._make(x[both.stop_s - both.start_s >= shortest_s] for x in both)
+
+
+def find_episodes(work: Work, series: BeatSeries, labels: BeatLabels, time_scale: float) -> Rows:
     """By record, and then by time."""
     follows, params = ~np.isnan(series.rr_ms), LABELLER.parameters
 
-    def runs(chosen: Mask, fewest: int) -> tuple[PerRun, PerRun]:
+    def runs(chosen: Mask, fewest: int) -> _Episodes:
         first, last = runs_of(chosen, follows)
         is_long = last - first + 1 >= fewest
-        return first[is_long], last[is_long]
+        return _between(series, first[is_long], last[is_long])
 
-    after_pause = np.flatnonzero(series.rr_ms >= 1000 * params.pause_s / time_scale)
-    bounds = {
-        "af": runs(fibrillation, 2),
-        "pause": (after_pause - 1, after_pause),
-        "v_run": runs(label == V, params.shortest_run),
-        "s_run": runs(label == S, params.shortest_run),
+    pause_s = params.pause_s / time_scale
+    after_pause = np.flatnonzero(series.rr_ms >= 1000 * pause_s)
+    by_kind = {
+        "af": runs(labels.fibrillation, 2),
+        "flutter": runs(labels.flutter, 2),
+        "paced": _between(series, *_paced_runs(labels.paced, follows)),
+        "vf": _ventricular_fibrillation(work, series),
+        "pause": _joined(
+            _between(series, after_pause - 1, after_pause), _open_pauses(work, series, pause_s)
+        ),
+        "v_run": runs(labels.label == V, params.shortest_run),
+        "s_run": runs(labels.label == S, params.shortest_run),
     }
-    first, last = (np.concatenate([bounds[kind][k] for kind in EPISODE_KINDS]) for k in (0, 1))
-    kind = np.repeat(EPISODE_KINDS, [len(bounds[kind][0]) for kind in EPISODE_KINDS])
-    order = np.argsort(first, kind="stable")
-    first, last, kind = first[order], last[order], kind[order]
-    start_s, stop_s = (series.precise[beat] / series.fs[beat] for beat in (first, last))
+    every = _joined(*(by_kind[kind] for kind in EPISODE_KINDS))
+    kind = np.repeat(EPISODE_KINDS, [len(by_kind[kind].record) for kind in EPISODE_KINDS])
+    order = np.lexsort((every.start_s, every.record))
+    record, start_s, stop_s, beats = (x[order] for x in every)
     columns = {
-        "kind": kind,
+        "kind": kind[order],
         "start_s": start_s,
         "stop_s": stop_s,
-        "beats": last - first + 1,
-        "heart_rate_bpm": 60 * (last - first) / (stop_s - start_s),
+        "beats": beats,
+        "heart_rate_bpm": np.where(beats > 1, 60 * (beats - 1) / (stop_s - start_s), np.nan),
     }
-    return Rows(columns, np.diff(first.searchsorted(series.rows.starts)))
+    return Rows(columns, np.bincount(record, minlength=len(series.rows.counts)))
 
 
 def rhythm_summary(

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxecg.engine.anchors import Anchors
@@ -35,10 +35,16 @@ def prepare_excerpts(stream: Stream) -> None:
 class Excerpts:
     """Cuts the excerpts of some beats at a time, so that a long record's are never all held."""
 
-    def __init__(self, stream: Stream, series: BeatSeries) -> None:
-        self._stream = stream
-        self._anchors = Anchors(series.r, series.rows.counts, stream.lengths)
-        steps = series.precise * series.rows.repeat(DECIMATED_SLOT / stream.per_slot)
+    def __init__(
+        self, stream: Stream, series: BeatSeries, chosen: Int[np.ndarray, " beats"] | None = None
+    ) -> None:
+        """With `chosen`, which ascend, the beats are numbered among those."""
+        r, precise, counts = series.r, series.precise, series.rows.counts
+        if chosen is not None:
+            r, precise = r[chosen], precise[chosen]
+            counts = np.diff(chosen.searchsorted(series.rows.starts))
+        self._stream, self._anchors = stream, Anchors(r, counts, stream.lengths)
+        steps = precise * (DECIMATED_SLOT / stream.per_slot).repeat(counts)
         self._step = np.floor(steps).astype(np.int64)
         #: How far each mark lies past its step.
         self.phase = (steps - self._step).astype(np.float32)

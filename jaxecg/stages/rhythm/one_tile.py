@@ -23,14 +23,24 @@ from jaxecg.methods.common.decimation import DECIMATED_SLOT
 from jaxecg.methods.common.layers import Weights
 from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.labels.classes import N, Q, S
+from jaxecg.methods.labels.classifier import Templates
 from jaxecg.methods.labels.shapes import BEFORE, EXCERPT, PADDING, steps_of
-from jaxecg.methods.labels.verdict import BeatWindow, Verdict, label_window
+from jaxecg.methods.labels.verdict import (
+    SAMPLE_RUN,
+    SAMPLED,
+    BeatWindow,
+    Verdict,
+    label_window,
+    record_templates,
+    sampled_places,
+)
 from jaxecg.methods.registry import LABELLER
 from jaxecg.slots import MARGIN, NO_BEAT
 from jaxecg.stages.detect.one_tile import Strip, usable_slots
 from jaxecg.stages.detect.variability import between_normal_beats
-from jaxecg.stages.rhythm.episodes import FEWEST_INTERVALS
-from jaxecg.stages.rhythm.labelling import STRIP_STEP, WINDOW_BEATS, WINDOW_HALO, breaks_the_rhythm
+from jaxecg.stages.rhythm.labelling import breaks_the_rhythm
+from jaxecg.stages.rhythm.runs import FEWEST_INTERVALS
+from jaxecg.stages.rhythm.verdicts import STRIP_STEP, WINDOW_BEATS, WINDOW_HALO
 
 PerBeat = Float[Array, " capacity"]
 Mask = Bool[Array, " capacity"]
@@ -38,24 +48,25 @@ Mask = Bool[Array, " capacity"]
 
 def labels_in_tile(
     tile: Tile,
-    grade: Int[Array, " slots"],
+    is_usable: Bool[Array, " slots"],
     r: Int[Array, " capacity"],
     fraction: PerBeat,
     fs: float,
     time_scale: float,
 ) -> tuple[Int[Array, " capacity"], PerBeat, Mask, PerBeat, PerBeat]:
     """The label, its confidence, fibrillation, and RR and N-N in ms. `r` ends in -1."""
-    beats, rr_ms = _window(tile, grade, r, fraction, 1000 / fs, time_scale)
+    beats, rr_ms = _window(tile, is_usable, r, fraction, 1000 / fs, time_scale)
     params, usable = LABELLER.parameters, beats.present
-    label, confidence, conducted, chance = _verdicts(beats, (r >= 0).sum())
-    likely, shortest = chance > params.af_threshold, params.shortest_af_s / time_scale * fs
-    fibrillation = _sustained(likely, usable, r, shortest)
-    is_conducted = fibrillation & ((label == N) | (label == S))
-    label = jnp.where(usable, jnp.where(is_conducted, N, label), jnp.where(r >= 0, Q, -1))
-    confidence = jnp.where(is_conducted, conducted.clip(max=1), confidence)
+    kind, confidence, of_normal, fibrillates, flutters = _verdicts(beats, (r >= 0).sum())
+    label, shortest = jnp.minimum(kind, Q), params.shortest_af_s / time_scale * fs
+    either = _sustained(fibrillates + flutters > params.af_threshold, usable, r, shortest)
+    fibrillation = either & ~_sustained(either & (flutters > fibrillates), usable, r, shortest)
+    is_early = either & (label == S)
+    label = jnp.where(usable, jnp.where(is_early, N, label), jnp.where(r >= 0, Q, -1))
+    confidence = jnp.where(is_early, of_normal, confidence)
     confidence = jnp.where(usable, confidence, jnp.nan)
 
-    near = jnp.stack(neighbours(fibrillation, -params.af_margin, params.af_margin)).any(axis=0)
+    near = jnp.stack(neighbours(either, -params.af_margin, params.af_margin)).any(axis=0)
     jumps = breaks_the_rhythm(jnp.stack(neighbours(rr_ms, -1, 1, jnp.nan)))
     normal = (label == N) & ~near & ~(jumps & (confidence < params.sure_label))
     is_nn = between_normal_beats(rr_ms, normal, 1000 * params.pause_s / time_scale)
@@ -64,14 +75,14 @@ def labels_in_tile(
 
 def _window(
     tile: Tile,
-    grade: Int[Array, " slots"],
+    is_usable: Bool[Array, " slots"],
     r: Int[Array, " capacity"],
     fraction: PerBeat,
     sample_ms: Float[Array, ""] | float,
     time_scale: float,
 ) -> tuple[BeatWindow, PerBeat]:
     """Also gives RR in ms."""
-    slot, is_usable = r // tile.per_slot + MARGIN, usable_slots(grade)
+    slot = r // tile.per_slot + MARGIN
     usable, stretch = is_usable[slot] & (r >= 0), jnp.cumsum(~is_usable)[slot]
     has_rr = usable & shift(usable, 1) & (stretch == shift(stretch, 1))
     samples = (r - shift(r, 1)).astype(jnp.float32) + (fraction - shift(fraction, 1))
@@ -92,10 +103,10 @@ def _label_strips(
         slot = true_first(strip.r != NO_BEAT)[0][: WINDOW_BEATS[0]]
         r = stored(strip.r.take(slot, fill_value=NO_BEAT).astype(jnp.int32))
         fraction = stored(strip.fraction.take(slot, fill_value=0))
-        return _window(tile, strip.grade, r, fraction, sample_ms, 1)[0]
+        return _window(tile, usable_slots(strip.grade), r, fraction, sample_ms, 1)[0]
 
     def label(*row: Any) -> Verdict:
-        return label_window(BeatWindow._make(map(stored, window_of(*row))), weights)
+        return label_window(BeatWindow._make(map(stored, window_of(*row))), None, weights)
 
     at_once = CPU_ROWS // (WINDOW_BEATS[0] * tiles.samples.shape[1])
     return map_in_cache(label, tiles, strips, sample_ms, at_once=at_once)
@@ -122,6 +133,15 @@ def _excerpts(
     return jax.vmap(steps_of)(tile).take(places, axis=1, mode="clip"), steps - jnp.floor(steps)
 
 
+def _templates(beats: BeatWindow, count: Int[Array, ""], weights: Weights) -> Templates:
+    order, usable = true_first(beats.present)
+    beat = order.take(sampled_places(usable), mode="clip")
+    excerpts, phase, rr_s, present = (x.take(beat, axis=x.ndim // 2, mode="clip") for x in beats)
+    rr_s = jnp.where(np.arange(SAMPLED) % SAMPLE_RUN > 0, rr_s, jnp.nan)
+    templates = record_templates(BeatWindow(excerpts, phase, rr_s, present), weights)
+    return templates._replace(are_given=(count > WINDOW_BEATS[-1]) & (usable >= SAMPLED))
+
+
 def _verdicts(beats: BeatWindow, count: Int[Array, ""]) -> Verdict:
     """The windows are those of `overlapping_windows`, and spare ones repeat the last."""
     capacity = len(beats.phase)
@@ -134,7 +154,8 @@ def _verdicts(beats: BeatWindow, count: Int[Array, ""]) -> Verdict:
     row = first[:, None] + np.arange(size, dtype=np.int32)
     windows = BeatWindow(beats.excerpts[:, row].swapaxes(0, 1), *(x[row] for x in beats[1:]))
     weights: Any = held_weights(LABELLER.weights or "", None)
-    verdicts = jax.vmap(lambda window: label_window(window, weights))(windows)
+    templates = _templates(beats, count, weights) if capacity > size else None
+    verdicts = jax.vmap(lambda window: label_window(window, templates, weights))(windows)
 
     beat = np.arange(capacity, dtype=np.int32)
     own_first = (first[1:] + first[:-1] + size) // 2
@@ -143,7 +164,7 @@ def _verdicts(beats: BeatWindow, count: Int[Array, ""]) -> Verdict:
 
 
 def _sustained(likely: Mask, usable: Mask, r: Int[Array, " capacity"], shortest: float) -> Mask:
-    """As `sustained_fibrillation`, with `shortest` in samples."""
+    """As `runs.sustained`, with `shortest` in samples."""
     inside, run, runs = usable & likely, jnp.cumsum(usable & ~likely), len(r) + 1
     beats = jax.ops.segment_sum(inside.astype(jnp.int32), run, runs)[run]
     start = jax.ops.segment_min(jnp.where(inside, r, r.max()), run, runs)[run]

@@ -1,0 +1,1 @@
+"""Ventricular fibrillation and standstill, where the detector finds no trustworthy beats."""
