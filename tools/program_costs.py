@@ -30,6 +30,8 @@ Costs = dict[str, dict[str, float]]
 def _use_the_defaults() -> None:
     """A long record with all its stages, its stored integers, twelve leads, and a single strip."""
     holter, strip = synthesise(1800, 360).signal, synthesise(10, 500).signal
+    # A lead that comes off has its stretch examined for arrests.
+    holter[3600:7200] = 0
     jaxecg.analyse_batch([holter], 360, hrv=True, waves=True)
     jaxecg.detect_batch([np.round(200 * holter).astype(np.int16)], 360)
     jaxecg.denoise(holter, 360)
