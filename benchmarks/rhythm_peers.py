@@ -9,6 +9,8 @@ import numpy as np
 from jaxtyping import Float
 from scipy.signal import resample_poly
 
+from jaxecg.engine.cores import granted_cores
+
 Samples = Float[np.ndarray, " n"]
 
 #: openecg's network takes this rate, and its rule for fibrillation strips of this length.
@@ -33,7 +35,10 @@ class _Network:
         import onnxruntime
         from openecg.deploy import bundled_codec_onnx_path
 
-        self._session = onnxruntime.InferenceSession(bundled_codec_onnx_path())
+        # By default it counts the machine's cores, and its threads then fight over ours.
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = granted_cores()
+        self._session = onnxruntime.InferenceSession(bundled_codec_onnx_path(), options)
 
     def encode(self, signal: Samples, fs: int) -> Any:
         from openecg.dsp import rank_normalize
