@@ -51,8 +51,9 @@ def test_short_records_are_waited_for_once_and_get_the_same_tables(
     monkeypatch.setattr(feeder.Feeder, "_in_turn", lambda *own: waits.append(1) or real(*own))
     summary = jaxecg.run(tmp_path / "in", tmp_path / "gpu", **options)
     assert summary.beats > 60 and differences(tmp_path / "gpu", tmp_path / "cpu") == {}
-    assert len(waits) == summary.timings["devices"]["cpu:0"]["batches"] == 2
-    assert len(compiler._programs) == 6 and not any(map(has_open_loop, compiler._programs.values()))
+    # Two of the batches are of the records that are examined for arrests.
+    assert len(waits) == summary.timings["devices"]["cpu:0"]["batches"] == 4
+    assert len(compiler._programs) == 9 and not any(map(has_open_loop, compiler._programs.values()))
 
 
 def test_a_batch_with_more_doubt_than_there_is_room_for_is_done_again(
