@@ -70,7 +70,8 @@ def test_the_demo_finds_its_own_beats(tmp_path, monkeypatch):
     lines = cli("demo", "-o", tmp_path).stdout.splitlines()
     f1 = {line.split()[0]: float(line.split()[6]) for line in lines if line[:4] in ("pool", "t_of")}
     assert f1["pooled"] > 99.9 and f1["t_off"] > 99
-    labels = {line.split()[0]: line.split()[-1] for line in lines if line[:2] in ("S ", "V ", "fi")}
+    scored = ("S ", "V ", "atrial fibrillation")
+    labels = {line.split()[0]: line.split()[-2] for line in lines if line.startswith(scored)}
     assert len(labels) == 3 and min(map(float, labels.values())) > 90
     rows = {line.split()[0]: line for line in lines if line.startswith(("synthetic0", "ecg0"))}
     assert len(rows) == 12 and rows["ecg03"].endswith("no P wave repeats before the QRS")

@@ -143,7 +143,7 @@ def templates_of(weights: Weights, shapes: InLeads, rr_s: PerBeat, present: PerB
     return _templates(_first_look(weights, shapes, rr, present), rr)
 
 
-def _log_power(bands: Float[Array, "shape 2*bands"], shapes: Shapes) -> Units:
+def _log_power(bands: Float[Array, "shape cosines_and_sines"], shapes: Shapes) -> Units:
     real, imaginary = jnp.split(matmul(bands.T, shapes), 2)
     return 1 + jnp.log(real**2 + imaginary**2 + _LEAST_POWER) / 3
 
@@ -197,7 +197,11 @@ def _of_clusters(weights: Weights, first: _FirstLook, present: PerBeat) -> Units
 
 
 def _second_look(
-    weights: Weights, first: _FirstLook, timing: Units, present: PerBeat, templates: Templates
+    weights: Weights,
+    first: _FirstLook,
+    timing: Float[Array, "features beats"],
+    present: PerBeat,
+    templates: Templates,
 ) -> Units:
     of_window = window_mean(first.units, present)[:, None]
     shared = _of_clusters(weights, first, present)
