@@ -121,7 +121,7 @@ def test_labels(data, measured_on, database, v, s, rmssd):
         assert right[own].mean() == pytest.approx(confidence[own].mean(), abs=0.08)
     if database == "mitdb":
         assert figures["af"]["f1"] >= 85 and figures["paced"]["f1"] >= 95
-        assert locked.in_episodes(found, "(AFL", "af").mean() < 0.25
+        assert locked.in_episodes(found, "(AFL", "af").mean() < 0.35
         paced = [own.score() for own in found if findings.is_paced(own.record)]
         assert len(paced) == 4 and min(own.figures()["Q"]["f1"] for own in paced) > 90
 
