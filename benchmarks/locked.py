@@ -1,4 +1,4 @@
-"""Arrests, episodes and labels on the locked records, which no design had in view."""
+"""Arrests, episodes and labels on the locked records, beside the figures of all records."""
 
 from collections.abc import Callable, Sequence
 from functools import partial

@@ -108,7 +108,7 @@ def test_rmssd_is_that_of_the_labelled_normal_beats(measured_on, database, share
 
 
 @pytest.mark.parametrize(
-    ("database", "v", "s", "rmssd"), [("mitdb", 95, 60, 82), ("svdb", 89, 74, 48)]
+    ("database", "v", "s", "rmssd"), [("mitdb", 95, 60, 82), ("svdb", 89, 75, 48)]
 )
 def test_labels(data, measured_on, database, v, s, rmssd):
     measured_on(database)
@@ -118,7 +118,7 @@ def test_labels(data, measured_on, database, v, s, rmssd):
     assert findings.right_rmssd_share(found) >= rmssd
     confidence, right = findings.calibration(found)
     for own in (confidence < 0.8, (confidence >= 0.8) & (confidence < 0.99), confidence >= 0.99):
-        assert right[own].mean() == pytest.approx(confidence[own].mean(), abs=0.08)
+        assert right[own].mean() == pytest.approx(confidence[own].mean(), abs=0.06)
     if database == "mitdb":
         assert figures["af"]["f1"] >= 85 and figures["paced"]["f1"] >= 95
         assert locked.in_episodes(found, "(AFL", "af").mean() < 0.35
@@ -126,7 +126,7 @@ def test_labels(data, measured_on, database, v, s, rmssd):
         assert len(paced) == 4 and min(own.figures()["Q"]["f1"] for own in paced) > 90
 
 
-@pytest.mark.parametrize(("database", "lead", "f1"), [("chapman", 1, 95), ("cinc2017", 0, 80)])
+@pytest.mark.parametrize(("database", "lead", "f1"), [("chapman", 1, 95), ("cinc2017", 0, 81)])
 def test_fibrillation_in_strips(data, database, lead, f1):
     assert findings.strip_figures(findings.findings(data(database), lead))["f1"] >= f1
 

@@ -187,6 +187,12 @@ def test_an_atrial_tachycardia_lasts_from_its_sudden_start_to_its_sudden_end():
     assert runs.beats.sum() > 0.9 * (len(atrial.r) - 3) and found.records["af_share"] == 0
 
 
+@pytest.mark.parametrize(("rate_bpm", "variability"), [(103, 0.047), (126, 0.067)])
+def test_a_fast_sinus_rhythm_whose_t_runs_into_p_has_no_atrial_beats(rate_bpm, variability):
+    made = ecg(180, rate_bpm=rate_bpm, variability=variability, p=0.1, pr_s=0.15)
+    assert set(rhythm(made.signal).beats["label"]) == {"N"}
+
+
 def test_a_strip_that_fibrillates_has_no_variability():
     row = rhythm(ecg(10, rate_bpm=95, fibrillation=True).signal).records
     assert row["af_share"] == 1 and np.isnan([row["sdnn_ms"], row["rmssd_ms"]]).all()

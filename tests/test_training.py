@@ -118,6 +118,12 @@ def test_a_few_steps_give_weights_for_the_labels(data, folder, monkeypatch):
     assert (own.counts.cumsum().searchsorted(chosen, "right") == lessons[:, None]).all()
     assert 0.6 < own.beats.allowed[chosen, V].mean() < 0.8
     assert not corpus.is_held_out(own.cohort[lessons], 0).any()
+    lessons, chosen, _ = next(
+        cuts_from(np.random.default_rng(0), examples, "in runs", 0, 50, 32)[1]
+    )
+    assert (own.counts.cumsum().searchsorted(chosen, "right") == lessons[:, None]).all()
+    ventricular = own.beats.allowed[chosen, V].mean(axis=1)
+    assert 0.5 <= ventricular.min() < 0.75 and ventricular.max() == 1
     assert_like_the_shipped(labels.train(examples, held_out=0, seed=0, steps=25), "labels")
 
 

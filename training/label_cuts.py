@@ -53,13 +53,21 @@ def _rare_lessons(examples: Examples) -> np.ndarray:
 def _in_runs(
     rng: np.random.Generator, examples: Examples, kept: np.ndarray, rows: int, size: int
 ) -> Iterator[Cuts]:
-    """A run of V beats that is repeated until it fills a window. Only the templates can tell."""
-    runs = np.array(_runs_of(examples, V, 8))
+    """A run of V beats that is repeated until it fills a window, or all but one end of it.
+
+    Only the templates can tell that the commonest beat is not the normal one.
+    """
+    runs, starts = np.array(_runs_of(examples, V, 8)), examples.counts.cumsum() - examples.counts
     runs = runs[:, np.isin(runs[0], kept) & (3 * runs[2] < examples.counts[runs[0]])]
     while True:
-        lesson, first, length = runs[:, rng.integers(runs.shape[1], size=rows)]
-        inside = 2 + rng.integers(length[:, None] - 3, size=(rows, size))
-        yield Cuts(lesson, first[:, None] + inside, np.full(rows, size))
+        lesson, first, length = runs[:, rng.integers(runs.shape[1], size=(rows, 1))]
+        inside = first + 2 + rng.integers(length - 3, size=(rows, size))
+        begins, others = rng.random((rows, 1)) < 0.5, rng.integers(-size // 4, size // 2, (rows, 1))
+        edge = np.where(begins, others, size - others)
+        beside = np.where(begins, first, first + length) + np.arange(size) - edge
+        beside = starts[lesson] + (beside - starts[lesson]) % examples.counts[lesson]
+        beats = np.where((np.arange(size) < edge) == begins, beside, inside)
+        yield Cuts(lesson[:, 0], beats, np.full(rows, size))
 
 
 def _mostly_ventricular(

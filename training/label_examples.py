@@ -41,7 +41,7 @@ _RECORDED_S, _DONOR_S, _REARRANGED_BEATS = 480, 200, 320
 #: qtdb's own patients have next to no ectopic beats, and are drawn this much less often.
 _QTDB_SHARE = 0.25
 #: Among the rearranged lessons, about this share is wholly synthetic.
-_SYNTHETIC_SHARE = 0.04
+_SYNTHETIC_SHARE = 0.08
 _AT_ONCE = 250
 _shapes_of = jax.jit(shapes_of)
 

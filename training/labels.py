@@ -1,6 +1,6 @@
 """Fitting the beat classifier."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -26,7 +26,7 @@ from training.label_cuts import Cuts, cuts_from
 from training.label_examples import Beats, Curriculum, Examples
 from training.optimise import fit, random_layers, random_separable
 
-STEPS, FINISHING_STEPS = 12_000, 2_500
+STEPS, FINISHING_STEPS = 12_000, (2_500, 5_000)
 _FIRST, _SECOND, _RHYTHM, _BANDS = 32, 48, 32, 8
 #: The weights in the loss of the first look and of the atrial rhythm, beside the kinds of beat.
 _FIRST_LOOK_WEIGHT, _ATRIAL_WEIGHT = 0.3, 0.7
@@ -41,8 +41,8 @@ BATCH: Batch = {
     (16, 1, 0): {"recorded": 12, "strips": 28, "rearranged": 12, "rare": 6},
 }
 FINISHING_BATCH: Batch = BATCH | {
-    (192, 1, 0.75): BATCH[192, 1, 0.75] | {"atrial runs": 2, "mostly ventricular": 1},
-    (48, 1, 0): BATCH[48, 1, 0] | {"mostly ventricular": 1},
+    (192, 1, 0.75): BATCH[192, 1, 0.75] | {"in runs": 3, "atrial runs": 2, "mostly ventricular": 1},
+    (48, 1, 0): BATCH[48, 1, 0] | {"strips": 20, "mostly ventricular": 1},
 }
 #: These sources have their own share of windows that get templates.
 _SAMPLED = {"in runs": 1, "mostly ventricular": 0.2, "atrial runs": 0.5}
@@ -199,8 +199,15 @@ def finish(
     examples: Curriculum,
     held_out: int | None,
     seed: int,
-    steps: int = FINISHING_STEPS,
+    steps: Sequence[int] = FINISHING_STEPS,
 ) -> Weights:
-    """A gentle run with more of the rhythms in which the commonest beat is not the normal one."""
+    """Gentle runs with more of the rhythms in which the commonest beat is not the normal one.
+
+    Each run loses some rare rhythm or other, and the mean of their weights loses fewer.
+    """
     batches = _batches(np.random.default_rng(seed + 1), examples, held_out, FINISHING_BATCH)
-    return fit(loss, weights, batches, steps, 0.003, 0.1, muon=True)
+    ends = []
+    for count in steps:
+        weights = fit(loss, weights, batches, count, 0.003, 0.1, muon=True)
+        ends.append(weights)
+    return {name: np.mean([own[name] for own in ends], axis=0) for name in weights}

@@ -109,6 +109,9 @@ def synthetic_lesson(rng: Generator, seconds: float) -> Lesson:
         run_beats=rng.choice([0, rng.integers(3, 12)]),
         pause_s=rng.choice([0, rng.uniform(1.5, 4)]),
     )
+    if happens(rng, 0.4):
+        # T runs into P, which then looks different at every beat.
+        heart = replace(heart, rate_bpm=rng.uniform(95, 140), variability=rng.uniform(0.03, 0.08))
     made = synthesise(seconds, FS, heart, log_uniform(rng, 1e-3, 0.03), rng.integers(1 << 30))
     atria = only(np.full(len(made.r), FIBRILLATION * heart.fibrillation), len(ATRIAL_RHYTHMS))
     allowed = only(classes_of(made.labels), KINDS)

@@ -178,7 +178,7 @@ def _atrial_waves(rng: Generator, rhythm: Rhythm, times: Times, n: int, leads: i
     # Flutter shows in the first lead, and perhaps in the other.
     for lead, least in zip(waves, np.resize([0.03, 0.008], leads), strict=True):
         if (rhythm.atria == FIBRILLATION).any():
-            own = log_uniform(rng, 0.005, 0.05) * coloured_noise(
+            own = log_uniform(rng, 0.005, 0.11) * coloured_noise(
                 rng, n, FS, 0.85 * hertz, 1.15 * hertz
             )
             lead += own * np.interp(time, times, rhythm.atria == FIBRILLATION)

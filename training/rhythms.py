@@ -21,6 +21,7 @@ Intervals = Float[np.ndarray, " beats"]
 #: The probability of each rhythm. Those of a record may alternate with plain sinus rhythm.
 _RHYTHMS = {
     "sinus": 0.03,
+    "fast sinus": 0.02,
     "exertion": 0.05,
     "atrial ectopy": 0.16,
     "ventricular ectopy": 0.14,
@@ -32,7 +33,7 @@ _RHYTHMS = {
     "block": 0.04,
     "fibrillation": 0.12,
     "flutter": 0.1,
-    "pacing": 0.06,
+    "pacing": 0.04,
 }
 #: Without the sinus rhythm beside them, these could not be told from it.
 _PAROXYSMAL = ("atrial tachycardia", "ventricular tachycardia")
@@ -234,10 +235,11 @@ def _flutter(rng: Generator, count: int, recorded: list[Intervals]) -> Rhythm:
 
 
 def _pacing(rng: Generator, sinus: Intervals, recorded: list[Intervals]) -> Rhythm:
-    """A pacemaker that follows each P, or one that steps in when the heart is too slow."""
+    """A pacemaker that steps in when the heart is too slow.
+
+    None follows each P: without its spikes, that would look like a bundle-branch block.
+    """
     count, longest_s = len(sinus), rng.uniform(0.7, 1.1)
-    if happens(rng, 0.2):
-        return _plain(sinus, PACED)._replace(p_wave=np.full(count, SINUS_P))
     if happens(rng, 0.25):
         return _plain(np.full(count, longest_s), PACED)
     own = _fibrillation(rng, count, recorded) if happens(rng, 0.7) else _plain(sinus)
@@ -254,6 +256,7 @@ def random_rhythm(rng: Generator, count: int, recorded: list[Intervals]) -> Rhyt
     sinus, kind = _sinus(rng, count, log_uniform(rng, 0.52, 1.3)), one_of(rng, _RHYTHMS)
     makers = {
         "sinus": lambda: _plain(sinus),
+        "fast sinus": lambda: _plain(sinus * (rng.uniform(0.42, 0.6) / sinus.mean())),
         "exertion": lambda: _exertion(rng, sinus),
         "atrial ectopy": lambda: _ectopy(rng, sinus, S),
         "ventricular ectopy": lambda: _ectopy(rng, sinus, V),
@@ -275,7 +278,7 @@ def random_rhythm(rng: Generator, count: int, recorded: list[Intervals]) -> Rhyt
             lambda: rng.integers(10, count * 2 // 5, count),
             lambda: rng.integers(longest // 2, longest, count),
         )
-    elif kind in ("sick sinus", "exertion") or happens(rng, 0.6):
+    elif kind in ("sick sinus", "fast sinus", "exertion") or happens(rng, 0.6):
         return rhythm
     else:
         lasts = _alternating(count, *[lambda: rng.integers(15, count, count)] * 2)

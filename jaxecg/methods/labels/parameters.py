@@ -8,9 +8,12 @@ from jaxecg.methods.common.schema import PROBABILITY, Number, parameter, whole
 @dataclass(frozen=True)
 class RhythmParameters:
     af_threshold: float = parameter(
-        0.35,
+        0.5,
         PROBABILITY,
         "A beat is in fibrillation or flutter if the probability of either is above this.",
+    )
+    flutter_odds: float = parameter(
+        3.0, Number(1, 100), "It is flutter if that is so many times as likely as fibrillation."
     )
     shortest_af_s: float = parameter(
         15.0,
@@ -26,7 +29,7 @@ class RhythmParameters:
         16, whole(0, 100), "No N-N interval lies within so many beats of fibrillation or flutter."
     )
     sure_label: float = parameter(
-        0.8, PROBABILITY, "An N with less confidence ends no N-N interval if RR jumps at it."
+        0.9, PROBABILITY, "An N with less confidence ends no N-N interval if RR jumps at it."
     )
     doubtful_jump: float = parameter(
         1.35, Number(1, 3), "RR jumps where one interval is so many times its neighbour."

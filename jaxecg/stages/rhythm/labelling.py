@@ -74,7 +74,7 @@ def label_beats(work: Work, time_scale: float) -> tuple[BeatLabels, Intervals]:
     series, params, label = detection.series, LABELLER.parameters, np.minimum(kind, Q)
     shortest_s = params.shortest_af_s / time_scale
     either = sustained(series, fibrillates + flutters > params.af_threshold, shortest_s)
-    flutter = sustained(series, either & (flutters > fibrillates), shortest_s)
+    flutter = sustained(series, either & (flutters > params.flutter_odds * fibrillates), shortest_s)
     is_early = either & (label == S)
     label[is_early], confidence[is_early] = N, normal[is_early]
     label[~series.usable], confidence[~series.usable] = Q, np.nan

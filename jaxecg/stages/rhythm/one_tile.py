@@ -60,7 +60,8 @@ def labels_in_tile(
     kind, confidence, of_normal, fibrillates, flutters = _verdicts(beats, (r >= 0).sum())
     label, shortest = jnp.minimum(kind, Q), params.shortest_af_s / time_scale * fs
     either = _sustained(fibrillates + flutters > params.af_threshold, usable, r, shortest)
-    fibrillation = either & ~_sustained(either & (flutters > fibrillates), usable, r, shortest)
+    likely_flutter = either & (flutters > params.flutter_odds * fibrillates)
+    fibrillation = either & ~_sustained(likely_flutter, usable, r, shortest)
     is_early = either & (label == S)
     label = jnp.where(usable, jnp.where(is_early, N, label), jnp.where(r >= 0, Q, -1))
     confidence = jnp.where(is_early, of_normal, confidence)
