@@ -105,8 +105,10 @@ def test_a_few_steps_give_weights_for_the_waves_and_the_bounds(data, folder, mon
 def test_a_few_steps_give_weights_for_the_labels(data, folder, monkeypatch):
     data("afdb")
     monkeypatch.setattr(label_examples, "load", lambda database: corpus.load(database)[::7])
-    for name in ("_RECORDED", "_REARRANGED", "_STRIPS", "_AT_ONCE"):
+    for name in ("_RECORDED", "_STRIPS", "_AT_ONCE"):
         monkeypatch.setattr(label_examples, name, 60)
+    # Enough for the rare rhythms to turn up.
+    monkeypatch.setattr(label_examples, "_REARRANGED", 180)
     # Each form of window is compiled on its own. This one reaches every weight.
     sources = dict.fromkeys((name for own in labels.FINISHING_BATCH.values() for name in own), 2)
     monkeypatch.setattr(labels, "BATCH", {(32, 2, 0.5): sources})
@@ -124,7 +126,10 @@ def test_a_few_steps_give_weights_for_the_labels(data, folder, monkeypatch):
     assert (own.counts.cumsum().searchsorted(chosen, "right") == lessons[:, None]).all()
     ventricular = own.beats.allowed[chosen, V].mean(axis=1)
     assert 0.5 <= ventricular.min() < 0.75 and ventricular.max() == 1
-    assert_like_the_shipped(labels.train(examples, held_out=0, seed=0, steps=25), "labels")
+    assert_like_the_shipped(weights := labels.train(examples, 0, seed=0, steps=25), "labels")
+    monkeypatch.setattr(labels, "fit", lambda _, w, *a, **k: {n: x + 2 for n, x in w.items()})
+    finished = labels.finish(weights, examples, held_out=0, seed=0)
+    np.testing.assert_allclose(finished["head.w"], weights["head.w"] + 3, atol=1e-5)
 
 
 def test_a_few_steps_give_weights_for_the_arrests(data, folder, monkeypatch):
