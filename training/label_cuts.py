@@ -31,12 +31,11 @@ def _successive(
     rng: np.random.Generator, examples: Examples, kept: np.ndarray, rows: int, size: int
 ) -> Iterator[Cuts]:
     """Endless windows, each from one of these lessons. Some are not full."""
-    starts = np.cumsum(examples.counts) - examples.counts
     while True:
         lesson = kept[rng.integers(len(kept), size=rows)]
         counts = examples.counts[lesson]
         length = np.minimum(counts, rng.integers(size // 2, 3 * size, rows)).clip(max=size)
-        first = starts[lesson] + rng.integers(counts - length + 1)
+        first = examples.starts[lesson] + rng.integers(counts - length + 1)
         yield Cuts(lesson, first[:, None] + np.arange(size), length)
 
 
@@ -57,11 +56,12 @@ def _in_runs(
 
     Only the templates can tell that the commonest beat is not the normal one.
     """
-    runs, starts = np.array(_runs_of(examples, V, 8)), examples.counts.cumsum() - examples.counts
+    runs, starts = np.array(_runs_of(examples, V, 8)), examples.starts
     runs = runs[:, np.isin(runs[0], kept) & (3 * runs[2] < examples.counts[runs[0]])]
     while True:
         lesson, first, length = runs[:, rng.integers(runs.shape[1], size=(rows, 1))]
         inside = first + 2 + rng.integers(length - 3, size=(rows, size))
+        # The beats before the run begins, or after it ends. A count below 1 leaves only the run.
         begins, others = rng.random((rows, 1)) < 0.5, rng.integers(-size // 4, size // 2, (rows, 1))
         edge = np.where(begins, others, size - others)
         beside = np.where(begins, first, first + length) + np.arange(size) - edge

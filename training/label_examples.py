@@ -61,6 +61,10 @@ class Examples(NamedTuple):
     counts: Int[np.ndarray, " lessons"]
     cohort: Int[np.ndarray, " lessons"]
 
+    @property
+    def starts(self) -> Int[np.ndarray, " lessons"]:
+        return self.counts.cumsum() - self.counts
+
 
 class Curriculum(NamedTuple):
     recorded: Examples

@@ -92,7 +92,7 @@ def _windows(
     rng: np.random.Generator, examples: Examples, cuts: Iterator[Cuts], leads: int, sampled: float
 ) -> Iterator[Windows]:
     """`sampled` is the share of the windows that get their templates from their whole lesson."""
-    starts = np.cumsum(examples.counts) - examples.counts
+    starts = examples.starts
     run, in_run = np.divmod(np.arange(_RUNS * SAMPLE_RUN * (sampled > 0)), SAMPLE_RUN)
     for lesson, chosen, length in cuts:
         (rows, size), counts = chosen.shape, examples.counts[lesson, None]

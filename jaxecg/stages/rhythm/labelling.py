@@ -1,5 +1,6 @@
 """The label of each beat of whole records, and the rhythm of the atria there."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -68,13 +69,25 @@ def breaks_the_rhythm(around: Float[np.ndarray | jax.Array, "3 beats"]) -> Any:
     return jumps.any(axis=0) | ((before > params.early_jump) & (after > params.compensating_jump))
 
 
+def atrial_rhythm(
+    fibrillates: Float[np.ndarray | jax.Array, " beats"],
+    flutters: Float[np.ndarray | jax.Array, " beats"],
+    lasting: Callable[[Any], Any],
+) -> tuple[Any, Any]:
+    """The beats in fibrillation or flutter, and those in flutter. `lasting` keeps long runs."""
+    params = LABELLER.parameters
+    either = lasting(fibrillates + flutters > params.af_threshold)
+    return either, lasting(either & (flutters > params.flutter_odds * fibrillates))
+
+
 def label_beats(work: Work, time_scale: float) -> tuple[BeatLabels, Intervals]:
     stream, detection = work.stream, work.findings["detect"]
     kind, confidence, normal, fibrillates, flutters = verdicts_of(stream, detection, time_scale)
     series, params, label = detection.series, LABELLER.parameters, np.minimum(kind, Q)
     shortest_s = params.shortest_af_s / time_scale
-    either = sustained(series, fibrillates + flutters > params.af_threshold, shortest_s)
-    flutter = sustained(series, either & (flutters > params.flutter_odds * fibrillates), shortest_s)
+    either, flutter = atrial_rhythm(
+        fibrillates, flutters, lambda x: sustained(series, x, shortest_s)
+    )
     is_early = either & (label == S)
     label[is_early], confidence[is_early] = N, normal[is_early]
     label[~series.usable], confidence[~series.usable] = Q, np.nan

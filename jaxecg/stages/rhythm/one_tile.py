@@ -38,7 +38,7 @@ from jaxecg.methods.registry import LABELLER
 from jaxecg.slots import MARGIN, NO_BEAT
 from jaxecg.stages.detect.one_tile import Strip, usable_slots
 from jaxecg.stages.detect.variability import between_normal_beats
-from jaxecg.stages.rhythm.labelling import breaks_the_rhythm
+from jaxecg.stages.rhythm.labelling import atrial_rhythm, breaks_the_rhythm
 from jaxecg.stages.rhythm.runs import FEWEST_INTERVALS
 from jaxecg.stages.rhythm.verdicts import STRIP_STEP, WINDOW_BEATS, WINDOW_HALO
 
@@ -59,9 +59,10 @@ def labels_in_tile(
     params, usable = LABELLER.parameters, beats.present
     kind, confidence, of_normal, fibrillates, flutters = _verdicts(beats, (r >= 0).sum())
     label, shortest = jnp.minimum(kind, Q), params.shortest_af_s / time_scale * fs
-    either = _sustained(fibrillates + flutters > params.af_threshold, usable, r, shortest)
-    likely_flutter = either & (flutters > params.flutter_odds * fibrillates)
-    fibrillation = either & ~_sustained(likely_flutter, usable, r, shortest)
+    either, flutter = atrial_rhythm(
+        fibrillates, flutters, lambda x: _sustained(x, usable, r, shortest)
+    )
+    fibrillation = either & ~flutter
     is_early = either & (label == S)
     label = jnp.where(usable, jnp.where(is_early, N, label), jnp.where(r >= 0, Q, -1))
     confidence = jnp.where(is_early, of_normal, confidence)
