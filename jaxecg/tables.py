@@ -5,9 +5,12 @@ from typing import Literal, NamedTuple
 
 from jaxecg.errors import JaxEcgError
 
+#: A run adds to a folder only if that has the revision of its own tables. None is below this.
+OLDEST_REVISION = 4
+
 
 class Column(NamedTuple):
-    type: Literal["text", "bool", "int64", "float32", "float64"]
+    type: Literal["text", "bool", "int64", "float32", "float64", "timestamp"]
     #: Empty for text, counts and shares.
     unit: str
     meaning: str
@@ -31,6 +34,10 @@ class ResultTable(NamedTuple):
     by_lead: bool = False
     #: The column of an earlier stage that these stand before. By default they come last.
     before: str | None = None
+    #: The revision that brought these columns, or their meaning. Older folders lack them.
+    since: int = 0
+    #: It is left out unless an earlier stage gives the table.
+    only_adds: bool = False
 
     @property
     def is_shards(self) -> bool:
@@ -54,10 +61,13 @@ def whole_tables(shares: Iterable[ResultTable]) -> list[ResultTable]:
     """Each with its keys and all its columns, in the order of publishing: `records` is last."""
     tables: dict[str, ResultTable] = {}
     for share in shares:
+        if share.only_adds and share.name not in tables:
+            continue
         table = tables.get(share.name) or share._replace(columns=share.keys)
         names, columns = list(table.columns), {**share.columns, **table.columns}
         at = names.index(share.before) if share.before else len(names)
-        order = [*names[:at], *share.columns, *names[at:]]
+        new = [name for name in share.columns if name not in table.columns]
+        order = [*names[:at], *new, *names[at:]]
         tables[share.name] = table._replace(columns={name: columns[name] for name in order})
     return sorted(tables.values(), key=lambda table: table.name == "records")
 

@@ -16,6 +16,7 @@ METHODS = {
     "methods.waves",
     "methods.labels",
     "methods.arrests",
+    "methods.holter",
     "methods.hrv",
     "methods.measuring",
     "methods.published",
@@ -29,6 +30,7 @@ MAY_IMPORT = {
     "methods.waves": {"dsp", "slots", "methods.common"},
     "methods.labels": {"dsp", "slots", "methods.common"},
     "methods.arrests": {"dsp", "slots", "methods.common"},
+    "methods.holter": {"dsp", "methods.common"},
     "methods.hrv": {"dsp", "methods.common"},
     "methods.measuring": {"dsp", "slots", "methods.common"},
     "methods.published": {"dsp", "slots", "methods.common"},
@@ -39,7 +41,7 @@ MAY_IMPORT = {
     "engine": {"dsp", "slots", "tables", "io", "methods.common"},
     "stages": {
         "dsp", "slots", "tables", "io", "methods", "methods.common", "methods.labels",
-        "methods.arrests", "methods.hrv", "methods.measuring", "engine",
+        "methods.arrests", "methods.holter", "methods.hrv", "methods.measuring", "engine",
     },
     "runs": {"slots", "tables", "io", "methods", "engine", "stages"},
     "api": {

@@ -21,9 +21,10 @@ from jaxecg.io.read import Record
 from jaxecg.io.results.coded import plain
 from jaxecg.io.shards.signals import SignalGroup
 from jaxecg.methods.choice import MethodLike
-from jaxecg.stages import stages_for, tables_of
+from jaxecg.stages import tables_of
+from jaxecg.stages.given import TableStage
 from jaxecg.stages.own import OwnStage
-from jaxecg.stages.own.choosing import checked_stages, tried
+from jaxecg.stages.own.choosing import all_stages, tried
 from jaxecg.tables import ResultTable
 from jaxecg.words import one_each
 
@@ -56,6 +57,12 @@ class Analysis:
         With `measure`: a row for each lead, with its wave heights and ST levels.
     median_beats : list of Record, or None
         With `measure`: each record's median beat in float32, or None if it has none.
+    hours : Table or None
+        With `rhythm`: a row for each hour of each record.
+    shapes : Table or None
+        With `rhythm`: a row for each group of beats that look alike.
+    heart_rate : Table or None
+        With `heart_rate_hz`: a row for each step of the evenly sampled heart rate.
 
     Examples
     --------
@@ -75,6 +82,9 @@ class Analysis:
     measurements: Table | None = None
     lead_measurements: Table | None = None
     median_beats: list[Record | None] | None = None
+    hours: Table | None = None
+    shapes: Table | None = None
+    heart_rate: Table | None = None
 
 
 @with_stage_options("stages", in_memory=True)
@@ -228,13 +238,16 @@ def analysed(
     **settings: Any,
 ) -> Analysis:
     """Without `options` they are those that suit a batch."""
-    stages = stages_for(settings)
-    if own is not None:
-        stages += tried(checked_stages(own), lambda: ((x.fs, x.trace.leads) for x in signals))
+    stages, own = all_stages(settings, own)
+    stages = [_with_table(x, len(signals)) if isinstance(x, TableStage) else x for x in stages]
+    stages += tried(own, lambda: ((x.fs, x.trace.leads) for x in signals))
     tables = tables_of(stages, any(signal.trace.leads > 1 for signal in signals))
 
     def parts_of(group: slice, suitable: Options) -> list[Any]:
-        work = execute(stages, signals[group], options or suitable, stops_at_damage=True)
+        def ids() -> list[str]:
+            return list(map(str, range(group.start, group.stop)))
+
+        work = execute(stages, signals[group], options or suitable, stops_at_damage=True, ids=ids)
         for error in work.signals.errors().values():
             raise error
         numbers = np.arange(group.start, group.stop)
@@ -249,6 +262,18 @@ def analysed(
     found = Analysis(joined["records"], joined["beats"], joined["unusable"])
     vars(found).update(joined)
     return found
+
+
+def _with_table(stage: TableStage, records: int) -> TableStage:
+    """The records are numbered. For a single one, the table may call it anything."""
+    from jaxecg.io.given.records import matched
+
+    ids = dict.fromkeys(map(str, range(records)), "")
+    named = stage.read(ids)
+    given = matched({"0": named.popitem()[1]} if len(named) == records == 1 else named, ids)
+    for message in given.unknown.values():
+        raise JaxEcgError(f"{message.rpartition('; ')[0]}; number the signals from 0")
+    return stage.holding(given)
 
 
 def _each_signal(groups: Sequence[SignalGroup], records: int) -> list[Record | None]:

@@ -35,5 +35,7 @@ def check_keywords(function: Any, options: Mapping[str, Any]) -> None:
 
 def _described(option: Option) -> str:
     kind = f"{type(option.default).__name__}, default {option.default}"
-    kind = "str or a result of `jaxecg.method`, optional" if option.methods else kind
+    if option.default is None:
+        kind = "path-like, data frame or dict of columns" if option.is_table else "float"
+        kind = ("str or a result of `jaxecg.method`" if option.methods else kind) + ", optional"
     return f"{option.name} : {kind}\n{textwrap.indent(textwrap.fill(option.meaning, 92), '    ')}\n"

@@ -6,7 +6,7 @@ from typing import Any
 from jaxecg.errors import JaxEcgError, not_negative, positive
 from jaxecg.io.leads import check_voltage
 from jaxecg.stages.own import NAME, OwnStage
-from jaxecg.stages.own.choosing import checked_stages
+from jaxecg.stages.own.choosing import all_stages
 
 #: The most that an excerpt may last, in seconds, and the highest rate that it may have.
 _LONGEST_S, _HIGHEST_HZ = 86_400, 32_000
@@ -173,4 +173,4 @@ def _stage(
             "length in seconds and its rate in hertz"
         )
     stage = OwnStage(name, (function, weights), dict(columns), *spans, fs, check_voltage(unit))
-    return checked_stages([stage])[0]
+    return all_stages({"method": "fusion", "time_scale": 1}, [stage])[1][0]

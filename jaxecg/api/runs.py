@@ -14,9 +14,8 @@ from jaxecg.methods.choice import MethodLike
 from jaxecg.runs.coordinator import Resources, coordinate
 from jaxecg.runs.job import Job
 from jaxecg.runs.summary import Summary
-from jaxecg.stages import stages_for
 from jaxecg.stages.own import OwnStage
-from jaxecg.stages.own.choosing import checked_stages
+from jaxecg.stages.own.choosing import all_stages
 
 
 def _resources(workers: int | None, client: Any, part: tuple[int, int] | None) -> Resources:
@@ -31,6 +30,7 @@ def pack(
     *,
     fs: float | None = None,
     dataset: str | None = None,
+    identifiers: bool = False,
     workers: int | None = None,
     client: Any = None,
     part: tuple[int, int] | None = None,
@@ -53,6 +53,8 @@ def pack(
         The sampling rate in Hz of files that state none. It must not contradict one that does.
     dataset : str, optional
         The array to read in an HDF5, .npz or .mat file that holds several.
+    identifiers : bool, default False
+        Keep patients' names, ids and birth dates among the metadata too.
     workers : int, optional
         The number of processes. By default there is one for each core, or a single one for a small
         job or an accelerator.
@@ -86,7 +88,8 @@ def pack(
     >>> jaxecg.pack("jaxecg-demo/data/synthetic01", "shards").skipped
     1
     """
-    job, resources = Job("shards", Hints(fs, dataset)), _resources(workers, client, part)
+    job = Job("shards", Hints(fs, dataset), identifiers=bool(identifiers))
+    resources = _resources(workers, client, part)
     return coordinate(
         job, as_paths(inputs), local_folder(out), resources, overwrite, progress, prune
     )
@@ -177,11 +180,9 @@ def run(
     synthetic01 ok 48
     """
     check_keywords(run, options)
-    ours = stages_for({"method": method, "time_scale": time_scale, **options})
+    ours, own = all_stages({"method": method, "time_scale": time_scale, **options}, stages)
     hardware = Options.for_batch(device, batch_seconds)
-    job = Job(
-        "results", Hints(fs, dataset), (*ours, *checked_stages(stages)), lead, time_scale, hardware
-    )
+    job = Job("results", Hints(fs, dataset), (*ours, *own), lead, time_scale, hardware)
     resources = _resources(workers, client, part)
     return coordinate(
         job, as_paths(inputs), local_folder(out), resources, overwrite, progress, prune

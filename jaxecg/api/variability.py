@@ -7,7 +7,7 @@ from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
 
 from jaxecg.api.table import Table
-from jaxecg.engine.execution import assemble, execute
+from jaxecg.engine.execution import execute
 from jaxecg.engine.options import ONE_SHAPE
 from jaxecg.engine.ragged import Ragged
 from jaxecg.errors import JaxEcgError, positive
@@ -15,6 +15,7 @@ from jaxecg.methods.hrv.parameters import WINDOW_S
 from jaxecg.methods.labels.classes import N, Q, classes_of
 from jaxecg.stages.detect.variability import on_time, sinus_cycles
 from jaxecg.stages.hrv import Hrv
+from jaxecg.stages.rhythm import RhythmFindings
 from jaxecg.stages.rhythm.labelling import Intervals, normal_to_normal
 from jaxecg.words import one_each
 
@@ -39,6 +40,9 @@ class Variability(Table):
         The standard deviation of the whole windows' mean intervals; NaN with fewer than three.
     sdnn_index_ms : float
         The mean of their SDNN; NaN with fewer than three.
+    whole : dict of str to float
+        Those two, and the measures of a long record as a whole, such as "ulf_ms2". The names are
+        those of the `records` table in docs/formats.md.
 
     Examples
     --------
@@ -50,10 +54,15 @@ class Variability(Table):
     """
 
     def __init__(
-        self, columns: Mapping[str, np.ndarray], sdann_ms: float, sdnn_index_ms: float
+        self,
+        columns: Mapping[str, np.ndarray],
+        sdann_ms: float,
+        sdnn_index_ms: float,
+        **more: float,
     ) -> None:
         super().__init__(columns, slice(None))
         self.sdann_ms, self.sdnn_index_ms = sdann_ms, sdnn_index_ms
+        self.whole = {"sdann_ms": sdann_ms, "sdnn_index_ms": sdnn_index_ms, **more}
 
 
 def hrv(
@@ -141,8 +150,8 @@ def hrv(
         is_nn = sinus_cycles(rows.running_means, rr_ms, is_nn, _LONGEST_UNLABELLED)
         is_nn &= on_time(rows, np.where(is_nn, rr_ms, np.nan))
     intervals = Intervals(rows, times, rr_ms, is_nn, np.array([_duration(times, duration_s)]))
-    work = execute([stage], [], ONE_SHAPE, given={"rhythm": (None, intervals)})
-    windows, whole = (assemble(table, [stage], work) for table in stage.tables)
+    work = execute([stage], [], ONE_SHAPE, given={"rhythm": RhythmFindings(intervals)})
+    windows, whole = (work.findings[stage.name][table].columns for table in ("hrv", "records"))
     return Variability(windows, **{name: x.item() for name, x in whole.items()})
 
 

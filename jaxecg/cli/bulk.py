@@ -44,10 +44,12 @@ _resources = options.together(
 
 
 def _flag(option: Option) -> Any:
-    kind: dict[str, Any] = {"type": options.POSITIVE, "show_default": True, "metavar": "SECONDS"}
+    value = options.ADDRESS if option.is_table else options.POSITIVE
+    kind: dict[str, Any] = {"type": value, "show_default": True, "metavar": option.metavar}
     if option.default is False or option.methods:
         kind = {"type": click.Choice(list(option.methods))} if option.methods else {"is_flag": True}
-    text = re.sub(r"`(\w+)`", lambda name: OPTIONS[name[1]].flag, option.meaning)
+    flags = {name: own.flag for name, own in OPTIONS.items()}
+    text = re.sub(r"`(\w+)`", lambda name: flags.get(name[1]) or name[1], option.meaning)
     return click.option(option.flag, option.name, default=option.default, help=text, **kind)
 
 
@@ -94,6 +96,7 @@ def print_summary(summary: Summary, out: Path, packed: bool) -> None:
 @options.inputs
 @options.output("The folder for the shards.")
 @options.hints
+@click.option("--identifiers", is_flag=True, help="Also keep patients' names, ids and birth dates.")
 @_resources
 def pack(out: Path, scheduler: str | None, quiet: bool, **settings: Any) -> None:
     """Copy recordings into HDF5 shards, losslessly.

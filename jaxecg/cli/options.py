@@ -40,7 +40,9 @@ device = click.option(
     type=click.Choice(["cpu", "gpu", "tpu"]),
     help="By default, the best that JAX finds.",
 )
-record = click.option("--record", help="The record's id or row, in a file that holds several.")
+record = click.option(
+    "--record", help="The record's id or row, in a file or results that hold several."
+)
 hints = together(
     click.option("--fs", type=POSITIVE, metavar="HZ", help="The rate of files that state none."),
     click.option("--dataset", help="The array to read in HDF5, .npz and .mat files."),

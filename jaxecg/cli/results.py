@@ -34,10 +34,14 @@ def export(results: Path, out: Path, kind: str, overwrite: bool) -> None:
 @click.command()
 @_results
 @options.output("The page.", default="report.html", show_default=True)
-def report(results: Path, out: Path) -> None:
-    """Write one HTML page that shows how far a run can be trusted."""
+@click.option("--record", metavar="ID", help="Write this record's Holter report instead.")
+def report(results: Path, out: Path, record: str | None) -> None:
+    """Write one HTML page that shows how far a run can be trusted, or one about a single record."""
     from jaxecg.runs.results import Results
+    from jaxecg.viz.record_report import record_page
     from jaxecg.viz.report import report_page
 
-    out.write_text(report_page(Results(results)), encoding="utf-8")
+    found = Results(results)
+    page = report_page(found) if record is None else record_page(found, record)
+    out.write_text(page, encoding="utf-8")
     click.echo(f"Report: {click.format_filename(out)}")

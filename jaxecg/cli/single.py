@@ -30,6 +30,7 @@ def _opened(
     fs: float | None,
     dataset: str | None,
     record: str | None,
+    inspect: Any = None,
 ) -> Iterator[tuple["Source", "Signal"]]:
     from jaxecg.io.discover import only_record
     from jaxecg.io.source import Hints, OpenFiles
@@ -38,7 +39,7 @@ def _opened(
     hints = Hints(fs, dataset)
     source = only_record(file, hints, record)
     with closing(OpenFiles()) as files:
-        yield source, (signal := open_chosen(source, hints, lead, time_scale, files))
+        yield source, (signal := open_chosen(source, hints, lead, time_scale, files, inspect))
         warnings = signal.stored.all_warnings().get(0, [])
     if signal.stored.error:
         raise signal.stored.error
@@ -107,20 +108,52 @@ def plot(
     stages: bool,
     **where: Any,
 ) -> None:
-    """Draw a strip on ECG paper, with beats, labels, waves and unusable spans."""
-    from jaxecg.evaluation.labels import labelled_record, read_labels
-    from jaxecg.viz.plot import View, plot_channels
+    """Draw a strip on ECG paper, with beats, labels, waves and unusable spans.
+
+    FILE is a recording; or a results folder, whose findings are drawn without analysing again.
+    """
+    from jaxecg.io.parts import read_settings
+    from jaxecg.viz.plot import View
 
     chosen = with_settings(method, settings)
     pictures = overview, sheet, median_beats
     view = View(chosen, start, stop, waves, stages, where["time_scale"], labels, *pictures)
-    if (sheet or median_beats) and where["lead"] is None:
-        where["lead"] = "all"
-    with _opened(**where) as (source, signal):
-        leads = signal.stored
-        true = read_labels(labelled_record(source), annotator, signal.fs) if annotator else None
-        named = [c._replace(name=name) for c, name in zip(leads.channels, leads.names, strict=True)]
-        figure = plot_channels(named, view, true.beats if true else None, source.id)
+    is_results = (read_settings(Path(where["file"])) or {}).get("kind") == "results"
+    figure = (_of_results if is_results else _of_recording)(view, annotator, where)
     if out.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
         raise JaxEcgError(f"{out}: this is no picture format; end the name in .png, .svg or .pdf")
     figure.savefig(out)
+
+
+def _reference(source: "Source", annotator: Any, fs: float) -> Any:
+    from jaxecg.evaluation.labels import labelled_record, read_labels
+
+    return read_labels(labelled_record(source), annotator, fs).beats
+
+
+def _of_recording(view: Any, annotator: str | None, where: dict[str, Any]) -> Any:
+    from jaxecg.viz.plot import plot_channels
+
+    if (view.sheet or view.median_beats) and where["lead"] is None:
+        where["lead"] = "all"
+    opened: list[Any] = []
+    with _opened(**where, inspect=opened.append) as (source, signal):
+        leads, stated = signal.stored, opened[0].stated(identifiers=True, with_events=False)
+        true = _reference(source, annotator, signal.fs) if annotator else None
+        named = [c._replace(name=name) for c, name in zip(leads.channels, leads.names, strict=True)]
+        return plot_channels(named, view, true, source.id, stated.start)
+
+
+def _of_results(view: Any, annotator: str | None, where: dict[str, Any]) -> Any:
+    from jaxecg.runs.results import Results
+    from jaxecg.viz.plot import plot_stored
+    from jaxecg.viz.stored import StoredRecord
+
+    source_of = click.get_current_context().get_parameter_source
+    for name in ("method", "settings", "lead", "time_scale", "fs", "dataset"):
+        if source_of(name) != click.core.ParameterSource.DEFAULT:
+            flag = "set" if name == "settings" else name.replace("_", "-")
+            raise JaxEcgError(f"{where['file']}: results are drawn as they are; leave out --{flag}")
+    stored = StoredRecord.of(Results(Path(where["file"])), where["record"])
+    source = stored.inputs.source(stored.row) if annotator else None
+    return plot_stored(stored, view, source and _reference(source, annotator, stored.row["fs"]))

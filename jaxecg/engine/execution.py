@@ -1,6 +1,6 @@
 """Applying stages to records, and assembling the tables that they give."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from jaxecg.engine.records import Signals
 from jaxecg.engine.signals import Signal
 from jaxecg.engine.stage import Stage, Store, Work
 from jaxecg.engine.stream import Stream
+from jaxecg.errors import JaxEcgError
 from jaxecg.io.results.coded import Coded
 from jaxecg.tables import ResultTable, check_names
 
@@ -22,13 +23,18 @@ def execute(
     given: Mapping[str, Any] | None = None,
     store: Store | None = None,
     stops_at_damage: bool = False,
+    ids: Callable[[], list[str]] = list,
 ) -> Work:
     """`given` stands in for the findings of stages. Damage shows in the signals' `errors`."""
     signals, passes = signals if isinstance(signals, Signals) else Signals(signals), 0
     for stage in stages:
         options, passes = options.serving(stage.routine), passes + stage.takes_tiles
     with Stream(signals.traces, options, keep=passes > 1) as stream:
-        work = Work(signals, stream, dict(given) if given else {}, store, [])
+        work = Work(signals, stream, dict(given) if given else {}, store, [], ids)
+        for stage in stages:
+            signals.refusals |= {k: JaxEcgError(why) for k, why in stage.refusals(work).items()}
+        if signals.refusals:
+            return work
         for stage in stages:
             stage.prepare(work)
         for stage in stages:
@@ -43,7 +49,7 @@ def assemble(table: ResultTable, stages: Sequence[Stage], work: Work, ids: Any =
     columns: dict[str, Any] = {}
     for stage in reversed(stages):
         for share in stage.tables:
-            if share.name != table.name:
+            if share.name != table.name or (columns and columns.keys() >= share.columns.keys()):
                 continue
             if table.is_shards:
                 return stage.rows(share, work)

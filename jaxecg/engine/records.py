@@ -21,6 +21,8 @@ class Signals:
         self.kinds, self.traces = kinds, Traces([own.trace for own in kinds], places)
         #: The stages' warnings, by record.
         self.notes: dict[int, list[str]] = defaultdict(list)
+        #: Why a stage cannot take a record, by record.
+        self.refusals: dict[int, JaxEcgError] = {}
 
     def __len__(self) -> int:
         return len(self.traces)
@@ -58,8 +60,8 @@ class Signals:
         return flat[ranges(np.cumsum([0, *map(len, values)])[kind] + member * leads, leads)[0]]
 
     def errors(self) -> dict[int, JaxEcgError]:
-        """By record: what has kept its samples from being read so far."""
-        return self._by_record([own.stored.errors() for own in self.kinds])
+        """By record: what has kept its samples from being read so far, or a stage from it."""
+        return self.refusals | self._by_record([own.stored.errors() for own in self.kinds])
 
     def warnings(self) -> dict[int, list[str]]:
         """By record, for those that have any. It may read the rest of their files."""

@@ -184,10 +184,17 @@ def chosen_leads(
 
 
 def open_leads(
-    source: Source, hints: Hints, lead: Lead, time_scale: float, files: OpenFiles
+    source: Source,
+    hints: Hints,
+    lead: Lead,
+    time_scale: float,
+    files: OpenFiles,
+    inspect: Callable[[Recording], None] | None = None,
 ) -> Signal | Undecided:
     with errors_naming(source.path):
         recording = open_source(source, hints, files)
+        if inspect:
+            inspect(recording)
         if (ground := ground_of_choice(recording, lead)) == "signal":
             return Undecided(recording, source.path)
         leads = chosen_leads(recording, choose_leads(recording, lead), source.path, ground)

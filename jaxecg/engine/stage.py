@@ -21,11 +21,17 @@ class Option(NamedTuple):
 
     name: str
     meaning: str
-    #: False for a switch, a number for a positive number, and None for one of `methods`.
+    #: False for a switch. None is for one of `methods`, a table, or a number that may be left out.
     default: Any = False
     methods: Collection[str] = ()
     #: It gives files, so `analyse` does not take it.
     only_in_runs: bool = False
+    #: What `--help` calls its value. FILE is a table, and any other a positive number.
+    metavar: str = "SECONDS"
+
+    @property
+    def is_table(self) -> bool:
+        return self.metavar == "FILE"
 
     @property
     def flag(self) -> str:
@@ -43,6 +49,8 @@ class Work(NamedTuple):
     store: Store | None
     #: What stages do on the device with a short record's beats, as soon as they are found.
     after_beats: list["Sequel"]
+    #: Gives the id of each record.
+    ids: Callable[[], list[str]] = list
 
 
 class Rows(NamedTuple):
@@ -51,6 +59,10 @@ class Rows(NamedTuple):
     columns: Mapping[str, Any]
     #: The rows of each record, or of each lead of each record in a table by lead. None is one each.
     counts: Any = None
+
+    def of(self, table: ResultTable) -> "Rows":
+        """Only the columns of this share of their table."""
+        return Rows({name: self.columns[name] for name in table.columns}, self.counts)
 
 
 class Stage:
@@ -71,6 +83,8 @@ class Stage:
     takes_tiles = False
     #: All ECG leads are analysed, unless the user names some.
     takes_all_leads = False
+    #: Takes each file's `Recording` as it is opened. A list of its results stands in `findings`.
+    inspect: Callable[..., Any] | None = None
 
     @property
     def routine(self) -> Any:
@@ -81,6 +95,10 @@ class Stage:
         """What the user chose, as a results folder remembers it."""
         asked = {option.name: True for option in self.options}
         return asked | {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def refusals(self, work: Work) -> Mapping[int, str]:
+        """Before any work: why some of the records cannot be analysed as the user asks."""
+        return {}
 
     def prepare(self, work: Work) -> None:
         """Before any stage computes."""

@@ -7,10 +7,8 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, Real
 
 from jaxecg.errors import JaxEcgError
-from jaxecg.io.readers.wfdb.annotations import parse_annotations
-from jaxecg.io.readers.wfdb.header import header_lines, record_line
+from jaxecg.io.readers.wfdb.annotations import frame_rate, parse_annotations
 from jaxecg.io.source import Source
-from jaxecg.io.storage.access import Storage
 from jaxecg.methods.labels.classes import CLASS_OF_SYMBOL
 
 BEAT_SYMBOLS = list(CLASS_OF_SYMBOL)
@@ -83,7 +81,7 @@ def read_labels(record: Path, annotator: str, fs: float | None = None) -> Labels
             f"{record}.{annotator}: not a readable WFDB annotation file ({error}); "
             "fetch it again, or name another with --annotator"
         ) from error
-    sample, own_fs = found.sample, found.fs or _frame_rate(record)
+    sample, own_fs = found.sample, found.fs or frame_rate(str(record))
     if fs and own_fs:
         sample = np.round(sample * (fs / own_fs)).astype(np.int64)
     rhythms = tuple(
@@ -92,11 +90,3 @@ def read_labels(record: Path, annotator: str, fs: float | None = None) -> Labels
         if symbol == "+" and note.startswith("(")
     )
     return Labels(sample, found.symbol, fs or own_fs, rhythms)
-
-
-def _frame_rate(record: Path) -> float | None:
-    """Annotations that state no rate count the frames of their record."""
-    try:
-        return record_line(header_lines(f"{record}.hea", Storage())).fs
-    except (OSError, JaxEcgError):
-        return None

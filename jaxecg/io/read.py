@@ -1,5 +1,6 @@
 """One file as arrays in physical units."""
 
+import datetime as dt
 import math
 import warnings
 from collections import defaultdict
@@ -37,6 +38,8 @@ class Record:
         The file's channels at other rates, with a Record for each rate.
     warnings : tuple of str
         What is doubtful about the file, such as a bad checksum or a missing end.
+    start_time : datetime.datetime, datetime.time or None
+        That of the first sample, if the file states it. Some state only the time of day.
 
     Examples
     --------
@@ -52,6 +55,7 @@ class Record:
     units: list[str]
     other_rates: tuple["Record", ...] = ()
     warnings: tuple[str, ...] = ()
+    start_time: dt.datetime | dt.time | None = None
 
 
 def read(
@@ -122,9 +126,12 @@ def read(
         first, *others = map(_as_record, parts)
         is_whole = parts[0][0].length == whole.length
         doubts = recording.all_warnings() if is_whole else list(recording.warnings)
+        stated = recording.stated(identifiers=True, with_events=False)
     for doubt in doubts:
         warnings.warn(f"{as_text(source.path)}: {doubt}", stacklevel=2)
-    return replace(first, other_rates=tuple(others), warnings=tuple(doubts))
+    skipped_s = math.ceil(round(start_s * whole.fs, 6)) / whole.fs
+    start = stated.starting(stated.date, stated.time, skipped_s).start
+    return replace(first, other_rates=tuple(others), warnings=tuple(doubts), start_time=start)
 
 
 def _between(channel: Channel, start_s: float, stop_s: float | None) -> Channel:

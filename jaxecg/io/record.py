@@ -1,13 +1,14 @@
 """A recording as every reader gives it: channels in their stored form, read piece by piece."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Shaped
 
-from jaxecg.errors import JaxEcgError
+from jaxecg.errors import JaxEcgError, UnavailableError
+from jaxecg.io.metadata import Event, Metadata
 from jaxecg.words import counted, noun_for
 
 MAX_LEADS = 512
@@ -58,6 +59,22 @@ class Recording(NamedTuple):
     warnings: tuple[str, ...] = ()
     #: More of them, from the checksums of the channels that were read. It reads the rest of those.
     verify: Callable[[], list[str]] = list
+    #: These work out what else the file says, when it is wanted. Events may take all its bytes.
+    metadata: Callable[[], Metadata] = Metadata
+    events: Callable[[], Sequence[Event]] = tuple
+
+    def stated(self, identifiers: bool, with_events: bool = True) -> Metadata:
+        """What cannot be understood in it never fails a record."""
+        found = Metadata()
+        try:
+            found = self.metadata().with_age()
+            found = found._replace(events=self.events() or found.events) if with_events else found
+        except (UnavailableError, OSError):
+            raise
+        except Exception as error:
+            # The error's own words might name the patient.
+            found = found._replace(message=f"its metadata is damaged ({type(error).__name__})")
+        return found if identifiers else found.without_identifiers()
 
     def all_warnings(self) -> list[str]:
         return list(dict.fromkeys([*self.warnings, *self.verify()]))

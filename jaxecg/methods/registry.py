@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from jaxecg.methods.arrests.parameters import ArrestParameters
 from jaxecg.methods.fusion.parameters import FusionParameters
+from jaxecg.methods.holter.parameters import ShapeParameters
 from jaxecg.methods.hrv.parameters import HrvParameters
 from jaxecg.methods.labels.parameters import RhythmParameters
 from jaxecg.methods.measuring.parameters import MeasureParameters
@@ -88,6 +89,7 @@ DENOISERS |= {
 #: These follow any detector, and cannot be chosen.
 ARRESTS = Routine("arrests.verdict:find_arrests", ArrestParameters(), weights="arrests")
 LABELLER = Routine("labels.verdict:label_window", RhythmParameters(), weights="labels")
+GROUPER = Routine("holter.shapes:find_centres", ShapeParameters())
 VARIABILITY = Routine("hrv.measures:measure_window", HrvParameters())
 MEASURER = Routine("measuring.measurement:measure", MeasureParameters(), weights="bounds")
 ROLES = {"beats": DETECTORS, "waves": DELINEATORS, "denoising": DENOISERS}

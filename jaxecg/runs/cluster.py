@@ -127,6 +127,7 @@ def _task(job: Job, folder: Path, unit: Unit, cost_a_worker: float) -> bytes:
     import cloudpickle
 
     begun = folder / f"begun-{uuid.uuid4().hex}"
+    job = job.only_for(unit.sources)
     work = partial(workers.do_unit, job, folder, unit)
     in_all = cost_a_worker / unit.cost
     return bytes(cloudpickle.dumps(partial(_try_once, work, job, begun, in_all)))

@@ -16,6 +16,7 @@ from jaxecg.io.storage.access import forgetting_archives
 from jaxecg.io.storage.addresses import PathLike, as_address
 from jaxecg.runs import cluster, hardware, workers
 from jaxecg.runs.folder import OutputFolder, Share
+from jaxecg.runs.given import unknown_ids, with_given_tables
 from jaxecg.runs.job import Job
 from jaxecg.runs.plan import cut_into_units, make_plan
 from jaxecg.runs.progress import showing_progress
@@ -49,10 +50,12 @@ def coordinate(
     if any(Path(as_address(given)).resolve() == out.resolve() for given in inputs):
         raise JaxEcgError(f"{out}: the output folder is also an input; choose another with -o")
     found = survey_some(inputs, job.hints, skip=out.resolve())
+    job, found = with_given_tables(job, found)
     job = with_tried_stages(job, found.sources, out)
     folder = OutputFolder(out.absolute(), job, resources.share)
     with folder.claimed(overwrite):
         pending, summary, outdated = make_plan(found, folder, resources.share, prune)
+        summary.failed = unknown_ids(job) | summary.failed
         total, spent, records = pending.cost, 0, 0
         timings = Timings()
         with (
@@ -93,5 +96,5 @@ def _execute(
     if count == 0 or (count == 1 and not apart):
         return workers.in_this_process(job, staging, units)
     # The pool would hide why a user's stage cannot be sent.
-    pickle.dumps(job.stages)
+    pickle.dumps(job.only_for(units[0].sources).stages)
     return workers.in_processes(job, staging, units, count, found)

@@ -26,7 +26,7 @@ _ADMITTED = "admitted"
 class OutputFolder:
     def __init__(self, path: Path, job: Job, share: Share) -> None:
         self.path, self._job, self._share = path, job, share
-        self.kind = job.kind
+        self.kind, self.given_for = job.kind, job.given_for
         self._work = path / WORK_FOLDER
         self._presence = Presence(self._work, "part-{}-of-{}".format(*share))
         self.staging = self._presence.staging
@@ -94,7 +94,8 @@ class OutputFolder:
             raise JaxEcgError(f"{self.path}: it holds {old['kind']}; choose another folder with -o")
         if old is None and new["kind"] == "results" and self.inventory.parts():
             return [f"its {SETTINGS_FILE} is missing"]
-        return differences(old, new) if old else []
+        # Corrections come after a first run, and leave the rows of all other records right.
+        return differences(old | ({"beats": True} if new.get("beats") else {}), new) if old else []
 
     def _adopt_settings(self, overwrite: bool, others: list[Share]) -> None:
         changes, new = self._changes(), self._job.settings()
@@ -112,7 +113,13 @@ class OutputFolder:
             old.remove_unfinished()
             for path in self._work.glob("timing-*.json"):
                 path.unlink()
-        if changes or not (self.path / SETTINGS_FILE).exists():
+        stored = None if changes else read_settings(self.path)
+        if gains_beats := stored and new.get("beats") and not stored.get("beats"):
+            if others:
+                raise JaxEcgError(f"{self.path}: wait for the other parts to end, to add --beats")
+            self.inventory.finish_taking_out()
+            self.inventory.note_detected()
+        if gains_beats or not stored:
             self._write_json(self.path / SETTINGS_FILE, new)
 
     def _write_json(self, path: Path, content: Any) -> None:

@@ -16,7 +16,7 @@ from jaxecg.io.shards.reader import own_shard
 from jaxecg.io.shards.writer import Entry, copy_samples, writing_shard
 from jaxecg.io.source import Source
 from jaxecg.runs.staging import make_durable
-from jaxecg.runs.tables import RECORDS
+from jaxecg.runs.tables import RECORDS, tables_in
 from jaxecg.stages import STAGES, own, tables_of
 
 #: Names the records that are being taken out of a part, whose files change one by one.
@@ -31,6 +31,8 @@ class StoredRecord(NamedTuple):
     fingerprint: str
     failed: bool
     part: str
+    #: The hashes of what the user's tables said about it.
+    given: str = ""
 
 
 class Inventory:
@@ -43,6 +45,7 @@ class Inventory:
         tables = tables_of(STAGES, more=own.tables_in(settings))
         self._patterns = ["{}.h5"] if self._holds_shards else [x.file("{}") for x in tables]
         self._intent = folder / WORK_FOLDER / _INTENT
+        self._hashes = [f"{key}_hash" for key in ("beats", "events") if settings.get(key)]
 
     def _ours(self, pattern: str) -> list[Path]:
         found = self._folder.glob(pattern.format("jaxecg-*"))
@@ -57,8 +60,9 @@ class Inventory:
 
     def records(self, part: str) -> list[StoredRecord]:
         path = self._folder / self._patterns[-1].format(part)
-        rows = _shard_rows(path) if self._holds_shards else _result_rows(path)
-        return [StoredRecord(*row, part) for row in rows]
+        if self._holds_shards:
+            return [StoredRecord(*row, part) for row in _shard_rows(path)]
+        return _result_rows(path, part, self._hashes)
 
     def check(self, part: str) -> None:
         """It raises if a file of the part is missing or cut short."""
@@ -142,6 +146,18 @@ class Inventory:
             copy_with_text(path := self._folder / RECORDS.file(part), self._scratch, places)
             self._put(path)
 
+    def note_detected(self) -> None:
+        """Give `records` the columns of `--beats`, as they are for a record that is not named."""
+        from jaxecg.io.results.parquet import copy_with_columns
+
+        order = list(tables_in(self._settings)[-1].columns)
+        for part in self.parts():
+            path = self._folder / RECORDS.file(part)
+            origin = ["" if row.failed else "detector" for row in _result_rows(path, part, [])]
+            added = {"beats_from": origin, "beats_hash": [""] * len(origin)}
+            copy_with_columns(path, self._scratch, added, order)
+            self._put(path)
+
     def _put(self, path: Path) -> None:
         make_durable(self._scratch)
         self._scratch.replace(path)
@@ -154,11 +170,14 @@ def _by_part(rows: Iterable[StoredRecord]) -> dict[str, set[str]]:
     return by_part
 
 
-def _result_rows(path: Path) -> list[tuple[str, str, str, str, bool]]:
+def _result_rows(path: Path, part: str, hashes: list[str]) -> list[StoredRecord]:
     from jaxecg.io.results.parquet import read_part
 
-    columns = read_part(path, ["record", "source", "shard", "fingerprint", "status"]).to_pydict()
-    return [(*row[:4], row[4] == "error") for row in zip(*columns.values(), strict=True)]
+    names = ["record", "source", "shard", "fingerprint", "status", *hashes]
+    rows = zip(*read_part(path, names).to_pydict().values(), strict=True)
+    return [
+        StoredRecord._make((*row[:4], row[4] == "error", part, " ".join(row[5:]))) for row in rows
+    ]
 
 
 def _shard_rows(path: Path) -> list[tuple[str, str, str, str, bool]]:

@@ -1,8 +1,8 @@
 """What a run is to do, and the settings by which its output folder remembers that."""
 
 import json
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import xxhash
@@ -13,15 +13,16 @@ from jaxecg.errors import positive
 from jaxecg.io.leads import Lead
 from jaxecg.io.parts import FORMAT_VERSIONS
 from jaxecg.io.source import Hints
+from jaxecg.io.sources import Sources
 from jaxecg.io.weights import weights_path
 from jaxecg.methods.choice import Method
 from jaxecg.methods.registry import Routine
 from jaxecg.stages import DEFAULTS
+from jaxecg.stages.given import TableStage
+from jaxecg.stages.own import OwnStage
+from jaxecg.tables import OLDEST_REVISION
 from jaxecg.version import __version__
 
-#: Raised when results gain a column or one changes its meaning, whatever the method. An older
-#: folder still opens, but a run does not add to it: its parts would not agree.
-_TABLES_REVISION = 4
 #: What it means if one of these differs for a user's stage.
 _FINGERPRINTS = {
     "function": "the function of the stage {} has changed, or JAX has",
@@ -39,6 +40,8 @@ class Job:
     lead: Lead = None
     time_scale: float = 1.0
     options: Options = field(default_factory=Options)
+    #: Shards are to keep patients' names and ids.
+    identifiers: bool = False
 
     def __post_init__(self) -> None:
         if self.hints.fs is not None:
@@ -48,13 +51,29 @@ class Job:
             if stage.takes_all_leads and self.lead is None:
                 object.__setattr__(self, "lead", "all")
 
+    @property
+    def table_stages(self) -> list[TableStage]:
+        return [stage for stage in self.stages if isinstance(stage, TableStage)]
+
+    def with_tables(self, change: Callable[[TableStage], TableStage]) -> "Job":
+        stages = (change(own) if isinstance(own, TableStage) else own for own in self.stages)
+        return replace(self, stages=tuple(stages))
+
+    def only_for(self, sources: Sources) -> "Job":
+        """So that a worker is not sent the user's rows for all other records."""
+        return self.with_tables(lambda own: own.holding(own.given.only(x.id for x in sources)))
+
+    def given_for(self, record: str) -> str:
+        """What `StoredRecord.given` is, if its rows follow the user's tables as they are today."""
+        return " ".join(stage.given.digest(record) for stage in self.table_stages)
+
     def settings(self) -> dict[str, Any]:
         settings: dict[str, Any] = {
             "kind": self.kind,
             "format_version": FORMAT_VERSIONS[self.kind],
             "package_version": __version__,
             **self.hints._asdict(),
-        }
+        } | ({"identifiers": True} if self.identifiers else {})
         if self.kind == "results":
             # Later options stand there only if they are on, so that older folders still resume.
             chosen: dict[str, Any] = {"method": None, "lead": self.lead, "waves": False}
@@ -68,7 +87,10 @@ class Job:
                 settings[name] = value.name if isinstance(value, Method) else value
                 if isinstance(value, Method) and value.changes:
                     settings.setdefault("set", {})[name] = dict(value.changes)
-            settings["tables_revision"] = _TABLES_REVISION
+            # An older folder still opens, but a run does not add to it: its parts would not agree.
+            ours = (stage for stage in self.stages if not isinstance(stage, OwnStage))
+            revisions = [table.since for stage in ours for table in stage.tables]
+            settings["tables_revision"] = max([OLDEST_REVISION, *revisions])
             settings["parameters"] = {
                 stage.name: _described(stage.routine) for stage in self.stages if stage.routine
             }
@@ -86,8 +108,11 @@ def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     """In words. Parameters are named only if nothing that the user chose explains them."""
     found = dict(_changes(_flat_choices(old), _flat_choices(new), ""))
     found.pop("package_version", None)
-    if "tables_revision" in found:
-        found["tables_revision"] = "another release of jaxecg wrote it, with other columns"
+    if "rhythm" in found:
+        found.pop("rhythm.shapes", None)
+    # The revision also follows from the options.
+    if found.pop("tables_revision", None) and not found.keys() & DEFAULTS.keys():
+        found = {"tables_revision": "another release of jaxecg wrote it, with other columns"}
     chosen = [text for name, text in found.items() if not name.startswith("parameters")]
     return chosen or list(found.values())
 

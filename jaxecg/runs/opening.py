@@ -1,6 +1,7 @@
 """Opening the records of a unit. Those of a shard that are alike become one slab."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from jaxecg.engine.tiling import Trace
 from jaxecg.engine.traces import Places
 from jaxecg.errors import JaxEcgError, NoEcgChannelError
 from jaxecg.io.fetching import fetched
+from jaxecg.io.record import Recording
 from jaxecg.io.shards.reader import Shard
 from jaxecg.io.source import OpenFiles, Source, errors_naming
 from jaxecg.io.sources import ShardRows
@@ -28,7 +30,11 @@ Numbers = Int[np.ndarray, " records"]
 
 
 def open_unit(
-    job: Job, unit: Unit, files: OpenFiles, fail: Callable[[int, JaxEcgError], None]
+    job: Job,
+    unit: Unit,
+    files: OpenFiles,
+    fail: Callable[[int, JaxEcgError], None],
+    inspect: Callable[[int, Recording], None] | None = None,
 ) -> tuple[Signals, Numbers]:
     """The records that could be opened, and their numbers in the unit. `fail` gets the others."""
     kinds: list[Signal] = []
@@ -55,6 +61,8 @@ def open_unit(
     with reading(), fetched(list(singles.values()), files.storage):
         for first, block in shards:
             for own, slab in _slabs(job, block, files):
+                if slab and inspect and not _inspected(block, own, files, first, inspect):
+                    slab = None
                 if slab and isinstance(slab.stored, ShardLeads):
                     places.kind[first + own], places.member[first + own] = (
                         len(kinds),
@@ -65,12 +73,27 @@ def open_unit(
                 else:
                     singles |= zip((first + own).tolist(), block.only(own), strict=True)
         for number in sorted(singles):
-            keep(number, open_leads, singles[number], job.hints, job.lead, job.time_scale, files)
+            how = job.hints, job.lead, job.time_scale, files, inspect and partial(inspect, number)
+            keep(number, open_leads, singles[number], *how)
     choices = choose_by_signal(list(undecided.values()), job.lead, job.time_scale, job.options)
     for (number, record), choice in zip(undecided.items(), choices, strict=True):
         keep(number, opened, record, choice, job.time_scale)
     numbers = np.flatnonzero(places.kind >= 0)
     return Signals(kinds, places.only(numbers)), numbers
+
+
+def _inspected(
+    block: ShardRows, own: Numbers, files: OpenFiles, first: int, inspect: Callable[..., None]
+) -> bool:
+    """False if one of these records fails, since opening them one by one tells which."""
+    try:
+        with errors_naming(block.common.path):
+            shard = files.get(block.common.path, Shard)
+            for number in own.tolist():
+                inspect(first + number, shard.recording(block.rows[number]))
+    except JaxEcgError:
+        return False
+    return True
 
 
 def _slabs(job: Job, block: ShardRows, files: OpenFiles) -> Iterator[tuple[Numbers, Signal | None]]:

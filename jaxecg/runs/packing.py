@@ -27,7 +27,9 @@ def pack_unit(job: Job, folder: Path, unit: Unit) -> Staged:
         with writing_shard(path := part.new_file(), list(entries.values())) as writer:
             for place, (number, entry) in enumerate(entries.items()):
                 try:
-                    digest = copy_samples(writer, place, entry.recording, entry.source.path)
+                    digest = copy_samples(
+                        writer, place, entry.recording, entry.source.path, job.identifiers
+                    )
                     writer.fingerprints[place] = with_content(entry.source.fingerprint, digest)
                 except JaxEcgError as error:
                     part.fail(number, error)

@@ -52,7 +52,7 @@ def make_plan(found: Found, folder: OutputFolder, share: Share, prune: bool) -> 
         lost = _set_aside_the_damaged(inventory, found, prune)
         if not (lost or inventory.parts()):
             return _afresh(found, share)
-        verdict = Reconciliation(found, stored, folder.kind, prune)
+        verdict = Reconciliation(found, stored, folder.kind, prune, folder.given_for)
         inventory.note_places((row for row in verdict.moved if is_ours(row.id)), verdict.sources)
         dropped = [row for row in verdict.dropped if is_ours(row.id)]
         inventory.take_out(dropped)

@@ -26,8 +26,14 @@ class Reconciliation:
     """It changes nothing, and decides alike for every share of a run."""
 
     def __init__(
-        self, found: Found, stored: Callable[[], Iterable[StoredRecord]], kind: str, prune: bool
+        self,
+        found: Found,
+        stored: Callable[[], Iterable[StoredRecord]],
+        kind: str,
+        prune: bool,
+        given_for: Callable[[str], str],
     ) -> None:
+        self._given_for = given_for
         self._found, self._is_pack, self._prune = found, kind == "shards", prune
         self._storage, self._named = Storage(glancing=True), set(map(as_text, found.named))
         self._exists, self._next_heir = cache(self._look_for), cache(self._find_heir)
@@ -64,7 +70,7 @@ class Reconciliation:
     def _is_current(self, row: StoredRecord, source: Source) -> bool:
         if self._is_pack:
             return is_packed_from(row.fingerprint, source.fingerprint)
-        return row.fingerprint == source.fingerprint
+        return row.fingerprint == source.fingerprint and row.given == self._given_for(row.id)
 
     def _is_as_it_was(self, row: StoredRecord, source: Source) -> bool:
         is_in_place = row.origin == source.origin and (self._is_pack or row.shard == source.shard)
@@ -124,7 +130,8 @@ class Reconciliation:
                 self.moved += [] if self._is_pack else [row]
             else:
                 self.outdated[source.id].append(row)
-                if all(map(has_content, (row.fingerprint, source.fingerprint))):
+                fingerprints = {row.fingerprint, source.fingerprint}
+                if len(fingerprints) > 1 and all(map(has_content, fingerprints)):
                     self._changed.add(source.origin)
         elif not source.problem and (self._prune or self._heirs(row)):
             self.outdated[source.id].append(row)
@@ -141,7 +148,7 @@ class Reconciliation:
 
     def _keep_unless_damaged(self, row: StoredRecord, source: Source) -> None:
         """The source has a problem. It is the row's file, or holds that."""
-        is_unchanged = _has_same_files(row, source)
+        is_unchanged = _has_same_files(row, source) and row.given == self._given_for(row.id)
         is_own_file = source.origin in (row.origin, self._now_at.get(row.origin))
         if is_unchanged and source.is_unavailable:
             self.finished.add(row.id)

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.parts import WORK_FOLDER, read_settings
-from jaxecg.io.results.parquet import opened, read_part
+from jaxecg.io.results.parquet import opened, read_part, rows_of
 from jaxecg.io.shards.reader import own_shard
 from jaxecg.runs.tables import RECORDS, tables_in
 from jaxecg.words import counted
@@ -66,6 +66,23 @@ class Results:
 
     def records(self) -> pa.Table:
         return pa.concat_tables(self.each("records"))
+
+    def of_record(self, record: str | None) -> tuple[dict[str, Any], dict[str, pa.Table]]:
+        """Its row of `records`, with its `part`; and its rows of each table that is no shard."""
+        parts = zip(self.parts, self.each("records", ["record"]), strict=True)
+        part_of = {own: part for part, table in parts for own in table["record"].to_pylist()}
+        if (
+            record := next(iter(part_of)) if record is None and len(part_of) == 1 else record
+        ) not in part_of:
+            lacking = "" if record is None else f", but no {record!r}"
+            ids = ", ".join(list(part_of)[:5]) + " ..." * (len(part_of) > 5)
+            raise JaxEcgError(
+                f"{self.folder}: it holds {counted(len(part_of), 'record')}{lacking}; choose one "
+                f"of {ids} with --record"
+            )
+        part, names = part_of[record], (x.name for x in tables_in(self.settings) if not x.is_shards)
+        tables = {name: rows_of(self.folder / name / part, str(record)) for name in names}
+        return tables["records"].to_pylist()[0] | {"part": part}, tables
 
     def by_record(self) -> Iterator[tuple[dict[str, Any], dict[str, np.ndarray]]]:
         """The row of each record that did not fail, and its beats; a null is NaN."""

@@ -26,4 +26,5 @@ RECORDS = ResultTable("records", _FILES)
 def tables_in(settings: Mapping[str, Any]) -> list[ResultTable]:
     """Those of a folder with these settings. A part exists once the last one does."""
     more = [*own.tables_in(settings), RECORDS]
-    return tables_of(kinds_for(settings), may_be_several(settings["lead"]), more)
+    revision = settings.get("tables_revision", 0)
+    return tables_of(kinds_for(settings), may_be_several(settings["lead"]), more, revision)

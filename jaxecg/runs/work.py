@@ -1,8 +1,10 @@
 """A worker's share of `run`: it opens the records, applies the stages, and writes the tables."""
 
+from collections.abc import Mapping
 from contextlib import closing
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from jaxtyping import Int
@@ -10,7 +12,7 @@ from jaxtyping import Int
 from jaxecg.engine.execution import assemble, execute
 from jaxecg.engine.member import reading
 from jaxecg.engine.records import Signals
-from jaxecg.io.record import BETWEEN_WARNINGS
+from jaxecg.io.record import BETWEEN_WARNINGS, Recording
 from jaxecg.io.results.coded import Coded
 from jaxecg.io.source import OpenFiles
 from jaxecg.runs.job import Job
@@ -27,24 +29,44 @@ _OPEN_FILES = 8
 def run_unit(job: Job, folder: Path, unit: Unit) -> Staged:
     """Damage shows only as the samples are read. Then the stages begin again without the record."""
     writer, summary = PartWriter(job, folder, unit), None
+    inspectors = {stage.name: stage.inspect for stage in job.stages if stage.inspect}
+    seen: dict[str, dict[int, Any]] = {name: {} for name in inspectors}
+
+    def inspect(number: int, recording: Recording) -> None:
+        for name, inspector in inspectors.items():
+            seen[name][number] = inspector(recording)
+
     with closing(OpenFiles(_OPEN_FILES)) as files, writing_to(folder.parent.parent):
-        signals, numbers = open_unit(job, unit, files, writer.fail)
+        signals, numbers = open_unit(job, unit, files, writer.fail, inspect if seen else None)
         while summary is None:
             if errors := signals.errors():
                 writer.errors |= {numbers.item(k): error for k, error in errors.items()}
                 sound = np.delete(np.arange(len(numbers)), list(errors))
                 signals, numbers = signals.only(sound), numbers[sound]
-            summary = _analyse(writer, signals, numbers) if len(numbers) else Summary()
+            given = {name: [own[k] for k in numbers.tolist()] for name, own in seen.items()}
+            summary = _analyse(writer, signals, numbers, given) if len(numbers) else Summary()
         return writer.finish(summary)
 
 
 def _analyse(
-    writer: PartWriter, signals: Signals, numbers: Int[np.ndarray, " records"]
+    writer: PartWriter,
+    signals: Signals,
+    numbers: Int[np.ndarray, " records"],
+    given: Mapping[str, Any],
 ) -> Summary | None:
-    """None if a record has turned out to be damaged."""
+    """None if a record has turned out to be damaged, or a stage refuses one."""
     stages, sources = writer.job.stages, writer.unit.sources.only(numbers)
     store = partial(shard_of_leads, writer, sources, signals)
-    work = execute(stages, signals, writer.job.options, store=store, stops_at_damage=True)
+    names = cache(lambda: list(map(bytes.decode, sources.text("id").tolist())))
+    work = execute(
+        stages,
+        signals,
+        writer.job.options,
+        given=given,
+        store=store,
+        stops_at_damage=True,
+        ids=names,
+    )
     with reading():
         warnings = {k: BETWEEN_WARNINGS.join(own) for k, own in signals.warnings().items()}
     if signals.errors():

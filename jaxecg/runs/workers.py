@@ -134,8 +134,9 @@ def in_processes(
         try:
             while queue or running:
                 while queue and len(running) < window:
-                    work = partial(do_unit, job, folder, queue[0])
-                    future = pool.submit(as_worker, work, job, folder, len(units) / workers, 1)
+                    own = job.only_for(queue[0].sources)
+                    work = partial(do_unit, own, folder, queue[0])
+                    future = pool.submit(as_worker, work, own, folder, len(units) / workers, 1)
                     running[future] = queue.popleft()
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     result = future.result()

@@ -1,5 +1,6 @@
 """Small synthetic WFDB databases, labelled with their true beats, rhythms and waves."""
 
+import datetime as dt
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,10 @@ _RECORDS, _RESTING_RECORDS = 24, 36
 _TWELVE = [name.lower() for name in STANDARD_LEADS]
 _RATES_HZ = (250, 360, 500)
 _NOISE_MV = (0.005, 0.01, 0.02, 0.05)
+_ABOUT_HOLTERS = {
+    "base_datetime": dt.datetime(2024, 5, 6, 22, 30),
+    "comments": ["Age: 64", "Sex: F"],
+}
 #: What some of the patients have besides, by their number.
 _BESIDES: dict[int, dict[str, Any]] = {
     5: {"atrial_share": 0.1},
@@ -54,7 +59,7 @@ def write_holters(folder: Path) -> int:
     folder.mkdir(parents=True, exist_ok=True)
     for name in HOLTERS:
         made, fibrillation = holter_patient(name)
-        _write(folder / name, made, ["ii", "v5"], fibrillation)
+        _write(folder / name, made, ["ii", "v5"], fibrillation, **_ABOUT_HOLTERS)
     return len(HOLTERS)
 
 
@@ -66,14 +71,18 @@ def write_resting_ecgs(folder: Path) -> int:
     return _RESTING_RECORDS
 
 
-def _write(path: Path, made: Synthetic, leads: list[str], fibrillation: np.ndarray | bool) -> None:
+def _write(
+    path: Path, made: Synthetic, leads: list[str], fibrillation: np.ndarray | bool, **about: Any
+) -> None:
     """`fibrillation` is for each beat, or for all."""
     import wfdb
 
     count, fs = len(leads), made.fs
     scale = {"fmt": ["16"] * count, "adc_gain": [1000] * count, "baseline": [0] * count}
     signal = made.signal.reshape(-1, count)
-    wfdb.wrsamp(path.name, fs, ["mV"] * count, leads, signal, write_dir=str(path.parent), **scale)
+    wfdb.wrsamp(
+        path.name, fs, ["mV"] * count, leads, signal, write_dir=str(path.parent), **scale, **about
+    )
     rhythms = np.where(np.broadcast_to(fibrillation, len(made.r)), FIBRILLATION, SINUS)
     path.with_suffix(".atr").write_bytes(labelled_annotations(made.r, made.labels, rhythms, fs))
     if made.waves:

@@ -23,7 +23,12 @@ EPISODES = {
     "s_run": ("S run", LABEL_COLOURS["S"]),
     "vf": ("ventricular fibrillation", "#7f0000"),
     "pause": ("pause", "#222222"),
+    "bigeminy": ("bigeminy", "#f46d43"),
+    "trigeminy": ("trigeminy", "#fdae61"),
+    "bradycardia": ("bradycardia", "#4393c3"),
+    "tachycardia": ("tachycardia", "#b2182b"),
 }
+LANES = EPISODES | {"unusable": ("unusable", "#888888")}
 #: Beyond this the lines of the paper would merge.
 _LONGEST_RULED_S = 30
 _MOST_POINTS, _MOST_LETTERS = 40_000, 100

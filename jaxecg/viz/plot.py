@@ -1,7 +1,9 @@
 """A strip with beats, labels, waves, unusable spans and a method's stages."""
 
+import os
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from jaxecg.api.analysis import Analysis, analysed, lead_names
 from jaxecg.api.beats import assess
+from jaxecg.api.table import Table
 from jaxecg.api.waves import delineate
 from jaxecg.engine.arrays import as_samples
 from jaxecg.engine.options import ONE_SHAPE
@@ -22,10 +25,14 @@ from jaxecg.io.read import Record
 from jaxecg.io.record import Channel, in_memory
 from jaxecg.methods.choice import MethodLike, as_method, look_up
 from jaxecg.methods.registry import DELINEATORS, DETECTORS
+from jaxecg.runs.results import Results
 from jaxecg.slots import MARGIN, samples_per_slot
 from jaxecg.viz import paper
-from jaxecg.viz.overview import overview_figure, spans_by_kind
+from jaxecg.viz.clock import Start, time_in_words
+from jaxecg.viz.overview import overview_figure
 from jaxecg.viz.stages import method_stages
+from jaxecg.viz.stored import StoredRecord
+from jaxecg.viz.trends import spans_by_kind
 from jaxecg.viz.twelve_leads import twelve_lead_figure
 
 #: Context is read in multiples of this many slots, so that the beats are those of the whole record.
@@ -46,8 +53,22 @@ class View(NamedTuple):
     median_beats: bool = False
 
 
+class _Marks(NamedTuple):
+    """What is drawn on a strip."""
+
+    times_s: Float[np.ndarray, " beats"]
+    labels: np.ndarray | None
+    #: Of the episodes and the unusable time, by kind.
+    spans: dict[str, Float[np.ndarray, "spans 2"]]
+    #: The waves of each lead, or none; and the record's sample that their points count from.
+    waves: Sequence[Table]
+    origin: int
+    #: The method's intermediate signals, each with its samples from `origin`.
+    stages: dict[str, Any]
+
+
 def plot(
-    signal: ArrayLike | Record,
+    signal: ArrayLike | Record | os.PathLike[str],
     fs: float | None = None,
     method: MethodLike = "fusion",
     *,
@@ -63,6 +84,7 @@ def plot(
     median_beats: bool = False,
     leads: Sequence[str] | None = None,
     unit: str | None = None,
+    record: str | None = None,
 ) -> Any:
     """Draw a strip of ECG with its beats, labels and waves, or another view of a record.
 
@@ -70,8 +92,9 @@ def plot(
 
     Parameters
     ----------
-    signal : Record, or array_like of (samples,) or (samples, leads)
-        The ECG. A Record brings its own rate, names and units.
+    signal : Record, array_like of (samples,) or (samples, leads), or path-like
+        The ECG. A Record brings its own rate, names, units and clock time. From the path of a
+        results folder, the run's own findings are drawn, and nothing is analysed.
     fs : float, optional
         The sampling rate of an array, in Hz.
     method : str or a result of `jaxecg.method`, default "fusion"
@@ -105,6 +128,8 @@ def plot(
         A name for each lead of an array.
     unit : str, optional
         The voltage unit of an array, such as "mV".
+    record : str, optional
+        The record's id, in a results folder that holds several.
 
     Returns
     -------
@@ -115,7 +140,8 @@ def plot(
     ------
     JaxEcgError
         As `detect` does; and if matplotlib is missing, an array has no `fs`, or the times lie
-        outside the record. Also if a sheet has no standard lead, or there is no median beat.
+        outside the record. Also if a sheet has no standard lead, or there is no median beat;
+        or if the results lack the record or the stage, or a strip's input has moved.
 
     Examples
     --------
@@ -126,6 +152,12 @@ def plot(
     >>> print(*figure.axes[0].get_xlim())
     20.0 28.0
     """
+    beats = None if reference is None else np.sort(np.asarray(reference))
+    view = View(
+        method, start, stop, waves, stages, time_scale, labels, overview, sheet, median_beats
+    )
+    if isinstance(signal, str | os.PathLike):
+        return plot_stored(StoredRecord.of(Results(Path(signal)), record), view, beats)
     if isinstance(signal, Record):
         named = zip(signal.leads, signal.units, signal.signal.T, strict=True)
         channels = [in_memory(name, unit, signal.fs, x) for name, unit, x in named]
@@ -137,11 +169,7 @@ def plot(
         channels = [
             in_memory(name, unit or "", fs, x) for name, x in zip(names, columns, strict=True)
         ]
-    beats = None if reference is None else np.sort(np.asarray(reference))
-    view = View(
-        method, start, stop, waves, stages, time_scale, labels, overview, sheet, median_beats
-    )
-    return plot_channels(channels, view, beats, "")
+    return plot_channels(channels, view, beats, "", getattr(signal, "start_time", None))
 
 
 def _analysed(channels: Sequence[Channel], view: View, name: str, **asked: bool) -> Analysis:
@@ -171,17 +199,26 @@ def _samples_to_analyse(view: View, begin: int, end: int, per_slot: int) -> tupl
     return origin, max(origin + (WHOLE_SLOTS[-1] - 2 * MARGIN) * per_slot, end)
 
 
-def plot_channels(
-    channels: Sequence[Channel], view: View, reference: Int[np.ndarray, " beats"] | None, title: str
-) -> Any:
-    figures = import_extra("matplotlib.figure", "plot")
+def _check_pictures(view: View) -> None:
+    import_extra("matplotlib.figure", "plot")
     if view.overview and (view.sheet or view.median_beats):
         raise JaxEcgError(
             "an overview is a picture of its own; leave out the sheet and median beats"
         )
+
+
+def plot_channels(
+    channels: Sequence[Channel],
+    view: View,
+    reference: Int[np.ndarray, " beats"] | None,
+    title: str,
+    clock: Start = None,
+) -> Any:
+    """`clock` is the time of their first sample."""
+    _check_pictures(view)
     if view.overview:
         whole = _analysed(channels, view, title, rhythm=True)
-        return overview_figure(whole, view.start, view.stop, title)
+        return overview_figure(whole, view.start, view.stop, title, clock)
     fs, length = channels[0].fs, channels[0].length
     begin, end = _samples_in_view(view, fs, length)
     if view.sheet or view.median_beats:
@@ -197,26 +234,75 @@ def plot_channels(
         table = delineate(x, fs, view.method, time_scale=view.time_scale)
         tables = table.leads or [table]
     stages = method_stages(x[:, 0], fs, view.method, view.time_scale) if view.stages else {}
-    times_s, unusable_s = (found.r + origin) / fs, (found.unusable + origin) / fs
-    rhythm = None
+    spans = {"unusable": (found.unusable + origin) / fs}
+    marks = _Marks((found.r + origin) / fs, None, spans, tables, origin, stages)
     if view.labels:
         # Damage elsewhere in the record must not keep this strip from being drawn.
         with suppress(JaxEcgError):
             rhythm = _analysed(channels, view, title, rhythm=True)
-            times_s, unusable_s = rhythm.beats["time_s"], spans_by_kind(rhythm)["unusable"]
+            beats, spans = rhythm.beats, spans_by_kind(vars(rhythm))
+            marks = _Marks(beats["time_s"], beats["label"], spans, *marks[3:])
+    return _strip(channels, slice(begin, end), marks, reference, f"{title}  {view.method}", clock)
 
+
+def plot_stored(
+    stored: StoredRecord, view: View, reference: Int[np.ndarray, " beats"] | None
+) -> Any:
+    _check_pictures(view)
+    (results, row, tables, inputs), title = stored, stored.row["record"]
+    found = Analysis(tables["records"], tables["beats"], tables["unusable"])
+    vars(found).update(tables)
+    for is_wanted, flag in (
+        (view.overview, "rhythm"),
+        (view.sheet or view.median_beats, "measure"),
+    ):
+        if is_wanted and not results.settings.get(flag):
+            raise JaxEcgError(f"{results.folder}: that picture needs a run with --{flag}")
+    if view.stages:
+        raise JaxEcgError(f"{results.folder}: results keep no stages; name the recording instead")
+    if view.overview:
+        return overview_figure(found, view.start, view.stop, title, stored.start)
+    view = view._replace(time_scale=results.settings["time_scale"])
+    span = slice(*_samples_in_view(view, row["fs"], row["samples"]))
+    with inputs.leads(row) as channels:
+        if view.sheet or view.median_beats:
+            vars(found)["median_beats"] = [stored.median_beat() if view.median_beats else None]
+            sheet = span if view.sheet else None
+            return twelve_lead_figure(channels, found, sheet, view.median_beats, title)
+        beats, waves = found.beats, list[Table]()
+        is_short = span.stop - span.start <= _LONGEST_WITH_WAVES_S * row["fs"]
+        if view.waves and is_short and results.settings["waves"]:
+            by_lead = tables["lead_waves"] if len(channels) > 1 else beats
+            rows = (slice(k * len(beats), (k + 1) * len(beats)) for k in range(len(channels)))
+            waves = [Table(dict(by_lead), own) for own in rows]
+        labels = beats["label"] if view.labels and "label" in beats.columns else None
+        marks = _Marks(beats["time_s"], labels, spans_by_kind(tables), waves, 0, {})
+        whose = "given beats" if row.get("beats_from") == "given" else results.settings["method"]
+        return _strip(channels, span, marks, reference, f"{title}  {whose}", stored.start)
+
+
+def _strip(
+    channels: Sequence[Channel],
+    span: slice,
+    marks: _Marks,
+    reference: Int[np.ndarray, " beats"] | None,
+    title: str,
+    clock: Start,
+) -> Any:
+    figures, fs = import_extra("matplotlib.figure", "plot"), channels[0].fs
+    (times_s, labels, spans, tables, origin, stages), begin, end = marks, span.start, span.stop
     heights = [2.4 if len(channels) < 4 else 1.2] * len(channels) + [1.2] * len(stages)
     figure = figures.Figure(figsize=(14, 0.9 + sum(heights)), dpi=110, layout="constrained")
     rows = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     time = np.arange(begin, end) / fs
     for number, (axes, channel) in enumerate(zip(rows, channels, strict=False)):
-        shown = x[begin - origin : end - origin, number]
+        shown = channel.physical(begin, end)
         paper.draw_signal(axes, time, shown)
         axes.set_xlim(time[0], time[-1])
         paper.rule(axes, (end - begin) / fs, millivolts_per(channel.unit))
         if tables:
             paper.draw_waves(axes, time, shown, tables[number], begin - origin)
-        paper.draw_unusable(axes, unusable_s)
+        paper.draw_unusable(axes, spans["unusable"])
         label = f"{channel.name} ({channel.unit})" if channel.unit else channel.name
         axes.set_ylabel(label, parse_math=False)
     for axes, (name, (at, values)) in zip(rows[len(channels) :], stages.items(), strict=True):
@@ -224,11 +310,12 @@ def plot_channels(
         paper.draw_signal(axes, (at[inside] + origin) / fs, values[inside])
         axes.set_title(name, loc="left", fontsize="small", pad=2)
     _mark_beats(rows[0], times_s, None if reference is None else reference / fs)
-    if rhythm is not None:
-        paper.draw_labels(rows[0], times_s, rhythm.beats["label"])
-        paper.draw_episodes(rows[0], spans_by_kind(rhythm))
-    rows[0].set_title(f"{title}  {view.method}".strip(), loc="left", parse_math=False)
-    rows[-1].set_xlabel("seconds")
+    if labels is not None:
+        paper.draw_labels(rows[0], times_s, labels)
+        paper.draw_episodes(rows[0], spans)
+    rows[0].set_title(title.strip(), loc="left", parse_math=False)
+    on_clock = f"; the strip begins at {time_in_words(clock, time[0])}" if clock else ""
+    rows[-1].set_xlabel(f"seconds{on_clock}")
     entries = {
         label: handle
         for axes in rows

@@ -1,8 +1,7 @@
 """One self-contained HTML page about a run. It has no script, and all users' text is escaped."""
 
 import re
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import pandas as pd
 
@@ -10,7 +9,7 @@ from jaxecg.errors import JaxEcgError
 from jaxecg.io.record import BETWEEN_WARNINGS
 from jaxecg.runs.results import Results
 from jaxecg.viz import svg
-from jaxecg.viz.markup import as_text, cards, count_card
+from jaxecg.viz.markup import HEAD, as_text, cards, count_card, footer, section
 from jaxecg.viz.measure_section import MEASURED, measure_section, measurements_of
 from jaxecg.viz.rhythm_section import rhythm_section, with_shares
 from jaxecg.viz.strips import Strips
@@ -34,31 +33,6 @@ _DISTRIBUTIONS = {
     "qtc_fridericia_ms": "QTc (Fridericia), ms",
 }
 _LIMITS = {"usable_share": (0, 1), "confidence": (0, 1), "af_percent": (0, 100)}
-_HEAD = """<!doctype html><html lang="en"><meta charset="utf-8">
-<meta name="viewport" content="width=device-width,initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<style>
-body{font:15px/1.45 system-ui,sans-serif;color:#222;max-width:1040px;margin:2em auto;padding:0 1em;
-overflow-wrap:anywhere}
-h2{margin-top:1.8em}h3{font-size:1em;margin-bottom:.3em}ol{margin:0}
-small,figcaption span{color:#666}figure{margin:0 0 1em}
-.charts{display:grid;grid-template-columns:repeat(auto-fill,minmax(280px,1fr));gap:1em 2em}
-.cards{display:flex;flex-wrap:wrap;gap:1em}
-.cards div{flex:1 1 90px;background:#f3f5f8;padding:.7em;border-radius:6px}
-.cards b{display:block;font-size:1.4em}.cards b,li small{white-space:nowrap}
-table{border-collapse:collapse;width:100%}td:nth-child(-n+2){white-space:nowrap}
-td:last-child{width:22%}
-td,th{text-align:left;vertical-align:top;padding:.4em;border-bottom:1px solid #ddd}
-th{white-space:nowrap}
-.bars rect,.strip circle{fill:#2166ac}.bars text{font-size:11px;fill:#666}.bars path{stroke:#bbb}
-.strip{background:#fffafa;border:1px solid #f2b3b3}.strip path{fill:none;stroke:#222}
-.strip rect{fill:#8884}
-</style>"""
-
-
-def _choice(settings: Mapping[str, Any], key: str) -> str:
-    changes = settings.get("set", {}).get(key, {}).items()
-    return " ".join([str(settings[key]), *(f"{name}={value}" for name, value in changes)])
 
 
 def report_page(results: Results) -> str:
@@ -67,23 +41,19 @@ def report_page(results: Results) -> str:
     # Older results have no warnings.
     records["warnings"] = records.get("warnings", "")
     name, settings = as_text(results.folder.resolve().name), results.settings
-    chosen = [
-        f"{key} {_choice(settings, key)}" for key in ("method", "lead", "denoise") if settings[key]
-    ]
     analysed = records[records.status == "ok"]
     analysed = with_shares(analysed) if settings.get("rhythm") else analysed
     return "\n".join(
         [
-            f"{_HEAD}<title>jaxecg: {name}</title><h1>jaxecg run: {name}</h1>",
+            f"{HEAD}<title>jaxecg: {name}</title><h1>jaxecg run: {name}</h1>",
             _totals(records, results.timing()),
             _failures(records[records.status != "ok"]),
             _warnings(records[records.warnings != ""]),
             rhythm_section(analysed, results) if settings.get("rhythm") else "",
             _measurements(results) if settings.get("measure") else "",
-            _section("Distributions over records", _histograms(analysed, _DISTRIBUTIONS), "charts"),
+            section("Distributions over records", _histograms(analysed, _DISTRIBUTIONS), "charts"),
             _doubtful(records[records.samples > 0], Strips(results)),
-            f"<p><small>jaxecg {as_text(settings['package_version'])}, "
-            f"{as_text(', '.join(chosen))}. Not a medical device.</small></p></html>",
+            footer(settings),
         ]
     )
 
@@ -144,14 +114,9 @@ def _by_cause(records: pd.DataFrame) -> str:
     return f"<table>{head}{''.join(rows)}</table>"
 
 
-def _section(title: str, figures: Iterable[str], style: str = "") -> str:
-    body = "".join(f"<figure>{figure}</figure>" for figure in figures)
-    return f'<h2>{title}</h2><div class="{style}">{body}</div>' if body else ""
-
-
 def _measurements(results: Results) -> str:
     measured = measurements_of(results)
-    histograms = _section(
+    histograms = section(
         "Measurements of the median beats", _histograms(measured, MEASURED), "charts"
     )
     return measure_section(measured) + histograms
@@ -186,6 +151,6 @@ def _doubtful(records: pd.DataFrame, strips: Strips) -> str:
             picture = f"<small>No strip: {as_text(str(error))}</small>"
         caption = f"<b>{as_text(row['record'])}</b> <span>{as_text(facts)}</span>"
         figures.append(f"<figcaption>{caption}</figcaption>{picture}")
-    return _section(
+    return section(
         "The most doubtful records <small>(dots are beats, grey is unusable)</small>", figures
     )

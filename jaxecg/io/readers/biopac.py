@@ -1,8 +1,12 @@
 """BIOPAC AcqKnowledge files, through bioread."""
 
+import html
+import re
+from functools import partial
 from typing import Any
 
 from jaxecg.errors import JaxEcgError, import_extra
+from jaxecg.io.metadata import Event, Metadata
 from jaxecg.io.record import Channel, Recording, check_lead_count, in_memory
 from jaxecg.io.source import Hints, OpenFiles, Source
 from jaxecg.io.storage.archives import check_unpacked_size
@@ -24,7 +28,31 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
         found = library.read(stream)
     # bioread goes on after an error in what follows the samples, such as the markers.
     warnings = ("its end is damaged or missing",) if found.read_errors else ()
-    return Recording(list(map(_channel, found.datafile.channels)), warnings=warnings)
+    channels = list(map(_channel, found.datafile.channels))
+    metadata = partial(
+        _metadata, found.datafile, max(own.length / (own.fs or 1) for own in channels)
+    )
+    return Recording(channels, warnings=warnings, metadata=metadata)
+
+
+def _metadata(file: Any, duration_s: float) -> Metadata:
+    """A file that was cut out of a longer one keeps the markers outside it, some below zero."""
+    markers = [
+        (((own.sample_index + (1 << 31)) % (1 << 32) - (1 << 31)) / file.samples_per_second, own)
+        for own in file.event_markers or ()
+    ]
+    events = [Event(own.text or own.type, at, at) for at, own in markers if 0 <= at <= duration_s]
+    journal = html.unescape(re.sub(r"(?s)<head>.*?</head>|<[^<>]*>", "", str(file.journal or "")))
+    stated = Metadata(
+        comments=list(filter(None, map(str.strip, journal.splitlines()))),
+        events=list(dict.fromkeys(events)),
+    )
+    # Each segment begins with such a marker. The clock holds only until the next.
+    begun = {at: own.date_created_utc for at, own in markers if own.type_code == "apnd"}
+    last_s = max((at for at in begun if at < duration_s), default=1)
+    if last_s > 0 or not (start := begun[last_s]):
+        return stated
+    return stated.starting(start.date(), start.timetz(), -last_s)
 
 
 def _channel(found: Any) -> Channel:

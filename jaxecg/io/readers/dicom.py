@@ -3,11 +3,13 @@
 import io
 import re
 from collections import defaultdict
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
 from jaxecg.errors import JaxEcgError, import_extra
+from jaxecg.io.readers.dicom_metadata import dicom_metadata
 from jaxecg.io.readers.joining import ALWAYS_PAUSED, check_gaps, check_pauses, joined
 from jaxecg.io.record import Channel, Recording, check_channel, check_lead_count, in_memory
 from jaxecg.io.source import Hints, OpenFiles, Source
@@ -49,7 +51,8 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
     warnings: tuple[str, ...] = ()
     if sum(group.get("MultiplexGroupTimeOffset") in (None, "") for group in groups) > 1:
         warnings = ("its groups of leads state no times, and are taken to begin together",)
-    return Recording(_on_one_clock(timed), True, warnings)
+    metadata = partial(dicom_metadata, dataset, min((start_s for start_s, _ in timed), default=0))
+    return Recording(_on_one_clock(timed), True, warnings, metadata=metadata)
 
 
 def _samples(group: Any, order: ByteOrder) -> np.ndarray:

@@ -4,6 +4,7 @@ They are decoded here, since the libraries map or load a whole file and need it 
 """
 
 import re
+from collections.abc import Iterator
 from functools import lru_cache, partial
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from jaxtyping import Float, Int, UInt8
 from jaxecg.arithmetic import ceil_div
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.leads import decoded_label
+from jaxecg.io.readers.edf_plus import events_in, header_metadata
 from jaxecg.io.readers.frames import from_24_bits, whole_read
 from jaxecg.io.readers.joining import ALWAYS_PAUSED, check_gaps, check_pauses, joined, stretch
 from jaxecg.io.record import Channel, Recording, check_channel, check_lead_count, missing_end
@@ -117,7 +119,29 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
         late_s = _onsets(records, *notes[0]) - duration_s * np.arange(records.held)
         channels, uneven = _with_pauses(channels, late_s - late_s[0])
         warnings += uneven
-    return Recording(channels, warnings=warnings)
+    return Recording(
+        channels,
+        warnings=warnings,
+        metadata=lambda: header_metadata(start, _first_onset(records, notes)),
+        events=lambda: events_in(_annotations(records, notes), _first_onset(records, notes)),
+    )
+
+
+def _first_onset(records: _DataRecords, notes: list[tuple[int, int]]) -> float:
+    """The first sample may come later than the header's time, which has only whole seconds."""
+    if not (notes and records.held):
+        return 0.0
+    found = _ONSET.match(records.blob.read(*(records.offset + at for at in notes[0])))
+    return _number(found[0]) if found else 0.0
+
+
+def _annotations(records: _DataRecords, notes: list[tuple[int, int]]) -> Iterator[bytes]:
+    """Those of some data records at a time, with a zero after each one's."""
+    step = max(_AT_ONCE_BYTES // max(records.size, 1), 1)
+    for first in range(0, records.held if notes else 0, step):
+        for begin, end in notes:
+            rows = records.field(begin, end, first, min(first + step, records.held))
+            yield np.pad(rows, ((0, 0), (0, 1))).tobytes()
 
 
 def _channel(

@@ -63,8 +63,9 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
         table = file.read(use_threads=False)
     with np.errstate(all="ignore"):
         columns = [_column(table, number) for number in range(table.num_columns)]
-        stated = _stated_rate(table.schema.metadata or {})
-        return recording_of(list(filter(None, columns)), range(1, len(table) + 1), stated, hints.fs)
+        pairs, rows = _pairs(table.schema.metadata or {}), range(1, len(table) + 1)
+        stated = stated_rate([f"{key}: {x}" for key, x in pairs if len(x) < 30])
+        return recording_of(list(filter(None, columns)), rows, stated, hints.fs, pairs)
 
 
 def _column(table: pa.Table, number: int) -> Column | None:
@@ -78,17 +79,19 @@ def _column(table: pa.Table, number: int) -> Column | None:
         ticks = _floats(values.cast(pa.int32() if pa.types.is_time32(field.type) else pa.int64()))
         if not np.isfinite(ticks).any() or np.nanmax(ticks) == np.nanmin(ticks):
             return None
-        return Column(name, "", (ticks - np.nanmin(ticks)) * _SECONDS[field.type.unit], "clock")
+        seconds = (ticks - np.nanmin(ticks)) * _SECONDS[field.type.unit]
+        first = "" if pa.types.is_duration(field.type) else values.drop_null()[0].cast(pa.string())
+        return Column(name, "", seconds, "clock", str(first))
     if pa.types.is_nested(field.type) or pa.types.is_boolean(field.type):
         return None
     cells = [cell.strip() if isinstance(cell, str) else "" for cell in values.to_pylist()]
     return column_of_cells(name, unit, cells, range(1, len(cells) + 1), number, table.num_columns)
 
 
-def _stated_rate(metadata: dict[bytes, bytes]) -> float | None:
+def _pairs(metadata: dict[bytes, bytes]) -> list[tuple[str, str]]:
     """pandas keeps a frame's `attrs` as JSON."""
     facts = {
         key.decode(errors="replace"): x.decode(errors="replace") for key, x in metadata.items()
     }
     facts |= json.loads(facts.get("PANDAS_ATTRS", "{}"))
-    return stated_rate([f"{key}: {x}" for key, x in facts.items() if len(str(x)) < 30])
+    return [(key, str(x)) for key, x in facts.items()]

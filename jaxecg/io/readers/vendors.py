@@ -1,17 +1,18 @@
 """GE MUSE XML, Philips Sierra XML, HL7 aECG and SCP-ECG, through ecgdatakit.
 
-Only the rhythm leads are taken from what it returns, and none of its warnings' own words, since
-these files name the patient.
+None of its warnings' own words are passed on, since these files name the patient.
 """
 
 import re
 import threading
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from jaxecg.errors import JaxEcgError, import_extra
+from jaxecg.io.readers.vendor_metadata import vendor_metadata
 from jaxecg.io.record import Channel, Recording, check_lead_count, in_memory
 from jaxecg.io.source import Hints, OpenFiles, Source
 
@@ -60,7 +61,9 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
     check_lead_count(len(record.leads))
     # ecgdatakit rounds the rate of its leads to whole hertz.
     exact = record.raw_metadata.get("rhythm_time", {}).get("sampling_rate_exact")
-    return Recording([_channel(lead, exact) for lead in record.leads], True, tuple(ours))
+    channels = [_channel(lead, exact) for lead in record.leads]
+    record.leads = record.median_beats = []
+    return Recording(channels, True, tuple(ours), metadata=partial(vendor_metadata, record))
 
 
 def _channel(lead: Any, exact_fs: float | None) -> Channel:

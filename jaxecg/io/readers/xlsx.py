@@ -10,6 +10,7 @@ from typing import Any
 from jaxecg.errors import JaxEcgError, import_extra
 from jaxecg.io.readers.text.cells import numbers
 from jaxecg.io.readers.text.columns import holds_samples
+from jaxecg.io.readers.text.devices import device_export
 from jaxecg.io.readers.text.reader import labelled_table, recording_in
 from jaxecg.io.record import MAX_LEADS, Recording
 from jaxecg.io.source import Hints, OpenFiles, Source
@@ -67,7 +68,8 @@ def sheets_of_samples(blob: Blob) -> list[int]:
     with _sheets(blob) as sheets:
         for number, sheet in enumerate(sheets):
             with suppress(JaxEcgError):
-                table, labels = labelled_table(_padded(list(islice(_lines(sheet), _FIRST_ROWS))))
+                first = _padded(list(islice(_lines(sheet), _FIRST_ROWS)))
+                table, labels = labelled_table(device_export(first))
                 names = [name for name, _ in labels]
                 if holds_samples(list(zip(names, map(numbers, table.columns), strict=True))):
                     found.append(number)

@@ -23,8 +23,7 @@ _ROWS_AT_ONCE = 1 << 14
 def _numbers(values: Any, dtype: str) -> pa.Array:
     x, validity = np.asarray(values), None
     if x.dtype.kind == "f" and (absent := np.isnan(x)).any():
-        validity = pa.py_buffer(np.packbits(~absent, bitorder="little"))
-        x = np.where(absent, 0, x)
+        validity, x = _validity(absent), np.where(absent, 0, x)
     data = np.ascontiguousarray(x, dtype)
     if (x.dtype.kind, data.dtype.kind) == ("f", "i") and not np.array_equal(x, data):
         raise ValueError(f"a column that is declared as {dtype} was given fractions")
@@ -33,8 +32,22 @@ def _numbers(values: Any, dtype: str) -> pa.Array:
     return pa.Array.from_buffers(pa.type_for_alias(dtype), len(x), [validity, pa.py_buffer(data)])
 
 
+def _validity(absent: np.ndarray) -> pa.Buffer | None:
+    return pa.py_buffer(np.packbits(~absent, bitorder="little")) if absent.any() else None
+
+
+def _timestamps(values: Any) -> pa.Array:
+    times = np.ascontiguousarray(values, "datetime64[us]")
+    buffers = [_validity(np.isnat(times)), pa.py_buffer(times.view(np.int64))]
+    return pa.Array.from_buffers(pa.timestamp("us"), len(times), buffers)
+
+
 def _text(values: Sequence[str] | np.ndarray) -> pa.Array:
-    """An array is of UTF-8, padded with zeros."""
+    """An array is of UTF-8, padded with zeros; or of objects, among which None is null."""
+    validity = None
+    if isinstance(values, np.ndarray) and values.dtype.kind == "O":
+        validity = _validity(np.array([text is None for text in values], bool))
+        values = [text or "" for text in values]
     if isinstance(values, np.ndarray):
         lengths, width = np.strings.str_len(values), values.itemsize
         letters = np.ascontiguousarray(values).view(np.uint8).reshape(-1, width)
@@ -43,7 +56,7 @@ def _text(values: Sequence[str] | np.ndarray) -> pa.Array:
         encoded = list(map(str.encode, values))
         lengths, content = np.array(list(map(len, encoded)), int), b"".join(encoded)
     offsets = np.append(0, lengths).cumsum(dtype=np.int32)
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(content)]
+    buffers = [validity, pa.py_buffer(offsets), pa.py_buffer(content)]
     return pa.Array.from_buffers(pa.string(), len(values), buffers)
 
 
@@ -55,6 +68,8 @@ def _array(column: Column, values: Any) -> pa.Array:
     if column.length:
         offsets = _numbers(np.arange(len(values) + 1) * column.length, "int32")
         return pa.ListArray.from_arrays(offsets, _numbers(np.ravel(values), column.type))
+    if column.type == "timestamp":
+        return _timestamps(values)
     if isinstance(values, np.ndarray) and values.dtype.kind == "U":
         words, codes = np.unique(values, return_inverse=True)
         return _coded(words.tolist(), codes)
@@ -122,6 +137,13 @@ def read_part(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
         return file.read(columns, use_threads=False)
 
 
+def rows_of(path: Path, record: str, columns: Sequence[str] | None = None) -> pa.Table:
+    import pyarrow.compute as pc
+
+    table = read_part(path, columns and ["record", *columns])
+    return table.filter(pc.equal(table["record"], record))
+
+
 def copy_without(source: Path, target: Path, records: Collection[str]) -> None:
     import pyarrow.compute as pc
 
@@ -140,3 +162,12 @@ def copy_with_text(source: Path, target: Path, cells: Mapping[str, Mapping[str, 
         column = _text([new.get(record, text) for record, text in old])
         table = table.set_column(table.column_names.index(name), name, column)
     _write(target, table, metadata)
+
+
+def copy_with_columns(
+    source: Path, target: Path, added: Mapping[str, Sequence[str]], order: Sequence[str]
+) -> None:
+    with opened(source) as file:
+        table, metadata = file.read(), file.metadata.metadata
+    arrays = [_text(added[name]) if name in added else table[name] for name in order]
+    _write(target, pa.Table.from_arrays(arrays, names=list(order)), metadata)

@@ -1,5 +1,6 @@
 """Reading HDF5 shards."""
 
+from collections.abc import Callable
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from jaxtyping import UInt
 
 from jaxecg.errors import JaxEcgError, UnavailableError
 from jaxecg.io.hdf5 import open_hdf5, read_whole
+from jaxecg.io.metadata import Metadata
 from jaxecg.io.parts import FORMAT_VERSIONS
 from jaxecg.io.record import BETWEEN_WARNINGS, Channel, Recording
 from jaxecg.io.shards.samples import Samples, corrupt
@@ -20,6 +22,9 @@ FORMAT, VERSION = "jaxecg-shard", FORMAT_VERSIONS["shards"]
 #: Ours are not compressed, but a user may have repacked them.
 _MOST_SAMPLES_A_BYTE = 100
 _REPLACED = "this shard was replaced during the run; repeat the command"
+_NO_METADATA = Metadata(
+    message="its shard keeps no metadata; pack the original files again, into a new folder"
+)
 
 
 def is_shard(file: Any) -> bool:
@@ -93,6 +98,18 @@ class Shard:
             else np.zeros(len(self.channels), "u8")
         )
 
+    @cached_property
+    def _metadata(self) -> tuple[bytes, list[int]]:
+        with self._blob.in_hdf5():
+            if "metadata" not in self._file:
+                return b"", [0] * (len(self._records) + 1)
+        return self._table("metadata/json").tobytes(), [0, *self._table("metadata/stops").tolist()]
+
+    def metadata(self, index: int) -> Metadata:
+        content, bounds = self._metadata
+        own = content[bounds[index] : bounds[index + 1]]
+        return Metadata.decoded(own) if own else _NO_METADATA
+
     def entries(self, chosen: ShardRows) -> np.ndarray:
         """Their rows of the table of records, if it still has those ids."""
         is_there = chosen.rows.max() < len(self._records)
@@ -106,9 +123,13 @@ class Shard:
             raise UnavailableError(_REPLACED)
         return index
 
-    def recording(self, index: int, read: Any = None) -> Recording:
-        """`read` stands in for `self.read` where the shard may be closed in between."""
-        entry = self._records[index]
+    def recording(self, index: int, reopened: Callable[[], "Shard"] | None = None) -> Recording:
+        """`reopened` gives this shard where it may be closed in between."""
+        entry, shard = self._records[index], reopened or (lambda: self)
+
+        def read(*where: Any) -> np.ndarray:
+            return shard().read(*where)
+
         if error := entry["error"]:
             raise JaxEcgError(f"it was not packed: {error.decode()}")
         first, count = int(entry["first_channel"]), int(entry["channels"])
@@ -116,12 +137,13 @@ class Shard:
         channels = [
             Channel(
                 name.decode(), unit.decode(), fs, length, np.dtype(dtype.decode()),
-                partial(read or self.read, dtype.decode(), start), gain, baseline,
+                partial(read, dtype.decode(), start), gain, baseline,
                 invalid if has_invalid else None,
             )
             for name, unit, fs, gain, baseline, has_invalid, invalid, dtype, start, length in own
         ]  # fmt: skip
-        return Recording(channels, bool(entry["presumed_ecg"]), warnings_of(entry))
+        recording = Recording(channels, bool(entry["presumed_ecg"]), warnings_of(entry))
+        return recording._replace(metadata=lambda: shard().metadata(index))
 
     def samples(self, dtype: str) -> Samples:
         if dtype not in self._samples:
@@ -159,4 +181,4 @@ def own_shard(path: Path) -> Shard:
 
 def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
     shard = partial(files.get, source.path, Shard)
-    return shard().recording(shard().row_of(source), lambda *where: shard().read(*where))
+    return shard().recording(shard().row_of(source), shard)

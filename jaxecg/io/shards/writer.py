@@ -40,6 +40,8 @@ class ShardWriter:
         self.warnings: dict[int, str] = {}
         #: They take the place of their sources' own.
         self.fingerprints: dict[int, str] = {}
+        #: As JSON, for the entries that were copied.
+        self.metadata: dict[int, bytes] = {}
         sizes: Counter[str] = Counter()
         self._starts: list[list[tuple[str, int]]] = []
         for entry in entries:
@@ -89,6 +91,15 @@ class ShardWriter:
             columns = {own: [row[k] for row in rows] for k, own in enumerate(_COLUMNS[name])}
             write_index(self._file, name, columns)
         self._write_checksums(*(np.array(columns[name]) for name in ("dtype", "start", "length")))
+        if self.metadata:
+            self._write_metadata()
+
+    def _write_metadata(self) -> None:
+        kept = [k for k in range(len(self._entries)) if k not in self.left_out]
+        texts = [self.metadata.get(number, b"") for number in kept]
+        stops = np.cumsum(list(map(len, texts)), dtype="<i8")
+        for name, values in (("json", np.frombuffer(b"".join(texts), "u1")), ("stops", stops)):
+            self._file.create_dataset(f"metadata/{name}", data=values, fletcher32=True, chunks=True)
 
     def _write_checksums(self, types: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> None:
         """Those of the blocks, and those of the short channels."""
@@ -195,8 +206,10 @@ class _Guarded:
         return size
 
 
-def copy_samples(writer: ShardWriter, number: int, recording: Recording, path: str) -> str:
-    """It returns a hash of the samples and their meaning.
+def copy_samples(
+    writer: ShardWriter, number: int, recording: Recording, path: str, identifiers: bool = True
+) -> str:
+    """It returns a hash of the samples, their meaning and the metadata.
 
     All channels advance together, as most formats interleave them.
     """
@@ -215,4 +228,6 @@ def copy_samples(writer: ShardWriter, number: int, recording: Recording, path: s
         if warnings := recording.all_warnings():
             writer.warnings[number] = BETWEEN_WARNINGS.join(warnings)
             digest.update(writer.warnings[number].encode())
+        writer.metadata[number] = recording.stated(identifiers).encoded()
+    digest.update(writer.metadata[number].removeprefix(b"{}"))
     return digest.hexdigest()

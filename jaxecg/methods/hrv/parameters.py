@@ -7,7 +7,8 @@ from jaxecg.methods.common.schema import SHARE, Number, Several, parameter, whol
 
 WINDOW_S = 300.0
 #: For a human heart. The time of sample entropy grows with the square of the window.
-_WINDOWS_S = (10, 7200)
+LONGEST_WINDOW_S = 7200
+_WINDOWS_S = (10, LONGEST_WINDOW_S)
 
 
 def checked_window(window_s: float, time_scale: float) -> float:
@@ -15,7 +16,7 @@ def checked_window(window_s: float, time_scale: float) -> float:
     if not shortest <= positive("the HRV window", window_s) <= longest:
         raise JaxEcgError(
             f"an HRV window of {window_s:g} s is outside {shortest:g} to {longest:g} s; choose one "
-            "inside. A whole record's SDNN, RMSSD and SDANN are in the records table"
+            "inside. A whole record's HRV is in the records table"
         )
     return float(window_s)
 
@@ -46,6 +47,12 @@ class HrvParameters:
     )
     fewest_for_patterns: int = parameter(
         100, whole(20, 10_000), "The same for the triangular index, entropy, DFA and deceleration."
+    )
+    shortest_whole_s: float = parameter(
+        600.0, Number(300, 86_400), "A shorter record has no measures but those of its windows."
+    )
+    shortest_ulf_s: float = parameter(
+        3600.0, Number(600, 86_400), "ULF, which lies below VLF, is null in a shorter record."
     )
     entropy_tolerance: float = parameter(
         0.2, Number(0.05, 1), "Intervals match if they are within this many standard deviations."

@@ -17,6 +17,8 @@ Scalar = Float[Array, ""]
 
 #: The histogram of the triangular index: the width of a bin, and so many times so many bins.
 _BIN_MS, _BINS_ROOT = 1000 / 128, 20
+#: Beyond so many intervals that product would take too much memory.
+_MOST_IN_A_PRODUCT = 1 << 14
 #: The boxes of DFA, in beats.
 _BOXES = np.arange(4, 17)
 #: A slope needs this many whole boxes of each length, and deceleration this many anchors.
@@ -30,6 +32,9 @@ _BITS = 32
 def fullest_bin(nn_ms: PerBeat) -> Scalar:
     """A bin's number has two digits, so the histogram is one matrix product."""
     number, digits = jnp.floor(nn_ms / _BIN_MS), np.arange(_BINS_ROOT, dtype=np.float32)[:, None]
+    if len(nn_ms) > _MOST_IN_A_PRODUCT:
+        place = jnp.nan_to_num(number, nan=_BINS_ROOT**2).astype(jnp.int32)
+        return jnp.zeros(_BINS_ROOT**2, jnp.float32).at[place].add(1, mode="drop").max()
     high = jnp.floor((number + 0.5) / _BINS_ROOT)
     low = number - high * _BINS_ROOT
     return matmul((high == digits).astype(jnp.float32), (low == digits).astype(jnp.float32).T).max()

@@ -1,4 +1,4 @@
-"""The power of unevenly sampled intervals in bands, from Lomb-Scargle periodograms."""
+"""The power of intervals in bands: by Lomb-Scargle periodograms, and over hours by an FFT."""
 
 import math
 from functools import reduce
@@ -89,3 +89,20 @@ def band_powers(
         (share[:-1, : len(slow)] * slow).sum(axis=1), (share[-1] * steep / gain**2).sum()
     )
     return 2 * mean_s * step_hz * sums
+
+
+def slow_powers(
+    means_ms: Float[Array, " steps"], duration_s: Float[Array, ""], edges_hz: tuple[float, ...]
+) -> Float[Array, " 2"]:
+    """ULF and VLF in ms², from the mean N-N interval in each of many equal steps.
+
+    The series is followed by its mirror image. So no jump between its ends leaks into VLF, and
+    unlike a taper that weighs all hours alike: all powers add up to the variance.
+    """
+    x, steps = means_ms - means_ms.mean(), len(means_ms)
+    number = np.arange(steps + 1, dtype=np.float32)
+    power = 2 * jnp.abs(jnp.fft.rfft(jnp.concatenate([x, x[::-1]])) / (2 * steps)) ** 2
+    # Taking means has damped the faster waves.
+    power /= jnp.sinc(number / (2 * steps)) ** 2
+    below = (2 * duration_s * np.array(edges_hz[:2], np.float32)[:, None] - number + 0.5).clip(0, 1)
+    return (jnp.diff(below, axis=0, prepend=0) * power).sum(axis=1)

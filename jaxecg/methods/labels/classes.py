@@ -13,6 +13,8 @@ N, S, V, F, Q = range(len(CLASSES))
 #: The classifier splits Q in two: a paced beat, and a mark where there is no beat.
 PACED, FALSE_MARK = Q, Q + 1
 KINDS = FALSE_MARK + 1
+#: In place of a kind, for a user's beat that comes without a label.
+UNLABELLED = -1
 #: What the atria do at a beat. The first is any rhythm but the other two.
 ORDINARY, FIBRILLATION, FLUTTER = ATRIAL_RHYTHMS = range(3)
 #: The class of each of WFDB's symbols for a beat.

@@ -20,7 +20,7 @@ class RhythmParameters:
         Number(0, 300),
         "A shorter fibrillation or flutter is no episode, unless it fills most of a short record.",
     )
-    pause_s: float = parameter(2.0, Number(1, 10), "An RR interval is a pause from this length on.")
+    pause_s: float = parameter(2.0, Number(1, 10), "No N-N interval is as long as this.")
     shortest_run: int = parameter(
         3, whole(2, 100), "So many V, S or paced beats in a row are a run."
     )

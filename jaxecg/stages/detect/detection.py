@@ -106,6 +106,11 @@ class Detection:
                 self._signals, found, fibrillating if fibrillating.any() else None
             )
 
+    def replace(self, series: BeatSeries, is_changed: Bool[np.ndarray, " records"]) -> None:
+        """Later stages get this `series`, in which those records have other beats."""
+        self._series = series
+        self.is_revised = is_changed if self.is_revised is None else is_changed | self.is_revised
+
     @property
     def series(self) -> BeatSeries:
         if self._series is None:

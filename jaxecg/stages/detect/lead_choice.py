@@ -1,6 +1,6 @@
 """Which channel is the ECG, where the names do not say: the one in which the detector finds it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -47,10 +47,15 @@ class _Trial(NamedTuple):
 
 
 def open_chosen(
-    source: Source, hints: Hints, lead: Lead, time_scale: float, files: OpenFiles
+    source: Source,
+    hints: Hints,
+    lead: Lead,
+    time_scale: float,
+    files: OpenFiles,
+    inspect: Callable[[Recording], None] | None = None,
 ) -> Signal:
     """One record's leads, chosen by name or else by the signal."""
-    found = open_leads(source, hints, lead, time_scale, files)
+    found = open_leads(source, hints, lead, time_scale, files, inspect)
     if not isinstance(found, Undecided):
         return found
     return opened(found, choose_by_signal([found], lead, time_scale, ONE_SHAPE)[0], time_scale)

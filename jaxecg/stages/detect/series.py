@@ -28,6 +28,8 @@ class BeatSeries(NamedTuple):
     usable: Bool[np.ndarray, " beats"]
     #: The slots in which the ventricles fibrillate, if any do. No interval reaches across those.
     fibrillating: Bool[np.ndarray, " slots"] | None = None
+    #: The beats that are a user's own word, if any are.
+    is_given: Bool[np.ndarray, " beats"] | None = None
 
     def columns(self) -> dict[str, np.ndarray]:
         """Those of `BEAT` and `PRECISE_TIME`."""

@@ -1,28 +1,33 @@
 """Checking the stages that a user gives, before any work."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from jaxecg.engine.stage import Stage
 from jaxecg.errors import JaxEcgError
-from jaxecg.stages import STAGES, tables_of
+from jaxecg.stages import STAGES, stages_for, tables_of
 from jaxecg.stages.own import WINDOW, OwnStage
+from jaxecg.tables import OLDEST_REVISION
 
-#: Left free for tables of our own.
+#: Users' stages never could have these names. Other tables of later revisions must not stop one.
 _RESERVED = ("hours", "metadata")
 #: A rate and a number of leads, for work without any readable record.
 _ANY_RECORD = (360.0, 1)
 
 
-def checked_stages(given: Any) -> list[OwnStage]:
-    """By name, so that their order changes no table."""
+def all_stages(settings: Mapping[str, Any], given: Any) -> tuple[list[Stage], list[OwnStage]]:
+    """Ours, and the user's by name, so that their order changes no table."""
     if given is None:
-        return []
+        return stages_for(settings), []
     stages = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     for stage in (own for own in stages if not isinstance(own, OwnStage)):
         raise JaxEcgError(
             f"a stage is a result of jaxecg.per_beat or jaxecg.per_window, not {stage!r:.80}"
         )
-    ours = tables_of(STAGES) if stages else []
+    taken = {stage.name.lower() for stage in stages}
+    taken |= {f"beats.{name.lower()}" for own in stages if not own.step_s for name in own.units}
+    asked = stages_for(settings, taken)
+    ours = [*tables_of(STAGES, revision=OLDEST_REVISION), *tables_of(asked)]
     names = dict.fromkeys([*(x.name for x in (*STAGES, *ours)), *_RESERVED], "jaxecg")
     of_beats = dict.fromkeys(
         (name for x in ours if x.name == "beats" for name in x.columns), "jaxecg"
@@ -32,7 +37,7 @@ def checked_stages(given: Any) -> list[OwnStage]:
         columns = dict.fromkeys(["record", *WINDOW], "jaxecg") if stage.step_s else of_beats
         for column in stage.units:
             _claim(columns, stage, column, "column")
-    return sorted(stages, key=lambda stage: stage.name)
+    return asked, sorted(stages, key=lambda stage: stage.name)
 
 
 def _claim(owners: dict[str, str], stage: OwnStage, name: str, what: str) -> None:

@@ -1,50 +1,32 @@
-"""The stage that labels the beats, finds the episodes, and takes SDNN and RMSSD by the labels."""
+"""The stage that labels the beats, finds the episodes, and sums up each record and each hour."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxecg.engine.stage import Option, Rows, Stage, Work
+from jaxecg.methods.common.schema import changed, flat
+from jaxecg.methods.holter.parameters import Thresholds
 from jaxecg.methods.registry import LABELLER
-from jaxecg.stages import detect
-from jaxecg.tables import Column, ResultTable
+from jaxecg.stages.rhythm.columns import EPISODE, HOLTER, HOUR, LABEL, SUMMARY
+from jaxecg.tables import ResultTable
 
-LABEL = {
-    "label": Column("text", "", "`N`, `S`, `V`, `F` or `Q`: the beat's AAMI class"),
-    "label_confidence": Column(
-        "float32", "", "the probability that the label is right; null in unusable signal"
-    ),
-}
-EPISODE = {
-    "kind": Column("text", "", "`af`, `flutter`, `paced`, `vf`, `pause`, `v_run` or `s_run`"),
-    "start_s": Column(
-        "float64",
-        "s",
-        "the time of its first beat, or of the one before the pause; without one, its start",
-    ),
-    "stop_s": Column(
-        "float64",
-        "s",
-        "the time of its last beat, or of the one after the pause; without one, its end",
-    ),
-    "beats": Column("int64", "", "the number of beats, with those two"),
-    "heart_rate_bpm": Column(
-        "float64", "1/min", "from the mean RR interval between them; null with fewer than two"
-    ),
-}
-SUMMARY = {
-    "s_beats": Column("int64", "", "the number of beats labelled S"),
-    "v_beats": Column("int64", "", "the number of beats labelled V"),
-    "af_share": Column(
-        "float64", "", "the share of the usable time in atrial fibrillation, from 0 to 1"
-    ),
-    "longest_rr_ms": Column("float64", "ms", "the longest RR interval in usable signal"),
-    **{name: detect.SUMMARY[name] for name in ("sdnn_ms", "rmssd_ms")},
-}
+_METAVARS = {"s": "SECONDS", "bpm": "BPM", "beats": "COUNT"}
+
+
+class RhythmFindings(NamedTuple):
+    #: `Intervals`.
+    intervals: Any
+    #: `BeatLabels`.
+    labels: Any = None
+    #: The rows of `episodes`, `hours` and `records`.
+    tables: Any = None
+    #: Each beat's outline, until the shapes are found.
+    outlines: Any = None
 
 
 @dataclass(frozen=True)
-class Rhythm(Stage):
+class Rhythm(Stage, Thresholds):
     time_scale: float = 1.0
 
     name = "rhythm"
@@ -52,15 +34,25 @@ class Rhythm(Stage):
     options = (
         Option(
             "rhythm",
-            "Also label the beats, and find fibrillation, flutter, pacing, pauses and runs.",
+            "Also label the beats, group them by shape, find the episodes, and sum up each hour.",
+        ),
+        *(
+            Option(own.name, own.meaning, own.value, metavar=_METAVARS[own.name.split("_")[-1]])
+            for own in flat(Thresholds())
         ),
     )
     tables = (
         ResultTable("beats", LABEL),
         ResultTable("episodes", EPISODE, "a row for each spell of a rhythm, pause and ectopic run"),
+        ResultTable("hours", HOUR, "a row for each hour of a record", since=5),
         ResultTable("records", SUMMARY),
+        ResultTable("records", HOLTER, since=5),
     )
     routine = LABELLER
+
+    def __post_init__(self) -> None:
+        checked = {own.name: own.checked(getattr(self, own.name)) for own in flat(Thresholds())}
+        vars(self).update(asdict(changed(Thresholds(), checked)))
 
     def prepare(self, work: Work) -> None:
         from jaxecg.stages.rhythm.excerpts import prepare_excerpts
@@ -70,20 +62,19 @@ class Rhythm(Stage):
         sample_ms = 1000 * self.time_scale / work.signals.fs
         work.after_beats.append(partial(labelling_steps, sample_ms, work.stream.options))
 
-    def compute(self, work: Work) -> Any:
+    def compute(self, work: Work) -> RhythmFindings:
         from jaxecg.stages.rhythm.labelling import label_beats
+        from jaxecg.stages.rhythm.summary import summary_tables
 
-        return label_beats(work, self.time_scale)
+        labels, intervals, outlines = label_beats(work, self.time_scale)
+        tables = summary_tables(work, labels, intervals, self, self.time_scale)
+        return RhythmFindings(intervals, labels, tables, outlines)
 
     def rows(self, table: ResultTable, work: Work) -> Rows:
-        from jaxecg.stages.rhythm.episodes import find_episodes, rhythm_summary
-
-        series, (labels, intervals) = work.findings["detect"].series, work.findings[self.name]
+        intervals, labels, tables, _ = work.findings[self.name]
         if table.name == "beats":
-            return Rows(labels.columns(), series.rows.counts)
-        if table.name == "episodes":
-            return find_episodes(work, series, labels, self.time_scale)
-        return rhythm_summary(series, labels.label, labels.fibrillation, intervals.is_nn)
+            return Rows(labels.columns(), intervals.rows.counts)
+        return tables[table.name].of(table)
 
 
 STAGE = Rhythm

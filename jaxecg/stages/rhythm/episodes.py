@@ -1,38 +1,40 @@
 """Episodes of rhythm: runs of beats, and the stretches in which there are none."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from jaxecg.engine.stage import Rows, Work
+from jaxecg.io.results.coded import Coded
+from jaxecg.methods.holter.parameters import Thresholds
 from jaxecg.methods.labels.classes import S, V
 from jaxecg.methods.registry import LABELLER
 from jaxecg.stages.detect.beats import unusable_spans
 from jaxecg.stages.detect.series import BeatSeries
-from jaxecg.stages.detect.variability import nn_statistics
+from jaxecg.stages.rhythm.columns import EPISODE_KINDS
 from jaxecg.stages.rhythm.labelling import BeatLabels
-from jaxecg.stages.rhythm.runs import FEWEST_INTERVALS, Mask, PerRun, runs_of
+from jaxecg.stages.rhythm.rates import PerBeat, rate_spells
+from jaxecg.stages.rhythm.runs import Mask, PerRun, runs_of
 
-EPISODE_KINDS = ("af", "flutter", "paced", "vf", "pause", "v_run", "s_run")
 
-
-class _Episodes(NamedTuple):
+class Episodes(NamedTuple):
     record: PerRun
     start_s: Float[np.ndarray, " runs"]
     stop_s: Float[np.ndarray, " runs"]
     beats: PerRun
 
 
-def _between(series: BeatSeries, first: PerRun, last: PerRun) -> _Episodes:
+def _between(series: BeatSeries, first: PerRun, last: PerRun) -> Episodes:
     start_s, stop_s = (series.precise[beat] / series.fs[beat] for beat in (first, last))
-    return _Episodes(
+    return Episodes(
         series.rows.starts.searchsorted(first, "right") - 1, start_s, stop_s, last - first + 1
     )
 
 
-def _joined(*parts: _Episodes) -> _Episodes:
-    return _Episodes._make(map(np.concatenate, zip(*parts, strict=True)))
+def _joined(*parts: Episodes) -> Episodes:
+    return Episodes._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _paced_runs(paced: Mask, follows: Mask) -> tuple[PerRun, PerRun]:
@@ -47,16 +49,16 @@ def _paced_runs(paced: Mask, follows: Mask) -> tuple[PerRun, PerRun]:
     return first[begins][is_long], np.maximum.reduceat(last, begins)[is_long]
 
 
-def _ventricular_fibrillation(work: Work, series: BeatSeries) -> _Episodes:
+def _ventricular_fibrillation(work: Work, series: BeatSeries) -> Episodes:
     if series.fibrillating is None:
         return _between(series, *np.empty((2, 0), int))
     others = series.found._replace(usable=~series.fibrillating)
     spans, record = unusable_spans(others, work.stream.lengths, work.stream.per_slot)
     start_s, stop_s = spans.T / work.signals.fs[record]
-    return _Episodes(record, start_s, stop_s, 0 * record)
+    return Episodes(record, start_s, stop_s, 0 * record)
 
 
-def _open_pauses(work: Work, series: BeatSeries, shortest_s: float) -> _Episodes:
+def _open_pauses(work: Work, series: BeatSeries, shortest_s: float) -> Episodes:
     """Those that end or begin with the record, with unusable signal or with fibrillation."""
     found, lengths = series.found, work.stream.lengths
     if series.fibrillating is not None:
@@ -73,63 +75,78 @@ def _open_pauses(work: Work, series: BeatSeries, shortest_s: float) -> _Episodes
     start_s, stop_s = (np.array([start, stop]) - origin[record]) / fs
     first_s, last_s = np.where(has_beats, precise[[first, after - 1]] / fs, stop_s)
     both = _joined(
-        _Episodes(record, start_s, first_s, 1 * has_beats),
-        _Episodes(record, last_s, stop_s, 1 * has_beats),
+        Episodes(record, start_s, first_s, 1 * has_beats),
+        Episodes(record, last_s, stop_s, 1 * has_beats),
     )
-    return _Episodes._make(x[both.stop_s - both.start_s >= shortest_s] for x in both)
+    return Episodes._make(x[both.stop_s - both.start_s >= shortest_s] for x in both)
 
 
-def find_episodes(work: Work, series: BeatSeries, labels: BeatLabels, time_scale: float) -> Rows:
-    """By record, and then by time."""
-    follows, params = ~np.isnan(series.rr_ms), LABELLER.parameters
+def _patterns(series: BeatSeries, singles: PerRun, period: int, fewest: int) -> Episodes:
+    """Those in which every `period`-th beat is one of `singles`."""
+    goes_on = np.diff(singles, prepend=-period - 1) == period
+    for back in range(period):
+        goes_on &= ~np.isnan(series.rr_ms.take(singles - back, mode="clip"))
+    first, last = runs_of(np.ones(len(singles), bool), goes_on)
+    is_long = last - first + 1 >= fewest
+    return _between(series, singles[first[is_long]], singles[last[is_long]])
 
-    def runs(chosen: Mask, fewest: int) -> _Episodes:
-        first, last = runs_of(chosen, follows)
-        is_long = last - first + 1 >= fewest
-        return _between(series, first[is_long], last[is_long])
 
-    pause_s = params.pause_s / time_scale
+def _rate_episodes(
+    series: BeatSeries, rates: PerBeat, beyond: np.ufunc, limit_bpm: float, shortest_s: float
+) -> Episodes:
+    spells = rate_spells(beyond(rates, limit_bpm), beyond(60_000 / limit_bpm, series.rr_ms))
+    found = _between(series, *spells)
+    seconds = found.stop_s - found.start_s
+    kept = (seconds >= shortest_s) & beyond(60 * (found.beats - 1), limit_bpm * seconds)
+    return Episodes._make(x[kept] for x in found)
+
+
+def find_episodes(
+    work: Work, labels: BeatLabels, rates: PerBeat, thresholds: Thresholds, time_scale: float
+) -> dict[str, Episodes]:
+    """By kind. Besides those of the table there are singles and couplets, such as `v_couplet`."""
+    series = work.findings["detect"].series
+    follows, shortest_run = ~np.isnan(series.rr_ms), LABELLER.parameters.shortest_run
+    pause_s, sustained_s = thresholds.pause_s / time_scale, thresholds.sustained_s / time_scale
     after_pause = np.flatnonzero(series.rr_ms >= 1000 * pause_s)
     by_kind = {
-        "af": runs(labels.fibrillation, 2),
-        "flutter": runs(labels.flutter, 2),
         "paced": _between(series, *_paced_runs(labels.paced, follows)),
         "vf": _ventricular_fibrillation(work, series),
         "pause": _joined(
             _between(series, after_pause - 1, after_pause), _open_pauses(work, series, pause_s)
         ),
-        "v_run": runs(labels.label == V, params.shortest_run),
-        "s_run": runs(labels.label == S, params.shortest_run),
     }
+    for kind, chosen in (("af", labels.fibrillation), ("flutter", labels.flutter)):
+        first, last = runs_of(chosen, follows)
+        by_kind[kind] = _between(series, first[last > first], last[last > first])
+    for letter, label in (("s", S), ("v", V)):
+        first, last = runs_of(labels.label == label, follows)
+        beats = last - first + 1
+        lengths = {"single": beats == 1, "couplet": beats == 2, "run": beats >= shortest_run}
+        by_kind |= {
+            f"{letter}_{k}": _between(series, first[x], last[x]) for k, x in lengths.items()
+        }
+    for kind, period in (("bigeminy", 2), ("trigeminy", 3)):
+        by_kind[kind] = _patterns(series, first[beats == 1], period, thresholds.pattern_beats)
+    for kind, beyond, limit_bpm in (
+        ("bradycardia", np.less, thresholds.bradycardia_bpm),
+        ("tachycardia", np.greater, thresholds.tachycardia_bpm),
+    ):
+        by_kind[kind] = _rate_episodes(series, rates, beyond, limit_bpm * time_scale, sustained_s)
+    return by_kind
+
+
+def episode_rows(by_kind: Mapping[str, Episodes], records: int) -> Rows:
+    """By record, and then by time."""
     every = _joined(*(by_kind[kind] for kind in EPISODE_KINDS))
-    kind = np.repeat(EPISODE_KINDS, [len(by_kind[kind].record) for kind in EPISODE_KINDS])
+    counts = [len(by_kind[kind].record) for kind in EPISODE_KINDS]
     order = np.lexsort((every.start_s, every.record))
     record, start_s, stop_s, beats = (x[order] for x in every)
     columns = {
-        "kind": kind[order],
+        "kind": Coded(EPISODE_KINDS, np.arange(len(counts), dtype=np.int32).repeat(counts)[order]),
         "start_s": start_s,
         "stop_s": stop_s,
         "beats": beats,
         "heart_rate_bpm": np.where(beats > 1, 60 * (beats - 1) / (stop_s - start_s), np.nan),
     }
-    return Rows(columns, np.bincount(record, minlength=len(series.rows.counts)))
-
-
-def rhythm_summary(
-    series: BeatSeries, label: Int[np.ndarray, " beats"], fibrillation: Mask, is_nn: Mask
-) -> Rows:
-    """A record without beats has nulls, not zeros."""
-    rows, rr_ms = series.rows, series.rr_ms
-
-    def count(chosen: Mask) -> Float[np.ndarray, " records"]:
-        found = np.diff(np.flatnonzero(chosen).searchsorted(rows.starts))
-        return np.where(rows.counts > 0, found, np.nan)
-
-    share = rows.means(rr_ms * (fibrillation & np.roll(fibrillation, 1))) / rows.means(rr_ms)
-    columns = {
-        "s_beats": count(label == S),
-        "v_beats": count(label == V),
-        "af_share": np.where(rows.known(rr_ms) >= FEWEST_INTERVALS, share, np.nan),
-        "longest_rr_ms": rows.maxima(rr_ms),
-    }
-    return Rows(columns | nn_statistics(series.rows, series.rr_ms, is_nn))
+    return Rows(columns, np.bincount(record, minlength=records))

@@ -10,8 +10,10 @@ from jaxtyping import Bool, Float, Int
 from jaxecg.engine.ragged import Ragged
 from jaxecg.engine.stage import Work
 from jaxecg.io.results.coded import Coded
-from jaxecg.methods.labels.classes import CLASSES, PACED, N, Q, S
+from jaxecg.methods.labels.classes import CLASSES, PACED, UNLABELLED, N, Q, S
 from jaxecg.methods.registry import LABELLER
+from jaxecg.stages.corrections import Corrections
+from jaxecg.stages.corrections.replacing import GivenLabels
 from jaxecg.stages.detect.variability import between_normal_beats
 from jaxecg.stages.rhythm.runs import near, sustained
 from jaxecg.stages.rhythm.verdicts import verdicts_of
@@ -80,9 +82,20 @@ def atrial_rhythm(
     return either, lasting(either & (flutters > params.flutter_odds * fibrillates))
 
 
-def label_beats(work: Work, time_scale: float) -> tuple[BeatLabels, Intervals]:
+def _as_given(labels: BeatLabels, given: GivenLabels) -> None:
+    """A user's label is certain, unless it only repeats ours."""
+    label = np.minimum(given.kind, Q)
+    is_users = (given.kind != UNLABELLED) & ~(given.is_ours & (label == labels.label))
+    labels.label[is_users], labels.confidence[is_users] = label[is_users], 1
+    labels.paced[is_users] &= label[is_users] == Q
+    labels.paced[given.kind == PACED] = True
+
+
+def label_beats(work: Work, time_scale: float) -> tuple[BeatLabels, Intervals, np.ndarray]:
+    """Also gives each beat's outline."""
     stream, detection = work.stream, work.findings["detect"]
-    kind, confidence, normal, fibrillates, flutters = verdicts_of(stream, detection, time_scale)
+    verdicts, outlines = verdicts_of(stream, detection, time_scale)
+    kind, confidence, normal, fibrillates, flutters = verdicts
     series, params, label = detection.series, LABELLER.parameters, np.minimum(kind, Q)
     shortest_s = params.shortest_af_s / time_scale
     either, flutter = atrial_rhythm(
@@ -94,6 +107,8 @@ def label_beats(work: Work, time_scale: float) -> tuple[BeatLabels, Intervals]:
     labels = BeatLabels(
         label, confidence, either & ~flutter, flutter, series.usable & (kind == PACED)
     )
+    if given := work.findings.get(Corrections.name):
+        _as_given(labels, given)
     is_nn = normal_to_normal(series.rows, series.rr_ms, label, confidence, either, time_scale)
     time_s, duration_s = series.precise / series.fs, stream.lengths / work.signals.fs
-    return labels, Intervals(series.rows, time_s, series.rr_ms, is_nn, duration_s)
+    return labels, Intervals(series.rows, time_s, series.rr_ms, is_nn, duration_s), outlines

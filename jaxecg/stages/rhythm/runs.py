@@ -20,7 +20,7 @@ def runs_of(chosen: Mask, follows: Mask) -> tuple[PerRun, PerRun]:
     return np.flatnonzero(chosen & ~joins), np.flatnonzero(chosen & ~np.roll(joins, -1))
 
 
-def _in_ranges(first: PerRun, counts: PerRun, beats: int) -> Mask:
+def in_ranges(first: PerRun, counts: PerRun, beats: int) -> Mask:
     mask = np.zeros(beats, bool)
     mask[ranges(first, counts)[0]] = True
     return mask
@@ -40,7 +40,7 @@ def sustained(series: BeatSeries, likely: Mask, shortest_s: float) -> Mask:
     seconds = (series.precise[ends] - series.precise[begins]) / series.fs[begins]
     in_record = np.diff(usable.searchsorted(series.rows.starts))[record[first]]
     kept = (beats > FEWEST_INTERVALS) & ((seconds >= shortest_s) | (2 * beats > in_record))
-    return _in_ranges(begins[kept], (ends - begins + 1)[kept], len(likely)) & series.usable
+    return in_ranges(begins[kept], (ends - begins + 1)[kept], len(likely)) & series.usable
 
 
 def near(rows: Ragged, chosen: Mask, margin: int) -> Mask:
@@ -51,4 +51,4 @@ def near(rows: Ragged, chosen: Mask, margin: int) -> Mask:
     record, starts = rows.owner[first], rows.starts
     first = np.maximum(first - margin, starts[record])
     stop = np.minimum(last + 1 + margin, starts[record + 1])
-    return _in_ranges(first, stop - first, len(chosen))
+    return in_ranges(first, stop - first, len(chosen))

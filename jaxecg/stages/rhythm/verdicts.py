@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
@@ -15,7 +16,7 @@ from jaxecg.engine.windows import Windows, overlapping_windows, window_batches
 from jaxecg.io.weights import held_weights
 from jaxecg.methods.common.layers import Weights
 from jaxecg.methods.labels.classifier import Templates
-from jaxecg.methods.labels.shapes import SHAPE
+from jaxecg.methods.labels.shapes import OUTLINE, OUTLINE_LEADS, SHAPE
 from jaxecg.methods.labels.verdict import (
     SAMPLE_RUN,
     SAMPLED,
@@ -24,6 +25,7 @@ from jaxecg.methods.labels.verdict import (
     label_window,
     record_templates,
     sampled_places,
+    window_outlines,
 )
 from jaxecg.methods.registry import LABELLER
 from jaxecg.stages.detect.detection import Detection
@@ -40,22 +42,27 @@ STRIP_STEP = "label_strips"
 _BEATS_AT_ONCE, _MOST_LEADS = 1 << 14, 16
 
 
-def _label_windows(windows: BeatWindow, templates: Templates, weights: Weights) -> Verdict:
-    return jax.vmap(label_window, in_axes=(0, 0, None))(windows, templates, weights)
+def _label_windows(windows: BeatWindow, templates: Templates, weights: Weights) -> Any:
+    verdicts = jax.vmap(label_window, in_axes=(0, 0, None))(windows, templates, weights)
+    return verdicts, jax.vmap(window_outlines)(windows)
 
 
 def _templates_of_samples(samples: BeatWindow, weights: Weights) -> Templates:
     return jax.vmap(record_templates, in_axes=(0, None))(samples, weights)
 
 
-def verdicts_of(stream: Stream, detection: Detection, time_scale: float) -> list[np.ndarray]:
-    """The fields of `Verdict`."""
+def verdicts_of(
+    stream: Stream, detection: Detection, time_scale: float
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """The fields of `Verdict`, and each beat's outline. Those of ten-second records are zeros."""
     series, count = detection.series, len(detection.series.r)
     found = [np.zeros(count, np.int8), *np.zeros((len(Verdict._fields) - 1, count), np.float32)]
     every = overlapping_windows(series.rows.counts, WINDOW_BEATS[-1], WINDOW_HALO)
     is_done = _from_strips(detection, found)
+    values = OUTLINE * min(stream.leads.max(initial=1), OUTLINE_LEADS)
+    outlines = np.zeros((count, values), jnp.bfloat16)
     if not len((every := every.only(~is_done[every.group])).first):
-        return found
+        return found, outlines
     rr_s = (series.rr_ms * (time_scale / 1000)).astype(np.float32)
     weights = held_weights(LABELLER.weights or "", stream.options.weights)
     cutter, templates = Excerpts(stream, series), _templates(stream, series, rr_s, weights)
@@ -74,14 +81,15 @@ def verdicts_of(stream: Stream, detection: Detection, time_scale: float) -> list
             given = Templates._make(
                 x[record, :leads] if x.ndim > 1 else x[record] for x in templates
             )
-            verdict = stream.call(
+            verdict, drawn = stream.call(
                 "label", _label_windows, BeatWindow(*fields), given, weights=weights
             )
             beat, member = ranges(own.own_first, own.own_stop - own.own_first)
             place = beat + (np.arange(len(numbers)) * row.shape[1] - own.first)[member]
             for target, values in zip(found, verdict, strict=True):
                 target[beat] = values.take(place)
-    return found
+            outlines[beat, : drawn.shape[2]] = drawn.reshape(row.size, -1).take(place, axis=0)
+    return found, outlines
 
 
 def _templates(

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.leads import STANDARD_LEADS, is_ecg, standard_lead
+from jaxecg.io.readers.stated import meaning_of
 from jaxecg.io.readers.text.timing import SECONDS_PER, TIME_NAME
 from jaxecg.io.record import MAX_LEADS
 
@@ -158,6 +159,17 @@ class Facts:
         if dtype.kind != "f" and any(scale != 1 for scale in scales):
             return [""] * count
         return units if len(units) == count else [units[0] if len(set(units)) == 1 else ""] * count
+
+    def about_records(self, count: int) -> list[tuple[str, np.ndarray]]:
+        """The entries that may be metadata. Each has one value, or one for each record."""
+        found = []
+        for name, value in self._entries.items():
+            is_plain = isinstance(value, str | bytes | int | float | list) or hasattr(
+                value, "dtype"
+            )
+            if is_plain and meaning_of(leaf(name)) and np.size(value) in (1, count):
+                found.append((leaf(name), np.asarray(value).ravel()))
+        return found
 
     def times(self, length: int) -> Any:
         vectors = (x for own in self._nearest(r"t|tt|ts|times?(tamps?)?") for x in own)

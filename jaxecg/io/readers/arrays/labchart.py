@@ -1,15 +1,20 @@
 """LabChart's export to MATLAB: all channels of all blocks in one vector, one after the other."""
 
+import datetime as dt
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from jaxecg.errors import JaxEcgError
+from jaxecg.io.metadata import Event, Metadata
 from jaxecg.io.readers.arrays.facts import strings
 from jaxecg.io.record import Recording, check_lead_count, in_memory
 
 _NEEDED = {"data", "datastart", "dataend", "samplerate"}
+#: MATLAB's number for the first day of 1970.
+_DAY_OF_1970 = 719_529
 
 
 def is_labchart(entries: Mapping[str, Any]) -> bool:
@@ -51,4 +56,19 @@ class LabChartFile:
             samples = self._data[int(start) - 1 : int(end)]
             channel = in_memory(title, units[max(int(unit), 0)], float(fs), samples)
             channels.append(channel._replace(gain=1 / scale, baseline=-offset))
-        return Recording(channels)
+        return Recording(channels, metadata=partial(self._metadata, block))
+
+    def _metadata(self, block: int) -> Metadata:
+        """A row of `com` has a comment's channel, block, tick, type and the number of its text."""
+        entries, events = self._entries, []
+        if np.size(entries.get("com", ())) >= 5:
+            texts, ticks_hz = strings(entries["comtext"]), np.ravel(entries["tickrate"])[block]
+            for _, own, tick, _, text in np.reshape(entries["com"], (-1, 5)).tolist():
+                at_s = float(tick / ticks_hz)
+                events += [Event(texts[int(text) - 1], at_s, at_s)] if own == block + 1 else []
+        stated = Metadata(events=events)
+        if "blocktimes" not in entries:
+            return stated
+        seconds = 86_400 * (float(np.ravel(entries["blocktimes"])[block]) - _DAY_OF_1970)
+        start = dt.datetime(1970, 1, 1) + dt.timedelta(seconds=round(seconds, 3))
+        return stated.starting(start.date(), start.time())

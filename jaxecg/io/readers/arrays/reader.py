@@ -1,7 +1,7 @@
 """The records of an array file."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,12 @@ from jaxtyping import Shaped
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.leads import is_ecg, millivolts_per
+from jaxecg.io.metadata import Metadata
 from jaxecg.io.readers.arrays.axes import axes_of
 from jaxecg.io.readers.arrays.containers import Container, Reversed
 from jaxecg.io.readers.arrays.facts import Facts, leaf, signal_names
 from jaxecg.io.readers.arrays.labchart import LabChartFile, is_labchart
+from jaxecg.io.readers.stated import from_pairs
 from jaxecg.io.readers.text.clock import Clock, clock_of
 from jaxecg.io.readers.text.columns import Column, column_of_numbers
 from jaxecg.io.record import Channel, Recording, agreed_rate, check_lead_count, in_memory
@@ -51,7 +53,7 @@ class ArrayFile:
         for name in chosen:
             container.check_written(name)
         facts = [Facts(entries | container.attributes_around(name), name) for name in chosen]
-        lists = facts[0].lists_of_names()
+        lists, self._facts = facts[0].lists_of_names(), facts[0]
         if len(chosen) == 1:
             self.array = entries[chosen[0]]
             self.axes = axes_of(self.array, container.is_matlab, lists)
@@ -79,6 +81,18 @@ class ArrayFile:
         times = None if self.rates else facts[0].times(self.length)
         self.times = None if times is None else np.asarray(times, float).ravel()
         self._slab: tuple[range, np.ndarray] = range(0), np.empty(0)
+
+    @cached_property
+    def _about_records(self) -> list[tuple[str, np.ndarray]]:
+        with self.blob.in_hdf5():
+            return self._facts.about_records(self.records or 1)
+
+    def metadata(self, row: int) -> Metadata:
+        values = ((key, x[row % len(x)]) for key, x in self._about_records)
+        return from_pairs(
+            (key, x.decode(errors="replace") if isinstance(x, bytes) else str(x))
+            for key, x in values
+        )
 
     def extent(self, axis: str) -> int | None:
         return self.array.shape[self.axes.index(axis)] if axis in self.axes else None
@@ -146,7 +160,8 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
     if clock and not clock.keeps(file.length):
         clock.check_room(len(channels))
         channels = [in_memory(x.name, x.unit, fs, clock.samples(x.physical())) for x in channels]
-    return Recording([channel._replace(fs=fs) for channel in channels], True, warnings)
+    channels = [channel._replace(fs=fs) for channel in channels]
+    return Recording(channels, True, warnings, metadata=lambda: reader.file().metadata(reader.row))
 
 
 def _time_channels(channels: Sequence[Channel]) -> dict[int, Column]:

@@ -39,7 +39,7 @@ CLOCK = re.compile(
 )
 
 
-def _decoded(raw: bytes) -> str:
+def decoded(raw: bytes) -> str:
     for mark, encoding in _BOMS:
         if raw.startswith(mark):
             return raw.decode(encoding, "replace")
@@ -57,7 +57,7 @@ def _decoded(raw: bytes) -> str:
 
 
 def is_text(start: bytes) -> bool:
-    text = _decoded(start[:4096])
+    text = decoded(start[:4096])
     return (
         sum(not (c.isprintable() or c.isspace()) or c == "\ufffd" for c in text)
         <= 0.02 * len(text) + 1
@@ -65,7 +65,7 @@ def is_text(start: bytes) -> bool:
 
 
 def lines_of(raw: bytes) -> list[str]:
-    text = _decoded(raw)
+    text = decoded(raw)
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text)
     text = text.translate(_TIDY)

@@ -1,14 +1,18 @@
 """From a table's rows to samples on an even grid."""
 
 import re
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from jaxecg.errors import JaxEcgError
+from jaxecg.io.metadata import Event
 from jaxecg.io.readers.text.columns import Column
+from jaxecg.io.readers.text.metadata import table_metadata
 from jaxecg.io.readers.text.timing import Grid, fit_grid, rate_of, rounded_rate, stray_of
 from jaxecg.io.record import Recording, agreed_rate, check_lead_count, in_memory
 from jaxecg.words import counted
@@ -41,6 +45,10 @@ class Clock(NamedTuple):
                 f"{limit:,}; split it at the longest one"
             )
 
+    def seconds_at(self, row: int) -> float:
+        sample = np.interp(row, self.rows, self.sample)
+        return float(sample if self.places is None else self.places.searchsorted(sample)) / self.fs
+
     def samples(self, values: Float[np.ndarray, " rows"]) -> Float[np.ndarray, " n"]:
         samples = np.full(self.sample[-1] + 1, np.nan)
         samples[self.sample] = values[self.rows]
@@ -65,7 +73,10 @@ def recording_of(
     line_numbers: Sequence[int],
     stated: float | None,
     given: float | None,
+    pairs: Iterable[tuple[str, str]] = (),
+    notes: Sequence[tuple[int, str]] = (),
 ) -> Recording:
+    """`pairs` are the file's keys and values, and `notes` what was written beside some lines."""
     check_lead_count(len(columns))
     signals = [column for column in columns if column.role == "signal"]
     if not signals or not line_numbers:
@@ -74,7 +85,11 @@ def recording_of(
     clock = clock_of(columns, line_numbers, stated or (rates[0][0] if rates else None), given)
     clock.check_room(len(signals))
     channels = [in_memory(x.name, x.unit, clock.fs, clock.samples(x.values)) for x in signals]
-    return Recording(channels, warnings=clock.warnings)
+    times = [column for column in columns if column.role in ("time", "clock")]
+    metadata = partial(table_metadata, list(pairs), times, channels[0].length / clock.fs)
+    noted_s = [clock.seconds_at(bisect_left(line_numbers, line)) for line, _ in notes]
+    events = [Event(text, at, at) for (_, text), at in zip(notes, noted_s, strict=True)]
+    return Recording(channels, warnings=clock.warnings, metadata=metadata, events=events.copy)
 
 
 def clock_of(

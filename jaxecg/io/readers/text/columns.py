@@ -33,6 +33,8 @@ class Column(NamedTuple):
     unit: str
     values: Float[np.ndarray, " rows"]
     role: Literal["signal", "index", "time", "clock"]
+    #: The first cell of a clock, whose values count from there.
+    first: str = ""
 
 
 def column_of_cells(
@@ -41,7 +43,7 @@ def column_of_cells(
     """None for a column of words or dates."""
     filled = [cell for cell in cells[:: max(len(cells) // 200, 1)] if not is_missing(cell)]
     if sum(map(is_clock, filled)) > len(filled) / 2:
-        return Column(name, unit, clock_seconds(cells), "clock")
+        return Column(name, unit, clock_seconds(cells), "clock", next(filter(is_clock, cells)))
     if sum(map(is_number, filled)) <= len(filled) / 2:
         if width > 1 and _is_key(name):
             _refuse_stacked(name, len({x for x in cells if not is_missing(x)}), len(cells))

@@ -1,8 +1,10 @@
 """Text exports whose header names the channels in a way of its own."""
 
+import datetime as dt
 import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from jaxecg.io.readers.text.cells import bare
@@ -10,6 +12,10 @@ from jaxecg.io.readers.text.first_row import MAX_HEADER_LINES
 
 #: The name of a column that counts the rows, and begins again at a power of two.
 SEQUENCE = "nSeq"
+
+#: Day 0 of a spreadsheet's dates.
+_EXCEL_EPOCH = dt.datetime(1899, 12, 30)
+_NOTE = re.compile(r"(?<!\s)\s+#[*\d].*")
 
 Label = tuple[str, str]
 
@@ -19,6 +25,9 @@ class Export(NamedTuple):
     lines: list[str]
     #: The name and the unit of each column that holds anything, or of the last ones.
     labels: Sequence[Label] = ()
+    #: Keys and values of its header; and what was noted during recording, with the line's number.
+    pairs: Sequence[tuple[str, str]] = ()
+    notes: Sequence[tuple[int, str]] = ()
 
 
 def device_export(lines: list[str]) -> Export:
@@ -46,7 +55,8 @@ def _opensignals(lines: list[str], header: list[str]) -> Export | None:
     rates = [
         f"# sampling rate: {own['sampling rate']}" for own in devices if "sampling rate" in own
     ]
-    return Export([rates[0] if rates else "#", "#", *lines[2:]], labels)
+    pairs = [(key, str(x)) for own in devices for key, x in own.items() if key != "device name"]
+    return Export([rates[0] if rates else "#", "#", *lines[2:]], labels, pairs)
 
 
 def _labchart(lines: list[str], header: list[str]) -> Export | None:
@@ -62,8 +72,20 @@ def _labchart(lines: list[str], header: list[str]) -> Export | None:
     labels = [(name, converted[k].strip("*") or units[k]) for k, name in enumerate(names)]
     hidden = re.compile(r"(ExcelDateTime|TopValue|BottomValue|Range|UnitName|ChannelTitle)=")
     # Comments stand after the last cell of the row at which they were made.
-    rows = (re.sub(r"(?<!\s)\s+#[*\d].*", "", line) if "#" in line else line for line in lines)
-    return Export(["#" if hidden.match(line) else line for line in rows], labels)
+    rows = (_NOTE.sub("", line) if "#" in line else line for line in lines)
+    notes = [
+        (number, text.strip())
+        for number, line in enumerate(lines, 1)
+        if "#" in line and (found := _NOTE.search(line))
+        for text in re.split(r"#(?:\*|\d+)", found[0])[1:]
+    ]
+    start = []
+    with suppress(KeyError, IndexError, ValueError, OverflowError):
+        days = dt.timedelta(
+            seconds=round(86_400 * float(facts["ExcelDateTime"][0].replace(",", ".")), 3)
+        )
+        start = [("start", (_EXCEL_EPOCH + days).isoformat())]
+    return Export(["#" if hidden.match(line) else line for line in rows], labels, start, notes)
 
 
 def _biopac(lines: list[str], header: list[str]) -> Export | None:

@@ -1,7 +1,4 @@
-"""What the lines above a table say: the rate, and the columns' names and units.
-
-Nothing else is taken from them, since they may name the patient.
-"""
+"""What the lines above a table say: the rate, and the columns' names and units."""
 
 import re
 from collections.abc import Sequence

@@ -6,8 +6,9 @@ from jaxecg.errors import JaxEcgError
 from jaxecg.io.readers.text.cells import lines_of
 from jaxecg.io.readers.text.clock import recording_of
 from jaxecg.io.readers.text.columns import column_of_cells
-from jaxecg.io.readers.text.devices import Label, device_export
+from jaxecg.io.readers.text.devices import Export, Label, device_export
 from jaxecg.io.readers.text.header import column_labels, stated_rate
+from jaxecg.io.readers.text.metadata import pairs_in
 from jaxecg.io.readers.text.table import Table, find_table
 from jaxecg.io.record import Recording
 from jaxecg.io.source import Hints, OpenFiles, Source
@@ -22,8 +23,7 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
     return recording_in(lines_of(blob.read(0, blob.size)), hints.fs)
 
 
-def labelled_table(lines: list[str]) -> tuple[Table, list[Label]]:
-    export = device_export(lines)
+def labelled_table(export: Export) -> tuple[Table, list[Label]]:
     table = find_table(export.lines)
     filled = [any(cells) for cells in table.columns]
     labels = column_labels(table.header, table.separator, filled)
@@ -34,11 +34,12 @@ def labelled_table(lines: list[str]) -> tuple[Table, list[Label]]:
 
 
 def recording_in(lines: list[str], fs: float | None) -> Recording:
-    table, labels = labelled_table(lines)
+    table, labels = labelled_table(export := device_export(lines))
     with np.errstate(all="ignore"):
         columns = [
             column_of_cells(*label, cells, table.line_numbers, number, len(labels))
             for number, (label, cells) in enumerate(zip(labels, table.columns, strict=True))
         ]
         stated = stated_rate(table.header)
-        return recording_of(list(filter(None, columns)), table.line_numbers, stated, fs)
+        said = [*export.pairs, *pairs_in(table.header)], export.notes
+        return recording_of(list(filter(None, columns)), table.line_numbers, stated, fs, *said)

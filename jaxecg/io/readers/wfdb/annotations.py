@@ -10,6 +10,8 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from jaxecg.errors import JaxEcgError
+from jaxecg.io.readers.wfdb.header import header_lines, record_line
+from jaxecg.io.storage.access import Storage
 
 #: The symbol of each code. A file may define its own.
 _SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
@@ -45,6 +47,14 @@ def parse_annotations(content: bytes) -> Annotations:
     symbols, fs = _definitions([note[k] for k in np.flatnonzero(is_about_file)])
     kept = np.flatnonzero(~is_about_file & (code > 0))
     return Annotations(sample[kept], np.array(symbols)[code[kept]], [note[k] for k in kept], fs)
+
+
+def frame_rate(record: str) -> float | None:
+    """Annotations that state no rate count the frames of their record, if that has a header."""
+    try:
+        return record_line(header_lines(f"{record}.hea", Storage())).fs
+    except (OSError, JaxEcgError):
+        return None
 
 
 def _payloads(

@@ -52,6 +52,10 @@ class RecordLine(NamedTuple):
 
 def header_lines(path: str, storage: Storage) -> list[str]:
     """Without comments, which may name the patient."""
+    return lines_and_comments(path, storage)[0]
+
+
+def lines_and_comments(path: str, storage: Storage) -> tuple[list[str], list[bytes]]:
     with storage.content(path, sniff=False).open() as file:
         raw = file.read(1 << 16)
         if len(raw) == 1 << 16:
@@ -60,13 +64,13 @@ def header_lines(path: str, storage: Storage) -> list[str]:
         raise JaxEcgError(
             f"a header has at most {MAX_HEADER_BYTES >> 20} MB; check that this is a WFDB header"
         )
-    lines = (line.strip(b" \t\0\x1a") for line in raw.removeprefix(b"\xef\xbb\xbf").splitlines())
+    lines = [line.strip(b" \t\0\x1a") for line in raw.removeprefix(b"\xef\xbb\xbf").splitlines()]
     kept = [text for line in lines if line[:1] != b"#" and (text := decoded_label(line))]
     if not kept:
         raise JaxEcgError("the header is empty; copy it again")
     if max(map(len, kept)) > _MOST_DIGITS and any(map(_LONG_NUMBER.search, kept)):
         raise JaxEcgError(f"a number in a header has at most {_MOST_DIGITS} digits; correct it")
-    return kept
+    return kept, [line for line in lines if line[:1] == b"#"]
 
 
 def is_multi_segment(lines: list[str]) -> bool:

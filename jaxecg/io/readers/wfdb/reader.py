@@ -5,10 +5,11 @@ from functools import partial
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.readers.joining import check_gaps
+from jaxecg.io.readers.wfdb.comments import header_metadata
 from jaxecg.io.readers.wfdb.header import (
     beside,
-    header_lines,
     is_multi_segment,
+    lines_and_comments,
     record_line,
     signal_lines,
 )
@@ -29,12 +30,13 @@ from jaxecg.words import counted
 
 
 def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
-    lines = header_lines(source.path, files.storage)
+    lines, comments = lines_and_comments(source.path, files.storage)
     if is_multi_segment(lines):
-        return join_segments(source.path, lines, files.storage, open_segment)
-    recording = open_segment(source.path, lines, files.storage)
-    check_gaps(recording.channels, stored_samples(recording))
-    return recording
+        recording = join_segments(source.path, lines, files.storage, open_segment)
+    else:
+        recording = open_segment(source.path, lines, files.storage)
+        check_gaps(recording.channels, stored_samples(recording))
+    return recording._replace(metadata=partial(header_metadata, lines[0], comments))
 
 
 def open_segment(path: str, lines: list[str], storage: Storage) -> Recording:

@@ -1,0 +1,1 @@
+"""The tables that a user gives with the recordings: corrected beats, and events."""

@@ -1,0 +1,145 @@
+"""What a file says besides its samples, in the same terms for every format."""
+
+import datetime as dt
+import json
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+#: The keys of what may identify a person, once a key is written as lower-case words.
+_PERSONAL = (
+    r"\w*name|patient\w*|pat|pt|subject|participant|id|identifier|mrn|ssn|nhs|initials|born|dob|"
+    r"\w*birth\w*|address|phone|e ?mail|accession|account|physician|doctor|technician|operator|"
+    r"geburt\w*|nom|prénom|naissance|nombre|apellidos?|nacimiento|naam|nome|cognome"
+)
+_NAMES_SOMEONE = re.compile(
+    rf"^\W*({_PERSONAL})\b|\b({_PERSONAL})\b[\w ]{{0,20}}[>\]\"') ]*[:=#]|"
+    r"\b(confirmed|reviewed|signed|read|edited|referred|recorded) by\b|\b(dr|mrs?)\b\.? \w"
+)
+_SEXES = {
+    **dict.fromkeys(("m", "male", "man", "männlich", "masculin", "masculino", "homme"), "male"),
+    **dict.fromkeys(("f", "female", "woman", "w", "weiblich", "féminin", "femenino"), "female"),
+}
+_YEARS_IN = {"": 1, "y": 1, "j": 1, "a": 1, "m": 1 / 12, "w": 7 / 365.25, "d": 1 / 365.25}
+#: Databases write 300 or 999 for an age that they withhold.
+_OLDEST = 125
+#: Writers put these where they know no date.
+_NO_DATES = (dt.date(1970, 1, 1), dt.date(1985, 1, 1), dt.date(1900, 1, 1))
+
+
+class Event(NamedTuple):
+    text: str
+    #: From the first sample. An instant stops when it starts.
+    start_s: float
+    stop_s: float
+
+
+class Metadata(NamedTuple):
+    #: Those of the first sample, on the file's own clock. A file may state only the time.
+    date: dt.date | None = None
+    time: dt.time | None = None
+    age_years: float | None = None
+    sex: str | None = None
+    device: str | None = None
+    comments: Sequence[str] = ()
+    statements: Sequence[str] = ()
+    #: The machine's own, by the names of our columns, such as `pr_ms`.
+    measurements: Mapping[str, float] = {}
+    events: Sequence[Event] = ()
+    patient_name: str | None = None
+    patient_id: str | None = None
+    birth_date: dt.date | None = None
+    #: Why something may be missing.
+    message: str = ""
+
+    def starting(self, date: dt.date | None, time: dt.time | None, late_s: float = 0) -> "Metadata":
+        """With its first sample so long after that. Midnight without a date is a mere default."""
+        date = None if date in _NO_DATES else date
+        if time is None or (date is None and time.replace(tzinfo=None) == dt.time()):
+            return self._replace(date=date)
+        start = dt.datetime.combine(date or _NO_DATES[0], time) + dt.timedelta(seconds=late_s)
+        return self._replace(date=date and start.date(), time=start.timetz())
+
+    @property
+    def start(self) -> dt.datetime | dt.time | None:
+        return dt.datetime.combine(self.date, self.time) if self.date and self.time else self.time
+
+    def with_age(self) -> "Metadata":
+        """In whole years from the date of birth, unless an age is stated."""
+        born, day = self.birth_date, self.date
+        if self.age_years is not None or not (born and day) or born == _NO_DATES[-1]:
+            return self
+        years = day.year - born.year - ((day.month, day.day) < (born.month, born.day))
+        return self._replace(age_years=age_in_years(years))
+
+    def without_identifiers(self) -> "Metadata":
+        """Nor the lines that announce a name or an id, nor the patient's own in any other text."""
+        known = re.findall(r"[^\W\d_]{3,}", self.patient_name or "")
+        known += [self.patient_id] if self.patient_id and len(self.patient_id) > 2 else []
+
+        def hidden(text: str) -> str:
+            for word in (own for own in known if own.casefold() in text.casefold()):
+                text = re.sub(rf"(?i)(?<![^\W_]){re.escape(word)}(?![^\W_])", "…", text)
+            return text
+
+        comments, statements = (
+            [hidden(line) for line in lines if not _NAMES_SOMEONE.search(as_words(line))]
+            for lines in (self.comments, self.statements)
+        )
+        events = [own._replace(text=hidden(own.text)) for own in self.events]
+        nobody: Any = dict.fromkeys(("patient_name", "patient_id", "birth_date"))
+        return self._replace(comments=comments, statements=statements, events=events, **nobody)
+
+    def encoded(self) -> bytes:
+        """As JSON, without what is not stated."""
+        stated = {name: x for name, x in self._asdict().items() if x or x == 0}
+        return json.dumps(stated, default=lambda own: own.isoformat()).encode()
+
+    @staticmethod
+    def decoded(content: bytes) -> "Metadata":
+        """What a later release has added is passed over."""
+        stated = {name: x for name, x in json.loads(content).items() if name in Metadata._fields}
+        for name in stated.keys() & {"date", "time", "birth_date"}:
+            stated[name] = (dt.time if name == "time" else dt.date).fromisoformat(stated[name])
+        stated["events"] = list(map(Event._make, stated.get("events", ())))
+        return Metadata(**stated)
+
+
+def as_words(key: str) -> str:
+    """`PatientName` and `patient_name` are `patient name`."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", key).casefold()
+
+
+def sex_of(text: Any) -> str | None:
+    """Numbers stand for either sex, by the database."""
+    return _SEXES.get(str(text).strip().casefold())
+
+
+def age_in_years(text: Any) -> float | None:
+    """From `51`, `042Y` or `6 months`. A range or a bound is no age."""
+    found = re.fullmatch(r"(\d+(?:[.,]\d*)?) ?(?:([a-z])[a-z. ]*)?", str(text).strip().casefold())
+    if not found or (found[2] or "") not in _YEARS_IN:
+        return None
+    years = float(found[1].replace(",", ".")) * _YEARS_IN[found[2] or ""]
+    return years if years <= _OLDEST else None
+
+
+def date_or_none(year: int, month: int, day: int) -> dt.date | None:
+    with suppress(ValueError, OverflowError):
+        return dt.date(year, month, day) if year > 1800 else None
+    return None
+
+
+def time_or_none(hour: int, minute: int, second: float) -> dt.time | None:
+    with suppress(ValueError, OverflowError):
+        return dt.time(hour, minute, *divmod(round(second * 1e6), 10**6))
+    return None
+
+
+def words_or_none(*parts: Any) -> str | None:
+    """Those that say anything, with blanks between them."""
+    words = (str(part or "").strip() for part in parts)
+    return (
+        " ".join(own for own in words if own.casefold() not in ("", "x", "none", "unknown")) or None
+    )

@@ -1,0 +1,95 @@
+"""Heart rate variability in any spans of records: their windows, a user's events, or all of one."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float, Int
+
+from jaxecg.engine.kernel import bound
+from jaxecg.engine.ragged import Ragged
+from jaxecg.engine.stream import Stream
+from jaxecg.engine.windows import window_batches
+from jaxecg.methods.hrv.measures import IntervalWindow, measure_window
+from jaxecg.methods.registry import VARIABILITY
+from jaxecg.stages.detect.variability import sinus_cycles
+from jaxecg.stages.rhythm.labelling import Intervals
+
+PerSpan = Float[np.ndarray, " spans"]
+Measures = dict[str, PerSpan]
+
+#: Intervals in a window: room for ten seconds, a minute, five minutes, and then ever twice as many.
+_SIZES = (32, 128, *(512 << k for k in range(22)))
+
+
+class Spans(NamedTuple):
+    record: Int[np.ndarray, " spans"]
+    start_s: PerSpan
+    stop_s: PerSpan
+
+    @property
+    def seconds(self) -> PerSpan:
+        return self.stop_s - self.start_s
+
+    def only(self, chosen: np.ndarray) -> "Spans":
+        return Spans._make(column[chosen] for column in self)
+
+    def windows(self, window_s: float) -> tuple["Spans", Ragged]:
+        """Those that fill each span from its start, and which are whose."""
+        rows = Ragged(np.maximum(np.ceil(self.seconds / window_s - 1e-9), 1))
+        start_s = rows.repeat(self.start_s) + rows.places() * window_s
+        stop_s = np.minimum(start_s + window_s, rows.repeat(self.stop_s))
+        return Spans(rows.repeat(self.record), start_s, stop_s), rows
+
+
+def _measure_windows(names: Sequence[str], settings: Any, windows: IntervalWindow) -> Any:
+    measures = jax.vmap(lambda window: measure_window(window, *settings))(windows)
+    return jnp.stack([measures[name] for name in names], axis=1)
+
+
+class NnSeries:
+    """The N-N intervals of many records. Each belongs to the spans in which it ends."""
+
+    def __init__(self, intervals: Intervals, stream: Stream, time_scale: float) -> None:
+        self.rows, self.time_s, rr_ms, is_nn, duration_s = intervals
+        self.stream, self.time_scale, self.duration_s = (
+            stream,
+            time_scale,
+            np.nan_to_num(duration_s),
+        )
+        is_nn = sinus_cycles(self.rows.running_means, rr_ms, is_nn)
+        #: NaN for any other interval.
+        self.nn_ms = np.where(is_nn, rr_ms, np.nan).astype(np.float32)
+
+    def beats_in(self, spans: Spans) -> Int[np.ndarray, "2 spans"]:
+        """The first beat of each, and the first after it."""
+        # With the records laid end to end, one search serves all spans.
+        origin = (self.duration_s + 2).cumsum() - self.duration_s
+        ends, duration_s = np.stack(spans[1:]), self.duration_s[spans.record]
+        ends = np.where(ends <= 0, -1, np.where(ends >= duration_s, duration_s + 1, ends))
+        return (self.time_s + self.rows.repeat(origin)).searchsorted(ends + origin[spans.record])
+
+    def measures(self, spans: Spans, names: tuple[str, ...], window_s: float) -> Measures:
+        """With `nn_share`. The spectrum suits spans of up to `window_s`."""
+        first, stop = bounds = self.beats_in(spans)
+        filled = np.add.reduceat(np.append(np.nan_to_num(self.nn_ms), 0.0), bounds.T.ravel())[::2]
+        nn_share = np.minimum(filled * (stop > first) / 1000 / np.maximum(spans.seconds, 1e-9), 1)
+        measures, (wanted,) = np.full((len(first), len(names)), np.nan), nn_share.nonzero()
+        kernel = bound(_measure_windows, names, (VARIABILITY.parameters, window_s, self.time_scale))
+        facts = np.stack([spans.seconds, nn_share]).astype(np.float32)
+        for own, row, inside in window_batches(first[wanted], stop[wanted], _SIZES, self.stream):
+            span = np.resize(wanted[own], len(row))
+            fields: tuple[Any, ...] = (
+                (self.time_s[row] - spans.start_s[span, None]).astype(np.float32),
+                np.where(inside, self.nn_ms[row], np.float32(np.nan)),
+                *facts[:, span],
+            )
+            found = self.stream.call(self._program(names), kernel, IntervalWindow(*fields))
+            measures[wanted[own]] = found[: len(own)]
+        return {"nn_share": nn_share, **dict(zip(names, measures.T, strict=True))}
+
+    @staticmethod
+    def _program(names: Sequence[str]) -> str:
+        return "hrv" if "sample_entropy" in names else f"hrv_{len(names)}_measures"

@@ -1,0 +1,74 @@
+"""The heart rate over a few intervals, where the beats can be trusted."""
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxecg.engine.stage import Work
+from jaxecg.methods.holter.parameters import RateParameters
+from jaxecg.methods.labels.classes import Q
+from jaxecg.methods.registry import LABELLER
+from jaxecg.stages.detect.beats import unusable_spans
+from jaxecg.stages.detect.series import BeatSeries
+from jaxecg.stages.rhythm.labelling import BeatLabels
+from jaxecg.stages.rhythm.runs import Mask, PerRun, in_ranges, runs_of
+
+PerBeat = Float[np.ndarray, " beats"]
+
+_PARAMETERS = RateParameters()
+#: A rate stands at the beat that has so many of its intervals before it, and so many after it.
+_BEFORE, _AFTER = _PARAMETERS.intervals // 2, (_PARAMETERS.intervals + 1) // 2
+
+
+def _near_noise(work: Work, series: BeatSeries, labels: BeatLabels, time_scale: float) -> Mask:
+    """Noise adds beats and hides them well beyond what is plainly unusable."""
+    lengths, fs = work.stream.lengths, work.signals.fs
+    is_no_beat = (labels.label == Q) & ~labels.paced
+    doubtful = np.flatnonzero((series.confidence < _PARAMETERS.sure_beat) | is_no_beat)
+    spans, record = unusable_spans(series.found, lengths, work.stream.per_slot)
+    spans = np.concatenate([spans, series.r[doubtful, None].repeat(2, axis=1)])
+    record = np.append(record, series.rows.starts.searchsorted(doubtful, "right") - 1)
+    margin = (_PARAMETERS.noise_margin_s / time_scale * fs[record, None] * [-1, 1]).astype(int)
+    # With the records laid end to end, one search serves all spans.
+    origin = lengths.cumsum() - lengths
+    spans = (spans + margin).clip(0, lengths[record, None]) + origin[record, None]
+    first, stop = (series.r + series.rows.repeat(origin)).searchsorted(spans).T
+    is_near = in_ranges(first, stop - first, len(series.r))
+    return is_near if series.is_given is None else is_near & ~series.is_given
+
+
+def _may_hide_a_beat(series: BeatSeries, time_scale: float) -> PerRun:
+    """The beats that end such intervals. Pauses have been examined for missed beats already."""
+    rr_ms, longest_ms = series.rr_ms, 1000 * LABELLER.parameters.pause_s / time_scale
+    beats = np.flatnonzero(rr_ms[1:-1] >= _PARAMETERS.lost_beat * np.fmax(rr_ms[:-2], rr_ms[2:])) + 1
+    beats = beats[rr_ms[beats] < longest_ms]
+    return beats if series.is_given is None else beats[~series.is_given[beats]]
+
+
+def local_rates(work: Work, series: BeatSeries, labels: BeatLabels, time_scale: float) -> PerBeat:
+    """In beats a minute around each beat; NaN unless all those intervals can be trusted."""
+    count, rates = _PARAMETERS.intervals, np.full(len(series.r), np.nan)
+    if len(rates) <= count:
+        return rates
+    is_near = _near_noise(work, series, labels, time_scale)
+    is_spoilt = np.isnan(series.rr_ms) | is_near | np.roll(is_near, 1)
+    is_spoilt[_may_hide_a_beat(series, time_scale)] = True
+    spoilt = is_spoilt.cumsum(dtype=np.int32)
+    samples = series.precise[count:] - series.precise[:-count]
+    is_sound = spoilt[count:] == spoilt[:-count]
+    np.divide(60 * count * series.fs[count:], samples, rates[_BEFORE:-_AFTER], where=is_sound)
+    return rates
+
+
+def rate_spells(around: Mask, ending: Mask) -> tuple[PerRun, PerRun]:
+    """The first and last beat of each spell in which the rate is beyond a threshold.
+
+    That holds for the local rate at the beats of `around`, and for the intervals of `ending`. A
+    spell takes in the intervals of such rates, from the first that is itself beyond to the last.
+    """
+    first, last = runs_of(around, around)
+    first, last = first - _BEFORE + 1, last + _AFTER
+    (begins,) = (first > np.append(-2, last[:-1]) + 1).nonzero()
+    first, last = first[begins], np.append(last[begins[1:] - 1], last[-1:])
+    beyond = np.flatnonzero(ending) if len(first) else first
+    low, high = beyond.searchsorted(first), beyond.searchsorted(last, "right")
+    return beyond[low[high > low]] - 1, beyond[high[high > low] - 1]

@@ -1,0 +1,89 @@
+"""One record of a results folder, and its signal from the run's input. Nothing is analysed."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from jaxecg.api.table import Table
+from jaxecg.errors import JaxEcgError
+from jaxecg.io.discover import discover
+from jaxecg.io.fingerprints import is_packed_from
+from jaxecg.io.leads import choose_leads
+from jaxecg.io.read import Record, read
+from jaxecg.io.readers import open_source
+from jaxecg.io.record import Channel
+from jaxecg.io.source import Hints, OpenFiles, Source, errors_naming
+from jaxecg.runs.results import Results
+from jaxecg.viz.clock import Start
+
+
+class Inputs:
+    """The files that a run read, as long as they are unchanged."""
+
+    def __init__(self, results: Results) -> None:
+        self._settings = results.settings
+        self._hints = Hints(results.settings["fs"], results.settings["dataset"])
+        self._sources: dict[str, dict[str, Source]] = {}
+
+    def source(self, row: Mapping[str, Any]) -> Source:
+        """Named by its own path, a file's ids lack the folders above it."""
+        parts = row["record"].split("/")
+        for path in filter(None, (row["shard"], row["source"])):
+            with suppress(JaxEcgError):
+                if path not in self._sources:
+                    self._sources[path] = {s.id: s for s in discover([path], self._hints)}
+                own = self._sources[path]
+                named = [own.get("/".join(parts[first:])) for first in range(len(parts))]
+                for source in [*named, *(own.values() if len(own) == 1 else ())]:
+                    if source and is_packed_from(row["fingerprint"], source.fingerprint):
+                        return source
+        raise JaxEcgError("its input has moved or changed since the run")
+
+    @contextmanager
+    def leads(self, row: Mapping[str, Any]) -> Iterator[list[Channel]]:
+        """Those that were analysed."""
+        source = self.source(row)
+        with closing(OpenFiles()) as files, errors_naming(source.path):
+            lead = row["lead"] if row.get("lead_choice") == "signal" else self._settings["lead"]
+            yield choose_leads(open_source(source, self._hints, files), lead)
+
+    def start(self, row: Mapping[str, Any]) -> Start:
+        with suppress(JaxEcgError, OSError), closing(OpenFiles()) as files:
+            recording = open_source(self.source(row), self._hints, files)
+            return recording.stated(identifiers=True, with_events=False).start
+        return None
+
+
+class StoredRecord(NamedTuple):
+    results: Results
+    #: Of `records`. A null is None.
+    row: Mapping[str, Any]
+    #: Those that the run has. A null is NaN.
+    tables: Mapping[str, Table]
+    inputs: Inputs
+
+    @staticmethod
+    def of(results: Results, record: str | None) -> "StoredRecord":
+        row, stored = results.of_record(record)
+        if not row["samples"]:
+            raise JaxEcgError(f"{row['record']} has no results to show, since {row['message']}")
+        tables = {
+            name: Table({own: table[own].to_numpy() for own in table.column_names}, slice(None))
+            for name, table in stored.items()
+        }
+        return StoredRecord(results, row, tables, Inputs(results))
+
+    @property
+    def start(self) -> Start:
+        """From the results if they have it, and else from the input."""
+        if (stated := self.tables.get("metadata")) is None:
+            return self.inputs.start(self.row)
+        clock = stated["clock_time"][0]
+        return stated["start_time"][0].item() or (dt.time.fromisoformat(clock) if clock else None)
+
+    def median_beat(self) -> Record | None:
+        shard = self.results.folder / "median_beats" / Path(self.row["part"]).with_suffix(".h5")
+        has_one = self.tables["measurements"]["beats"][0] > 0
+        return read(shard, record=self.row["record"]) if has_one else None
