@@ -42,16 +42,17 @@ def overlapping_windows(counts: Int[np.ndarray, " groups"], size: int, halo: int
 
 
 def window_batches(
-    first: PerWindow, stop: PerWindow, sizes: Sequence[int], stream: Stream, leads: int = 1
+    first: PerWindow, stop: PerWindow, sizes: Sequence[int], stream: Stream, cost: float = 1
 ) -> Iterator[tuple[PerWindow, Int[np.ndarray, "batch size"], Bool[np.ndarray, "batch size"]]]:
     """For each call: the numbers of its windows, their rows, and which of those lie inside.
 
     Each window gets the smallest size that holds it. Spare places and windows repeat a row.
+    A row has the `cost` of so many beats in one lead of the classifier.
     """
     size_of = np.asarray(sizes)[np.searchsorted(sizes, stop - first)]
     for size in np.unique(size_of).tolist():
         numbers = np.flatnonzero(size_of == size)
-        batch = _batch_size(len(numbers), size * leads, stream)
+        batch = _batch_size(len(numbers), round(size * cost), stream)
         for at in range(0, len(numbers), batch):
             own = numbers[at : at + batch]
             filled = own[np.arange(batch) % len(own), None]

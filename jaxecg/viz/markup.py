@@ -27,7 +27,8 @@ th{white-space:nowrap}
 .strip rect{fill:#8884}.strip text{font-size:13px;text-anchor:middle}.strip+.strip{margin-top:-6px}
 svg.trends text{font-size:11px;fill:#666}.shapes{display:flex;flex-wrap:wrap;gap:0 1em}
 .shapes figure{width:190px}.shapes g path{stroke:#2166ac;opacity:.25}
-.figures td,.figures th{text-align:right;width:auto;padding:.2em .5em}.wide{overflow-x:auto}
+.figures td,.figures th{text-align:right;width:auto;padding:.2em .3em;font-size:13px}
+.wide{overflow-x:auto}
 .figures td{white-space:nowrap}.figures th{white-space:normal;overflow-wrap:normal}
 </style>"""
 

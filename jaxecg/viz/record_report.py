@@ -27,7 +27,7 @@ _ECTOPY = {
     for name in ("beats", "singles", "couplets", "runs")
 }
 _VARIABILITY = {
-    "mean_nn_ms": "mean N-N, ms", "sdnn_ms": "SDNN, ms", "sdann_ms": "SDANN, ms",
+    "sdnn_ms": "SDNN, ms", "sdann_ms": "SDANN, ms",
     "rmssd_ms": "RMSSD, ms", "pnn50_percent": "pNN50, %", "ulf_ms2": "ULF, ms²",
     "vlf_ms2": "VLF, ms²", "lf_ms2": "LF, ms²", "hf_ms2": "HF, ms²",
 }  # fmt: skip
@@ -104,7 +104,9 @@ def _events(hrv: Table | None) -> str:
         "from, s": list(map(_figure, events["start_s"])),
         "to, s": list(map(_figure, events["stop_s"])),
     }
-    return _table("Events", columns | _columns(events, _VARIABILITY))
+    return _table(
+        "Events", columns | _columns(events, {"mean_nn_ms": "mean N-N, ms"} | _VARIABILITY)
+    )
 
 
 def _signal(stored: StoredRecord, clock: Start) -> str:

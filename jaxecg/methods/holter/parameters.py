@@ -42,7 +42,7 @@ class RateParameters:
         5.0, Number(0, 60), "No rate is taken so near to unusable signal or to a beat in doubt."
     )
     lost_beat: float = parameter(
-        1.7, Number(1, 3), "Nor over an interval that is so many times both of its neighbours."
+        1.6, Number(1, 3), "Nor over an interval that is so many times both of its neighbours."
     )
 
 

@@ -54,12 +54,11 @@ def _nearest(x: Outlines, label: Labels, centres: Centres) -> tuple[Labels, Floa
 
 def find_centres(sample: Outlines, label: Labels, params: ShapeParameters) -> Centres:
     """Lloyd's K-means on a sample of beats, with at least one centre for each label in it."""
-    x = sample.astype(jnp.float32)
-    size = jnp.abs(x).mean(axis=1)
+    size = jnp.abs(sample).mean(axis=1)
     # Large artefacts hardly raise a geometric mean. In its units, squares cannot overflow.
     logs = jnp.where(size > 0, jnp.log(size), 0).sum() / jnp.maximum((size > 0).sum(), 1)
-    scale = jnp.exp(logs) * x.shape[1] ** 0.5
-    x /= scale
+    scale = jnp.exp(logs) * sample.shape[1] ** 0.5
+    x = sample / scale
     first, is_used = _first_centres(x, label, params)
 
     def improve(_: int, centres: Centres) -> Centres:
@@ -77,4 +76,4 @@ def assign(
     outlines: Outlines, label: Labels, centres: Centres
 ) -> tuple[Labels, Float[Array, " beats"]]:
     """Each beat's nearest centre, and its squared distance from that in units of the scale."""
-    return _nearest(outlines.astype(jnp.float32) / centres.scale, label, centres)
+    return _nearest(outlines / centres.scale, label, centres)

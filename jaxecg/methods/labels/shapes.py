@@ -6,11 +6,10 @@ part of what the weights learnt: changing one needs retraining.
 
 from itertools import pairwise
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxecg.dsp.filters import filter_rows, matmul
+from jaxecg.dsp.filters import filter_rows
 from jaxecg.dsp.windows import hold_edges
 from jaxecg.methods.common.decimation import DECIMATED_SLOT, TRIM, decimate
 from jaxecg.methods.common.tile import Tile
@@ -30,8 +29,6 @@ _EARLY_GAIN, _P_GAIN = 1.5, 3.0
 _T_PARTS = (9, 14, 17, 20, 23, 26, 32)
 #: The slope under P is mostly baseline wander, or the last T.
 _SLOPE_SHARE = 0.4
-#: An outline has the slowest cosines of the QRS, up to 20 Hz, and the halves of T, in a few leads.
-_OUTLINE_QRS, OUTLINE, OUTLINE_LEADS = 8, 10, 3
 
 
 def steps_of(tile: Tile) -> Float[Array, " steps"]:
@@ -49,19 +46,6 @@ def shapes_of(
     # Taking off the level keeps an offset out of the sums.
     level = at - excerpts[:, BEFORE, None]
     return filter_rows(_basis().T.astype(np.float32), level + t * (after - at + (t - 1) * bend))
-
-
-def outlines_of(shapes: Float[Array, "leads shape beats"]) -> Float[Array, "beats values"]:
-    """So few numbers that those of a week can be kept. The weights do not depend on them."""
-    steps = np.arange(QRS.stop - QRS.start) + 0.5
-    cosines = np.cos(np.pi * np.arange(_OUTLINE_QRS)[:, None] * steps / len(steps))
-    basis = np.zeros((OUTLINE, SHAPE), np.float32)
-    basis[:_OUTLINE_QRS, QRS] = cosines / np.linalg.norm(cosines, axis=1, keepdims=True)
-    basis[_OUTLINE_QRS:, T] = np.kron(np.eye(2), np.full(3, 1 / 3))
-    # Of the twelve standard leads these are I, V1 and V6.
-    leads = np.unique(np.linspace(0, len(shapes) - 1, OUTLINE_LEADS).round().astype(int))
-    in_leads = [matmul(shapes[lead].T, basis.T) for lead in leads.tolist()]
-    return jnp.concatenate(in_leads, axis=1).astype(jnp.bfloat16)
 
 
 def spectrum_of_shapes(hertz: Float[np.ndarray, " bands"]) -> Float[np.ndarray, "shape 2*bands"]:

@@ -19,7 +19,8 @@ from jaxecg.methods.labels.classifier import (
     templates_of,
 )
 from jaxecg.methods.labels.context import PerBeat, local_mean
-from jaxecg.methods.labels.shapes import outlines_of, shapes_of
+from jaxecg.methods.labels.outlines import outlines_of
+from jaxecg.methods.labels.shapes import shapes_of
 
 #: The atrial rhythm is judged from the mean opinion over this many beats on either side.
 _ATRIAL_REACH = 16
@@ -67,7 +68,7 @@ def record_templates(sample: BeatWindow, weights: Weights) -> Templates:
     return templates_of(weights, *_inputs(sample))
 
 
-def window_outlines(window: BeatWindow) -> Float[Array, "beats values"]:
+def window_outlines(window: BeatWindow) -> Int[Array, "beats bytes"]:
     """In one program with the labels, the shapes that both need are computed once."""
     return outlines_of(_inputs(window)[0])
 

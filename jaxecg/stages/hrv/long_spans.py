@@ -22,21 +22,27 @@ _FEWEST_STEPS, _LONGEST_STEP_S = 1024, 2.5
 _LONGEST_BRIDGED_S = 12.5
 
 
+def _step_means(
+    time_s: Float[np.ndarray, " beats"], nn_ms: Float[np.ndarray, " beats"], edges_s: np.ndarray
+) -> Float[np.ndarray, " steps"]:
+    """Of the straight lines between the intervals. The first and the last reach to the edges."""
+    time_s = np.concatenate([edges_s[:1], time_s.clip(edges_s[0], edges_s[-1]), edges_s[-1:]])
+    nn_ms = np.concatenate([nn_ms[:1], nn_ms, nn_ms[-1:]])
+    area = np.append(0, (np.diff(time_s) * (nn_ms[1:] + nn_ms[:-1]) / 2).cumsum())
+    return np.diff(np.interp(edges_s, time_s, area)) / np.diff(edges_s)
+
+
 def _slow_bands(series: NnSeries, beats: slice, start_s: float, stop_s: float) -> np.ndarray:
-    (known,) = np.isfinite(series.nn_ms[beats]).nonzero()
-    nn_ms = np.pad(series.nn_ms[beats][known].astype(float), 1, "edge")
-    time_s = np.concatenate(
-        [[start_s], series.time_s[beats][known].clip(start_s, stop_s), [stop_s]]
-    )
-    lengths_s, seconds = np.diff(time_s), (stop_s - start_s) * series.time_scale
-    steps = _FEWEST_STEPS
+    known = np.isfinite(series.nn_ms[beats])
+    time_s, nn_ms = series.time_s[beats][known], series.nn_ms[beats][known]
+    steps, seconds = _FEWEST_STEPS, (stop_s - start_s) * series.time_scale
     while steps * _LONGEST_STEP_S < seconds:
         steps *= 4
-    area = np.append(0, (lengths_s * (nn_ms[1:] + nn_ms[:-1]) / 2).cumsum())
-    edges_s, step_s = np.linspace(start_s, stop_s, steps + 1, retstep=True)
-    means_ms = (np.diff(np.interp(edges_s, time_s, area)) / step_s).astype(np.float32)
-    ulf, vlf = series.stream.call("slow_powers", _KERNEL, means_ms, np.float32(seconds))
-    lost_s = lengths_s[lengths_s > _LONGEST_BRIDGED_S / series.time_scale].sum()
+    means_ms = _step_means(time_s, nn_ms, np.linspace(start_s, stop_s, steps + 1))
+    arguments = means_ms.astype(np.float32), np.float32(seconds)
+    ulf, vlf = series.stream.call("slow_powers", _KERNEL, *arguments)
+    gaps_s = np.diff(time_s, prepend=start_s, append=stop_s)
+    lost_s = gaps_s[gaps_s > _LONGEST_BRIDGED_S / series.time_scale].sum()
     return np.array([ulf, vlf / (1 - lost_s / (stop_s - start_s))])
 
 

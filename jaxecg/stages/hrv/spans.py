@@ -1,6 +1,6 @@
 """Heart rate variability in any spans of records: their windows, a user's events, or all of one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -22,6 +22,8 @@ Measures = dict[str, PerSpan]
 
 #: Intervals in a window: room for ten seconds, a minute, five minutes, and then ever twice as many.
 _SIZES = (32, 128, *(512 << k for k in range(22)))
+#: A span of more intervals is sent alone, and cut without a table of its rows.
+_MOST_IN_A_BATCH = 2048
 
 
 class Spans(NamedTuple):
@@ -79,17 +81,22 @@ class NnSeries:
         measures, (wanted,) = np.full((len(first), len(names)), np.nan), nn_share.nonzero()
         kernel = bound(_measure_windows, names, (VARIABILITY.parameters, window_s, self.time_scale))
         facts = np.stack([spans.seconds, nn_share]).astype(np.float32)
-        for own, row, inside in window_batches(first[wanted], stop[wanted], _SIZES, self.stream):
-            span = np.resize(wanted[own], len(row))
-            fields: tuple[Any, ...] = (
-                (self.time_s[row] - spans.start_s[span, None]).astype(np.float32),
-                np.where(inside, self.nn_ms[row], np.float32(np.nan)),
-                *facts[:, span],
-            )
-            found = self.stream.call(self._program(names), kernel, IntervalWindow(*fields))
-            measures[wanted[own]] = found[: len(own)]
+        program = "hrv" if "sample_entropy" in names else f"hrv_{len(names)}_measures"
+        for own, time_s, nn_ms in self._batches(first[wanted], stop[wanted], spans.start_s[wanted]):
+            windows = IntervalWindow(time_s, nn_ms, *facts[:, np.resize(wanted[own], len(nn_ms))])
+            measures[wanted[own]] = self.stream.call(program, kernel, windows)[: len(own)]
         return {"nn_share": nn_share, **dict(zip(names, measures.T, strict=True))}
 
-    @staticmethod
-    def _program(names: Sequence[str]) -> str:
-        return "hrv" if "sample_entropy" in names else f"hrv_{len(names)}_measures"
+    def _batches(self, first: np.ndarray, stop: np.ndarray, start_s: PerSpan) -> Iterator[Any]:
+        """For each call: the numbers of its spans, and their intervals' times and lengths."""
+        is_long = stop - first > _MOST_IN_A_BATCH
+        (short,) = (~is_long).nonzero()
+        for own, row, inside in window_batches(first[short], stop[short], _SIZES, self.stream):
+            time_s = self.time_s[row] - start_s[np.resize(short[own], len(row)), None]
+            nn_ms = np.where(inside, self.nn_ms[row], np.float32(np.nan))
+            yield short[own], time_s.astype(np.float32), nn_ms
+        for k in np.flatnonzero(is_long):
+            beats, count = slice(first[k], stop[k]), stop[k] - first[k]
+            time_s, nn_ms = np.full((2, 1, _SIZES[np.searchsorted(_SIZES, count)]), np.nan, "f")
+            time_s[0, :count], nn_ms[0, :count] = self.time_s[beats] - start_s[k], self.nn_ms[beats]
+            yield [k], time_s, nn_ms

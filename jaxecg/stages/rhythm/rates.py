@@ -39,7 +39,9 @@ def _near_noise(work: Work, series: BeatSeries, labels: BeatLabels, time_scale: 
 def _may_hide_a_beat(series: BeatSeries, time_scale: float) -> PerRun:
     """The beats that end such intervals. Pauses have been examined for missed beats already."""
     rr_ms, longest_ms = series.rr_ms, 1000 * LABELLER.parameters.pause_s / time_scale
-    beats = np.flatnonzero(rr_ms[1:-1] >= _PARAMETERS.lost_beat * np.fmax(rr_ms[:-2], rr_ms[2:])) + 1
+    beats = (
+        np.flatnonzero(rr_ms[1:-1] >= _PARAMETERS.lost_beat * np.fmax(rr_ms[:-2], rr_ms[2:])) + 1
+    )
     beats = beats[rr_ms[beats] < longest_ms]
     return beats if series.is_given is None else beats[~series.is_given[beats]]
 

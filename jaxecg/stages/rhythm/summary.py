@@ -50,9 +50,14 @@ class _Hours:
         return self.count(hour, np.minimum(stop_s[span], self.stop_s[hour]) - begins)
 
     def beats(self, intervals: Intervals) -> Ragged:
-        if self.rows.counts.max(initial=0) <= 1:
-            return Ragged(intervals.rows.counts[self.rows.counts > 0])
-        return Ragged(self.count(self.at(intervals.rows.owner, intervals.time_s)))
+        """Which beats lie in which hour."""
+        first, spans = self.rows.repeat(intervals.rows.starts[:-1]), intervals.rows.starts
+        for k in np.flatnonzero(self.rows.counts > 1).tolist():
+            later = slice(self.rows.starts[k] + 1, self.rows.starts[k + 1])
+            first[later] += intervals.time_s[spans[k] : spans[k + 1]].searchsorted(
+                self.start_s[later]
+            )
+        return Ragged(np.diff(first, append=spans[-1]))
 
 
 def _extreme(groups: Ragged, name: str, rates: Seconds, time_s: Seconds) -> dict[str, Seconds]:

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
@@ -16,7 +15,8 @@ from jaxecg.engine.windows import Windows, overlapping_windows, window_batches
 from jaxecg.io.weights import held_weights
 from jaxecg.methods.common.layers import Weights
 from jaxecg.methods.labels.classifier import Templates
-from jaxecg.methods.labels.shapes import OUTLINE, OUTLINE_LEADS, SHAPE
+from jaxecg.methods.labels.outlines import outline_bytes
+from jaxecg.methods.labels.shapes import SHAPE
 from jaxecg.methods.labels.verdict import (
     SAMPLE_RUN,
     SAMPLED,
@@ -59,8 +59,7 @@ def verdicts_of(
     found = [np.zeros(count, np.int8), *np.zeros((len(Verdict._fields) - 1, count), np.float32)]
     every = overlapping_windows(series.rows.counts, WINDOW_BEATS[-1], WINDOW_HALO)
     is_done = _from_strips(detection, found)
-    values = OUTLINE * min(stream.leads.max(initial=1), OUTLINE_LEADS)
-    outlines = np.zeros((count, values), jnp.bfloat16)
+    outlines = np.zeros((count, outline_bytes(stream.leads.max(initial=1))), np.int8)
     if not len((every := every.only(~is_done[every.group])).first):
         return found, outlines
     rr_s = (series.rr_ms * (time_scale / 1000)).astype(np.float32)

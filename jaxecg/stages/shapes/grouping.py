@@ -14,7 +14,7 @@ from jaxecg.engine.windows import overlapping_windows, window_batches
 from jaxecg.io.results.coded import Coded
 from jaxecg.methods.holter.shapes import Centres, assign, find_centres
 from jaxecg.methods.labels.classes import CLASSES
-from jaxecg.methods.labels.shapes import OUTLINE, OUTLINE_LEADS
+from jaxecg.methods.labels.outlines import outline_bytes, values_of
 from jaxecg.methods.registry import GROUPER
 from jaxecg.stages.detect.series import BeatSeries
 
@@ -26,14 +26,18 @@ _MOST = GROUPER.parameters.most_shapes
 _SAMPLED, _LONG = (128, 512), 1 << 14
 #: The beats of one record that are assigned together.
 _ASSIGNED = 256
+#: For the size of a batch. A CPU takes few samples at a time, since spare ones are clustered too.
+_SAMPLED_COST, _ASSIGNED_COST = 4, 0.5
 
 
 def _centres(outlines: Any, labels: Any) -> Centres:
-    return jax.vmap(find_centres, (0, 0, None))(outlines, labels, GROUPER.parameters)
+    return jax.vmap(find_centres, (0, 0, None))(
+        jax.vmap(values_of)(outlines), labels, GROUPER.parameters
+    )
 
 
 def _assigned(outlines: Any, labels: Any, centres: Centres) -> Any:
-    return jax.vmap(assign)(outlines, labels, centres)
+    return jax.vmap(assign)(jax.vmap(values_of)(outlines), labels, centres)
 
 
 def _samples(rows: Ragged, label: PerBeat, sizes: PerRecord) -> PerBeat:
@@ -53,23 +57,23 @@ def _samples(rows: Ragged, label: PerBeat, sizes: PerRecord) -> PerBeat:
 
 
 def _group(
-    stream: Stream, rows: Ragged, beats: PerBeat, label: PerBeat, outlines: np.ndarray
+    stream: Stream, rows: Ragged, beats: PerBeat, label: PerBeat, outlines: np.ndarray, width: int
 ) -> tuple[PerBeat, Float[np.ndarray, " beats"]]:
     """For these `beats`, which `rows` shares among records: each one's centre and distance."""
     sizes = np.where(rows.counts < _LONG, *_SAMPLED)
     sample, stop = beats[_samples(rows, label[beats], sizes)], sizes.cumsum()
     shape = len(sizes), _MOST
-    centres = np.zeros((*shape, outlines.shape[1]), "f"), np.zeros(shape, label.dtype)
+    centres = np.zeros((*shape, width - 1), "f"), np.zeros(shape, label.dtype)
     found: Any = Centres._make((*centres, np.zeros(len(sizes), "f")))
-    for numbers, row, _ in window_batches(stop - sizes, stop, _SAMPLED, stream):
-        made = stream.call("centres", _centres, outlines[sample[row]], label[sample[row]])
+    for numbers, row, _ in window_batches(stop - sizes, stop, _SAMPLED, stream, _SAMPLED_COST):
+        made = stream.call("centres", _centres, outlines[sample[row], :width], label[sample[row]])
         for target, values in zip(found, made, strict=True):
             target[numbers] = values[: len(numbers)]
     windows = overlapping_windows(rows.counts, _ASSIGNED, 0)
     nearest, distance = np.zeros(len(beats), np.int8), np.zeros(len(beats), np.float32)
-    for numbers, row, _ in window_batches(*windows[:2], [_ASSIGNED], stream):
+    for numbers, row, _ in window_batches(*windows[:2], [_ASSIGNED], stream, _ASSIGNED_COST):
         own = Centres._make(x[np.resize(windows.group[numbers], len(row))] for x in found)
-        given = outlines.take(beats[row], axis=0), label[beats[row]]
+        given = outlines.take(chosen := beats.take(row), axis=0)[..., :width], label.take(chosen)
         nearest[row], distance[row] = stream.call("shapes", _assigned, *given, own)
     return nearest, distance
 
@@ -80,13 +84,16 @@ def shape_tables(
     """By table."""
     counts = series.rows.count(series.usable)
     counts[counts < GROUPER.parameters.fewest_beats] = 0
-    values = OUTLINE * np.minimum(stream.leads, OUTLINE_LEADS) * (counts > 0)
+    widths = outline_bytes(stream.leads) * (counts > 0)
     shape = np.full(len(label), np.nan, np.float32)
     sizes, typical = np.zeros((2, len(counts), _MOST), int)
-    for width in np.unique(values[values > 0]).tolist():
-        records, beats = values == width, np.flatnonzero(series.usable)
-        beats, rows = beats[series.rows.repeat(values == width)[beats]], Ragged(counts[records])
-        nearest, distance = _group(stream, rows, beats, label, outlines[:, :width])
+    for width in np.unique(widths[widths > 0]).tolist():
+        records = widths == width
+        beats, rows = (
+            np.flatnonzero(series.usable & series.rows.repeat(records)),
+            Ragged(counts[records]),
+        )
+        nearest, distance = _group(stream, rows, beats, label, outlines, width)
         group = rows.repeat(np.arange(len(rows.counts), dtype=np.int32) * _MOST) + nearest
         size = np.bincount(group, minlength=len(rows.counts) * _MOST).reshape(-1, _MOST)
         least, best = np.full(size.size, np.inf, np.float32), np.full(size.size, len(label))
