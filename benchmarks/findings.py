@@ -36,6 +36,8 @@ class Findings(NamedTuple):
     unusable: dict[str, np.ndarray]
     af_share: float
     rmssd_ms: float
+    #: Its row of `records`.
+    summary: dict[str, np.ndarray] | None = None
 
     def score(self) -> RhythmScore:
         fs, labels = self.record.fs, self.record.labels("atr")
@@ -55,7 +57,8 @@ def _of_fold(records: list[Recording], lead: int | None, weights: Path) -> Itera
     work = execute(stages, signals, Options(weights=weights))
     tables = (rows_by_record(x, stages, work) for x in ("beats", "episodes", "unusable", "records"))
     for record, *rows, summary in zip(records, *tables, strict=True):
-        yield Findings(record, *rows, summary["af_share"].item(), summary["rmssd_ms"].item())
+        figures = summary["af_share"].item(), summary["rmssd_ms"].item()
+        yield Findings(record, *rows, *figures, summary)
 
 
 @cache

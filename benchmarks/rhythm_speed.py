@@ -1,8 +1,11 @@
 """Labels, episodes and HRV on one core beside the peers, and the memory of a week."""
 
 import shutil
+import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
+from unittest.mock import patch
 
 import jaxecg
 from benchmarks import peers, rhythm_peers
@@ -10,6 +13,8 @@ from benchmarks.pages import write_table
 from benchmarks.records import WORK, cases
 from benchmarks.scale import cell, holter
 from benchmarks.timing import JAXECG, time_alternately, watched
+from jaxecg.stages.rhythm import summary
+from jaxecg.stages.shapes import grouping
 
 _FLAGS = ((), ("--hrv",), ("--hrv", "--lead", "all"))
 
@@ -39,6 +44,37 @@ def speed_table() -> None:
     write_table("performance", "rhythm", ["work", "peer", "jaxecg, ms", "peer, ms", "speed"], rows)
 
 
+def summary_table() -> None:
+    """The time in the summary and in the shapes, over the rest of the same call."""
+    signals, fs = [case.signal for case in cases("mitdb")], cases("mitdb")[0].fs
+    spent_s: list[float] = []
+
+    def timed(module: Any, name: str) -> Any:
+        function = getattr(module, name)
+
+        def call(*arguments: Any) -> Any:
+            start = time.perf_counter()
+            result = function(*arguments)
+            spent_s.append(time.perf_counter() - start)
+            return result
+
+        return patch.object(module, name, call)
+
+    turns = []
+    with timed(summary, "summary_tables"), timed(grouping, "shape_tables"):
+        for _ in range(15):
+            spent_s.clear()
+            start = time.perf_counter()
+            jaxecg.analyse_batch(signals, fs, rhythm=True)
+            turns.append(
+                [time.perf_counter() - start - sum(spent_s), sum(spent_s[::2]), sum(spent_s[1::2])]
+            )
+    rest, *parts = (1000 * min(own) for own in zip(*turns, strict=True))
+    cells = [f"{rest:,.0f}", *(f"{own:.1f} ({own / rest:.1%})" for own in parts)]
+    titles = ["mitdb, ms", "beats and labels", "episodes and summary", "shapes"]
+    write_table("performance", "summary", titles, [["`rhythm=True`", *cells]])
+
+
 def _warm_run(scratch: Path, flags: tuple[str, ...]) -> str:
     """The first run fills the cache of compiled code."""
     for _ in range(2):
@@ -61,4 +97,5 @@ def memory_table() -> None:
 if __name__ == "__main__":
     WORK.mkdir(exist_ok=True)
     speed_table()
+    summary_table()
     memory_table()

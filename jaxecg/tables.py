@@ -60,7 +60,8 @@ _LEAD = {"lead": Column("text", "", "the lead's name, or its index if it has non
 def whole_tables(shares: Iterable[ResultTable]) -> list[ResultTable]:
     """Each with its keys and all its columns, in the order of publishing: `records` is last."""
     tables: dict[str, ResultTable] = {}
-    for share in shares:
+    # Released columns keep their places.
+    for share in sorted(shares, key=lambda own: own.since):
         if share.only_adds and share.name not in tables:
             continue
         table = tables.get(share.name) or share._replace(columns=share.keys)

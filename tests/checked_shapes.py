@@ -87,6 +87,8 @@ def use_everything():
     holter = eventful()
     strip = holter[: 10 * FS, 0]
     jaxecg.analyse_batch([holter], FS, hrv=True, waves=True)
+    given = {"beats": {"time_s": [1, 2]}, "events": {"event": "a", "start_s": [0], "stop_s": 9}}
+    jaxecg.analyse_batch([holter], FS, heart_rate_hz=1, **given)
     jaxecg.denoise(holter[:, 0], FS)
     twelve = np.repeat(strip[:, None], len(STANDARD_LEADS), axis=1)
     jaxecg.analyse(twelve, FS, measure=True, leads=STANDARD_LEADS, unit="mV")

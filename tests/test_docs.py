@@ -14,7 +14,7 @@ from tools.parameter_tables import parameter_tables
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
-PAGES_WITH_PYTHON = ("python", "own-stages", "rhythm", "measurements", "parameters")
+PAGES_WITH_PYTHON = ("python", "own-stages", "rhythm", "corrections", "measurements", "parameters")
 MEASURED_PAGES = ("accuracy", "failures", "performance")
 
 

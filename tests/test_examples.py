@@ -39,30 +39,31 @@ def as_shown(page):
 
 def test_holter_records():
     database.write_holters(Path("jaxecg-demo/holter"))
-    as_shown(HOLTER)
+    by_event = as_shown(HOLTER)["by_event"]
     table = pd.read_csv("holter.csv", index_col="record")
     assert list(table.pauses) == [0, 0, 1, 2] and list(table.v_runs) == [0, 1, 1, 0]
     for name in HOLTERS:
         made, fibrillation = holter_patient(name)
         hours = np.isfinite(made.signal[:, 0]).mean()
-        for label, column in (("S", "s_per_h"), ("V", "v_per_h")):
+        for label, column in (("S", "s_beats"), ("V", "v_beats")):
             true = (made.labels == label).sum() / hours
-            assert table[column][name] == pytest.approx(true, rel=0.05, abs=6)
+            assert table[column][name] / hours == pytest.approx(true, rel=0.05, abs=6)
         af_hours = np.diff(made.r)[fibrillation[1:]].sum() / HOLTER_HZ / 3600
-        assert table.af_percent[name] == pytest.approx(100 * af_hours / hours, abs=1)
-    made, _ = holter_patient("holter1")
-    windows = np.split(made.r, made.r.searchsorted(np.arange(300, 3600, 300) * HOLTER_HZ))
-    rmssd_ms = [np.sqrt(np.mean(np.diff(r, 2) ** 2)) * 1000 / HOLTER_HZ for r in windows]
-    assert table.rmssd_ms["holter1"] == pytest.approx(np.median(rmssd_ms), rel=0.02)
+        assert table.af_share[name] == pytest.approx(af_hours / hours, abs=0.01)
+    times_s = holter_patient("holter1")[0].r / HOLTER_HZ
+    for row in by_event.loc["holter1"].itertuples():
+        rr_s = np.diff(times_s[(times_s >= row.start_s) & (times_s < row.stop_s)])
+        assert row.rmssd_ms == pytest.approx(1000 * np.sqrt(np.mean(np.diff(rr_s) ** 2)), rel=0.02)
 
 
 def test_a_holter_that_fails_gets_no_figures():
     database.write_holters(folder := Path("jaxecg-demo/holter"))
     for name in ("holter2", "holter3", "holter4"):
         (folder / f"{name}.dat").write_bytes(b"")
-    table = run_page(HOLTER, blocks=3)[0]["table"]
-    assert table.loc["holter1"].notna().all() and len(table) == 4
-    assert table.drop("holter1").isna().all(axis=None)
+    table = run_page(HOLTER, blocks=2)[0]["table"]
+    figures = table[["min_heart_rate_bpm", "v_beats", "v_runs", "pauses", "af_share", "age_years"]]
+    assert figures.loc["holter1"].notna().all() and len(table) == 4
+    assert figures.drop("holter1").isna().all(axis=None)
 
 
 def test_twelve_lead_archive():

@@ -194,3 +194,33 @@ def test_a_doubtful_label_and_the_margins_of_spans_count_as_in_a_run():
     ]:
         with pytest.raises(jaxecg.JaxEcgError, match=message):
             jaxecg.hrv(times, labels, **more)
+
+
+@pytest.mark.parametrize("lost_share", [0, 0.1])
+@pytest.mark.parametrize("window_s", [300, 60])
+def test_a_known_spectrum_of_six_hours(window_s, lost_share):
+    bands = {"ulf_ms2": 6000, "vlf_ms2": 1500, "lf_ms2": 600, "hf_ms2": 150}
+    times = beats_with(dict(zip((0.0004, 0.03, 0.095, 0.27), bands.values(), strict=True)), 21_600)
+    lost = [(start, start + 1800 * lost_share) for start in range(1000, 21_000, 1800)]
+    whole = jaxecg.hrv(times, ["N"] * len(times), window_s=window_s, exclude_s=lost).whole
+    assert {name: whole[name] for name in bands} == pytest.approx(bands, rel=0.08 + lost_share / 2)
+    assert whole["total_power_ms2"] == pytest.approx(sum(bands.values()), rel=0.03)
+    assert whole["lf_hf_ratio"] == pytest.approx(4, rel=0.08 + lost_share / 2)
+
+
+def test_a_whole_record_by_the_definitions():
+    times = lively(5 * 3600)
+    nn, whole = 1000 * np.diff(times), jaxecg.hrv(times, ["N"] * len(times)).whole
+    assert whole["mean_nn_ms"] == pytest.approx(nn.mean(), rel=1e-4)
+    assert whole["pnn50_percent"] == pytest.approx(100 * np.mean(abs(np.diff(nn)) > 50), rel=1e-3)
+    fullest = np.bincount((nn * 0.128).astype(int)).max()
+    assert whole["triangular_index"] == pytest.approx(len(nn) / fullest, rel=2e-3)
+
+
+def test_a_record_has_only_the_measures_that_it_is_long_and_whole_enough_for():
+    def known(seconds, **more):
+        whole = jaxecg.hrv(lively(seconds), **more).whole
+        return [name for name in ("mean_nn_ms", "vlf_ms2", "ulf_ms2") if np.isfinite(whole[name])]
+
+    assert [len(known(seconds)) for seconds in (500, 1800, 4000)] == [0, 2, 3]
+    assert known(4000, exclude_s=[(0, 1500)]) == ["mean_nn_ms"]

@@ -151,7 +151,7 @@ def test_weights_vectors_integers_and_booleans_reach_every_output(folder, out, t
     (folder / "broken.hea").write_text("?")
     jaxecg.run(folder, out, rhythm=True, stages=[stage])
     beats = table(out, "beats")
-    assert list(beats.columns[-4:]) == ["label_confidence", "code", "top", "up"]
+    assert list(beats.columns[-5:]) == ["label_confidence", "code", "top", "up", "shape"]
     assert (beats.top.dtype, beats.up.dtype) == (np.int64, bool) and 0 < beats.up.mean() < 1
     x, own = jaxecg.read(folder / "r1").signal, beats[beats.record == "r1"]
     cut = cut_by_hand(x, own.r, 36, 36)

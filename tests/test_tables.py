@@ -21,6 +21,7 @@ TABLES = {own.name: own for own in tables_of(STAGES, more=[RECORDS])}
 BEATS, LEAD_WAVES, UNUSABLE = (TABLES[name] for name in ("beats", "lead_waves", "unusable"))
 RELEASED = Path(__file__).parent / "fixtures" / "format1" / "results"
 ARROW_TYPES = {"text": "string", "int64": "int64", "float32": "float", "float64": "double"}
+ARROW_TYPES["timestamp"] = "timestamp[us]"
 PARQUET = [own for own in TABLES.values() if not own.is_shards]
 
 
@@ -42,7 +43,12 @@ def folder(tmp_path):
 
 def test_a_run_with_every_stage_writes_every_declared_column(tmp_path, folder):
     out = tmp_path / "out"
-    jaxecg.run(folder, out, waves=True, hrv=True, measure=True, denoise="wavelet_threshold")
+    given = {
+        "beats": {"record": "one", "time_s": ecg(10).r / FS},
+        "events": {"record": ["two"], "event": "rest", "start_s": 0, "stop_s": 20},
+    }
+    asked = {"waves": True, "measure": True, "metadata": True, "heart_rate_hz": 4}
+    jaxecg.run(folder, out, denoise="wavelet_threshold", **asked, **given)
     assert {path.name for path in out.glob("[a-z]*/")} == set(TABLES)
     cli("export", out, "-o", tmp_path / "csv")
     for own in PARQUET:
@@ -65,7 +71,7 @@ def test_released_columns_keep_their_names_and_types(name):
 
 def test_delineate_has_the_declared_columns():
     found = jaxecg.delineate(np.stack([ecg(20).signal] * 2, axis=1), FS)
-    assert ["record", *found.columns, *LABEL] == list(BEATS.columns)
+    assert ["record", *found.columns, *LABEL, "shape"] == list(BEATS.columns)
     assert ["record", "lead", *found.leads[1].columns] == list(LEAD_WAVES.columns)
 
 
@@ -116,7 +122,7 @@ def test_a_new_stage_is_a_file_and_a_word(tmp_path, folder, monkeypatch):
     package = shutil.copytree(Path(jaxecg.__file__).parent, tmp_path / "jaxecg")
     (package / "stages" / "longest.py").write_text(NEW_STAGE)
     listed = package / "stages" / "__init__.py"
-    listed.write_text(listed.read_text().replace('"denoise")', '"denoise", "longest")'))
+    listed.write_text(listed.read_text().replace('"denoise",', '"denoise", "longest",'))
     (folder / "broken.hea").unlink()
     monkeypatch.chdir(tmp_path)
     script = """

@@ -19,18 +19,20 @@ def _flag(table: ResultTable, column: str | None = None) -> str:
         for share in stage.tables
         if share.name == table.name and (column is None or column in share.columns)
     ]
-    return f"`{givers[0].options[0].flag}`" if givers and givers[0].options else ""
+    # The shapes have no option, and come with the stage that they need.
+    asked = [own for own in STAGES if givers and own.name in (givers[0].name, *givers[0].needs)]
+    return next((f"`{own.options[0].flag}`" for own in reversed(asked) if own.options), "")
 
 
 def _section(table: ResultTable) -> str:
-    is_optional = bool(flag := _flag(table))
-    opening = f"With {flag}, this" if is_optional else "This"
+    flag = _flag(table)
+    opening = f"With {flag}, this" if flag else "This"
     text = f"### `{table.name}`\n\n{opening} table has {table.meaning}."
     if table.is_shards:
         return text
 
     def described(name: str) -> tuple[str, ...]:
-        return ("" if is_optional else _flag(table, name), *table.columns[name][:3])
+        return (_flag(table, name).replace(flag, ""), *table.columns[name][:3])
 
     # Neighbouring columns that are described alike share a row.
     rows = [

@@ -80,8 +80,7 @@ def hrv(
     """Measure heart rate variability from the times of beats.
 
     docs/rhythm.md states the conventions. With the beats of a run, and `exclude_s` and the four
-    arguments after it from its tables, this gives the run's `hrv` table. So you can correct some
-    beats or labels, and measure again.
+    arguments after it from its tables, this gives the run's `hrv` table.
 
     Parameters
     ----------

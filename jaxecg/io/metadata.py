@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 #: The keys of what may identify a person, once a key is written as lower-case words.
@@ -84,7 +85,7 @@ class Metadata(NamedTuple):
             return text
 
         comments, statements = (
-            [hidden(line) for line in lines if not _NAMES_SOMEONE.search(as_words(line))]
+            [hidden(line) for line in lines if not _names_someone(line)]
             for lines in (self.comments, self.statements)
         )
         events = [own._replace(text=hidden(own.text)) for own in self.events]
@@ -104,6 +105,13 @@ class Metadata(NamedTuple):
             stated[name] = (dt.time if name == "time" else dt.date).fromisoformat(stated[name])
         stated["events"] = list(map(Event._make, stated.get("events", ())))
         return Metadata(**stated)
+
+
+@lru_cache(maxsize=4096)
+def _names_someone(line: str) -> bool:
+    """`Patient felt dizzy` does not, but `Patient Smith` does."""
+    line = re.sub(r"^\W*(?:Patient|Subject|Pt) (?=[a-z])", "", line)
+    return bool(_NAMES_SOMEONE.search(as_words(line)))
 
 
 def as_words(key: str) -> str:

@@ -69,9 +69,9 @@ class Recording(NamedTuple):
         try:
             found = self.metadata().with_age()
             found = found._replace(events=self.events() or found.events) if with_events else found
-        except (UnavailableError, OSError):
-            raise
         except Exception as error:
+            if isinstance(error, UnavailableError) or getattr(error, "errno", None):
+                raise
             # The error's own words might name the patient.
             found = found._replace(message=f"its metadata is damaged ({type(error).__name__})")
         return found if identifiers else found.without_identifiers()

@@ -31,8 +31,8 @@ html_static_path, html_css_files = ["static"], ["manual.css"]
 #: The sidebar. A page that is missing here fails the build.
 _SECTIONS = {
     "Getting started": "install examples/holter examples/twelve-leads examples/own-function",
-    "Using jaxecg": "cli python own-stages inputs scale migrating",
-    "What the results mean": "beats rhythm measurements formats",
+    "Using jaxecg": "cli python own-stages corrections inputs scale migrating",
+    "What the results mean": "beats rhythm holter measurements formats",
     "Evidence": "accuracy failures performance papers",
     "Reference": "reference/jaxecg reference/device reference/dsp methods parameters",
     "The project": "architecture training ../CONTRIBUTING",

@@ -153,7 +153,7 @@ def _from_text(name: str, text: str, needed: Sequence[str]) -> UserTable:
             f"its cells cannot be told apart ({first_line(error)}); correct it"
         ) from error
     cells = cells.set_axis(cells.index + 1)[first:].fillna("")
-    cells = cells[~cells[0].str.startswith("# ") | (cells.index == first + 1)]
+    cells = cells[~(cells[0].str.startswith("# ") & (cells[1] == "")) | (cells.index == first + 1)]
     for row in cells.index[(cells.iloc[:, width:] != "").any(axis=1)][:1]:
         raise JaxEcgError(
             f"row {row} has more cells than the table has names; put quotes around a cell that "

@@ -42,7 +42,9 @@ def date_and_time(text: str, day_first: bool = False) -> tuple[dt.date | None, d
     orders = (day_first, day_first or not is_year_first)
     with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
         one, other = (
-            parser.parse(text[:100], dt.datetime(2000 + 4 * k, 1 + 2 * k, 1 + k), dayfirst=order)
+            parser.parse(
+                text[:100], default=dt.datetime(2000 + 4 * k, 1 + 2 * k, 1 + k), dayfirst=order
+            )
             for k, order in enumerate(orders)
         )
         is_sure = one.date() == other.date() and re.search(r"\d{4}", text) and one.year > 1800

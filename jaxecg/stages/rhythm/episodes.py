@@ -18,6 +18,9 @@ from jaxecg.stages.rhythm.labelling import BeatLabels
 from jaxecg.stages.rhythm.rates import PerBeat, rate_spells
 from jaxecg.stages.rhythm.runs import Mask, PerRun, runs_of
 
+#: Beats on whole samples often meet a threshold exactly, and rounding must not decide then.
+_ROUNDING = 1e-9
+
 
 class Episodes(NamedTuple):
     record: PerRun
@@ -108,7 +111,7 @@ def find_episodes(
     series = work.findings["detect"].series
     follows, shortest_run = ~np.isnan(series.rr_ms), LABELLER.parameters.shortest_run
     pause_s, sustained_s = thresholds.pause_s / time_scale, thresholds.sustained_s / time_scale
-    after_pause = np.flatnonzero(series.rr_ms >= 1000 * pause_s)
+    after_pause = np.flatnonzero(series.rr_ms >= 1000 * pause_s * (1 - _ROUNDING))
     by_kind = {
         "paced": _between(series, *_paced_runs(labels.paced, follows)),
         "vf": _ventricular_fibrillation(work, series),
@@ -129,8 +132,8 @@ def find_episodes(
     for kind, period in (("bigeminy", 2), ("trigeminy", 3)):
         by_kind[kind] = _patterns(series, first[beats == 1], period, thresholds.pattern_beats)
     for kind, beyond, limit_bpm in (
-        ("bradycardia", np.less, thresholds.bradycardia_bpm),
-        ("tachycardia", np.greater, thresholds.tachycardia_bpm),
+        ("bradycardia", np.less, thresholds.bradycardia_bpm * (1 - _ROUNDING)),
+        ("tachycardia", np.greater, thresholds.tachycardia_bpm * (1 + _ROUNDING)),
     ):
         by_kind[kind] = _rate_episodes(series, rates, beyond, limit_bpm * time_scale, sustained_s)
     return by_kind

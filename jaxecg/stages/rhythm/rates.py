@@ -73,4 +73,6 @@ def rate_spells(around: Mask, ending: Mask) -> tuple[PerRun, PerRun]:
     first, last = first[begins], np.append(last[begins[1:] - 1], last[-1:])
     beyond = np.flatnonzero(ending) if len(first) else first
     low, high = beyond.searchsorted(first), beyond.searchsorted(last, "right")
-    return beyond[low[high > low]] - 1, beyond[high[high > low] - 1]
+    # One pause is no slow rhythm, however long it lasts.
+    has_enough = high - low >= _AFTER
+    return beyond[low[has_enough]] - 1, beyond[high[has_enough] - 1]

@@ -15,11 +15,11 @@ from jaxecg.stages.detect.beats import unusable_spans
 from jaxecg.stages.detect.variability import nn_statistics
 from jaxecg.stages.rhythm.episodes import Episodes, episode_rows, find_episodes
 from jaxecg.stages.rhythm.labelling import BeatLabels, Intervals
-from jaxecg.stages.rhythm.rates import PerBeat, local_rates
-from jaxecg.stages.rhythm.runs import FEWEST_INTERVALS
+from jaxecg.stages.rhythm.rates import local_rates
+from jaxecg.stages.rhythm.runs import FEWEST_INTERVALS, Mask
 
-Seconds = Float[np.ndarray, " n"]
-Numbers = Int[np.ndarray, " n"]
+Seconds = Float[np.ndarray, " _"]
+Numbers = Int[np.ndarray, " _"]
 
 _HOUR_S = 3600.0
 #: The kinds of episode that are counted. Each counts in the hour in which it begins.
@@ -47,7 +47,8 @@ class _Hours:
         first = self.at(record, start_s)
         hour, span = ranges(first, self.at(record, stop_s) - first + 1)
         begins = np.maximum(start_s[span], self.start_s[hour])
-        return self.count(hour, np.minimum(stop_s[span], self.stop_s[hour]) - begins)
+        seconds = np.minimum(stop_s[span], self.stop_s[hour]) - begins
+        return self.count(hour, seconds).astype(float)
 
     def beats(self, intervals: Intervals) -> Ragged:
         """Which beats lie in which hour."""
@@ -79,7 +80,7 @@ def _counts(
     return counts | {f"{kind}s": hours.count(hours.at(*episodes[kind][:2])) for kind in _COUNTED}
 
 
-def _af_share(intervals: Intervals, fibrillation: PerBeat) -> Seconds:
+def _af_share(intervals: Intervals, fibrillation: Mask) -> Seconds:
     rows, rr_ms = intervals.rows, intervals.rr_ms
     share = rows.means(rr_ms * (fibrillation & np.roll(fibrillation, 1))) / rows.means(rr_ms)
     return np.where(rows.known(rr_ms) >= FEWEST_INTERVALS, share, np.nan)
@@ -99,7 +100,7 @@ def summary_tables(
         "start_s": hours.start_s,
         "stop_s": hours.stop_s,
         "usable_s": (hours.stop_s - hours.start_s - lost_s).clip(0),
-        "af_s": hours.time_in(*episodes["af"][:3]).astype(float),
+        "af_s": hours.time_in(*episodes["af"][:3]),
         "beats": beats.counts,
         "heart_rate_bpm": 60_000 / beats.means(rr_ms),
     }

@@ -40,7 +40,7 @@ def _assigned(outlines: Any, labels: Any, centres: Centres) -> Any:
     return jax.vmap(assign)(jax.vmap(values_of)(outlines), labels, centres)
 
 
-def _samples(rows: Ragged, label: PerBeat, sizes: PerRecord) -> PerBeat:
+def _samples(rows: Ragged, label: PerBeat, sizes: PerRecord) -> Int[np.ndarray, " sampled"]:
     """So many beats of each record, evenly spread within each label.
 
     Labels get places by the root of their counts, so that a few V beats in a day are not missed.

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from jaxecg.io.leads import decoded_label
 from jaxecg.io.metadata import Metadata, date_or_none, time_or_none
@@ -13,13 +14,17 @@ _KEY = re.compile(r"(?:^([^:=<]{1,40}?)|<([^:<>]{1,40})>|\b((?i:age|sex|gender|n
 _AGE_AND_SEX = re.compile(r"(-?\d{1,3}|\?+) +([MF]|\?)(?: |$)")
 
 
+# Most lines are the same in many of a database's headers.
+@lru_cache(maxsize=4096)
+def _pairs_in(line: str) -> list[tuple[str, str]]:
+    parts = _KEY.split(line)
+    keys = [a or b or c for a, b, c in zip(parts[1::4], parts[2::4], parts[3::4], strict=True)]
+    return list(zip(keys, parts[4::4], strict=True))
+
+
 def header_metadata(record_line: str, comment_lines: Sequence[bytes]) -> Metadata:
     comments = [text for line in comment_lines if (text := decoded_label(line.lstrip(b"#")))]
-    pairs: list[tuple[str, str]] = []
-    for line in comments:
-        parts = _KEY.split(line)
-        keys = [a or b or c for a, b, c in zip(parts[1::4], parts[2::4], parts[3::4], strict=True)]
-        pairs += zip(keys, parts[4::4], strict=True)
+    pairs = [pair for line in comments for pair in _pairs_in(line)]
     if comments and (found := _AGE_AND_SEX.match(comments[0])):
         pairs += [("age", found[1]), ("sex", found[2])]
     stated = from_pairs(pairs)._replace(comments=comments)
