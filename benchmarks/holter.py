@@ -52,7 +52,8 @@ def _wrong_labels(own: Findings, true: jaxecg.Analysis) -> tuple[int, int]:
 
 
 def _figures(found: list[Findings]) -> dict[str, str]:
-    pairs = [(own, _by_reference(own)) for own in found]
+    labelled = [own for own in found if own.record.path.with_suffix(".atr").exists()]
+    pairs = [(own, _by_reference(own)) for own in labelled]
     there, extreme = np.sum([x for own in pairs for x in _extremes(*own)], axis=0)
     figures = {
         "extremes within 5% of the true rate at their time": f"{there} of {2 * len(pairs)}",

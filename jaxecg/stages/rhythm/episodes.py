@@ -15,7 +15,7 @@ from jaxecg.stages.detect.beats import unusable_spans
 from jaxecg.stages.detect.series import BeatSeries
 from jaxecg.stages.rhythm.columns import EPISODE_KINDS
 from jaxecg.stages.rhythm.labelling import BeatLabels
-from jaxecg.stages.rhythm.rates import PerBeat, rate_spells
+from jaxecg.stages.rhythm.rates import LocalRates, rate_spells
 from jaxecg.stages.rhythm.runs import Mask, PerRun, runs_of
 
 #: Beats on whole samples often meet a threshold exactly, and rounding must not decide then.
@@ -95,17 +95,20 @@ def _patterns(series: BeatSeries, singles: PerRun, period: int, fewest: int) -> 
 
 
 def _rate_episodes(
-    series: BeatSeries, rates: PerBeat, beyond: np.ufunc, limit_bpm: float, shortest_s: float
+    series: BeatSeries, rates: LocalRates, beyond: np.ufunc, limit_bpm: float, shortest_s: float
 ) -> Episodes:
-    spells = rate_spells(beyond(rates, limit_bpm), beyond(60_000 / limit_bpm, series.rr_ms))
+    spells = rate_spells(beyond(rates.bpm, limit_bpm), beyond(60_000 / limit_bpm, series.rr_ms))
     found = _between(series, *spells)
     seconds = found.stop_s - found.start_s
-    kept = (seconds >= shortest_s) & beyond(60 * (found.beats - 1), limit_bpm * seconds)
+    # A doubtful beat or two do not end it, but noise alone must not make one.
+    before, through = np.flatnonzero(rates.near_noise).searchsorted([spells[0], spells[1] + 1])
+    kept = (seconds >= shortest_s) & (2 * (through - before) < found.beats)
+    kept &= beyond(60 * (found.beats - 1), limit_bpm * seconds)
     return Episodes._make(x[kept] for x in found)
 
 
 def find_episodes(
-    work: Work, labels: BeatLabels, rates: PerBeat, thresholds: Thresholds, time_scale: float
+    work: Work, labels: BeatLabels, rates: LocalRates, thresholds: Thresholds, time_scale: float
 ) -> dict[str, Episodes]:
     """By kind. Besides those of the table there are singles and couplets, such as `v_couplet`."""
     series = work.findings["detect"].series

@@ -1,5 +1,7 @@
 """The heart rate over a few intervals, where the beats can be trusted."""
 
+from typing import NamedTuple
+
 import numpy as np
 from jaxtyping import Float
 
@@ -46,19 +48,36 @@ def _may_hide_a_beat(series: BeatSeries, time_scale: float) -> PerRun:
     return beats if series.is_given is None else beats[~series.is_given[beats]]
 
 
-def local_rates(work: Work, series: BeatSeries, labels: BeatLabels, time_scale: float) -> PerBeat:
-    """In beats a minute around each beat; NaN unless all those intervals can be trusted."""
-    count, rates = _PARAMETERS.intervals, np.full(len(series.r), np.nan)
-    if len(rates) <= count:
-        return rates
-    is_near = _near_noise(work, series, labels, time_scale)
-    is_spoilt = np.isnan(series.rr_ms) | is_near | np.roll(is_near, 1)
-    is_spoilt[_may_hide_a_beat(series, time_scale)] = True
-    spoilt = is_spoilt.cumsum(dtype=np.int32)
-    samples = series.precise[count:] - series.precise[:-count]
-    is_sound = spoilt[count:] == spoilt[:-count]
-    np.divide(60 * count * series.fs[count:], samples, rates[_BEFORE:-_AFTER], where=is_sound)
-    return rates
+class LocalRates(NamedTuple):
+    #: Around each beat; NaN unless all those intervals are known.
+    bpm: PerBeat
+    #: The same, but NaN too unless they can all be trusted.
+    trusted_bpm: PerBeat
+    near_noise: Mask
+
+
+def _spanning(chosen: Mask) -> Mask:
+    """For the rates of all beats but the outer ones: whether they rest on such an interval."""
+    so_far = chosen.cumsum(dtype=np.int32)
+    return so_far[_PARAMETERS.intervals :] != so_far[: -_PARAMETERS.intervals]
+
+
+def local_rates(
+    work: Work, series: BeatSeries, labels: BeatLabels, time_scale: float
+) -> LocalRates:
+    count, is_near = _PARAMETERS.intervals, _near_noise(work, series, labels, time_scale)
+    bpm, trusted_bpm = np.full((2, len(series.r)), np.nan)
+    inner, samples = slice(_BEFORE, -_AFTER), series.precise[count:] - series.precise[:-count]
+    np.divide(
+        60 * count * series.fs[count:],
+        samples,
+        bpm[inner],
+        where=~_spanning(np.isnan(series.rr_ms)),
+    )
+    is_doubtful = is_near | np.roll(is_near, 1)
+    is_doubtful[_may_hide_a_beat(series, time_scale)] = True
+    np.copyto(trusted_bpm[inner], bpm[inner], where=~_spanning(is_doubtful))
+    return LocalRates(bpm, trusted_bpm, is_near)
 
 
 def rate_spells(around: Mask, ending: Mask) -> tuple[PerRun, PerRun]:

@@ -115,7 +115,7 @@ def summary_tables(
         total = np.bincount(hours.rows.owner, counts, len(duration_s))
         by_record[name] = np.where(rows.counts > 0, total, np.nan)
     for name in ("min", "max"):
-        by_hour |= (hourly := _extreme(beats, name, rates, time_s))
+        by_hour |= (hourly := _extreme(beats, name, rates.trusted_bpm, time_s))
         by_record |= _extreme(hours.rows, name, *hourly.values())
     return {
         "episodes": episode_rows(episodes, len(duration_s)),
