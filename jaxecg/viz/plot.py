@@ -1,4 +1,4 @@
-"""A strip with beats, labels, waves, unusable spans and a method's stages."""
+"""`plot`: what a picture needs, from analysing a signal or from a results folder."""
 
 import os
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Int
 from numpy.typing import ArrayLike
 
 from jaxecg.api.analysis import Analysis, analysed, lead_names
@@ -19,19 +19,17 @@ from jaxecg.engine.options import ONE_SHAPE
 from jaxecg.engine.signals import StoredLeads
 from jaxecg.engine.tiling import HALO, WHOLE_SLOTS
 from jaxecg.errors import JaxEcgError, import_extra
-from jaxecg.evaluation.matching import TOLERANCE_S, pair
-from jaxecg.io.leads import millivolts_per
 from jaxecg.io.read import Record
 from jaxecg.io.record import Channel, in_memory
 from jaxecg.methods.choice import MethodLike, as_method, look_up
 from jaxecg.methods.registry import DELINEATORS, DETECTORS
 from jaxecg.runs.results import Results
 from jaxecg.slots import MARGIN, samples_per_slot
-from jaxecg.viz import paper
-from jaxecg.viz.clock import Start, time_in_words
+from jaxecg.viz.clock import Start
 from jaxecg.viz.overview import overview_figure
 from jaxecg.viz.stages import method_stages
 from jaxecg.viz.stored import StoredRecord
+from jaxecg.viz.strip_figure import StripMarks, strip_figure
 from jaxecg.viz.trends import spans_by_kind
 from jaxecg.viz.twelve_leads import twelve_lead_figure
 
@@ -51,20 +49,6 @@ class View(NamedTuple):
     overview: bool = False
     sheet: bool = False
     median_beats: bool = False
-
-
-class _Marks(NamedTuple):
-    """What is drawn on a strip."""
-
-    times_s: Float[np.ndarray, " beats"]
-    labels: np.ndarray | None
-    #: Of the episodes and the unusable time, by kind.
-    spans: dict[str, Float[np.ndarray, "spans 2"]]
-    #: The waves of each lead, or none; and the record's sample that their points count from.
-    waves: Sequence[Table]
-    origin: int
-    #: The method's intermediate signals, each with its samples from `origin`.
-    stages: dict[str, Any]
 
 
 def plot(
@@ -235,14 +219,16 @@ def plot_channels(
         tables = table.leads or [table]
     stages = method_stages(x[:, 0], fs, view.method, view.time_scale) if view.stages else {}
     spans = {"unusable": (found.unusable + origin) / fs}
-    marks = _Marks((found.r + origin) / fs, None, spans, tables, origin, stages)
+    marks = StripMarks((found.r + origin) / fs, None, spans, tables, origin, stages)
     if view.labels:
         # Damage elsewhere in the record must not keep this strip from being drawn.
         with suppress(JaxEcgError):
             rhythm = _analysed(channels, view, title, rhythm=True)
             beats, spans = rhythm.beats, spans_by_kind(vars(rhythm))
-            marks = _Marks(beats["time_s"], beats["label"], spans, *marks[3:])
-    return _strip(channels, slice(begin, end), marks, reference, f"{title}  {view.method}", clock)
+            marks = StripMarks(beats["time_s"], beats["label"], spans, *marks[3:])
+    return strip_figure(
+        channels, slice(begin, end), marks, reference, f"{title}  {view.method}", clock
+    )
 
 
 def plot_stored(
@@ -276,68 +262,6 @@ def plot_stored(
             rows = (slice(k * len(beats), (k + 1) * len(beats)) for k in range(len(channels)))
             waves = [Table(dict(by_lead), own) for own in rows]
         labels = beats["label"] if view.labels and "label" in beats.columns else None
-        marks = _Marks(beats["time_s"], labels, spans_by_kind(tables), waves, 0, {})
+        marks = StripMarks(beats["time_s"], labels, spans_by_kind(tables), waves, 0, {})
         whose = "given beats" if row.get("beats_from") == "given" else results.settings["method"]
-        return _strip(channels, span, marks, reference, f"{title}  {whose}", stored.start)
-
-
-def _strip(
-    channels: Sequence[Channel],
-    span: slice,
-    marks: _Marks,
-    reference: Int[np.ndarray, " beats"] | None,
-    title: str,
-    clock: Start,
-) -> Any:
-    figures, fs = import_extra("matplotlib.figure", "plot"), channels[0].fs
-    (times_s, labels, spans, tables, origin, stages), begin, end = marks, span.start, span.stop
-    heights = [2.4 if len(channels) < 4 else 1.2] * len(channels) + [1.2] * len(stages)
-    figure = figures.Figure(figsize=(14, 0.9 + sum(heights)), dpi=110, layout="constrained")
-    rows = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
-    time = np.arange(begin, end) / fs
-    for number, (axes, channel) in enumerate(zip(rows, channels, strict=False)):
-        shown = channel.physical(begin, end)
-        paper.draw_signal(axes, time, shown)
-        axes.set_xlim(time[0], time[-1])
-        paper.rule(axes, (end - begin) / fs, millivolts_per(channel.unit))
-        if tables:
-            paper.draw_waves(axes, time, shown, tables[number], begin - origin)
-        paper.draw_unusable(axes, spans["unusable"])
-        label = f"{channel.name} ({channel.unit})" if channel.unit else channel.name
-        axes.set_ylabel(label, parse_math=False)
-    for axes, (name, (at, values)) in zip(rows[len(channels) :], stages.items(), strict=True):
-        inside = (at + origin >= begin) & (at + origin < end)
-        paper.draw_signal(axes, (at[inside] + origin) / fs, values[inside])
-        axes.set_title(name, loc="left", fontsize="small", pad=2)
-    _mark_beats(rows[0], times_s, None if reference is None else reference / fs)
-    if labels is not None:
-        paper.draw_labels(rows[0], times_s, labels)
-        paper.draw_episodes(rows[0], spans)
-    rows[0].set_title(title.strip(), loc="left", parse_math=False)
-    on_clock = f"; the strip begins at {time_in_words(clock, time[0])}" if clock else ""
-    rows[-1].set_xlabel(f"seconds{on_clock}")
-    entries = {
-        label: handle
-        for axes in rows
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    if entries:
-        place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-        rows[0].legend(entries.values(), entries, ncols=len(entries), frameon=False, **place)
-    return figure
-
-
-def _mark_beats(
-    axes: Any, found: Float[np.ndarray, " f"], reference: Float[np.ndarray, " r"] | None
-) -> None:
-    paper.draw_marks(axes, found, 0.96, "beat", marker="v", color="#2166ac", markersize=5)
-    if reference is not None:
-        hit, right = pair(reference, found, TOLERANCE_S)
-        paper.draw_marks(
-            axes, reference, 0.04, "reference", marker="^", color="#555555", markersize=5
-        )
-        wrong = {"color": "#d7191c", "markersize": 11, "markeredgewidth": 1.8}
-        paper.draw_marks(
-            axes, np.delete(reference, hit), 0.04, "missed", marker="o", fillstyle="none", **wrong
-        )
-        paper.draw_marks(axes, np.delete(found, right), 0.96, "false", marker="x", **wrong)
+        return strip_figure(channels, span, marks, reference, f"{title}  {whose}", stored.start)
