@@ -72,7 +72,7 @@ def _of_the_default_stages() -> Programs:
     ):
         write_shards(strips := Path(scratch, "strips"), 2, 10, 500, 12)
         write_shards(holter := Path(scratch, "holter"), 1, 1800, 360)
-        # A lead that comes off has its stretch examined for arrests.
+        # A lead that comes off has its stretch examined for arrests. Its sinus rhythm gives HRV.
         lead_off = Path(scratch, "lead_off.npy")
         np.save(lead_off, np.append(synthesise(1790, 360).signal, np.zeros(3600)))
         common = {"out": Path(scratch, "out"), "overwrite": True, "batch_seconds": _FULL_BATCH_S}
@@ -81,7 +81,7 @@ def _of_the_default_stages() -> Programs:
         )
         every = {"hrv": True, "waves": True, "measure": True, "stages": [own]}
         for shards, stages in (
-            (lead_off, {"rhythm": True, "fs": 360}),
+            (lead_off, {"hrv": True, "fs": 360}),
             (strips, {}),
             (strips, {"measure": True, "rhythm": True}),
             (holter, every),

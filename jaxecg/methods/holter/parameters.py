@@ -1,4 +1,4 @@
-"""The parameters of the Holter summary, for a human heart. Results record them by name."""
+"""The parameters of the Holter summary, for a human heart."""
 
 from dataclasses import dataclass
 
