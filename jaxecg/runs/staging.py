@@ -130,7 +130,6 @@ class PartWriter:
         return f"jaxecg-{unit.positions[0]:09d}-{digest[:12]}"
 
     def _keep(self, path: Path, place: str) -> None:
-        make_durable(path)
         self._files.append((str(path), place))
 
     def _failed_tables(self, ids: Sequence[str], messages: Sequence[str]) -> dict[str, Any]:
@@ -163,6 +162,9 @@ class PartWriter:
             for k in sorted(self.errors)
         }
         replacing = [k for k in np.flatnonzero(every.each("was_done")).tolist() if k not in kept]
+        # One after the other, so that the files share the disk's first and slowest commit.
+        for path_of_file, _ in self._files:
+            make_durable(path_of_file)
         return Staged(self._files, summary, [own.id for own in every.only(replacing)])
 
 
