@@ -38,7 +38,7 @@ def in_episodes(found: Sequence[Findings], rhythm: str, kind: str) -> Bool[np.nd
 
 def alarm_score(found: Sequence[Findings]) -> float:
     verdicts = []
-    for record, *tables, _, _ in found:
+    for record, *tables in (own[:4] for own in found):
         alarm, is_true = alarm_of(record.path)
         verdicts.append((is_true, alarms.shows(alarm, *tables, len(record.signal) / record.fs)))
     return alarms.score(verdicts)

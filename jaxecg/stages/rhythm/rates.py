@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from jaxecg.engine.stage import Work
 from jaxecg.methods.holter.parameters import RateParameters
@@ -56,7 +56,7 @@ class LocalRates(NamedTuple):
     near_noise: Mask
 
 
-def _spanning(chosen: Mask) -> Mask:
+def _spanning(chosen: Mask) -> Bool[np.ndarray, " inner"]:
     """For the rates of all beats but the outer ones: whether they rest on such an interval."""
     so_far = chosen.cumsum(dtype=np.int32)
     return so_far[_PARAMETERS.intervals :] != so_far[: -_PARAMETERS.intervals]
