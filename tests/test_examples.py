@@ -39,7 +39,7 @@ def as_shown(page):
 
 def test_holter_records():
     database.write_holters(Path("jaxecg-demo/holter"))
-    by_event = as_shown(HOLTER)["by_event"]
+    names = as_shown(HOLTER)
     table = pd.read_csv("holter.csv", index_col="record")
     assert list(table.pauses) == [0, 0, 1, 2] and list(table.v_runs) == [0, 1, 1, 0]
     for name in HOLTERS:
@@ -50,8 +50,13 @@ def test_holter_records():
             assert table[column][name] / hours == pytest.approx(true, rel=0.05, abs=6)
         af_hours = np.diff(made.r)[fibrillation[1:]].sum() / HOLTER_HZ / 3600
         assert table.af_share[name] == pytest.approx(af_hours / hours, abs=0.01)
-    times_s = holter_patient("holter1")[0].r / HOLTER_HZ
-    for row in by_event.loc["holter1"].itertuples():
+    made, _ = holter_patient("holter1")
+    windows = np.split(made.r, made.r.searchsorted(np.arange(300, 3600, 300) * HOLTER_HZ))
+    rmssd_ms = [np.sqrt(np.mean(np.diff(r, 2) ** 2)) * 1000 / HOLTER_HZ for r in windows]
+    hrv = names["read"]("hrv").loc["holter1"]
+    assert hrv.rmssd_ms[hrv.event.isna()].median() == pytest.approx(np.median(rmssd_ms), rel=0.02)
+    times_s = made.r / HOLTER_HZ
+    for row in names["by_event"].loc["holter1"].itertuples():
         rr_s = np.diff(times_s[(times_s >= row.start_s) & (times_s < row.stop_s)])
         assert row.rmssd_ms == pytest.approx(1000 * np.sqrt(np.mean(np.diff(rr_s) ** 2)), rel=0.02)
 
@@ -61,7 +66,8 @@ def test_a_holter_that_fails_gets_no_figures():
     for name in ("holter2", "holter3", "holter4"):
         (folder / f"{name}.dat").write_bytes(b"")
     table = run_page(HOLTER, blocks=2)[0]["table"]
-    figures = table[["min_heart_rate_bpm", "v_beats", "v_runs", "pauses", "af_share", "age_years"]]
+    figures = table.select_dtypes("number").drop(columns="beats")
+    assert {"min_heart_rate_bpm", "v_beats", "pauses", "af_share", "rmssd_ms"} <= set(figures)
     assert figures.loc["holter1"].notna().all() and len(table) == 4
     assert figures.drop("holter1").isna().all(axis=None)
 
