@@ -193,6 +193,15 @@ def test_a_bad_row_is_named_and_stops_no_other_record(study, row, message):
     assert records.status["100"] == ("error" if row.startswith("100") else "ok")
 
 
+def test_beats_of_a_record_without_ecg_are_named_by_their_row(tmp_path):
+    folder, path = tmp_path / "in", tmp_path / "beats.csv"
+    write_record(folder / "heart", ecg(20).signal)
+    write_record(folder / "pressure", ecg(20).signal, names=["ABP"], units=["mmHg"])
+    path.write_text("record,time_s\nheart,1\npressure,2\npressure,1")
+    stderr = cli("run", folder, "-o", tmp_path / "out", "--beats", path, code=1).stderr
+    assert f"{path}, row 3: its record has no ECG channel" in stderr
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -47,7 +47,8 @@ def fault_in(rows: GivenRows, samples: int, fs: float) -> str:
     if "damage" in rows.columns:
         return f"{rows.columns['damage'][0]}; save the annotations again"
     if not samples:
-        return f"{rows.source} 1: its record has no ECG channel; take its beats out of --beats"
+        place = f"{rows.source} {min(rows.number, default=1)}"
+        return f"{place}: its record has no ECG channel; take its beats out of --beats"
     at = positions_of(rows, fs)
     if (wrong := ~np.isfinite(at)).any():
         return f"{rows.naming(wrong)[0]}: time_s is no number; write it in seconds"
