@@ -48,8 +48,7 @@ def _flag(option: Option) -> Any:
     kind: dict[str, Any] = {"type": value, "show_default": True, "metavar": option.metavar}
     if option.default is False or option.methods:
         kind = {"type": click.Choice(list(option.methods))} if option.methods else {"is_flag": True}
-    flags = {name: own.flag for name, own in OPTIONS.items()}
-    text = re.sub(r"`(\w+)`", lambda name: flags.get(name[1]) or name[1], option.meaning)
+    text = re.sub(r"`(\w+)`", lambda name: OPTIONS[name[1]].flag, option.meaning)
     return click.option(option.flag, option.name, default=option.default, help=text, **kind)
 
 

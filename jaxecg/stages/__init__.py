@@ -53,7 +53,7 @@ def stages_for(settings: Mapping[str, Any], taken: Collection[str] = ()) -> list
                 f"{option.flag} ({option.name}) is given, but its stage is not asked for; "
                 f"add {switch.flag} ({switch.name}=True)"
             )
-    return [kind(*(values[own.name] for own in fields(kind) if own.init)) for kind in kinds]
+    return [kind(*(values[own.name] for own in fields(kind))) for kind in kinds]
 
 
 def tables_of(

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from jaxecg.arithmetic import ceil_div
 from jaxecg.io.record import Channel
 from jaxecg.viz import svg
 from jaxecg.viz.clock import Start, time_in_words
@@ -43,7 +44,7 @@ def shapes_section(stored: StoredRecord, channels: Sequence[Channel]) -> str:
     marks = []
     for number, typical_s in zip(shapes["shape"], shapes["typical_s"], strict=True):
         r = beats["r"][beats["shape"] == number]
-        marks.append([round(typical_s * fs), *r[:: -(-len(r) // _OVERLAID)].tolist()])
+        marks.append([round(typical_s * fs), *r[:: ceil_div(len(r), _OVERLAID)].tolist()])
     pictures = [""] * len(marks)
     for channel in _shown(channels) if channels else ():
         cut = [np.array([_excerpt(channel, r - before, r + after) for r in own]) for own in marks]

@@ -17,7 +17,7 @@ from jaxecg.io.parts import read_settings
 from jaxecg.io.readers.text.cells import decoded
 from jaxecg.io.source import as_text, errors_naming
 
-_SEPARATORS, _MOST_TITLE_LINES = "\t;,| ", 100
+_SEPARATORS, _MOST_TITLE_LINES = "\t;,|", 100
 #: Cells that are read beyond the named columns. One that holds anything is an error.
 _SPARE_CELLS = 8
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:[.,]\d{3})+"
@@ -137,7 +137,7 @@ def _from_text(name: str, text: str, needed: Sequence[str]) -> UserTable:
     rows = {
         (number, mark): next(csv.reader([line[:10_000]], delimiter=mark, skipinitialspace=True), [])
         for number, line in enumerate(lines)
-        for mark in [max(_SEPARATORS[:-1], key=line.count), " "]
+        for mark in [max(_SEPARATORS, key=line.count), " "]
     }
     if (found := _row_of_titles(rows, needed)) is None:
         raise JaxEcgError(_wanted(needed))

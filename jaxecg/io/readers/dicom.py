@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from jaxecg.errors import JaxEcgError, import_extra
-from jaxecg.io.readers.dicom_metadata import dicom_metadata
+from jaxecg.io.readers.dicom_metadata import dicom_metadata, first_code
 from jaxecg.io.readers.joining import ALWAYS_PAUSED, check_gaps, check_pauses, joined
 from jaxecg.io.record import Channel, Recording, check_channel, check_lead_count, in_memory
 from jaxecg.io.source import Hints, OpenFiles, Source
@@ -67,10 +67,7 @@ def _samples(group: Any, order: ByteOrder) -> np.ndarray:
 
 
 def _channel(group: Any, definition: Any, raw: np.ndarray, order: ByteOrder) -> Channel:
-    def code(sequence: str, field: str) -> str:
-        items = definition.get(sequence)
-        return str(items[0].get(field) or "") if items else ""
-
+    code = partial(first_code, definition)
     name = code("ChannelSourceSequence", "CodeMeaning") or str(definition.get("ChannelLabel") or "")
     name = re.sub(r"^Lead | *\(.*\)$|, .*", "", name)
     if number := _LEAD_CODE.fullmatch(code("ChannelSourceSequence", "CodeValue")):

@@ -20,7 +20,7 @@ _MEASUREMENTS = {
 _TIMES = (("AcquisitionDateTime",), ("ContentDate", "ContentTime"), ("StudyDate", "StudyTime"))
 
 
-def _first(item: Any, sequence: str, field: str) -> str:
+def first_code(item: Any, sequence: str, field: str) -> str:
     return str(items[0].get(field) or "") if (items := item.get(sequence)) else ""
 
 
@@ -33,8 +33,8 @@ def _measurements(notes: Sequence[Any]) -> dict[str, float]:
     """The first of each. An interval of 0 is one that was not measured."""
     found: dict[str, float] = {}
     for note in notes:
-        meaning = _first(note, "ConceptNameCodeSequence", "CodeMeaning").casefold()
-        unit = _first(note, "MeasurementUnitsCodeSequence", "CodeValue")
+        meaning = first_code(note, "ConceptNameCodeSequence", "CodeMeaning").casefold()
+        unit = first_code(note, "MeasurementUnitsCodeSequence", "CodeValue")
         for name, pattern in _MEASUREMENTS.items():
             if re.fullmatch(f"({pattern})(,? global)?", meaning):
                 values = _several(note.get("NumericValue"))

@@ -125,15 +125,16 @@ def find_episodes(
     for kind, chosen in (("af", labels.fibrillation), ("flutter", labels.flutter)):
         first, last = runs_of(chosen, follows)
         by_kind[kind] = _between(series, first[last > first], last[last > first])
-    for letter, label in (("s", S), ("v", V)):
-        first, last = runs_of(labels.label == label, follows)
+    ectopic = {"s": runs_of(labels.label == S, follows), "v": runs_of(labels.label == V, follows)}
+    for letter, (first, last) in ectopic.items():
         beats = last - first + 1
         lengths = {"single": beats == 1, "couplet": beats == 2, "run": beats >= shortest_run}
         by_kind |= {
             f"{letter}_{k}": _between(series, first[x], last[x]) for k, x in lengths.items()
         }
+    first, last = ectopic["v"]
     for kind, period in (("bigeminy", 2), ("trigeminy", 3)):
-        by_kind[kind] = _patterns(series, first[beats == 1], period, thresholds.pattern_beats)
+        by_kind[kind] = _patterns(series, first[first == last], period, thresholds.pattern_beats)
     for kind, beyond, limit_bpm in (
         ("bradycardia", np.less, thresholds.bradycardia_bpm * (1 - _ROUNDING)),
         ("tachycardia", np.greater, thresholds.tachycardia_bpm * (1 + _ROUNDING)),
