@@ -51,10 +51,10 @@ def detect_across_leads(leads: Marks, per_slot: int, election: Election) -> Mark
     support, seen_at, complexes = jax.vmap(lambda lead: _support(lead, proposed, reach))(leads)
     vote = (weight * support.clip(_LOWEST_VOTE, _HIGHEST_VOTE)).sum(axis=0) / weight.sum(axis=0)
 
-    # R comes from the first reliable lead. `analysis.steady` evens out a change of lead.
+    # The mean of the reliable leads, whatever their order. `steady` moves it to one lead's peak.
     reliable = (support > 0) & (weight > _RELIABLE_SHARE * weight.max(axis=0))
-    first = jnp.take_along_axis(seen_at, jnp.argmax(reliable, axis=0)[None], axis=0)[0]
-    position = jnp.where(reliable.any(axis=0), first, proposed)
+    total, count = (x.sum(axis=0, dtype=jnp.int32) for x in (reliable * (seen_at - proposed), reliable))
+    position = proposed + total // jnp.maximum(count, 1)
 
     elected = (vote > to_logit(election.threshold)) & (proposed_logit > _LOWEST_VOTE)
     refractory = to_samples(election.refractory_s, per_slot)

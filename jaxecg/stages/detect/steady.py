@@ -26,8 +26,9 @@ Index = Int[np.ndarray | Array, "..."]
 _LARGEST_MOVE_S = 0.08
 #: Marks without a rival vote only for a side that has this share of the votes of the other.
 _LEAST_MINORITY = 0.1
-#: The time is that of the first lead that shows this share of the beats that the best one shows.
-_LEAST_COVER = 0.9
+#: The time is that of the lead that shows most beats and repeats best. Among equals it is the one
+#: whose peak is nearest to this time from the mean of all; a little early, to prefer R to S.
+_BEST_TIME_S = -0.005
 #: The delay between two leads is the mean over the beats within this distance of a first mean.
 _DELAY_SPREAD_S = 0.015
 
@@ -103,15 +104,15 @@ def _moves_to_rival(complexes: Complexes, records: Records) -> Any:
 def _in_one_lead(
     shift: PerLead, complexes: Complexes, records: Records, per_second: float
 ) -> PerBeat:
-    """Where the leading lead fails, another stands in, less its usual delay for such a beat."""
+    """Where the leading lead fails, the others stand in, less their usual delay for such a beat."""
     xp, shown = records.xp, complexes.sign != 0
 
     def in_lead(x: Any, lead: Index) -> Any:
         return xp.take_along_axis(x, lead[None], axis=0)[0]
 
     cell = records.cells(np.int8(2) * (complexes.sign > 0) + (complexes.like_most > 0.5), 4)
-    cover = records.sums(cell, 4, shown).sum(axis=2)
-    leading = (cover >= _LEAST_COVER * cover.max(axis=0)).argmax(axis=0)[records.owner]
+    merit = shown * (1 + complexes.like_most - abs(shift / per_second - _BEST_TIME_S))
+    leading = records.sums(cell, 4, merit).sum(axis=2).argmax(axis=0)[records.owner]
     is_led, delay = in_lead(shown, leading), shift - in_lead(shift, leading)
 
     def mean_delay(counted: Any) -> tuple[Any, Any]:
@@ -123,4 +124,5 @@ def _in_one_lead(
     is_near = abs(delay - rough[cell]) < _DELAY_SPREAD_S * per_second
     fine, count = mean_delay(shown & is_led & is_near)
     corrected = xp.where(shown, shift - xp.where(count > 0, fine, rough)[cell], 0)
-    return in_lead(corrected, xp.where(is_led, leading, shown.argmax(axis=0))).astype(np.float32)
+    of_others = corrected.sum(axis=0) / shown.sum(axis=0, dtype=np.float32).clip(1)
+    return xp.where(is_led, in_lead(shift, leading), of_others).astype(np.float32)
