@@ -38,6 +38,8 @@ class Echo(NamedTuple):
 class Neighbours(NamedTuple):
     """Of the beat in each slot, in the order of time."""
 
+    #: The slot of each, or -1.
+    slot: Int[Array, "slots neighbours"]
     #: From the beat to each, in samples.
     lag: Int[Array, "slots neighbours"]
     #: From 0 to 1; 0 for one that does not exist.
@@ -52,8 +54,9 @@ def echoes(
     anchors: Int[Array, " slots"],
     per_slot: int,
     frames: int,
-) -> tuple[Echo, Echo, Float[Array, " slots"]]:
-    """The echoes by the following and by the last beat, and the irregularity at the following."""
+) -> tuple[Echo, Echo, Float[Array, " slots"], Neighbours]:
+    """The echoes by the following and by the last beat, the irregularity at the following, and the
+    neighbours that they come from."""
     slots, rate = x.shape
     slot, has_beat = jnp.arange(slots, dtype=jnp.int32), anchors >= 0
     last = window_max(jnp.where(has_beat, slot, -1), -_REACH, -1, -1)
@@ -77,7 +80,7 @@ def echoes(
         return Echo(weighted(shown), variance, weight.mean(axis=0))
 
     ahead, behind = (jnp.where(has_beat, slot, other) for other in (following, last))
-    return echo(ahead), echo(behind), around.irregularity[ahead] * (ahead >= 0)
+    return echo(ahead), echo(behind), around.irregularity[ahead] * (ahead >= 0), around
 
 
 def _neighbours(
@@ -108,4 +111,4 @@ def _neighbours(
     change = 2 * jnp.abs(jnp.diff(rr, axis=1)) / jnp.maximum(rr[:, 1:] + rr[:, :-1], 1)
     change = jnp.where(known, jnp.minimum(change / _LARGEST_CHANGE, 1), 0)
     count = known.sum(axis=1, dtype=jnp.float32)
-    return Neighbours(lag, weight, change.sum(axis=1) / jnp.maximum(count, 1))
+    return Neighbours(other, lag, weight, change.sum(axis=1) / jnp.maximum(count, 1))

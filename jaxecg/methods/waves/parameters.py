@@ -32,3 +32,9 @@ class SegmenterParameters:
         "The onset of P is moved earlier by this much. The network follows LUDB's readers, and "
         "QTDB's set it 8 ms before them.",
     )
+    t_doubt_s: float = parameter(
+        0.016,
+        Number(0, 1),
+        "An end of T with a larger standard deviation moves towards that of the like beats within "
+        "2.8 s. With 1, every beat keeps its own, as a study of QT variability needs.",
+    )

@@ -10,17 +10,17 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxecg.dsp.backend import stored
 from jaxecg.dsp.peaks import row_peaks
 from jaxecg.dsp.sparse import Rows, member_windows, update_chosen
-from jaxecg.dsp.windows import shift, window_sum
+from jaxecg.dsp.windows import shift, window_max, window_sum
 from jaxecg.methods.common.delineation import Waves, gaps_between, measure, nearest_beats, places
 from jaxecg.methods.common.layers import Weights, compress, dense, separable
 from jaxecg.methods.common.pooling import group_sum, to_slots
 from jaxecg.methods.common.tile import Tile, resample_slots
-from jaxecg.methods.waves.echoes import Echo, echoes
+from jaxecg.methods.waves.echoes import Echo, Neighbours, echoes
 from jaxecg.methods.waves.parameters import SegmenterParameters
 from jaxecg.slots import SLOT_S, to_samples
 
@@ -53,6 +53,8 @@ _VOTE_REACH, _SUREST_VOTE = 16, 4.0
 #: The weight of their mean, for and against. A beat without P among sinus beats is common, and the
 #: reverse is rare. Neither overrules a beat that is sure of itself.
 _FOR_P, _AGAINST_P = 0.5, 1.0
+#: In slots: how much QT truly varies between like beats (5 ms), and the time that a T wave needs.
+_QT_VARIABILITY, _T_REACH = 0.03, 3
 
 
 class ScoredTile(NamedTuple):
@@ -68,6 +70,12 @@ class ScoredTile(NamedTuple):
 
 def network_inputs(tile: Tile, anchors: Int[Array, " slots"]) -> Float[Array, "frames inputs"]:
     """For each frame: six samples, their slopes, two echoes of those, the rhythm, and `_timing`."""
+    return _inputs_and_neighbours(tile, anchors)[0]
+
+
+def _inputs_and_neighbours(
+    tile: Tile, anchors: Int[Array, " slots"]
+) -> tuple[Float[Array, "frames inputs"], Neighbours]:
     x = resample_slots(tile.samples, tile.per_slot, RATE)
     rows, recorded = x.reshape(-1, RATE), tile.recorded.astype(jnp.float32)
     height = rows.max(axis=1) - rows.min(axis=1)
@@ -83,13 +91,14 @@ def network_inputs(tile: Tile, anchors: Int[Array, " slots"]) -> Float[Array, "f
     level = compress(_LEVEL_GAIN * scale * (rows - baseline))
     slope = compress(_SLOPE_GAIN * scale * (x - shift(x, 1)).reshape(-1, RATE))
 
-    ahead, behind, irregularity = echoes(slope, tile.recorded, anchors, tile.per_slot, FRAMES)
+    ahead, behind, irregularity, around = echoes(
+        slope, tile.recorded, anchors, tile.per_slot, FRAMES
+    )
     rhythm = jnp.stack([2 * ahead.support, 3 * irregularity], axis=1).repeat(FRAMES, axis=0)
     columns = [level, slope, *_described(ahead), *_described(behind), rhythm]
     columns.append(_timing(places(anchors, tile.per_slot), recorded))
-    return stored(
-        jnp.concatenate([stored(x).reshape(len(recorded) * FRAMES, -1) for x in columns], axis=1)
-    )
+    columns = [stored(x).reshape(len(recorded) * FRAMES, -1) for x in columns]
+    return stored(jnp.concatenate(columns, axis=1)), around
 
 
 def _described(echo: Echo) -> tuple[Float[Array, "slots rate"], Float[Array, "slots frames"]]:
@@ -171,13 +180,13 @@ def _located(
 def _read_out(
     params: SegmenterParameters, tiles: ScoredTile, tile: Int[Array, " k"], slot: Int[Array, " k"]
 ) -> Rows:
-    """The points, and then the log-odds of P."""
-    (p, p_doubt, p_logit), (qrs, _, _), (t, _, t_logit) = (
+    """The points, the log-odds of P, and the standard deviation of the end of T."""
+    (p, p_doubt, p_logit), (qrs, _, _), (t, t_doubt, t_logit) = (
         _located(params, *own) for own in windows(tiles, tile, slot)
     )
     is_placed = p_doubt[:, ::2].max(axis=1, keepdims=True) <= params.p_doubt_s / SLOT_S
     t = jnp.where(jax.nn.sigmoid(t_logit) >= params.t_threshold, t, jnp.nan)
-    return list(jnp.hstack([jnp.where(is_placed, p, jnp.nan), qrs, t, p_logit]).T)
+    return list(jnp.hstack([jnp.where(is_placed, p, jnp.nan), qrs, t, p_logit, t_doubt[:, -1:]]).T)
 
 
 def _among_neighbours(p_logit: Float[Array, " slots"]) -> Float[Array, " slots"]:
@@ -189,15 +198,38 @@ def _among_neighbours(p_logit: Float[Array, " slots"]) -> Float[Array, " slots"]
     return p_logit + jnp.where(mean > 0, _FOR_P * mean, _AGAINST_P * mean)
 
 
+def _steadied(
+    t_off: Float[Array, " slots"],
+    doubt: Float[Array, " slots"],
+    is_whole: Bool[Array, " slots"],
+    around: Neighbours,
+    params: SegmenterParameters,
+) -> Float[Array, " slots"]:
+    """A doubtful end of T moves towards that of the like beats nearby. A sure one stays."""
+    is_known = is_whole & ~jnp.isnan(t_off)
+    precision = jnp.where(is_known, 1 / (doubt**2 + _QT_VARIABILITY**2), 0)
+    weight = around.weight * precision[around.slot] * (abs(around.lag) <= _VOTE_REACH * RATE)
+    pull = (weight * (jnp.where(is_known, t_off, 0)[around.slot] - t_off[:, None])).sum(axis=1)
+    excess = jnp.maximum(doubt**2 - (params.t_doubt_s / SLOT_S) ** 2, 0)
+    return t_off + excess * pull / (1 + weight.sum(axis=1) * (excess + _QT_VARIABILITY**2))
+
+
 def delineate(
     tile: Tile, anchors: Int[Array, " slots"], params: SegmenterParameters, weights: Weights
 ) -> Waves:
-    absent = [jnp.full(len(anchors), jnp.nan, jnp.float32)] * (len(POINTS) + 1)
-    scored = scored_tile(network(weights, network_inputs(tile, anchors)), anchors, tile.per_slot)
-    *points, p_logit = update_chosen(partial(_read_out, params), anchors >= 0, absent, scored)
+    absent = [jnp.full(len(anchors), jnp.nan, jnp.float32)] * (len(POINTS) + 2)
+    inputs, around = _inputs_and_neighbours(tile, anchors)
+    scored = scored_tile(network(weights, inputs), anchors, tile.per_slot)
+    *points, p_logit, t_doubt = update_chosen(
+        partial(_read_out, params), anchors >= 0, absent, scored
+    )
     has_p = jax.nn.sigmoid(_among_neighbours(p_logit)) >= params.p_threshold
     named = {
         name: jnp.where(has_p, x, jnp.nan) if name.startswith("p_") else x
         for name, x in zip(POINTS, points, strict=True)
     }
-    return measure(tile, anchors, named | {"p_on": named["p_on"] - params.p_earlier_s / SLOT_S})
+    named["p_on"] -= params.p_earlier_s / SLOT_S
+    is_whole = ~window_max(~tile.recorded, 0, _T_REACH, True)
+    t_off = _steadied(named["t_off"], t_doubt, is_whole, around, params)
+    named["t_off"] = jnp.minimum(t_off, scored.rr_after - _BEFORE_NEXT_R)
+    return measure(tile, anchors, named)

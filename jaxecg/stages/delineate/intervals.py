@@ -7,14 +7,19 @@ from jaxtyping import Float
 
 PerBeat = Float[np.ndarray, " beats"]
 
+#: A QRS that seems to begin this soon in a record may have begun before it.
+_CUT_S = 0.02
+
 
 def wave_intervals(
     points: Mapping[str, PerBeat], rr_ms: PerBeat, fs: PerBeat
 ) -> dict[str, PerBeat]:
     """The columns of `INTERVALS`."""
 
+    ms_a_sample = np.where(points["qrs_on"] < _CUT_S * fs, np.nan, 1000 / fs)
+
     def between(first: str, last: str) -> PerBeat:
-        return (points[last] - points[first]) * (1000 / fs)
+        return (points[last] - points[first]) * ms_a_sample
 
     qt = between("qrs_on", "t_off")
     return {
