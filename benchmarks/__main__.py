@@ -12,7 +12,14 @@ import click
 
 #: The modules behind each page, and the cores that each may use.
 PAGES = {
-    "accuracy": {"accuracy": 2, "rhythm": 2, "locked": 2, "measurements": 2, "failures": 2},
+    "accuracy": {
+        "accuracy": 2,
+        "rhythm": 2,
+        "locked": 2,
+        "measurements": 2,
+        "quality": 2,
+        "failures": 2,
+    },
     "holter": {"holter": 2},
     "papers": {"papers": 2, "ideas": 2, "agreement": 2, "denoising": 2},
     "performance": {

@@ -22,7 +22,6 @@ from jaxecg.evaluation.labels import BEAT_SYMBOLS
 from jaxecg.evaluation.matching import TOLERANCE_S, pair
 from jaxecg.evaluation.rhythm import true_classes
 from jaxecg.evaluation.scoring import Trial
-from jaxecg.io.leads import STANDARD_LEADS
 from jaxecg.methods.labels.classes import S
 from jaxecg.synthetic.ecg import random_heart, synthesise
 from training.arrest_excerpts import arrest_episodes
@@ -227,28 +226,6 @@ def qt_by_rhythm() -> Iterator[Row]:
         yield f"{kind} (chapman)", "QT is over 30 ms from the machine's", _share(far, "records")
 
 
-def faulty_recording() -> Iterator[Row]:
-    records = load(DATA / "chapman")
-    assert all(own.leads == list(STANDARD_LEADS) for own in records)
-    # The arms change places: I turns over, II and III swap, and so do aVR and aVL.
-    order, sign = [0, 2, 1, 4, 3, *range(5, 12)], np.array([-1, *[1] * 11])
-    swapped = [replace(own, signal=own.signal[:, order] * sign) for own in records]
-    axis = unseen_tables(swapped, measure=True)["measurements"].qrs_axis_deg
-    case = "chapman with the arm electrodes swapped"
-    yield case, "it gets a mirrored QRS axis", _share(axis.notna(), "records")
-
-    def clipped(own: Recording) -> Recording:
-        signal = own.signal.copy()
-        level = np.median(v5 := signal[:, 10])
-        limit = np.abs(v5 - level).max() / 2
-        signal[:, 10] = v5.clip(level - limit, level + limit)
-        return replace(own, signal=signal)
-
-    leads = unseen_tables(list(map(clipped, records)), measure=True)["lead_measurements"]
-    case, passes = "chapman with V5 clipped at half its height", leads.status[leads.lead == "V5"]
-    yield case, "that lead is measured as it is", _share(passes == "ok", "records")
-
-
 TABLES = {
     "beat faults": (
         electrode_motion,
@@ -259,7 +236,7 @@ TABLES = {
         arrests,
     ),
     "label faults": (labels, atrial_runs, fibrillation, false_pacing, false_arrests),
-    "wave faults": (wave_bounds, qt_by_rhythm, faulty_recording),
+    "wave faults": (wave_bounds, qt_by_rhythm),
 }
 
 if __name__ == "__main__":

@@ -62,7 +62,7 @@ def _of_fold(records: list[Recording], lead: int | None, weights: Path) -> Itera
 
 
 @cache
-def _locked_weights(fold: int) -> Path:
+def locked_weights(fold: int) -> Path:
     """Those that saw no locked patient, and the fold's detector, which was trained before."""
     folder = Path(tempfile.mkdtemp())
     atexit.register(shutil.rmtree, folder)
@@ -77,7 +77,7 @@ def findings(database: Path, lead: int | None = 0, locked: bool = False) -> list
     records = [x for x in load(database) if not locked or is_locked(x.path)]
     found: list[Findings] = []
     for fold in range(FOLDS):
-        weights = _locked_weights(fold) if locked else corpus.fold_folder(fold)
+        weights = locked_weights(fold) if locked else corpus.fold_folder(fold)
         found += _of_fold([x for x in records if fold_of(x.patient) == fold], lead, weights)
     return sorted(found, key=lambda own: own.record.path)
 

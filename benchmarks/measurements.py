@@ -1,6 +1,6 @@
 """P waves and twelve-lead measurements, on records that the weights never saw."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -32,13 +32,16 @@ def unseen(
     folder: Path, leads: tuple[str | int, ...] = (), **asked: bool
 ) -> dict[str, pd.DataFrame]:
     """The tables of a database, by the records' names. By default with all leads."""
-    return unseen_tables(load(folder), leads, **asked)
+    return unseen_tables(load(folder), leads, fold_folder, **asked)
 
 
 def unseen_tables(
-    recordings: Sequence[Recording], leads: tuple[str | int, ...] = (), **asked: bool
+    recordings: Sequence[Recording],
+    leads: tuple[str | int, ...] = (),
+    weights: Callable[[int], Path] = fold_folder,
+    **asked: bool,
 ) -> dict[str, pd.DataFrame]:
-    """Each record is analysed with the weights that never saw its patient."""
+    """Each record is analysed with its fold's `weights`, which never saw its patient."""
     parts: dict[str, list[pd.DataFrame]] = {}
     for fold in sorted({fold_of(own.patient) for own in recordings}):
         records = [own for own in recordings if fold_of(own.patient) == fold]
@@ -49,7 +52,7 @@ def unseen_tables(
             opened.append(named_signal(own.signal[:, columns], own.fs, 1, "mV", named))
         found = analysed(
             opened,
-            options=Options(weights=fold_folder(fold)),
+            options=Options(weights=weights(fold)),
             method="fusion",
             time_scale=1,
             **asked,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from benchmarks.pages import write_table
 from jaxecg.engine.tiling import TILE_SLOTS
-from jaxecg.methods.measuring.parameters import BEAT_SLOTS
+from jaxecg.methods.measuring.parameters import REPORTED_SLOTS
 from jaxecg.slots import samples_per_slot
 from tools.gpu.check import TABLE
 
@@ -48,7 +48,7 @@ def estimate(ceiling: Ceiling) -> dict[str, str]:
     operations, traffic = work["operations"] / rows, work["bytes"] / rows
     device_s = max(operations / OPERATIONS, traffic / BYTES) / REACHED
     device_s += work["launches"] * LAUNCH_S / rows
-    slot_bytes = TILE_SLOTS[0] * STORED_BYTES + ceiling.is_measured * BEAT_SLOTS * 4
+    slot_bytes = TILE_SLOTS[0] * STORED_BYTES + ceiling.is_measured * REPORTED_SLOTS * 4
     link_s = ceiling.leads * _PER_SLOT * slot_bytes / LINK
     stored = SAMPLES * STORED_LEADS * STORED_BYTES
     # A batch is sent while another computes.

@@ -33,6 +33,9 @@ DATABASES = {
     "afdb": Database("afdb/1.0.0", r"(\d+\.(?:hea|atr|qrs))"),
     "cudb": Database("cudb/1.0.0", _TOP_LEVEL),
     "vfdb": Database("vfdb/1.0.0", _TOP_LEVEL),
+    "cinc2011": Database(
+        "challenge-2011/1.0.0", r"set-a/(\d+\.(?:hea|dat)|RECORDS-(?:un)?acceptable)"
+    ),
     "cinc2015": Database("challenge-2015/1.0.0", r"training/([abftv]\d{3}[ls]\.(?:hea|mat))"),
     "cinc2017": Database(
         "challenge-2017/1.0.0", r"training/(?:A\d+/)?(A\d+\.(?:hea|mat)|REFERENCE-v3\.csv)"

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from jaxecg.api.table import Table
     from jaxecg.api.variability import Variability, hrv
     from jaxecg.api.waves import delineate, delineate_batch
+    from jaxecg.api.wide import wide_table
     from jaxecg.evaluation.fidelity import mse, psnr, snr
     from jaxecg.io.read import Record, read
     from jaxecg.methods.choice import method
@@ -34,6 +35,7 @@ _NAMES = {
     "api.table": "Table",
     "api.variability": "Variability hrv",
     "api.waves": "delineate delineate_batch",
+    "api.wide": "wide_table",
     "evaluation.fidelity": "mse psnr snr",
     "io.read": "Record read",
     "methods.choice": "method",
@@ -45,7 +47,7 @@ __all__ = [
     "Analysis", "Assessment", "JaxEcgError", "Record", "Summary", "Table", "Variability",
     "__version__", "analyse", "analyse_batch", "assess", "batches", "delineate", "delineate_batch",
     "denoise", "detect", "detect_batch", "device", "dsp", "hrv", "method", "mse", "pack",
-    "per_beat", "per_window", "plot", "psnr", "read", "run", "snr",
+    "per_beat", "per_window", "plot", "psnr", "read", "run", "snr", "wide_table",
 ]  # fmt: skip
 
 

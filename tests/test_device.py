@@ -160,13 +160,14 @@ def test_the_work_on_windows_lowers_cleanly_for_cuda(stage):
 
 def test_median_beats_and_their_measurement_lower_cleanly_for_cuda():
     params, montage = MeasureParameters(), reported_leads(("I", "II")).montage
+    weights = load_weights("bounds+electrodes")
 
     def measured(tile, anchors):
         beat = median_of_strip(tile, anchors, params)
         strips = jax.tree.map(lambda x: jnp.stack([x] * MOST_BEATS), beat)
         rr_s, slot_s, fs = np.float32([1, 0.18, 360])
         whole = median_of_strips(strips, params)
-        return measure(whole, rr_s, slot_s, fs, montage, load_weights("bounds"), params)
+        return measure(whole, rr_s, slot_s, fs, np.ones(2, bool), montage, weights, params)
 
     with jax.enable_x64():
         assert faults(jax.vmap(measured), *arguments(2, True, 64)) == []

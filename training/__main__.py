@@ -16,6 +16,8 @@ from training import (
     beats,
     bound_examples,
     bounds,
+    electrode_examples,
+    electrodes,
     label_examples,
     labels,
     wave_examples,
@@ -79,17 +81,22 @@ def bound_trainer(data: Path) -> Callable[[int | None, int], Weights]:
     return partial(bounds.train, bound_examples.make_examples(data, SEED, 40_000))
 
 
+def electrode_trainer(data: Path) -> Callable[[int | None, int], Weights]:
+    return partial(electrodes.train, electrode_examples.make_examples(data, SEED))
+
+
 TRAINERS = {
     "beats": beat_trainer,
     "waves": wave_trainer,
     "labels": label_trainer,
     "arrests": arrest_trainer,
     "bounds": bound_trainer,
+    "electrodes": electrode_trainer,
 }
 #: What each set of weights is trained without.
 HELD_OUT = {**{str(fold): fold for fold in range(FOLDS)}, "locked": LOCKED, "shipped": None}
 #: These networks also have weights that saw no locked patient.
-_WITH_LOCKED = ("labels", "arrests")
+_WITH_LOCKED = ("labels", "arrests", "electrodes")
 
 
 @click.command(help=__doc__)

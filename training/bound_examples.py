@@ -46,7 +46,9 @@ _SOURCES = {"ludb": 0.36, "chapman": 0.59, "synthetic": 0.05}
 _SYNTHETIC_HEARTS = 200
 _FEWER_LEADS, _MIXED_LEADS, _OTHER_PROPORTIONS, _NOISE, _NARROW_BAND = 0.35, 0.5, 0.5, 0.4, 0.2
 _WITHOUT_P, _OTHER_HEIGHTS, _CROWDED, _MAINS_HUM = 0.1, 0.3, 0.15, 0.08
-_FIBRILLATORY_WAVES = 0.2
+_FIBRILLATORY_WAVES, _LONG_PR = 0.2, 0.25
+#: In slots from R: where a P wave without labels lies, and where such a beat's T has ended.
+_USUAL_P, _USUAL_T_OFF = np.array([-1.7, -0.42]), 2.3
 _AT_ONCE = 50
 
 
@@ -170,14 +172,30 @@ def _crowded(rng: Generator, beat: Beats) -> Beats:
     new = old - np.array([0, 0, 1, 1]) * (t_off - qrs_off) * rng.uniform(0.1, 0.35)
     alone = beat.samples - _resized(beat.samples, p_on - 0.1, t_off + 0.3, 0)
     rr = new[2] - p_on + rng.uniform(-0.45, 0.3)
-    times = [np.interp(_TIME - beats * rr, new, old) for beats in (-1, 0, 1, 2)]
+    times = [np.interp(_TIME - beats * rr, new, old) for beats in range(-2, 3)]
     samples = np.array([sum(np.interp(at, _TIME, x) for at in times) for x in alone])
     return beat._replace(samples=samples, rr=rr, bounds=np.interp(beat.bounds, old, new))
 
 
+def _delayed(rng: Generator, beat: Beats) -> Beats:
+    """With a long PR: P moves towards the last T. So do fibrillatory waves, which stay no P."""
+    bounds, is_placed = beat.bounds.copy(), np.isfinite(beat.bounds)
+    first, last = bounds[:2] + np.array([-0.05, 0.05]) if is_placed[0] else _USUAL_P
+    earliest = max((bounds[4] - 0.4 if is_placed[4] else _USUAL_T_OFF) - beat.rr, _TIME[4])
+    if first <= earliest:
+        return beat
+    delay, rest = rng.uniform(0, first - earliest), _resized(beat.samples, first, last, 0)
+    moved = np.array([np.interp(_TIME + delay, _TIME, x) for x in beat.samples - rest])
+    bounds[:2] -= delay
+    return beat._replace(samples=rest + rng.uniform(0.6, 1.1) * moved, bounds=bounds)
+
+
 def _changed(rng: Generator, beat: Beats) -> Beats:
     is_crowded = np.isfinite(beat.bounds).all() and happens(rng, _CROWDED)
-    beat = _crowded(rng, beat) if is_crowded else beat
+    if is_crowded:
+        beat = _crowded(rng, beat)
+    elif happens(rng, _LONG_PR):
+        beat = _delayed(rng, beat)
     x, bounds, used = beat.samples, beat.bounds.copy(), beat.used.copy()
     leads, n = x.shape
     if np.isfinite(bounds[0]) and not is_crowded and happens(rng, _WITHOUT_P):

@@ -12,7 +12,7 @@ from training.bound_examples import Beats, Examples
 from training.optimise import fit, random_layers, shuffled
 from training.wave_leads import ABSENT, PRESENT
 
-STEPS = 4000
+STEPS = 10_000
 _TWELVE_LEAD_ROWS, _ONE_LEAD_ROWS = 20, 12
 _FILTERS, _OF_A_LEAD, _WIDTH = 32, 24, 40
 #: How far a label is taken to be from the truth, for each bound; and for the QRS and QT.

@@ -38,6 +38,19 @@ def alarm_of(record: Path) -> tuple[str, bool]:
     return alarm, verdict.startswith("True")
 
 
+def is_acceptable(record: Path) -> bool | None:
+    """The readers' grade of a record of cinc2011; None if they could not agree.
+
+    PhysioNet lists the records of each grade. A copy may have it in the header instead.
+    """
+    comments = record.with_suffix(".hea").read_text().replace("#", " ").split()
+    for grade in ("acceptable", "unacceptable"):
+        listing = record.with_name(f"RECORDS-{grade}")
+        if grade in comments or (listing.exists() and record.name in listing.read_text().split()):
+            return grade == "acceptable"
+    return None
+
+
 def machine_lengths_s(record: Path) -> tuple[float, float]:
     """The QRS and QT that chapman's electrocardiograph measured; NaN if they are not listed."""
     return _machine_lengths_s(record.parent).get(record.name, (math.nan, math.nan))

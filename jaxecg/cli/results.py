@@ -17,14 +17,25 @@ _results = click.argument("results", type=options.PATH)
 @click.option(
     "--format", "kind", type=click.Choice(["csv", "wfdb"]), default="csv", show_default=True
 )
+@click.option(
+    "--wide",
+    is_flag=True,
+    help="Write one row for each ECG, with its quality, rate, rhythm, intervals, axes, heights and "
+    "metadata. -o may then be a .csv or a .parquet file.",
+)
 @click.option("--overwrite", is_flag=True, help="Replace files that exist.")
-def export(results: Path, out: Path, kind: str, overwrite: bool) -> None:
+def export(results: Path, out: Path, kind: str, wide: bool, overwrite: bool) -> None:
     """Turn results into CSV files, or into WFDB annotation files (.qrs and .wave)."""
-    from jaxecg.runs.export import export_csv, export_wfdb
+    from jaxecg.runs.export import export_csv, export_wfdb, export_wide
     from jaxecg.runs.results import Results
 
-    if kind == "csv":
-        count, failed = export_csv(Results(results), out, overwrite), dict[str, str]()
+    if wide and kind == "wfdb":
+        raise click.UsageError("--wide gives a table, and no annotations; leave out --format wfdb")
+    count, failed = 1, dict[str, str]()
+    if wide:
+        export_wide(Results(results), out, overwrite)
+    elif kind == "csv":
+        count = export_csv(Results(results), out, overwrite)
     else:
         count, failed = export_wfdb(Results(results), out, overwrite)
     click.echo(f"{counted(count, 'file')} written: {click.format_filename(out)}")

@@ -10,13 +10,16 @@ from jaxecg.io.npy import read_npz
 SHIPPED = Path(__file__).parent.parent / "methods" / "weights"
 
 
-def weights_path(name: str, folder: Path | None = None) -> Path:
-    return (folder or SHIPPED) / f"{name}.npz"
+def weights_paths(name: str, folder: Path | None = None) -> list[Path]:
+    return [(folder or SHIPPED) / f"{own}.npz" for own in name.split("+")]
 
 
 def load_weights(name: str, folder: Path | None = None) -> dict[str, np.ndarray]:
-    with weights_path(name, folder).open("rb") as file:
-        return {key: array.astype(np.float32) for key, array in read_npz(file).items()}
+    weights: dict[str, np.ndarray] = {}
+    for path in weights_paths(name, folder):
+        with path.open("rb") as file:
+            weights |= {key: array.astype(np.float32) for key, array in read_npz(file).items()}
+    return weights
 
 
 @cache

@@ -22,6 +22,7 @@ class Routine(NamedTuple):
     #: `module:function` below jaxecg.methods.
     function: str
     parameters: Any
+    #: The name of its file of weights, or several with `+` between them.
     weights: str | None = None
     #: For a denoiser: the output keeps the signal's offset.
     keeps_offset: bool = False
@@ -91,7 +92,9 @@ ARRESTS = Routine("arrests.verdict:find_arrests", ArrestParameters(), weights="a
 LABELLER = Routine("labels.verdict:label_window", RhythmParameters(), weights="labels")
 GROUPER = Routine("holter.shapes:find_centres", ShapeParameters())
 VARIABILITY = Routine("hrv.measures:measure_window", HrvParameters())
-MEASURER = Routine("measuring.measurement:measure", MeasureParameters(), weights="bounds")
+MEASURER = Routine(
+    "measuring.measurement:measure", MeasureParameters(), weights="bounds+electrodes"
+)
 ROLES = {"beats": DETECTORS, "waves": DELINEATORS, "denoising": DENOISERS}
 NAMES = list({**DETECTORS, **DELINEATORS, **DENOISERS})
 

@@ -1,4 +1,4 @@
-"""Results as CSV and as WFDB annotation files."""
+"""Results as CSV, as one wide table, and as WFDB annotation files."""
 
 import errno
 import os
@@ -6,6 +6,7 @@ import re
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -13,6 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
+import pyarrow.parquet
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.results.annotations import (
@@ -24,6 +26,7 @@ from jaxecg.io.results.annotations import (
 )
 from jaxecg.runs.results import Results
 from jaxecg.runs.tables import tables_in
+from jaxecg.runs.wide import wide_parts
 from jaxecg.tables import Columns
 
 _FORMULA_START = r"^(\s*[=+\-@]|[\t\r])"
@@ -92,11 +95,32 @@ def export_csv(results: Results, out: Path, overwrite: bool) -> int:
     )
     _refuse_existing(paths.values(), overwrite)
     for table, path in paths.items():
-        with _whole_or_nothing(path) as file:
-            for number, part in enumerate(results.each(table)):
-                header = pyarrow.csv.WriteOptions(include_header=number == 0)
-                pyarrow.csv.write_csv(_as_text(_without_vectors(part, tables[table])), file, header)
+        _write_csv((_without_vectors(part, tables[table]) for part in results.each(table)), path)
     return len(paths)
+
+
+def _write_csv(parts: Iterable[pa.Table], path: Path) -> None:
+    with _whole_or_nothing(path) as file:
+        for number, part in enumerate(parts):
+            header = pyarrow.csv.WriteOptions(include_header=number == 0)
+            pyarrow.csv.write_csv(_as_text(part), file, header)
+
+
+def export_wide(results: Results, out: Path, overwrite: bool) -> None:
+    """Into a CSV or a Parquet file, or else as `wide.csv` into a folder."""
+    path = out if out.suffix.lower() in (".csv", ".parquet") else out / "wide.csv"
+    _refuse_existing([path], overwrite)
+    parts = wide_parts(results)
+    if path.suffix.lower() == ".csv":
+        _write_csv(parts, path)
+        return
+    first = next(parts)
+    with (
+        _whole_or_nothing(path) as file,
+        pyarrow.parquet.ParquetWriter(file, first.schema) as writer,
+    ):
+        for part in chain([first], parts):
+            writer.write_table(part)
 
 
 def relative_path(record: str) -> str:

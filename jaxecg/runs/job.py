@@ -14,7 +14,7 @@ from jaxecg.io.leads import Lead
 from jaxecg.io.parts import FORMAT_VERSIONS
 from jaxecg.io.source import Hints
 from jaxecg.io.sources import Sources
-from jaxecg.io.weights import weights_path
+from jaxecg.io.weights import weights_paths
 from jaxecg.methods.choice import Method
 from jaxecg.methods.registry import Routine
 from jaxecg.stages import DEFAULTS
@@ -100,7 +100,8 @@ class Job:
 def _described(routine: Routine) -> dict[str, Any]:
     described = asdict(routine.parameters)
     if routine.weights:
-        described["weights"] = xxhash.xxh3_64_hexdigest(weights_path(routine.weights).read_bytes())
+        content = b"".join(path.read_bytes() for path in weights_paths(routine.weights))
+        described["weights"] = xxhash.xxh3_64_hexdigest(content)
     return described
 
 

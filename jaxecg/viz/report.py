@@ -11,6 +11,7 @@ from jaxecg.runs.results import Results
 from jaxecg.viz import svg
 from jaxecg.viz.markup import HEAD, as_text, cards, count_card, footer, section
 from jaxecg.viz.measure_section import MEASURED, measure_section, measurements_of
+from jaxecg.viz.quality_section import quality_section
 from jaxecg.viz.rhythm_section import rhythm_section, with_shares
 from jaxecg.viz.strips import Strips
 from jaxecg.words import amount, counted, noun_for
@@ -50,6 +51,7 @@ def report_page(results: Results) -> str:
             _failures(records[records.status != "ok"]),
             _warnings(records[records.warnings != ""]),
             rhythm_section(analysed, results) if settings.get("rhythm") else "",
+            quality_section(results, records) if settings.get("measure") else "",
             _measurements(results) if settings.get("measure") else "",
             section("Distributions over records", _histograms(analysed, _DISTRIBUTIONS), "charts"),
             _doubtful(records[records.samples > 0], Strips(results)),

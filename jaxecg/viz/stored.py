@@ -85,5 +85,6 @@ class StoredRecord(NamedTuple):
 
     def median_beat(self) -> Record | None:
         shard = self.results.folder / "median_beats" / Path(self.row["part"]).with_suffix(".h5")
-        has_one = self.tables["measurements"]["beats"][0] > 0
+        has_leads = "ok" in self.tables["lead_measurements"]["status"].tolist()
+        has_one = has_leads and self.tables["measurements"]["qrs_ms"][0] > 0
         return read(shard, record=self.row["record"]) if has_one else None

@@ -53,7 +53,9 @@ def detect_across_leads(leads: Marks, per_slot: int, election: Election) -> Mark
 
     # The mean of the reliable leads, whatever their order. `steady` moves it to one lead's peak.
     reliable = (support > 0) & (weight > _RELIABLE_SHARE * weight.max(axis=0))
-    total, count = (x.sum(axis=0, dtype=jnp.int32) for x in (reliable * (seen_at - proposed), reliable))
+    total, count = (
+        x.sum(axis=0, dtype=jnp.int32) for x in (reliable * (seen_at - proposed), reliable)
+    )
     position = proposed + total // jnp.maximum(count, 1)
 
     elected = (vote > to_logit(election.threshold)) & (proposed_logit > _LOWEST_VOTE)

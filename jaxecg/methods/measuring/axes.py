@@ -6,46 +6,36 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxecg.dsp.filters import matmul
+from jaxecg.methods.measuring.einthoven import DIRECTIONS, least_squares
 
-#: A flat lead in which the others leave no more than this share of their energy went into them.
-_SILENT_SHARE = 1e-3
+#: A faulty lead went into the others if they give it to within this share of its own energy, or if
+#: they leave it no more than this share of theirs.
+_SAME_SHARE = 1e-3
 #: A wave has a direction if its vector is this many times the noise of the limb leads.
 _LEAST_OVER_NOISE = 2.0
 
 
 class FrontalPlane(NamedTuple):
-    #: Takes the leads to the heart's vector, leftward and downward, by least squares.
-    projection: Float[Array, "2 leads"]
-    #: Two limb leads in different directions are used, and none was computed from a dead one.
+    #: Takes the limb leads to the heart's vector, leftward and downward, by least squares.
+    projection: Float[Array, "2 6"]
+    #: Two limb leads in different directions are used, and none was computed from a faulty one.
     is_spanned: Bool[Array, ""]
-    #: The share of their energy that no vector explains.
-    mismatch: Float[Array, ""]
 
 
 def frontal_plane(
-    x: Float[Array, "leads n"],
-    directions: Float[Array, "leads 2"],
-    used: Bool[Array, " leads"],
-    flat: Bool[Array, " leads"],
+    x: Float[Array, "6 n"], used: Bool[Array, " 6"], is_faulty: Bool[Array, " 6"]
 ) -> FrontalPlane:
-    """`directions` has what each limb lead shows of a unit vector, and zeros for other leads."""
-    is_limb = (directions != 0).any(axis=1)
-    seen = directions * used[:, None]
-    (a, b), (_, d) = matmul(seen.T, seen)
-    determinant = a * d - b * b
-    inverse = jnp.array([[d, -b], [-b, a]]) / jnp.maximum(determinant, 1e-3)
-    projection = matmul(inverse, seen.T)
-    limbs = jnp.where((is_limb & used)[:, None], x, 0)
-    limbs /= jnp.abs(limbs).max() + 1e-30
-    expected = matmul(directions, matmul(projection, limbs))
-    energy = (limbs**2).sum() + 1e-30
-    mismatch = (used * ((limbs - expected) ** 2).sum(axis=1)).sum() / energy
-    is_silent = is_limb & flat & ((expected**2).sum(axis=1) < _SILENT_SHARE * energy)
-    return FrontalPlane(projection, (determinant > 1e-3) & ~is_silent.any(), mismatch)
+    projection, is_spanned = least_squares(DIRECTIONS * used[:, None])
+    x = x / (jnp.abs(x * used[:, None]).max() + 1e-30)
+    expected = matmul(DIRECTIONS, matmul(projection, x * used[:, None]))
+    energy = (expected**2).sum(axis=1)
+    is_silent = energy < _SAME_SHARE * energy.sum()
+    is_given = ((x - expected) ** 2).sum(axis=1) < _SAME_SHARE * energy
+    return FrontalPlane(projection, is_spanned & ~(is_faulty & (is_silent | is_given)).any())
 
 
 def axes_deg(
-    plane: FrontalPlane, net_heights: Float[Array, "leads waves"], noise: Float[Array, " leads"]
+    plane: FrontalPlane, net_heights: Float[Array, "6 waves"], noise: Float[Array, " 6"]
 ) -> Float[Array, " waves"]:
     """From -180 to 180, with lead I at 0 and aVF at 90. NaN for a wave that is lost in noise."""
     leftward, downward = matmul(plane.projection, net_heights)

@@ -80,7 +80,7 @@ def heights(x: Leads, at: WaveBounds, st_after_j: Time) -> Heights:
     st_j = matmul(x, _around(x, at.qrs_off)[:, None])[:, 0]
     st_later = matmul(smooth, _around(x, at.qrs_off + st_after_j)[:, None])[:, 0]
 
-    qrs = stored(qrs_alone(x, at))
+    qrs = stored(jnp.where(_within(x, at.qrs_on, at.qrs_off), x, 0))
     least = LEAST_DEFLECTION * (top - bottom)
     rising = stored(jnp.where(qrs > least[:, None], _time(x), jnp.inf))
     first_rise = rising.min(axis=1, keepdims=True)
@@ -100,7 +100,3 @@ def heights(x: Leads, at: WaveBounds, st_after_j: Time) -> Heights:
     ]
     net = [p.sum(axis=0), top + bottom, t.sum(axis=0)]
     return Heights(jnp.stack(each, axis=1), jnp.stack(net, axis=1))
-
-
-def qrs_alone(x: Leads, at: WaveBounds) -> Leads:
-    return jnp.where(_within(x, at.qrs_on, at.qrs_off), x, 0)

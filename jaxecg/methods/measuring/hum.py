@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxecg.dsp.backend import stored
 from jaxecg.dsp.filters import matmul
 from jaxecg.methods.measuring.median_beat import own_time, qrs_span
 from jaxecg.methods.measuring.parameters import BEAT_SLOTS
@@ -18,6 +19,17 @@ _LEAST_GAIN = 0.5
 _LEAST_SHARE = 0.25
 
 
+def _sinusoids(step: Float[Array, " 2"], per_slot: int) -> Float[Array, "4 n"]:
+    """The cosines and then the sines. Sines are slow, so one slot's are turned for the others."""
+    within = step[:, None, None] * np.arange(per_slot, dtype=np.float32)
+    start = step[:, None, None] * (per_slot * np.arange(BEAT_SLOTS, dtype=np.float32)[:, None])
+    cos, sin, turn_cos, turn_sin = (
+        stored(f(x)) for x in (within, start) for f in (jnp.cos, jnp.sin)
+    )
+    turned = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
+    return jnp.concatenate(turned).reshape(2 * len(step), -1)
+
+
 def without_hum(
     x: Float[Array, "leads n"], interval: Float[Array, ""], fs: Float[Array, ""]
 ) -> Float[Array, "leads n"]:
@@ -25,15 +37,17 @@ def without_hum(
     n, per_slot = x.shape[1], x.shape[1] // BEAT_SLOTS
     apart, is_calm = to_samples(_NEIGHBOURS_S, per_slot), np.ones(n, np.float32)
     is_calm[qrs_span(per_slot)] = 0
-    calm = own_time(interval, per_slot) * is_calm
-    quick = calm * (x - (jnp.roll(x, apart, axis=1) + jnp.roll(x, -apart, axis=1)) / 2)
+    calm = stored(own_time(interval, per_slot) * is_calm)
+    # A beat's own time does not reach its ends.
+    quick = x[:, apart:-apart] - (x[:, : -2 * apart] + x[:, 2 * apart :]) / 2
+    quick, calm = stored(calm[apart:-apart] * quick), calm[apart:-apart]
     size = jnp.abs(quick).max(axis=1, keepdims=True) + 1e-30
 
     step = 2 * np.pi * _MAINS_HZ / fs
-    phase = step[:, None] * np.arange(n, dtype=np.float32)
-    waves = jnp.vstack([jnp.cos(phase), jnp.sin(phase)])
-    energy = jnp.maximum((calm * waves**2).sum(axis=1), calm.sum() / 4) + 1
-    amount = matmul(quick / size, waves.T) / energy
+    waves = _sinusoids(step, per_slot)
+    inner = stored(waves[:, apart:-apart])
+    energy = jnp.maximum((calm * inner**2).sum(axis=1), calm.sum() / 4) + 1
+    amount = matmul(quick, inner.T) / (size * energy)
     explained = (amount**2 * energy).sum(axis=0).reshape(2, -1).sum(axis=0)
     gain = 1 - jnp.cos(step * apart)
     is_hum = (explained == explained.max()) & (gain > _LEAST_GAIN)

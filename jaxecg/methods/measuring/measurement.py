@@ -6,39 +6,33 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxecg.dsp.backend import stored
 from jaxecg.dsp.filters import matmul
 from jaxecg.methods.common.layers import Weights
-from jaxecg.methods.measuring import bounds
-from jaxecg.methods.measuring.axes import axes_deg, frontal_plane
-from jaxecg.methods.measuring.heights import WaveBounds, heights, levelled, qrs_alone
+from jaxecg.methods.measuring import bounds, electrodes
+from jaxecg.methods.measuring.axes import FrontalPlane, axes_deg, frontal_plane
+from jaxecg.methods.measuring.einthoven import DIRECTIONS, LIMBS
+from jaxecg.methods.measuring.heights import WaveBounds, heights, levelled
 from jaxecg.methods.measuring.hum import without_hum
-from jaxecg.methods.measuring.median_beat import MedianBeat, is_clean, qrs_height
+from jaxecg.methods.measuring.lead_status import lead_statuses
+from jaxecg.methods.measuring.median_beat import MedianBeat, qrs_span
+from jaxecg.methods.measuring.montage import Montage
 from jaxecg.methods.measuring.parameters import (
+    BEAT_SLOTS,
+    CLIPPED,
+    COPIED,
     DERIVED,
     FLAT,
-    NOISY,
-    OK,
-    UNDERIVABLE,
+    INCONSISTENT,
+    MISSCALED,
+    REPORTED_SLOTS,
     MeasureParameters,
 )
 from jaxecg.slots import SLOT_S
 
-#: A lead that shows fewer than this share of the dominant beats is flat for most of the time.
-_LEAST_SHOWN = 0.3
-#: A lead that is left out is called flat if it is below this share of the others' mean height.
-_FLAT_HEIGHT = 0.02
 #: What a median leaves of fibrillatory waves can pass for a faint P. So the log-odds of P fall with
 #: the rhythm's irregularity: by up to the first number, which is reached at the second.
 _IRREGULAR_LOGIT, _IRREGULAR = 3.0, 0.2
-
-
-class Montage(NamedTuple):
-    """How the reported leads follow from the stored ones."""
-
-    mixture: Float[Array, "reported stored"]
-    is_stored: Bool[Array, " reported"]
-    #: What each limb lead shows of a unit vector leftward and downward; zeros for other leads.
-    directions: Float[Array, "reported 2"]
 
 
 class Measurement(NamedTuple):
@@ -54,15 +48,12 @@ class Measurement(NamedTuple):
     axes_deg: Float[Array, " 3"]
     is_spanned: Bool[Array, ""]
     limbs_agree: Bool[Array, ""]
-
-
-def lead_statuses(beat: MedianBeat, params: MeasureParameters) -> Int[Array, " leads"]:
-    height = qrs_height(beat.samples)
-    is_shown = (beat.used >= _LEAST_SHOWN * beat.beats) & (beat.used >= jnp.minimum(beat.beats, 2))
-    is_sound = is_shown & is_clean(beat, params)
-    usual = (height * is_sound).sum() / jnp.maximum(is_sound.sum(dtype=jnp.float32), 1)
-    is_flat = ~is_shown | (height <= _FLAT_HEIGHT * usual)
-    return jnp.where(is_sound, OK, jnp.where(is_flat, FLAT, NOISY))
+    #: A place in EXCHANGES.
+    swapped: Int[Array, ""]
+    chest_swapped: Bool[Array, ""]
+    paced: Bool[Array, ""]
+    leads_are_fit: Bool[Array, ""]
+    acceptable: Bool[Array, ""]
 
 
 def measure(
@@ -70,40 +61,77 @@ def measure(
     rr_s: Float[Array, ""],
     slot_s: Float[Array, ""],
     fs: Float[Array, ""],
+    in_millivolts: Bool[Array, " stored"],
     montage: Montage,
     weights: Weights,
     params: MeasureParameters,
 ) -> Measurement:
-    """The leads of `beat` have one unit, which is then that of the heights.
-
-    The mean RR interval and the true length of a slot are at the pace of a human heart.
-    """
-    x = matmul(montage.mixture, without_hum(beat.samples, beat.interval, fs))
-    sources = montage.mixture != 0
+    """The mean RR interval and the true length of a slot are at the pace of a human heart."""
+    x = stored(matmul(montage.mixture, without_hum(beat.samples, beat.interval, fs)))
     noise = jnp.sqrt(matmul(montage.mixture**2, beat.noise[:, None] ** 2))[:, 0]
-    worst = (sources * lead_statuses(beat, params)).max(axis=1)
-    status = jnp.where(montage.is_stored, worst, jnp.where(worst == OK, DERIVED, UNDERIVABLE))
-    used = worst == OK
+    status, limbs_agree, leads_are_fit = lead_statuses(beat, x, in_millivolts, montage, params)
+    used, timed = status <= DERIVED, _leads_for_bounds(status)
+    is_measured = timed.any() & (beat.beats >= params.least_beats)
 
-    found = bounds.read_out(bounds.scores(weights, bounds.at_rate(x), used, rr_s / slot_s))
+    resampled = bounds.at_rate(x)
+    found = bounds.read_out(bounds.scores(weights, resampled, timed, rr_s / slot_s))
     against_p = _IRREGULAR_LOGIT * jnp.minimum(beat.irregularity / _IRREGULAR, 1)
     at = _in_order(found._replace(p_logit=found.p_logit - against_p), params)
-    is_measured = used.any() & (beat.beats >= params.least_beats)
     x = levelled(x, at.qrs_on)
-    plane = frontal_plane(qrs_alone(x, at), montage.directions, used, status == FLAT)
-    limbs_agree = plane.mismatch <= params.limb_mismatch
     waves, net = heights(x, at, params.st_after_j_s / slot_s)
-    axes = axes_deg(plane, jnp.where(used[:, None], net, 0), noise)
-    shown = (used & is_measured)[:, None]
+
+    is_faulty = (status == FLAT) | (status == CLIPPED) | (status == MISSCALED)
+    per_slot = x.shape[1] // BEAT_SLOTS
+    plane = frontal_plane(*map(montage.limbs, (x[:, qrs_span(per_slot)], used, is_faulty)))
+    outlines = electrodes.outlines(resampled, WaveBounds(*found.time), ~jnp.isnan(at.p_on))
+    shown = used & is_measured
+    swapped, chest_swapped = _exchanges(outlines, shown, plane, montage, weights, params)
+    axes = axes_deg(plane, montage.limbs(jnp.where(used[:, None], net, 0)), montage.limbs(noise))
+    has_axes = is_measured & plane.is_spanned & limbs_agree & (swapped == 0)
+    is_wired = limbs_agree & (swapped == 0) & ~chest_swapped
+    reported = x[:, -REPORTED_SLOTS * per_slot :]
     return Measurement(
-        samples=jnp.where(shown, x, jnp.nan),
-        status=status.astype(jnp.int32),
+        samples=jnp.where(shown[:, None], reported, jnp.nan),
+        status=status,
         noise=noise,
-        heights=jnp.where(shown, waves, jnp.nan),
+        heights=jnp.where(shown[:, None], waves, jnp.nan),
         bounds=jnp.where(is_measured, jnp.stack(at), jnp.nan),
-        axes_deg=jnp.where(is_measured & plane.is_spanned & limbs_agree, axes, jnp.nan),
+        axes_deg=jnp.where(has_axes, axes, jnp.nan),
         is_spanned=plane.is_spanned,
         limbs_agree=limbs_agree,
+        swapped=swapped,
+        chest_swapped=chest_swapped,
+        paced=is_measured & (beat.paced > 0.5),
+        leads_are_fit=leads_are_fit,
+        acceptable=is_measured & leads_are_fit & is_wired,
+    )
+
+
+def _leads_for_bounds(status: Int[Array, " leads"]) -> Bool[Array, " leads"]:
+    """A lead under a wrong name is still an ECG. So is a distorted one, if there is no better."""
+    is_true = (status <= DERIVED) | (status == COPIED) | (status == INCONSISTENT)
+    return jnp.where(is_true.any(), is_true, (status == CLIPPED) | (status == MISSCALED))
+
+
+def _exchanges(
+    outlines: Float[Array, "reported points"],
+    used: Bool[Array, " reported"],
+    plane: FrontalPlane,
+    montage: Montage,
+    weights: Weights,
+    params: MeasureParameters,
+) -> tuple[Int[Array, ""], Bool[Array, ""]]:
+    """The place in EXCHANGES, and whether the chest leads are out of order."""
+    x, used = montage.standard(jnp.where(used[:, None], outlines, 0)), montage.standard(used)
+    has_limbs = plane.is_spanned & used[:LIMBS].any()
+    fitted = matmul(DIRECTIONS, matmul(plane.projection, x[:LIMBS]))
+    limbs = jnp.where(has_limbs, jnp.where(used[:LIMBS, None], x[:LIMBS], fitted), 0)
+    logits = electrodes.network(weights, electrodes.network_inputs(jnp.vstack([limbs, x[LIMBS:]])))
+    chances = jax.nn.softmax(logits.limbs)
+    is_swapped = has_limbs & (chances[1:].max() >= params.swap_threshold)
+    return (
+        jnp.where(is_swapped, 1 + jnp.argmax(chances[1:]), 0).astype(jnp.int32),
+        used[LIMBS:].all() & (jax.nn.sigmoid(logits.chest) >= params.chest_swap_threshold),
     )
 
 

@@ -13,6 +13,8 @@ from jaxecg.dsp.medians import median_of_rows, quantile_of_rows
 from jaxecg.dsp.sparse import true_first
 from jaxecg.dsp.windows import take_windows
 from jaxecg.methods.common.tile import Tile
+from jaxecg.methods.measuring.clipping import is_clipped
+from jaxecg.methods.measuring.pacing import has_spikes
 from jaxecg.methods.measuring.parameters import BEAT_SLOTS, MOST_BEATS, R_SLOTS, MeasureParameters
 from jaxecg.slots import SLOT_S, to_samples
 
@@ -49,6 +51,9 @@ class MedianBeat(NamedTuple):
     interval: Float[Array, ""]
     #: The median change from one RR interval to the next, as a share of the usual one.
     irregularity: Float[Array, ""]
+    #: The share of its strips in which each lead is clipped, and that in which there is pacing.
+    clipped: Float[Array, " leads"]
+    paced: Float[Array, ""]
 
 
 def median_of_strip(
@@ -76,7 +81,12 @@ def median_of_strip(
     beats = stored(take_windows(tile.samples.ravel(), stored(starts.ravel()), width))
     beats = beats.reshape(leads, MOST_BEATS, -1)
     present = jnp.broadcast_to((number[:MOST_BEATS] < count)[:, None], (MOST_BEATS, leads))
-    return _median(beats, present, start, interval, irregularity, params)[0]
+    beat = _median(beats, present, start, interval, irregularity, params)[0]
+    gain = jnp.where(is_clean(beat, params), 1 / qrs_height(beat.samples), 0)
+    return beat._replace(
+        clipped=is_clipped(tile.samples, per_slot).astype(jnp.float32),
+        paced=has_spikes(beats, present[:, 0], gain).astype(jnp.float32),
+    )
 
 
 def median_of_strips(strips: MedianBeat, params: MeasureParameters) -> MedianBeat:
@@ -96,6 +106,8 @@ def median_of_strips(strips: MedianBeat, params: MeasureParameters) -> MedianBea
         noise=own_noise,
         used=(used * strips.used).sum(axis=0),
         beats=(dominant * strips.beats).sum(),
+        clipped=(used * strips.clipped).sum(axis=0) / jnp.maximum(joined.used, 1),
+        paced=(dominant * strips.paced).sum() / jnp.maximum(joined.beats, 1),
     )
 
 
@@ -195,7 +207,8 @@ def _median(
     )
     noise = _MEDIAN_ERROR * size * jnp.sqrt(usual / jnp.maximum(count - 1, 1)) * (count > 0)
     alike = dominant.sum(dtype=jnp.float32)
-    return MedianBeat(samples, noise, count, alike, interval, irregularity), dominant, used
+    beat = MedianBeat(samples, noise, count, alike, interval, irregularity, 0 * count, 0 * alike)
+    return beat, dominant, used
 
 
 def _drift(

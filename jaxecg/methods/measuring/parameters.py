@@ -4,13 +4,20 @@ from dataclasses import dataclass
 
 from jaxecg.methods.common.schema import SHARE, Number, parameter, whole
 
-#: A median beat has so many slots, and its R lies so many after its start: 1.24 s and 0.44 s.
-BEAT_SLOTS, R_SLOTS = 7, 2.5
+#: A median beat has so many slots, and its R lies so many after its start: 1.42 s and 0.62 s.
+BEAT_SLOTS, R_SLOTS = 8, 3.5
+#: The first of them serves only to find a P wave with a long PR. The results hold the others.
+REPORTED_SLOTS = 7
 #: The most beats in the median of a strip, and the most strips in that of a record.
 MOST_BEATS = 16
 #: What a lead of a median beat is. The first two are measured, and the others are left out.
-LEAD_STATUSES = ("ok", "derived", "flat", "noisy", "underivable")
-OK, DERIVED, FLAT, NOISY, UNDERIVABLE = range(len(LEAD_STATUSES))
+LEAD_STATUSES = (
+    "ok", "derived", "flat", "noisy", "underivable", "clipped", "copied", "misscaled",
+    "inconsistent",
+)  # fmt: skip
+OK, DERIVED, FLAT, NOISY, UNDERIVABLE, CLIPPED, COPIED, MISSCALED, INCONSISTENT = range(9)
+#: Which limb electrodes may have been exchanged: none, or two of the arms and the left leg.
+EXCHANGES = (None, "LA-RA", "RA-LL", "LA-LL")
 
 
 @dataclass(frozen=True)
@@ -53,4 +60,19 @@ class MeasureParameters:
         0.05,
         SHARE,
         "There are no axes if this share of the limb leads' energy contradicts Einthoven's law.",
+    )
+    lowest_mv: float = parameter(
+        0.02, Number(0, 1000), "A lead is misscaled if its beat is no higher than this."
+    )
+    highest_mv: float = parameter(
+        15.0,
+        Number(0, 1e6),
+        "A lead is misscaled if its beat is higher than this. All are, if half of them exceed a "
+        "third of it.",
+    )
+    swap_threshold: float = parameter(
+        0.9, SHARE, "Two limb electrodes count as exchanged from this probability on."
+    )
+    chest_swap_threshold: float = parameter(
+        0.75, SHARE, "The chest leads count as out of order from this probability on."
     )

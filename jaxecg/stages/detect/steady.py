@@ -52,6 +52,9 @@ class Records(NamedTuple):
     def xp(self) -> ModuleType:
         return np if isinstance(self.owner, np.ndarray) else jnp
 
+    def stored(self, x: Any) -> Any:
+        return x if self.xp is np else stored(x)
+
     def cells(self, kind: Index, kinds: int) -> Index:
         """Each beat's place in a flat table of (leads, records, kinds)."""
         first = np.arange(len(kind), dtype=np.int32)[:, None] * (self.total * kinds)
@@ -98,7 +101,7 @@ def _moves_to_rival(complexes: Complexes, records: Records) -> Any:
     votes = count + count[..., _LONE] * (count > _LEAST_MINORITY * count[..., _MIRROR])
     against = votes[..., _MIRROR]
     loses = (against > votes) | ((against == votes) & _RIVAL_IS_FIRST)
-    return (loses if records.xp is np else stored(loses)).ravel()[cell] & shown
+    return records.stored(loses).ravel()[cell] & shown
 
 
 def _in_one_lead(
@@ -111,18 +114,20 @@ def _in_one_lead(
         return xp.take_along_axis(x, lead[None], axis=0)[0]
 
     cell = records.cells(np.int8(2) * (complexes.sign > 0) + (complexes.like_most > 0.5), 4)
-    merit = shown * (1 + complexes.like_most - abs(shift / per_second - _BEST_TIME_S))
-    leading = records.sums(cell, 4, merit).sum(axis=2).argmax(axis=0)[records.owner]
+    merit = shown * (1 + complexes.like_most - xp.abs(shift / per_second - _BEST_TIME_S))
+    leading = records.sums(cell, 4, records.stored(merit)).sum(axis=2).argmax(axis=0)[records.owner]
     is_led, delay = in_lead(shown, leading), shift - in_lead(shift, leading)
 
     def mean_delay(counted: Any) -> tuple[Any, Any]:
         """For each cell, and how many beats it rests on."""
-        count, total = (records.sums(cell, 4, x).ravel() for x in (counted, delay * counted))
-        return total / xp.maximum(count, 1), count
+        count, total = (
+            records.sums(cell, 4, records.stored(x)).ravel() for x in (counted, delay * counted)
+        )
+        return records.stored(total / xp.maximum(count, 1)), count
 
     rough, _ = mean_delay(shown & is_led)
     is_near = abs(delay - rough[cell]) < _DELAY_SPREAD_S * per_second
     fine, count = mean_delay(shown & is_led & is_near)
-    corrected = xp.where(shown, shift - xp.where(count > 0, fine, rough)[cell], 0)
+    corrected = xp.where(shown, shift - records.stored(xp.where(count > 0, fine, rough))[cell], 0)
     of_others = corrected.sum(axis=0) / shown.sum(axis=0, dtype=np.float32).clip(1)
     return xp.where(is_led, in_lead(shift, leading), of_others).astype(np.float32)

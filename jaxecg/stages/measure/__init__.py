@@ -6,7 +6,7 @@ from typing import Any
 
 from jaxecg.engine.stage import Option, Stage, Work
 from jaxecg.methods.registry import MEASURER
-from jaxecg.stages.measure.columns import LEAD_MEASUREMENT, MEASUREMENT
+from jaxecg.stages.measure.columns import LEAD_MEASUREMENT, MEASUREMENT, QUALITY
 from jaxecg.tables import ResultTable
 
 
@@ -19,13 +19,14 @@ class Measure(Stage):
         Option(
             "measure",
             "Also make a median beat, and measure its global intervals, axes, heights and ST "
-            "levels. By default it takes all leads.",
+            "levels. Say whether the ECG is fit for that. By default it takes all leads.",
         ),
     )
     tables = (
         ResultTable(
             "measurements", MEASUREMENT, "a row for each record, measured on its median beat"
         ),
+        ResultTable("measurements", QUALITY, since=6),
         ResultTable(
             "lead_measurements", LEAD_MEASUREMENT, "a row for each lead of each median beat"
         ),
@@ -50,6 +51,10 @@ class Measure(Stage):
         return as_tables(
             measured_groups(work, layouts, self.time_scale), work.signals, layouts, series
         )
+
+    def rows(self, table: ResultTable, work: Work) -> Any:
+        found = work.findings[self.name][table.name]
+        return found if table.is_shards else found.of(table)
 
 
 STAGE = Measure

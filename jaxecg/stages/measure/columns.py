@@ -1,5 +1,6 @@
 """The columns of what is measured on median beats."""
 
+from jaxecg.methods.measuring.parameters import DERIVED, LEAD_STATUSES
 from jaxecg.stages.delineate.columns import INTERVALS, WAVE_POINTS
 from jaxecg.tables import Column
 
@@ -17,7 +18,7 @@ AXES = {
 }
 MEDIAN_BEAT_SOURCE = {
     "beats": Column("int64", "", "the number of beats in the median"),
-    "leads_left_out": Column("text", "", "the flat and noisy leads, with commas between them"),
+    "leads_left_out": Column("text", "", "the faulty leads, with commas between them"),
     "message": Column("text", "", "why any measurement is null"),
 }
 #: From the first sample of the median beat.
@@ -29,6 +30,15 @@ GLOBAL_BOUNDS = {
     "r_s": Column("float64", "s", "the mark on which its beats were aligned"),
 }
 MEASUREMENT = GLOBAL_INTERVALS | AXES | MEDIAN_BEAT_SOURCE | GLOBAL_BOUNDS
+QUALITY = {
+    "acceptable": Column("bool", "", "whether the ECG is fit to measure"),
+    "reason": Column("text", "", "why it is not, with `; ` between the causes"),
+    "swapped": Column(
+        "text", "", "the exchanged limb electrodes: `LA-RA`, `RA-LL` or `LA-LL`; else null"
+    ),
+    "chest_swapped": Column("bool", "", "whether the chest leads are out of order"),
+    "paced": Column("bool", "", "whether a pacemaker's spikes are seen before the beats"),
+}
 LEAD_HEIGHTS = {
     "p_mv": Column("float64", "mV", "the height of P, where it is farthest from zero"),
     "q_mv": Column("float64", "mV", "the lowest point before the first rise of the QRS"),
@@ -38,9 +48,10 @@ LEAD_HEIGHTS = {
     "st_j_mv": Column("float64", "mV", "the level at the J point, where the QRS ends"),
     "st_60_mv": Column("float64", "mV", "the level 60 ms later"),
 }
+_LEFT_OUT = ", ".join(f"`{name}`" for name in LEAD_STATUSES[DERIVED + 1 :])
 LEAD_MEASUREMENT = {
     "lead": Column("text", "", "its standard name, such as `aVR`, or else its name in the file"),
-    "status": Column("text", "", "`ok` or `derived`; or left out: `flat`, `noisy`, `underivable`"),
+    "status": Column("text", "", "`ok`, `derived`, or why it is left out: " + _LEFT_OUT),
     **LEAD_HEIGHTS,
     "noise_mv": Column("float64", "mV", "the standard error of the median beat's samples"),
 }

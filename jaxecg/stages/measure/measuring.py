@@ -21,7 +21,9 @@ from jaxecg.stages.measure.one_tile import measured_strips
 
 
 def _measure_records(params: MeasureParameters, *arguments: Any) -> Measurement:
-    return jax.vmap(partial(measure, params=params), in_axes=(0, 0, 0, 0, None, None))(*arguments)
+    return jax.vmap(partial(measure, params=params), in_axes=(0, 0, 0, 0, 0, None, None))(
+        *arguments
+    )
 
 
 def measured_groups(work: Work, layouts: Layouts, time_scale: float) -> list[MeasuredGroup]:
@@ -42,11 +44,12 @@ def measured_groups(work: Work, layouts: Layouts, time_scale: float) -> list[Mea
 def _measured(alike: MedianBeats, work: Work, layouts: Layouts, time_scale: float) -> MeasuredGroup:
     (records, beats, rr_ms), stream = alike, work.stream
     leads, fs = layouts.reported[layouts.number[records[0]]], work.signals.fs[records]
-    scale = layouts.scale[layouts.leads_of(records)]
+    stored = layouts.leads_of(records)
+    scale = layouts.scale[stored]
     beats = beats._replace(samples=beats.samples * scale[..., None], noise=beats.noise * scale)
     slot_s = stream.per_slot[records] / fs * time_scale
     rr_s = np.where(np.isnan(rr_ms), beats.interval * slot_s, rr_ms * (time_scale / 1000))
-    inputs = beats, *np.array([rr_s, slot_s, fs], np.float32)
+    inputs = beats, *np.array([rr_s, slot_s, fs], np.float32), ~layouts.lacks_unit[stored]
 
     function, parts = bound(_measure_records, MEASURER.parameters), []
     weights = held_weights(MEASURER.weights or "", stream.options.weights)

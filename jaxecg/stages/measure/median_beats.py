@@ -61,7 +61,7 @@ def _of_strips(strips: Strips, stream: Stream, params: MeasureParameters) -> dic
         for leads, per_slot in np.unique([own.leads, own.per_slot], axis=1).T.tolist():
             is_alike = (own.leads == leads) & (own.per_slot == per_slot)
             row[is_alike] = np.arange(count := np.count_nonzero(is_alike))
-            shapes = [(leads, BEAT_SLOTS * per_slot), (leads,), (leads,), (), (), ()]
+            shapes = [(leads, BEAT_SLOTS * per_slot), (leads,), (leads,), (), (), (), (leads,), ()]
             found[leads, per_slot] = MedianBeat._make(np.empty((count, *x), "f") for x in shapes)
 
         def stitch(results: Iterator[Computed]) -> None:

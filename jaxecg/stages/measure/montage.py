@@ -4,15 +4,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Int
 
 from jaxecg.io.leads import STANDARD_LEADS, standard_lead
-from jaxecg.methods.measuring.measurement import Montage
+from jaxecg.methods.measuring.einthoven import FROM_I_AND_II, LIMBS
+from jaxecg.methods.measuring.montage import STANDARD, Montage
 
-#: The limb leads as sums of I and II, by Einthoven and Goldberger.
-_FROM_I_AND_II = np.array([[1, 0], [0, 1], [-1, 1], [-0.5, -0.5], [1, -0.5], [-0.5, 1]])
-#: Lead I points leftward, and II 60 degrees below it.
-_DIRECTIONS = _FROM_I_AND_II @ [[1, 0], [0.5, np.sqrt(0.75)]]
-_LIMB_LEADS = STANDARD_LEADS[: len(_FROM_I_AND_II)]
+_LIMB_LEADS = STANDARD_LEADS[:LIMBS]
 
 
 class ReportedLeads(NamedTuple):
@@ -34,13 +32,26 @@ def reported_leads(stored: tuple[str, ...]) -> ReportedLeads:
             standard[known] = sign * row
     limbs, derived = [k for k, name in enumerate(_LIMB_LEADS) if name in standard][:2], {}
     if len(limbs) == 2:
-        pair = np.linalg.solve(_FROM_I_AND_II[limbs], [standard[_LIMB_LEADS[k]] for k in limbs])
-        derived = dict(zip(_LIMB_LEADS, (_FROM_I_AND_II @ pair).round(9), strict=True))
+        pair = np.linalg.solve(FROM_I_AND_II[limbs], [standard[_LIMB_LEADS[k]] for k in limbs])
+        derived = dict(zip(_LIMB_LEADS, (FROM_I_AND_II @ pair).round(9), strict=True))
     every = derived | standard
     listed = [name for name in STANDARD_LEADS if name in every]
-    seen = [_DIRECTIONS[_LIMB_LEADS.index(name)] for name in listed if name in _LIMB_LEADS]
-    directions = np.array(seen + [[0, 0]] * (len(listed) + len(others) - len(seen)), "f")
+    place = np.array([*map(STANDARD_LEADS.index, listed), *[STANDARD] * len(others)], np.int32)
     mixture = np.array([*(every[name] for name in listed), *(row for _, row in others)], "f")
     is_stored = np.array([name in standard for name in listed] + [True] * len(others))
     names = (*listed, *(name for name, _ in others))
-    return ReportedLeads(names, Montage._make((mixture, is_stored, directions)))
+    return ReportedLeads(
+        names, Montage._make((mixture, is_stored, place, _must_differ(names, place)))
+    )
+
+
+def _must_differ(
+    names: tuple[str, ...], place: Int[np.ndarray, " leads"]
+) -> Bool[np.ndarray, "leads leads"]:
+    """A standard lead from the other standard ones, and any other lead from those before it.
+
+    A lead that is stored twice under its own name is no fault.
+    """
+    kinds = np.array([(standard_lead(name) or (name,))[0] for name in names])
+    is_standard, is_earlier = place < STANDARD, np.tri(len(names), k=-1, dtype=bool)
+    return (kinds != kinds[:, None]) & (is_earlier | is_standard)

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxecg.dsp import backend
 from jaxecg.dsp.windows import shift
@@ -20,8 +20,9 @@ from jaxecg.engine.tiling import TILE_SLOTS, Pieces, Shape
 from jaxecg.io.weights import held_weights
 from jaxecg.methods.common.layers import Weights
 from jaxecg.methods.common.tile import Tile
-from jaxecg.methods.measuring.measurement import Measurement, Montage, measure
+from jaxecg.methods.measuring.measurement import Measurement, measure
 from jaxecg.methods.measuring.median_beat import median_of_strip
+from jaxecg.methods.measuring.montage import Montage
 from jaxecg.methods.measuring.parameters import MeasureParameters
 from jaxecg.methods.registry import MEASURER
 from jaxecg.slots import MARGIN, NO_BEAT
@@ -39,6 +40,7 @@ class Facts(NamedTuple):
     fs: Float[Array, "*rows"]
     #: The true length of a slot, at the pace of a human heart.
     slot_s: Float[Array, "*rows"]
+    in_millivolts: Bool[Array, "*rows leads"]
     montage: Montage
 
 
@@ -69,11 +71,11 @@ def _measure_strips(
     """Also gives the number of beats in each median."""
     anchors, rr = jax.vmap(lambda own: _usable_beats(Strip(*own), tiles.per_slot))(strips)
     beats = backend.map_in_cache(partial(median_of_strip, params=params), tiles, anchors)
-    scale, fs, slot_s, montage = facts
+    scale, fs, slot_s, in_millivolts, montage = facts
     beats = beats._replace(samples=beats.samples * scale[..., None], noise=beats.noise * scale)
     rr_s = jnp.where(jnp.isnan(rr), beats.interval, rr) * slot_s
     measure_one = partial(measure, weights=weights, params=params)
-    return jax.vmap(measure_one)(beats, rr_s, slot_s, fs, montage), beats.beats
+    return jax.vmap(measure_one)(beats, rr_s, slot_s, fs, in_millivolts, montage), beats.beats
 
 
 def measuring_steps(
@@ -89,8 +91,9 @@ def measuring_steps(
         return {}
     used, layout = np.unique(layouts.number[pieces.trace], return_inverse=True)
     montages = [layouts.reported[number].montage for number in used.tolist()]
-    scale, fs = layouts.scale[layouts.leads_of(pieces.trace)], rates[pieces.trace]
-    facts = scale, *np.array([fs, shape.per_slot / fs * time_scale], np.float32)
+    leads, fs = layouts.leads_of(pieces.trace), rates[pieces.trace]
+    timing = np.array([fs, shape.per_slot / fs * time_scale], np.float32)
+    facts = layouts.scale[leads], *timing, ~layouts.lacks_unit[leads]
     weights = bound(held_weights, MEASURER.weights or "", options.weights)
     steps = {}
     for count, fitting in sorted({len(own.mixture): own for own in montages}.items()):

@@ -1,0 +1,172 @@
+"""Which twelve-lead ECGs are fit to measure, and how little the results depend on accidents."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float
+from numpy.random import Generator
+
+import jaxecg
+from benchmarks.findings import locked_weights
+from benchmarks.measurements import unseen_tables
+from benchmarks.pages import write_table
+from benchmarks.records import DATA
+from jaxecg.io.leads import STANDARD_LEADS
+from jaxecg.methods.measuring.parameters import EXCHANGES
+from training.corpus import Recording, fold_folder, is_locked, load
+from training.diagnoses import diagnosis_of, is_acceptable
+from training.electrode_examples import with_limbs_exchanged
+
+Leads = Float[np.ndarray, "n 12"]
+#: QT has moved if it differs by more than this. A lead starts later by up to so many seconds.
+_MOVED_MS, _LATER_S = 20, 0.3
+
+
+def clipped(rng: Generator, x: Leads, lead: int) -> Float[np.ndarray, " n"]:
+    level = np.median(x[:, lead])
+    limit = rng.uniform(0.3, 0.7) * np.abs(x[:, lead] - level).max()
+    return x[:, lead].clip(level - limit, level + limit)
+
+
+def copied(rng: Generator, x: Leads, lead: int) -> Float[np.ndarray, " n"]:
+    return x[:, (lead + rng.integers(1, x.shape[1])) % x.shape[1]]
+
+
+#: What each does to one lead.
+LEAD_FAULTS: dict[str, Callable[[Generator, Leads, int], np.ndarray]] = {
+    "clipped at 30 to 70% of its peak": clipped,
+    "a copy of another": copied,
+    "1,000 times too large or too small": lambda rng, x, k: x[:, k] * rng.choice([1e3, 1e-3]),
+    "10 times too large or too small": lambda rng, x, k: x[:, k] * rng.choice([10, 0.1]),
+}
+
+
+def _changed(records: Sequence[Recording], change: Callable[[Leads], Leads]) -> list[Recording]:
+    return [replace(own, signal=change(own.signal)) for own in records]
+
+
+def _with_chest_exchanged(x: Leads, first: str, second: str) -> Leads:
+    places = {first: second, second: first}
+    return x[:, [STANDARD_LEADS.index(places.get(name, name)) for name in STANDARD_LEADS]]
+
+
+def resting_records(data: Path, chosen: Callable[[Path], bool]) -> list[Recording]:
+    return [x for name in ("chapman", "ludb") for x in load(data / name) if chosen(x.path)]
+
+
+def graded_records(data: Path, chosen: Callable[[Path], bool]) -> list[Recording]:
+    every = load(data / "cinc2011")
+    return [x for x in every if chosen(x.path) and is_acceptable(x.path) is not None]
+
+
+def hits(
+    data: Path, chosen: Callable[[Path], bool], weights: Callable[[int], Path] = fold_folder
+) -> dict[str, Bool[np.ndarray, "_"]]:
+    """For each figure: whether it holds in each of the chosen records, or of their leads."""
+    resting, graded = resting_records(data, chosen), graded_records(data, chosen)
+
+    def measured(records: Sequence[Recording], table: str = "measurements") -> pd.DataFrame:
+        found = unseen_tables(records, (), weights, measure=True)[table]
+        return found.loc[[own.path.name for own in records]]
+
+    def is_left_out(records: Sequence[Recording]) -> Bool[np.ndarray, "records 12"]:
+        return (measured(records, "lead_measurements").status != "ok").to_numpy().reshape(-1, 12)
+
+    untouched, grades = measured(resting), [is_acceptable(own.path) for own in graded]
+    found = {"`acceptable` is the readers' grade, cinc2011": measured(graded).acceptable == grades}
+    for exchange in filter(None, EXCHANGES):
+        rows = measured(_changed(resting, partial(with_limbs_exchanged, exchange=exchange)))
+        found[f"`{exchange}` found"] = rows.swapped == exchange
+    found["untouched, but `swapped`"] = untouched.swapped.notna()
+    for first, second in (("V1", "V5"), ("V1", "V3"), ("V2", "V3")):
+        change = partial(_with_chest_exchanged, first=first, second=second)
+        rows = measured(_changed(resting, change))
+        found[f"{first} and {second} exchanged: found"] = rows.chest_swapped
+    found["untouched, but `chest_swapped`"] = untouched.chest_swapped
+
+    rng = np.random.default_rng(0)
+    for words, fault in LEAD_FAULTS.items():
+        leads, faulty = rng.integers(12, size=len(resting)), _changed(resting, np.copy)
+        for own, lead in zip(faulty, leads, strict=True):
+            own.signal[:, lead] = fault(rng, own.signal, lead)
+        found[f"a lead is {words}: found"] = is_left_out(faulty)[np.arange(len(leads)), leads]
+    found["untouched leads that are left out"] = is_left_out(resting).ravel()
+    is_paced = np.array(["Q" in diagnosis_of(own.path).classes for own in resting])
+    found["LUDB's paced records that are `paced`"] = untouched.paced[is_paced]
+    found["other records that are `paced`"] = untouched.paced[~is_paced]
+    return {name: np.asarray(own, bool) for name, own in found.items()}
+
+
+def neurokit_hits(data: Path) -> dict[str, Bool[np.ndarray, " records"]]:
+    """On the locked records. It judges one lead: each for the quality, and lead I for the arms."""
+    import neurokit2 as nk
+
+    def is_unacceptable(x: np.ndarray, fs: float) -> bool:
+        try:
+            clean = nk.ecg_clean(x, sampling_rate=fs)
+            return nk.ecg_quality(clean, sampling_rate=fs, method="zhao2018") == "Unacceptable"
+        except (ValueError, IndexError, ZeroDivisionError):
+            return True
+
+    def are_inverted(sign: int) -> list[bool]:
+        records = resting_records(data, is_locked)
+        return [nk.ecg_invert(sign * x.signal[:, 0], sampling_rate=x.fs)[1] for x in records]
+
+    graded = graded_records(data, is_locked)
+    with warnings.catch_warnings(action="ignore"):
+        bad = np.array([[is_unacceptable(x, own.fs) for x in own.signal.T] for own in graded])
+        inverted, untouched = are_inverted(-1), are_inverted(1)
+    grades = np.array([is_acceptable(own.path) for own in graded])
+    # It is given whichever number of bad leads suits it best.
+    best = max(((bad.sum(axis=1) < most) == grades for most in range(1, 13)), key=np.mean)
+    return {
+        "`acceptable` is the readers' grade, cinc2011": best,
+        "`LA-RA` found": np.array(inverted),
+        "untouched, but `swapped`": np.array(untouched),
+    }
+
+
+def moved_qt(records: Sequence[Recording]) -> dict[str, Bool[np.ndarray, " trials"]]:
+    """A trial takes one lead of a record. With `--waves` it fails if any beat's QT moves."""
+    rng, fs = np.random.default_rng(0), records[0].fs
+    leads = [own.signal[:, rng.integers(12)] for own in records]
+    later = rng.integers(1, round(_LATER_S * fs), len(leads))
+    first = jaxecg.analyse_batch(leads, fs, waves=True, measure=True)
+    beats, found = first.beats.to_pandas(), {}
+    for words, sign, starts in (("inverted", -1, 0 * later), ("started later", 1, later)):
+        changed = [sign * x[start:] for x, start in zip(leads, starts, strict=True)]
+        second = jaxecg.analyse_batch(changed, fs, waves=True, measure=True)
+        others = second.beats.to_pandas()
+        others["r"] += starts[others.record]
+        pairs = pd.merge_asof(
+            *(own.sort_values("r") for own in (beats, others)),
+            on="r",
+            by="record",
+            direction="nearest",
+            tolerance=round(0.1 * fs),
+        )
+        has_moved = (pairs.qt_ms_x - pairs.qt_ms_y).abs() > _MOVED_MS
+        found[f"`--waves`, {words}"] = has_moved.groupby(pairs.record).any().to_numpy()
+        assert first.measurements is not None and second.measurements is not None
+        change = first.measurements["qt_ms"] - second.measurements["qt_ms"]
+        found[f"`--measure`, {words}"] = np.abs(change) > _MOVED_MS
+    return found
+
+
+def _share(holds: Bool[np.ndarray, " n"] | None) -> str:
+    return "" if holds is None else f"{100 * holds.mean():.1f} of {len(holds):,}"
+
+
+if __name__ == "__main__":
+    columns = hits(DATA, is_locked, locked_weights), hits(DATA, bool), neurokit_hits(DATA)
+    rows = [[name, *(_share(own.get(name)) for own in columns)] for name in columns[0]]
+    titles = ["%", "locked records", "all records, cross-validated", "NeuroKit2, locked records"]
+    write_table("accuracy", "quality", titles, rows)
+    moved = moved_qt(resting_records(DATA, bool))
+    row = ["QT moves by more than 20 ms, %", *map(_share, moved.values())]
+    write_table("accuracy", "accidents", ["one lead", *moved], [row])

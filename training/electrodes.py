@@ -1,0 +1,47 @@
+"""Fitting the network that recognises exchanged electrodes."""
+
+from collections.abc import Iterator
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+
+from jaxecg.methods.common.layers import Weights
+from jaxecg.methods.measuring.electrodes import INPUTS, network, network_inputs
+from jaxecg.methods.measuring.parameters import EXCHANGES
+from training.corpus import is_held_out
+from training.electrode_examples import Examples, Hearts, draw
+from training.optimise import fit, random_layers
+
+STEPS = 6000
+_ROWS, _WIDTH = 256, 96
+#: A few of the records may truly have exchanged electrodes. So many labels are taken as wrong.
+_WRONG_LABELS = 0.003
+#: The share of the inputs that each example lacks.
+_DROPOUT = 0.5
+
+
+def loss(weights: Weights, batch: tuple[Examples, jax.Array]) -> jax.Array:
+    examples, kept = batch
+    found = jax.vmap(network, (None, 0))(
+        weights, jax.vmap(network_inputs)(examples.outlines) * kept
+    )
+    errors = (
+        optax.softmax_cross_entropy_with_integer_labels(found.limbs, examples.swapped),
+        optax.sigmoid_binary_cross_entropy(found.chest, examples.chest_swapped),
+    )
+    return -jnp.log(jnp.exp(-jnp.stack(errors)) + _WRONG_LABELS).mean()
+
+
+def _batches(rng: np.random.Generator, hearts: np.ndarray) -> Iterator[tuple[Examples, np.ndarray]]:
+    """Each comes with the factors of its inputs, which are zero for those that are dropped."""
+    while True:
+        examples, is_kept = draw(rng, hearts, _ROWS), rng.random((_ROWS, INPUTS), "f") > _DROPOUT
+        yield examples, is_kept / np.float32(1 - _DROPOUT)
+
+
+def train(hearts: Hearts, held_out: int | None, seed: int) -> Weights:
+    rng, seen = np.random.default_rng(seed), hearts.outlines[~is_held_out(hearts.cohort, held_out)]
+    sizes = {"electrodes": (INPUTS, _WIDTH), "electrodes.head": (_WIDTH, len(EXCHANGES) + 1)}
+    return fit(loss, random_layers(rng, sizes), _batches(rng, seen), STEPS, 4e-3, 0.3)
