@@ -6,7 +6,7 @@ import pytest
 from helpers import hrv_from_tables, table
 
 import jaxecg
-from benchmarks import everyday, findings, locked, measurements, records, unseen
+from benchmarks import everyday, findings, locked, measurements, quality, records, unseen
 from jaxecg.evaluation.records import evaluate_records
 from jaxecg.evaluation.scoring import Trial
 from jaxecg.io.weights import load_weights
@@ -15,7 +15,7 @@ from jaxecg.methods.fusion.candidates import find_candidates
 from jaxecg.methods.fusion.doubt import is_doubtful
 from jaxecg.methods.fusion.narrow import score
 from jaxecg.methods.fusion.parameters import FusionParameters
-from training.corpus import fold_of, patient_of, scored_noise, scores_nstdb
+from training.corpus import fold_of, is_locked, patient_of, scored_noise, scores_nstdb
 from training.evaluate import out_of_fold
 
 
@@ -227,6 +227,33 @@ def test_measurements_agree_with_the_electrocardiograph(chapman):
         assert measurements.same_axis_share(found, machine, name) >= floor
     shares = measurements.shares_with(found.pr_ms, chapman)
     assert shares["fibrillation"] <= 5 and shares["sinus"] >= 97
+
+
+def test_faults_of_the_recording_are_found_in_locked_records(data):
+    for database in ("chapman", "ludb", "cinc2011"):
+        data(database)
+    hits = quality.hits(data("."), is_locked, findings.locked_weights)
+    share = {name: 100 * own.mean() for name, own in hits.items()}
+    assert share["`acceptable` is the readers' grade, cinc2011"] >= 90
+    assert share["`LA-RA` found"] >= 93 and share["`RA-LL` found"] >= 95
+    assert share["V1 and V5 exchanged: found"] >= 90
+    assert np.mean([share[f"a lead is {x}: found"] for x in list(quality.LEAD_FAULTS)[:3]]) >= 98
+    for name in ("untouched, but `swapped`", "other records that are `paced`"):
+        assert share[name] <= 0.5, name
+    assert share["untouched leads that are left out"] <= 0.5
+
+
+def test_qt_hardly_depends_on_polarity_or_on_the_first_sample(data):
+    data("chapman"), data("ludb")
+    moved = quality.moved_qt(quality.resting_records(data("."), bool))
+    assert np.r_[moved["`--waves`, inverted"], moved["`--waves`, started later"]].mean() <= 0.02
+    assert not moved["`--measure`, inverted"].any()
+
+
+def test_a_long_pr_in_a_muse_file_is_near_the_machines(data):
+    record = jaxecg.read(data("formats/vendors/ge-muse.xml"))
+    found = jaxecg.analyse(record.signal, record.fs, measure=True, leads=record.leads)
+    assert found.measurements["pr_ms"][0] == pytest.approx(330, abs=20)
 
 
 def test_measurements_agree_with_the_cardiologists(data):

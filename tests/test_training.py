@@ -1,10 +1,12 @@
 """The training code still fits the networks that the methods run."""
 
+import jax
 import numpy as np
 import pytest
 
 from jaxecg.io.weights import load_weights
 from jaxecg.methods.labels.classes import FLUTTER, PACED, S, V
+from jaxecg.methods.measuring.electrodes import network, network_inputs
 from training import (
     arrest_examples,
     arrests,
@@ -13,6 +15,8 @@ from training import (
     bound_examples,
     bounds,
     corpus,
+    electrode_examples,
+    electrodes,
     label_examples,
     labels,
     model_labels,
@@ -21,6 +25,7 @@ from training import (
     wave_teacher,
     waves,
 )
+from training.diagnoses import is_acceptable
 from training.label_cuts import cuts_from
 
 
@@ -142,6 +147,33 @@ def test_a_few_steps_give_weights_for_the_arrests(data, folder, monkeypatch):
     assert np.isfinite(examples.lead.steps).all() and examples.allowed.any(axis=2).all()
     assert examples.allowed[is_certain].any(axis=0).all()
     assert_like_the_shipped(arrests.train(examples, corpus.LOCKED, seed=0, steps=25), "arrests")
+
+
+def test_a_few_steps_teach_the_exchange_of_the_arms(data, folder, monkeypatch):
+    data("cinc2011")
+    monkeypatch.setattr(electrode_examples, "load", lambda path: corpus.load(path)[::8])
+    monkeypatch.setattr(electrodes, "STEPS", 200)
+    hearts = electrode_examples.make_examples(folder, seed=0)
+    assert_like_the_shipped(weights := electrodes.train(hearts, 0, seed=0), "electrodes")
+    unseen = hearts.outlines[corpus.is_held_out(hearts.cohort, 0)]
+    examples = electrode_examples.draw(np.random.default_rng(0), unseen, 400)
+    called = jax.vmap(lambda x: network(weights, network_inputs(x)).limbs.argmax())(
+        examples.outlines
+    )
+    assert (
+        np.mean(called[examples.swapped == 1] == 1)
+        > 0.7
+        > 0.1
+        > np.mean(called[examples.swapped == 0] == 1)
+    )
+
+
+def test_a_grade_of_cinc2011_comes_from_its_lists_or_its_header(tmp_path):
+    for name, comment in {"1": "", "2": "", "3": "", "4": "# unacceptable"}.items():
+        (tmp_path / f"{name}.hea").write_text(f"{name} 12 500 5000\n{comment}")
+    (tmp_path / "RECORDS-acceptable").write_text("1\n")
+    (tmp_path / "RECORDS-unacceptable").write_text("2\n")
+    assert [is_acceptable(tmp_path / name) for name in "1234"] == [True, False, None, False]
 
 
 def test_every_third_patient_is_locked_with_all_copies_of_its_records(tmp_path):

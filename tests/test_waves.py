@@ -185,3 +185,17 @@ def test_points_stay_in_order_in_a_mess(method):
     table = jaxecg.delineate(x, FS, method)
     assert len(table) > 50
     assert_in_order(table, len(x))
+
+
+def test_a_qrs_that_the_start_cuts_has_no_intervals():
+    made = ecg(20)
+    found = jaxecg.delineate(made.signal[made.r[0] - round(0.03 * FS) :], FS)
+    assert found["r"][0] < 0.04 * FS and np.isnan([found["qrs_ms"][0], found["qt_ms"][0]]).all()
+    assert not np.isnan(found["qt_ms"][1:-1]).any()
+
+
+def test_doubtful_ends_of_t_are_steadied_unless_that_is_switched_off():
+    x = ecg(60, noise_mv=0.03, t=0.1).signal
+    alone = jaxecg.method("fusion", t_doubt_s=1)
+    steadied, own = (np.nanstd(jaxecg.delineate(x, FS, m)["qt_ms"]) for m in ("fusion", alone))
+    assert steadied < 0.7 * own

@@ -12,7 +12,7 @@ from training.bound_examples import Beats, Examples
 from training.optimise import fit, random_layers, shuffled
 from training.wave_leads import ABSENT, PRESENT
 
-STEPS = 10_000
+STEPS = 6000
 _TWELVE_LEAD_ROWS, _ONE_LEAD_ROWS = 20, 12
 _FILTERS, _OF_A_LEAD, _WIDTH = 32, 24, 40
 #: How far a label is taken to be from the truth, for each bound; and for the QRS and QT.
@@ -67,4 +67,4 @@ def train(examples: Examples, held_out: int | None, seed: int) -> Weights:
         shuffled(rng, jax.tree.map(lambda x, own=own: x[own.fold != held_out], own), rows)
         for own, rows in zip(examples, (_TWELVE_LEAD_ROWS, _ONE_LEAD_ROWS), strict=True)
     )
-    return fit(loss, start, map(Examples, *batches), STEPS, 8e-3, 0.1, muon=True)
+    return fit(loss, start, map(Examples, *batches), STEPS, 8e-3, 0.3, muon=True)

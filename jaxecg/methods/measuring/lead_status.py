@@ -42,6 +42,9 @@ _CLIPPED_STRIPS = 0.3
 #: Among at least so many other leads of its kind, none is this many times the largest of them, or
 #: the smallest.
 _FEWEST_PEERS, _MOST_OVER_PEERS, _LEAST_UNDER_PEERS = 3, 4.5, 0.1
+#: With an arm's electrode on the right leg, I, II or III lies between the legs, and has less than
+#: this share of the largest limb lead.
+_BIPOLAR, _LEAST_BIPOLAR = 3, 0.06
 #: P and T are sampled at this distance.
 _SLOW_WAVE_STEP_S = 0.022
 #: A pacing spike may be this many times as high as any QRS.
@@ -89,8 +92,8 @@ def lead_statuses(
 
     faults = {
         FLAT: is_flat,
-        NOISY: is_noisy,
         MISSCALED: is_misscaled,
+        NOISY: is_noisy,
         CLIPPED: is_clipped,
         COPIED: is_copied,
         INCONSISTENT: is_blamed,
@@ -149,7 +152,10 @@ def _misscaled(
     stands_apart = height > _MOST_OVER_PEERS * jnp.where(peers, height, 0).max(axis=1)
     stands_apart |= height < _LEAST_UNDER_PEERS * jnp.where(peers, height, jnp.inf).min(axis=1)
     stands_apart &= is_ecg & (peers.sum(axis=1) >= _FEWEST_PEERS)
-    return is_out | (is_known & all_are_high) | stands_apart
+    limbs = jnp.where(is_ecg & ~is_out & ~stands_apart & (montage.place < LIMBS), height, 0)
+    largest = jnp.where(in_millivolts == in_millivolts[:, None], limbs, 0).max(axis=1)
+    vanishes = (montage.place < _BIPOLAR) & (height < _LEAST_BIPOLAR * largest)
+    return is_out | (is_known & all_are_high) | stands_apart | vanishes
 
 
 def _are_equal(qrs: Float[Array, "leads m"]) -> Bool[Array, "leads leads"]:

@@ -49,7 +49,7 @@ class MeasureParameters:
         0.5, SHARE, "The median beat has a P wave if the probability of one is at least this."
     )
     doubtful_t_s: float = parameter(
-        0.025,
+        0.03,
         Number(0, 1),
         "T has no end, and the record no QT, if the standard deviation of that end exceeds this.",
     )
