@@ -165,6 +165,11 @@ def test_an_odd_axis_is_no_exchange(axes):
     assert row.swapped is None and row.qrs_axis_deg == pytest.approx(axes.qrs, abs=7)
 
 
+def test_a_lead_across_all_three_axes_is_not_misscaled():
+    row, leads, _ = measured(made(axes=Axes(60, 58, 55), noise_mv=0.003).signal)
+    assert row.acceptable and leads.r_mv["aVL"] < 0.06 and faults(leads) == {}
+
+
 def test_chest_leads_out_of_order_keep_the_axes():
     row = measured(made().signal[:, [*range(6), 10, 7, 8, 9, 6, 11]])[0]
     assert row.chest_swapped and row.reason == "the chest leads seem to be out of order"

@@ -32,7 +32,7 @@ html_static_path, html_css_files = ["static"], ["manual.css"]
 _SECTIONS = {
     "Getting started": "install examples/holter examples/twelve-leads examples/own-function",
     "Using jaxecg": "cli python own-stages corrections inputs scale migrating",
-    "What the results mean": "beats rhythm holter measurements formats",
+    "What the results mean": "beats rhythm holter measurements twelve-lead-quality formats",
     "Evidence": "accuracy failures performance papers",
     "Reference": "reference/jaxecg reference/device reference/dsp methods parameters",
     "The project": "architecture training ../CONTRIBUTING",

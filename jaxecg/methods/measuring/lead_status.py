@@ -150,7 +150,9 @@ def _misscaled(
     alike = others & ((montage.place < LIMBS) == (montage.place < LIMBS)[:, None])
     peers = jnp.where(alike.sum(axis=1, keepdims=True) >= _FEWEST_PEERS, alike, others)
     stands_apart = height > _MOST_OVER_PEERS * jnp.where(peers, height, 0).max(axis=1)
-    stands_apart |= height < _LEAST_UNDER_PEERS * jnp.where(peers, height, jnp.inf).min(axis=1)
+    # A limb lead across the heart's axis is tiny by nature, and Einthoven's law checks its gain.
+    least = _LEAST_UNDER_PEERS * jnp.where(peers, height, jnp.inf).min(axis=1)
+    stands_apart |= (montage.place >= LIMBS) & (height < least)
     stands_apart &= is_ecg & (peers.sum(axis=1) >= _FEWEST_PEERS)
     limbs = jnp.where(is_ecg & ~is_out & ~stands_apart & (montage.place < LIMBS), height, 0)
     largest = jnp.where(in_millivolts == in_millivolts[:, None], limbs, 0).max(axis=1)
