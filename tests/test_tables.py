@@ -21,7 +21,7 @@ TABLES = {own.name: own for own in tables_of(STAGES, more=[RECORDS])}
 BEATS, LEAD_WAVES, UNUSABLE = (TABLES[name] for name in ("beats", "lead_waves", "unusable"))
 RELEASED = Path(__file__).parent / "fixtures" / "format1" / "results"
 ARROW_TYPES = {"text": "string", "int64": "int64", "float32": "float", "float64": "double"}
-ARROW_TYPES["timestamp"] = "timestamp[us]"
+ARROW_TYPES |= {"timestamp": "timestamp[us]", "bool": "bool"}
 PARQUET = [own for own in TABLES.values() if not own.is_shards]
 
 

@@ -24,8 +24,9 @@ P, QRS, T = slice(0, 5), slice(5, 17), slice(17, 23)
 POINTS = T.stop
 #: The usual size of each of those waves, beside that of the QRS.
 _SIZES = ((P, 0.15), (QRS, 1.0), (T, 0.4))
-_PAIRS = np.triu_indices(STANDARD, 1)
-INPUTS = STANDARD * POINTS + len(_SIZES) * len(_PAIRS[0])
+#: The places above the diagonal in a flat table of leads by leads.
+_PAIRS = np.flatnonzero(~np.tri(STANDARD, dtype=bool)).astype(np.int32)
+INPUTS = STANDARD * POINTS + len(_SIZES) * len(_PAIRS)
 
 Outlines = Float[Array, "12 points"]
 
@@ -67,7 +68,7 @@ def network_inputs(x: Outlines) -> Float[Array, " inputs"]:
     waves = [compress(2 * x[:, wave] / size) for wave, size in _SIZES]
     # A faint wave is like no other.
     units = [own / jnp.sqrt((own**2).sum(axis=1, keepdims=True) + 1) for own in waves]
-    likeness = [matmul(own, own.T)[_PAIRS] for own in units]
+    likeness = [matmul(own, own.T).take(_PAIRS, mode="clip") for own in units]
     return jnp.concatenate([*(own.ravel() / 2 for own in waves), *likeness])
 
 
