@@ -18,7 +18,7 @@ from jaxecg.methods.hrv.parameters import WINDOW_S, checked_window
 from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS
 from jaxecg.slots import MARGIN, NO_BEAT, samples_per_slot
 from jaxecg.stages.arrests.one_tile import revised_in_tile
-from jaxecg.stages.delineate.columns import WAVE_POINTS
+from jaxecg.stages.delineate.one_tile import waves_in_tile
 from jaxecg.stages.detect.kernel import tile_detector
 from jaxecg.stages.detect.one_tile import settled, usable_slots
 from jaxecg.stages.hrv.one_window import hrv_in_window
@@ -36,7 +36,8 @@ class Beats(NamedTuple):
     r : int32 array, (capacity,)
         The sample index of each beat, ascending, and then -1. There is room for one every 0.18 s.
     confidence : float32 array, (capacity,)
-        The probability that each is a beat, and then 0. NaN for the published methods' beats.
+        The probability that each is a beat, and then 0. It has a gradient. NaN for the published
+        methods' beats.
     count : int32 scalar
         How many entries are beats.
 
@@ -156,9 +157,11 @@ def _detected(
 ) -> tuple[Beats, Float[Array, " capacity"], Tile, Array, Int[Array, " slots"]]:
     """Also gives the fraction of each mark, the tile, its gaps, and the grade of each slot."""
     per_slot, stop = samples_per_slot(fs, time_scale), _length(signal, length, 2)
-    leads = jnp.asarray(signal).reshape(len(signal), -1).T
+    leads, routine = jnp.asarray(signal).reshape(len(signal), -1).T, look_up(DETECTORS, method)
+    if not routine.calibrated:
+        leads = jax.lax.stop_gradient(leads)
     tile, _, missing = jax.vmap(lambda lead: whole_tile(lead, stop, per_slot))(leads)
-    found = tile_detector(look_up(DETECTORS, method))(tile)
+    found = tile_detector(routine)(tile)
     r, fraction, *_ = settled(found, stop, per_slot)
     order, count = true_first(r != NO_BEAT)
     r, confidence, fraction = (
@@ -214,6 +217,7 @@ def label(
     >>> ["NSVFQ"[k] for k in found.label[:3]]
     ['N', 'V', 'N']
     """
+    signal = jax.lax.stop_gradient(jnp.asarray(signal))
     beats, fraction, tile, gaps, grade = _detected(signal, fs, method, length, time_scale)
     kept, usable = revised_in_tile(tile, gaps, usable_slots(grade), beats.r, beats.confidence)
     order, count = true_first(kept)
@@ -286,6 +290,7 @@ def delineate(
     *,
     length: Int[Array, ""] | int | None = None,
     time_scale: float = 1.0,
+    differentiable: bool = False,
 ) -> dict[str, Float[Array, " capacity"]]:
     """Find the wave points of given beats in one lead, inside `jax.jit` and `jax.vmap`.
 
@@ -303,18 +308,22 @@ def delineate(
         The number of samples that are signal; the rest is padding. It may be traced.
     time_scale : float, default 1.0
         How many times faster than a human's the heart is; 6 suits a mouse. Static.
+    differentiable : bool, default False
+        The points are not rounded, so that all but `q` and `s` have a gradient, and the result also
+        has `p_probability` and `t_probability`. Only "fusion" can do this. Static.
 
     Returns
     -------
     dict of float32 arrays, each (capacity,)
         `p_on`, `p_peak`, `p_off`, `qrs_on`, `q`, `s`, `qrs_off`, `t_on`, `t_peak` and `t_off`, in
         samples from R. A point is NaN if it is absent or outside the signal, and for padding.
+        The probabilities are those that the beat has the wave, and NaN for padding.
 
     Raises
     ------
     JaxEcgError
         If the signal is empty or not one lead, the rate or the time scale is out of range, or the
-        method is unknown.
+        method is unknown, or is to be `differentiable` and is not.
 
     Examples
     --------
@@ -330,12 +339,8 @@ def delineate(
     """
     per_slot, stop = samples_per_slot(fs, time_scale), _length(signal, length, 1)
     tile, *_ = whole_tile(jnp.asarray(signal), stop, per_slot)
-    slots, at = len(tile.recorded), jnp.asarray(r, jnp.int32) + MARGIN * per_slot
-    slot = jnp.where(r >= 0, at // per_slot, slots)
-    anchors = jnp.full(slots, NO_BEAT, jnp.int32).at[slot].set(at, mode="drop")
-    points = bind(look_up(DELINEATORS, method))(tile, anchors).points[slot]
-    inside = (r[:, None] >= 0) & (points >= -r[:, None]) & (points < stop - r[:, None])
-    return dict(zip(WAVE_POINTS, jnp.where(inside, points, jnp.nan).T, strict=True))
+    routine = look_up(DELINEATORS, method)
+    return waves_in_tile(tile, jnp.asarray(r, jnp.int32), stop, routine, differentiable)
 
 
 def denoise(
@@ -364,7 +369,7 @@ def denoise(
     Returns
     -------
     float32 array, (samples,)
-        The lead in its own unit. Gaps are NaN.
+        The lead in its own unit, with a gradient. Gaps are NaN.
 
     Raises
     ------

@@ -1,7 +1,11 @@
 """Peak picking without sorting, compaction or a loop over samples."""
 
+from functools import partial
+from typing import Any
+
 import jax.numpy as jnp
-from jax import lax
+import numpy as np
+from jax import custom_jvp, dtypes, lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxecg.dsp.windows import neighbours
@@ -19,6 +23,11 @@ def row_peaks(
     only in those log2(k) bits count as equal, and the first of them wins. Rows that are
     known to be `nonnegative` and finite take a faster path.
     """
+    return _row_peaks(rows, nonnegative, axis)
+
+
+@partial(custom_jvp, nondiff_argnums=(1, 2))
+def _row_peaks(rows: Array, nonnegative: bool, axis: int) -> tuple[Array, Array]:
     width = rows.shape[axis]
     mask = (1 << (width - 1).bit_length()) - 1
     column = lax.broadcasted_iota(jnp.int32, rows.shape, axis % rows.ndim)
@@ -31,6 +40,16 @@ def row_peaks(
         best = ((ordered | mask) - column).max(axis=axis)
     value = lax.bitcast_convert_type(_flip_negatives(best) & ~mask, jnp.float32)
     return value, ~best & mask
+
+
+@_row_peaks.defjvp
+def _moves_with_its_entry(
+    nonnegative: bool, axis: int, primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[tuple[Array, Array], tuple[Array, Any]]:
+    """Bits have no gradient, so JAX would take a peak for a constant."""
+    peak, column = _row_peaks(*primals, nonnegative, axis)
+    moved = jnp.take_along_axis(tangents[0], jnp.expand_dims(column, axis), axis).squeeze(axis)
+    return (peak, column), (moved, np.zeros(column.shape, dtypes.float0))
 
 
 def _flip_negatives(bits: Int[Array, "..."]) -> Int[Array, "..."]:

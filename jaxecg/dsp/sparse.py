@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -42,7 +43,8 @@ def update_chosen(
     traced values that are the same for all members, which `compute` may not close over. The loop
     has `most_steps` if all are chosen. With few columns, a step takes a quarter of them. An
     accelerator takes a single step, since a loop would wait for the host at each. That has `room`
-    for a share of all columns, and chosen ones beyond it keep their values.
+    for a share of all columns, and chosen ones beyond it keep their values. A gradient is
+    taken in a single step over all columns, so `compute` has to stay finite beyond the chosen ones.
 
     The columns come in order, with `context` more on each side for which `compute` gives no result.
     Where there are no more, their member is one past the last.
@@ -83,8 +85,17 @@ def update_chosen(
         )
         return [x.reshape(size, -1, x.shape[1]) for x in result], [True] * len(result)
 
+    def in_one_step(chosen: Array, values: Rows, sources: Any, shared: Any) -> Rows:
+        n, (order, _) = chosen.shape[1], true_first(chosen[0])
+        at = jnp.pad(order, context, constant_values=n)
+        new = compute(*shared, sources, at // n, at % n)
+        return [_set(row[0], order, x)[None] for row, x in zip(values, new, strict=True)]
+
+    # Neither `custom_vmap` nor a loop of unknown length has a gradient.
+    update = jax.custom_jvp(lambda *arguments: over_members(*arguments))
+    update.defjvp(partial(jax.jvp, in_one_step))
     alone = jax.tree.map(lambda x: x[None], (chosen, list(values), sources))
-    return [x[0] for x in over_members(*alone, shared)]
+    return [x[0] for x in update(*alone, shared)]
 
 
 def member_windows(

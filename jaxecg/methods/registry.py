@@ -36,6 +36,8 @@ class Routine(NamedTuple):
     bulky: bool = False
     #: For a detector: it heeds `dsp.backend.sparing`.
     spares: bool = False
+    #: For a delineator: the function that gives its points unrounded, and their waves' log-odds.
+    differentiable: str = ""
 
     def load(self) -> Callable[..., Any]:
         module, name = self.function.split(":")
@@ -62,7 +64,12 @@ DETECTORS = {
     "kmeans:paper": _printed("kmeans:detect", printed.KmeansParameters()),
 }
 DELINEATORS = {
-    "fusion": Routine("waves.segmenter:delineate", SegmenterParameters(), weights="waves"),
+    "fusion": Routine(
+        "waves.segmenter:delineate",
+        SegmenterParameters(),
+        weights="waves",
+        differentiable="waves.segmenter:locate",
+    ),
     "dwt": Routine("published.dwt:delineate", tuned.DwtParameters()),
     "kmeans": Routine("published.kmeans:delineate", tuned.KmeansParameters()),
     "dwt:paper": _printed("dwt:delineate", printed.DwtParameters()),

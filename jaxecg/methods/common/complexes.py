@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxecg.dsp.backend import stored
@@ -87,7 +88,7 @@ def for_each_beat(
         return describe(BeatList(signals, member, stored(positions[member, slot]), per_slot))
 
     nothing = [jnp.zeros(len(beat), jnp.float32)] * len(Complexes._fields)
-    sources = decimated, position
+    sources = lax.stop_gradient(decimated), position
     return Complexes(
         *update_chosen(compute, beat, nothing, sources, context=_CONTEXT, most_steps=_MOST_STEPS)
     )

@@ -81,6 +81,19 @@ def first_true(mask: Bool[Array, "k n"]) -> Int[Array, " k"]:
     return jnp.where(mask, jnp.arange(width, dtype=jnp.int32), width - 1).min(axis=1)
 
 
+def in_order(points: dict[str, Float[Array, " slots"]]) -> dict[str, Float[Array, " slots"]]:
+    """All of WAVE_POINTS in samples from R, each moved outward past those that are nearer to R."""
+    zero, at = jnp.zeros_like(points["qrs_on"]), {}
+    for names, direction in ((WAVE_POINTS[4::-1], -1), (WAVE_POINTS[5:], 1)):
+        limit = zero
+        for name in names:
+            step = 0 if name in ("q", "s", "p_off", "t_on") else 1
+            distance = jnp.maximum(direction * points.get(name, zero + jnp.nan), limit + step)
+            # `limit` stays where it is if a point is absent.
+            at[name], limit = direction * distance, jnp.fmax(limit, distance)
+    return at
+
+
 def measure(
     tile: Tile, anchors: Int[Array, " slots"], points: dict[str, Float[Array, " slots"]]
 ) -> Waves:
@@ -90,15 +103,7 @@ def measure(
     the dip before the first rise of the complex, and the dip after it.
     """
     absent = jnp.full(len(anchors), jnp.nan, jnp.float32)
-    at = {name: jnp.round(points.get(name, absent) * tile.per_slot) for name in WAVE_POINTS}
-    # Outward from R; `limit` stays where it is if a point is absent.
-    order = list(WAVE_POINTS)
-    for names, direction in ((order[4::-1], -1), (order[5:], 1)):
-        limit = jnp.zeros_like(absent)
-        for name in names:
-            step = 0 if name in ("q", "s", "p_off", "t_on") else 1
-            at[name] = direction * jnp.maximum(direction * at[name], limit + step)
-            limit = jnp.fmax(limit, direction * at[name])
+    at = in_order({name: jnp.round(x * tile.per_slot) for name, x in points.items()})
 
     def value(name: str) -> Float[Array, " slots"]:
         index = anchors + jnp.nan_to_num(at[name]).astype(jnp.int32)

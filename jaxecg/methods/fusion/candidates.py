@@ -106,6 +106,8 @@ def find_candidates(tile: Tile, params: FusionParameters) -> Candidates:
     sign = stored(jnp.where(flanks - 2 * centre > 0, -1, 1).astype(jnp.float32))
     drift = stored(jnp.abs(window[:, -1] - window[:, 0]))
     amplitude = size + _DRIFT_SHARE * drift + _ADJACENT_SHARE * (shift(size, 1) + shift(size, -1))
+    # On a flat line the gradient of a quotient would overflow, even one that is not taken.
+    amplitude = jnp.where(present, amplitude, 1)
     window_scale = jnp.where(present, _WINDOW_GAIN * sign / amplitude, 0)
     log_size = jnp.where(present, jnp.log(size), EMPTY_LOG_SIZE)
 

@@ -73,9 +73,9 @@ def wavelet_threshold(tile: Tile, params: WaveletThreshold) -> Samples:
         else:
             limit = jnp.broadcast_to(stored(limit)[:, None], rows.shape)
         # The non-negative garrote: continuous like soft shrinking, but it spares the QRS.
-        details[number] = detail * jnp.maximum(
-            1 - stored(limit).reshape(-1) / (detail**2 + 1e-36), 0
-        )
+        limit = stored(limit).reshape(-1)
+        stays = detail**2 > limit + 1e-36
+        details[number] = jnp.where(stays, detail - limit / jnp.where(stays, detail, 1), 0)
     return idwt([approximation, *details], params.wavelet)
 
 

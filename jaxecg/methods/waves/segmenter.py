@@ -68,6 +68,16 @@ class ScoredTile(NamedTuple):
     rr_after: Float[Array, " slots"]
 
 
+class Located(NamedTuple):
+    """The network's view of each slot's beat, before anything is rounded; NaN without a beat."""
+
+    #: In slots from R, and NaN for an absent wave.
+    points: dict[str, Float[Array, " slots"]]
+    #: The log-odds that the beat has a P wave, and a T wave.
+    p_logit: Float[Array, " slots"]
+    t_logit: Float[Array, " slots"]
+
+
 def network_inputs(tile: Tile, anchors: Int[Array, " slots"]) -> Float[Array, "frames inputs"]:
     """For each frame: six samples, their slopes, two echoes of those, the rhythm, and `_timing`."""
     return _inputs_and_neighbours(tile, anchors)[0]
@@ -102,7 +112,7 @@ def _inputs_and_neighbours(
 
 
 def _described(echo: Echo) -> tuple[Float[Array, "slots rate"], Float[Array, "slots frames"]]:
-    return echo.mean, compress(jnp.sqrt(echo.variance))
+    return echo.mean, compress(jnp.sqrt(echo.variance + 1e-16))
 
 
 def _timing(
@@ -180,13 +190,15 @@ def _located(
 def _read_out(
     params: SegmenterParameters, tiles: ScoredTile, tile: Int[Array, " k"], slot: Int[Array, " k"]
 ) -> Rows:
-    """The points, the log-odds of P, and the standard deviation of the end of T."""
+    """The points, the log-odds of P and of T, and the standard deviation of the end of T."""
     (p, p_doubt, p_logit), (qrs, _, _), (t, t_doubt, t_logit) = (
         _located(params, *own) for own in windows(tiles, tile, slot)
     )
     is_placed = p_doubt[:, ::2].max(axis=1, keepdims=True) <= params.p_doubt_s / SLOT_S
     t = jnp.where(jax.nn.sigmoid(t_logit) >= params.t_threshold, t, jnp.nan)
-    return list(jnp.hstack([jnp.where(is_placed, p, jnp.nan), qrs, t, p_logit, t_doubt[:, -1:]]).T)
+    return list(
+        jnp.hstack([jnp.where(is_placed, p, jnp.nan), qrs, t, p_logit, t_logit, t_doubt[:, -1:]]).T
+    )
 
 
 def _among_neighbours(p_logit: Float[Array, " slots"]) -> Float[Array, " slots"]:
@@ -206,24 +218,35 @@ def _steadied(
     params: SegmenterParameters,
 ) -> Float[Array, " slots"]:
     """A doubtful end of T moves towards that of the like beats nearby. A sure one stays."""
-    is_known = is_whole & ~jnp.isnan(t_off)
+    is_absent = jnp.isnan(t_off)
+    # A NaN would spread through the gradient, though its value is not used.
+    t_off, doubt = (jnp.where(is_absent, 0, x) for x in (t_off, doubt))
+    is_known = is_whole & ~is_absent
     precision = jnp.where(is_known, 1 / (doubt**2 + _QT_VARIABILITY**2), 0)
     weight = around.weight * precision[around.slot] * (abs(around.lag) <= _VOTE_REACH * RATE)
-    pull = (weight * (jnp.where(is_known, t_off, 0)[around.slot] - t_off[:, None])).sum(axis=1)
+    pull = (weight * (t_off[around.slot] - t_off[:, None])).sum(axis=1)
     excess = jnp.maximum(doubt**2 - (params.t_doubt_s / SLOT_S) ** 2, 0)
-    return t_off + excess * pull / (1 + weight.sum(axis=1) * (excess + _QT_VARIABILITY**2))
+    move = excess * pull / (1 + weight.sum(axis=1) * (excess + _QT_VARIABILITY**2))
+    return jnp.where(is_absent, jnp.nan, t_off + move)
 
 
 def delineate(
     tile: Tile, anchors: Int[Array, " slots"], params: SegmenterParameters, weights: Weights
 ) -> Waves:
-    absent = [jnp.full(len(anchors), jnp.nan, jnp.float32)] * (len(POINTS) + 2)
+    return measure(tile, anchors, locate(tile, anchors, params, weights).points)
+
+
+def locate(
+    tile: Tile, anchors: Int[Array, " slots"], params: SegmenterParameters, weights: Weights
+) -> Located:
+    absent = [jnp.full(len(anchors), jnp.nan, jnp.float32)] * (len(POINTS) + 3)
     inputs, around = _inputs_and_neighbours(tile, anchors)
     scored = scored_tile(network(weights, inputs), anchors, tile.per_slot)
-    *points, p_logit, t_doubt = update_chosen(
+    *points, p_logit, t_logit, t_doubt = update_chosen(
         partial(_read_out, params), anchors >= 0, absent, scored
     )
-    has_p = jax.nn.sigmoid(_among_neighbours(p_logit)) >= params.p_threshold
+    p_logit = _among_neighbours(p_logit)
+    has_p = jax.nn.sigmoid(p_logit) >= params.p_threshold
     named = {
         name: jnp.where(has_p, x, jnp.nan) if name.startswith("p_") else x
         for name, x in zip(POINTS, points, strict=True)
@@ -232,4 +255,4 @@ def delineate(
     is_whole = ~window_max(~tile.recorded, 0, _T_REACH, True)
     t_off = _steadied(named["t_off"], t_doubt, is_whole, around, params)
     named["t_off"] = jnp.minimum(t_off, scored.rr_after - _BEFORE_NEXT_R)
-    return measure(tile, anchors, named)
+    return Located(named, p_logit, t_logit)

@@ -1,0 +1,41 @@
+"""The waves of given beats in a lead that is one tile, as `jaxecg.device` gives them."""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from jaxecg.errors import JaxEcgError
+from jaxecg.methods.common.delineation import WAVE_POINTS, in_order
+from jaxecg.methods.common.tile import Tile
+from jaxecg.methods.registry import Routine
+from jaxecg.slots import MARGIN, NO_BEAT
+from jaxecg.stages.kernels import bind
+
+
+def waves_in_tile(
+    tile: Tile, r: Int[Array, " beats"], length: Int[Array, ""], routine: Routine, smooth: bool
+) -> dict[str, Float[Array, " beats"]]:
+    """If they are to be `smooth` in the signal, they are not rounded, and have probabilities."""
+    slots, at = len(tile.recorded), r + MARGIN * tile.per_slot
+    slot = jnp.where(r >= 0, at // tile.per_slot, slots)
+    anchors = jnp.full(slots, NO_BEAT, jnp.int32).at[slot].set(at, mode="drop")
+    rounded = bind(routine)(lax.stop_gradient(tile), anchors).points
+    points, logits = dict(zip(WAVE_POINTS, rounded.T, strict=True)), {}
+    if smooth:
+        if not routine.differentiable:
+            raise JaxEcgError("only the method fusion has differentiable waves; choose that")
+        found = bind(routine._replace(function=routine.differentiable))(tile, anchors)
+        exact = in_order({name: x * tile.per_slot for name, x in found.points.items()})
+        points |= {name: exact[name] for name in found.points}
+        logits = {"p_probability": found.p_logit[slot], "t_probability": found.t_logit[slot]}
+
+    def inside(x: Array) -> Array:
+        return jnp.where((r >= 0) & (x >= -r) & (x < length - r), x, jnp.nan)
+
+    def probability(logit: Array) -> Array:
+        exists = (r >= 0) & (r < length)
+        return jnp.where(exists, jax.nn.sigmoid(jnp.where(exists, logit, 0)), jnp.nan)
+
+    waves = {name: inside(x[slot]) for name, x in points.items()}
+    return waves | {name: probability(logit) for name, logit in logits.items()}
