@@ -18,6 +18,7 @@ PAGES = {
         "locked": 2,
         "measurements": 2,
         "quality": 2,
+        "noise": 1,
         "failures": 2,
     },
     "holter": {"holter": 2},

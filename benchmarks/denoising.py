@@ -61,7 +61,7 @@ def filters() -> None:
     outputs = {
         "none": (None, noisy),
         "`kmeans:paper`": (9.53, jaxecg.denoise(noisy, FS, "kmeans:paper")),
-        "`wavelet_morphology`": (9.53, jaxecg.denoise(noisy, FS)),
+        "`wavelet_morphology`": (9.53, jaxecg.denoise(noisy, FS, "wavelet_morphology")),
         "`wavelet_threshold`": (8.84, jaxecg.denoise(noisy, FS, "wavelet_threshold")),
         "adaptive (LMS)": (6.91, adaptive_filter(noisy)),
         "FIR (101 taps, 0.7 to 40 Hz)": (1.95, np.convolve(noisy, band_pass, "same")),

@@ -346,7 +346,7 @@ def delineate(
 def denoise(
     signal: Real[Array, " samples"],
     fs: float,
-    method: MethodLike = "wavelet_morphology",
+    method: MethodLike = "fusion",
     *,
     length: Int[Array, ""] | int | None = None,
     time_scale: float = 1.0,
@@ -359,7 +359,7 @@ def denoise(
         One lead, in any unit. NaN and infinities are gaps.
     fs : float
         The sampling rate, in Hz: from 50 to 32,000, times `time_scale`. Static.
-    method : str or a result of `jaxecg.method`, default "wavelet_morphology"
+    method : str or a result of `jaxecg.method`, default "fusion"
         One of the methods of `jaxecg.denoise`. Static.
     length : int or int32 scalar, optional
         The number of samples that are signal; the rest is padding. It may be traced.

@@ -5,6 +5,10 @@ from helpers import FS, ecg
 from scipy import ndimage
 
 import jaxecg
+from jaxecg.api.denoising import denoised_leads
+from jaxecg.engine.arrays import as_trace
+from jaxecg.engine.options import Options
+from jaxecg.engine.signals import Signal
 
 CLEAN = ecg(320, noise_mv=0).signal
 TIME = np.arange(len(CLEAN)) / FS
@@ -35,17 +39,25 @@ def test_thresholding_removes_noise_and_keeps_offset_and_peaks():
 
 
 @pytest.mark.parametrize("step", [1, 3])
-def test_the_default_removes_both(step):
+def test_wavelet_morphology_removes_both(step):
     clean, noisy = CLEAN[::step], (CLEAN + HISS + WANDER)[::step]
-    found = jaxecg.denoise(noisy, FS / step)
+    found = jaxecg.denoise(noisy, FS / step, "wavelet_morphology")
     assert jaxecg.snr(clean, found) > jaxecg.snr(clean, noisy) + 18
 
 
-def test_shape_and_gaps_are_kept():
+@pytest.mark.parametrize("method", ["fusion", "wavelet_morphology"])
+def test_shape_and_gaps_are_kept(method):
     x = np.stack([CLEAN, -CLEAN], axis=1)
     x[100:900, 1] = np.nan
-    np.testing.assert_array_equal(np.isnan(jaxecg.denoise(x, FS)), np.isnan(x))
-    assert jaxecg.denoise([], FS).shape == (0,)
+    np.testing.assert_array_equal(np.isnan(jaxecg.denoise(x, FS, method)), np.isnan(x))
+    assert jaxecg.denoise([], FS, method).shape == (0,)
+
+
+@pytest.mark.parametrize("method", ["wavelet_threshold", "fusion"])
+def test_a_strip_that_passes_the_pipeline_by_is_the_same(method):
+    x = (np.stack([CLEAN + HISS, WANDER - CLEAN], axis=1)[: 20 * FS] * 400 + 2000).astype(np.int16)
+    piped = denoised_leads(Signal(as_trace(x, FS), FS), method, Options(tile_slots=(192,))).T
+    np.testing.assert_allclose(jaxecg.denoise(x, FS, method), piped, atol=0.05)
 
 
 def test_metrics():

@@ -27,7 +27,7 @@ from jaxecg.stages.denoise.leads import denoise_kernel
 from jaxecg.stages.detect.kernel import beat_kernel
 from jaxecg.stages.measure.montage import reported_leads
 
-DENOISERS = ["wavelet_morphology", "wavelet_baseline"]
+DENOISERS = ["fusion", "wavelet_morphology", "wavelet_baseline"]
 
 
 def test_the_device_layer_equals_the_array_functions():

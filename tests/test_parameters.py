@@ -34,8 +34,9 @@ def trace(chosen, change=lambda parameters: parameters):
     """Traces all that the method does, without compiling it."""
     tile = Tile(jax.ShapeDtypeStruct((64 * 88,), jnp.float32), jax.ShapeDtypeStruct((64,), bool))
     for own in ROLES.values():
-        # The denoiser of a method with beats is a part of its detector.
-        if chosen.name in own and (own is not ROLES["denoising"] or chosen.name not in DELINEATORS):
+        # The denoiser of a published method with beats is a part of its detector.
+        is_shared = own is ROLES["denoising"] and chosen.name in DELINEATORS
+        if chosen.name in own and (not is_shared or chosen == jaxecg.method("fusion")):
             routine = look_up(own, chosen)
             anchors = [jax.ShapeDtypeStruct((64,), jnp.int32)] * (own is DELINEATORS)
             function = bind(routine._replace(parameters=change(routine.parameters)))

@@ -6,7 +6,17 @@ import pytest
 from helpers import hrv_from_tables, table
 
 import jaxecg
-from benchmarks import everyday, findings, locked, measurements, quality, records, unseen
+from benchmarks import (
+    everyday,
+    findings,
+    locked,
+    measurements,
+    noisy_excerpts,
+    quality,
+    records,
+    unseen,
+)
+from benchmarks.noisy_excerpts import band_pass, held_out_fusion
 from jaxecg.evaluation.records import evaluate_records
 from jaxecg.evaluation.scoring import Trial
 from jaxecg.io.weights import load_weights
@@ -317,3 +327,38 @@ def test_hrv_of_our_own_tables_is_that_of_the_analysis(data):
     for name in again[0]:
         values = np.concatenate([own[name] for own in again])
         np.testing.assert_allclose(values, found.hrv[name], rtol=1e-3, atol=1e-4, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    ("kind", "least_gains_db"), [("bw", (1, 0)), ("ma", (4, 1)), ("em", (5, 1)), ("white", (4, 1))]
+)
+def test_the_denoiser_beats_the_band_pass_on_locked_patients(data, kind, least_gains_db):
+    excerpts = noisy_excerpts.excerpts_of(data("mitdb"))
+    noise = noisy_excerpts.unseen_noise(data("nstdb").parent, kind, excerpts)
+    for db, least in zip(noisy_excerpts.LEVELS_DB, least_gains_db, strict=True):
+        noisy = noisy_excerpts.with_noise(excerpts, noise, db)
+        own, plain = (
+            noisy_excerpts.mean_snr(f, excerpts, noisy) for f in (held_out_fusion, band_pass)
+        )
+        assert own >= plain + least
+
+
+def test_it_keeps_r_and_st_of_their_clean_excerpts(data):
+    for excerpt in noisy_excerpts.excerpts_of(data("mitdb")):
+        heights, levels = noisy_excerpts.changes(held_out_fusion, excerpt)
+        assert heights.mean() < 0.03 and levels.mean() < 0.02
+
+
+@pytest.mark.parametrize("kind", ["ma", "em", "white"])
+def test_it_keeps_their_ectopic_beats_and_invents_neither_p_waves_nor_beats(data, kind):
+    excerpts = noisy_excerpts.excerpts_of(data("mitdb"))
+    noise = noisy_excerpts.unseen_noise(data("nstdb").parent, kind, excerpts)
+    noisy = noisy_excerpts.with_noise(excerpts, noise, 6)
+    likeness = noisy_excerpts.ectopic_likeness(held_out_fusion, excerpts, noisy)
+    assert np.median(likeness) > 0.98 and np.quantile(likeness, 0.05) > 0.9
+    assert noisy_excerpts.p_share(held_out_fusion, excerpts, noisy) < 0.05
+    own, plain = (
+        sum(len(jaxecg.detect(f(x, 360), 360)) > 0 for x in noise)
+        for f in (held_out_fusion, noisy_excerpts.high_pass)
+    )
+    assert own <= plain

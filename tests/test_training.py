@@ -15,6 +15,8 @@ from training import (
     bound_examples,
     bounds,
     corpus,
+    denoiser,
+    denoiser_examples,
     electrode_examples,
     electrodes,
     label_examples,
@@ -166,6 +168,35 @@ def test_a_few_steps_teach_the_exchange_of_the_arms(data, folder, monkeypatch):
         > 0.1
         > np.mean(called[examples.swapped == 0] == 1)
     )
+
+
+def test_a_few_steps_teach_the_denoiser(data, monkeypatch):
+    # One shape of tile compiles once.
+    monkeypatch.setattr(denoiser_examples, "_SHAPES", {(64, 22): (1, {"svdb": 1})})
+    monkeypatch.setattr(denoiser_examples, "load", lambda path: corpus.load(path)[-9:])
+    monkeypatch.setattr(denoiser, "STEPS", 150)
+    folder = data("svdb").parent
+    data("nstdb")
+    excerpts = denoiser_examples.make_excerpts(folder, seed=0, steps=10)
+    noise = denoiser_examples.noise_records(folder)
+    weights = denoiser.train(excerpts, noise, corpus.LOCKED, seed=0)
+    assert_like_the_shipped(weights, "denoiser")
+    rng, loss = np.random.default_rng(1), jax.jit(denoiser.loss)
+    batch = next(denoiser_examples.batches(rng, excerpts, noise, None))
+    assert loss(weights, batch) < loss(denoiser.initial_weights(rng), batch) - 0.5
+
+
+def test_the_denoiser_s_held_out_weights_get_neither_locked_patients_nor_the_scored_noise(
+    monkeypatch,
+):
+    monkeypatch.setattr(denoiser_examples, "_SHAPES", {(64, 22): (1, {})})
+    rng, cohort = np.random.default_rng(0), np.arange(8)
+    x = np.where(cohort[:, None] < corpus.FOLDS, rng.standard_normal((8, 64 * 22)), np.nan)
+    excerpts = denoiser_examples.Excerpts(x, x, np.full(8, 64), np.full((8, 64), 9.0), cohort)
+    channel = np.append(rng.standard_normal(40_000), np.full(20_000, np.nan))
+    noise = dict.fromkeys(("bw", "em", "ma"), (channel,))
+    batches = denoiser_examples.batches(rng, [excerpts], noise, corpus.LOCKED)
+    assert all(np.isfinite(next(batches).noisy.samples).all() for _ in range(10))
 
 
 def test_a_grade_of_cinc2011_comes_from_its_lists_or_its_header(tmp_path):

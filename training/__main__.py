@@ -16,6 +16,8 @@ from training import (
     beats,
     bound_examples,
     bounds,
+    denoiser,
+    denoiser_examples,
     electrode_examples,
     electrodes,
     label_examples,
@@ -85,6 +87,11 @@ def electrode_trainer(data: Path) -> Callable[[int | None, int], Weights]:
     return partial(electrodes.train, electrode_examples.make_examples(data, SEED))
 
 
+def denoiser_trainer(data: Path) -> Callable[[int | None, int], Weights]:
+    excerpts = denoiser_examples.make_excerpts(data, SEED)
+    return partial(denoiser.train, excerpts, denoiser_examples.noise_records(data))
+
+
 TRAINERS = {
     "beats": beat_trainer,
     "waves": wave_trainer,
@@ -92,11 +99,13 @@ TRAINERS = {
     "arrests": arrest_trainer,
     "bounds": bound_trainer,
     "electrodes": electrode_trainer,
+    "denoiser": denoiser_trainer,
 }
 #: What each set of weights is trained without.
 HELD_OUT = {**{str(fold): fold for fold in range(FOLDS)}, "locked": LOCKED, "shipped": None}
-#: These networks also have weights that saw no locked patient.
-_WITH_LOCKED = ("labels", "arrests", "electrodes")
+#: The sets that a network does not have. The denoiser is scored on the locked patients alone.
+_LACKS = dict.fromkeys(("beats", "waves", "bounds"), ("locked",))
+_LACKS |= {"denoiser": tuple(map(str, range(FOLDS)))}
 
 
 @click.command(help=__doc__)
@@ -110,7 +119,7 @@ _WITH_LOCKED = ("labels", "arrests", "electrodes")
 )
 def main(networks: tuple[str, ...], data: Path, only: tuple[str, ...]) -> None:
     for network in networks or TRAINERS:
-        wanted = [HELD_OUT[x] for x in only or HELD_OUT if x != "locked" or network in _WITH_LOCKED]
+        wanted = [HELD_OUT[x] for x in only or HELD_OUT if x not in _LACKS.get(network, ())]
         print(f"{network}: making examples", flush=True)
         train = TRAINERS[network](data)
         for held_out in wanted:

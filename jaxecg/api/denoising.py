@@ -5,8 +5,9 @@ from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from jaxecg.engine.arrays import as_trace
+from jaxecg.engine.cutting import fitted_to
 from jaxecg.engine.execution import execute
-from jaxecg.engine.options import for_one
+from jaxecg.engine.options import Options
 from jaxecg.engine.signals import Signal
 from jaxecg.methods.choice import MethodLike
 from jaxecg.stages.denoise import Denoise
@@ -15,7 +16,7 @@ from jaxecg.stages.denoise import Denoise
 def denoise(
     signal: ArrayLike,
     fs: float,
-    method: MethodLike = "wavelet_morphology",
+    method: MethodLike = "fusion",
     *,
     time_scale: float = 1.0,
 ) -> Float[np.ndarray, "samples ..."]:
@@ -29,7 +30,9 @@ def denoise(
         The ECG, in any unit, offset and polarity. NaN and infinities are gaps.
     fs : float
         The sampling rate, in Hz: from 50 to 32,000, times `time_scale`.
-    method : str or a result of `jaxecg.method`, default "wavelet_morphology"
+    method : str or a result of `jaxecg.method`, default "fusion"
+        "fusion" removes what lies below 0.5 Hz, mains hum, muscle noise and electrode motion. It
+        takes each lead alone, and is guided by its beats. The others are published methods.
         "wavelet_threshold" removes the noise above 22 Hz. "wavelet_baseline" (or "dwt") and
         "morphology_baseline" remove the baseline. "wavelet_morphology" (or "kmeans") does both.
         "dwt:paper" and "kmeans:paper" denoise as those papers print it.
@@ -56,12 +59,16 @@ def denoise(
     True True
     """
     trace = as_trace(signal, fs, time_scale)
-    clean = np.empty((trace.leads, trace.length))
+    return denoised_leads(Signal(trace, fs), method, fitted_to(trace)).T.reshape(np.shape(signal))
+
+
+def denoised_leads(
+    signal: Signal, method: MethodLike, options: Options
+) -> Float[np.ndarray, "leads samples"]:
+    clean = np.empty((signal.trace.leads, signal.trace.length))
 
     def keep(record: int, lead: int, start: int, samples: Float[np.ndarray, " n"]) -> None:
         clean[lead, start : start + len(samples)] = samples
 
-    execute(
-        [Denoise(method)], [Signal(trace, fs)], for_one(trace), store=lambda _, fill: fill(keep)
-    )
-    return clean.T.reshape(np.shape(signal))
+    execute([Denoise(method)], [signal], options, store=lambda _, fill: fill(keep))
+    return clean

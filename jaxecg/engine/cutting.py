@@ -1,13 +1,15 @@
 """Cutting traces into tiles."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from jaxecg.arithmetic import ceil_div
 from jaxecg.engine.anchors import ranges
+from jaxecg.engine.options import ONE_SHAPE, Options
 from jaxecg.engine.ragged import groups_of
-from jaxecg.engine.tiling import HALO, SMALLEST_CUT, Pieces, Shape
+from jaxecg.engine.tiling import HALO, SMALLEST_CUT, TILE_SLOTS, Pieces, Shape, Trace
 from jaxecg.engine.traces import Traces
 from jaxecg.slots import MARGIN
 
@@ -31,6 +33,13 @@ def plan_tiles(traces: Traces, sizes: Sequence[int], whole: bool = False) -> dic
         pieces = Pieces(trace, (start - MARGIN) * per_slot, HALO * (number > 0), stop)
         plan[Shape(leads, slots, per_slot, dtype)] = pieces
     return plan
+
+
+def fitted_to(trace: Trace) -> Options:
+    """For one record and a kernel so slow that padding and halos count: the size that suits it."""
+    size, count = _cut(ceil_div(trace.length, trace.per_slot) + 2 * MARGIN, TILE_SLOTS, False)
+    is_one_strip = count == 1 and trace.length > 0
+    return replace(ONE_SHAPE, batch_slots=size, tile_slots=(size,), is_one_strip=is_one_strip)
 
 
 def _cut(slots: int, sizes: Sequence[int], whole: bool) -> tuple[int, int]:

@@ -56,6 +56,25 @@ def with_length(sent: Float[Array, "leads n"]) -> tuple[Float[Array, "leads n"],
     return sent.at[0, 0].set(sent[0, 1]), sent[0, 0].astype(np.int32)
 
 
+def _each_lead(samples: Float[np.ndarray, "leads n"], trace: Trace) -> list[Tile]:
+    """Each as a batch of one tile."""
+    recorded = np.zeros((1, 1, samples.shape[1] // trace.per_slot), bool)
+    recorded[..., MARGIN : MARGIN + ceil_div(trace.length, trace.per_slot)] = True
+    return [Tile._make((lead[None, None], recorded)) for lead in samples]
+
+
+def whole_samples(
+    kernel: Kernel, traces: Sequence[Trace], options: Options
+) -> list[Float[np.ndarray, " n"]] | None:
+    """The leads that `stitch_samples` gives. None if that needs the pipeline."""
+    if not options.is_one_strip or (samples := _as_tile(trace := traces[0], options)) is None:
+        return None
+    tiles, begin = _each_lead(samples, trace), MARGIN * trace.per_slot
+    weights = [kernel.weights()] if kernel.weights else []
+    outputs = [_call(kernel.name, kernel.function, options, tile, *weights) for tile in tiles]
+    return [np.asarray(own)[0, begin : begin + trace.length] for own in outputs]
+
+
 def whole_at_anchors(
     kernel: Kernel,
     traces: Sequence[Trace],
@@ -71,10 +90,7 @@ def whole_at_anchors(
         return False
     anchors = np.full((1, *options.tile_slots), NO_BEAT, np.int32)
     anchors[0, slot] = positions + MARGIN * trace.per_slot
-    recorded = np.zeros((1, *anchors.shape), bool)
-    recorded[..., MARGIN : MARGIN + ceil_div(trace.length, trace.per_slot)] = True
-    for number, lead in enumerate(samples):
-        tile = Tile._make((lead[None, None], recorded))
+    for number, tile in enumerate(_each_lead(samples, trace)):
         output = _call(kernel.name, kernel.function, options, tile, anchors)
         for target, values in zip(into, output, strict=True):
             target[number * len(slot) :][: len(slot)] = np.asarray(values)[0, slot]

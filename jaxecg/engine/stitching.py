@@ -13,14 +13,14 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxecg.engine.anchors import Anchors, PerTile, ranges
-from jaxecg.engine.direct import whole_at_anchors
+from jaxecg.engine.direct import whole_at_anchors, whole_samples
 from jaxecg.engine.kernel import AfterSteps, Kernel
 from jaxecg.engine.stream import Computed, Stream
 from jaxecg.engine.tiling import Shape
 from jaxecg.methods.common.quality import UNUSABLE
 from jaxecg.slots import EDGE_S, MARGIN, to_samples
 
-#: Takes the number of a lead, the index of a first sample, and the samples from there on.
+#: Takes the number of a lead, the index of a first sample, and the float32 samples from there on.
 Sink = Callable[[int, int, Float[np.ndarray, " n"]], None]
 
 
@@ -171,6 +171,10 @@ def stitch_samples(kernel: Kernel, stream: Stream, sink: Sink) -> None:
 
     The result goes to `sink` tile by tile, so that a long trace is never in memory whole.
     """
+    if leads := whole_samples(kernel, stream.traces.kinds, stream.options):
+        for number, samples in enumerate(leads):
+            sink(number, 0, samples)
+        return
     lengths = np.repeat(stream.lengths, stream.leads)
 
     def stitch(results: Iterator[Computed]) -> None:
@@ -181,9 +185,9 @@ def stitch_samples(kernel: Kernel, stream: Stream, sink: Sink) -> None:
             )
             places = np.stack([pieces.trace, pieces.origin, begins, ends], axis=1).tolist()
             for tile, (lead, origin, begin, end) in enumerate(places):
-                samples = output[tile, begin:end].astype(float)
+                samples = output[tile, begin:end]
                 if missing is not None:
-                    samples[missing[tile, 0, begin:end]] = np.nan
+                    samples = np.where(missing[tile, 0, begin:end], np.nan, samples)
                 sink(lead, origin + begin, samples)
 
     stream.apply(kernel, stitch)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from jaxecg.methods.arrests.parameters import ArrestParameters
+from jaxecg.methods.denoising.parameters import DenoiserParameters
 from jaxecg.methods.fusion.parameters import FusionParameters
 from jaxecg.methods.holter.parameters import ShapeParameters
 from jaxecg.methods.hrv.parameters import HrvParameters
@@ -76,6 +77,7 @@ DELINEATORS = {
     "kmeans:paper": _printed("kmeans:delineate", printed.KmeansParameters()),
 }
 DENOISERS = {
+    "fusion": Routine("denoising.denoiser:denoise", DenoiserParameters(), weights="denoiser"),
     "wavelet_morphology": Routine(
         "published.denoisers:wavelet_morphology", steps.WaveletMorphology()
     ),

@@ -1,5 +1,7 @@
 """Denoising of whole leads, handed out piece by piece."""
 
+from pathlib import Path
+
 import jax
 import numpy as np
 from jaxtyping import Float
@@ -10,19 +12,22 @@ from jaxecg.engine.stage import LeadSink, Work
 from jaxecg.engine.stitching import stitch_samples
 from jaxecg.engine.tiling import TILE_SLOTS
 from jaxecg.methods.choice import MethodLike, look_up
+from jaxecg.methods.common.layers import Weights
 from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.registry import DENOISERS, Routine
 from jaxecg.stages.kernels import bind, method_kernel, only_lead, program_name
 
 
-def _denoise(routine: Routine, tiles: Tile) -> Float[jax.Array, "rows n"]:
-    return jax.vmap(lambda tile: bind(routine)(only_lead(tile)))(tiles)
+def _denoise(
+    routine: Routine, tiles: Tile, weights: Weights | None = None
+) -> Float[jax.Array, "rows n"]:
+    return jax.vmap(lambda tile: bind(routine, weights)(only_lead(tile)))(tiles)
 
 
-def denoise_kernel(method: MethodLike) -> Kernel:
+def denoise_kernel(method: MethodLike, weights: Path | None = None) -> Kernel:
     name, routine = program_name("denoise", method), look_up(DENOISERS, method)
     traits = {"each_lead": True, "gives_samples": True, "cpu_slots": TILE_SLOTS[-1]}
-    return method_kernel(name, _denoise, routine, None, **traits)
+    return method_kernel(name, _denoise, routine, weights, **traits)
 
 
 def denoise_leads(work: Work, method: MethodLike, sink: LeadSink) -> None:
@@ -34,10 +39,10 @@ def denoise_leads(work: Work, method: MethodLike, sink: LeadSink) -> None:
 
     def in_its_unit(number: int, start: int, samples: Float[np.ndarray, " n"]) -> None:
         if keeps_offset:
-            samples += offsets[number]
+            samples = samples.astype(float) + offsets[number]
         if signals.kind_of(record := leads.owner.item(number)).stored.channels:
-            samples /= gains[number]
+            samples = samples.astype(float) / gains[number]
             samples -= zeros[number] if keeps_offset else 0
         sink(record, number - leads.starts.item(record), start, samples)
 
-    stitch_samples(denoise_kernel(method), work.stream, in_its_unit)
+    stitch_samples(denoise_kernel(method, work.stream.options.weights), work.stream, in_its_unit)

@@ -1,0 +1,142 @@
+"""Clean excerpts of the locked patients, noise that they were not trained with, and scores."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from scipy import signal
+
+import jaxecg
+from jaxecg.api.denoising import denoised_leads
+from jaxecg.engine.arrays import as_trace
+from jaxecg.engine.cutting import fitted_to
+from jaxecg.engine.signals import Signal
+from jaxecg.methods.labels.classes import V
+from training.augment import Samples
+from training.corpus import LOCKED, fold_folder, is_locked, load
+from training.denoiser_examples import NOISE_FS, TRAINED_NOISE, noise_records, noise_share
+
+NOISES = {"bw": "baseline wander", "ma": "muscle", "em": "electrode motion", "white": "white"}
+LEVELS_DB = (0, 12)
+EXCERPT_S, _UNSCORED_S = 30, 2
+#: From each of so many parts of a record, the excerpt with the least noise of its own is taken.
+_PARTS = 4
+#: In seconds from R: the level before the QRS, the ST segment, and the whole of a beat.
+_LEVEL_S, _ST_S, _BEAT_S = (-0.09, -0.07), (0.09, 0.11), (-0.1, 0.4)
+#: The peak of a QRS is sought this far from its label.
+_PEAK_REACH_S = 0.05
+
+Denoiser = Callable[[Samples, float], Samples]
+
+
+class Excerpt(NamedTuple):
+    #: As it was recorded, in mV.
+    raw: Samples
+    fs: float
+    #: The labelled beats in its scored part.
+    beats: Int[np.ndarray, " beats"]
+    is_ventricular: Bool[np.ndarray, " beats"]
+    fibrillates: bool
+
+    @property
+    def clean(self) -> Samples:
+        return high_pass(self.raw, self.fs)
+
+    def around_beats(self, x: Samples, span_s: tuple[float, float]) -> Float[np.ndarray, "beats n"]:
+        return x[self.beats[:, None] + np.arange(*(round(own * self.fs) for own in span_s))]
+
+
+def high_pass(x: Samples, fs: float) -> Samples:
+    return signal.sosfiltfilt(signal.butter(2, 0.5, "high", fs=fs, output="sos"), x)
+
+
+def band_pass(x: Samples, fs: float) -> Samples:
+    return signal.sosfiltfilt(signal.butter(2, (0.5, 40), "band", fs=fs, output="sos"), x)
+
+
+def held_out_fusion(x: Samples, fs: float) -> Samples:
+    """With the weights that saw neither the locked patients nor the scored noise."""
+    trace = as_trace(x, fs)
+    options = replace(fitted_to(trace), weights=fold_folder(LOCKED))
+    return denoised_leads(Signal(trace, fs), "fusion", options)[0]
+
+
+@cache
+def excerpts_of(database: Path) -> list[Excerpt]:
+    """From the first lead of each locked record that has labelled beats."""
+    excerpts = []
+    for record in (x for x in load(database) if is_locked(x.path) and x.has_labels("atr")):
+        x, fs, labels = record.signal[:, 0].astype(float), record.fs, record.labels("atr")
+        n, edge = round(EXCERPT_S * fs), _UNSCORED_S * fs
+        for starts in np.array_split(np.arange(0, len(x) - n, n), _PARTS):
+            start = starts[np.argmin([noise_share(x[own : own + n], fs) for own in starts])]
+            inside = (labels.beats >= start + edge) & (labels.beats < start + n - edge)
+            fibrillates = labels.in_rhythm(np.arange(start, start + n), "(AFIB").all()
+            beats = labels.beats[inside] - start, labels.classes[inside] == V
+            excerpts.append(Excerpt(x[start : start + n], fs, *beats, bool(fibrillates)))
+    return excerpts
+
+
+def unseen_noise(data: Path, kind: str, excerpts: Sequence[Excerpt]) -> list[Samples]:
+    """A stretch of unit variance for each excerpt, from the end of nstdb's recordings."""
+    rng, recorded, stretches = np.random.default_rng(0), noise_records(data), []
+    for number, (raw, fs, *_) in enumerate(excerpts):
+        x = rng.standard_normal(len(raw))
+        if kind in recorded:
+            channel, n = recorded[kind][number % 2].astype(float), EXCERPT_S * NOISE_FS
+            start = rng.integers(TRAINED_NOISE * len(channel) + 1, len(channel) - n)
+            x = signal.resample_poly(channel[start:][:n], round(fs), NOISE_FS, padtype="line")
+        stretches.append((x - x.mean()) / x.std())
+    return stretches
+
+
+def with_noise(excerpts: Sequence[Excerpt], noise: Sequence[Samples], db: float) -> list[Samples]:
+    pairs = zip((own.clean for own in excerpts), noise, strict=True)
+    return [clean + x * clean.std() * 10 ** (-db / 20) for clean, x in pairs]
+
+
+def mean_snr(denoiser: Denoiser, excerpts: Sequence[Excerpt], noisy: Sequence[Samples]) -> float:
+    """In dB. A constant is no error, since some methods put zero at the isoelectric line."""
+    figures = []
+    for own, x in zip(excerpts, noisy, strict=True):
+        scored = slice(round(_UNSCORED_S * own.fs), -round(_UNSCORED_S * own.fs))
+        clean, found = own.clean[scored], denoiser(x, own.fs)[scored]
+        figures.append(10 * np.log10(clean.var() / (found - clean).var()))
+    return float(np.mean(figures))
+
+
+def changes(denoiser: Denoiser, excerpt: Excerpt) -> tuple[Samples, Samples]:
+    """For each beat of a clean excerpt: of R's height as a share, and of ST in mV."""
+    heights, levels = [], []
+    reach = (-_PEAK_REACH_S, _PEAK_REACH_S)
+    for x in (excerpt.clean, denoiser(excerpt.raw, excerpt.fs)):
+        level, st = (excerpt.around_beats(x, span).mean(axis=1) for span in (_LEVEL_S, _ST_S))
+        heights.append(np.abs(excerpt.around_beats(x, reach) - level[:, None]).max(axis=1))
+        levels.append(st - level)
+    return np.abs(heights[1] / heights[0] - 1), np.abs(levels[1] - levels[0])
+
+
+def ectopic_likeness(
+    denoiser: Denoiser, excerpts: Sequence[Excerpt], noisy: Sequence[Samples]
+) -> Samples:
+    """The correlation of each ventricular beat with its clean self."""
+    likeness = []
+    for own, x in zip(excerpts, noisy, strict=True):
+        beats = (own.around_beats(y, _BEAT_S) for y in (own.clean, denoiser(x, own.fs)))
+        pairs = zip(*(y[own.is_ventricular] for y in beats), strict=True)
+        likeness += [np.corrcoef(pair)[0, 1] for pair in pairs]
+    return np.array(likeness)
+
+
+def p_share(denoiser: Denoiser, excerpts: Sequence[Excerpt], noisy: Sequence[Samples]) -> float:
+    """The share of the beats in atrial fibrillation at which the delineator finds a P wave."""
+    has_p = [
+        jaxecg.delineate(denoiser(x, own.fs), own.fs, beats=own.beats)["p_peak"] >= 0
+        for own, x in zip(excerpts, noisy, strict=True)
+        if own.fibrillates
+    ]
+    return float(np.concatenate(has_p).mean())
