@@ -34,7 +34,8 @@ def _use_the_defaults() -> None:
     holter[3600:7200] = 0
     jaxecg.analyse_batch([holter], 360, hrv=True, waves=True)
     jaxecg.detect_batch([np.round(200 * holter).astype(np.int16)], 360)
-    jaxecg.denoise(holter, 360)
+    for method in ("fusion", "wavelet_morphology"):
+        jaxecg.denoise(holter, 360, method)
     leads = np.repeat(strip[:, None], len(STANDARD_LEADS), axis=1)
     jaxecg.analyse_batch([leads], 500, measure=True, leads=STANDARD_LEADS, unit="mV")
     jaxecg.detect(strip, 500)
