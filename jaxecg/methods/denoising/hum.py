@@ -44,9 +44,8 @@ def hum_of(tile: Tile, band_hz: tuple[float, float]) -> Float[Array, " n"]:
     for lag in _LAGS:
         real, imaginary = _in_phase_sum(real, imaginary, lag)
         weight += shift(weight, lag) + shift(weight, -lag)
-    steady = (
-        jnp.concatenate([real, imaginary], axis=1) * stored(recorded / (weight + 1e-6))[:, None]
-    )
+    per_weight = stored(recorded / (weight + 1e-6))[:, None]
+    steady = jnp.concatenate([real, imaginary], axis=1) * per_weight
     # The bin at half the sampling rate has no mirror image.
     return synthesise(steady, waves * np.tile(np.where(bins == hop, 0.5, 1), 2)).ravel()
 
@@ -65,13 +64,8 @@ def _in_phase_sum(real: Spectrum, imaginary: Spectrum, lag: int) -> tuple[Spectr
     sin = nearby(imaginary * real_before - real * imaginary_before)
     to_unit = lax.rsqrt(cos**2 + sin**2 + 1e-12)
     cos, sin = (stored(stored(x * to_unit).repeat(2 * GROUP, axis=0)) for x in (cos, sin))
-    return (
-        stored(
-            real + cos * (real_before + real_after) + sin * (imaginary_after - imaginary_before)
-        ),
-        stored(
-            imaginary
-            + cos * (imaginary_before + imaginary_after)
-            + sin * (real_before - real_after)
-        ),
-    )
+    real += cos * (real_before + real_after)
+    real += sin * (imaginary_after - imaginary_before)
+    imaginary += cos * (imaginary_before + imaginary_after)
+    imaginary += sin * (real_before - real_after)
+    return stored(real), stored(imaginary)

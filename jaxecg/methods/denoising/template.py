@@ -24,8 +24,8 @@ from jaxecg.methods.fusion.candidates import Candidates
 from jaxecg.methods.fusion.narrow import Scores
 from jaxecg.slots import to_samples
 
-#: Samples in a slot at the working rate: 90 Hz.
-RATE = 16
+#: Samples in a slot at the working rate: 90 Hz, which is also that of the candidates.
+RATE = DECIMATED_SLOT
 #: A row of two slots holds one beat. Above 168 a minute, a beat's window also covers the next.
 _ROW = 2 * RATE
 #: A beat's window begins one row before its R, and ends two after it.
@@ -40,6 +40,8 @@ _FADE_S = 0.09
 _REFRACTORY_S = 0.22
 #: A candidate with a lower logit has no template.
 _LEAST_LOGIT = -1.0
+#: R lies at most so many samples from its candidate.
+_FARTHEST_R = 8
 #: A neighbour's territory is known at every so many samples of its window.
 _KNOT = 6
 #: Where the territories of less than this share of the neighbours lie, the template fades.
@@ -64,11 +66,11 @@ class Template(NamedTuple):
 
 def beat_rows(found: Candidates, scores: Scores) -> BeatRows:
     is_beat = found.eligible & (scores.logit > _LEAST_LOGIT)
-    refractory = to_samples(_REFRACTORY_S, DECIMATED_SLOT)
+    refractory = to_samples(_REFRACTORY_S, RATE)
     is_beat = suppress(is_beat, scores.logit, found.position, refractory, 2)
     logit = stored(jnp.where(is_beat, scores.logit, _LEAST_LOGIT)).reshape(-1, 2)
-    in_row = (found.position % (2 * DECIMATED_SLOT)).astype(jnp.float32)
-    place = stored((in_row + scores.offset.clip(-8, 8)) * (RATE / DECIMATED_SLOT)).reshape(-1, 2)
+    in_row = (found.position % _ROW).astype(jnp.float32)
+    place = stored(in_row + scores.offset.clip(-_FARTHEST_R, _FARTHEST_R)).reshape(-1, 2)
     second = logit[:, 1] > logit[:, 0]
     best, place = (stored(jnp.where(second, x[:, 1], x[:, 0])) for x in (logit, place))
     present = best > _LEAST_LOGIT
