@@ -6,7 +6,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxecg.errors import JaxEcgError
-from jaxecg.methods.common.delineation import WAVE_POINTS, in_order
+from jaxecg.methods.common.delineation import WAVE_POINTS, in_order, measure
 from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.registry import Routine
 from jaxecg.slots import MARGIN, NO_BEAT
@@ -20,15 +20,17 @@ def waves_in_tile(
     slots, at = len(tile.recorded), r + MARGIN * tile.per_slot
     slot = jnp.where(r >= 0, at // tile.per_slot, slots)
     anchors = jnp.full(slots, NO_BEAT, jnp.int32).at[slot].set(at, mode="drop")
-    rounded = bind(routine)(lax.stop_gradient(tile), anchors).points
-    points, logits = dict(zip(WAVE_POINTS, rounded.T, strict=True)), {}
-    if smooth:
-        if not routine.differentiable:
-            raise JaxEcgError("only the method fusion has differentiable waves; choose that")
+    if not smooth:
+        rounded, exact, logits = bind(routine)(lax.stop_gradient(tile), anchors), {}, {}
+    elif routine.differentiable:
         found = bind(routine._replace(function=routine.differentiable))(tile, anchors)
-        exact = in_order({name: x * tile.per_slot for name, x in found.points.items()})
-        points |= {name: exact[name] for name in found.points}
+        rounded = measure(lax.stop_gradient(tile), anchors, lax.stop_gradient(found.points))
+        ordered = in_order({name: x * tile.per_slot for name, x in found.points.items()})
+        exact = {name: ordered[name] for name in found.points}
         logits = {"p_probability": found.p_logit[slot], "t_probability": found.t_logit[slot]}
+    else:
+        raise JaxEcgError("only the method fusion has differentiable waves; choose that")
+    points = dict(zip(WAVE_POINTS, rounded.points.T, strict=True)) | exact
 
     def inside(x: Array) -> Array:
         return jnp.where((r >= 0) & (x >= -r) & (x < length - r), x, jnp.nan)
