@@ -20,6 +20,8 @@ _PUBLISHED = (
 )  # fmt: skip
 #: Its others are band-passes for detection, which leave little of P and T.
 _NEUROKIT_METHODS = ("neurokit", "biosppy", "vg")
+#: mitdb was recorded beside mains of 60 Hz. The other methods take no such setting.
+_MAINS = {"neurokit": {"powerline": 60}}
 #: The noise in which ectopic beats and fibrillation are examined.
 _LEVEL_DB = 6
 
@@ -27,7 +29,7 @@ _LEVEL_DB = 6
 def neurokit_clean(x: Samples, fs: float, method: str = "neurokit") -> Samples:
     import neurokit2 as nk
 
-    return nk.ecg_clean(x, sampling_rate=fs, method=method)
+    return nk.ecg_clean(x, sampling_rate=fs, method=method, **_MAINS.get(method, {}))
 
 
 def snr_row(denoiser: Denoiser, database: str) -> np.ndarray:
@@ -50,7 +52,9 @@ def gains() -> None:
         )
     peer = [snr_row(partial(neurokit_clean, method=own), "mitdb") for own in _NEUROKIT_METHODS]
     rows.append(row("NeuroKit2's `ecg_clean`", peer[0] - plain))
-    rows.append(row("the same, with its best method for each", np.max(peer, axis=0) - plain))
+    rows.append(
+        row("the same, with the best of three of its methods", np.max(peer, axis=0) - plain)
+    )
     for name, rate in (("qtdb", 250), ("svdb", 128)):
         gain = snr_row(held_out_fusion, name) - snr_row(band_pass, name)
         rows.append(row(f"`fusion` on {name}, at {rate} Hz", gain))

@@ -54,8 +54,14 @@ def high_pass(x: Samples, fs: float) -> Samples:
     return signal.sosfiltfilt(signal.butter(2, 0.5, "high", fs=fs, output="sos"), x)
 
 
+@cache
+def _band_pass_sections(fs: float) -> Float[np.ndarray, "sections 6"]:
+    """Designed once, since that takes longer than filtering a strip."""
+    return signal.butter(2, (0.5, 40), "band", fs=fs, output="sos")
+
+
 def band_pass(x: Samples, fs: float) -> Samples:
-    return signal.sosfiltfilt(signal.butter(2, (0.5, 40), "band", fs=fs, output="sos"), x)
+    return signal.sosfiltfilt(_band_pass_sections(fs), x)
 
 
 def held_out_fusion(x: Samples, fs: float) -> Samples:
