@@ -51,21 +51,30 @@ def _opened(
 @_one_record
 def detect(method: str, settings: tuple[str, ...], **where: Any) -> None:
     """Print the beats of one record as CSV, with the columns sample and time_s."""
-    chosen = with_settings(method, settings)
-    with _opened(**where) as (_, signal):
+    chosen, opened = with_settings(method, settings), list[Any]()
+    with _opened(**where, inspect=opened.append) as (source, signal):
         from jaxecg.engine.compiler import for_only
         from jaxecg.engine.execution import execute
         from jaxecg.engine.options import ONE_SHAPE
+        from jaxecg.engine.signals import Undecided
         from jaxecg.stages.detect import Detect
+        from jaxecg.stages.detect.second_look import Verdict, second_look
 
         with for_only(signal.trace.length * signal.trace.leads):
-            (found,) = execute([Detect(chosen)], [signal], ONE_SHAPE).findings["detect"].records()
+            work = execute([Detect(chosen)], [signal], ONE_SHAPE)
+            (found,) = (beats := work.findings["detect"].found()).records()
+            whole = [Undecided(opened[0], source.path)].__getitem__
+            verdicts = second_look(work.signals, beats, whole, where["time_scale"], ONE_SHAPE)
+        refusal, warning = verdicts.get(0, Verdict())
+        signal.stored.warnings += (warning,) * bool(warning)
+    if refusal:
+        found = found._replace(r=found.r[:0])
     click.echo(
         "\n".join(["sample,time_s", *(f"{r},{r / signal.fs:.6f}" for r in found.r.tolist())])
     )
     outcome = f"{counted(len(found.r), 'beat')}, {found.usable_share:.0%} of the signal usable"
     if not len(found.r):
-        outcome = f"no usable ECG: {found.message}"
+        outcome = f"no usable ECG: {refusal or found.message}"
     chosen_how = ", chosen by its signal," if signal.stored.ground == "signal" else ""
     names = printable(", ".join(signal.stored.names))
     click.echo(f"lead {names}{chosen_how} at {signal.fs:g} Hz: {outcome}", err=True)

@@ -1,7 +1,7 @@
 """The signals of many records as columns."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,16 @@ class Signals:
         places = self.traces.places.only(numbers)
         used, kind = np.unique(places.kind, return_inverse=True)
         return Signals([self.kinds[k] for k in used.tolist()], places._replace(kind=kind))
+
+    def replaced(self, others: Mapping[int, Signal]) -> "Signals":
+        """With these in the place of the records of their numbers."""
+        places, numbers = Places(*(x.copy() for x in self.traces.places)), list(others)
+        places.kind[numbers] = len(self.kinds) + np.arange(len(numbers))
+        places.member[numbers], places.length[numbers] = (
+            0,
+            [x.trace.length for x in others.values()],
+        )
+        return Signals([*self.kinds, *others.values()], places).only(np.arange(len(self)))
 
     def kind_of(self, record: int) -> Signal:
         return self.kinds[self.traces.places.kind[record]]

@@ -32,6 +32,8 @@ class StoredLeads:
     ground: str = ""
     warnings: tuple[str, ...] = ()
     verify: Callable[[], list[str]] = list
+    #: Whether a name or the format says that they are an ECG, and whether the file has others.
+    is_vouched_for = has_others = False
 
     def __init__(self, channels: Sequence[Channel], path: str, names: Sequence[str] = ()) -> None:
         self.channels, self._path, self.names = channels, path, names
@@ -180,6 +182,8 @@ def chosen_leads(
     leads = StoredLeads(chosen, path, names)
     leads.numbers, leads.ground = numbers, ground
     leads.warnings, leads.verify = recording.warnings, recording.verify
+    leads.is_vouched_for = ground == "name" or recording.presumed_ecg
+    leads.has_others = len(recording.channels) > len(chosen)
     return leads
 
 

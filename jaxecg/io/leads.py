@@ -39,7 +39,13 @@ _NO_UNIT = {
     "", "adu", "adc", "au", "nu", "lsb", "count", "counts", "raw", "none", "na", "unit", "sample",
     "samples",
 }  # fmt: skip
-_ECG_WORD = re.compile(r"e[ck]g|ele[ck]tro[ck]ardio|\bexg")
+_ECG_WORD = re.compile(r"e[ck]g|ele[ck]tro[ck]ardio")
+#: With one of these, a name that says ECG means something derived from it or said about it.
+_ABOUT_ECG = re.compile(
+    r"\b(resp|breath|atm(ung|en)|pleth|ppg|bvp|s[pa]o2|pulse?|hr|bpm|rr|heart ?rate|marker|"
+    r"event|trigger|annot|label|status|quality|battery|time|zeit|peak|n?seq|eda|gsr|acc|gyr|temp|"
+    r"(rsp|id|idx|index|rate|flags?|sqi|gain|fs|phase|counter|leads? ?off)\b)"
+)
 _LEAD_NAME = re.compile(
     r"(lead|ableitung|derivation|derivacion|mod|ml|d)? ?"
     r"(i{1,3}|av[rlf]|[mc]?v ?\d?r?|v\d v\d|mcl ?\d?|ml ?\d|(cm|cc|cs|d)\d|v[xyz]|[ae] ?[si])"
@@ -49,7 +55,8 @@ _OTHER_WORD = re.compile(
     r"\b(resp|breath|atm(ung|en)|airflow|flow|thor|abd|snore|pleth|ppg|bvp|s[pa]o2|o2|co2|etco2|"
     r"abp|art|bp|nbp|nibp|cvp|pap|icp|pres|eeg|emg|eog|eda|gsr|acc|gyr|mag|temp|pulse?|hr|bpm|rr|"
     r"heart ?rate|marker|event|trigger|annot|label|status|quality|battery|time|zeit|peak|pcg|"
-    r"rsp|n?seq|(id|idx|index|rate|flags?|sqi|gain|fs|phase)\b)"
+    r"rsp|n?seq|photic|"
+    r"(id|idx|index|rate|flags?|sqi|gain|fs|phase|counter|packet|leads? ?off|lo)\b)"
 )
 
 
@@ -107,11 +114,10 @@ def is_ecg(name: str, unit: str) -> bool | None:
     """None if neither the name nor the unit tells."""
     words = _plain(name)
     foreign_unit = millivolts_per(unit) is None and not has_no_unit(unit)
-    if _OTHER_WORD.search(words) and not re.search(r"e[ck]g (thor|abd|art)", words):
-        return False
+    # The other words may name an amplifier or a place, as in `EEG EKG1` and `ECG, X, RSPEC-R`.
     if _ECG_WORD.search(words):
-        return _plain(unit) not in ("bpm", "s", "ms", "%", "mmhg")
-    if foreign_unit:
+        return not _ABOUT_ECG.search(words) and _plain(unit) not in ("bpm", "s", "ms", "%", "mmhg")
+    if foreign_unit or _OTHER_WORD.search(words):
         return False
     return True if _LEAD_NAME.fullmatch(words) else None
 

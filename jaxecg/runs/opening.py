@@ -1,6 +1,6 @@
 """Opening the records of a unit. Those of a shard that are alike become one slab."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,7 @@ from jaxtyping import Int
 
 from jaxecg.engine.member import reading
 from jaxecg.engine.records import Signals
-from jaxecg.engine.signals import Signal, Undecided, open_leads
+from jaxecg.engine.signals import Signal, StoredLeads, Undecided, open_leads
 from jaxecg.engine.slabs import ShardLeads, alike, as_slab
 from jaxecg.engine.tiling import Trace
 from jaxecg.engine.traces import Places
@@ -23,10 +23,15 @@ from jaxecg.runs.job import Job
 from jaxecg.runs.staging import Unit
 from jaxecg.stages.detect.lead_choice import choose_by_signal, opened
 
-#: Stands for a file without an ECG channel.
-_NO_SIGNAL = Signal(Trace(np.empty(0), length=0, leads=1, per_slot=64), np.nan, [np.nan])
-
 Numbers = Int[np.ndarray, " records"]
+
+
+def no_signal(reason: str, warnings: Sequence[str] = (), has_others: bool = False) -> Signal:
+    """Stands for a file without an ECG channel. If it `has_others`, they get a second look."""
+    stored = StoredLeads([], "")
+    stored.warnings, stored.has_others = tuple(warnings), has_others
+    trace = Trace(np.empty(0), length=0, leads=1, per_slot=64)
+    return Signal(trace, np.nan, [np.nan], stored, no_channel=reason)
 
 
 def open_unit(
@@ -45,7 +50,7 @@ def open_unit(
         try:
             found = opening(*arguments)
         except NoEcgChannelError as error:
-            found = _NO_SIGNAL._replace(no_channel=str(error))
+            found = no_signal(str(error), has_others=True)
         except JaxEcgError as error:
             return fail(number, error)
         if isinstance(found, Undecided):

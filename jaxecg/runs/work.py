@@ -12,22 +12,28 @@ from jaxtyping import Int
 from jaxecg.engine.execution import assemble, execute
 from jaxecg.engine.member import reading
 from jaxecg.engine.records import Signals
+from jaxecg.engine.signals import Undecided
+from jaxecg.engine.stage import Work
+from jaxecg.io.readers import open_source
 from jaxecg.io.record import BETWEEN_WARNINGS, Recording
 from jaxecg.io.results.coded import Coded
 from jaxecg.io.source import OpenFiles
+from jaxecg.io.sources import Sources
 from jaxecg.runs.job import Job
-from jaxecg.runs.opening import open_unit
+from jaxecg.runs.opening import no_signal, open_unit
 from jaxecg.runs.signals import shard_of_groups, shard_of_leads
 from jaxecg.runs.staging import PartWriter, Staged, Unit, writing_to
 from jaxecg.runs.summary import Summary
 from jaxecg.runs.tables import RECORDS
+from jaxecg.stages.detect.second_look import Verdict, second_look
 
 #: A unit's shards stay open from its opening until its samples are read.
 _OPEN_FILES = 8
 
 
 def run_unit(job: Job, folder: Path, unit: Unit) -> Staged:
-    """Damage shows only as the samples are read. Then the stages begin again without the record."""
+    """Damage shows only as samples are read, and an impostor by its beats. The stages then begin
+    again without them."""
     writer, summary = PartWriter(job, folder, unit), None
     inspectors = {stage.name: stage.inspect for stage in job.stages if stage.inspect}
     seen: dict[str, dict[int, Any]] = {name: {} for name in inspectors}
@@ -44,8 +50,22 @@ def run_unit(job: Job, folder: Path, unit: Unit) -> Staged:
                 sound = np.delete(np.arange(len(numbers)), list(errors))
                 signals, numbers = signals.only(sound), numbers[sound]
             given = {name: [own[k] for k in numbers.tolist()] for name, own in seen.items()}
-            summary = _analyse(writer, signals, numbers, given) if len(numbers) else Summary()
+            outcome = (
+                _analyse(writer, signals, numbers, given, files) if len(numbers) else Summary()
+            )
+            signals, summary = (
+                (outcome, None) if isinstance(outcome, Signals) else (signals, outcome)
+            )
         return writer.finish(summary)
+
+
+def _second_look(job: Job, sources: Sources, work: Work, files: OpenFiles) -> dict[int, Verdict]:
+    def reopen(number: int) -> Undecided:
+        (source,) = sources.only(np.array([number]))
+        return Undecided(open_source(source, job.hints, files), source.path)
+
+    found = work.findings["detect"].series.found
+    return second_look(work.signals, found, reopen, job.time_scale, job.options)
 
 
 def _analyse(
@@ -53,8 +73,9 @@ def _analyse(
     signals: Signals,
     numbers: Int[np.ndarray, " records"],
     given: Mapping[str, Any],
-) -> Summary | None:
-    """None if a record has turned out to be damaged, or a stage refuses one."""
+    files: OpenFiles,
+) -> Summary | Signals:
+    """The signals to begin again with, if a record is damaged, refused by a stage, or no ECG."""
     stages, sources = writer.job.stages, writer.unit.sources.only(numbers)
     store = partial(shard_of_leads, writer, sources, signals)
     names = cache(lambda: list(map(bytes.decode, sources.text("id").tolist())))
@@ -67,10 +88,18 @@ def _analyse(
         stops_at_damage=True,
         ids=names,
     )
-    with reading():
-        warnings = {k: BETWEEN_WARNINGS.join(own) for k, own in signals.warnings().items()}
     if signals.errors():
-        return None
+        return signals
+    verdicts = _second_look(writer.job, sources, work, files)
+    for number, verdict in verdicts.items():
+        signals.notes[number] += filter(None, [verdict.warning])
+    with reading():
+        doubts = {k: own for k, own in signals.warnings().items() if own}
+    if signals.errors():
+        return signals
+    if refusals := {k: own.refusal for k, own in verdicts.items() if own.refusal}:
+        return signals.replaced({k: no_signal(x, doubts.get(k, ())) for k, x in refusals.items()})
+    warnings = {k: BETWEEN_WARNINGS.join(own) for k, own in doubts.items()}
     tables, ids = {}, sources.text("id")
     for table in writer.tables:
         tables[table.name] = rows = assemble(table, stages, work, ids)

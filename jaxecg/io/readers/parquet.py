@@ -9,9 +9,9 @@ import pyarrow.parquet as pq
 from jaxtyping import Float
 
 from jaxecg.errors import JaxEcgError
-from jaxecg.io.readers.text.clock import recording_of
 from jaxecg.io.readers.text.columns import Column, column_of_cells, column_of_numbers, holds_samples
 from jaxecg.io.readers.text.header import name_and_unit, stated_rate
+from jaxecg.io.readers.text.recording import recording_of
 from jaxecg.io.record import Recording, check_lead_count
 from jaxecg.io.source import Hints, OpenFiles, Source
 from jaxecg.io.storage.archives import check_unpacked_size

@@ -4,19 +4,20 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from jaxecg.arithmetic import ceil_div
 from jaxecg.engine.execution import execute
 from jaxecg.engine.options import ONE_SHAPE, Options
 from jaxecg.engine.signals import Choice, Signal, StoredLeads, Undecided, chosen_leads, open_leads
 from jaxecg.errors import JaxEcgError, NoEcgChannelError
-from jaxecg.io.leads import Lead, choose_leads, ecg_channels, listing, means_all
+from jaxecg.io.leads import Lead, choose_leads, ecg_channels, is_ecg, listing, means_all
 from jaxecg.io.readers.joining import stretch
 from jaxecg.io.record import Channel, Recording
 from jaxecg.io.source import Hints, OpenFiles, Source, errors_naming, explain
 from jaxecg.slots import samples_per_slot
 from jaxecg.stages.detect import Detect
+from jaxecg.stages.detect.impostors import is_digital, lacks_a_flank
 
 #: So many strips are looked at, spread over the record.
 _STRIPS, _STRIP_S = 8, 10.0
@@ -25,10 +26,9 @@ _STRIPS, _STRIP_S = 8, 10.0
 _AN_ECG, _AS_GOOD = 0.4, 0.98
 #: A format that presumes an ECG keeps its first channel with this share.
 _GOOD_ENOUGH = 0.6
-#: What is left of the score of a channel whose beats are jumps.
-_DIGITAL = 0.3
-#: With less than this score the choice gets a warning.
-_DOUBTFUL = 0.2
+#: With less than this score a channel shows hardly any heart.
+DOUBTFUL = 0.2
+ONLY_IN_PLACES = "no channel is named as the ECG, and the chosen one looks like it only in places"
 #: Two channels show one heart if this share of their beats lie so near one another.
 _SAME_SHARE, _SAME_S = 0.6, 0.1
 
@@ -96,6 +96,27 @@ def choose_by_signal(
     return choices
 
 
+def clear_ecg_among(
+    records: Sequence[Undecided], time_scale: float, options: Options
+) -> list[Channel | None]:
+    """For each record, a channel that is clearly an ECG, whatever its name says."""
+    channels = [
+        sorted(
+            (x for x in own.recording.channels if x.length and _has_a_rate_for_ecg(x, time_scale)),
+            key=lambda x: not is_ecg(x.name, x.unit),
+        )
+        for own in records
+    ]
+    found: list[Channel | None] = [None] * len(records)
+    # Mostly the next lead will do.
+    for turn in (slice(1), slice(1, None)):
+        left = [[] if clear else own[turn] for clear, own in zip(found, channels, strict=True)]
+        for number, trials in enumerate(_tried(records, left, time_scale, options)):
+            clear = (x.channel for x in trials if x.score >= _GOOD_ENOUGH and not x.error)
+            found[number] = found[number] or next(clear, None)
+    return found
+
+
 def _has_a_rate_for_ecg(channel: Channel, time_scale: float) -> bool:
     try:
         return samples_per_slot(channel.fs, time_scale) > 0
@@ -128,7 +149,7 @@ def _tried(
         beats = [next(found) for _ in own]
         scores = [x.usable_share * x.confidence.mean() if len(x.r) else 0.0 for x in beats]
         scores = [
-            score * _DIGITAL if score and _jumps(strip, len(x.r)) else score
+            0.0 if score and _is_an_impostor(strip, x.r, time_scale) else score
             for score, strip, x in zip(scores, own, beats, strict=True)
         ]
         error = next((strip.error for strip in own if strip.error), None)
@@ -138,12 +159,10 @@ def _tried(
     return [list(map(trial, *own)) for own in zip(channels, strips, strict=True)]
 
 
-def _jumps(strip: StoredLeads, beats: int) -> bool:
-    """A trigger, or a pulse that overflows, crosses its whole range from one sample to the next."""
+def _is_an_impostor(strip: StoredLeads, r: Int[np.ndarray, " beats"], time_scale: float) -> bool:
     (channel,) = strip.channels
     samples = strip.read(channel, 0, channel.length).astype(float)
-    samples = samples[np.isfinite(samples)]
-    return 2 * int((abs(np.diff(samples)) > 0.9 * np.ptp(samples)).sum()) >= beats
+    return is_digital(samples, len(r)) or lacks_a_flank(samples, r, channel.fs / time_scale)
 
 
 def _choice(recording: Recording, trials: list[_Trial], takes_all: bool) -> Choice:
@@ -173,8 +192,8 @@ def _choice(recording: Recording, trials: list[_Trial], takes_all: bool) -> Choi
         )
     form = winner.channel.fs, winner.channel.length
     alike = [own.channel for own in ecg if (own.channel.fs, own.channel.length) == form]
-    doubt = ("no channel is named as the ECG, and the chosen one looks like it only in places",)
-    return Choice(alike if takes_all else [winner.channel], doubt if best < _DOUBTFUL else ())
+    doubt = (ONLY_IN_PLACES,) if best < DOUBTFUL else ()
+    return Choice(alike if takes_all else [winner.channel], doubt)
 
 
 def _show_one_heart(one: _Trial, other: _Trial) -> bool:

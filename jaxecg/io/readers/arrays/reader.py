@@ -15,8 +15,10 @@ from jaxecg.io.readers.arrays.containers import Container, Reversed
 from jaxecg.io.readers.arrays.facts import Facts, leaf, signal_names
 from jaxecg.io.readers.arrays.labchart import LabChartFile, is_labchart
 from jaxecg.io.readers.stated import from_pairs
-from jaxecg.io.readers.text.clock import Clock, clock_of
+from jaxecg.io.readers.text.clock import clock_of
 from jaxecg.io.readers.text.columns import Column, column_of_numbers
+from jaxecg.io.readers.text.counters import Samples, counts_up
+from jaxecg.io.readers.text.grid import Clock
 from jaxecg.io.record import Channel, Recording, agreed_rate, check_lead_count, in_memory
 from jaxecg.io.source import Hints, OpenFiles, Source
 from jaxecg.io.storage.blobs import Blob
@@ -155,7 +157,10 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
         channels[number] = channels[number]._replace(name=ruler.name, unit=ruler.unit)
     if file.times is not None and not (rulers or hints.fs):
         rulers = {-1: Column("time", "", file.times, "time")}
-    clock, warnings = _clock(list(rulers.values()), stated, hints.fs)
+    signals = [channel for number, channel in enumerate(channels) if number not in rulers]
+    clock, warnings = _clock(
+        list(rulers.values()), stated, hints.fs, lambda: [x.physical() for x in signals]
+    )
     fs = clock.fs if clock else agreed_rate(stated, hints.fs)
     if clock and not clock.keeps(file.length):
         clock.check_room(len(channels))
@@ -171,7 +176,10 @@ def _time_channels(channels: Sequence[Channel]) -> dict[int, Column]:
         if is_ecg(channel.name, channel.unit) or channel.length > _MOST_TIMES:
             continue
         first = channel.read(0, min(_FIRST_SAMPLES, channel.length))
-        if (first[1:] >= first[:-1]).all() and first[-1] > first[0]:
+        rises = first[1:] >= first[:-1]
+        if (rises.all() and first[-1] > first[0]) or (
+            rises.sum() > 0.9 * len(rises) and counts_up(first.astype(float))
+        ):
             unit = "" if millivolts_per(channel.unit) else channel.unit
             column = column_of_numbers(channel.name, unit, channel.physical(), len(channels))
             if column and column.role != "signal":
@@ -181,13 +189,13 @@ def _time_channels(channels: Sequence[Channel]) -> dict[int, Column]:
 
 
 def _clock(
-    rulers: Sequence[Column], stated: float | None, given: float | None
+    rulers: Sequence[Column], stated: float | None, given: float | None, samples: Samples
 ) -> tuple[Clock | None, tuple[str, ...]]:
     if not rulers:
         return None, ()
     try:
         with np.errstate(all="ignore"):
-            clock = clock_of(rulers, range(1, len(rulers[0].values) + 1), stated, given)
+            clock = clock_of(rulers, range(1, len(rulers[0].values) + 1), stated, given, samples)
     except JaxEcgError as error:
         if not (stated or given):
             raise

@@ -24,7 +24,11 @@ _NUMBER = re.compile(
     r"\(?[-+]? ?(\d[\d.,]*|\d{1,3}([ ']\d{3})+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?[-)]?"
 )
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_MISSING = re.compile(r"|-+|\?|\.|[-+]?(nan|inf(inity)?)|n/?a|null|none|#.*|<na>", re.IGNORECASE)
+_MISSING = re.compile(
+    r"|-+|\?|\.|[-+]?(nan|inf(inity)?)|n/?a|null|none|#.*|<na>|!+|"
+    r"(lead|electrode)s?[ _-]?(is |are )?off[.!]*",
+    re.IGNORECASE,
+)
 _OPENS_CELL = re.compile(r'(^|[,;|\s])"(?:[^"]|"")*$')
 _CLOSES_CELL = re.compile(r'(?:[^"]|"")*"($|[,;|\s])')
 _MOST_LINES_IN_A_CELL = 50

@@ -10,6 +10,7 @@ from jaxtyping import Float
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.leads import is_ecg
 from jaxecg.io.readers.text.cells import is_clock, is_missing, is_number, numbers
+from jaxecg.io.readers.text.counters import counts_up
 from jaxecg.io.readers.text.devices import SEQUENCE
 from jaxecg.io.readers.text.timing import (
     INDEX_NAME,
@@ -25,14 +26,15 @@ _RECORD_KEY = re.compile(
     re.IGNORECASE,
 )
 _LEAD_KEY = re.compile(r"(lead|channel)[ _-]?(id|name)?", re.IGNORECASE)
-_FEWEST_ROWS_OF_A_RECORD, _MOST_LEADS = 500, 16
+_FEWEST_ROWS_OF_A_RECORD, _MOST_LEADS, _MOST_MARKS = 500, 16, 3
 
 
 class Column(NamedTuple):
     name: str
     unit: str
     values: Float[np.ndarray, " rows"]
-    role: Literal["signal", "index", "time", "clock"]
+    #: A counter is an index that wraps. It stays a channel, so that the others keep their numbers.
+    role: Literal["signal", "index", "counter", "time", "clock"]
     #: The first cell of a clock, whose values count from there.
     first: str = ""
 
@@ -54,7 +56,10 @@ def column_of_cells(
     ]
     if len(unread) == len(cells):
         return None
-    if len(unread) > max(10, 0.02 * len(cells)):
+    # A logger has a word or two for a lead that is off. Many words are numbers that were misread.
+    words = {cells[row] for row in unread}
+    is_a_mark = len(words) <= _MOST_MARKS and not re.search(r"\d", "".join(words))
+    if len(unread) > max(10, 0.02 * len(cells)) and not is_a_mark:
         raise JaxEcgError(
             f"{len(unread)} cells of column {number + 1} are no numbers, the first in line "
             f"{line_numbers[unread[0]]}; correct them, or empty them to mark a gap"
@@ -73,16 +78,23 @@ def column_of_numbers(
     if width > 1 and _is_key(name):
         _refuse_stacked(name, len(np.unique(known)), len(values))
     if name == SEQUENCE and len(steps):
-        period = 2 ** np.ceil(np.log2(known.max() + 1))
-        counted = np.full(len(values), np.nan)
-        counted[np.isfinite(values)] = np.cumsum(np.append(0, (steps - 1) % period + 1))
-        return Column(name, unit, counted, "index") if np.mean(steps == 1) > 0.8 else None
+        return Column(name, unit, values, "index") if np.mean(steps == 1) > 0.8 else None
     named_time = TIME_NAME.search(name) or unit.lower() in SECONDS_PER
-    if named_time and len(steps) and np.mean(steps >= 0) > 0.9 and steps.any():
+    # Stamps may step back from one packet to the next.
+    lag = max(len(known) // 20, 1)
+    if (
+        named_time
+        and steps.any()
+        and (np.mean(steps >= 0) > 0.9 or np.mean(known[lag:] > known[:-lag]) > 0.9)
+    ):
         return Column(name, unit, values, "time")
-    if width > 1 and not is_ecg(name, unit) and rises_evenly(values):
+    if width == 1 or is_ecg(name, unit):
+        return Column(name, unit, values, "signal")
+    if rises_evenly(values):
         counts = np.mean(steps == 1) > 0.9 or (name and INDEX_NAME.fullmatch(name))
         return Column(name, unit, values, "index" if counts else "time")
+    if len(steps) and np.mean(steps >= 0) > 0.7 and counts_up(known):
+        return Column(name or "index", unit, values, "counter")
     return Column(name, unit, values, "signal")
 
 

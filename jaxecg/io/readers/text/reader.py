@@ -4,11 +4,11 @@ import numpy as np
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.readers.text.cells import lines_of
-from jaxecg.io.readers.text.clock import recording_of
 from jaxecg.io.readers.text.columns import column_of_cells
 from jaxecg.io.readers.text.devices import Export, Label, device_export
 from jaxecg.io.readers.text.header import column_labels, stated_rate
 from jaxecg.io.readers.text.metadata import pairs_in
+from jaxecg.io.readers.text.recording import recording_of
 from jaxecg.io.readers.text.table import Table, find_table
 from jaxecg.io.record import Recording
 from jaxecg.io.source import Hints, OpenFiles, Source

@@ -42,6 +42,9 @@ class Table(NamedTuple):
 def _sample(lines: Sequence[str]) -> list[str]:
     """Lines from the later part of the file, where the header has surely ended."""
     filled = [line for line in lines[-200_000:] if line.strip() and not COMMENT.match(line)]
+    # A lead may be off for all the rest of a log.
+    if filled and is_missing(filled[-1].strip()):
+        filled = [line for line in filled if not is_missing(line.strip())] or filled
     later = filled[len(filled) // 2 :]
     return later[:: max(len(later) // _SAMPLE_LINES, 1)]
 
@@ -141,7 +144,7 @@ def _with_decimals_rejoined(table: Table) -> Table:
 def _table_from(
     lines: list[str], first: int, separator: str, width: int, holds_values: list[bool]
 ) -> Table:
-    header = lines[:first]
+    header, lines = lines[:first], _without_cut_line(lines, separator)
     repeated = {line for line in header if line.strip(" \t;,")}
     columns: list[list[str]] = [[] for _ in range(width)]
     numbers, blank = [], []
@@ -170,6 +173,14 @@ def _table_from(
     return Table(
         header, separator, [[c[k] for k in keep] for c in columns], [numbers[k] for k in keep]
     )
+
+
+def _without_cut_line(lines: list[str], separator: str) -> list[str]:
+    """A log that was cut off ends without a line break, and short of the rows before it."""
+    if len(lines) < 10 or not lines[-1]:
+        return lines
+    *whole, last = (sum(map(bool, row)) for row in split(lines[-9:], separator))
+    return lines[:-1] if last < min(whole) else lines
 
 
 def _is_total(cells: Sequence[str], row: int) -> bool:

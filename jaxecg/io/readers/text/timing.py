@@ -1,12 +1,12 @@
 """Time and index columns: the rate that they imply, and the sample that each row is."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.readers.text.cells import CLOCK
@@ -24,13 +24,16 @@ TIME_NAME = re.compile(
     r"time|zeit|temps|tiempo|tempo|elapsed|stamp|date|epoch|^ts?$", re.IGNORECASE
 )
 INDEX_NAME = re.compile(
-    r"(sample|row|frame)s?[ _]?(#|n[or]\.?|num\w*|index|idx|id|interval)?|index|idx|#|n[or]?\.?|"
-    r"count(er)?|unnamed.*|",
+    r"(sample|row|frame|packet|package|seq|sequence)s?[ _]?"
+    r"(#|n[or]\.?|num\w*|index|idx|id|interval|count(er)?)?|"
+    r"index|idx|#|n[or]?\.?|count(er)?|unnamed.*|",
     re.IGNORECASE,
 )
 _DAY_S = 86400.0
 #: Jittery stamps are averaged over this time, and over at least so many that differ.
 _STEADY_S, _STAMPS_A_BLOCK = 1.0, 10
+#: Stamps that are rounded more coarsely tell only of packets.
+_COARSEST_S = 0.02
 #: A record may be this many samples long, or this many times its rows, whichever is more.
 _MOST_SAMPLES, _MOST_PER_ROW = 20_000_000, 10
 
@@ -96,12 +99,40 @@ def rises_evenly(values: Float[np.ndarray, " rows"]) -> bool:
     )
 
 
-def fit_grid(stamps: Float[np.ndarray, " rows"], line_numbers: Sequence[int]) -> Grid:
+def check_advances(stamps: Float[np.ndarray, " rows"]) -> None:
+    if not (np.diff(stamps) > 0).any():
+        raise JaxEcgError("its time column does not advance; delete the column and give --fs")
+
+
+def runs_backwards(line: int) -> JaxEcgError:
+    return JaxEcgError(f"its time runs backwards at line {line}; split the file there")
+
+
+def check_length(
+    stamps: Float[np.ndarray, " stamps"], step: float, rows: int, line_of: Callable[[int], int]
+) -> None:
+    if not 0 < step < np.inf or np.ptp(stamps) / step > max(_MOST_SAMPLES, _MOST_PER_ROW * rows):
+        line = line_of(int(np.argmax(abs(np.diff(stamps)))) + 1)
+        raise JaxEcgError(
+            f"its time jumps too far at line {line}; correct it or split the file there"
+        )
+
+
+def without_garbled(stamps: Float[np.ndarray, " rows"]) -> Bool[np.ndarray, " rows"]:
+    """False for a lone stamp far outside its neighbours, such as one that was cut short."""
+    steps = np.diff(stamps)
+    if len(steps) < 4 or steps.min() >= 0 or steps.max() <= 0:
+        return np.ones(len(stamps), bool)
+    far = 10 * np.median(steps[steps > 0])
+    before, after = np.append(-np.inf, stamps[:-1]), np.append(stamps[1:], np.inf)
+    return (before > after) | ((before - far <= stamps) & (stamps <= after + far))
+
+
+def fit_grid(stamps: Float[np.ndarray, " rows"], line_of: Callable[[int], int]) -> Grid:
     """Stamps may be rounded or jittery; only a step well beyond the usual one is a gap."""
+    check_advances(stamps)
     stamps = stamps - stamps[0]
     steps = np.diff(stamps)
-    if not (steps > 0).any():
-        raise JaxEcgError("its time column does not advance; delete the column and give --fs")
     longest = 1.5 * np.median(steps[steps > 0])
     is_jump = steps > longest
     if np.mean(is_jump) > 0.15 or (
@@ -110,23 +141,43 @@ def fit_grid(stamps: Float[np.ndarray, " rows"], line_numbers: Sequence[int]) ->
         longest = 1.5 * np.quantile(steps, 0.998)
         is_jump = steps > longest
     if (steps < -longest).any():
-        line = line_numbers[int(np.argmax(steps < -longest)) + 1]
-        raise JaxEcgError(
-            f"its time runs backwards at line {line}; sort the rows or split the file"
-        )
+        raise runs_backwards(line_of(int(np.argmax(steps < -longest)) + 1))
     run = np.concatenate([[0], np.cumsum(is_jump)])
     row, size = np.arange(len(stamps)), np.bincount(run)
     mean_row, mean_stamp = (np.bincount(run, x) / size for x in (row, stamps))
     across, along = row - mean_row[run], stamps - mean_stamp[run]
     step = float(across @ along / max(across @ across, 1e-300))
-    if not 0 < step < np.inf or stamps[-1] / step > max(_MOST_SAMPLES, _MOST_PER_ROW * len(row)):
-        line = line_numbers[int(np.argmax(steps)) + 1]
-        raise JaxEcgError(
-            f"its time jumps too far at line {line}; correct it or split the file there"
-        )
+    check_length(stamps, step, len(row), line_of)
     skipped = mean_stamp / step - mean_row
     skipped = np.maximum.accumulate(np.round(skipped - skipped[0])).astype(np.int64)
     return Grid(step, row + skipped[run], float(np.std(along / step - across)), longest / step)
+
+
+def are_sample_times(
+    stamps: Float[np.ndarray, " rows"], grid: Grid, fs: float, expected_hz: float | None
+) -> bool:
+    """Whether each row has a time of its own, perhaps rounded. Times of arrival come in bursts."""
+    steps = np.diff(stamps) / grid.step
+    tick = float(np.median(steps[steps > 0]))
+    lag = min(max(3, int(np.ceil(3 * tick))), len(steps))
+    is_bunched = (stamps[lag:] - stamps[:-lag]).min() < lag * grid.step / 2
+    if is_bunched or steps.min() < 0 or tick > max(1.5, _COARSEST_S * fs):
+        return False
+    ticks = steps[steps > 0] / tick
+    # Only rounding excuses steps that are much too short.
+    if np.mean(steps < 0.5) > 0.002 and np.quantile(abs(ticks - ticks.round()), 0.9) > 0.1:
+        return False
+    runs = np.diff(np.flatnonzero(steps > grid.longest))
+    if len(runs) < 3:
+        return True
+    if np.mean(runs == 1) > 0.5:
+        return False
+    if expected_hz:
+        return fs < 1.02 * expected_hz
+    is_regular = np.median(abs(runs - np.median(runs))) <= 0.1 * np.median(runs)
+    return not (
+        np.median(runs) < _STEADY_S * fs and (is_regular or grid.sample[-1] > 2 * len(steps))
+    )
 
 
 def stray_of(
@@ -149,26 +200,26 @@ def stray_of(
     return smooth - smooth[0]
 
 
-def rate_of(grid: Grid, unit: str, is_clock: bool, start: float) -> float:
+def drifts_slowly(stray: Float[np.ndarray, " rows"], fs: float) -> bool:
+    """An uneven clock stays off for seconds. Stamps spread between arrivals swing to and fro."""
+    each_second = stray[:: max(round(_STEADY_S * fs), 1)]
+    return len(each_second) < 4 or bool(each_second.std() > 1.1 * np.diff(each_second).std())
+
+
+def seconds_per_unit(unit: str, step: float, start: float) -> float:
     """Without a unit, only one of s, ms, us and ns gives a rate that an ECG can have."""
-    if is_clock or unit.lower() in SECONDS_PER:
-        rate = 1 / (grid.step * (1 if is_clock else SECONDS_PER[unit.lower()]))
-    else:
-        # Spreadsheets count days.
-        units = [1, 1e-3, 1e-6, 1e-9, *([_DAY_S] if start < 1e5 else [])]
-        rates = [1 / (grid.step * seconds) for seconds in units]
-        possible = [rate for rate in rates if MIN_RATE_HZ - 0.5 <= rate <= MAX_RATE_HZ]
-        if not possible:
-            raise JaxEcgError(
-                "its time column has no unit that fits an ECG; add one, as in time (s)"
-            )
-        rate = possible[0]
-    return rate
+    if unit.lower() in SECONDS_PER:
+        return SECONDS_PER[unit.lower()]
+    # Spreadsheets count days.
+    for seconds in (1, 1e-3, 1e-6, 1e-9, *([_DAY_S] if start < 1e5 else [])):
+        if MIN_RATE_HZ - 0.5 <= 1 / (step * seconds) <= MAX_RATE_HZ:
+            return seconds
+    raise JaxEcgError("its time column has no unit that fits an ECG; add one, as in time (s)")
 
 
-def rounded_rate(rate: float, grid: Grid) -> float:
-    """A round rate is meant if it keeps step with the stamps to the last row."""
+def rounded_rate(rate: float, samples: int, tolerated: float) -> float:
+    """A round rate is meant if it keeps within so many samples of the stamps to the last row."""
     for digits in (0, 1, 2, 3):
-        if abs(round(rate, digits) / rate - 1) * grid.sample[-1] < max(0.05, grid.scatter / 2):
+        if abs(round(rate, digits) / rate - 1) * samples < tolerated:
             return float(round(rate, digits))
     return rate

@@ -1,0 +1,129 @@
+"""Checking a channel that was chosen by its name against the beats that were found in it.
+
+Only records whose beats are few, doubtful or as regular as a machine's are looked at, so a sound
+one costs nothing.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from jaxecg.engine.options import Options
+from jaxecg.engine.ragged import Ragged
+from jaxecg.engine.records import Signals
+from jaxecg.engine.signals import StoredLeads, Undecided
+from jaxecg.errors import JaxEcgError
+from jaxecg.io.record import Channel, Recording
+from jaxecg.stages.detect.beats import FoundBeats
+from jaxecg.stages.detect.impostors import is_digital, lacks_a_flank
+from jaxecg.stages.detect.lead_choice import DOUBTFUL, ONLY_IN_PLACES, clear_ecg_among
+
+#: Below this usable share times confidence, a lead is looked at: one that its name or its format
+#: vouches for, and any other.
+_VOUCHED_FOR, _UNKNOWN = 0.5, 0.98
+#: Stands for the confidence of a method that gives none.
+_NO_CONFIDENCE = 0.9
+#: A machine's intervals differ from the one before by at most a sample, in this share.
+_MACHINE_LIKE = 0.9
+_STRIP_S = 10.0
+
+
+class Verdict(NamedTuple):
+    #: Why the record's beats are none.
+    refusal: str = ""
+    warning: str = ""
+
+
+def second_look(
+    signals: Signals,
+    found: FoundBeats,
+    reopen: Callable[[int], Undecided],
+    time_scale: float,
+    options: Options,
+) -> dict[int, Verdict]:
+    """By record, where there is something to say. `reopen` gives a record's whole recording."""
+    rows = Ragged(found.counts)
+    confidence = np.nan_to_num(rows.means(found.confidence), nan=_NO_CONFIDENCE)
+    scores = found.usable_shares * confidence * (found.counts > 0)
+    is_open = signals.traces.each(
+        [x.stored.ground != "asked" and x.beats is None for x in signals.kinds], bool
+    )
+    is_known = signals.traces.each([x.stored.is_vouched_for for x in signals.kinds], bool)
+    is_suspect = (scores < np.where(is_known, _VOUCHED_FOR, _UNKNOWN)) | _are_machine_like(found)
+    # Fibrillation has no beats, and a heart that is too fast has a message of its own.
+    is_suspect &= is_open & ~found.too_fast & ((found.counts > 0) | found.lacks_ecg)
+
+    verdicts, heartless, first = {}, {}, np.cumsum(found.counts) - found.counts
+    for number in np.flatnonzero(is_suspect).tolist():
+        stored, r = signals.kind_of(number).stored, found.r[first[number] :][: found.counts[number]]
+        # Damage is for the analysis to report.
+        with suppress(JaxEcgError):
+            refusal = ""
+            if len(r) and len(stored.channels) == 1:
+                is_slab = signals.traces.places.member[number] > 0
+                record = reopen(number) if is_slab else None
+                lead = (
+                    record.recording.channels[stored.numbers[0]] if record else stored.channels[0]
+                )
+                refusal = _refusal(lead, stored.names[0], r, stored.is_vouched_for, time_scale)
+            is_weak = len(r) and scores[number] < _VOUCHED_FOR and not stored.is_vouched_for
+            if refusal or is_weak:
+                verdicts[number] = Verdict(refusal, "" if refusal else ONLY_IN_PLACES)
+            if (refusal or scores[number] < DOUBTFUL) and stored.has_others:
+                heartless[number] = reopen(number)
+
+    others = [_without(own, signals.kind_of(k).stored) for k, own in heartless.items()]
+    clear = clear_ecg_among(others, time_scale, options)
+    for (number, record), channel in zip(heartless.items(), clear, strict=True):
+        if channel:
+            warning = _advice(record.recording, channel, signals.kind_of(number).stored)
+            verdicts[number] = verdicts.get(number, Verdict())._replace(warning=warning)
+    return verdicts
+
+
+def _are_machine_like(found: FoundBeats) -> Bool[np.ndarray, " records"]:
+    is_steady = np.append([False, False], abs(np.diff(found.r, 2)) <= 1)[: len(found.r)]
+    return Ragged(found.counts).count(is_steady) > _MACHINE_LIKE * np.maximum(found.counts - 2, 2)
+
+
+def _refusal(
+    lead: Channel, name: str, r: Int[np.ndarray, " beats"], is_vouched_for: bool, time_scale: float
+) -> str:
+    """The strip around the middle beat decides, and for a refusal one of two others must agree."""
+    fs = lead.fs / time_scale
+    width, reader = round(_STRIP_S * fs), StoredLeads([lead], "")
+
+    def strip(beat: int) -> tuple[Float[np.ndarray, " n"], Int[np.ndarray, " beats"]]:
+        start = max(min(int(r[beat]) - width // 2, lead.length - width), 0)
+        samples = reader.read(lead, start, min(start + width, lead.length)).astype(float)
+        return samples, r[r.searchsorted(start) : r.searchsorted(start + width)] - start
+
+    def likeness(beat: int) -> str:
+        samples, own = strip(beat)
+        if is_digital(samples, len(own)):
+            return "it jumps between its extremes, as a counter, a trigger or an overflow does"
+        # Ventricular rhythms come close to this, so a name outweighs it.
+        if not is_vouched_for and lacks_a_flank(samples, own, fs):
+            return "its waves rise or fall slowly, as a pulse does"
+        return ""
+
+    like = likeness(len(r) // 2)
+    if like and (likeness(len(r) // 6) or likeness(5 * len(r) // 6)):
+        return f"channel {name} is no ECG: {like}; if it is one, name it with --lead"
+    return ""
+
+
+def _without(record: Undecided, stored: StoredLeads) -> Undecided:
+    channels = [x for k, x in enumerate(record.recording.channels) if k not in stored.numbers]
+    return record._replace(recording=record.recording._replace(channels=channels))
+
+
+def _advice(recording: Recording, channel: Channel, stored: StoredLeads) -> str:
+    number = next(k for k, own in enumerate(recording.channels) if own is channel)
+    name = f"channel {number} ({channel.name})" if channel.name else f"channel {number}"
+    analysed = f"lead {','.join(stored.names)} shows hardly any heart" if stored.names else ""
+    cause = analysed or "its names lead to no heart"
+    return f"{cause}, but {name} looks like an ECG, so try --lead {number}"
