@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from jaxecg.errors import JaxEcgError
+from jaxecg.errors import JaxEcgError, UnavailableError
 from jaxecg.io.storage.archives import ALWAYS_BYTES, MOST_RATIO, check_declared_size
 from jaxecg.io.storage.blobs import Blob
 
@@ -13,14 +13,36 @@ from jaxecg.io.storage.blobs import Blob
 def open_hdf5(blob: Blob) -> Any:
     import h5py
 
-    # An input does not change while it is read, and HDF5's locks fail on NFS and Lustre.
     if blob.path:
-        return h5py.File(blob.path, "r", locking=False)
+        return _open_on_disk(blob.path)
     # h5py lets only one thread wait for a store, so the likely places are fetched before.
     blob.read(0, 1)
     blob.read(max(blob.size - 1, 0), blob.size)
     with blob.in_hdf5():
         return h5py.File(blob.open(), "r")
+
+
+def _open_on_disk(path: str) -> Any:
+    import h5py
+
+    # An input does not change while it is read, and HDF5's locks fail on NFS and Lustre.
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if error.errno:
+            raise
+        cause = error
+    # This process may have it open with a lock, and another one's lock explains what seems damage.
+    is_open = "already open" in str(cause)
+    try:
+        return h5py.File(path, "r")
+    except OSError as error:
+        if not (is_open or isinstance(error, BlockingIOError)):
+            raise cause from None
+    raise UnavailableError(
+        "another program has it open for writing, or ended without closing it; close it there and "
+        "repeat the command, or else run `h5clear -s` on it"
+    )
 
 
 def check_written(dataset: Any, dtype: Any = None) -> None:

@@ -24,6 +24,8 @@ _LEADS = {
 }  # fmt: skip
 _LEAD_CODE = re.compile(r"(?:2:|5\.6\.3-9-)(\d+)")
 _TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4", "SV": "i8"}
+#: Padding lasts four times as long as the signal rests at any other value, within these bounds.
+_PADDING_S = 0.05, 0.5
 _NO_RHYTHM = re.compile(r"median|averag|representative|template", re.IGNORECASE)
 
 
@@ -76,14 +78,40 @@ def _channel(group: Any, definition: Any, raw: np.ndarray, order: ByteOrder) -> 
     step = float(definition.get("ChannelSensitivity") or 0)
     step, unit = (step, unit) if step else (1.0, "")
     step *= float(definition.get("ChannelSensitivityCorrectionFactor") or 1)
-    padding = group.get("WaveformPaddingValue")
-    return in_memory(name, unit, float(group.SamplingFrequency), raw)._replace(
-        gain=1 / step,
-        baseline=-float(definition.get("ChannelBaseline") or 0) / step,
-        invalid=int(np.frombuffer(padding, raw.dtype.newbyteorder(order), 1)[0])
-        if padding
-        else None,
+    fs, invalid = float(group.SamplingFrequency), None
+    if padding := group.get("WaveformPaddingValue"):
+        invalid = int(np.frombuffer(padding, raw.dtype.newbyteorder(order), 1)[0])
+        raw, invalid = _with_padding_marked(raw, invalid, fs)
+    baseline = -float(definition.get("ChannelBaseline") or 0) / step
+    return in_memory(name, unit, fs, raw)._replace(
+        gain=1 / step, baseline=baseline, invalid=invalid
     )
+
+
+def _with_padding_marked(raw: np.ndarray, padding: int, fs: float) -> tuple[np.ndarray, int | None]:
+    """Some writers pad with a value that the signal takes too, such as 0. Then only runs count."""
+    is_padding = raw == padding
+    if not is_padding.any():
+        return raw, None
+    others = raw[~is_padding]
+    if not len(others) or padding < int(others.min()) - 1 or padding == np.iinfo(raw.dtype).min < 0:
+        return raw, padding
+    starts, ends = np.flatnonzero(np.diff(is_padding, prepend=False, append=False)).reshape(-1, 2).T
+    run_s = (ends - starts) / fs
+    held_s = np.diff(np.flatnonzero(np.diff(others)), prepend=-1).max(initial=0) / fs
+    is_gap = run_s >= np.clip(4 * held_s, *_PADDING_S)
+    # A filter may hold the line at 0 between the waves of each beat.
+    if is_gap.sum() > max(3, len(raw) / fs / 3):
+        is_gap = run_s >= 4 * _PADDING_S[1]
+    is_gap |= padding > int(others.max()) + 1
+    if not is_gap.any():
+        return raw, None
+    marked = raw.astype(np.result_type(raw.dtype, np.int16))
+    invalid = int(np.iinfo(marked.dtype).min)
+    if marked.min() == invalid:
+        marked, invalid = marked.astype(np.int64), int(np.iinfo(np.int64).min)
+    marked[np.flatnonzero(is_padding)[is_gap.repeat(ends - starts)]] = invalid
+    return marked, invalid
 
 
 def _on_one_clock(timed: list[tuple[float, Channel]]) -> list[Channel]:

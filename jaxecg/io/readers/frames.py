@@ -33,17 +33,20 @@ class FrameFile:
         """Frames of `width` samples, from byte `offset` on."""
         self.blob, self.offset, self.width, self.storage = blob, offset, width, storage
         self.packing = PACKINGS[storage]
+        # Format 310 spreads its samples over 16-bit words, so half a word holds none.
+        self._word = 2 if storage == "310" else 1
 
     def frames(self) -> int:
-        held = max(self.blob.size - self.offset, 0) * self.packing.samples // self.packing.size
-        return held // self.width
+        size = max(self.blob.size - self.offset, 0) // self._word * self._word
+        return size * self.packing.samples // self.packing.size // self.width
 
     def read(self, column: int, start: int, stop: int) -> Int[np.ndarray, " n"]:
         """One sample of each frame."""
         # So many frames take a whole number of bytes.
         group, stride = self.packing.samples, self.packing.size * self.width
         first = start - start % group
-        raw = _bytes(self, first // group * stride, ceil_div(stop * stride, group))
+        end = ceil_div(stop * stride, group * self._word) * self._word
+        raw = _bytes(self, first // group * stride, end)
         if self.storage == "212":
             return _column_of_212(raw, self.width, column, stop - first)[start - first :]
         return _decoded(self, raw)[column :: self.width][start - first : stop - first]

@@ -1,13 +1,12 @@
 """Beats, their labels, rhythms and waves as the content of WFDB annotation files."""
 
-import tempfile
 from collections.abc import Mapping, Sequence
 from itertools import groupby, repeat
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 from jaxtyping import Int
+
+from jaxecg.io.readers.wfdb.annotations import encode_annotations
 
 #: The symbol of each point, and its wave's number as ecgpuwave writes it in `num`.
 _MARKS = {
@@ -25,25 +24,13 @@ _TACHYCARDIA_BPM = 100
 _ASYSTOLE_S = 4
 #: After an arrest, the rhythm is unknown unless a beat follows within so many seconds.
 _NEXT_BEAT_S = 2
-_EMPTY = b"\0\0"
 #: Its first sample, the first after it, and its note.
 Arrest = tuple[int, int, str]
 
 
-def _encoded(sample: Int[np.ndarray, " n"], fs: float, **fields: Any) -> bytes:
-    """wfdb refuses an empty list, and most of the names that a record can have."""
-    import wfdb
-
-    if not len(sample):
-        return _EMPTY
-    with tempfile.TemporaryDirectory() as folder:
-        wfdb.wrann("record", "ann", sample.astype(np.int64), fs=fs, write_dir=folder, **fields)
-        return Path(folder, "record.ann").read_bytes()
-
-
 def beat_annotations(r: Int[np.ndarray, " beats"], fs: float) -> bytes:
     """For beats without labels, which detectors write as N by custom."""
-    return _encoded(r, fs, symbol=["N"] * len(r))
+    return encode_annotations(r, ["N"] * len(r), fs)
 
 
 def labelled_annotations(
@@ -69,7 +56,7 @@ def labelled_annotations(
     at, symbols, notes = (
         zip(*sorted(marks, key=lambda own: own[0]), strict=True) if marks else [()] * 3
     )
-    return _encoded(np.array(at), fs, symbol=list(symbols), aux_note=list(notes))
+    return encode_annotations(np.array(at), symbols, fs, notes)
 
 
 def arrests_of(
@@ -106,4 +93,4 @@ def wave_annotations(columns: Mapping[str, np.ndarray], fs: float) -> bytes:
     wave = np.where(symbol == "t", shape, wave)
     if "label" in columns:
         symbol = np.where(symbol == "N", columns["label"][order // len(_MARKS)], symbol)
-    return _encoded(sample[order], fs, symbol=symbol.tolist(), num=wave)
+    return encode_annotations(sample[order], symbol.tolist(), fs, num=wave)

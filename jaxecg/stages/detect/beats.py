@@ -25,7 +25,7 @@ from jaxecg.methods.common.quality import (
 )
 from jaxecg.slots import MARGIN, NO_BEAT
 from jaxecg.stages.detect.one_tile import Strip
-from jaxecg.stages.detect.steady import Records, likeness_over_leads, steady_shifts
+from jaxecg.stages.detect.steady import Records, is_inside, likeness_over_leads, steady_shifts
 
 NO_ECG = (
     "no part of the signal looks like an ECG; check the lead and the sampling rate, and for a "
@@ -189,15 +189,18 @@ def beats_of_stitched(marks: StitchedMarks, lengths: PerRecord, per_slot: int) -
     rows, complexes = Ragged(marks.marks), Complexes(*marks.complexes)
     shift = steady_shifts(complexes, Records(rows.owner, len(lengths)), per_slot)
     moved = np.rint(shift)
-    r = (marks.position + moved.astype(np.int64)).clip(0, rows.repeat(lengths - 1))
+    r = marks.position + moved.astype(np.int64)
     by_beat = [r, shift - moved, marks.confidence, *likeness_over_leads(complexes)]
     first_slot = np.cumsum(marks.slots) - marks.slots
     is_ecg, too_fast = _verdicts(marks, rows, first_slot)
     usable = _with_pauses(marks.grade, first_slot)
+    counts, is_kept = marks.marks, is_inside(r, rows.repeat(lengths))
     if not is_ecg.all():
-        by_beat = [x[rows.repeat(is_ecg)] for x in by_beat]
+        is_kept &= rows.repeat(is_ecg)
         usable &= is_ecg.repeat(marks.slots)
-    return FoundBeats._make((marks.marks * is_ecg, marks.slots, too_fast, *by_beat, usable))
+    if not is_kept.all():
+        counts, by_beat = rows.count(is_kept), [x[is_kept] for x in by_beat]
+    return FoundBeats._make((counts, marks.slots, too_fast, *by_beat, usable))
 
 
 def _verdicts(

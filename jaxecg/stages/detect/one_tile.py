@@ -28,7 +28,7 @@ from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.registry import DETECTORS, Routine
 from jaxecg.slots import EDGE_S, MARGIN, NO_BEAT, to_samples
 from jaxecg.stages.detect.kernel import tile_detector
-from jaxecg.stages.detect.steady import Records, likeness_over_leads, steady_shifts
+from jaxecg.stages.detect.steady import Records, is_inside, likeness_over_leads, steady_shifts
 from jaxecg.stages.kernels import program_name
 
 
@@ -48,11 +48,12 @@ def settled(found: Detections, length: Int[Array, ""], per_slot: int) -> TileBea
     complexes = Complexes(*found.complexes * is_beat)
     shift = jnp.asarray(steady_shifts(complexes, Records(jnp.zeros_like(r), 1), per_slot))
     moved = jnp.round(shift)
-    r = (r + moved.astype(jnp.int32)).clip(0, length - 1)
+    r = r + moved.astype(jnp.int32)
     usable = found.grade == USABLE
     too_fast = is_too_fast((found.grade == TOO_FAST).sum(), usable.sum(), slots)
     all_false = jnp.where(is_beat, doubts(found.confidence, complexes), 1).prod()
     is_ecg = holds_ecg(usable, slots) & ~too_fast & ~is_chance(is_beat.sum(), all_false, slots)
+    is_beat &= is_inside(r, length)
     return TileBeats(jnp.where(is_beat & is_ecg, r, NO_BEAT), shift - moved, is_ecg, too_fast)
 
 

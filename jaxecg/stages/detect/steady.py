@@ -84,6 +84,11 @@ def steady_shifts(complexes: Complexes, records: Records, per_slot: int) -> PerB
     return shift.clip(-_LARGEST_MOVE_S * per_second, _LARGEST_MOVE_S * per_second)
 
 
+def is_inside(r: Index, length: Any) -> Any:
+    """A mark that has moved to a record's first or last sample belongs to a peak beyond it."""
+    return (r > 0) & (r < length - 1)
+
+
 def likeness_over_leads(complexes: Complexes) -> list[Any]:
     """`like_last` and `like_most`, as means over the leads that show each beat."""
     shown = complexes.sign != 0

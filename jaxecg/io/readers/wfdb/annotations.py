@@ -4,6 +4,9 @@ wfdb's own reader never returns from a file that begins with a `##` comment.
 """
 
 import re
+import struct
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +19,8 @@ from jaxecg.io.storage.access import Storage
 #: The symbol of each code. A file may define its own.
 _SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
 #: From `_SKIP` on, a code is no annotation. Those two are followed by words that are not codes.
-_NOTE, _SKIP, _AUX = 22, 59, 63
+_NOTE, _SKIP, _NUM, _AUX = 22, 59, 60, 63
+_END = b"\0\0"
 _RESOLUTION = re.compile(r"## time resolution: (\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)")
 _DEFINITION = re.compile(r"(\d\d?) (\S+)")
 
@@ -47,6 +51,45 @@ def parse_annotations(content: bytes) -> Annotations:
     symbols, fs = _definitions([note[k] for k in np.flatnonzero(is_about_file)])
     kept = np.flatnonzero(~is_about_file & (code > 0))
     return Annotations(sample[kept], np.array(symbols)[code[kept]], [note[k] for k in kept], fs)
+
+
+def encode_annotations(
+    sample: Int[np.ndarray, " n"],
+    symbol: Sequence[str],
+    fs: float,
+    note: Sequence[str] = (),
+    num: Int[np.ndarray, " n"] | None = None,
+) -> bytes:
+    """The file with these annotations, which are in order. wfdb's writer is far slower."""
+    if not len(sample):
+        return _END
+    symbols, kind = np.unique(np.asarray(symbol, str), return_inverse=True)
+    code = np.array([_SYMBOLS.index(own) for own in symbols.tolist()])[kind]
+    step: np.ndarray = np.diff(sample.astype(np.int64), prepend=0)
+    if step.min() < 0 or step.max() >= 1 << 31:
+        raise JaxEcgError("its annotations are out of order or too far apart; export them as CSV")
+    is_far, num = step > 1023, np.zeros_like(step) if num is None else num
+    # Each annotation has five words, of which a near one with the last `num` needs only its own.
+    words = np.stack(
+        np.broadcast_arrays(
+            _SKIP << 10, step >> 16, step & 65535, code << 10 | step * ~is_far, _NUM << 10 | num
+        ),
+        axis=1,
+    )
+    is_kept = np.stack([*[is_far] * 3, np.ones_like(is_far), np.diff(num, prepend=0) != 0], axis=1)
+    body, ends = words[is_kept].astype("<u2").tobytes(), 2 * is_kept.sum(axis=1).cumsum()
+    noted = [k for k, text in enumerate(note) if text]
+    cuts = pairwise([0, *ends[noted].tolist(), len(body)])
+    notes = [*(_aux(note[k]) for k in noted), _END]
+    rate = _aux(f"## time resolution: {np.format_float_positional(fs, trim='-')}")
+    # As WFDB does, a step back and an empty annotation end the notes about the file.
+    head = struct.pack("<H", _NOTE << 10) + rate + struct.pack("<HiH", _SKIP << 10, -1, 1)
+    return head + b"".join(body[a:b] + text for (a, b), text in zip(cuts, notes, strict=True))
+
+
+def _aux(note: str) -> bytes:
+    text = note.encode("latin-1")
+    return struct.pack("<H", _AUX << 10 | len(text)) + text + bytes(len(text) % 2)
 
 
 def frame_rate(record: str) -> float | None:

@@ -41,13 +41,13 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
 
 def open_segment(path: str, lines: list[str], storage: Storage) -> Recording:
     count, fs, declared = record_line(lines)
-    check_lead_count(max(len(lines) - 1, count))
-    if count != len(lines) - 1:
+    check_lead_count(count)
+    if count > len(lines) - 1:
         raise JaxEcgError(
             f"the header declares {counted(count, 'signal')} and describes {len(lines) - 1}; "
             "copy it again"
         )
-    signals, by_file = signal_lines(lines), defaultdict(list)
+    signals, by_file = signal_lines(lines[: count + 1]), defaultdict(list)
     for number, signal in enumerate(signals):
         if signal.file != "~" and signal.format != "0":
             by_file[signal.file].append(number)
@@ -60,6 +60,17 @@ def open_segment(path: str, lines: list[str], storage: Storage) -> Recording:
     )
     warnings = missing_end(held, declared or 0, "sample", split(shortest)[1])
     frames = min(held, declared or held)
+    if surplus := lines[count + 1 :]:
+        # The count holds, as header(5) says, unless the samples of those lines are there too.
+        shares_a_file = any(line.split()[0] in opened for line in surplus)
+        if shares_a_file and declared and held * count >= declared * (count + 1):
+            raise JaxEcgError(
+                f"the header declares {counted(count, 'signal')}, but describes more, and the "
+                "file has room for more; correct the number in its first line"
+            )
+        warnings += (
+            f"the header declares {counted(count, 'signal')}, and its further lines are not read",
+        )
 
     stored: dict[int, StoredSignal] = {}
     for name, numbers in by_file.items():
