@@ -17,8 +17,8 @@ from jaxecg.engine.loader.reading import Form, Read, padded
 from jaxecg.engine.options import Options
 from jaxecg.errors import JaxEcgError, not_negative, positive, share_of
 from jaxecg.io.discover import as_paths, survey_some
-from jaxecg.io.leads import Lead, check_voltage
-from jaxecg.io.source import Hints
+from jaxecg.io.given.hints import Names, user_hints
+from jaxecg.io.leads import Lead, factor_and_voltage
 from jaxecg.io.storage.addresses import PathLike
 from jaxecg.stages.detect.lead_choice import choose_by_signal
 
@@ -61,6 +61,8 @@ def batches(
     unit: str | None = None,
     file_fs: float | None = None,
     dataset: str | None = None,
+    ids: Names = None,
+    lead_names: Names = None,
 ) -> Batches:
     """Read many recordings as arrays of one shape on a device, for your own functions and models.
 
@@ -99,11 +101,17 @@ def batches(
     device : {"cpu", "gpu", "tpu"} or jax.Device, optional
         Where the arrays are put; by default on JAX's default device.
     unit : str, optional
-        The unit of leads that state none, such as "mV" or "uV". Without it, their records fail.
+        The unit of leads that state none, such as "mV" or "4.88 uV". Without it, their records
+        fail.
     file_fs : float, optional
         The sampling rate in Hz of files that state none. It must not contradict one that does.
     dataset : str, optional
         The array to read in an HDF5, .npz or .mat file that holds several.
+    ids : path-like, str or list, optional
+        The ids of an array's records, in its order: a list, a file that lists them, a table's
+        column as "exams.csv:exam_id", or the name of an entry in the array's own file.
+    lead_names : list of str, or path-like, optional
+        The names of channels that have none, or a file that lists them.
 
     Returns
     -------
@@ -144,10 +152,14 @@ def batches(
     if before_s is not None and before >= samples:
         raise JaxEcgError("an excerpt must hold its beat; make before_s less than seconds")
     layout = (samples, min(before, samples - 1), np.nan) if is_of_beats else (samples, 0, 0.0)
-    size, unit = _whole("size", size, 1), check_voltage(unit) or ""
-    form = Form(float(fs), _lead_list(leads), *layout, size, unit)
+    size, (factor, voltage) = (
+        _whole("size", size, 1),
+        (1, "") if unit is None else factor_and_voltage(unit),
+    )
+    form = Form(float(fs), _lead_list(leads), *layout, size, voltage if factor == 1 else "")
     seed = None if seed is None else _whole("seed", seed, 0)
-    hints = Hints(None if file_fs is None else positive("file_fs", file_fs), dataset)
+    file_fs = None if file_fs is None else positive("file_fs", file_fs)
+    hints = user_hints(file_fs, dataset, ids, lead_names, unit)
     share = share_of(part)
     if isinstance(device, str):
         device = local_devices(device)[0]

@@ -59,7 +59,17 @@ def given_beats(
 ) -> tuple[list[Source], Places]:
     if given is True:
         with TemporaryDirectory(prefix="jaxecg-") as folder:
-            run(inputs, folder, rhythm=True, fs=hints.fs, dataset=hints.dataset)
+            fs, dataset, ids, names, unit, _ = hints
+            run(
+                inputs,
+                folder,
+                rhythm=True,
+                fs=fs,
+                dataset=dataset,
+                ids=ids,
+                lead_names=names,
+                unit=unit,
+            )
             known = _in_results(Path(folder))
     else:
         is_path = isinstance(given, str | os.PathLike)

@@ -7,8 +7,8 @@ from jaxecg.api.keywords import check_keywords, with_stage_options
 from jaxecg.engine.options import Options
 from jaxecg.errors import JaxEcgError, share_of
 from jaxecg.io.discover import as_paths
+from jaxecg.io.given.hints import Names, user_hints
 from jaxecg.io.leads import Lead
-from jaxecg.io.source import Hints
 from jaxecg.io.storage.addresses import PathLike, local_folder
 from jaxecg.methods.choice import MethodLike
 from jaxecg.runs.coordinator import Resources, coordinate
@@ -30,6 +30,9 @@ def pack(
     *,
     fs: float | None = None,
     dataset: str | None = None,
+    ids: Names = None,
+    lead_names: Names = None,
+    unit: str | None = None,
     identifiers: bool = False,
     workers: int | None = None,
     client: Any = None,
@@ -53,6 +56,13 @@ def pack(
         The sampling rate in Hz of files that state none. It must not contradict one that does.
     dataset : str, optional
         The array to read in an HDF5, .npz or .mat file that holds several.
+    ids : path-like, str or list, optional
+        The ids of an array's records, in its order: a list, a file that lists them, a table's
+        column as "exams.csv:exam_id", or the name of an entry in the array's own file.
+    lead_names : list of str, or path-like, optional
+        The names of channels that have none, or a file that lists them.
+    unit : str, optional
+        The unit of leads that state none, such as "mV", or the step of one count, as "4.88 uV".
     identifiers : bool, default False
         Keep patients' names, ids and birth dates among the metadata too.
     workers : int, optional
@@ -88,7 +98,9 @@ def pack(
     >>> jaxecg.pack("jaxecg-demo/data/synthetic01", "shards").skipped
     1
     """
-    job = Job("shards", Hints(fs, dataset), identifiers=bool(identifiers))
+    job = Job(
+        "shards", user_hints(fs, dataset, ids, lead_names, unit), identifiers=bool(identifiers)
+    )
     resources = _resources(workers, client, part)
     return coordinate(
         job, as_paths(inputs), local_folder(out), resources, overwrite, progress, prune
@@ -106,6 +118,9 @@ def run(
     time_scale: float = 1.0,
     fs: float | None = None,
     dataset: str | None = None,
+    ids: Names = None,
+    lead_names: Names = None,
+    unit: str | None = None,
     device: str | None = None,
     batch_seconds: float | None = None,
     workers: int | None = None,
@@ -140,6 +155,13 @@ def run(
         The sampling rate in Hz of files that state none. It must not contradict one that does.
     dataset : str, optional
         The array to read in an HDF5, .npz or .mat file that holds several.
+    ids : path-like, str or list, optional
+        The ids of an array's records, in its order: a list, a file that lists them, a table's
+        column as "exams.csv:exam_id", or the name of an entry in the array's own file.
+    lead_names : list of str, or path-like, optional
+        The names of channels that have none, or a file that lists them.
+    unit : str, optional
+        The unit of leads that state none, such as "mV", or the step of one count, as "4.88 uV".
     device : {"cpu", "gpu", "tpu"}, optional
         The kind of device; by default the best that JAX finds.
     batch_seconds : float, optional
@@ -182,7 +204,14 @@ def run(
     check_keywords(run, options)
     ours, own = all_stages({"method": method, "time_scale": time_scale, **options}, stages)
     hardware = Options.for_batch(device, batch_seconds)
-    job = Job("results", Hints(fs, dataset), (*ours, *own), lead, time_scale, hardware)
+    job = Job(
+        "results",
+        user_hints(fs, dataset, ids, lead_names, unit),
+        (*ours, *own),
+        lead,
+        time_scale,
+        hardware,
+    )
     resources = _resources(workers, client, part)
     return coordinate(
         job, as_paths(inputs), local_folder(out), resources, overwrite, progress, prune

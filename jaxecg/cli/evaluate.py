@@ -1,5 +1,6 @@
 """`jaxecg evaluate`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
@@ -7,10 +8,12 @@ import click
 from jaxecg.cli import options
 from jaxecg.cli.printing import exit_if_failed, print_json, print_table
 from jaxecg.cli.setting import with_settings
+from jaxecg.errors import JaxEcgError
 from jaxecg.words import counted
 
 if TYPE_CHECKING:
     from jaxecg.evaluation.scoring import Evaluation
+    from jaxecg.runs.results import Results
 
 _COUNTS = {"tp": "TP", "fp": "FP", "fn": "FN", "se": "Se %", "ppv": "PPV %", "f1": "F1 %"}
 _ERRORS = {"mean_error_ms": "mean ms", "sd_error_ms": "SD ms", "mean_abs_error_ms": "mean abs ms"}
@@ -48,6 +51,23 @@ def print_rhythm_scores(evaluation: "Evaluation") -> None:
     print_table(rows, {"name": "label", **_COUNTS, "sp": "Sp %"})
 
 
+def _results_among(inputs: tuple[str, ...], waves: bool, rhythm: bool) -> "Results | None":
+    from jaxecg.io.parts import read_settings
+    from jaxecg.runs.results import Results
+
+    folders = [x for x in inputs if (read_settings(Path(x)) or {}).get("kind") == "results"]
+    if not folders:
+        return None
+    if len(inputs) > 1:
+        raise JaxEcgError(f"{folders[0]}: results are scored alone; leave out the other inputs")
+    options.refuse_given(folders[0], "scored", "method", "settings", "lead", "time_scale")
+    results = Results(Path(folders[0]))
+    for name, is_wanted in (("waves", waves), ("rhythm", rhythm)):
+        if is_wanted and not results.settings.get(name):
+            raise JaxEcgError(f"{folders[0]}: its run had no --{name}; run again with it")
+    return results
+
+
 @click.command()
 @options.inputs
 @options.analysis
@@ -75,18 +95,23 @@ def evaluate(
     """Score a method against the WFDB annotation files beside the records.
 
     Points are paired one to one within 150 ms. No beat counts in ventricular flutter. The labels
-    of a record that fails count as missed.
+    of a record that fails count as missed. INPUT may also be the results folder of a run, whose
+    beats are scored as they are.
     """
-    from jaxecg.evaluation.records import evaluate_records
+    from jaxecg.evaluation.records import evaluate_records, evaluate_results
     from jaxecg.evaluation.scoring import Trial
 
     chosen = with_settings(method, settings)
     if waves and rhythm:
         raise click.UsageError("--waves and --rhythm are scored against different files; pass one")
     trial = Trial(chosen, lead, waves, annotator, ec57, time_scale, rhythm)
-    evaluation = evaluate_records(inputs, trial)
+    about = {"method": method, "parameters": chosen.parameters}
+    if results := _results_among(inputs, waves, rhythm):
+        evaluation, method = evaluate_results(results, trial), results.settings["method"]
+        about = {"method": method, "parameters": results.settings["parameters"].get("detect")}
+    else:
+        evaluation = evaluate_records(inputs, trial)
     if as_json:
-        about = {"method": method, "parameters": chosen.parameters}
         print_json({**about, "ec57": ec57, **evaluation.figures()})
     else:
         print_scores(evaluation, per_record=True)

@@ -29,11 +29,11 @@ _TITLES = {
 @click.argument("path", type=options.ADDRESS)
 @options.hints
 @options.as_json
-def info(path: str, fs: float | None, dataset: str | None, as_json: bool) -> None:
+def info(path: str, as_json: bool, **stated: Any) -> None:
     """Describe a recording, a folder of them, shards or results, and list what is passed over."""
     from jaxecg.io.discover import survey
+    from jaxecg.io.given.hints import user_hints
     from jaxecg.io.parts import read_settings
-    from jaxecg.io.source import Hints
 
     settings = read_settings(Path(path))
     if settings and settings["kind"] == "results":
@@ -43,8 +43,8 @@ def info(path: str, fs: float | None, dataset: str | None, as_json: bool) -> Non
         del facts["parameters"]
         rows = [{"fact": k, "value": str(v)} for k, v in facts.items() if v is not None]
         return print_table(rows, {"fact": "results", "value": ""})
-    found = survey([path], Hints(fs, dataset))
-    records, failed = _recordings(found.sources, Hints(fs, dataset))
+    found = survey([path], hints := user_hints(**stated))
+    records, failed = _recordings(found.sources, hints)
     hours = sum(c["duration_s"] for record in records for c in record["channels"][:1]) / 3600
     if as_json:
         passed_over = [file._asdict() for file in found.passed_over]

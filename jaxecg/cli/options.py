@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from jaxecg.errors import JaxEcgError
 from jaxecg.io.storage.addresses import local_folder
 from jaxecg.methods.registry import DETECTORS
 
@@ -33,6 +34,15 @@ def output(what: str, **more: Any) -> Callable[..., Any]:
     )
 
 
+def refuse_given(results: str, done: str, *names: str) -> None:
+    """For the options that only an analysis would heed."""
+    source_of = click.get_current_context().get_parameter_source
+    for name in names:
+        if source_of(name) != click.core.ParameterSource.DEFAULT:
+            flag = "set" if name == "settings" else name.replace("_", "-")
+            raise JaxEcgError(f"{results}: results are {done} as they are; leave out --{flag}")
+
+
 inputs = click.argument("inputs", nargs=-1, required=True, type=ADDRESS, metavar="INPUT...")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 device = click.option(
@@ -46,6 +56,17 @@ record = click.option(
 hints = together(
     click.option("--fs", type=POSITIVE, metavar="HZ", help="The rate of files that state none."),
     click.option("--dataset", help="The array to read in HDF5, .npz and .mat files."),
+    click.option(
+        "--ids",
+        metavar="FILE[:COLUMN]",
+        help="The ids of an array's records: a list, a table's column, or an entry of its file.",
+    ),
+    click.option(
+        "--lead-names",
+        metavar="NAMES",
+        help="For channels without names: their names with commas, or a file that lists them.",
+    ),
+    click.option("--unit", help="The unit of leads that state none, such as mV or 4.88uV."),
 )
 settings = click.option(
     "--set",

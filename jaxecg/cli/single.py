@@ -27,16 +27,16 @@ def _opened(
     file: str,
     lead: str | None,
     time_scale: float,
-    fs: float | None,
-    dataset: str | None,
     record: str | None,
     inspect: Any = None,
+    **stated: Any,
 ) -> Iterator[tuple["Source", "Signal"]]:
     from jaxecg.io.discover import only_record
-    from jaxecg.io.source import Hints, OpenFiles
+    from jaxecg.io.given.hints import user_hints
+    from jaxecg.io.source import OpenFiles
     from jaxecg.stages.detect.lead_choice import open_chosen
 
-    hints = Hints(fs, dataset)
+    hints = user_hints(**stated)
     source = only_record(file, hints, record)
     with closing(OpenFiles()) as files:
         yield source, (signal := open_chosen(source, hints, lead, time_scale, files, inspect))
@@ -158,11 +158,10 @@ def _of_results(view: Any, annotator: str | None, where: dict[str, Any]) -> Any:
     from jaxecg.viz.plot import plot_stored
     from jaxecg.viz.stored import StoredRecord
 
-    source_of = click.get_current_context().get_parameter_source
-    for name in ("method", "settings", "lead", "time_scale", "fs", "dataset"):
-        if source_of(name) != click.core.ParameterSource.DEFAULT:
-            flag = "set" if name == "settings" else name.replace("_", "-")
-            raise JaxEcgError(f"{where['file']}: results are drawn as they are; leave out --{flag}")
+    analysis = "method", "settings", "lead", "time_scale"
+    options.refuse_given(
+        where["file"], "drawn", *analysis, "fs", "dataset", "ids", "lead_names", "unit"
+    )
     stored = StoredRecord.of(Results(Path(where["file"])), where["record"])
     source = stored.inputs.source(stored.row) if annotator else None
     return plot_stored(stored, view, source and _reference(source, annotator, stored.row["fs"]))

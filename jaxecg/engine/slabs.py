@@ -36,6 +36,8 @@ class ShardLeads(StoredLeads, Slab):
         numbers = entries["first_channel"][:, None] + np.array(first.numbers)
         table = self._shard().channels
         self._starts, self._gains = table["start"][numbers], table["gain"][numbers]
+        # A unit that the user gives may hold a factor.
+        self._gains *= [own.gain for own in first.channels] / self._gains[0]
         self._zeros, self.lengths = table["baseline"][numbers], table["length"][numbers[:, 0]]
         self._sums = self._shard().channel_sums[numbers]
         self._errors: dict[int, JaxEcgError] = {}

@@ -123,7 +123,11 @@ def evaluate_results(results: Results, trial: Trial) -> Evaluation:
     evaluation = Evaluation(trial.waves)
     for (row, beats), episodes in zip(results.by_record(), results.episodes(), strict=True):
         record = Path(row["source"]).with_suffix("")
-        if reference := find_reference(record, row["lead"], row["fs"], trial):
+        if not row["samples"]:
+            _add_unread(evaluation, row["record"], record, row["message"], trial)
+        elif not (reference := find_reference(record, row["lead"].split(",")[0], row["fs"], trial)):
+            evaluation.unlabelled.append(row["record"])
+        else:
             evaluation.add(row["record"], score_lead(reference, beats, trial))
             if trial.rhythm and episodes:
                 evaluation.add_rhythm(
@@ -133,4 +137,9 @@ def evaluate_results(results: Results, trial: Trial) -> Evaluation:
         if row["status"] == "error":
             record = Path(row["source"]).with_suffix("")
             _add_unread(evaluation, row["record"], record, row["message"], trial)
+    if not evaluation.scores:
+        raise JaxEcgError(
+            f"{results.folder}: no annotation file lies beside the inputs of its run; put them "
+            "back, or name the labels' extension with --annotator"
+        )
     return evaluation

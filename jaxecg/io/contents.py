@@ -1,5 +1,6 @@
 """What one file holds: records, an archive, or nothing to read."""
 
+import os
 import re
 from contextlib import closing
 from typing import NamedTuple
@@ -7,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxecg.errors import JaxEcgError, MissingExtraError, UnavailableError
-from jaxecg.io.fingerprints import stamped
+from jaxecg.io import npy
+from jaxecg.io.fingerprints import stamped, with_id
 from jaxecg.io.hdf5 import open_hdf5
 from jaxecg.io.parts import PART_NAME, SHARD_NAME
 from jaxecg.io.recognition import (
@@ -23,6 +25,7 @@ from jaxecg.io.sources import Block, ShardRows
 from jaxecg.io.storage.access import Storage
 from jaxecg.io.storage.addresses import split, stem_and_suffix
 from jaxecg.io.storage.blobs import Blob
+from jaxecg.words import counted
 
 _MOST_RECORDS = 20_000_000
 _NO_RECORDING = re.compile(
@@ -31,7 +34,11 @@ _NO_RECORDING = re.compile(
     re.IGNORECASE,
 )
 #: Their suffixes are taken at their word, which saves opening each file once more.
-_TRUSTED = ("edf", "dicom", "scp", "biopac")
+_TRUSTED = ("edf", "dicom", "scp", "biopac", "xdf", "brainvision")
+_BIDS_TABLE = re.compile(
+    r"sub-.*_(events|physioevents|channels|electrodes|scans|sessions|stim|beh|motion)"
+)
+_LABEL_ARRAY = re.compile(r"(\w+[_-])?(y|labels?|targets?|ids?)([_-]\w+)?", re.IGNORECASE)
 
 
 class PassedOver(NamedTuple):
@@ -62,8 +69,13 @@ def contents_of(file: File, hints: Hints, storage: Storage) -> list[Block] | Arc
     """A damaged recording counts as one, so that it is reported."""
 
     def whole(kind: str) -> Source:
-        return stamped(as_text(file.id), kind, [file.path], storage)
+        paths = [file.path, *_companions(file.path, kind, storage)]
+        return stamped(as_text(file.id), kind, paths, storage)
 
+    if hints.lists and not file.is_named and os.path.realpath(file.path) in hints.lists:
+        return PassedOver(
+            as_text(file.path), "list or notice", "it gives the ids or the lead names"
+        )
     try:
         with storage.keeping(file.path):
             kind = _format_of(file, storage)
@@ -73,6 +85,8 @@ def contents_of(file: File, hints: Hints, storage: Storage) -> list[Block] | Arc
                 return kind
             if kind == "zip":
                 return Archive(file.path, file.id)
+            if kind == "text" and _companions(file.path, "bids", storage):
+                kind = "bids"
             return _records_in(file, whole(kind), hints, storage)
     except Exception as error:
         problem = explain(file.path, error)
@@ -82,6 +96,19 @@ def contents_of(file: File, hints: Hints, storage: Storage) -> list[Block] | Arc
                 file.path, JaxEcgError("this shard is corrupt; delete it and repeat jaxecg pack")
             )
         return [whole("").failed(problem)]
+
+
+def _companions(path: str, kind: str, storage: Storage) -> list[str]:
+    """The other files of a record, whose changes count too."""
+    if kind == "bids" and stem_and_suffix(split(path)[1])[0].endswith("_physio"):
+        from jaxecg.io.readers.text.bids import sidecars
+
+        return sidecars(path, storage)
+    if kind == "brainvision":
+        from jaxecg.io.readers.brainvision import companions
+
+        return companions(path, storage)
+    return []
 
 
 def _format_of(file: File, storage: Storage) -> str | PassedOver:
@@ -97,7 +124,9 @@ def _format_of(file: File, storage: Storage) -> str | PassedOver:
             return passed(OTHER_BY_SUFFIX[suffix], f"a {suffix} file is no recording")
         if by_suffix in (None, "text") and _NO_RECORDING.fullmatch(stem):
             return passed("list or notice", "its name is that of a list, a checksum or a notice")
-        if by_suffix in (None, "text") and file.beside_header:
+        if suffix == ".tsv" and _BIDS_TABLE.fullmatch(stem):
+            return passed("table without samples", "BIDS keeps no physiology under such a name")
+        if by_suffix in (None, "text", "wav") and file.beside_header:
             return passed(
                 "annotation", "it has the name of a WFDB record, but is none of its signals"
             )
@@ -116,9 +145,18 @@ def _format_by_start(start: bytes, suffix: str, file: File) -> str | tuple[str, 
         return found
 
     from jaxecg.io.readers.text.cells import is_text
+    from jaxecg.io.readers.text.label_tables import is_table_of_labels
+    from jaxecg.io.readers.text.listed import lists_samples
     from jaxecg.io.readers.text.table import looks_like_samples
 
     may_be_table = by_suffix in (None, "text") and not is_xml(start) and is_text(start)
+    if may_be_table and lists_samples(start):
+        return "listed"
+    if may_be_table and not file.is_named and is_table_of_labels(start):
+        return (
+            "table without samples",
+            "its rows are labels or measurements; name it to try it anyway",
+        )
     if may_be_table and looks_like_samples(start, lenient=False):
         return "text"
     if unread:
@@ -129,6 +167,8 @@ def _format_by_start(start: bytes, suffix: str, file: File) -> str | tuple[str, 
         return "other XML", "this XML is not GE MUSE, Philips Sierra or HL7 aECG; export it as one"
     if by_suffix not in (None, "text"):
         return by_suffix
+    if suffix in (".eeg", ".vmrk"):
+        return "samples without a header", "no BrainVision header has its name; pass the .vhdr file"
     if suffix == ".dat" and not may_be_table:
         return "samples without a header", "no header names it; put its .hea file beside it"
     if not (by_suffix or may_be_table):
@@ -148,11 +188,22 @@ def _records_in(
     )
     if whole.format == "array":
         blob = storage.content(file.path)
+        if not file.is_named and _is_array_of_labels(blob, file.path):
+            return no_samples
         return (
             _shard_sources(whole, blob)
             if _is_shard(blob, file.path)
             else _array_sources(whole, blob, hints)
         )
+    if whole.format == "listed":
+        from jaxecg.io.readers.text.listed import ListedFile
+
+        rows = ListedFile(storage.content(file.path)).ecg_rows()
+        size = whole.size // max(len(rows), 1)
+        sources: list[Block] = [
+            whole._replace(id=f"{whole.id}/{k}", size=size, row=k) for k in rows
+        ]
+        return sources or ([whole] if file.is_named else no_samples)
     if whole.format == "parquet" and not file.is_named:
         from jaxecg.io.readers.parquet import is_recording
 
@@ -176,6 +227,22 @@ def _records_in(
             [whole._replace(row=sheets[0])] if sheets else [whole] if file.is_named else no_samples
         )
     return [whole]
+
+
+def _is_array_of_labels(blob: Blob, path: str) -> bool:
+    """One of words, or one with a name such as `y_train.npy` and few different values."""
+    stem, suffix = stem_and_suffix(split(path)[1])
+    if suffix != ".npy" or not (start := blob.read(0, START_BYTES)).startswith(npy.MAGIC):
+        return False
+    if re.search(rb"'descr': *'.[US]", start[:128]):
+        return True
+    if not _LABEL_ARRAY.fullmatch(stem):
+        return False
+    with blob.open() as stream:
+        dtype = npy.read_header(stream, blob.size).dtype
+        content = stream.read(4096 * dtype.itemsize)
+    values = np.frombuffer(content, dtype, len(content) // dtype.itemsize)
+    return len(np.unique(values)) <= 20 or stem.lower().endswith("ids")
 
 
 def _is_shard(blob: Blob, path: str) -> bool:
@@ -203,14 +270,27 @@ def _shard_sources(whole: Source, blob: Blob) -> list[Block]:
 
 
 def _array_sources(whole: Source, blob: Blob, hints: Hints) -> list[Block]:
+    from jaxecg.io.given.hints import as_names, check_ids
     from jaxecg.io.readers.arrays.reader import ArrayFile
 
-    with closing(ArrayFile(blob, hints.dataset)) as file:
-        count, size = file.records, file.size
-    if count is None:
-        return [whole._replace(size=size)]
-    if count > _MOST_RECORDS:
+    with closing(ArrayFile(blob, hints)) as file:
+        count, size, ids = file.records, file.size, hints.ids
+        if isinstance(ids, str):
+            check_ids(ids := as_names(file.entry(ids)), as_text(whole.path))
+    if (count or 0) > _MOST_RECORDS:
         raise JaxEcgError(
             f"it declares {count} records, and the limit is {_MOST_RECORDS}; split it"
         )
-    return [whole._replace(id=f"{whole.id}/{k}", size=size // count, row=k) for k in range(count)]
+    sources = [whole._replace(size=size)] * (count is None)
+    sources += [
+        whole._replace(id=f"{whole.id}/{k}", size=size // (count or 1), row=k)
+        for k in range(count or 0)
+    ]
+    if ids is None:
+        return list(sources)
+    if len(ids) != len(sources):
+        raise JaxEcgError(
+            f"it holds {counted(len(sources), 'record')}, and --ids gives {len(ids):,}; "
+            "give one for each, in the array's order"
+        )
+    return [with_id(source, record) for source, record in zip(sources, ids, strict=True)]

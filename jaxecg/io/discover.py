@@ -44,6 +44,12 @@ def survey(inputs: Sequence[PathLike], hints: Hints, skip: Path | None = None) -
             else:
                 own.append(found)
     sources = Sources([block for own in by_input for block in own])
+    if hints.ids is not None and all(
+        common_of(x).format not in ("array", "") for x in sources.blocks
+    ):
+        raise JaxEcgError(
+            "--ids names the records of an array file, and no input is one; leave it out"
+        )
     # A shard's ids are its own wherever it lies, so distinct ones leave nothing to settle.
     if any(common_of(x).format != "shard" for x in sources.blocks) or sources.may_share_ids():
         sources = Sources.of(_each_id_once(_each_file_once([list(Sources(x)) for x in by_input])))
@@ -131,7 +137,9 @@ def only_record(path: PathLike, hints: Hints, record: str | int | None) -> Sourc
     if record is not None:
         wanted = [s for s in sources if s.id == str(record)]
         wanted = wanted or [
-            s for s in sources if s.format in ("array", "xlsx") and str(s.row) == str(record)
+            s
+            for s in sources
+            if s.format in ("array", "xlsx", "listed") and str(s.row) == str(record)
         ]
     else:
         wanted = sources

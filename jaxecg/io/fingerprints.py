@@ -35,6 +35,11 @@ def stamped(record: str, kind: str, paths: Sequence[str], storage: Storage) -> S
     return source
 
 
+def with_id(source: Source, record: str) -> Source:
+    """Under an id that a user gives. It may later stand for another row, so the row counts too."""
+    return source._replace(id=record, fingerprint=f"{source.fingerprint}-{source.row or 0}")
+
+
 def of_files(fingerprint: str) -> str:
     return fingerprint.partition(".")[0]
 

@@ -96,6 +96,18 @@ def check_voltage(unit: str | None) -> str | None:
     return unit
 
 
+@lru_cache(maxsize=16)
+def factor_and_voltage(unit: str) -> tuple[float, str]:
+    """What one stored number stands for, as a user writes it: `mV`, or `4.88 uV`."""
+    found = re.fullmatch(r"\s*(\d*\.?\d+(?:[eE][-+]?\d+)?)?\s*(\D+)", str(unit))
+    if not (found and millivolts_per(found[2]) and 0 < (factor := float(found[1] or 1)) < 1e30):
+        raise JaxEcgError(
+            f"the unit {unit!r} is no voltage; choose from V, mV, uV and nV, or write a step such "
+            "as '4.88 uV'"
+        )
+    return factor, found[2].strip()
+
+
 def has_no_unit(unit: str) -> bool:
     return _plain(unit).replace(" ", "") in _NO_UNIT
 

@@ -12,11 +12,12 @@ from jaxtyping import Float
 
 from jaxecg.errors import JaxEcgError, not_negative, positive
 from jaxecg.io.discover import only_record
+from jaxecg.io.given.hints import Names, user_hints
 from jaxecg.io.leads import Lead, choose_leads, ecg_channels
 from jaxecg.io.readers import open_source
 from jaxecg.io.readers.joining import stretch
 from jaxecg.io.record import Channel, Recording
-from jaxecg.io.source import Hints, OpenFiles, as_text, errors_naming
+from jaxecg.io.source import OpenFiles, as_text, errors_naming
 from jaxecg.io.storage.addresses import PathLike
 
 
@@ -64,6 +65,9 @@ def read(
     lead: Lead = None,
     fs: float | None = None,
     dataset: str | None = None,
+    ids: Names = None,
+    lead_names: Names = None,
+    unit: str | None = None,
     record: str | int | None = None,
     start_s: float = 0.0,
     stop_s: float | None = None,
@@ -81,6 +85,13 @@ def read(
         The sampling rate in Hz of files that state none. It must not contradict one that does.
     dataset : str, optional
         The array to read in an HDF5, .npz or .mat file that holds several.
+    ids : path-like, str or list, optional
+        The ids of an array's records, in its order: a list, a file that lists them, a table's
+        column as "exams.csv:exam_id", or the name of an entry in the array's own file.
+    lead_names : list of str, or path-like, optional
+        The names of channels that have none, or a file that lists them.
+    unit : str, optional
+        The unit of leads that state none, such as "mV", or the step of one count, as "4.88 uV".
     record : str or int, optional
         The id or the row of the record, in a file that holds several.
     start_s : float, default 0
@@ -108,7 +119,10 @@ def read(
     >>> print(record.signal.shape[1], "lead at", record.fs, "Hz")
     1 lead at 360.0 Hz
     """
-    hints, start_s = Hints(fs, dataset), not_negative("start_s", start_s)
+    hints, start_s = (
+        user_hints(fs, dataset, ids, lead_names, unit),
+        not_negative("start_s", start_s),
+    )
     if stop_s is not None and stop_s != math.inf and positive("stop_s", stop_s) <= start_s:
         raise JaxEcgError(
             f"stop_s is {stop_s:g}, and must come after start_s, which is {start_s:g}"

@@ -16,15 +16,20 @@ FIRST_SUFFIXES = {
     ".h5": "array", ".hdf5": "array", ".hdf": "array", ".csv": "text", ".tsv": "text",
     ".txt": "text",
 }  # fmt: skip
-FORMAT_BY_SUFFIX = FIRST_SUFFIXES | {
+#: A file with one of these leaves its stem to any other recording that has it.
+LAST_SUFFIXES = {".xdf": "xdf", ".xdfz": "xdf", ".vhdr": "brainvision", ".wav": "wav"}
+FORMAT_BY_SUFFIX = FIRST_SUFFIXES | LAST_SUFFIXES | {
     ".scp": "scp", ".acq": "biopac", ".parquet": "parquet", ".pq": "parquet", ".xlsx": "xlsx",
     ".xlsm": "xlsx", ".zip": "zip",
 }  # fmt: skip
 
+#: The samples and the markers that go with a `.vhdr`.
+BRAINVISION_PARTS = (".eeg", ".vmrk", ".dat", ".seg", ".avg")
+
 _XML_ROOTS = {"RestingECG": "muse", "restingecgdata": "sierra", "AnnotatedECG": "aecg"}
 _MAGIC = {
     b"ISHNE": "ishne", b"\x89HDF": "array", npy.MAGIC: "array", b"MATLAB 5": "array",
-    b"MATLAB 7": "array", b"PAR1\x15": "parquet",
+    b"MATLAB 7": "array", b"PAR1\x15": "parquet", b"XDF:": "xdf",
 }  # fmt: skip
 
 #: The version, who and when, and the header's size. No table has so long a first line.
@@ -35,12 +40,10 @@ _TO_EDF, _TO_CSV, _TO_ZIP = "export it as EDF", "save it as CSV", "unpack it, or
 _UNREAD: dict[str, tuple[str, bytes | None, str]] = {
     "MFER": (".mwf .mfer", rb"@ ?MFR", _TO_EDF),
     "GDF": (".gdf", rb"GDF \d", _TO_EDF),
-    "XDF": (".xdf .xdfz", rb"XDF:", _TO_EDF),
     "TDMS": (".tdms", rb"TDSm", _TO_CSV),
     "Axon ABF": (".abf", rb"ABF[ 2]", _TO_CSV),
     "Spike2": (".smr .smrx", rb"..\(C\) CED", "export it to MATLAB"),
     "LabChart": (".adicht .adidat", None, "export it to MATLAB or as text"),
-    "BrainVision": (".vhdr .vmrk .eeg", rb"Brain ?Vision", _TO_EDF),
     "EEGLAB": (".fdt", None, _TO_EDF),
     "MNE FIF": (".fif", None, _TO_EDF),
     "TMSi Poly5": (".poly5", rb"POLY SAMPLE", _TO_EDF),
@@ -52,7 +55,7 @@ _UNREAD: dict[str, tuple[str, bytes | None, str]] = {
     "GE Sapphire XML": ("", rb".*?<sapphire", "export it as MUSE XML or DICOM"),
     "Mortara XML": ("", rb".*?<ECG\s[^>]*ACQUISITION_TIME", "export it as HL7 aECG or DICOM"),
     "Schiller XML": ("", rb".*?<SchillerEDI", "export it as HL7 aECG or DICOM"),
-    "sound": (".wav .flac", rb"RIFF....WAVE|fLaC", "save its samples as .npy or CSV"),
+    "FLAC": (".flac", rb"fLaC", "save it as WAV"),
     "Excel 97": (".xls .xlsb", None, "save it as .xlsx"),
     "OpenDocument": (".ods", None, "save it as .xlsx"),
     "Arrow": (".feather .arrow", rb"ARROW1", "save it as Parquet"),
@@ -84,6 +87,8 @@ def format_by_content(start: bytes, suffix: str) -> str | None:
         return found
     if _EDF.match(start):
         return "edf"
+    if start[:4] in (b"RIFF", b"RF64") and start[8:12] == b"WAVE":
+        return "wav"
     if start[128:132] == b"DICM":
         return "dicom"
     if start.startswith(ZIP_MAGIC):

@@ -2,7 +2,7 @@
 
 import errno
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -51,6 +51,23 @@ class Hints(NamedTuple):
 
     fs: float | None = None
     dataset: str | None = None
+    #: For the records of an array: their ids, or the name of the file's entry that holds them.
+    ids: tuple[str, ...] | str | None = None
+    lead_names: tuple[str, ...] | None = None
+    unit: str | None = None
+    #: The files that those come from, which are no recordings.
+    lists: tuple[str, ...] = ()
+
+    def settings(self) -> dict[str, Any]:
+        """The later ones stand there only if they are given, so that older folders still resume."""
+        later = {"ids": self.ids is not None, "lead_names": self.lead_names, "unit": self.unit}
+        return {"fs": self.fs, "dataset": self.dataset} | {k: x for k, x in later.items() if x}
+
+    @staticmethod
+    def of_settings(settings: Mapping[str, Any]) -> "Hints":
+        """Without the ids, which only the records' rows keep."""
+        names = tuple(settings.get("lead_names", ())) or None
+        return Hints(settings["fs"], settings["dataset"], None, names, settings.get("unit"))
 
 
 class OpenFiles:

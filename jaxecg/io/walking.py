@@ -15,7 +15,13 @@ from jaxecg.io.contents import Archive, File, PassedOver, contents_of
 from jaxecg.io.fingerprints import stamped
 from jaxecg.io.parts import SETTINGS_FILE, WORK_FOLDER
 from jaxecg.io.readers.wfdb.header import beside, header_lines, is_multi_segment, named_files
-from jaxecg.io.recognition import FIRST_SUFFIXES, FORMAT_BY_SUFFIX, OTHER_BY_SUFFIX
+from jaxecg.io.recognition import (
+    BRAINVISION_PARTS,
+    FIRST_SUFFIXES,
+    FORMAT_BY_SUFFIX,
+    LAST_SUFFIXES,
+    OTHER_BY_SUFFIX,
+)
 from jaxecg.io.source import Hints, Source, as_text, errors_naming, explain
 from jaxecg.io.sources import Block
 from jaxecg.io.storage.access import MOST_DEPTH, Kind, Storage
@@ -25,6 +31,7 @@ from jaxecg.io.storage.remote import AT_ONCE
 _SIGNAL_SUFFIXES = (".dat", ".mat")
 #: Beside a header of the same name. Any other suffix, such as .xyz, may be that of a signal file.
 _NO_OTHER_SIGNAL = {"", ".hea", ".atr", ".qrs", ".hea-", *_SIGNAL_SUFFIXES, *OTHER_BY_SUFFIX}
+_BEFORE_THE_LAST = FORMAT_BY_SUFFIX.keys() - LAST_SUFFIXES.keys() - {".zip"} | {".xml"}
 _MOST_NESTED = 2
 #: What follows the last dot of `1.2.840.7` or `holter.001` is part of the name.
 _EXTENSION = re.compile(r"\.[a-z]\w{0,7}")
@@ -79,6 +86,10 @@ class Walk:
             raise JaxEcgError("there is no such file or folder; check the path")
         if kind != "file":
             raise JaxEcgError("this is no ordinary file; save it to one first")
+        if suffix in BRAINVISION_PARTS:
+            with suppress(JaxEcgError):
+                if self._storage.kind(header := f"{folder}{stem}.vhdr") == "file":
+                    return File(header, stem, is_named=True)
         for record in dict.fromkeys((name, stem)):
             # One who may read a single object may not ask for others.
             with suppress(JaxEcgError):
@@ -141,6 +152,9 @@ class Walk:
             for name, (stem, suffix) in names.items()
             if entries[name] == "folder" or _comes_first(name, suffix)
         )
+        earlier = {stem for stem, suffix in names.values() if suffix in _BEFORE_THE_LAST}
+        lasts = Counter(stem for stem, suffix in names.values() if suffix in LAST_SUFFIXES)
+        brainvision = {stem for stem, suffix in names.values() if suffix == ".vhdr"}
         for name in sorted(entries):
             path, kind = folder + name, entries[name]
             if (
@@ -158,16 +172,20 @@ class Walk:
                 yield from self._in_folder(
                     self._as_folder(folder + name), f"{prefix}{name}/", above
                 )
+            elif names[name][0] in brainvision and names[name][1] in BRAINVISION_PARTS:
+                continue
             elif kind == "other" or (kind == "lost" and names[name][1] not in FIRST_SUFFIXES):
                 yield PassedOver(
                     as_text(path), "no ordinary file", "it is a pipe, a device or a broken link"
                 )
             else:
                 stem, suffix = names[name]
+                yields = suffix in LAST_SUFFIXES and (stem in earlier or lasts[stem] > 1)
+                is_held = holders[stem] or yields
                 keeps_stem = _comes_first(name, suffix) or (
-                    _EXTENSION.fullmatch(suffix) and not holders[stem]
+                    _EXTENSION.fullmatch(suffix) and not is_held
                 )
-                own = stem if keeps_stem else name if holders[stem] else without_gz(name)
+                own = stem if keeps_stem else name if is_held else without_gz(name)
                 yield File(path, prefix + own, beside_header=stem in header_stems)
 
     def _wfdb_records(

@@ -61,7 +61,8 @@ class Job:
 
     def only_for(self, sources: Sources) -> "Job":
         """So that a worker is not sent the user's rows for all other records."""
-        return self.with_tables(lambda own: own.holding(own.given.only(x.id for x in sources)))
+        job = replace(self, hints=self.hints._replace(ids=())) if self.hints.ids else self
+        return job.with_tables(lambda own: own.holding(own.given.only(x.id for x in sources)))
 
     def given_for(self, record: str) -> str:
         """What `StoredRecord.given` is, if its rows follow the user's tables as they are today."""
@@ -72,7 +73,7 @@ class Job:
             "kind": self.kind,
             "format_version": FORMAT_VERSIONS[self.kind],
             "package_version": __version__,
-            **self.hints._asdict(),
+            **self.hints.settings(),
         } | ({"identifiers": True} if self.identifiers else {})
         if self.kind == "results":
             # Later options stand there only if they are on, so that older folders still resume.

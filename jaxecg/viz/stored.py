@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from jaxecg.api.table import Table
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.discover import discover
-from jaxecg.io.fingerprints import is_packed_from
+from jaxecg.io.fingerprints import is_packed_from, of_files, with_id
 from jaxecg.io.leads import choose_leads
 from jaxecg.io.read import Record, read
 from jaxecg.io.readers import open_source
@@ -24,7 +24,7 @@ class Inputs:
 
     def __init__(self, results: Results) -> None:
         self._settings = results.settings
-        self._hints = Hints(results.settings["fs"], results.settings["dataset"])
+        self._hints = Hints.of_settings(results.settings)
         self._sources: dict[str, dict[str, Source]] = {}
 
     def source(self, row: Mapping[str, Any]) -> Source:
@@ -33,13 +33,20 @@ class Inputs:
         for path in filter(None, (row["shard"], row["source"])):
             with suppress(JaxEcgError):
                 if path not in self._sources:
-                    self._sources[path] = {s.id: s for s in discover([path], self._hints)}
+                    self._sources[path] = self._discovered(path)
                 own = self._sources[path]
                 named = [own.get("/".join(parts[first:])) for first in range(len(parts))]
+                named.append(own.get(of_files(row["fingerprint"])))
                 for source in [*named, *(own.values() if len(own) == 1 else ())]:
                     if source and is_packed_from(row["fingerprint"], source.fingerprint):
                         return source
         raise JaxEcgError("its input has moved or changed since the run")
+
+    def _discovered(self, path: str) -> dict[str, Source]:
+        """By id. The ids that a user gave for an array are not at hand, so by fingerprint too."""
+        sources = discover([path], self._hints)
+        renamed = (with_id(own, own.id) for own in sources if own.format == "array")
+        return {own.fingerprint: own for own in renamed} | {own.id: own for own in sources}
 
     @contextmanager
     def leads(self, row: Mapping[str, Any]) -> Iterator[list[Channel]]:

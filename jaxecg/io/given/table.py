@@ -66,7 +66,7 @@ class UserTable(NamedTuple):
         return " "
 
 
-def _plain(title: Any) -> str:
+def plain_title(title: Any) -> str:
     """`Time (s)` is `time_s`."""
     return re.sub(r"[\W_]+", "_", str(title).casefold()).strip("_")
 
@@ -94,7 +94,7 @@ def read_table(
             f"{name} is a path, a data frame or a dict with the columns {', '.join(needed)}, "
             f"not {type(given).__name__}"
         )
-    titles = list(map(_plain, table.frame.columns))
+    titles = list(map(plain_title, table.frame.columns))
     for title in (*needed, *optional):
         if titles.count(title) > 1 or (title in needed and title not in titles):
             raise JaxEcgError(f"{table.name}: {_wanted(needed)}")
@@ -112,7 +112,7 @@ def _from_file(path: Path, needed: Sequence[str], optional: Sequence[str]) -> Us
         import pyarrow.parquet as pq
 
         dataset = pq.ParquetDataset(path)
-        wanted = [own for own in dataset.schema.names if _plain(own) in (*needed, *optional)]
+        wanted = [own for own in dataset.schema.names if plain_title(own) in (*needed, *optional)]
         frame = dataset.read(wanted).to_pandas(strings_to_categorical=True, ignore_metadata=True)
         return UserTable(name, frame.set_axis(range(1, len(frame) + 1)))
     if path.suffix.lower() == ".xlsx":
@@ -128,7 +128,9 @@ def _from_file(path: Path, needed: Sequence[str], optional: Sequence[str]) -> Us
 
 def _row_of_titles(rows: Mapping[Any, Sequence[Any]], needed: Collection[str]) -> Any:
     """The key of the first row that names all the needed columns, or None."""
-    return next((k for k, cells in rows.items() if set(map(_plain, cells)) >= set(needed)), None)
+    return next(
+        (k for k, cells in rows.items() if set(map(plain_title, cells)) >= set(needed)), None
+    )
 
 
 def _from_text(name: str, text: str, needed: Sequence[str]) -> UserTable:

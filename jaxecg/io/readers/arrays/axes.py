@@ -16,10 +16,10 @@ _CORNER = 256
 
 
 def axes_of(
-    array: Any, is_matlab: bool, lists_of_names: Sequence[Sequence[str]]
+    array: Any, is_matlab: bool, lists_of_names: Sequence[Sequence[str]], given_names: int
 ) -> tuple[str, ...]:
     shape = array.shape
-    named = {len(names) for names in lists_of_names if _name_signals(names)}
+    named = {len(names) for names in lists_of_names if _name_signals(names)} | {given_names}
     if len(shape) == 1:
         return ("samples",)
     if len(shape) == 2:

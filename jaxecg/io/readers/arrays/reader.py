@@ -32,18 +32,18 @@ _FIRST_SAMPLES, _MOST_TIMES = 64, 1 << 26
 class ArrayFile:
     """The signal of a file, and which of its axes is which."""
 
-    def __init__(self, blob: Blob, dataset: str | None) -> None:
+    def __init__(self, blob: Blob, hints: Hints) -> None:
         self.blob = blob
         self.labchart: LabChartFile | None = None
         with blob.in_hdf5():
             self._container = Container(blob)
             try:
-                self._describe(None if self._container.is_npy else dataset)
+                self._describe(None if self._container.is_npy else hints.dataset, hints)
             except BaseException:
                 self.close()
                 raise
 
-    def _describe(self, dataset: str | None) -> None:
+    def _describe(self, dataset: str | None, hints: Hints) -> None:
         container, entries = self._container, self._container.entries
         if is_labchart(entries) and dataset in (None, "data"):
             for name in entries:
@@ -51,14 +51,14 @@ class ArrayFile:
             self.labchart = LabChartFile(entries)
             self.records, self.size = self.labchart.records, self.labchart.size
             return
-        chosen = signal_names(entries, dataset)
+        chosen = signal_names({k: x for k, x in entries.items() if k != hints.ids}, dataset)
         for name in chosen:
             container.check_written(name)
         facts = [Facts(entries | container.attributes_around(name), name) for name in chosen]
         lists, self._facts = facts[0].lists_of_names(), facts[0]
         if len(chosen) == 1:
             self.array = entries[chosen[0]]
-            self.axes = axes_of(self.array, container.is_matlab, lists)
+            self.axes = axes_of(self.array, container.is_matlab, lists, len(hints.lead_names or ()))
         else:
             self.array, self.axes = (
                 _Stacked([entries[name] for name in chosen]),
@@ -95,6 +95,14 @@ class ArrayFile:
             (key, x.decode(errors="replace") if isinstance(x, bytes) else str(x))
             for key, x in values
         )
+
+    def entry(self, name: str) -> list[Any]:
+        if name not in self._container.entries:
+            listed = ", ".join(list(self._container.entries)[:20])
+            raise JaxEcgError(f"it has no entry {name!r}, nor is that a file; --ids takes {listed}")
+        with self.blob.in_hdf5():
+            self._container.check_written(name)
+            return list(np.asarray(self._container.entries[name]).ravel().tolist())
 
     def extent(self, axis: str) -> int | None:
         return self.array.shape[self.axes.index(axis)] if axis in self.axes else None
@@ -206,7 +214,7 @@ def _clock(
 class _RecordReader:
     def __init__(self, source: Source, hints: Hints, files: OpenFiles) -> None:
         self.row = source.row or 0
-        opener = partial(ArrayFile, dataset=hints.dataset)
+        opener = partial(ArrayFile, hints=hints)
         self.file: Callable[[], ArrayFile] = partial(files.get, source.path, opener)
         # The file may be closed and opened again, but should not be fetched or unpacked again.
         self._blob = self.file().blob

@@ -12,15 +12,19 @@ from jaxecg.io.readers.text.recording import recording_of
 from jaxecg.io.readers.text.table import Table, find_table
 from jaxecg.io.record import Recording
 from jaxecg.io.source import Hints, OpenFiles, Source
+from jaxecg.io.storage.blobs import Blob
 
 MAX_BYTES = 1 << 30
 
 
 def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
-    blob = files.storage.content(source.path)
+    return recording_in(lines_of(whole_text(files.storage.content(source.path))), hints.fs)
+
+
+def whole_text(blob: Blob) -> bytes:
     if blob.size > MAX_BYTES:
         raise JaxEcgError("a text file has at most 1 GB; split it, or save it as .npy or HDF5")
-    return recording_in(lines_of(blob.read(0, blob.size)), hints.fs)
+    return blob.read(0, blob.size)
 
 
 def labelled_table(export: Export) -> tuple[Table, list[Label]]:
@@ -34,12 +38,17 @@ def labelled_table(export: Export) -> tuple[Table, list[Label]]:
 
 
 def recording_in(lines: list[str], fs: float | None) -> Recording:
-    table, labels = labelled_table(export := device_export(lines))
+    return recording_from(device_export(lines), fs)
+
+
+def recording_from(export: Export, fs: float | None, stated: float | None = None) -> Recording:
+    """`stated` is a rate that stands in another file."""
+    table, labels = labelled_table(export)
     with np.errstate(all="ignore"):
         columns = [
             column_of_cells(*label, cells, table.line_numbers, number, len(labels))
             for number, (label, cells) in enumerate(zip(labels, table.columns, strict=True))
         ]
-        stated = stated_rate(table.header)
+        stated = stated or stated_rate(table.header)
         said = [*export.pairs, *pairs_in(table.header)], export.notes
         return recording_of(list(filter(None, columns)), table.line_numbers, stated, fs, *said)

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import takewhile
+from itertools import accumulate, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -91,8 +91,8 @@ def looks_like_samples(start: bytes, lenient: bool) -> bool:
         return (
             share >= 0.6 or len(sample) < 2 or not readable or (share > 0.3 and len(sample) > 150)
         )
-    values = sum(sum(map(is_value, row)) for row in split(lines, separator))
-    return share >= 0.5 and values >= _FEWEST_VALUES
+    counts = accumulate(sum(map(is_value, row)) for row in split(lines, separator))
+    return share >= 0.5 and any(count >= _FEWEST_VALUES for count in counts)
 
 
 def find_table(lines: list[str]) -> Table:
