@@ -245,9 +245,9 @@ def test_a_devices_export_gives_the_values_written(tmp_path, name):
 def test_rows_that_a_sequence_number_lacks_are_a_gap(tmp_path):
     lines, expected = EXPORTS["OpenSignals"][0], VALUES.copy()
     expected[100:105] = np.nan
-    np.testing.assert_array_equal(
-        read(tmp_path, lines[:103] + lines[108:], lead="all").signal.T, [expected]
-    )
+    with pytest.warns(UserWarning, match="lost 5 samples"):
+        record = read(tmp_path, lines[:103] + lines[108:], lead="all")
+    np.testing.assert_array_equal(record.signal.T, [expected])
 
 
 @pytest.mark.parametrize(

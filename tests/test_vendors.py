@@ -99,11 +99,12 @@ def test_the_muse_sample_equals_its_elements(data):
     assert_microvolts(path, {name: 4.88 * np.frombuffer(x, "<i2") for name, x in counts.items()})
 
 
-def test_the_sierra_sample_equals_sierraecg(data):
+def test_the_sierra_sample_equals_sierraecg_up_to_its_calibration_pulse(data):
     path = data("formats/vendors/philips-sierra.xml")
-    assert_microvolts(
-        path, {x.label: 5.0 * x.samples for x in sierraecg.read_file(str(path)).leads}
-    )
+    leads = {x.label: 5.0 * x.samples for x in sierraecg.read_file(str(path)).leads}
+    end = np.flatnonzero(~np.isin(list(leads.values()), (0, 1000)).all(axis=0))[-1] + 1
+    assert 5250 < end < 5300 and leads["I"][end:].max() == 1000
+    assert_microvolts(path, {name: x[:end] for name, x in leads.items()})
 
 
 @pytest.mark.parametrize("name", ["hl7-aecg.xml", "scp-ecg.scp"])

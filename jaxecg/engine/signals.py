@@ -32,8 +32,8 @@ class StoredLeads:
     ground: str = ""
     warnings: tuple[str, ...] = ()
     verify: Callable[[], list[str]] = list
-    #: Whether a name or the format says that they are an ECG, and whether the file has others.
-    is_vouched_for = has_others = False
+    #: Whether their format presumes an ECG, and whether the file has other channels.
+    is_presumed = has_others = False
 
     def __init__(self, channels: Sequence[Channel], path: str, names: Sequence[str] = ()) -> None:
         self.channels, self._path, self.names = channels, path, names
@@ -41,6 +41,11 @@ class StoredLeads:
         self.numbers: Sequence[int] = ()
         self.error: JaxEcgError | None = None
         self._codes: Codes | None = None
+
+    @property
+    def is_vouched_for(self) -> bool:
+        """Whether a name or the format says that they are an ECG."""
+        return self.ground == "name" or self.is_presumed
 
     def __getitem__(self, span: slice) -> Slice:
         read = self._stored if self._codes else self.read
@@ -182,7 +187,7 @@ def chosen_leads(
     leads = StoredLeads(chosen, path, names)
     leads.numbers, leads.ground = numbers, ground
     leads.warnings, leads.verify = recording.warnings, recording.verify
-    leads.is_vouched_for = ground == "name" or recording.presumed_ecg
+    leads.is_presumed = recording.presumed_ecg
     leads.has_others = len(recording.channels) > len(chosen)
     return leads
 

@@ -31,7 +31,7 @@ class ShardLeads(StoredLeads, Slab):
     ) -> None:
         super().__init__(first.channels, path, first.names)
         self.ground, self.numbers, self._entries = first.ground, first.numbers, entries
-        self.is_vouched_for, self.has_others = first.is_vouched_for, first.has_others
+        self.is_presumed, self.has_others = first.is_presumed, first.has_others
         self._shard = partial(files.get, path, Shard)
         numbers = entries["first_channel"][:, None] + np.array(first.numbers)
         table = self._shard().channels

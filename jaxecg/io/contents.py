@@ -3,11 +3,12 @@
 import os
 import re
 from contextlib import closing
+from importlib.util import find_spec
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxecg.errors import JaxEcgError, MissingExtraError, UnavailableError
+from jaxecg.errors import JaxEcgError, MissingExtraError, UnavailableError, install_command
 from jaxecg.io import npy
 from jaxecg.io.fingerprints import stamped, with_id
 from jaxecg.io.hdf5 import open_hdf5
@@ -35,6 +36,8 @@ _NO_RECORDING = re.compile(
 )
 #: Their suffixes are taken at their word, which saves opening each file once more.
 _TRUSTED = ("edf", "dicom", "scp", "biopac", "xdf", "brainvision")
+#: Most such files hold only EEG, so without their extra they should not fail a run.
+_LIBRARIES = {"xdf": "pyxdf", "brainvision": "mne"}
 _BIDS_TABLE = re.compile(
     r"sub-.*_(events|physioevents|channels|electrodes|scans|sessions|stim|beh|motion)"
 )
@@ -117,6 +120,9 @@ def _format_of(file: File, storage: Storage) -> str | PassedOver:
 
     stem, suffix = stem_and_suffix(split(file.path)[1])
     by_suffix = FORMAT_BY_SUFFIX.get(suffix)
+    if by_suffix in _LIBRARIES and not file.is_named and not find_spec(_LIBRARIES[by_suffix]):
+        reason = f"it needs {_LIBRARIES[by_suffix]}; run {install_command(by_suffix)}"
+        return passed(f"{by_suffix} (needs the {by_suffix} extra)", reason)
     if by_suffix in _TRUSTED:
         return by_suffix
     if not file.is_named:

@@ -27,7 +27,7 @@ _VOUCHED_FOR, _UNKNOWN = 0.5, 0.98
 #: Stands for the confidence of a method that gives none.
 _NO_CONFIDENCE = 0.9
 #: A machine's intervals differ from the one before by at most a sample, in this share.
-_MACHINE_LIKE = 0.9
+_MACHINE_LIKE = 0.75
 _STRIP_S = 10.0
 
 
@@ -52,7 +52,11 @@ def second_look(
         [x.stored.ground != "asked" and x.beats is None for x in signals.kinds], bool
     )
     is_known = signals.traces.each([x.stored.is_vouched_for for x in signals.kinds], bool)
-    is_suspect = (scores < np.where(is_known, _VOUCHED_FOR, _UNKNOWN)) | _are_machine_like(found)
+    is_suspect = scores < np.where(is_known, _VOUCHED_FOR, _UNKNOWN)
+    # In a hospital's formats, such regular beats are a pacemaker's.
+    is_presumed = signals.traces.each([x.stored.is_presumed for x in signals.kinds], bool)
+    if not is_presumed.all():
+        is_suspect |= _are_machine_like(found) & ~is_presumed
     # Fibrillation has no beats, and a heart that is too fast has a message of its own.
     is_suspect &= is_open & ~found.too_fast & ((found.counts > 0) | found.lacks_ecg)
 

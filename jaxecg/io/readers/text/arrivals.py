@@ -48,6 +48,7 @@ def mean_step(stamps: Float[np.ndarray, " stamps"], sample: Int[np.ndarray, " st
 
 def fit_arrivals(
     seconds: Float[np.ndarray, " stamps"],
+    row: Int[np.ndarray, " stamps"],
     sample: Int[np.ndarray, " stamps"],
     step_s: float,
     expected_hz: float | None,
@@ -58,7 +59,7 @@ def fit_arrivals(
     if len(ends) < 3:
         return Arrivals(1 / step_s, float(np.ptp(seconds)), 0, *np.zeros((4, 0), int))
     time, count = seconds[ends], sample[ends].astype(float)
-    sizes = np.diff(count, prepend=sample[0] - 1)
+    sizes = np.diff(row[ends], prepend=row[0] - 1)
     packet = float(np.median(sizes))
     is_whole = abs(sizes - packet) <= 1
     is_regular = has_packets and is_whole.mean() > 0.8

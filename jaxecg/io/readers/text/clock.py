@@ -172,7 +172,7 @@ def _counted(log: _Log, counter: Column) -> _Log:
     log = log._replace(
         sample=grid.sample + log.sample[0], has_counter=True, wraps_after=wraps_after
     )
-    if wraps_after in _LIKE_A_RECORD:
+    if int(period) in _LIKE_A_RECORD:
         log = log.warned(
             f"its counter begins again every {wraps_after:,} rows: either it wraps, as is assumed, "
             "or the file holds several records and has to be split"
@@ -289,7 +289,9 @@ def _by_arrivals(
         raise runs_backwards(log.line(known[np.argmin(np.diff(stamps)) + 1]))
     check_length(stamps, step, len(log.rows), lambda k: log.line(known[k]))
     unit_s = _seconds_per_unit(column, step)
-    fit = fit_arrivals(stamps * unit_s, sample, step * unit_s, stated or given, log.wraps_after)
+    fit = fit_arrivals(
+        stamps * unit_s, known, sample, step * unit_s, stated or given, log.wraps_after
+    )
     log = _with_losses(log, known, fit)
 
     doubt, length = fit.jitter_s * fit.fs, max(int(log.sample[-1]), 1)

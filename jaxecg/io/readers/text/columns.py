@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import filterfalse, islice
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -44,6 +45,9 @@ def column_of_cells(
 ) -> Column | None:
     """None for a column of words or dates."""
     filled = [cell for cell in cells[:: max(len(cells) // 200, 1)] if not is_missing(cell)]
+    if len(filled) < 20 and (TIME_NAME.search(name) or (name and INDEX_NAME.fullmatch(name))):
+        # Only one row of each packet may have its stamp.
+        filled = list(islice(filterfalse(is_missing, cells), 200))
     if sum(map(is_clock, filled)) > len(filled) / 2:
         return Column(name, unit, clock_seconds(cells), "clock", next(filter(is_clock, cells)))
     if sum(map(is_number, filled)) <= len(filled) / 2:

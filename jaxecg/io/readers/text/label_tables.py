@@ -9,7 +9,7 @@ from jaxecg.io.leads import is_ecg
 from jaxecg.io.readers.text.cells import is_clock, is_missing, is_number, lines_of, numbers, split
 from jaxecg.io.readers.text.columns import holds_samples
 from jaxecg.io.readers.text.header import name_and_unit
-from jaxecg.io.readers.text.timing import clock_seconds
+from jaxecg.io.readers.text.timing import clock_seconds, rises_evenly
 
 _KEY = re.compile(
     r"(record(ing)?|patient|subject|participant|e[ck]g|exam|study|file|case)s?[ _-]?"
@@ -39,6 +39,13 @@ def is_table_of_labels(start: bytes) -> bool:
     rows = split(lines[1 : max(len(lines) - 1, 2)][:_FIRST_ROWS], separator)
     columns = zip(*(row for row in rows if len(row) == len(titles)), strict=True)
     named = list(zip((name_and_unit(title)[0] for title in titles), columns, strict=False))
+    # The first line may be the first of a header, such as `Name,...`.
+    if (
+        not named
+        or 2 * len(named[0][1]) < min(len(lines) - 2, _FIRST_ROWS)
+        or any(_begins_with_words(own) for _, own in named)
+    ):
+        return False
     if any(_names_records(own) for name, own in named if _KEY.fullmatch(name)):
         return True
     if is_dated and any(_is_a_diary(own) for _, own in named[:2]):
@@ -47,13 +54,22 @@ def is_table_of_labels(start: bytes) -> bool:
         values = [(name, numbers(own)) for name, own in named if not _KEY.fullmatch(name)]
     if any(is_ecg(name, "") for name, own in values if len(set(own[np.isfinite(own)])) > 2):
         return False
+    if any(rises_evenly(own) and (own[np.isfinite(own)] % 1).any() for _, own in values):
+        return False
     facts = sum(len(set(own)) > 1 for name, own in named if _FACT.search(name))
-    has_keys = any(len(set(own)) > len(own) / 2 for name, own in named if _KEY.fullmatch(name))
-    if is_binary and named and all(set(own) <= {"0", "1"} for _, own in named):
+    keys = [own for name, own in named if _KEY.fullmatch(name) and all(map(str.isdecimal, own))]
+    has_keys = any(len(set(own)) > len(own) / 2 for own in keys)
+    if is_binary and all(set(own) <= {"0", "1"} for _, own in named):
         return any(len(set(own)) > 1 for _, own in named)
     if not (facts or has_keys) or len(named[0][1]) < 2:
         return False
     return facts + has_keys > 2 or not holds_samples(values)
+
+
+def _begins_with_words(cells: Sequence[str]) -> bool:
+    """And goes on with numbers alone."""
+    is_word = [not (is_number(cell) or is_missing(cell)) for cell in cells]
+    return any(is_word[:3]) and len(cells) > 60 and not any(is_word[30:])
 
 
 def _names_records(cells: Sequence[str]) -> bool:

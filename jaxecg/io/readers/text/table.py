@@ -68,7 +68,8 @@ def _has_decimal_commas(sample: Sequence[str]) -> bool:
         for x in sample
     ]
     parts = [match.groups("") for match in found if match]
-    if len(parts) < 0.9 * len(sample):
+    # Lines that end in a comma have a second column, which may hold a stamp for each packet.
+    if len(parts) < 0.9 * len(sample) or not any(fraction for _, fraction, _ in parts):
         return False
     if all(len(fraction) <= 1 for _, fraction, _ in parts):
         return True
