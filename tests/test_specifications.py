@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 from test_vendors import muse
 
 import jaxecg
+from jaxecg.evaluation.labels import read_labels
 from jaxecg.io.readers.wfdb.annotations import encode_annotations
 
 HEART = ecg(10, fs=500, noise_mv=0)
@@ -191,9 +192,7 @@ def test_an_hdf5_file_that_is_open_is_not_called_damaged(tmp_path):
 @pytest.mark.parametrize("seconds", [10, 100])
 def test_no_beat_lies_at_the_first_or_last_sample(data, seconds):
     signal, n = jaxecg.read(data("mitdb/118.hea"), lead=0).signal[:, 0], seconds * FS
-    peaks = wfdb.rdann(str(data("mitdb/118.hea").with_suffix("")), "atr").sample[
-        [51, 151, 251, 451]
-    ]
+    peaks = read_labels(data("mitdb/118.hea").with_suffix(""), "atr").sample[[51, 151, 251, 451]]
     starts = [at + shift for at in peaks for shift in range(-12, 8, 2)]
     cuts = [signal[at : at + n] for at in starts] + [signal[at - n : at] for at in starts if at > n]
     assert all(r[0] > 0 and r[-1] < n - 1 for r in jaxecg.detect_batch(cuts, FS))

@@ -4,84 +4,90 @@ import re
 from functools import partial
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxecg.errors import JaxEcgError
+from jaxecg.io.leads import is_ecg
 from jaxecg.io.readers.stated import from_pairs
-from jaxecg.io.readers.text.cells import decoded, is_missing, numbers
+from jaxecg.io.readers.text.cells import is_missing, lines_of, numbers, split
 from jaxecg.io.readers.text.reader import whole_text
 from jaxecg.io.record import Recording, agreed_rate, in_memory
 from jaxecg.io.source import Hints, OpenFiles, Source
 from jaxecg.io.storage.blobs import Blob
 
-_LIST = r"\[? ?(?:[-+.\de]{1,30}, ?){100}"
-_TABLE = re.compile(
-    rf'[^\n\d]*[^\W\d]([,;\t])[^\n]*\n(?:[^\n]{{0,999}}\n){{0,20}}?[^\n]{{0,999}}?\1"{_LIST}'
-)
-_RATE = re.compile(r"fs|frequency|sampl(e|ing)[ _]?(rate|freq(uency)?)", re.IGNORECASE)
+#: In quotes, unless something other than a comma parts the cells.
+_LIST = re.compile(r"""(?:(?<=[,;\t]) *"|(?<=[;\t]))\[?((?: ?[-+.\de]{1,30}+,){100}[^";\t]*+)"?""")
+_RATE = re.compile(r"fs|frequency|sampl(e|ing)[ _]?(rate|freq(uency)?)")
 #: Only Withings has this column. Its samples are in microvolts, which the file does not say.
 _WITHINGS = "wearposition"
+#: Stands for a list in a line, which would be too long for a cell.
+_MARK = "\x01"
+_MOST_TITLE_LINES = 20
+
+
+def _titles(lines: list[str]) -> tuple[int, str, list[str]] | None:
+    """The first row with a list, the separator, and the names of the columns."""
+    first = next((k for k, x in enumerate(lines[:_MOST_TITLE_LINES]) if _LIST.search(x)), 0)
+    for line in reversed(lines[:first]):
+        separator = max(",;\t", key=line.count)
+        names = [name.lower() for name in next(split([line], separator))]
+        if len(names) > 1 and any(
+            x == "signal" or is_ecg(x, "") or _RATE.fullmatch(x) for x in names
+        ):
+            return first, separator, names
+    return None
 
 
 def lists_samples(start: bytes) -> bool:
-    return b'"' in start and bool(_TABLE.match(decoded(start)))
+    return start.count(b",") > 100 and _titles(lines_of(start[:8192])) is not None
 
 
 class ListedFile:
     def __init__(self, blob: Blob) -> None:
-        import pyarrow as pa
-        from pyarrow import csv
-
-        text = decoded(whole_text(blob)).lstrip("\ufeff")
-        titles, content = text.partition("\n")[0], text.encode()
-        separator = max(",;\t", key=titles.count)
-        names = [name.strip(' "\r').lower() for name in titles.split(separator)]
-        table = csv.read_csv(
-            pa.BufferReader(content),
-            csv.ReadOptions(
-                use_threads=False, block_size=len(content) + 1, column_names=names, skip_rows=1
-            ),
-            csv.ParseOptions(delimiter=separator, newlines_in_values=True),
-            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-        )
-        self._columns = {name: table[k].to_pylist() for k, name in enumerate(names)}
-        self._leads = [
-            x for x, own in self._columns.items() if any(re.match(_LIST, c) for c in own)
-        ]
+        lines = lines_of(whole_text(blob))
+        if not (found := _titles(lines)):
+            raise JaxEcgError("it no longer lists samples in its cells; repeat the command")
+        first, separator, names = found
+        #: For each row: its other cells and its lists, by the names of their columns.
+        self._rows: list[tuple[dict[str, str], dict[str, str]]] = []
+        for line in lines[first:]:
+            cells = dict(zip(names, next(split([_LIST.sub(_MARK, line)], separator)), strict=False))
+            listed = [name for name, cell in cells.items() if cell == _MARK]
+            if listed or (
+                len(cells) == len(names) and any(cells.values()) and list(cells.values()) != names
+            ):
+                self._rows.append((cells, dict(zip(listed, _LIST.findall(line), strict=False))))
 
     def ecg_rows(self) -> list[int]:
-        """A stethoscope's sounds stand in the same table."""
-        rows = range(len(self._columns[self._leads[0]])) if self._leads else ()
-        if _WITHINGS not in self._columns or "type" not in self._columns:
-            return list(rows)
-        return [
-            k for k in rows if not re.search("(?i)s(ound|teth)|phono", self._columns["type"][k])
-        ]
+        """Withings keeps a stethoscope's sounds in the same table."""
+        kinds = (cells.get("type", "") * (_WITHINGS in cells) for cells, _ in self._rows)
+        return [k for k, kind in enumerate(kinds) if not re.search("(?i)sound|steth|phono", kind)]
 
     def recording(self, row: int | None, fs: float | None) -> Recording:
         if row is None:
             raise JaxEcgError("none of its rows is an ECG; export the ECG itself")
-        facts = {x: cells[row] for x, cells in self._columns.items() if x not in self._leads}
-        rates = numbers([x for name, x in facts.items() if _RATE.fullmatch(name)])
+        cells, lists = self._rows[row]
+        if not lists:
+            raise JaxEcgError(f"its record {row} lists no samples, or too few; export it again")
+        rates = numbers([x for name, x in cells.items() if _RATE.fullmatch(name)])
         fs = agreed_rate(float(rates[0]) if len(rates) and rates[0] > 0 else None, fs)
-        is_withings = _WITHINGS in facts
+        is_withings = any(_WITHINGS in own for own, _ in self._rows[:1])
         channels = [
-            in_memory(
-                "ECG" if is_withings else name, "uV" * is_withings, fs, self._samples(name, row)
-            )
-            for name in self._leads
+            in_memory("ECG" if is_withings else name, "uV" * is_withings, fs, _samples(listed, row))
+            for name, listed in lists.items()
         ]
-        return Recording(channels, metadata=partial(from_pairs, facts.items()))
-
-    def _samples(self, name: str, row: int) -> np.ndarray:
-        listed = self._columns[name][row].strip("[], ")
-        cells = [cell.strip() for cell in listed.split(",")] if listed else []
-        samples = numbers(cells)
-        if sum(not is_missing(cells[k]) for k in np.flatnonzero(np.isnan(samples))) > 10:
-            raise JaxEcgError(f"the {name} of its row {row + 2} is no list of numbers; correct it")
-        return samples
+        return Recording(channels, metadata=partial(from_pairs, cells.items()))
 
     def close(self) -> None:
-        self._columns = {}
+        self._rows = []
+
+
+def _samples(listed: str, row: int) -> Float[np.ndarray, " n"]:
+    cells = [cell.strip() for cell in listed.strip("[], ").split(",")]
+    samples = numbers(cells)
+    if sum(not is_missing(cells[k]) for k in np.flatnonzero(np.isnan(samples))) > 10:
+        raise JaxEcgError(f"its record {row} lists words among its samples; correct them")
+    return samples
 
 
 def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
