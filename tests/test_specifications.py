@@ -190,9 +190,9 @@ def test_an_hdf5_file_that_is_open_is_not_called_damaged(tmp_path):
 
 
 @pytest.mark.parametrize("seconds", [10, 100])
-def test_no_beat_lies_at_the_first_or_last_sample(data, seconds):
+def test_no_mark_moves_to_a_records_end(data, seconds):
     signal, n = jaxecg.read(data("mitdb/118.hea"), lead=0).signal[:, 0], seconds * FS
     peaks = read_labels(data("mitdb/118.hea").with_suffix(""), "atr").sample[[51, 151, 251, 451]]
     starts = [at + shift for at in peaks for shift in range(-12, 8, 2)]
     cuts = [signal[at : at + n] for at in starts] + [signal[at - n : at] for at in starts if at > n]
-    assert all(r[0] > 0 and r[-1] < n - 1 for r in jaxecg.detect_batch(cuts, FS))
+    assert all(r[0] >= 0.025 * FS and r[-1] < n - 0.025 * FS for r in jaxecg.detect_batch(cuts, FS))

@@ -183,7 +183,7 @@ def may_be_several(lead: Lead) -> bool:
 def choose_leads(recording: Recording, lead: Lead) -> list[Channel]:
     """The first ECG lead, "all" of them at its rate, or those given by name or index.
 
-    It goes by names alone. `analysis.lead_choice` goes by the signal where they do not tell.
+    It goes by names alone. `stages.detect.lead_choice` goes by the signal where they do not tell.
     """
     channels = recording.channels
     if not channels:

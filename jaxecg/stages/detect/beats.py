@@ -194,7 +194,7 @@ def beats_of_stitched(marks: StitchedMarks, lengths: PerRecord, per_slot: int) -
     first_slot = np.cumsum(marks.slots) - marks.slots
     is_ecg, too_fast = _verdicts(marks, rows, first_slot)
     usable = _with_pauses(marks.grade, first_slot)
-    counts, is_kept = marks.marks, is_inside(r, rows.repeat(lengths))
+    counts, is_kept = marks.marks, is_inside(r, rows.repeat(lengths), per_slot)
     if not is_ecg.all():
         is_kept &= rows.repeat(is_ecg)
         usable &= is_ecg.repeat(marks.slots)

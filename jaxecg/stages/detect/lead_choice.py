@@ -100,21 +100,21 @@ def clear_ecg_among(
     records: Sequence[Undecided], time_scale: float, options: Options
 ) -> list[Channel | None]:
     """For each record, a channel that is clearly an ECG, whatever its name says."""
-    channels = [
-        sorted(
-            (x for x in own.recording.channels if x.length and _has_a_rate_for_ecg(x, time_scale)),
-            key=lambda x: not is_ecg(x.name, x.unit),
+    channels = []
+    for record in records:
+        own = [
+            x for x in record.recording.channels if x.length and _has_a_rate_for_ecg(x, time_scale)
+        ]
+        leads = [x for x in own if is_ecg(x.name, x.unit)]
+        # Of eleven more leads, a limb lead and a chest lead tell enough.
+        channels.append(
+            leads[:: len(leads) // 2 + 1 if len(leads) > 2 else 1]
+            + [x for x in own if not is_ecg(x.name, x.unit)]
         )
-        for own in records
+    return [
+        next((x.channel for x in trials if x.score >= _GOOD_ENOUGH and not x.error), None)
+        for trials in _tried(records, channels, time_scale, options)
     ]
-    found: list[Channel | None] = [None] * len(records)
-    # Mostly the next lead will do.
-    for turn in (slice(1), slice(1, None)):
-        left = [[] if clear else own[turn] for clear, own in zip(found, channels, strict=True)]
-        for number, trials in enumerate(_tried(records, left, time_scale, options)):
-            clear = (x.channel for x in trials if x.score >= _GOOD_ENOUGH and not x.error)
-            found[number] = found[number] or next(clear, None)
-    return found
 
 
 def _has_a_rate_for_ecg(channel: Channel, time_scale: float) -> bool:

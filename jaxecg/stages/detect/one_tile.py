@@ -26,7 +26,7 @@ from jaxecg.methods.common.quality import (
 )
 from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.registry import DETECTORS, Routine
-from jaxecg.slots import EDGE_S, MARGIN, NO_BEAT, to_samples
+from jaxecg.slots import MARGIN, NO_BEAT
 from jaxecg.stages.detect.kernel import tile_detector
 from jaxecg.stages.detect.steady import Records, is_inside, likeness_over_leads, steady_shifts
 from jaxecg.stages.kernels import program_name
@@ -43,8 +43,8 @@ class TileBeats(NamedTuple):
 
 def settled(found: Detections, length: Int[Array, ""], per_slot: int) -> TileBeats:
     """The tile holds the record's `length` samples after its margin."""
-    r, edge = found.position - MARGIN * per_slot, to_samples(EDGE_S, per_slot)
-    is_beat, slots = (r >= edge) & (r < length - edge), (length + per_slot - 1) // per_slot
+    r = found.position - MARGIN * per_slot
+    is_beat, slots = is_inside(r, length, per_slot), (length + per_slot - 1) // per_slot
     complexes = Complexes(*found.complexes * is_beat)
     shift = jnp.asarray(steady_shifts(complexes, Records(jnp.zeros_like(r), 1), per_slot))
     moved = jnp.round(shift)
@@ -53,7 +53,7 @@ def settled(found: Detections, length: Int[Array, ""], per_slot: int) -> TileBea
     too_fast = is_too_fast((found.grade == TOO_FAST).sum(), usable.sum(), slots)
     all_false = jnp.where(is_beat, doubts(found.confidence, complexes), 1).prod()
     is_ecg = holds_ecg(usable, slots) & ~too_fast & ~is_chance(is_beat.sum(), all_false, slots)
-    is_beat &= is_inside(r, length)
+    is_beat &= is_inside(r, length, per_slot)
     return TileBeats(jnp.where(is_beat & is_ecg, r, NO_BEAT), shift - moved, is_ecg, too_fast)
 
 

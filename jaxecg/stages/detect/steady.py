@@ -16,7 +16,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxecg.dsp.backend import stored
 from jaxecg.methods.common.marks import Complexes
-from jaxecg.slots import SLOT_S
+from jaxecg.slots import EDGE_S, SLOT_S, to_samples
 
 PerBeat = Float[np.ndarray | Array, " beats"]
 PerLead = Float[np.ndarray | Array, "leads beats"]
@@ -84,9 +84,10 @@ def steady_shifts(complexes: Complexes, records: Records, per_slot: int) -> PerB
     return shift.clip(-_LARGEST_MOVE_S * per_second, _LARGEST_MOVE_S * per_second)
 
 
-def is_inside(r: Index, length: Any) -> Any:
-    """A mark that has moved to a record's first or last sample belongs to a peak beyond it."""
-    return (r > 0) & (r < length - 1)
+def is_inside(r: Index, length: Any, per_slot: int) -> Any:
+    """A mark that has moved close to a record's end may belong to a peak beyond it."""
+    edge = to_samples(EDGE_S, per_slot)
+    return (r >= edge) & (r < length - edge)
 
 
 def likeness_over_leads(complexes: Complexes) -> list[Any]:

@@ -11,7 +11,9 @@ HRV_MEASURES = {
     "mean_nn_ms": Column("float64", "ms", "the mean of the N-N intervals"),
     "sdnn_ms": Column("float64", "ms", "their standard deviation"),
     "rmssd_ms": Column("float64", "ms", "the root mean square of their successive differences"),
-    "pnn50_percent": Column("float64", "%", "the share of those differences above 50 ms"),
+    "pnn50_percent": Column(
+        "float64", "%", "those differences above 50 ms, divided by the number of differences"
+    ),
     "triangular_index": Column("float64", "", "the intervals over those in the fullest bin"),
     "vlf_ms2": Column("float64", "ms²", "the power from 0.0033 to 0.04 Hz"),
     "lf_ms2": Column("float64", "ms²", "the power from 0.04 to 0.15 Hz"),
