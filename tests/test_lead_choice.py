@@ -146,3 +146,9 @@ def test_detect_looks_again_too_unless_the_lead_is_asked_for(tmp_path):
     found = cli("detect", path, "--fs", FS)
     assert found.stdout == "sample,time_s\n" and "try --lead 1" in found.stderr
     assert len(cli("detect", path, "--fs", FS, "--lead", 0).stdout.split()) > 20
+
+
+def test_a_users_own_beats_get_no_second_look(tmp_path):
+    np.savetxt(tmp_path / "x.csv", SQUARE)
+    beats = {"record": ["x"] * 40, "time_s": (np.arange(40) + 1.1) / 2.3}
+    assert jaxecg.run(tmp_path / "x.csv", tmp_path / "out", fs=FS, beats=beats).beats == 40

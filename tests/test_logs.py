@@ -158,6 +158,12 @@ def test_equal_neighbours_under_rounded_stamps_are_no_repeats(tmp_path, digits):
     np.testing.assert_array_equal(record.signal[:, 0], coarse)
 
 
+def test_a_long_flat_line_under_rounded_stamps_is_no_repeat(tmp_path):
+    railed = np.where(SAMPLE < 200, MICROVOLTS, 1023)
+    record = read(tmp_path, {"time (s)": (SAMPLE / FS).round(2), "ecg": railed})
+    np.testing.assert_array_equal(record.signal[:, 0], railed)
+
+
 def test_the_second_in_which_samples_were_lost_is_left_out(tmp_path):
     kept = without((3700, 3850))
     record = read(tmp_path, {"time (s)": kept // FS, "ecg": MICROVOLTS[kept]})

@@ -25,6 +25,7 @@ from jaxecg.runs.signals import shard_of_groups, shard_of_leads
 from jaxecg.runs.staging import PartWriter, Staged, Unit, writing_to
 from jaxecg.runs.summary import Summary
 from jaxecg.runs.tables import RECORDS
+from jaxecg.stages.corrections import Corrections
 from jaxecg.stages.detect.second_look import Verdict, second_look
 
 #: A unit's shards stay open from its opening until its samples are read.
@@ -65,7 +66,9 @@ def _second_look(job: Job, sources: Sources, work: Work, files: OpenFiles) -> di
         return Undecided(open_source(source, job.hints, files), source.path)
 
     found = work.findings["detect"].series.found
-    return second_look(work.signals, found, reopen, job.time_scale, job.options)
+    corrections = (own for own in job.stages if isinstance(own, Corrections))
+    given = [number for own in corrections for number, _ in own.rows_in(work)]
+    return second_look(work.signals, found, reopen, job.time_scale, job.options, given)
 
 
 def _analyse(

@@ -4,7 +4,7 @@ Only records whose beats are few, doubtful or as regular as a machine's are look
 one costs nothing.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -43,14 +43,17 @@ def second_look(
     reopen: Callable[[int], Undecided],
     time_scale: float,
     options: Options,
+    given: Sequence[int] = (),
 ) -> dict[int, Verdict]:
-    """By record, where there is something to say. `reopen` gives a record's whole recording."""
+    """By record, where there is something to say.
+
+    `reopen` gives a record's whole recording. The records in `given` have the user's own beats.
+    """
     rows = Ragged(found.counts)
     confidence = np.nan_to_num(rows.means(found.confidence), nan=_NO_CONFIDENCE)
     scores = found.usable_shares * confidence * (found.counts > 0)
-    is_open = signals.traces.each(
-        [x.stored.ground != "asked" and x.beats is None for x in signals.kinds], bool
-    )
+    is_open = signals.traces.each([x.stored.ground != "asked" for x in signals.kinds], bool)
+    is_open[list(given)] = False
     is_known = signals.traces.each([x.stored.is_vouched_for for x in signals.kinds], bool)
     is_suspect = scores < np.where(is_known, _VOUCHED_FOR, _UNKNOWN)
     # In a hospital's formats, such regular beats are a pacemaker's.

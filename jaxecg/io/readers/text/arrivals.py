@@ -63,24 +63,16 @@ def fit_arrivals(
     packet = float(np.median(sizes))
     is_whole = abs(sizes - packet) <= 1
     is_regular = has_packets and is_whole.mean() > 0.8
+
     # Whole packets are lost whole, and a counter shows all but whole periods.
-    unit = (
-        np.full(len(ends), wraps_after)
-        if wraps_after
-        else np.where(is_regular & is_whole, packet, 1)
-    )
+    unit = np.where(is_regular & is_whole, wraps_after or packet, wraps_after or 1)
     least_loss_s = unit * step_s / 2
     # The log may end before the last packet or second does.
-    least_loss_s[-1] = max(least_loss_s[-1], (packet - sizes[-1] + 0.5 * packet) * step_s)
+    least_loss_s[-1] = max(least_loss_s[-1], (1.5 * packet - sizes[-1]) * step_s)
     near = max(_NEAR_PACKETS, round(_NEAR_S / (packet * step_s)))
     far = max(_CATCH_UP_PACKETS, round(_CATCH_UP_S / (packet * step_s)))
     is_expected = abs((expected_hz or 0) * step_s - 1) < 0.5
-    if expected_hz and is_expected:
-        step_s = 1 / expected_hz
-    else:
-        lag = int(np.clip(round(0.5 / (packet * step_s)), 1, len(ends) // 2))
-        slope = np.median((time[lag:] - time[:-lag]) / (count[lag:] - count[:-lag]))
-        step_s = float(slope) if slope > step_s / 4 else step_s
+    step_s = 1 / expected_hz if expected_hz and is_expected else _usual_step(time, count, step_s)
 
     # While the rate is rough, a long wait would make up for any loss.
     for wait in (far if is_expected else near, far, far):
@@ -127,6 +119,15 @@ def _packet_ends(
     is_end = abs(steps - step_s) > max(_LEAST_JITTER_S, 1.5 * step_s)
     is_end[:: max(round(_SPREAD_S / step_s), 1)] = True
     return np.flatnonzero(np.append(is_end, True)), False
+
+
+def _usual_step(
+    time: Float[np.ndarray, " packets"], count: Float[np.ndarray, " packets"], step_s: float
+) -> float:
+    """Over half a second, which evens out the jitter and seldom holds a loss."""
+    lag = int(np.clip(round(0.5 / (np.median(np.diff(count)) * step_s)), 1, len(time) // 2))
+    slope = float(np.median((time[lag:] - time[:-lag]) / (count[lag:] - count[:-lag])))
+    return slope if slope > step_s / 4 else step_s
 
 
 def _least_around(

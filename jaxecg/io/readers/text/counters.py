@@ -9,6 +9,9 @@ from jaxtyping import Bool, Float, Int
 Samples = Callable[[], Sequence[Float[np.ndarray, " rows"]]]
 
 _FEWEST_STEPS, _FEWEST_CHANGES = 16, 8
+#: A number that holds for more rows counts trials or stages.
+_LARGEST_PACKET = 512
+_SHORTEST_PERIOD_OF_STAMPS = 1 << 15
 
 
 def counts_up(values: Float[np.ndarray, " rows"]) -> bool:
@@ -22,6 +25,7 @@ def counts_up(values: Float[np.ndarray, " rows"]) -> bool:
         np.mean(moves == stride) > 0.7
         and np.mean(moves[moves > 0] % stride == 0) > 0.99
         and np.mean(sizes == np.median(sizes)) > 0.8
+        and np.median(sizes) <= _LARGEST_PACKET
     )
 
 
@@ -55,7 +59,7 @@ def unwrapped_counter(
 
 
 def unwrapped_stamps(stamps: Float[np.ndarray, " rows"]) -> Float[np.ndarray, " rows"]:
-    if not (period := period_of(stamps, is_counter=False)):
+    if (period := period_of(stamps, is_counter=False)) < _SHORTEST_PERIOD_OF_STAMPS:
         return stamps
     return np.unwrap(stamps, period=period)
 
@@ -76,6 +80,8 @@ def repeated_rows(
     place = np.arange(len(marks)) - np.repeat(starts, sizes)
     before = np.maximum(np.arange(len(marks)) - 1, 0)
     changes = np.cumsum(~_same_samples(columns, np.arange(len(marks)), before))
+    around = np.pad(changes, _FEWEST_STEPS, "edge")
+    is_moving = around[2 * _FEWEST_STEPS :] > around[: -2 * _FEWEST_STEPS]
     # The rows of a packet share their mark, so their place in it tells them apart.
     for size in sorted({1, int(np.median(sizes))}) if changes[-1] else ():
         earlier = _earlier_rows(marks, place % size)
@@ -86,7 +92,9 @@ def repeated_rows(
             moves = np.diff(marks / stride * size + place % size) % (period / stride * size)
             is_same = _whole_repeats(np.flatnonzero(moves != 1) + 1, earlier, is_same, changes)
             later = np.flatnonzero(is_same | (place >= size))
-        if is_same.any() and is_same[later].mean() <= 0.95:
+        # Where the signal is flat, equal rows prove nothing.
+        telling = later[is_moving[later]]
+        if not len(telling) or is_same[telling].mean() <= 0.95:
             is_same = _long_repeats(is_same, changes)
         if is_same.any():
             return is_same
