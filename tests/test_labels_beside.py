@@ -111,6 +111,14 @@ def test_they_reach_shards_results_pictures_and_batches(folder, tmp_path):
     assert "ids was True" in cli("run", folder, "-o", out, "--fs", FS, code=2).output
 
 
+def test_a_long_entry_of_ids_is_never_taken_for_the_signal(tmp_path):
+    with h5py.File(path := tmp_path / "x.h5", "w") as file:
+        file["abc"], file["exam"] = np.tile(MICROVOLTS[:720], (100, 1)), 3 * np.arange(100)
+    summary = jaxecg.run(path, out := tmp_path / "out", fs=FS, ids="exam", workers=2)
+    assert (summary.done, summary.failed) == (100, {})
+    cli("plot", out, "--record", "297", "-o", tmp_path / "x.png")
+
+
 def test_a_unit_may_be_given_after_packing(folder, tmp_path):
     jaxecg.pack(folder, tmp_path / "shards", fs=FS, lead_names=["aVR", "II"])
     for name, inputs in {"a": folder, "b": tmp_path / "shards"}.items():

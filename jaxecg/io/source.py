@@ -60,14 +60,16 @@ class Hints(NamedTuple):
 
     def settings(self) -> dict[str, Any]:
         """The later ones stand there only if they are given, so that older folders still resume."""
-        later = {"ids": self.ids is not None, "lead_names": self.lead_names, "unit": self.unit}
+        ids = self.ids if isinstance(self.ids, str) else self.ids is not None
+        later = {"ids": ids, "lead_names": self.lead_names, "unit": self.unit}
         return {"fs": self.fs, "dataset": self.dataset} | {k: x for k, x in later.items() if x}
 
     @staticmethod
     def of_settings(settings: Mapping[str, Any]) -> "Hints":
-        """Without the ids, which only the records' rows keep."""
+        """Without a list of ids, which only the records' rows keep."""
+        entry = ids if isinstance(ids := settings.get("ids"), str) else None
         names = tuple(settings.get("lead_names", ())) or None
-        return Hints(settings["fs"], settings["dataset"], None, names, settings.get("unit"))
+        return Hints(settings["fs"], settings["dataset"], entry, names, settings.get("unit"))
 
 
 class OpenFiles:

@@ -61,7 +61,8 @@ class Job:
 
     def only_for(self, sources: Sources) -> "Job":
         """So that a worker is not sent the user's rows for all other records."""
-        job = replace(self, hints=self.hints._replace(ids=())) if self.hints.ids else self
+        is_listed = isinstance(self.hints.ids, tuple)
+        job = replace(self, hints=self.hints._replace(ids=())) if is_listed else self
         return job.with_tables(lambda own: own.holding(own.given.only(x.id for x in sources)))
 
     def given_for(self, record: str) -> str:
