@@ -152,10 +152,8 @@ def batches(
     if before_s is not None and before >= samples:
         raise JaxEcgError("an excerpt must hold its beat; make before_s less than seconds")
     layout = (samples, min(before, samples - 1), np.nan) if is_of_beats else (samples, 0, 0.0)
-    size, (factor, voltage) = (
-        _whole("size", size, 1),
-        (1, "") if unit is None else factor_and_voltage(unit),
-    )
+    size = _whole("size", size, 1)
+    factor, voltage = (1, "") if unit is None else factor_and_voltage(unit)
     form = Form(float(fs), _lead_list(leads), *layout, size, voltage if factor == 1 else "")
     seed = None if seed is None else _whole("seed", seed, 0)
     file_fs = None if file_fs is None else positive("file_fs", file_fs)

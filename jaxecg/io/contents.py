@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from contextlib import closing
 from importlib.util import find_spec
 from typing import NamedTuple
@@ -71,9 +72,8 @@ class File(NamedTuple):
 def contents_of(file: File, hints: Hints, storage: Storage) -> list[Block] | Archive | PassedOver:
     """A damaged recording counts as one, so that it is reported."""
 
-    def whole(kind: str) -> Source:
-        paths = [file.path, *_companions(file.path, kind, storage)]
-        return stamped(as_text(file.id), kind, paths, storage)
+    def whole(kind: str, companions: Sequence[str] = ()) -> Source:
+        return stamped(as_text(file.id), kind, [file.path, *companions], storage)
 
     if hints.lists and not file.is_named and os.path.realpath(file.path) in hints.lists:
         return PassedOver(
@@ -88,9 +88,9 @@ def contents_of(file: File, hints: Hints, storage: Storage) -> list[Block] | Arc
                 return kind
             if kind == "zip":
                 return Archive(file.path, file.id)
-            if kind == "text" and _companions(file.path, "bids", storage):
-                kind = "bids"
-            return _records_in(file, whole(kind), hints, storage)
+            companions = _companions(file.path, kind, storage)
+            kind = "bids" if kind == "text" and companions else kind
+            return _records_in(file, whole(kind, companions), hints, storage)
     except Exception as error:
         problem = explain(file.path, error)
         is_explained = isinstance(error, JaxEcgError) or isinstance(problem, UnavailableError)
@@ -103,7 +103,7 @@ def contents_of(file: File, hints: Hints, storage: Storage) -> list[Block] | Arc
 
 def _companions(path: str, kind: str, storage: Storage) -> list[str]:
     """The other files of a record, whose changes count too."""
-    if kind == "bids" and stem_and_suffix(split(path)[1])[0].endswith("_physio"):
+    if kind == "text" and stem_and_suffix(split(path)[1])[0].endswith("_physio"):
         from jaxecg.io.readers.text.bids import sidecars
 
         return sidecars(path, storage)
@@ -238,14 +238,14 @@ def _records_in(
 def _is_array_of_labels(blob: Blob, path: str) -> bool:
     """One of words, or one with a name such as `y_train.npy` and few different values."""
     stem, suffix = stem_and_suffix(split(path)[1])
-    if suffix != ".npy" or not (start := blob.read(0, START_BYTES)).startswith(npy.MAGIC):
-        return False
-    if re.search(rb"'descr': *'.[US]", start[:128]):
-        return True
-    if not _LABEL_ARRAY.fullmatch(stem):
+    if suffix != ".npy" or blob.read(0, len(npy.MAGIC)) != npy.MAGIC:
         return False
     with blob.open() as stream:
         dtype = npy.read_header(stream, blob.size).dtype
+        if dtype.kind in "US":
+            return True
+        if not _LABEL_ARRAY.fullmatch(stem):
+            return False
         content = stream.read(4096 * dtype.itemsize)
     values = np.frombuffer(content, dtype, len(content) // dtype.itemsize)
     return len(np.unique(values)) <= 20 or stem.lower().endswith("ids")
@@ -283,15 +283,16 @@ def _array_sources(whole: Source, blob: Blob, hints: Hints) -> list[Block]:
         count, size, ids = file.records, file.size, hints.ids
         if isinstance(ids, str):
             check_ids(ids := as_names(file.entry(ids)), as_text(whole.path))
-    if (count or 0) > _MOST_RECORDS:
+    if count is None:
+        sources = [whole._replace(size=size)]
+    elif count > _MOST_RECORDS:
         raise JaxEcgError(
             f"it declares {count} records, and the limit is {_MOST_RECORDS}; split it"
         )
-    sources = [whole._replace(size=size)] * (count is None)
-    sources += [
-        whole._replace(id=f"{whole.id}/{k}", size=size // (count or 1), row=k)
-        for k in range(count or 0)
-    ]
+    else:
+        sources = [
+            whole._replace(id=f"{whole.id}/{k}", size=size // count, row=k) for k in range(count)
+        ]
     if ids is None:
         return list(sources)
     if len(ids) != len(sources):

@@ -52,11 +52,8 @@ _LEAD_NAME = re.compile(
     r"|(lead|ableitung) ?(\d+|[xyz])"
 )
 _OTHER_WORD = re.compile(
-    r"\b(resp|breath|atm(ung|en)|airflow|flow|thor|abd|snore|pleth|ppg|bvp|s[pa]o2|o2|co2|etco2|"
-    r"abp|art|bp|nbp|nibp|cvp|pap|icp|pres|eeg|emg|eog|eda|gsr|acc|gyr|mag|temp|pulse?|hr|bpm|rr|"
-    r"heart ?rate|marker|event|trigger|annot|label|status|quality|battery|time|zeit|peak|pcg|"
-    r"rsp|n?seq|photic|"
-    r"(id|idx|index|rate|flags?|sqi|gain|fs|phase|counter|packet|leads? ?off|lo)\b)"
+    rf"{_ABOUT_ECG.pattern}|\b(airflow|flow|thor|abd|snore|o2|co2|etco2|abp|art|bp|nbp|nibp|cvp|"
+    r"pap|icp|pres|eeg|emg|eog|mag|pcg|rsp|photic|(packet|lo)\b)"
 )
 
 

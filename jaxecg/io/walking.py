@@ -152,9 +152,11 @@ class Walk:
             for name, (stem, suffix) in names.items()
             if entries[name] == "folder" or _comes_first(name, suffix)
         )
-        earlier = {stem for stem, suffix in names.values() if suffix in _BEFORE_THE_LAST}
-        lasts = Counter(stem for stem, suffix in names.values() if suffix in LAST_SUFFIXES)
-        brainvision = {stem for stem, suffix in names.values() if suffix == ".vhdr"}
+        late = [own for own in names.values() if own[1] in LAST_SUFFIXES]
+        claims = Counter(stem for stem, _ in late)
+        brainvision = {stem for stem, suffix in late if suffix == ".vhdr"}
+        if late:
+            claims.update(stem for stem, suffix in names.values() if suffix in _BEFORE_THE_LAST)
         for name in sorted(entries):
             path, kind = folder + name, entries[name]
             if (
@@ -180,7 +182,7 @@ class Walk:
                 )
             else:
                 stem, suffix = names[name]
-                yields = suffix in LAST_SUFFIXES and (stem in earlier or lasts[stem] > 1)
+                yields = suffix in LAST_SUFFIXES and claims[stem] > 1
                 is_held = holders[stem] or yields
                 keeps_stem = _comes_first(name, suffix) or (
                     _EXTENSION.fullmatch(suffix) and not is_held

@@ -35,7 +35,7 @@ _OPEN_FILES = 8
 def run_unit(job: Job, folder: Path, unit: Unit) -> Staged:
     """Damage shows only as samples are read, and an impostor by its beats. The stages then begin
     again without them."""
-    writer, summary = PartWriter(job, folder, unit), None
+    writer = PartWriter(job, folder, unit)
     inspectors = {stage.name: stage.inspect for stage in job.stages if stage.inspect}
     seen: dict[str, dict[int, Any]] = {name: {} for name in inspectors}
 
@@ -45,19 +45,18 @@ def run_unit(job: Job, folder: Path, unit: Unit) -> Staged:
 
     with closing(OpenFiles(_OPEN_FILES)) as files, writing_to(folder.parent.parent):
         signals, numbers = open_unit(job, unit, files, writer.fail, inspect if seen else None)
-        while summary is None:
+        while True:
             if errors := signals.errors():
                 writer.errors |= {numbers.item(k): error for k, error in errors.items()}
                 sound = np.delete(np.arange(len(numbers)), list(errors))
                 signals, numbers = signals.only(sound), numbers[sound]
+            if not len(numbers):
+                return writer.finish(Summary())
             given = {name: [own[k] for k in numbers.tolist()] for name, own in seen.items()}
-            outcome = (
-                _analyse(writer, signals, numbers, given, files) if len(numbers) else Summary()
-            )
-            signals, summary = (
-                (outcome, None) if isinstance(outcome, Signals) else (signals, outcome)
-            )
-        return writer.finish(summary)
+            outcome = _analyse(writer, signals, numbers, given, files)
+            if isinstance(outcome, Summary):
+                return writer.finish(outcome)
+            signals = outcome
 
 
 def _second_look(job: Job, sources: Sources, work: Work, files: OpenFiles) -> dict[int, Verdict]:

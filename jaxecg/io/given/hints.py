@@ -99,11 +99,11 @@ def _in_file(path: Path, column: str, option: str, title: re.Pattern[str]) -> It
         titles = [bare(x) for x in re.split(r"[,;\t|]", lines[0] if lines else "")]
         if len(titles) == 1 and not column:
             return map(bare, lines[bool(title.fullmatch(titles[0])) :])
-    fitting = [x for x in titles if (x.lower() == column.lower() if column else title.fullmatch(x))]
-    if (
-        len(fitting := fitting or (titles if len(titles) == 1 and not column else [])) != 1
-        or not fitting[0]
-    ):
+    if column:
+        fitting = [x for x in titles if x.lower() == column.lower()]
+    else:
+        fitting = titles if len(titles) == 1 else list(filter(title.fullmatch, titles))
+    if len(fitting) != 1 or not fitting[0]:
         listed = f", one of {', '.join(filter(None, titles[:20]))}" * any(titles)
         raise JaxEcgError(f"say which column is meant, as in --{option} {path.name}:COLUMN{listed}")
 

@@ -68,19 +68,19 @@ def second_look(
         stored, r = signals.kind_of(number).stored, found.r[first[number] :][: found.counts[number]]
         # Damage is for the analysis to report.
         with suppress(JaxEcgError):
-            refusal = ""
+            refusal, record = "", None
             if len(r) and len(stored.channels) == 1:
-                is_slab = signals.traces.places.member[number] > 0
-                record = reopen(number) if is_slab else None
-                lead = (
-                    record.recording.channels[stored.numbers[0]] if record else stored.channels[0]
-                )
+                lead = stored.channels[0]
+                # A slab has only the channels of its first record.
+                if signals.traces.places.member[number]:
+                    record = reopen(number)
+                    lead = record.recording.channels[stored.numbers[0]]
                 refusal = _refusal(lead, stored.names[0], r, stored.is_vouched_for, time_scale)
             is_weak = len(r) and scores[number] < _VOUCHED_FOR and not stored.is_vouched_for
             if refusal or is_weak:
                 verdicts[number] = Verdict(refusal, "" if refusal else ONLY_IN_PLACES)
             if (refusal or scores[number] < DOUBTFUL) and stored.has_others:
-                heartless[number] = reopen(number)
+                heartless[number] = record or reopen(number)
 
     others = [_without(own, signals.kind_of(k).stored) for k, own in heartless.items()]
     clear = clear_ecg_among(others, time_scale, options)

@@ -85,8 +85,9 @@ def clock_of(
     given: float | None,
     samples: Samples,
 ) -> Clock:
-    counters = [x for x in columns if x.role in ("index", "counter") or _counts_rows(x)]
-    times = [x for x in columns if x.role in ("time", "clock") and not _counts_rows(x)]
+    columns = [x._replace(role="index") if _counts_rows(x) else x for x in columns]
+    counters = [x for x in columns if x.role in ("index", "counter")]
+    times = [x for x in columns if x.role in ("time", "clock")]
     rows = np.arange(len(line_numbers))
     log = _without_repeats(_Log(rows, rows, line_numbers), counters, times, samples)
     counts, fits, errors = [], [], []

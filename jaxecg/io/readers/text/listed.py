@@ -48,6 +48,7 @@ class ListedFile:
         if not (found := _titles(lines)):
             raise JaxEcgError("it no longer lists samples in its cells; repeat the command")
         first, separator, names = found
+        self._is_withings = _WITHINGS in names
         #: For each row: its other cells and its lists, by the names of their columns.
         self._rows: list[tuple[dict[str, str], dict[str, str]]] = []
         for line in lines[first:]:
@@ -60,7 +61,7 @@ class ListedFile:
 
     def ecg_rows(self) -> list[int]:
         """Withings keeps a stethoscope's sounds in the same table."""
-        kinds = (cells.get("type", "") * (_WITHINGS in cells) for cells, _ in self._rows)
+        kinds = (cells.get("type", "") * self._is_withings for cells, _ in self._rows)
         return [k for k, kind in enumerate(kinds) if not re.search("(?i)sound|steth|phono", kind)]
 
     def recording(self, row: int | None, fs: float | None) -> Recording:
@@ -71,7 +72,7 @@ class ListedFile:
             raise JaxEcgError(f"its record {row} lists no samples, or too few; export it again")
         rates = numbers([x for name, x in cells.items() if _RATE.fullmatch(name)])
         fs = agreed_rate(float(rates[0]) if len(rates) and rates[0] > 0 else None, fs)
-        is_withings = any(_WITHINGS in own for own, _ in self._rows[:1])
+        is_withings = self._is_withings
         channels = [
             in_memory("ECG" if is_withings else name, "uV" * is_withings, fs, _samples(listed, row))
             for name, listed in lists.items()
