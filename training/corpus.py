@@ -51,6 +51,8 @@ class Recording:
 
 
 _cached_labels = cache(read_labels)
+#: Every record that this process has read, for the weights' provenance.
+RECORDS_READ: set[Path] = set()
 
 
 def patient_of(record: Path) -> str:
@@ -114,6 +116,7 @@ def load(folder: Path) -> list[Recording]:
             to_the_alarm = signal[: round(_ALARM_S * found.fs)]
             signal, leads = to_the_alarm[-round(_BEFORE_ALARM_S * found.fs) :, :2], leads[:2]
         records.append(Recording(path, found.fs, signal, leads))
+        RECORDS_READ.add(path)
     return records
 
 

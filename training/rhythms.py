@@ -13,7 +13,7 @@ from jaxecg.evaluation.labels import read_labels
 from jaxecg.methods.labels.classes import FIBRILLATION, FLUTTER, ORDINARY, PACED, F, N, S, V
 from jaxecg.synthetic.ecg import coloured_noise
 from training.augment import happens, log_uniform, one_of
-from training.corpus import is_locked
+from training.corpus import RECORDS_READ, is_locked
 from training.lessons import LATEST_S_BEAT
 
 Intervals = Float[np.ndarray, " beats"]
@@ -59,6 +59,7 @@ def recorded_fibrillation(data: Path) -> list[Intervals]:
     for path in sorted((data / "afdb").glob("*.qrs")):
         if is_locked(path.with_suffix("")):
             continue
+        RECORDS_READ.add(path.with_suffix(""))
         beats = read_labels(path.with_suffix(""), "qrs")
         spans = read_labels(path.with_suffix(""), "atr").spans_of("(AFIB")
         inside = spans.ravel().searchsorted(beats.sample[1:]) % 2 == 1
