@@ -12,10 +12,10 @@ from jaxecg.dsp.windows import shift
 from jaxecg.methods.choice import MethodLike
 from jaxecg.methods.common.marks import Marks
 from jaxecg.methods.common.tile import Tile
-from jaxecg.methods.published.maxima import above_modulus_threshold, follow_chains
-from jaxecg.methods.published.parameters import MexhatParameters
-from jaxecg.methods.published.shared import at_paper_rate, marks, samples
-from jaxecg.methods.registry import DETECTORS, Routine
+from jaxecg.methods.paper_tuned.maxima import above_modulus_threshold, follow_chains
+from jaxecg.methods.paper_tuned.parameters import MexhatParameters
+from jaxecg.methods.paper_tuned.shared import at_paper_rate, marks, samples
+from jaxecg.methods.registry import DETECTORS, Algorithm
 
 DIFFERENCE_S = 0.022
 #: Each idea, and the parameters that leave it out.
@@ -37,7 +37,7 @@ def by_difference(tile: Tile, params: MexhatParameters) -> Marks:
     return marks(tile, beat, chains.coarse, chains.position, chains.sign, 0, decision)
 
 
-class PlainDifference(Routine):
+class PlainDifference(Algorithm):
     def load(self) -> Callable[..., Any]:
         return by_difference
 

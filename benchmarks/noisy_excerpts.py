@@ -12,7 +12,7 @@ from scipy import signal
 
 import jaxecg
 from jaxecg.api.denoising import denoised_leads
-from jaxecg.engine.arrays import as_trace
+from jaxecg.engine.arrays import as_waveform
 from jaxecg.engine.cutting import fitted_to
 from jaxecg.engine.signals import Signal
 from jaxecg.methods.labels.classes import V
@@ -66,9 +66,9 @@ def band_pass(x: Samples, fs: float) -> Samples:
 
 def held_out_fusion(x: Samples, fs: float) -> Samples:
     """With the weights that saw neither the locked patients nor the scored noise."""
-    trace = as_trace(x, fs)
-    options = replace(fitted_to(trace), weights=fold_folder(LOCKED))
-    return denoised_leads(Signal(trace, fs), "fusion", options)[0]
+    waveform = as_waveform(x, fs)
+    options = replace(fitted_to(waveform), weights=fold_folder(LOCKED))
+    return denoised_leads(Signal(waveform, fs), "fusion", options)[0]
 
 
 @cache

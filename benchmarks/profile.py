@@ -12,14 +12,14 @@ from matplotlib.figure import Figure
 from benchmarks.pages import DOCS, write_table
 from benchmarks.records import cases
 from benchmarks.timing import time_alternately
-from jaxecg.engine.arrays import as_trace
+from jaxecg.engine.arrays import as_waveform
 from jaxecg.engine.devices import cpu_batch_slots
 from jaxecg.engine.execution import execute
 from jaxecg.engine.kernel import Kernel
 from jaxecg.engine.options import Options
 from jaxecg.engine.signals import Signal
 from jaxecg.engine.stream import Stream
-from jaxecg.engine.tiling import Trace
+from jaxecg.engine.tiling import Waveform
 from jaxecg.io.weights import load_weights
 from jaxecg.methods.common.tile import Tile
 from jaxecg.methods.fusion import detector
@@ -40,12 +40,14 @@ BUDGET_NS = {
 }
 
 
-def _find_beats(traces: list[Trace], options: Options) -> None:
-    execute([Detect()], [Signal(trace, 1) for trace in traces], options).findings["detect"].peaks()
+def _find_beats(waveforms: list[Waveform], options: Options) -> None:
+    execute([Detect()], [Signal(waveform, 1) for waveform in waveforms], options).findings[
+        "detect"
+    ].peaks()
 
 
 def stages() -> None:
-    traces = [as_trace(case.signal, case.fs) for case in cases("mitdb")]
+    waveforms = [as_waveform(case.signal, case.fs) for case in cases("mitdb")]
     params, weights = FusionParameters(), load_weights("beats")
     narrow_only = replace(params, doubtful=(0.5, 0.5), astray=1 - 1e-12)
 
@@ -67,17 +69,17 @@ def stages() -> None:
     kernels = [Kernel("stage", jax.vmap(jax.vmap(own))) for own in pipelines]
 
     def unstitched(kernel: Kernel) -> None:
-        with Stream(traces, Options()) as stream:
+        with Stream(waveforms, Options()) as stream:
             stream.apply(kernel, list)
 
     floor, *times = time_alternately(
-        lambda: [trace.samples.max() for trace in traces],
+        lambda: [waveform.samples.max() for waveform in waveforms],
         *(partial(unstitched, kernel) for kernel in kernels),
-        lambda: _find_beats(traces, Options()),
+        lambda: _find_beats(waveforms, Options()),
         turns=21,
         summary=min,
     )
-    per_sample = 1e9 / sum(trace.length for trace in traces)
+    per_sample = 1e9 / sum(waveform.length for waveform in waveforms)
     parts = np.diff(times, prepend=0)
     rows = [
         [name, budget, time * per_sample, f"{time / times[-1]:.0%}"]
@@ -102,9 +104,9 @@ def batch_sizes() -> None:
         ),
     }
     for label, (chosen, sizes) in loads.items():
-        traces = [as_trace(case.signal, case.fs) for case in chosen]
+        waveforms = [as_waveform(case.signal, case.fs) for case in chosen]
         hours = sum(len(case.signal) / case.fs for case in chosen) / 3600
-        calls = [partial(_find_beats, traces, Options(batch_slots=size)) for size in sizes]
+        calls = [partial(_find_beats, waveforms, Options(batch_slots=size)) for size in sizes]
         speeds = [hours / time for time in time_alternately(*calls)]
         axes.semilogx([size * SLOT_S for size in sizes], speeds, "o-", label=label)
     axes.axvline(

@@ -8,10 +8,10 @@ from jaxtyping import Float
 from benchmarks.records import Case
 from jaxecg.engine.execution import execute
 from jaxecg.engine.options import Options
-from jaxecg.engine.records import Signals
+from jaxecg.engine.signal_columns import Signals
 from jaxecg.engine.signals import array_signal
 from jaxecg.stages.detect import Detect
-from jaxecg.stages.detect.beats import FoundBeats, RecordBeats
+from jaxecg.stages.detect.beats import DetectedBeats, RecordBeats
 from jaxecg.stages.detect.series import beat_series
 from jaxecg.stages.detect.variability import unlabelled_statistics
 from training.corpus import FOLDS, fold_folder, fold_of
@@ -37,6 +37,6 @@ def marks_and_rmssd(
 ) -> tuple[list[Float[np.ndarray, " beats"]], Float[np.ndarray, " records"]]:
     """`precise_s` in samples, and `rmssd_ms`, as a run writes them."""
     signals = Signals([array_signal(case.signal, case.fs, 1) for case in chosen])
-    series = beat_series(signals, FoundBeats.of(records(chosen)))
+    series = beat_series(signals, DetectedBeats.of(records(chosen)))
     rmssd_ms = unlabelled_statistics(series)["rmssd_ms"]
     return [series.precise[span] for span in series.rows.spans()], rmssd_ms

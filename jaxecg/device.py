@@ -155,21 +155,21 @@ def detect(
 def _detected(
     signal: Array, fs: float, method: MethodLike, length: Array | int | None, time_scale: float
 ) -> tuple[Beats, Float[Array, " capacity"], Tile, Array, Int[Array, " slots"]]:
-    """Also gives the fraction of each mark, the tile, its gaps, and the grade of each slot."""
+    """The beats, with the fraction of each mark, the tile, its gaps, and the grade of each slot."""
     per_slot, stop = samples_per_slot(fs, time_scale), _length(signal, length, 2)
-    leads, routine = jnp.asarray(signal).reshape(len(signal), -1).T, look_up(DETECTORS, method)
-    if not routine.calibrated:
+    leads, algorithm = jnp.asarray(signal).reshape(len(signal), -1).T, look_up(DETECTORS, method)
+    if not algorithm.calibrated:
         leads = jax.lax.stop_gradient(leads)
     tile, _, missing = jax.vmap(lambda lead: whole_tile(lead, stop, per_slot))(leads)
-    found = tile_detector(routine)(tile)
-    r, fraction, *_ = settled(found, stop, per_slot)
+    detections = tile_detector(algorithm)(tile)
+    r, fraction, *_ = settled(detections, stop, per_slot)
     order, count = true_first(r != NO_BEAT)
     r, confidence, fraction = (
         jnp.where(order < len(order), x[order], fill)
-        for x, fill in ((r, NO_BEAT), (found.confidence, 0), (fraction, 0))
+        for x, fill in ((r, NO_BEAT), (detections.confidence, 0), (fraction, 0))
     )
-    gaps = jax.vmap(lambda own: lacks_too_many(own, per_slot))(missing)
-    grade = jnp.where(gaps.all(axis=0) | ~tile.recorded.any(axis=0), UNUSABLE, found.grade)
+    gaps = jax.vmap(lambda grade: lacks_too_many(grade, per_slot))(missing)
+    grade = jnp.where(gaps.all(axis=0) | ~tile.recorded.any(axis=0), UNUSABLE, detections.grade)
     return Beats(r, confidence, count), fraction, tile, gaps, grade
 
 
@@ -339,8 +339,8 @@ def delineate(
     """
     per_slot, stop = samples_per_slot(fs, time_scale), _length(signal, length, 1)
     tile, *_ = whole_tile(jnp.asarray(signal), stop, per_slot)
-    routine = look_up(DELINEATORS, method)
-    return waves_in_tile(tile, jnp.asarray(r, jnp.int32), stop, routine, differentiable)
+    algorithm = look_up(DELINEATORS, method)
+    return waves_in_tile(tile, jnp.asarray(r, jnp.int32), stop, algorithm, differentiable)
 
 
 def denoise(

@@ -45,7 +45,7 @@ class MissingExtraError(UnavailableError):
 
 
 def first_line(error: Exception) -> str:
-    """Of a library's error, to quote it in one of ours."""
+    """The first line of a library's error, to quote it in one of ours."""
     return str(error).partition("\n")[0][:200]
 
 
@@ -68,7 +68,7 @@ def not_negative(name: str, value: float) -> float:
 
 
 def share_of(part: tuple[int, int] | None) -> tuple[int, int]:
-    """(I, N) with I from 0."""
+    """The checked `part` as (I, N), with I from 0."""
     index, count = part or (0, 1)
     if not 0 <= index <= count or count < 1:
         raise JaxEcgError(f"there is no part {index} of {count}; count from 1 to N, or 0 to N - 1")

@@ -11,14 +11,14 @@ OLDEST_REVISION = 4
 
 class Column(NamedTuple):
     type: Literal["text", "bool", "int64", "float32", "float64", "timestamp"]
-    #: Empty for text, counts and shares.
+    #: The unit; empty for text, counts and shares.
     unit: str
     meaning: str
     #: Each row holds a vector of so many values. None is a single one.
     length: int | None = None
 
 
-#: By name, in the order of the file.
+#: Columns by name, in the order of the file.
 Columns = Mapping[str, Column]
 
 
@@ -58,10 +58,10 @@ _LEAD = {"lead": Column("text", "", "the lead's name, or its index if it has non
 
 
 def whole_tables(shares: Iterable[ResultTable]) -> list[ResultTable]:
-    """Each with its keys and all its columns, in the order of publishing: `records` is last."""
+    """The tables with their keys and all columns, in the order of publishing: `records` is last."""
     tables: dict[str, ResultTable] = {}
     # Released columns keep their places.
-    for share in sorted(shares, key=lambda own: own.since):
+    for share in sorted(shares, key=lambda table: table.since):
         if share.only_adds and share.name not in tables:
             continue
         table = tables.get(share.name) or share._replace(columns=share.keys)
@@ -74,7 +74,10 @@ def whole_tables(shares: Iterable[ResultTable]) -> list[ResultTable]:
 
 
 def check_names(what: str, declared: Collection[str], given: Collection[str]) -> None:
-    """A column or a table that is undeclared or missing is a fault of ours, never a null."""
+    """Raises if a column or a table is undeclared or missing.
+
+    That is a fault of ours, never a null.
+    """
     faults = [f"{name} is not declared" for name in given if name not in declared]
     faults += [f"{name} is missing" for name in declared if name not in given]
     if faults:

@@ -2,7 +2,10 @@
 
 
 def counted(count: int, one: str, several: str | None = None) -> str:
-    """As in "1 record" and "2,000 records". `several` is for a plural that adds more than an s."""
+    """A count with its noun, as in "2,000 records".
+
+    `several` is for a plural that adds more than an s.
+    """
     return f"{count:,} {noun_for(count, one, several)}"
 
 
@@ -11,16 +14,19 @@ def noun_for(count: int, one: str, several: str | None = None) -> str:
 
 
 def amount(value: float) -> str:
-    """With two decimals, but never 0.00 for more than nothing."""
+    """The value with two decimals, but never 0.00 for more than nothing."""
     return "< 0.01" if 0 < value < 0.005 else f"{value:,.2f}"
 
 
 def one_each(given: int, thing: str, needed: int, owner: str) -> str:
-    """For two lists that should be equally long."""
+    """The message for two lists that should be equally long."""
     there = noun_for(given, "there is", "there are")
     return f"{there} {counted(given, thing)} for {counted(needed, owner)}; give one each"
 
 
 def install_command(extra: str) -> str:
-    """pip keeps the jaxecg that is installed, wherever it came from, and adds what it lacks."""
+    """The command that installs an extra.
+
+    pip keeps the jaxecg that is installed, wherever it came from, and adds what it lacks.
+    """
     return f'pip install "jaxecg[{extra}]"'

@@ -144,6 +144,6 @@ def hrv_from_tables(found, number=0):
     )
 
 
-def find_beats(traces, method, options):
-    signals = [Signal(trace, FS) for trace in traces]
+def find_beats(waveforms, method, options):
+    signals = [Signal(waveform, FS) for waveform in waveforms]
     return execute([Detect(method)], signals, options).findings["detect"].records()

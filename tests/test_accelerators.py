@@ -24,7 +24,7 @@ def become_an_accelerator(monkeypatch):
     def become():
         monkeypatch.setattr(compiler, "traced_for", lambda _: traced_for("gpu"))
         monkeypatch.setattr(compiler, "_programs", {})
-        monkeypatch.setattr(compiler, "_is_hasty", True)
+        monkeypatch.setattr(compiler, "_skips_optimising", True)
         monkeypatch.setattr(program_cache, "entry_for", lambda *_: None)
         monkeypatch.setattr(feeder, "memory_of", lambda device: 80 << 30)
 

@@ -10,11 +10,11 @@ from helpers import FS, ecg, find_beats
 
 import jaxecg
 from jaxecg.engine import threads
-from jaxecg.engine.arrays import as_trace
+from jaxecg.engine.arrays import as_waveform
 from jaxecg.engine.options import ONE_SHAPE, for_one
 from jaxecg.engine.pipeline import Pipeline
 from jaxecg.engine.signals import Signal
-from jaxecg.engine.tiling import Trace
+from jaxecg.engine.tiling import Waveform
 
 STRIP = ecg(10, noise_mv=0.1, ectopic_share=0.1).signal
 LONGEST = 60 * 64
@@ -41,10 +41,10 @@ STRIPS = {
 
 @pytest.mark.parametrize("kind", STRIPS)
 def test_a_strip_needs_no_pipeline_and_gives_what_that_would(kind, monkeypatch):
-    trace = as_trace(STRIPS[kind](), FS)
-    (stitched,) = find_beats([trace], "fusion", ONE_SHAPE)
+    waveform = as_waveform(STRIPS[kind](), FS)
+    (stitched,) = find_beats([waveform], "fusion", ONE_SHAPE)
     monkeypatch.setattr(Pipeline, "__init__", lambda *_, **__: pytest.fail("it took the pipeline"))
-    (direct,) = find_beats([trace], "fusion", for_one(trace))
+    (direct,) = find_beats([waveform], "fusion", for_one(waveform))
     assert bool(len(direct.r)) == (kind not in ("one sample", "noise", "too fast"))
     assert direct.too_fast == (kind == "too fast")
     for own, other in zip(direct, stitched, strict=True):
@@ -87,7 +87,7 @@ def test_as_many_groups_work_at_once_as_there_are_workers(three_cores, workers, 
         assert not options.overlaps
         return range(12)[group]
 
-    groups = threads.in_groups(work, [Signal(Trace(None, 1000, 1, 64), FS)] * 12, workers)
+    groups = threads.in_groups(work, [Signal(Waveform(None, 1000, 1, 64), FS)] * 12, workers)
     assert [len(own) for own in groups] == [12 // expected] * expected
     assert [k for own in groups for k in own] == list(range(12))
 

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import jaxecg
 from jaxecg.api.denoising import denoised_leads
-from jaxecg.engine.arrays import as_trace
+from jaxecg.engine.arrays import as_waveform
 from jaxecg.engine.options import Options
 from jaxecg.engine.signals import Signal
 
@@ -56,7 +56,7 @@ def test_shape_and_gaps_are_kept(method):
 @pytest.mark.parametrize("method", ["wavelet_threshold", "fusion"])
 def test_a_strip_that_passes_the_pipeline_by_is_the_same(method):
     x = (np.stack([CLEAN + HISS, WANDER - CLEAN], axis=1)[: 20 * FS] * 400 + 2000).astype(np.int16)
-    piped = denoised_leads(Signal(as_trace(x, FS), FS), method, Options(tile_slots=(192,))).T
+    piped = denoised_leads(Signal(as_waveform(x, FS), FS), method, Options(tile_slots=(192,))).T
     np.testing.assert_allclose(jaxecg.denoise(x, FS, method), piped, atol=0.05)
 
 

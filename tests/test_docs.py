@@ -54,7 +54,9 @@ def test_the_parameter_tables_are_those_that_are_declared():
 
 def test_each_paper_is_cited_in_full_in_the_docs_and_in_its_modules():
     for name, citation in PAPERS.items():
-        modules = [f"jaxecg/methods/{folder}/{name}.py" for folder in ("published", "printed")]
+        modules = [
+            f"jaxecg/methods/{folder}/{name}.py" for folder in ("paper_tuned", "paper_exact")
+        ]
         for path in ("docs/methods.md", *modules):
             assert citation in " ".join((ROOT / path).read_text().split()), path
 

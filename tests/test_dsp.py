@@ -17,9 +17,9 @@ from scipy import cluster, ndimage, optimize, signal
 from jaxecg import dsp
 from jaxecg.dsp import filters, gaps, morphology, peaks, resample, sparse, windows
 from jaxecg.methods.common.tile import whole_tile
-from jaxecg.methods.published import teager
-from jaxecg.methods.published.parameters import TeagerParameters
-from jaxecg.methods.published.step_parameters import TeagerSteps
+from jaxecg.methods.paper_tuned import teager
+from jaxecg.methods.paper_tuned.parameters import TeagerParameters
+from jaxecg.methods.paper_tuned.step_parameters import TeagerSteps
 
 X = np.random.default_rng(0).standard_normal((2, 512)).astype(np.float32)
 WAVELETS = ["haar", "db4", "db5", "sym4", "coif3", "db20"]

@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 
 import jaxecg
 from jaxecg.engine import compiler
-from jaxecg.engine.arrays import as_trace
+from jaxecg.engine.arrays import as_waveform
 from jaxecg.engine.cutting import plan_tiles
 from jaxecg.engine.options import ONE_SHAPE, Options
-from jaxecg.engine.tiling import TILE_SLOTS, Trace
-from jaxecg.engine.traces import Traces
+from jaxecg.engine.tiling import TILE_SLOTS, Waveform
+from jaxecg.engine.waveforms import Waveforms
 
 
 def noisy(seconds=1200):
@@ -28,7 +28,9 @@ def noisy(seconds=1200):
 
 @given(st.integers(1, 10**7), st.sampled_from([8, 44, 64, 1422]))
 def test_tiles_own_every_sample_once(length, per_slot):
-    ((shape, pieces),) = plan_tiles(Traces([Trace(None, length, 1, per_slot)]), TILE_SLOTS).items()
+    ((shape, pieces),) = plan_tiles(
+        Waveforms([Waveform(None, length, 1, per_slot)]), TILE_SLOTS
+    ).items()
     begins, ends = (pieces.origin + x * per_slot for x in (pieces.first_slot, pieces.stop_slot))
     assert begins[0] <= 0 and ends[-1] >= length
     assert ends[:-1].tolist() == begins[1:].tolist()
@@ -37,9 +39,9 @@ def test_tiles_own_every_sample_once(length, per_slot):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_cuts_do_not_change_the_result(method):
-    traces = [as_trace(noisy(), FS), as_trace(noisy()[: 10 * FS], FS)]
-    small = find_beats(traces, method, ONE_SHAPE)
-    large = find_beats(traces, method, Options(tile_slots=(3584,)))
+    waveforms = [as_waveform(noisy(), FS), as_waveform(noisy()[: 10 * FS], FS)]
+    small = find_beats(waveforms, method, ONE_SHAPE)
+    large = find_beats(waveforms, method, Options(tile_slots=(3584,)))
     for one, other in zip(small, large, strict=True):
         assert len(one.r) > 9
         np.testing.assert_array_equal(one.r, other.r)
@@ -70,7 +72,7 @@ def test_positions_are_exact_beyond_what_float32_can_count():
         def __getitem__(self, span):
             return period[np.arange(span.start, span.stop) % len(period)]
 
-    (found,) = find_beats([Trace(Repeating(), 3200 * len(period), 1, 64)], "fusion", Options())
+    (found,) = find_beats([Waveform(Repeating(), 3200 * len(period), 1, 64)], "fusion", Options())
     assert found.r[-1] > 2**24
     np.testing.assert_array_equal(found.r[-32:-16] - 3197 * len(period), found.r[16:32])
 

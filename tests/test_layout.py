@@ -20,8 +20,8 @@ METHODS = {
     "methods.holter",
     "methods.hrv",
     "methods.measuring",
-    "methods.published",
-    "methods.printed",
+    "methods.paper_tuned",
+    "methods.paper_exact",
 }
 #: What each part may import, besides itself and the basics. `jaxecg` is the package's own names.
 MAY_IMPORT = {
@@ -35,8 +35,8 @@ MAY_IMPORT = {
     "methods.holter": {"dsp", "methods.common"},
     "methods.hrv": {"dsp", "methods.common"},
     "methods.measuring": {"dsp", "slots", "methods.common"},
-    "methods.published": {"dsp", "slots", "methods.common"},
-    "methods.printed": {"dsp", "slots", "methods.common", "methods.published"},
+    "methods.paper_tuned": {"dsp", "slots", "methods.common"},
+    "methods.paper_exact": {"dsp", "slots", "methods.common", "methods.paper_tuned"},
     "methods": METHODS,
     "io": {"slots", "tables"},
     "synthetic": {"io"},
@@ -114,7 +114,7 @@ def test_no_modules_import_each_other():
         module: {x if x in modules else x.rpartition(".")[0] for x in imported_names(source)}
         for module, source in modules.items()
     }
-    assert "jaxecg.engine.member" in imports["jaxecg.engine.pipeline"]
+    assert "jaxecg.engine.producer" in imports["jaxecg.engine.pipeline"]
     TopologicalSorter({own: others - {own} for own, others in imports.items()}).prepare()
 
 
@@ -127,7 +127,7 @@ def test_the_layout_has_no_cycle():
     [
         ("jaxecg.engine.stream", "from jaxecg.stages.detect import Detect"),
         ("jaxecg.engine.stream", "def f():\n    from jaxecg.methods import registry"),
-        ("jaxecg.methods.published.dwt", "import jaxecg.methods.fusion.candidates"),
+        ("jaxecg.methods.paper_tuned.dwt", "import jaxecg.methods.fusion.candidates"),
         ("jaxecg.dsp.filters", "from jaxecg.methods.common.threshold import Rule"),
         ("jaxecg.io.read", "from jaxecg import detect"),
     ],

@@ -96,10 +96,10 @@ def test_the_sheet_has_each_lead_in_its_place():
     assert [places[k] for k in ("I", "aVF (derived)", "V2", "V6 (flat)")] == [
         (0, 0), (1, 2), (2, 1), (3, 2),
     ]  # fmt: skip
-    traces = [line.get_ydata() for line in axes.lines if len(line.get_ydata()) > FS]
+    waveforms = [line.get_ydata() for line in axes.lines if len(line.get_ydata()) > FS]
     avf = SIGNAL[round(2.5 * FS) : 5 * FS, 5]
-    np.testing.assert_allclose(traces[5], avf - np.median(avf) - 6, atol=1e-5)
-    assert len(traces[-1]) == len(x) and "QRS axis 4" in figure.get_suptitle()
+    np.testing.assert_allclose(waveforms[5], avf - np.median(avf) - 6, atol=1e-5)
+    assert len(waveforms[-1]) == len(x) and "QRS axis 4" in figure.get_suptitle()
     with pytest.raises(jaxecg.JaxEcgError, match="standard names"):
         jaxecg.plot(x, FS, sheet=True)
 

@@ -37,9 +37,9 @@ def trace(chosen, change=lambda parameters: parameters):
         # The denoiser of a published method with beats is a part of its detector.
         is_shared = own is ROLES["denoising"] and chosen.name in DELINEATORS
         if chosen.name in own and (not is_shared or chosen == jaxecg.method("fusion")):
-            routine = look_up(own, chosen)
+            algorithm = look_up(own, chosen)
             anchors = [jax.ShapeDtypeStruct((64,), jnp.int32)] * (own is DELINEATORS)
-            function = bind(routine._replace(parameters=change(routine.parameters)))
+            function = bind(algorithm._replace(parameters=change(algorithm.parameters)))
             jax.eval_shape(function, tile, *anchors)
 
 
@@ -60,10 +60,10 @@ def watched(read, parameters):
 @pytest.mark.parametrize("name", NAMES)
 def test_every_parameter_has_one_name_and_is_used(name):
     known, read = parameters_of(name), set()
-    for routine in (own[name] for own in ROLES.values() if name in own):
-        listed = list(flat(routine.parameters, routine.prefix))
+    for algorithm in (own[name] for own in ROLES.values() if name in own):
+        listed = list(flat(algorithm.parameters, algorithm.prefix))
         assert (
-            listed == list(parameters_in(routine).values()) == [known[own.name] for own in listed]
+            listed == list(parameters_in(algorithm).values()) == [known[own.name] for own in listed]
         )
     assert all(own.checked(own.value) == own.value for own in known.values())
     trace(jaxecg.method(name), partial(watched, read))

@@ -19,14 +19,14 @@ from hypothesis import strategies as st
 
 import jaxecg
 from jaxecg.engine import feeder
-from jaxecg.engine.arrays import trace_of
+from jaxecg.engine.arrays import waveform_of
 from jaxecg.engine.devices import Demand, Sizes
 from jaxecg.engine.kernel import Kernel, Result
 from jaxecg.engine.options import Options
 from jaxecg.engine.pipeline import Pipeline
 from jaxecg.engine.stitching import stitch_samples
 from jaxecg.engine.stream import Stream
-from jaxecg.engine.tiling import FLOATS, Shape, Trace, codes_of
+from jaxecg.engine.tiling import FLOATS, Shape, Waveform, codes_of
 from jaxecg.engine.timings import Timings
 from jaxecg.stages.delineate.waves import wave_kernel
 from jaxecg.stages.detect.kernel import beat_kernel
@@ -39,8 +39,8 @@ PATIENCE_S = 120
 
 
 def returned(stream):
-    """Each lead of each trace, as it comes back from the device."""
-    leads = [np.full(t.length, np.inf) for t in stream.traces.kinds for _ in range(t.leads)]
+    """Each lead of each waveform, as it comes back from the device."""
+    leads = [np.full(t.length, np.inf) for t in stream.waveforms.kinds for _ in range(t.leads)]
 
     def keep(lead, start, samples):
         leads[lead][start : start + len(samples)] = samples
@@ -104,7 +104,7 @@ def test_units_that_share_batches_get_their_own_samples_back(cards, units, at_on
     rng, options = np.random.default_rng(0), Options(batch_slots=2560)
 
     def work(records, passes):
-        with Stream([trace_of(x, PER_SLOT) for x in records], options, keep=True) as stream:
+        with Stream([waveform_of(x, PER_SLOT) for x in records], options, keep=True) as stream:
             return [returned(stream) for _ in range(passes)]
 
     made = [
@@ -138,8 +138,8 @@ def test_a_device_that_blocks_holds_up_neither_the_others_nor_all_memory(cards):
             return np.ones(span.stop - span.start)
 
     cards.before, tiles = before, 400
-    trace = Trace(Counted(), tiles * 1024 * PER_SLOT, 1, PER_SLOT)
-    with Stream([trace], Options(batch_slots=1280)) as stream:
+    waveform = Waveform(Counted(), tiles * 1024 * PER_SLOT, 1, PER_SLOT)
+    with Stream([waveform], Options(batch_slots=1280)) as stream:
         assert np.all(returned(stream)[0] == 1)
     # Twelve batches may wait, and the blocked device is dealt every fourth.
     assert seen[0] and seen[1] <= 4 * 12 < tiles <= len(reads)
@@ -150,7 +150,7 @@ def test_an_error_lets_the_units_under_way_end_and_leaves_no_thread(cards):
 
     def work(fails):
         begun.wait()
-        with Stream([Trace(np.ones(400), 400, 1, PER_SLOT)], options) as stream:
+        with Stream([Waveform(np.ones(400), 400, 1, PER_SLOT)], options) as stream:
             if fails:
                 raise jaxecg.JaxEcgError("the disk is full")
             return returned(stream)[0].sum()
@@ -171,7 +171,7 @@ def test_integers_are_converted_on_the_device(dtype):
     x[[0, 1, 5000, -1], 0], x[77] = limits.min, limits.max
     offsets = [limits.max - 3, -9]
     codes = codes_of(np.dtype(dtype), [1, -1], offsets, [limits.min, None])
-    with Stream([Trace(x.astype(dtype), len(x), 2, PER_SLOT, None, codes)], Options()) as stream:
+    with Stream([Waveform(x.astype(dtype), len(x), 2, PER_SLOT, None, codes)], Options()) as stream:
         found = np.transpose(returned(stream))
     expected = (x * [1, -1] - offsets).astype(np.float32)
     expected[x[:, 0] == limits.min, 0] = np.nan

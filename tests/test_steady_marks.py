@@ -6,7 +6,7 @@ import pytest
 from helpers import FS, PUBLISHED, ecg, find_beats
 
 import jaxecg
-from jaxecg.engine.arrays import as_trace
+from jaxecg.engine.arrays import as_waveform
 from jaxecg.engine.options import ONE_SHAPE, Options
 
 FINE = 10
@@ -84,9 +84,9 @@ def test_cuts_and_neighbours_do_not_move_the_marks(leads):
         x = np.stack(
             [np.where(np.arange(len(x)) // (50 * FS) == 4, np.nan, x), x[::-1] / 99 - x], 1
         )
-    (cut,) = find_beats([as_trace(x, FS)], "fusion", ONE_SHAPE)
-    traces = [as_trace(own, FS) for own in (-x[::-1], x, x[: 30 * FS])]
-    whole = find_beats(traces, "fusion", Options(tile_slots=(3584,)))[1]
+    (cut,) = find_beats([as_waveform(x, FS)], "fusion", ONE_SHAPE)
+    waveforms = [as_waveform(own, FS) for own in (-x[::-1], x, x[: 30 * FS])]
+    whole = find_beats(waveforms, "fusion", Options(tile_slots=(3584,)))[1]
     assert len(cut.r) > 690
     np.testing.assert_allclose(cut.r + cut.fraction, whole.r + whole.fraction, rtol=0, atol=0.01)
 

@@ -103,7 +103,7 @@ class Longest(Stage):
     needs = ("delineate",)
     options = (Option("longest", "Also find the longest QT."), Option("first_s", "So early.", 99.0))
     tables = (ResultTable("longest", {"qt_ms": Column("float64", "ms", "")}, "a row for each"),)
-    routine = VARIABILITY
+    algorithm = VARIABILITY
 
     def compute(self, work):
         beats, series = work.findings["delineate"].beats, work.findings["detect"].series

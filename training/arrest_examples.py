@@ -60,7 +60,7 @@ class Examples(NamedTuple):
 
 
 def _span(rng: Generator, n: int) -> Bool[np.ndarray, " n"]:
-    """A few seconds, or all that lies before or after some moment, or everything."""
+    """A random span: a few seconds, all that lies before or after some moment, or everything."""
     length = log_uniform(rng, 2, 40) * FS
     start = rng.uniform(min(2 * FS - length, 0), n - 2 * FS)
     return (np.arange(n) >= start) & (np.arange(n) < start + length)
@@ -68,7 +68,7 @@ def _span(rng: Generator, n: int) -> Bool[np.ndarray, " n"]:
 
 def _spliced(rng: Generator, heart: Stretch, event: Stretch) -> Stretch:
     n = len(heart.signal)
-    x, allowed = (np.resize(own, n) for own in event[:2])
+    x, allowed = (np.resize(part, n) for part in event[:2])
     inside = _span(rng, n) & (np.arange(n) < len(event.signal))
     share = gaussian_filter1d(1.0 * inside, FS * rng.uniform(0.02, 0.08))
     if (allowed != either(UNREADABLE)).any():
@@ -80,7 +80,10 @@ def _spliced(rng: Generator, heart: Stretch, event: Stretch) -> Stretch:
 
 
 def _under_artefact(rng: Generator, heart: Stretch, noise: list[Samples]) -> Stretch:
-    """Tremor, brushing of teeth and motion mimic fibrillation, but the complexes march through."""
+    """A heart under artefacts.
+
+    Tremor, brushing of teeth and motion mimic fibrillation, but the complexes march through.
+    """
     n, kind = len(heart.signal), rng.random()
     if kind < 0.4:
         x = augment.flutter(rng, n, FS, (2.5, 9)) * np.exp(0.3 * coloured_noise(rng, n, FS, 0.1, 1))
@@ -95,13 +98,13 @@ def _under_artefact(rng: Generator, heart: Stretch, noise: list[Samples]) -> Str
 
 
 def _fading(rng: Generator, heart: Stretch) -> Stretch:
-    """Under a loose electrode the beats are small, and still beats."""
+    """A heart under a loose electrode, whose beats are small and still beats."""
     inside = gaussian_filter1d(1.0 * _span(rng, len(heart.signal)), FS * rng.uniform(0.05, 0.6))
     return heart._replace(signal=heart.signal * log_uniform(rng, 0.12, 0.5) ** inside)
 
 
 def _as_recorded(rng: Generator, stretch: Stretch, noise: list[Samples]) -> Stretch:
-    """Through another amplifier and converter. Noise must not bring a silent lead to life."""
+    """The stretch through another amplifier and converter. Noise must not revive a silent lead."""
     x, n = stretch.signal, len(stretch.signal)
     if happens(rng, 0.4):
         x = augment.band_limit(x, FS, log_uniform(rng, 0.05, 1.5), log_uniform(rng, 13, 80))
@@ -118,7 +121,7 @@ def _as_recorded(rng: Generator, stretch: Stretch, noise: list[Samples]) -> Stre
 
 def _where(stretches: Sequence[Stretch], state: int) -> Callable[[Generator], Stretch]:
     """Draws a cut around that state. A long arrest comes only a little more often."""
-    places = [(own, np.flatnonzero(own.allowed == either(state))) for own in stretches]
+    places = [(stretch, np.flatnonzero(stretch.allowed == either(state))) for stretch in stretches]
     odds = np.array([len(at) for _, at in places]) ** 0.3
 
     def draw(rng: Generator) -> Stretch:
@@ -132,15 +135,20 @@ _views = jax.jit(jax.vmap(lead_view))
 
 
 def _examples(rng: Generator, drawn: Sequence[tuple[Stretch, int, int]]) -> Examples:
-    """Some are a record's start or end, beyond which its last value is held."""
+    """The drawn stretches as examples.
+
+    Some are a record's start or end, beyond which its last value is held.
+    """
     tiles, allowed = [], np.full((len(drawn), SLOTS), ANY)
-    for (stretch, *_), own in zip(drawn, allowed, strict=True):
+    for (stretch, *_), stretch_allowed in zip(drawn, allowed, strict=True):
         slots = min(
             len(stretch.signal) // _PER_SLOT, rng.choice([SLOTS, SLOTS, rng.integers(30, SLOTS)])
         )
         first, n = rng.integers(SLOTS - slots + 1), slots * _PER_SLOT
         x = np.pad(stretch.signal[:n], (first * _PER_SLOT, _N - n - first * _PER_SLOT), "edge")
-        own[first : first + slots] = np.bitwise_or.reduce(stretch.allowed[:n].reshape(slots, -1), 1)
+        stretch_allowed[first : first + slots] = np.bitwise_or.reduce(
+            stretch.allowed[:n].reshape(slots, -1), 1
+        )
         tiles.append((x.astype(np.float32), np.isin(range(SLOTS), range(first, first + slots))))
     lead = jax.device_get(_views(Tile(*map(np.array, zip(*tiles, strict=True)))))
     # Some recordings of fibrillation have gaps.

@@ -65,7 +65,7 @@ def flutter_episodes(folder: Path) -> list[Episode]:
 
 
 def recorded_arrest(rng: Generator, episodes: list[Episode], n: int) -> Excerpt:
-    """Up to `n` samples of one of them, in any mixture of its leads."""
+    """Up to `n` samples of one of the episodes, in any mixture of its leads."""
     lengths = np.array([stop - start for _, start, stop in episodes])
     record, start, stop = episodes[rng.choice(len(episodes), p=lengths / lengths.sum())]
     step = record.fs / FS * log_uniform(rng, 0.9, 1.7)
@@ -85,7 +85,7 @@ def synthetic_fibrillation(rng: Generator, n: int) -> Excerpt:
 
 
 def _median_p_wave(rng: Generator, record: Recording) -> Samples:
-    """With its feet on the baseline."""
+    """The record's median P wave, with its feet on the baseline."""
     beats = record.labels("atr").beats[1:-1]
     beats = beats[rng.integers(max(len(beats) - _P_BEATS, 1)) :][:_P_BEATS]
     at = beats[:, None] + np.arange(*_P_SPAN_S, 1 / FS) * record.fs

@@ -62,7 +62,7 @@ _BEAT_S = (0.25, 0.55)
 
 
 class Stretch(NamedTuple):
-    """At FS, in units of the lead's complexes."""
+    """A lead with what its ventricles do, at FS and in units of its complexes."""
 
     signal: Float[np.ndarray, "samples ..."]
     allowed: States
@@ -70,7 +70,9 @@ class Stretch(NamedTuple):
 
 
 def _with_soft_edges(allowed: States, seconds: float) -> States:
-    """A reader puts the start of a rhythm only about there."""
+    """The allowed states with blurred changes, since a reader puts a rhythm's start only about
+    there.
+    """
     width = round(2 * seconds * FS)
     return sum(maximum_filter1d(allowed & (1 << state), width) for state in STATES)
 
@@ -118,7 +120,10 @@ def _states_of(record: Recording, n: int) -> States:
 
 
 def recorded_stretches(records: Sequence[Recording]) -> list[Stretch]:
-    """With all their leads. A record without enough beats to give it a size is left out."""
+    """The records as stretches, with all leads.
+
+    One without enough beats to give a size is left out.
+    """
     stretches = []
     for record in records:
         signal = resample_poly(record.signal, FS, round(record.fs), padtype="line")
@@ -130,7 +135,7 @@ def recorded_stretches(records: Sequence[Recording]) -> list[Stretch]:
             height = 0.9 * np.median(np.ptp(around, axis=1), axis=0)
             signal = (signal - np.median(signal, axis=0))[:, height > 0] / height[height > 0]
             stretches.append(Stretch(signal.astype(np.float32), allowed, cohort_of(record.path)))
-    return [own for own in stretches if own.signal.size]
+    return [stretch for stretch in stretches if stretch.signal.size]
 
 
 def cut_from(rng: Generator, stretch: Stretch, n: int, middle: int | None = None) -> Stretch:
@@ -164,7 +169,10 @@ def _main_hertz(x: Samples) -> float:
 
 
 def by_its_rate(rng: Generator, stretch: Stretch) -> Stretch:
-    """Waves that are too slow for flutter are a wide rhythm. Some are slowed down to be one."""
+    """The stretch, relabelled by its rate.
+
+    Waves that are too slow for flutter are a wide rhythm. Some are slowed down to be one.
+    """
     x, allowed, _ = stretch
     is_waves = allowed == either(FIBRILLATING)
     if is_waves.sum() < 2 * FS:
@@ -179,7 +187,7 @@ def by_its_rate(rng: Generator, stretch: Stretch) -> Stretch:
 
 
 def stretch_of(lesson: Lesson) -> Stretch:
-    """Of a rearranged lesson."""
+    """A rearranged lesson as a stretch."""
     assert lesson.times_s is not None
     allowed = states_of_beats(lesson.times_s, lesson.allowed[:, V], len(lesson.signal))
     return Stretch(lesson.signal.astype(np.float32), allowed.astype(np.uint8), lesson.cohort)
@@ -234,7 +242,10 @@ def tachycardia(rng: Generator, n: int) -> Stretch:
 
 
 def standstill(rng: Generator, n: int, noise: list[Samples]) -> Stretch:
-    """A lead on a living body is never quite silent. The atria may go on."""
+    """Ventricular standstill.
+
+    A lead on a living body is never quite silent. The atria may go on.
+    """
     x = log_uniform(rng, 0.002, 0.02) * rng.standard_normal(n)
     if happens(rng, 0.8):
         loudness = log_uniform(rng, 0.002, 0.05)
@@ -267,7 +278,10 @@ def standstill(rng: Generator, n: int, noise: list[Samples]) -> Stretch:
 
 
 def blocked(rng: Generator, heart: Stretch) -> Stretch:
-    """A jolt drives the amplifier out of its range. The beats come back as it recovers."""
+    """A heart whose amplifier is blocked.
+
+    A jolt drives the amplifier out of its range. The beats come back as it recovers.
+    """
     n = len(heart.signal)
     since_s = (np.arange(n) - rng.uniform(-0.1, 0.8) * n) / FS
     blind_s, jump = log_uniform(rng, 1.5, 8), log_uniform(rng, 1.2, 8) * rng.choice([-1, 1])

@@ -77,12 +77,12 @@ def with_tall_t_waves(rng: Generator, excerpt: Excerpt) -> Excerpt:
 
 
 def _some_of(rng: Generator, beats: Times, shares: list[float]) -> Times:
-    """A random share of the beats, which is one of `shares`."""
+    """A random part of the beats, whose share is one of `shares`."""
     return beats[rng.random(len(beats)) < rng.choice(shares)]
 
 
 def _with_a_pause(rng: Generator, x: Samples, beats: Times, rr: Times) -> tuple[Samples, Times]:
-    """Up to 30 beats in a row give way to a faintly noisy line."""
+    """The signal and its beats, after up to 30 beats in a row gave way to a faintly noisy line."""
     first, n = rng.integers(len(beats)), len(x)
     dropped = np.arange(first, min(first + rng.choice([1, 1, 2, 4, 8, 14, 30]), len(beats)))
     keeps_p = happens(rng, _PAUSE_KEEPS_P)
@@ -133,7 +133,7 @@ def change_recording(rng: Generator, excerpt: Excerpt, noise: list[Samples]) -> 
 
 
 def _with_a_dropout(rng: Generator, excerpt: Excerpt) -> Excerpt:
-    """From 0.1 to 20 s are missing, or stuck at one value."""
+    """The excerpt with 0.1 to 20 s missing, or stuck at one value."""
     x, known, n = excerpt.signal.copy(), excerpt.known.copy(), len(excerpt.signal)
     start = rng.integers(n) * happens(rng, _DROPOUT_ANYWHERE)
     stop = min(start + int(FS * log_uniform(rng, 0.1, 20)), n - 1)

@@ -80,7 +80,7 @@ _TALL_T_IN_INFANTS = 0.2
 _HEART_UNDER_MOTION, _HEART_UNDER_BROAD_NOISE = 0.5, 0.3
 #: The probability that wide beats have pacing spikes.
 _PACED_WIDE_BEATS = 0.3
-#: The probability that the rival of a QRS is a spike; and how fast a heart with a tall T is played.
+#: The probability that a QRS competes with a spike; and how fast a heart with a tall T is played.
 _RIVAL_IS_A_SPIKE, _TALL_T_SPEEDS = 0.5, (1.4, 3.2)
 
 _CHUNK = 64
@@ -155,25 +155,28 @@ def _in_noise(rng: Generator, data: Path, noise: Samples, heart_share: float) ->
 
 
 def excerpt_in_scored_noise(rng: Generator, data: Path, slots: int) -> Excerpt:
-    """Of the two channels of real electrode motion, this is the one more like a heart."""
+    """An excerpt in the channel of real electrode motion that is more like a heart."""
     motion = excerpt_of(rng, [scored_noise(data)], (slots - 2 * MARGIN) * PER_SLOT, FS)
     return _in_noise(rng, data, motion, _HEART_UNDER_MOTION)
 
 
 def excerpt_in_motion(rng: Generator, data: Path, slots: int) -> Excerpt:
-    """With the other channel of electrode motion, and with synthetic jolts."""
+    """An excerpt in the other channel of electrode motion, and with synthetic jolts."""
     motion = electrode_motion(rng, recorded_noise(data), (slots - 2 * MARGIN) * PER_SLOT, FS)
     return _in_noise(rng, data, motion, _HEART_UNDER_MOTION)
 
 
 def excerpt_in_broad_noise(rng: Generator, data: Path, slots: int) -> Excerpt:
-    """A narrow network that is unsure of such noise would send all of it to the wide one."""
+    """An excerpt in broad-band noise.
+
+    A narrow network that is unsure of such noise would send all of it to the wide one.
+    """
     noise = 0.3 * power_law_noise(rng, (slots - 2 * MARGIN) * PER_SLOT)
     return _in_noise(rng, data, noise, _HEART_UNDER_BROAD_NOISE)
 
 
 def excerpt_of_fibrillation(rng: Generator, data: Path, slots: int) -> Excerpt:
-    """From cudb, since vfdb has it in too few patients to show what it looks like in others."""
+    """Ventricular fibrillation from cudb, since vfdb has it in too few patients."""
     return recorded_arrest(rng, flutter_episodes(data / "cudb"), (slots - 2 * MARGIN) * PER_SLOT)
 
 
@@ -190,8 +193,8 @@ def excerpt_of_wide_beats(rng: Generator, data: Path, slots: int) -> Excerpt:
     return replace(excerpt, signal=excerpt.signal + noise)
 
 
-def excerpt_with_a_rival(rng: Generator, data: Path, slots: int) -> Excerpt:
-    """Beside each QRS is something larger: a pacing spike, or the T wave of an infant."""
+def excerpt_with_spikes_or_tall_t(rng: Generator, data: Path, slots: int) -> Excerpt:
+    """An excerpt with something larger beside each QRS: a pacing spike, or an infant's T wave."""
     n, source = (slots - 2 * MARGIN) * PER_SLOT, one_of(rng, _RIVALLED_SOURCES)
     speed = 1 if happens(rng, _RIVAL_IS_A_SPIKE) else log_uniform(rng, *_TALL_T_SPEEDS)
     excerpt = _unchanged_heart(rng, data, source, int(n * speed))
@@ -203,7 +206,7 @@ def excerpt_with_a_rival(rng: Generator, data: Path, slots: int) -> Excerpt:
     faster = (
         played_faster(with_tall_t_waves(rng, excerpt), speed) if len(excerpt.beats) > 2 else None
     )
-    return faster or excerpt_with_a_rival(rng, data, slots)
+    return faster or excerpt_with_spikes_or_tall_t(rng, data, slots)
 
 
 def excerpt_without_t_waves(rng: Generator, data: Path, slots: int) -> Excerpt:
@@ -244,8 +247,8 @@ def make_examples(
         excerpts = [draw(rng, data, slots) for _ in range(_CHUNK)]
         tiles = [_as_tile(excerpt, slots) for excerpt in excerpts]
         tiles = [jax.device_get(close(t)[0]) if np.isnan(t.samples).any() else t for t in tiles]
-        found = jax.device_get(front_end(jax.tree.map(lambda *x: np.stack(x), *tiles)))
+        candidates = jax.device_get(front_end(jax.tree.map(lambda *x: np.stack(x), *tiles)))
         for row, (excerpt, tile) in enumerate(zip(excerpts, tiles, strict=True)):
-            own = jax.tree.map(lambda x, row=row: x[row], found)
-            rows.append(Examples(tile, targets_of(excerpt, own), np.array(excerpt.fold)))
+            row_candidates = jax.tree.map(lambda x, row=row: x[row], candidates)
+            rows.append(Examples(tile, targets_of(excerpt, row_candidates), np.array(excerpt.fold)))
     return jax.tree.map(lambda *x: np.stack(x), *rows)

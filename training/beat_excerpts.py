@@ -165,7 +165,7 @@ def synthetic_excerpt(rng: Generator, n: int) -> Excerpt:
 
 
 def normalised(excerpt: Excerpt) -> Excerpt:
-    """With a QRS of about 1, and only the beats that are inside."""
+    """The excerpt with a QRS of about 1, and only the beats that are inside."""
     x = excerpt.signal
     beats = excerpt.beats[(excerpt.beats >= 0) & (excerpt.beats * FS < len(x) - 1)]
     around = np.clip(np.round(beats * FS).astype(int)[:, None] + np.arange(-20, 21), 0, len(x) - 1)

@@ -24,7 +24,7 @@ PerSlot = Float[np.ndarray, " slots"]
 
 
 class Targets(NamedTuple):
-    """Distances are in samples at 90 Hz."""
+    """What the networks should say of each candidate. Distances are in samples at 90 Hz."""
 
     is_beat: PerSlot
     too_fast: PerSlot
@@ -39,19 +39,22 @@ class Targets(NamedTuple):
     timing_weight: PerSlot
 
 
-def targets_of(excerpt: Excerpt, found: Candidates) -> Targets:
-    """Of the eligible candidates at a label, the nearest and the largest are beats."""
+def targets_of(excerpt: Excerpt, candidates: Candidates) -> Targets:
+    """The targets of an excerpt's candidates.
+
+    Of the eligible candidates at a label, the nearest and the largest are beats.
+    """
     n = len(excerpt.signal)
-    time = found.position / _DECIMATED_HZ - MARGIN * SLOT_S
-    weight = (found.eligible & excerpt.known[(time * FS).astype(int).clip(0, n - 1)]) * 1.0
+    time = candidates.position / _DECIMATED_HZ - MARGIN * SLOT_S
+    weight = (candidates.eligible & excerpt.known[(time * FS).astype(int).clip(0, n - 1)]) * 1.0
     weight *= excerpt.weight
     weight[(time < _CUT_S) | (time > n / FS - _CUT_S)] *= _CUT_WEIGHT
     is_beat, offset, at_a_label = np.zeros((3, len(time)))
     if len(excerpt.beats):
-        distance = np.where(found.eligible, np.abs(time - excerpt.beats[:, None]), np.inf)
+        distance = np.where(candidates.eligible, np.abs(time - excerpt.beats[:, None]), np.inf)
         matched = distance.min(axis=1) <= _MATCH_S
         # Labels sit on the spike of a paced beat, or on another lead's peak.
-        largest = np.where(distance <= _MATCH_S, found.log_size, -np.inf).argmax(axis=1)
+        largest = np.where(distance <= _MATCH_S, candidates.log_size, -np.inf).argmax(axis=1)
         is_beat[distance.argmin(axis=1)[matched]] = is_beat[largest[matched]] = 1
         weight[(distance.min(axis=0) < _BESIDE_S) & (is_beat == 0)] *= _BESIDE_WEIGHT
         at_a_label = 1.0 * (distance.min(axis=0) <= _MATCH_S)

@@ -45,7 +45,10 @@ _entropy = optax.sigmoid_binary_cross_entropy
 
 
 def _in_precision(dtype: type, arrays: Any) -> Any:
-    """Examples are held in half precision, since they take gigabytes."""
+    """The float arrays in this type.
+
+    Examples are held in half precision, since they take gigabytes.
+    """
     return jax.tree.map(lambda x: x.astype(dtype) if x.dtype.kind == "f" else x, arrays)
 
 
@@ -84,11 +87,13 @@ def _wide_loss(weights: Weights, batch: tuple) -> jax.Array:
 def _chunks(
     sets: Sequence[Examples], held_out: int | None, rng: np.random.Generator
 ) -> Iterator[tuple[Tile, Targets]]:
-    """Of all sets, in random order."""
+    """The examples of all sets in chunks, in random order."""
     chunks = []
     for examples in sets:
         rows = np.flatnonzero(examples.fold != held_out)
-        chunks += [(examples, own) for own in rows[len(rows) % _CHUNK :].reshape(-1, _CHUNK)]
+        chunks += [
+            (examples, chunk_rows) for chunk_rows in rows[len(rows) % _CHUNK :].reshape(-1, _CHUNK)
+        ]
     for number in rng.permutation(len(chunks)):
         examples, rows = chunks[number]
         yield jax.tree.map(lambda x, rows=rows: x[rows], (examples.tiles, examples.targets))
@@ -101,16 +106,16 @@ def _joined(parts: Iterable[Any]) -> Any:
 @fast_jit
 def _narrow_rows(tiles: Tile, targets: Targets) -> tuple:
     """The slots of all tiles in one row, in which empty ones keep the tiles apart."""
-    found = jax.vmap(lambda tile: find_candidates(tile, _PARAMS))(tiles)
-    window = (found.window - found.window.mean(axis=2, keepdims=True)) * found.window_scale[
-        ..., None
-    ]
+    candidates = jax.vmap(lambda tile: find_candidates(tile, _PARAMS))(tiles)
+    window = (
+        candidates.window - candidates.window.mean(axis=2, keepdims=True)
+    ) * candidates.window_scale[..., None]
 
     def spaced(x: Array) -> Array:
         edges = [(0, 0), (0, sum(narrow.DILATIONS))] + [(0, 0)] * (x.ndim - 2)
         return jnp.pad(x, edges).reshape(-1, *x.shape[2:]).astype(jnp.float16)
 
-    return jax.tree.map(spaced, (window, found.features, targets))
+    return jax.tree.map(spaced, (window, candidates.features, targets))
 
 
 def _stretches(rng: np.random.Generator, rows: tuple) -> Iterator[tuple]:
@@ -133,9 +138,11 @@ def _scored(weights: Weights, tiles: Tile) -> tuple[wide.Sources, Bool[Array, "t
     """What the wide network reads, and the candidates that it should learn."""
 
     def one(tile: Tile) -> tuple:
-        found = find_candidates(tile, _PARAMS)
-        scores = narrow.score(weights, found.window, found.window_scale, found.features)
-        return wide.sources_of(tile, found, scores), is_doubtful(found, scores, _PARAMS)
+        candidates = find_candidates(tile, _PARAMS)
+        scores = narrow.score(
+            weights, candidates.window, candidates.window_scale, candidates.features
+        )
+        return wide.sources_of(tile, candidates, scores), is_doubtful(candidates, scores, _PARAMS)
 
     return jax.vmap(one)(tiles)
 
@@ -150,7 +157,7 @@ def _wide_rows(weights: Weights, tiles: Tile, targets: Targets) -> tuple:
     at = np.nonzero(np.asarray(doubtful))
     padded = (np.pad(x, (0, _ROWS - len(x) % _ROWS)).astype(np.int32) for x in at)
     calls = zip(*(x.reshape(-1, _ROWS) for x in padded), strict=True)
-    inputs = _joined(_wide_inputs(sources, *own) for own in calls)
+    inputs = _joined(_wide_inputs(sources, *call) for call in calls)
     return jax.tree.map(lambda x: x[: len(at[0])], inputs), Targets(*(x[at] for x in targets))
 
 
@@ -181,7 +188,7 @@ def _wide_sizes(inputs: wide.Inputs) -> dict[str, tuple[int, int]]:
 def fit_wide(
     sets: Sequence[Examples], held_out: int | None, rng: np.random.Generator, weights: Weights
 ) -> Weights:
-    """`weights` are those of the narrow network."""
+    """Fits the wide network. `weights` are those of the narrow network."""
     rows = _joined(_wide_rows(weights, *chunk) for chunk in _chunks(sets, held_out, rng))
     print(f"  {len(rows[0].views)} doubtful candidates", flush=True)
     start = random_layers(rng, _wide_sizes(rows[0]))
@@ -192,6 +199,6 @@ def fit_wide(
 def train(
     sets: Sequence[Examples], harder: Sequence[Examples], held_out: int | None, seed: int
 ) -> Weights:
-    """Only the wide network learns from the `harder` examples too."""
+    """Fits both networks. Only the wide network learns from the `harder` examples too."""
     weights = fit_narrow(sets, held_out, np.random.default_rng(seed))
     return weights | fit_wide([*sets, *harder], held_out, np.random.default_rng(seed), weights)

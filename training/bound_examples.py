@@ -70,15 +70,15 @@ class Examples(NamedTuple):
 def _usual(points: Float[np.ndarray, "beats bounds"]) -> Float[np.ndarray, " bounds"]:
     """For each bound its median, or what most beats say in its place."""
     usual = []
-    for own in points.T:
-        known = own[~np.isnan(own)]
+    for column in points.T:
+        known = column[~np.isnan(column)]
         middle = np.sort(known)[len(known) // 2] if len(known) else np.nan
-        usual.append(np.median(own[np.isfinite(own)]) if np.isfinite(middle) else middle)
+        usual.append(np.median(column[np.isfinite(column)]) if np.isfinite(middle) else middle)
     return np.array(usual)
 
 
 def cardiologists_bounds(record: Recording, r_s: np.ndarray) -> Float[np.ndarray, "leads bounds"]:
-    """For each lead of a LUDB record: the usual bounds, in seconds from the nearest of `r_s`."""
+    """The usual bounds in each lead of a LUDB record, in seconds from the nearest of `r_s`."""
     bounds = []
     for name in record.leads:
         r, points = points_by_beat(record.labels(name), record.fs, complete=True)
@@ -92,8 +92,8 @@ def over_leads(bounds: Float[np.ndarray, "leads bounds"], beyond: np.ndarray | f
     shares, usual = np.where(_IS_ONSET, beyond, 1 - beyond), _usual(bounds)
     return np.array(
         [
-            np.quantile(own[np.isfinite(own)], share) if np.isfinite(middle) else middle
-            for own, share, middle in zip(bounds.T, shares, usual, strict=True)
+            np.quantile(column[np.isfinite(column)], share) if np.isfinite(middle) else middle
+            for column, share, middle in zip(bounds.T, shares, usual, strict=True)
         ]
     )
 
@@ -102,14 +102,14 @@ def _recorded(folder: Path) -> list[Beats]:
     records = load(folder)
     signals = [array_signal(record.signal, record.fs, 1) for record in records]
     series = execute([Detect()], signals, Options()).findings["detect"].series
-    with Stream([signal.trace for signal in signals], Options()) as stream:
-        (found,) = median_beats(stream, series, MeasureParameters())
-    slot_s, beats = signals[0].trace.per_slot / signals[0].fs, []
+    with Stream([signal.waveform for signal in signals], Options()) as stream:
+        (medians,) = median_beats(stream, series, MeasureParameters())
+    slot_s, beats = signals[0].waveform.per_slot / signals[0].fs, []
     clean = jax.vmap(without_hum, (0, 0, None))(
-        found.beats.samples, found.beats.interval, signals[0].fs
+        medians.beats.samples, medians.beats.interval, signals[0].fs
     )
     every = np.asarray(jax.vmap(at_rate)(clean))
-    for number, samples, rr_ms in zip(found.records, every, found.rr_ms, strict=True):
+    for number, samples, rr_ms in zip(medians.records, every, medians.rr_ms, strict=True):
         record, lengths = records[number], np.full(2, np.nan)
         if folder.name == "chapman":
             p = PRESENT if diagnosis_of(record.path).fibrillation is False else ABSENT
@@ -140,7 +140,9 @@ def _synthetic(rng: Generator) -> Beats:
 
 
 def _warped(rng: Generator, beat: Beats) -> Beats:
-    """At another speed, with its mark elsewhere in the QRS, and each part of another length."""
+    """The beat at another speed, with its mark elsewhere in the QRS, and each part of another
+    length.
+    """
     speed, old = log_uniform(rng, 0.85, 1.2), np.array([-9.0, 9.0])
     new, is_placed = old.copy(), np.isfinite(beat.bounds)
     if is_placed[2:].all() and happens(rng, _OTHER_PROPORTIONS):
@@ -161,12 +163,12 @@ def _warped(rng: Generator, beat: Beats) -> Beats:
 
 def _resized(x: np.ndarray, first: float, last: float, factor: float) -> np.ndarray:
     outside = (first > _TIME) | (last < _TIME)
-    line = np.array([np.interp(_TIME, _TIME[outside], own[outside]) for own in x])
+    line = np.array([np.interp(_TIME, _TIME[outside], beat[outside]) for beat in x])
     return line + factor * (x - line)
 
 
 def _crowded(rng: Generator, beat: Beats) -> Beats:
-    """In a fast heart, whose P wave lies on the end of the last T."""
+    """The beat as in a fast heart, whose P wave lies on the end of the last T."""
     p_on, _, _, qrs_off, t_off = beat.bounds
     old = np.array([-9, qrs_off, t_off, 9])
     new = old - np.array([0, 0, 1, 1]) * (t_off - qrs_off) * rng.uniform(0.1, 0.35)
@@ -178,7 +180,10 @@ def _crowded(rng: Generator, beat: Beats) -> Beats:
 
 
 def _delayed(rng: Generator, beat: Beats) -> Beats:
-    """With a long PR: P moves towards the last T. So do fibrillatory waves, which stay no P."""
+    """The beat with a long PR: P moves towards the last T.
+
+    So do fibrillatory waves, which stay no P.
+    """
     bounds, is_placed = beat.bounds.copy(), np.isfinite(beat.bounds)
     first, last = bounds[:2] + np.array([-0.05, 0.05]) if is_placed[0] else _USUAL_P
     earliest = max((bounds[4] - 0.4 if is_placed[4] else _USUAL_T_OFF) - beat.rr, _TIME[4])
@@ -220,7 +225,7 @@ def _changed(rng: Generator, beat: Beats) -> Beats:
         x = x + height * rng.standard_normal((leads, 1)) * hum
     if happens(rng, _NARROW_BAND):
         high_hz = log_uniform(rng, 35, 100)
-        x = np.array([augment.band_limit(own, RATE / SLOT_S, 0.01, high_hz) for own in x])
+        x = np.array([augment.band_limit(beat, RATE / SLOT_S, 0.01, high_hz) for beat in x])
     if happens(rng, _FEWER_LEADS):
         used[rng.permutation(leads)[rng.choice([2, 3, 6, 8, 8, 10]) :]] = False
     return beat._replace(samples=x * rng.choice([-1, 1], (leads, 1)), bounds=bounds, used=used)
@@ -230,13 +235,15 @@ def _of_one_lead(examples: wave_examples.Examples) -> Beats:
     of_strips = jax.jit(jax.vmap(partial(median_of_strip, params=MeasureParameters())))
     rows = []
     for start in range(0, len(examples.fold) - _AT_ONCE + 1, _AT_ONCE):
-        own = jax.tree.map(lambda x, start=start: x[start : start + _AT_ONCE], examples)
-        anchors = np.pad(own.anchors, ((0, 0), (0, 24)), constant_values=-1)
-        tiles = Tile(*(np.pad(x, ((0, 0), (0, x.shape[1] * 24 // 40)), "edge") for x in own.tiles))
-        found = jax.device_get(of_strips(Tile(*(x[:, None] for x in tiles)), anchors))
-        for k, samples in enumerate(np.asarray(jax.vmap(at_rate)(found.samples))):
-            r, points = own.anchors[k][own.anchors[k] >= 0], own.points[k][:, _COLUMNS]
-            if found.beats[k] < 3 or (~np.isnan(points)).any(axis=1).sum() < len(r) / 2:
+        batch = jax.tree.map(lambda x, start=start: x[start : start + _AT_ONCE], examples)
+        anchors = np.pad(batch.anchors, ((0, 0), (0, 24)), constant_values=-1)
+        tiles = Tile(
+            *(np.pad(x, ((0, 0), (0, x.shape[1] * 24 // 40)), "edge") for x in batch.tiles)
+        )
+        medians = jax.device_get(of_strips(Tile(*(x[:, None] for x in tiles)), anchors))
+        for k, samples in enumerate(np.asarray(jax.vmap(at_rate)(medians.samples))):
+            r, points = batch.anchors[k][batch.anchors[k] >= 0], batch.points[k][:, _COLUMNS]
+            if medians.beats[k] < 3 or (~np.isnan(points)).any(axis=1).sum() < len(r) / 2:
                 continue
             bounds = _usual(points)
             # A P wave that keeps no place before the QRS is not in the median.
@@ -245,7 +252,7 @@ def _of_one_lead(examples: wave_examples.Examples) -> Beats:
                 bounds[:2] = np.nan
             rr = np.diff(r).mean() / wave_examples.PER_SLOT
             rows.append(
-                Beats(samples, np.ones(1, bool), rr, bounds, np.full(2, np.nan), own.fold[k])
+                Beats(samples, np.ones(1, bool), rr, bounds, np.full(2, np.nan), batch.fold[k])
             )
     return _stacked(rows)
 

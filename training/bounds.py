@@ -24,7 +24,7 @@ _LENGTH_WEIGHT, _ONE_LEAD_WEIGHT = 2, 0.5
 
 def _loss(weights: Weights, beats: Beats) -> jax.Array:
     scores = jax.vmap(bounds.scores, (None, 0, 0, 0))(weights, *beats[:3])
-    found, wanted = jax.vmap(bounds.read_out)(scores), beats.bounds
+    estimated, wanted = jax.vmap(bounds.read_out)(scores), beats.bounds
     placed = jnp.isfinite(wanted)
     at = jnp.where(placed, wanted, 0)
     target = jnp.exp(-(((INSTANTS - at[..., None]) * (SLOT_S / _BLUR_S[:, None])) ** 2) / 2)
@@ -32,17 +32,17 @@ def _loss(weights: Weights, beats: Beats) -> jax.Array:
     placed &= target.sum(axis=2) > 0.5
     target /= target.sum(axis=2, keepdims=True) + 1e-9
     where = -(target * jax.nn.log_softmax(scores, axis=2)).sum(axis=2)
-    where += 0.5 * jnp.sqrt(1 + ((found.time - at) * (SLOT_S / _BLUR_S)) ** 2)
+    where += 0.5 * jnp.sqrt(1 + ((estimated.time - at) * (SLOT_S / _BLUR_S)) ** 2)
 
     known = jnp.isfinite(beats.lengths)
-    error = found.time[:, 3:] - found.time[:, 2:3] - jnp.nan_to_num(beats.lengths)
+    error = estimated.time[:, 3:] - estimated.time[:, 2:3] - jnp.nan_to_num(beats.lengths)
     # As a likelihood, so that the width of a distribution says how far its mean may be off.
-    width = found.doubt[:, 3:] + _LENGTH_BLUR_S / SLOT_S / 4
+    width = estimated.doubt[:, 3:] + _LENGTH_BLUR_S / SLOT_S / 4
     lengths = 2 * jnp.sqrt(1 + (error / width) ** 2) + jnp.log(width * (SLOT_S / _LENGTH_BLUR_S))
 
     has_p = jnp.isfinite(wanted[:, 0]) | (wanted[:, 0] == PRESENT)
-    presence = has_p * jax.nn.softplus(-found.p_logit)
-    presence += (wanted[:, 0] == ABSENT) * jax.nn.softplus(found.p_logit)
+    presence = has_p * jax.nn.softplus(-estimated.p_logit)
+    presence += (wanted[:, 0] == ABSENT) * jax.nn.softplus(estimated.p_logit)
     return (placed * where).sum() + _LENGTH_WEIGHT * (known * lengths).sum() + 4 * presence.sum()
 
 
@@ -64,7 +64,9 @@ def train(examples: Examples, held_out: int | None, seed: int) -> Weights:
     start = {name: 0.6 * value for name, value in random_layers(rng, sizes).items()}
     del start["lead.b"]
     batches = (
-        shuffled(rng, jax.tree.map(lambda x, own=own: x[own.fold != held_out], own), rows)
-        for own, rows in zip(examples, (_TWELVE_LEAD_ROWS, _ONE_LEAD_ROWS), strict=True)
+        shuffled(
+            rng, jax.tree.map(lambda x, x_beats=example: x[x_beats.fold != held_out], example), rows
+        )
+        for example, rows in zip(examples, (_TWELVE_LEAD_ROWS, _ONE_LEAD_ROWS), strict=True)
     )
     return fit(loss, start, map(Examples, *batches), STEPS, 8e-3, 0.3, muon=True)

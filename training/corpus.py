@@ -56,7 +56,10 @@ RECORDS_READ: set[Path] = set()
 
 
 def patient_of(record: Path) -> str:
-    """nstdb's records are made from mitdb's, and many of qtdb's from mitdb's and svdb's."""
+    """The patient whom a record shows.
+
+    nstdb's records are made from mitdb's, and many of qtdb's from mitdb's and svdb's.
+    """
     name = f"{record.parent.name}/{record.name}"
     if borrowed := re.fullmatch(r"qtdb/sel([12]\d\d)|nstdb/(\d{3})e.*", name):
         name = f"mitdb/{borrowed[1] or borrowed[2]}"
@@ -66,7 +69,10 @@ def patient_of(record: Path) -> str:
 
 
 def fold_of(patient: str) -> int:
-    """By the patient's name alone, so that a partial download leaves the folds as they are."""
+    """A patient's fold.
+
+    The name alone decides, so a partial download leaves the folds as they are.
+    """
     return hashlib.sha256(patient.encode()).digest()[0] % FOLDS
 
 
@@ -81,17 +87,20 @@ def _locked_patients(data: Path) -> set[str]:
 
 
 def is_locked(record: Path) -> bool:
-    """No design may be chosen with such a record in view: not its signal, and not its score."""
+    """Whether a record is locked. No design may be chosen with its signal or its score in view."""
     return patient_of(record) in _locked_patients(record.parent.parent)
 
 
 def cohort_of(record: Path) -> int:
-    """Its patient's fold, and `FOLDS` more if the patient is locked."""
+    """The fold of a record's patient, and `FOLDS` more if the patient is locked."""
     return fold_of(patient_of(record)) + FOLDS * is_locked(record)
 
 
 def is_held_out(cohorts: Int[np.ndarray, "*n"], held_out: int | None) -> Bool[np.ndarray, "*n"]:
-    """`held_out` is a fold, `LOCKED`, or None for the shipped weights."""
+    """Whether each cohort is held out.
+
+    `held_out` is a fold, `LOCKED`, or None for the shipped weights.
+    """
     if held_out == LOCKED:
         return cohorts >= FOLDS
     return (cohorts != NO_FOLD) & (cohorts % FOLDS == held_out)
@@ -106,16 +115,16 @@ def load(folder: Path) -> list[Recording]:
     for header in headers:
         path = header.with_suffix("")
         try:
-            found = wfdb.rdrecord(str(path), return_res=32)
+            record = wfdb.rdrecord(str(path), return_res=32)
         except ValueError as error:
             # A few of chapman's headers are damaged at their source.
             warnings.warn(f"{header} is left out, because it cannot be read: {error}", stacklevel=1)
             continue
-        signal, leads = np.nan_to_num(found.p_signal), found.sig_name
+        signal, leads = np.nan_to_num(record.p_signal), record.sig_name
         if folder.name == "cinc2015":
-            to_the_alarm = signal[: round(_ALARM_S * found.fs)]
-            signal, leads = to_the_alarm[-round(_BEFORE_ALARM_S * found.fs) :, :2], leads[:2]
-        records.append(Recording(path, found.fs, signal, leads))
+            to_the_alarm = signal[: round(_ALARM_S * record.fs)]
+            signal, leads = to_the_alarm[-round(_BEFORE_ALARM_S * record.fs) :, :2], leads[:2]
+        records.append(Recording(path, record.fs, signal, leads))
         RECORDS_READ.add(path)
     return records
 
@@ -139,7 +148,7 @@ def scored_noise(data: Path) -> Float[np.ndarray, " n"]:
 
 
 def scores_nstdb(fold: int | None) -> bool:
-    """The weights of such a fold must never see `scored_noise`."""
+    """Whether a fold scores nstdb. Its weights must never see `scored_noise`."""
     return fold in {fold_of("mitdb/118"), fold_of("mitdb/119")}
 
 

@@ -37,16 +37,16 @@ _MISPLACED = 0.1
 
 
 def _example_loss(weights: Weights, example: Batch) -> jax.Array:
-    clean, found, scores = denoised(example.noisy, DenoiserParameters(), weights)
+    clean, candidates, scores = denoised(example.noisy, DenoiserParameters(), weights)
     recorded = example.noisy.recorded
     errors = ((clean - example.clean).reshape(len(recorded), -1) ** 2).mean(axis=1)
-    to_beat = example.nearest_beat - found.position / DECIMATED_SLOT
+    to_beat = example.nearest_beat - candidates.position / DECIMATED_SLOT
     is_beat = jnp.abs(to_beat) < _SAME_BEAT
     mistakes = optax.sigmoid_binary_cross_entropy(scores.logit, is_beat)
     mistakes += is_beat * _MISPLACED * jnp.abs(scores.offset - DECIMATED_SLOT * to_beat)
     error = (errors * recorded).sum() / jnp.maximum(recorded.sum(), 1)
     harm = _HARM * example.is_clean * jnp.sqrt(error + _LEAST_ERROR)
-    return jnp.log(error + _LEAST_ERROR) + harm + (mistakes * found.eligible).mean()
+    return jnp.log(error + _LEAST_ERROR) + harm + (mistakes * candidates.eligible).mean()
 
 
 def loss(weights: Weights, batch: Batch) -> jax.Array:
@@ -54,7 +54,10 @@ def loss(weights: Weights, batch: Batch) -> jax.Array:
 
 
 def _filter_bank(name: str) -> Weights:
-    """Cosines and sines. Two thirds of them see the signal less its template."""
+    """The initial filter bank: cosines and sines.
+
+    Two thirds of them see the signal less its template.
+    """
     hop, channel = gains.HOPS[name], np.arange(_CHANNELS)
     time = np.arange(gains.SPAN * hop)[:, None] - (gains.SPAN * hop - 1) / 2
     cycles = (channel // 2 + 0.25) / (_CHANNELS // 2) * _HIGHEST[name]

@@ -94,7 +94,7 @@ def noise_share(x: Samples, fs: float) -> float:
 
 
 def _nearest(beats: Samples, slots: int) -> Samples:
-    """For the middle of each slot. All times are in slots."""
+    """The beat nearest to the middle of each slot. All times are in slots."""
     beats = np.sort(np.append(beats, _NO_BEAT))
     return beats[np.searchsorted((beats[1:] + beats[:-1]) / 2, np.arange(slots) + 0.5)]
 
@@ -102,13 +102,13 @@ def _nearest(beats: Samples, slots: int) -> Samples:
 def _excerpt(
     rng: Generator, record: Recording, lead: int, beats: np.ndarray, slots: int, per_slot: int
 ) -> tuple[float, tuple]:
-    """Its `noise_share`, and a row of `Excerpts`."""
+    """An excerpt's `noise_share`, and its row of `Excerpts`."""
     speed = log_uniform(rng, *(_FAST_SPEEDS if happens(rng, _FAST) else _SPEEDS))
     ratio = Fraction(per_slot / SLOT_S / record.fs / speed).limit_denominator(24)
     x, n, fs = record.signal[:, lead], slots * per_slot, per_slot / SLOT_S
     wanted = min(int((n + 2 * _SETTLING * per_slot) / ratio), len(x))
     starts = rng.integers(len(x) - wanted + 1, size=_DRAWS)
-    start = min(starts, key=lambda own: noise_share(x[own:][:wanted], record.fs))
+    start = min(starts, key=lambda start: noise_share(x[start:][:wanted], record.fs))
     x = x[start:][:wanted]
     x = signal.resample_poly(x - x.mean(), *ratio.as_integer_ratio(), padtype="line")
     skipped = max(len(x) - n, 0) // 2
@@ -120,7 +120,7 @@ def _excerpt(
 
 
 def make_excerpts(data: Path, seed: int, steps: int = 2400) -> list[Excerpts]:
-    """Enough for so many steps. Their beats are model-labelled, by `fusion` on the clean lead."""
+    """Excerpts for so many steps. Their beats are model-labelled, by `fusion` on the clean lead."""
     rng, beats, sets = np.random.default_rng(seed), {}, []
     for (slots, per_slot), (share, databases) in _SHAPES.items():
         rows = []
@@ -136,19 +136,19 @@ def make_excerpts(data: Path, seed: int, steps: int = 2400) -> list[Excerpts]:
                     drawn.append(
                         _excerpt(rng, record, lead, beats[record.path, lead], slots, per_slot)
                     )
-            rows += [row for _, row in sorted(drawn, key=lambda own: own[0])[:count]]
+            rows += [row for _, row in sorted(drawn, key=lambda entry: entry[0])[:count]]
         sets.append(Excerpts(*map(np.array, zip(*rows, strict=True))))
     return sets
 
 
 def noise_records(data: Path) -> dict[str, list[Samples]]:
     """Both channels of nstdb's baseline wander, electrode motion and muscle noise."""
-    records = {own.path.name: own.signal for own in load(data / "nstdb")}
+    records = {record.path.name: record.signal for record in load(data / "nstdb")}
     return {name: list(records[name].T) for name in ("bw", "em", "ma")}
 
 
 def _noise(rng: Generator, recorded: dict[str, list[Samples]], n: int, fs: float) -> Samples:
-    """Of unit variance."""
+    """Random noise of unit variance."""
     kind = one_of(rng, _NOISE_KINDS)
     if kind in recorded:
         x = augment.excerpt_of(rng, recorded[kind], n, fs)
@@ -168,7 +168,7 @@ def _noise(rng: Generator, recorded: dict[str, list[Samples]], n: int, fs: float
 
 
 def _hum(rng: Generator, n: int, fs: float) -> Samples:
-    """With those of its harmonics that the rate holds."""
+    """Mains hum, with those of its harmonics that the rate holds."""
     hertz = rng.choice([50, 60]) * rng.uniform(0.97, 1.03) * np.arange(1, 4)[:, None]
     waves = np.sin(2 * np.pi * hertz * np.arange(n) / fs + rng.uniform(0, 7, (3, 1)))
     return (waves * (hertz < fs / 2) * rng.random((3, 1))).sum(axis=0)
@@ -193,7 +193,10 @@ def _atrial_waves(rng: Generator, nearest_beat: Samples, n: int, fs: float) -> S
 
 
 def _with_a_pause(rng: Generator, x: Samples, nearest_beat: Samples) -> tuple[Samples, Samples]:
-    """A straight line takes the place of some beats. No template may put them back."""
+    """The excerpt with a pause.
+
+    A straight line takes the place of some beats. No template may put them back.
+    """
     beats, slots = np.unique(nearest_beat.round(2)), len(nearest_beat)
     # Between T and the next P.
     cuts = beats[:-1] + 0.65 * np.diff(beats)
@@ -202,14 +205,14 @@ def _with_a_pause(rng: Generator, x: Samples, nearest_beat: Samples) -> tuple[Sa
     first = rng.integers(len(cuts) - 1)
     last = min(first + round(log_uniform(rng, 1, _MOST_LOST_BEATS)), len(cuts) - 1)
     time = np.arange(len(x)) * slots / len(x)
-    stays, beats_stay = ((own < cuts[first]) | (own > cuts[last]) for own in (time, beats))
+    stays, beats_stay = ((values < cuts[first]) | (values > cuts[last]) for values in (time, beats))
     return np.interp(time, time[stays], x[stays]), _nearest(beats[beats_stay], slots)
 
 
 def _example(
     rng: Generator, excerpts: Excerpts, row: int, recorded: dict[str, list[Samples]]
 ) -> tuple[Samples, Bool[np.ndarray, " slots"], Samples, Samples, bool]:
-    raw, clean, covered, nearest, _ = (own[row] for own in excerpts)
+    raw, clean, covered, nearest, _ = (excerpt[row] for excerpt in excerpts)
     n, slots = len(raw), len(nearest)
     fs, slot = n / slots / SLOT_S, np.arange(slots)
     if happens(rng, _PAUSE):
@@ -237,8 +240,8 @@ def batches(
     rng: Generator, sets: list[Excerpts], noise: dict[str, list[Samples]], held_out: int | None
 ) -> Iterator[Batch]:
     share = 1 if held_out is None else TRAINED_NOISE
-    noise = {name: [x[: int(share * len(x))] for x in own] for name, own in noise.items()}
-    seen = [np.flatnonzero(~is_held_out(own.cohort, held_out)) for own in sets]
+    noise = {name: [x[: int(share * len(x))] for x in channels] for name, channels in noise.items()}
+    seen = [np.flatnonzero(~is_held_out(excerpts.cohort, held_out)) for excerpts in sets]
     while True:
         number = rng.choice(len(sets), p=[share for share, _ in _SHAPES.values()])
         rows = rng.choice(seen[number], _STEP_SLOTS // sets[number].nearest_beat.shape[1])

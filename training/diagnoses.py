@@ -23,7 +23,7 @@ class Diagnosis(NamedTuple):
 
 
 def diagnosis_of(record: Path) -> Diagnosis:
-    """For a record of chapman, cinc2017 or ludb."""
+    """The diagnosis of a record of chapman, cinc2017 or ludb."""
     if record.parent.name == "cinc2017":
         verdict = _verdicts(record.parent)[record.name]
         return Diagnosis({"N": "N", "A": "NV"}.get(verdict, _ANY), verdict == "A")

@@ -60,20 +60,25 @@ def with_limbs_exchanged(x: Float[np.ndarray, "n 12"], exchange: str) -> Float[n
 
 
 def _independent_leads(x: Float[np.ndarray, "n 12"]) -> Float[np.ndarray, "n 8"]:
-    """I and II get the gains at which their difference is III. Each lead of LUDB has its own."""
+    """The eight independent leads.
+
+    I and II get the gains at which their difference is III. Each lead of LUDB has its own.
+    """
     x = x - x.mean(axis=0)
     gains = np.abs(np.linalg.lstsq(x[:, :2], x[:, 2])[0])
     return np.hstack([x[:, :2] * gains / (gains.mean() + 1e-9), x[:, LIMBS:]])
 
 
 def _hearts_of(signals: list[np.ndarray], cohorts: list[int]) -> Hearts:
-    """Those in which every lead is sound."""
+    """The median beats of the records in which every lead is sound."""
     names = (*STANDARD_LEADS[:2], *STANDARD_LEADS[LIMBS:])
-    found = analyse_batch(list(map(_independent_leads, signals)), _FS, measure=True, leads=names)
-    assert found.measurements is not None and found.median_beats is not None
-    table, per_slot = found.measurements.to_pandas(), samples_per_slot(_FS)
+    analysis = analyse_batch(list(map(_independent_leads, signals)), _FS, measure=True, leads=names)
+    assert analysis.measurements is not None and analysis.median_beats is not None
+    table, per_slot = analysis.measurements.to_pandas(), samples_per_slot(_FS)
     table = table[(table.leads_left_out == "") & table.qt_ms.notna()]
-    beats = np.array([own.signal.T for k in table.index if (own := found.median_beats[k])])
+    beats = np.array(
+        [median_beat.signal.T for k in table.index if (median_beat := analysis.median_beats[k])]
+    )
     beats = np.pad(beats, ((0, 0), (0, 0), ((BEAT_SLOTS - REPORTED_SLOTS) * per_slot, 0)), "edge")
     times = [(table[f"{name}_s"] - table.r_s).fillna(0) * _FS / per_slot for name in BOUNDS]
     at = WaveBounds(*np.array(times, np.float32))
@@ -87,7 +92,10 @@ def make_examples(data: Path, seed: int) -> Hearts:
         np.random.default_rng(seed),
         [x for name in _DATABASES for x in load(data / name)],
     )
-    signals, cohorts = [own.signal for own in records], [cohort_of(own.path) for own in records]
+    signals, cohorts = (
+        [record.signal for record in records],
+        [cohort_of(record.path) for record in records],
+    )
     for number in range(_SYNTHETIC_HEARTS):
         heart = replace(random_heart(rng), ectopic_share=0)
         axes = Axes(*rng.normal((50, 40, 40), (20, 55, 70)))

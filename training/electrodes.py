@@ -24,18 +24,20 @@ _DROPOUT = 0.5
 
 def loss(weights: Weights, batch: tuple[Examples, jax.Array]) -> jax.Array:
     examples, kept = batch
-    found = jax.vmap(network, (None, 0))(
+    logits = jax.vmap(network, (None, 0))(
         weights, jax.vmap(network_inputs)(examples.outlines) * kept
     )
     errors = (
-        optax.softmax_cross_entropy_with_integer_labels(found.limbs, examples.swapped),
-        optax.sigmoid_binary_cross_entropy(found.chest, examples.chest_swapped),
+        optax.softmax_cross_entropy_with_integer_labels(logits.limbs, examples.swapped),
+        optax.sigmoid_binary_cross_entropy(logits.chest, examples.chest_swapped),
     )
     return -jnp.log(jnp.exp(-jnp.stack(errors)) + _WRONG_LABELS).mean()
 
 
 def _batches(rng: np.random.Generator, hearts: np.ndarray) -> Iterator[tuple[Examples, np.ndarray]]:
-    """Each comes with the factors of its inputs, which are zero for those that are dropped."""
+    """Endless batches, each with the factors of its inputs, which are zero for those that are
+    dropped.
+    """
     while True:
         examples, is_kept = draw(rng, hearts, _ROWS), rng.random((_ROWS, INPUTS), "f") > _DROPOUT
         yield examples, is_kept / np.float32(1 - _DROPOUT)

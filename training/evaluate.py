@@ -17,6 +17,6 @@ def out_of_fold(database: Path, trial: Trial) -> Evaluation:
         folder = fold_folder(fold)
         if not (folder / ("waves.npz" if trial.waves else "beats.npz")).exists():
             raise SystemExit(f"{folder} lacks its weights; make them with python -m training")
-        own = [s for s in sources if fold_of(patient_of(labelled_record(s))) == fold]
-        evaluate_sources(own, trial, Options(weights=folder), evaluation)
+        fold_sources = [s for s in sources if fold_of(patient_of(labelled_record(s))) == fold]
+        evaluate_sources(fold_sources, trial, Options(weights=folder), evaluation)
     return evaluation

@@ -21,7 +21,10 @@ _REFRACTORY_S = 0.205
 
 
 def played_faster(excerpt: Excerpt, speed: float) -> Excerpt | None:
-    """Every wave shrinks with the cycle, as in a smaller heart. None if the result is no lesson."""
+    """The excerpt as in a smaller heart, whose waves shrink with the cycle.
+
+    None if it teaches nothing.
+    """
     beats = excerpt.beats / speed
     if len(beats) < 3:
         return None

@@ -40,7 +40,7 @@ def _successive(
 
 
 def _rare_lessons(examples: Examples) -> np.ndarray:
-    """Those with flutter, pacing or a lasting tachycardia, which are learnt last of all.
+    """The lessons with flutter, pacing or a lasting tachycardia, which are learnt last of all.
 
     Fibrillation goes with them, or it would lose to flutter.
     """
@@ -83,10 +83,10 @@ def _mostly_ventricular(
         lesson = kept[rng.integers(len(kept), size=rows)]
         normal, wide = (
             pool[
-                own[lesson, None]
-                + (rng.integers(size) + np.arange(size)) % np.diff(own)[lesson, None]
+                bound[lesson, None]
+                + (rng.integers(size) + np.arange(size)) % np.diff(bound)[lesson, None]
             ]
-            for pool, own in zip(pools, bounds, strict=True)
+            for pool, bound in zip(pools, bounds, strict=True)
         )
         is_normal = np.repeat(
             rng.random((rows, size)) < rng.uniform(0.1, 0.5, (rows, 1)), 2, axis=1
@@ -102,12 +102,15 @@ def cuts_from(
     rows: int,
     size: int,
 ) -> tuple[Examples, Iterator[Cuts]]:
-    """`source` is a part of the curriculum, or a choice among its rearranged lessons."""
-    own = getattr(curriculum, source, curriculum.rearranged)
-    kept = np.flatnonzero(~is_held_out(own.cohort, held_out) & (own.counts > 3))
+    """The examples of one source, and endless cuts from them.
+
+    `source` is a part of the curriculum, or a choice among its rearranged lessons.
+    """
+    examples = getattr(curriculum, source, curriculum.rearranged)
+    kept = np.flatnonzero(~is_held_out(examples.cohort, held_out) & (examples.counts > 3))
     if source == "rare":
-        kept = np.intersect1d(kept, _rare_lessons(own))
+        kept = np.intersect1d(kept, _rare_lessons(examples))
     if source == "atrial runs":
-        kept = np.intersect1d(kept, _runs_of(own, S, 30)[0])
+        kept = np.intersect1d(kept, _runs_of(examples, S, 30)[0])
     cut = {"in runs": _in_runs, "mostly ventricular": _mostly_ventricular}.get(source, _successive)
-    return own, cut(rng, own, kept, rows, size)
+    return examples, cut(rng, examples, kept, rows, size)

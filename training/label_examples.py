@@ -76,18 +76,18 @@ def _truth(lesson: Lesson, found_s: Float[np.ndarray, " beats"]) -> tuple[np.nda
     """What each mark may be, and what the atria may do there."""
     if lesson.times_s is None:
         return lesson.allowed.repeat(len(found_s), 0), lesson.atria.repeat(len(found_s), 0)
-    true, found = pair(lesson.times_s, found_s, TOLERANCE_S)
+    true, matched = pair(lesson.times_s, found_s, TOLERANCE_S)
     allowed = np.tile(np.arange(KINDS) == FALSE_MARK, (len(found_s), 1))
-    allowed[found] = lesson.allowed[true]
+    allowed[matched] = lesson.allowed[true]
     following = lesson.times_s.searchsorted(found_s - TOLERANCE_S)
     return allowed, lesson.atria.take(following, 0, mode="clip")
 
 
 def _examples(lessons: Sequence[Lesson]) -> Examples:
-    """The beats are found in the first of the two leads."""
+    """The lessons' beats as examples. The beats are found in the first of the two leads."""
     signals = [array_signal(lesson.signal[:, 0], FS, 1) for lesson in lessons]
     series = execute([Detect()], signals, Options()).findings["detect"].series
-    with Stream([array_signal(x.signal, FS, 1).trace for x in lessons], Options()) as stream:
+    with Stream([array_signal(x.signal, FS, 1).waveform for x in lessons], Options()) as stream:
         cutter, count = Excerpts(stream, series), len(series.r)
         # One size, so that it is compiled only a few times.
         size = 1 << count.bit_length()
@@ -110,7 +110,9 @@ def _gathered(lessons: Iterator[Lesson], count: int) -> Examples:
 
 
 def _with_times(strips: Sequence[Lesson]) -> list[Lesson]:
-    """Those in sinus rhythm without ectopy, whose beats are therefore all normal."""
+    """The strips in sinus rhythm without ectopy, with the times of their beats, which are all
+    normal.
+    """
     plain = [x for x in strips if x.allowed.sum() == x.allowed[0, N] and x.atria[0, ORDINARY]]
     return [
         Lesson(x.signal, r / FS, x.allowed.repeat(len(r), 0), x.atria.repeat(len(r), 0), x.cohort)
@@ -121,7 +123,10 @@ def _with_times(strips: Sequence[Lesson]) -> list[Lesson]:
 def rearrangements(
     rng: Generator, data: Path, long: Sequence[Lesson], strips: Sequence[Lesson], beats: int
 ) -> Iterator[Lesson]:
-    """Wide complexes that a patient lacks are borrowed within the cohort."""
+    """Endless rearranged lessons.
+
+    Wide complexes that a patient lacks are borrowed within the cohort.
+    """
     lenders: dict[int, list[np.ndarray]] = {}
     while True:
         if happens(rng, _SYNTHETIC_SHARE):
@@ -163,5 +168,5 @@ def make_examples(data: Path, seed: int) -> Curriculum:
     short = (two_views(rng, x) for x in drawn(strips, views))
     kinds = (recorded, _RECORDED), (made_up, _REARRANGED), (short, _STRIPS)
     return Curriculum(
-        *(_gathered((disturbed(rng, x, noise) for x in own), count) for own, count in kinds)
+        *(_gathered((disturbed(rng, x, noise) for x in make), count) for make, count in kinds)
     )

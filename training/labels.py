@@ -68,14 +68,14 @@ def _loss_sum(weights: Weights, windows: Windows) -> jax.Array:
         templates = jax.vmap(partial(templates_of, weights))(*_inputs(sample))
 
     def of_window(inputs: tuple, templates: Templates, allowed: jax.Array, atria: jax.Array):
-        found = opinion(weights, *inputs, templates)
+        logits = opinion(weights, *inputs, templates)
 
         def surprise(chances: list[jax.Array], true: jax.Array) -> jax.Array:
             return -jnp.log((jnp.stack(chances) * true.T).sum(axis=0) + 1e-6)
 
-        rhythms = probabilities(found.atria)
-        total = surprise(beat_probabilities(probabilities(found.kinds), rhythms), allowed)
-        total += _FIRST_LOOK_WEIGHT * surprise(probabilities(found.first_look), allowed)
+        rhythms = probabilities(logits.atria)
+        total = surprise(beat_probabilities(probabilities(logits.kinds), rhythms), allowed)
+        total += _FIRST_LOOK_WEIGHT * surprise(probabilities(logits.first_look), allowed)
         return total + _ATRIAL_WEIGHT * surprise(rhythms, atria)
 
     templates = templates._replace(are_given=uses_sample)
@@ -84,14 +84,17 @@ def _loss_sum(weights: Weights, windows: Windows) -> jax.Array:
 
 
 def loss(weights: Weights, batch: list[Windows]) -> jax.Array:
-    beats = sum(own.beats.present.size for own in batch)
-    return sum(_loss_sum(weights, own) for own in batch) / beats
+    beats = sum(windows.beats.present.size for windows in batch)
+    return sum(_loss_sum(weights, windows) for windows in batch) / beats
 
 
 def _windows(
     rng: np.random.Generator, examples: Examples, cuts: Iterator[Cuts], leads: int, sampled: float
 ) -> Iterator[Windows]:
-    """`sampled` is the share of the windows that get their templates from their whole lesson."""
+    """Endless windows from these cuts.
+
+    `sampled` is the share of the windows that get their templates from their whole lesson.
+    """
     starts = examples.starts
     run, in_run = np.divmod(np.arange(_RUNS * SAMPLE_RUN * (sampled > 0)), SAMPLE_RUN)
     for lesson, chosen, length in cuts:
@@ -104,14 +107,18 @@ def _windows(
         rr_s = np.where(has_rr, beats.rr_s, np.float32(np.nan))
         beats = beats._replace(rr_s=rr_s, present=beats.present & inside)
         beats = beats._replace(shapes=_as_another_patient(rng, beats, leads, size))
-        own, sample = (Beats(*(x[:, part] for x in beats)) for part in (np.s_[:size], np.s_[size:]))
-        yield Windows(own, sample if sampled else None, rng.random(rows) < sampled)
+        window_beats, sample = (
+            Beats(*(x[:, part] for x in beats)) for part in (np.s_[:size], np.s_[size:])
+        )
+        yield Windows(window_beats, sample if sampled else None, rng.random(rows) < sampled)
 
 
 def _as_another_patient(
     rng: np.random.Generator, beats: Beats, leads: int, size: int
 ) -> np.ndarray:
-    """There are few patients, and the network must not know them by their complexes.
+    """The beats' shapes, randomly changed.
+
+    There are few patients, and the network must not know them by their complexes.
 
     Each window gets its own mixture of the two leads, and the beats after the first `size` may get
     another, as after a change of posture. Then P, the QRS and T each have a gain, all complexes
@@ -123,8 +130,8 @@ def _as_another_patient(
         each = (rows, leads, 1, 1)
         return (rng.uniform(low, high, each) * (rng.random(each) < share)).astype(np.float32)
 
-    own, other = both[:, :leads], both[:, ::-1][:, :leads]
-    shapes = own + sometimes(-0.4, 0.4, 0.5) * other
+    lead, other = both[:, :leads], both[:, ::-1][:, :leads]
+    shapes = lead + sometimes(-0.4, 0.4, 0.5) * other
     shapes[:, :, size:] += sometimes(-0.9, 0.9, 0.3) * other[:, :, size:]
     shapes[:, :, size:] *= np.exp(sometimes(-0.7, 0.7, 0.4))
     if leads > 1:
@@ -149,7 +156,10 @@ def _as_another_patient(
 
 
 def _joined(*parts: Iterator[Windows]) -> Iterator[Windows]:
-    return (jax.tree.map(lambda *x: np.concatenate(x), *own) for own in zip(*parts, strict=True))
+    return (
+        jax.tree.map(lambda *x: np.concatenate(x), *parts_of_batch)
+        for parts_of_batch in zip(*parts, strict=True)
+    )
 
 
 def random_weights(rng: np.random.Generator) -> Weights:
@@ -178,8 +188,10 @@ def _batches(
     rng: np.random.Generator, examples: Curriculum, held_out: int | None, batch: Batch
 ) -> Iterator[list[Windows]]:
     def windows(source: str, rows: int, size: int, leads: int, sampled: float) -> Iterator[Windows]:
-        own, cuts = cuts_from(rng, examples, source, held_out, rows, size)
-        return _windows(rng, own, cuts, leads, sampled and _SAMPLED.get(source, sampled))
+        source_examples, cuts = cuts_from(rng, examples, source, held_out, rows, size)
+        return _windows(
+            rng, source_examples, cuts, leads, sampled and _SAMPLED.get(source, sampled)
+        )
 
     groups = [
         _joined(*(windows(source, rows, *form) for source, rows in sources.items()))
@@ -210,4 +222,4 @@ def finish(
     for count in steps:
         weights = fit(loss, weights, batches, count, 0.003, 0.1, muon=True)
         ends.append(weights)
-    return {name: np.mean([own[name] for own in ends], axis=0) for name in weights}
+    return {name: np.mean([end[name] for end in ends], axis=0) for name in weights}

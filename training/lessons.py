@@ -39,7 +39,10 @@ _SCATTER_BEATS, _IRREGULAR = 21, 0.07
 
 
 class Lesson(NamedTuple):
-    """At FS, with a QRS about 1 high. A strip has no times, and one row that holds for any beat."""
+    """A signal with what is known of its beats.
+
+    At FS, with a QRS about 1 high. A strip has no times, and one row that holds for any beat.
+    """
 
     signal: Float[np.ndarray, "samples leads"]
     times_s: Float[np.ndarray, " beats"] | None
@@ -54,7 +57,7 @@ def only(chosen: Int[np.ndarray, " beats"], choices: int) -> Bool[np.ndarray, "b
 
 
 def lesson_of(record: Recording) -> Lesson:
-    """With all its leads."""
+    """A labelled record as a lesson, with all its leads."""
     ratio = Fraction(FS, round(record.fs))
     signal = resample_poly(record.signal, *ratio.as_integer_ratio(), padtype="line")
     seconds = signal[: len(signal) // (2 * FS) * 2 * FS].reshape(-1, 2 * FS, signal.shape[1])
@@ -88,7 +91,8 @@ def lesson_of(record: Recording) -> Lesson:
 def _may_fibrillate(
     classes: Int[np.ndarray, " beats"], change: Float[np.ndarray, " beats"]
 ) -> Bool[np.ndarray, " beats"]:
-    """Where normal beats are irregular, and few are supraventricular.
+    """The beats that may be in fibrillation: normal ones are irregular, and few are
+    supraventricular.
 
     svdb has no rhythm labels, though some of its patients fibrillate. That must not be taught as
     sinus rhythm.
@@ -102,7 +106,7 @@ def _may_fibrillate(
 
 
 def synthetic_lesson(rng: Generator, seconds: float) -> Lesson:
-    """Simulators draw cleaner and rounder waves than any heart."""
+    """A synthetic lesson. Simulators draw cleaner and rounder waves than any heart."""
     heart = replace(
         random_heart(rng),
         atrial_share=rng.choice([0, 0.05, 0.2]),
@@ -119,7 +123,7 @@ def synthetic_lesson(rng: Generator, seconds: float) -> Lesson:
 
 
 def two_views(rng: Generator, lesson: Lesson) -> Lesson:
-    """Two of its leads, or mixtures of those. A single lead is there twice."""
+    """The lesson with two of its leads, or mixtures of those. A single lead is there twice."""
     leads = lesson.signal.shape[1]
     pair = [0, 1] if leads == 2 and happens(rng, 0.3) else np.resize(rng.permutation(leads), 2)
     blend = rng.uniform(-0.8, 0.8, 2) * (rng.random(2) < 0.5) * (leads > 1)
@@ -149,7 +153,7 @@ def with_noise(rng: Generator, lead: Samples, noise: list[Samples]) -> Samples:
 
 
 def disturbed(rng: Generator, lesson: Lesson, noise: list[Samples]) -> Lesson:
-    """A little faster or slower, through another amplifier, and with noise."""
+    """The lesson a little faster or slower, through another amplifier, and with noise."""
     stretch, n = log_uniform(rng, 0.85, 1.18), len(lesson.signal)
     at = np.arange(0, n - 1, 1 / stretch)
     leads = [np.interp(at, np.arange(n), lead) for lead in lesson.signal.T]

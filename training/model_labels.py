@@ -45,7 +45,9 @@ def agreed_beats(opinions: list[Beats], reach: float) -> Beats:
     if not all(map(len, opinions)):
         return np.empty(0, np.int64)
     marks = np.concatenate(opinions)
-    shared = np.all([np.abs(marks[:, None] - own).min(axis=1) <= reach for own in opinions], axis=0)
+    shared = np.all(
+        [np.abs(marks[:, None] - opinion).min(axis=1) <= reach for opinion in opinions], axis=0
+    )
     beats = opinions[0][shared[: len(opinions[0])]]
     series = np.split(beats, beats.searchsorted(np.sort(marks[~shared])))
     return max(series, key=len)
@@ -62,9 +64,9 @@ def model_labelled(folder: Path) -> list[Recording]:
     noisy = noisy_strips(folder) if folder.name == "cinc2017" else set()
     records = [record for record in load(folder) if record.path.name not in noisy]
     signals, rates = [record.signal for record in records], [record.fs for record in records]
-    found = [jaxecg.detect_batch(signals, rates, method) for method in _TEACHERS]
+    by_method = [jaxecg.detect_batch(signals, rates, method) for method in _TEACHERS]
     labelled: list[Recording] = []
-    for record, *opinions in zip(records, *found, strict=True):
+    for record, *opinions in zip(records, *by_method, strict=True):
         beats = agreed_beats(opinions, _SAME_BEAT_S * record.fs)
         if len(beats) > 4 and np.ptp(beats) >= _LEAST_S * record.fs:
             lead_in = round(_LEAD_IN_S * record.fs)

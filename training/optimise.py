@@ -37,7 +37,7 @@ def random_separable(
     rng: np.random.Generator, name: str, channels: int, dilations: Sequence[int]
 ) -> Weights:
     names = [f"{name}{number}" for number in range(len(dilations))]
-    taps = {f"{own}.taps": 0.4 * rng.standard_normal(3 * channels, np.float32) for own in names}
+    taps = {f"{name}.taps": 0.4 * rng.standard_normal(3 * channels, np.float32) for name in names}
     return random_layers(rng, dict.fromkeys(names, (channels, channels))) | taps
 
 

@@ -56,7 +56,7 @@ def _bump(at_s: float, width_s: float) -> Float[np.ndarray, " samples"]:
 
 
 def _cut(signal: np.ndarray, times_s: Times, before_s: float, after_s: float) -> Pieces:
-    """Each piece begins and ends at zero."""
+    """The signal around each time, as pieces that begin and end at zero."""
     index = np.rint((times_s[:, None] + _TIME) * FS).astype(int)
     pieces = signal.T[:, index[(index[:, 0] >= 0) & (index[:, -1] < len(signal))]]
     first, last = (
@@ -68,7 +68,10 @@ def _cut(signal: np.ndarray, times_s: Times, before_s: float, after_s: float) ->
 
 
 def donor_of(lesson: Lesson) -> Donor | None:
-    """Of a lesson with times. None if it has too few beats in a slow enough sinus rhythm."""
+    """The waves that a lesson can lend.
+
+    None if it has too few beats in a slow enough sinus rhythm.
+    """
     assert lesson.times_s is not None
     times, rr = lesson.times_s, np.diff(lesson.times_s, prepend=-9, append=1e9)
     inside = (times > _TIME[-1]) & (times < len(lesson.signal) / FS - 2 * _TIME[-1])
@@ -104,12 +107,12 @@ def _late_forces(rng: Generator, leads: int) -> Pieces:
 
 
 def _drawn(rng: Generator, pieces: Pieces, count: int) -> Pieces:
-    """In their own order, so that breathing and drift stay."""
+    """So many of the pieces, in their own order, so that breathing and drift stay."""
     return pieces[:, (rng.integers(pieces.shape[1]) + np.arange(count)) % pieces.shape[1]]
 
 
 def _ectopic_p(rng: Generator, p_waves: Pieces) -> Pieces:
-    """From another focus: of another height, form and distance from the QRS."""
+    """P waves from another focus: of another height, form and distance from the QRS."""
     usual, leads = p_waves.mean(axis=1), (len(p_waves), 1)
     slope = np.gradient(usual, axis=1) * (0.02 * FS)
     other = rng.uniform(-1, 1.3, leads) * usual + rng.normal(0, 0.6, leads) * slope
@@ -118,7 +121,7 @@ def _ectopic_p(rng: Generator, p_waves: Pieces) -> Pieces:
 
 
 def _with_qt(complexes: Pieces, factor: Float[np.ndarray, " beats"]) -> Pieces:
-    """What follows the QRS lasts `factor` times as long."""
+    """The complexes with what follows the QRS `factor` times as long."""
     time = np.minimum(_TIME, 0.07) + np.maximum(_TIME - 0.07, 0) / factor[:, None]
     index = np.minimum((time - _TIME[0]) * FS, len(_TIME) - 1.001)[None]
     before, after = (np.take_along_axis(complexes, index.astype(int) + k, 2) for k in (0, 1))
@@ -164,35 +167,38 @@ def _p_waves(rng: Generator, donor: Donor, rhythm: Rhythm, times: Times, n: int)
     ]
     beneath &= (rhythm.atria == ORDINARY)[times.searchsorted(free)] & happens(rng, 0.5)
     return np.array([
-        pulses(n, FS, at, height * (rhythm.p_wave != NO_P), own)
+        pulses(n, FS, at, height * (rhythm.p_wave != NO_P), wave)
         + pulses(n, FS, times - rhythm.rr_s / 2, rhythm.blocked_p, sinus)
         + pulses(n, FS, free[beneath], height, sinus[0])
-        for height, own, sinus in zip(heights, waves, sinus_p, strict=True)
+        for height, wave, sinus in zip(heights, waves, sinus_p, strict=True)
     ])  # fmt: skip
 
 
 def _atrial_waves(rng: Generator, rhythm: Rhythm, times: Times, n: int, leads: int) -> Leads:
-    """Those of fibrillation or flutter."""
+    """The atrial waves of fibrillation or flutter."""
     time, waves = np.arange(n) / FS, np.zeros((leads, n))
     hertz = rng.uniform(5, 8.5)
     # Flutter shows in the first lead, and perhaps in the other.
     for lead, least in zip(waves, np.resize([0.03, 0.008], leads), strict=True):
         if (rhythm.atria == FIBRILLATION).any():
-            own = log_uniform(rng, 0.005, 0.11) * coloured_noise(
+            atrial_waves = log_uniform(rng, 0.005, 0.11) * coloured_noise(
                 rng, n, FS, 0.85 * hertz, 1.15 * hertz
             )
-            lead += own * np.interp(time, times, rhythm.atria == FIBRILLATION)
+            lead += atrial_waves * np.interp(time, times, rhythm.atria == FIBRILLATION)
         if (rhythm.atria == FLUTTER).any():
-            own = augment.periodic(
+            atrial_waves = augment.periodic(
                 rng, 2 * np.pi * np.interp(time, times, rhythm.flutter_waves.cumsum())
             )
-            own *= log_uniform(rng, least, 0.16) / own.std()
-            lead += own * np.interp(time, times, rhythm.atria == FLUTTER)
+            atrial_waves *= log_uniform(rng, least, 0.16) / atrial_waves.std()
+            lead += atrial_waves * np.interp(time, times, rhythm.atria == FLUTTER)
     return waves
 
 
 def rearranged(rng: Generator, donor: Donor, wide: Pieces, rhythm: Rhythm) -> Lesson:
-    """`wide` has ventricular complexes, of the same patient or of another."""
+    """The donor's waves in another rhythm.
+
+    `wide` has ventricular complexes, of the same patient or of another.
+    """
     times = np.rint((0.3 + np.cumsum(rhythm.rr_s)) * FS) / FS
     length = round((times[-1] + 0.6) * FS)
     n = next_fast_len(length, real=True)

@@ -41,7 +41,7 @@ def beat_trainer(data: Path) -> Callable[[int | None, int], Weights]:
     harder = [
         make(SEED + 4, 24_000, 64, beat_examples.excerpt_in_motion),
         make(SEED + 8, 8_000, 64, beat_examples.excerpt_in_motion),
-        make(SEED + 9, 10_240, 64, beat_examples.excerpt_with_a_rival),
+        make(SEED + 9, 10_240, 64, beat_examples.excerpt_with_spikes_or_tall_t),
     ]
 
     def train(held_out: int | None, seed: int) -> Weights:

@@ -55,7 +55,7 @@ class Rhythm(NamedTuple):
 @cache
 def recorded_fibrillation(data: Path) -> list[Intervals]:
     """The intervals of each of afdb's unlocked patients while the atria fibrillate."""
-    found = []
+    per_patient = []
     for path in sorted((data / "afdb").glob("*.qrs")):
         if is_locked(path.with_suffix("")):
             continue
@@ -64,10 +64,10 @@ def recorded_fibrillation(data: Path) -> list[Intervals]:
         spans = read_labels(path.with_suffix(""), "atr").spans_of("(AFIB")
         inside = spans.ravel().searchsorted(beats.sample[1:]) % 2 == 1
         rr_s = np.diff(beats.sample)[inside] / beats.fs
-        found += [rr_s[(rr_s > 0.28) & (rr_s < 2.5)]] if len(rr_s) > 1000 else []
-    if not found:
+        per_patient += [rr_s[(rr_s > 0.28) & (rr_s < 2.5)]] if len(rr_s) > 1000 else []
+    if not per_patient:
         raise SystemExit(f"{data / 'afdb'} holds no records; run python -m data_scripts afdb")
-    return found
+    return per_patient
 
 
 def _plain(
@@ -81,7 +81,7 @@ def _plain(
 
 
 def _sinus(rng: Generator, count: int, usual_s: float) -> Intervals:
-    """Breathing moves a slow heart more than a fast one."""
+    """The intervals of a sinus rhythm. Breathing moves a slow heart more than a fast one."""
     breath = log_uniform(rng, 0.12, 0.4)
     swing = log_uniform(rng, 0.006, 0.1) * min(usual_s / 0.85, 1.2) ** 2
     change = swing * coloured_noise(rng, count, 1, breath * 0.8, breath * 1.1)
@@ -143,7 +143,7 @@ def _ectopy(rng: Generator, sinus: Intervals, kind: int) -> Rhythm:
 
 
 def _exertion(rng: Generator, sinus: Intervals) -> Rhythm:
-    """A sinus tachycardia comes and goes gradually."""
+    """A sinus tachycardia that comes and goes gradually."""
     effort = coloured_noise(rng, len(sinus), 1, 0.001, log_uniform(rng, 0.003, 0.015))
     share = 1 / (1 + np.exp(-rng.uniform(1, 2.5) * effort))
     return _plain(sinus ** (1 - share) * rng.uniform(0.33, 0.55) ** share)
@@ -158,7 +158,7 @@ def _tachycardia(rng: Generator, sinus: Intervals, kind: int) -> Rhythm:
 
 
 def _escape(rng: Generator, sinus: Intervals) -> Rhythm:
-    """The ventricles or the junction step in, for a beat or for minutes."""
+    """Escape beats: the ventricles or the junction step in, for a beat or for minutes."""
     count, kind = len(sinus), V if happens(rng, 0.7) else N
     longest, rarity = round(log_uniform(rng, 2, 150)), log_uniform(rng, 6, 80)
     escapes = _alternating(
@@ -171,7 +171,9 @@ def _escape(rng: Generator, sinus: Intervals) -> Rhythm:
 
 
 def _chaotic(rng: Generator, sinus: Intervals) -> Rhythm:
-    """So many early beats from several foci that only the P waves tell it from fibrillation."""
+    """Multifocal ectopy: so many early beats from several foci that only the P waves tell it
+    from fibrillation.
+    """
     count, atrial, ventricular = len(sinus), rng.uniform(0.15, 0.5), rng.uniform(0, 0.25)
     kinds = rng.choice([N, S, V], count, p=[1 - atrial - ventricular, atrial, ventricular])
     early = rng.uniform(rng.uniform(0.42, 0.65), 0.85, count)
@@ -193,7 +195,10 @@ def _sick_sinus(rng: Generator, count: int) -> Rhythm:
 
 
 def _block(rng: Generator, sinus: Intervals) -> Rhythm:
-    """Beats drop out, because a P is not conducted or the sinus node pauses. All are normal."""
+    """A block: beats drop out, because a P is not conducted or the sinus node pauses.
+
+    All are normal.
+    """
     count, conducts = len(sinus), happens(rng, 0.3)
     longest = 2 if conducts else round(log_uniform(rng, 2, 80))
     rarity = log_uniform(rng, 15 if conducts else 2, 60)
@@ -205,8 +210,10 @@ def _block(rng: Generator, sinus: Intervals) -> Rhythm:
 
 
 def _fibrillation(rng: Generator, count: int, recorded: list[Intervals]) -> Rhythm:
-    own = recorded[rng.integers(len(recorded))]
-    rr_s = own[rng.integers(len(own) - count) :][:count] * log_uniform(rng, 0.9, 1.4)
+    patient_rr_s = recorded[rng.integers(len(recorded))]
+    rr_s = patient_rr_s[rng.integers(len(patient_rr_s) - count) :][:count] * log_uniform(
+        rng, 0.9, 1.4
+    )
     ectopic = rng.random(count) < rng.choice([0, 0, 0.03, 0.15])
     rr_s = np.where(ectopic, np.minimum(rr_s, rng.uniform(0.42, 0.6)), rr_s)
     rr_s *= np.where(np.roll(ectopic, 1), 1.3, 1)
@@ -214,7 +221,9 @@ def _fibrillation(rng: Generator, count: int, recorded: list[Intervals]) -> Rhyt
 
 
 def _flutter(rng: Generator, count: int, recorded: list[Intervals]) -> Rhythm:
-    """Every second, third or fourth wave is conducted, or the ratio keeps changing."""
+    """Atrial flutter: every second, third or fourth wave is conducted, or the ratio keeps
+    changing.
+    """
     if happens(rng, 0.4):
         # Fast waves are conducted as irregularly as fibrillation.
         rhythm = _fibrillation(rng, count, recorded)
@@ -243,13 +252,13 @@ def _pacing(rng: Generator, sinus: Intervals, recorded: list[Intervals]) -> Rhyt
     count, longest_s = len(sinus), rng.uniform(0.7, 1.1)
     if happens(rng, 0.25):
         return _plain(np.full(count, longest_s), PACED)
-    own = _fibrillation(rng, count, recorded) if happens(rng, 0.7) else _plain(sinus)
-    rr_s = own.rr_s * (longest_s / np.quantile(own.rr_s, rng.uniform(0.35, 0.9)))
+    rhythm = _fibrillation(rng, count, recorded) if happens(rng, 0.7) else _plain(sinus)
+    rr_s = rhythm.rr_s * (longest_s / np.quantile(rhythm.rr_s, rng.uniform(0.35, 0.9)))
     paced = rr_s >= longest_s
-    return own._replace(
+    return rhythm._replace(
         rr_s=rr_s.clip(0.3, longest_s),
-        kinds=np.where(paced, PACED, own.kinds),
-        p_wave=own.p_wave * ~paced,
+        kinds=np.where(paced, PACED, rhythm.kinds),
+        p_wave=rhythm.p_wave * ~paced,
     )
 
 

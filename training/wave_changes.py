@@ -51,10 +51,10 @@ def blended(rng: Generator, first: Lead, second: Lead) -> Lead:
     if count < 4:
         return first
     knots = [
-        lead.points[own[:count], :][:, _LANDMARKS] for lead, own in zip(leads, rows, strict=True)
+        lead.points[row[:count], :][:, _LANDMARKS] for lead, row in zip(leads, rows, strict=True)
     ]
     knots = [np.r_[x[0, 0] - _LEAD_IN_S, x.ravel(), x[-1, -1] + _LEAD_IN_S] for x in knots]
-    if any((np.diff(own) <= 0).any() for own in knots):
+    if any((np.diff(knot) <= 0).any() for knot in knots):
         return first
     new = share * (knots[0] - knots[0][0]) + (1 - share) * (knots[1] - knots[1][0])
     time, signal = np.arange(int(new[-1] * first.fs)) / first.fs, 0.0
@@ -87,12 +87,12 @@ def rates(rng: Generator, atria: str, rate_bpm: float, intervals: int) -> Times:
 
 def _bounds(lead: Lead, wave: slice) -> Float[np.ndarray, "beats 3"]:
     """The wave's points, with the usual ones for each beat of which nothing is known."""
-    own = lead.points[:, wave] - lead.beats[:, None]
-    known = np.isfinite(own[:, -1])
+    from_r = lead.points[:, wave] - lead.beats[:, None]
+    known = np.isfinite(from_r[:, -1])
     if not known.any():
-        return np.full_like(own, np.nan)
-    usual = [np.median(x[np.isfinite(x)]) if np.isfinite(x).any() else np.nan for x in own.T]
-    return np.where(np.isnan(own), usual, own) + lead.beats[:, None]
+        return np.full_like(from_r, np.nan)
+    usual = [np.median(x[np.isfinite(x)]) if np.isfinite(x).any() else np.nan for x in from_r.T]
+    return np.where(np.isnan(from_r), usual, from_r) + lead.beats[:, None]
 
 
 def _span(lead: Lead, bounds: Float[np.ndarray, "beats 3"]) -> Bool[np.ndarray, " n"]:
@@ -103,7 +103,7 @@ def _span(lead: Lead, bounds: Float[np.ndarray, "beats 3"]) -> Bool[np.ndarray, 
 
 
 def _without(lead: Lead, wave: slice) -> Samples:
-    """With a straight line in the place of each such wave."""
+    """The signal with a straight line in the place of each such wave."""
     outside = np.flatnonzero(~_span(lead, _bounds(lead, wave)))
     if not len(outside):
         return lead.signal
@@ -111,7 +111,10 @@ def _without(lead: Lead, wave: slice) -> Samples:
 
 
 def _noise_of(waves: Samples, fs: float) -> Samples:
-    """Their quick part. Its sign changes from wave to wave, so that no trace of them repeats."""
+    """The waves' quick part.
+
+    Its sign changes from wave to wave, so that no trace of them repeats.
+    """
     inside = waves != 0
     number = np.cumsum(inside & ~np.roll(inside, 1))
     return (waves - gaussian_filter1d(waves, _NOISE_S * fs)) * inside * (-1) ** number
@@ -124,7 +127,10 @@ def resized(rng: Generator, lead: Lead, wave: slice) -> Lead:
 
 
 def paced(rng: Generator, lead: Lead) -> Lead:
-    """With a spike shortly before each QRS. LUDB's cardiologists begin the QRS after it."""
+    """The lead with a spike shortly before each QRS.
+
+    LUDB's cardiologists begin the QRS after it.
+    """
     onset = _bounds(lead, QRS)[:, 0] - rng.uniform(0.008, 0.04)
     at = onset[np.isfinite(onset)] - rng.choice([0, 0, rng.uniform(0.12, 0.2)]) * np.c_[[0, 1]]
     spikes = augment.pacing_spikes(rng, len(lead.signal), lead.fs, np.unique(at))
@@ -133,7 +139,9 @@ def paced(rng: Generator, lead: Lead) -> Lead:
 
 
 def _flutter_in_step(rng: Generator, lead: Lead) -> Samples:
-    """With a whole number of waves in each interval, so that they repeat as a P wave does."""
+    """Flutter with a whole number of waves in each interval, so that they repeat as a P wave
+    does.
+    """
     beats = np.r_[lead.beats[0] - 2, lead.beats, lead.beats[-1] + 2]
     waves = np.maximum(np.round(np.diff(beats) * rng.uniform(4, 5.5)), 2)
     turns = np.interp(np.arange(len(lead.signal)) / lead.fs, beats, np.r_[0, np.cumsum(waves)])
@@ -141,7 +149,10 @@ def _flutter_in_step(rng: Generator, lead: Lead) -> Samples:
 
 
 def with_atria(rng: Generator, lead: Lead, atria: str) -> Lead:
-    """For a lead whose QRS is about 1 high, and whose rhythm came from `rates`."""
+    """The lead with other atrial activity.
+
+    Its QRS is about 1 high, and its rhythm came from `rates`.
+    """
     bounds, n = _bounds(lead, P), len(lead.signal)
     has_p = np.isfinite(bounds[:, ::2]).all(axis=1)
     if atria in ("as recorded", "irregular") or has_p.sum() < 3:
@@ -181,7 +192,9 @@ def with_atria(rng: Generator, lead: Lead, atria: str) -> Lead:
 def _new_p_waves(
     rng: Generator, beats: Times, onsets: Times, atria: str
 ) -> tuple[np.ndarray, Times, Times, Times]:
-    """For each in the order of time: which old one it copies, its delay, height and width."""
+    """The new P waves in the order of time: which old one each copies, its delay, height and
+    width.
+    """
     source, rr = np.arange(len(beats)), np.diff(beats, prepend=np.nan)
     usual, new = np.nanmedian(rr), onsets.copy()
     height, width = np.ones((2, len(beats)))
@@ -207,13 +220,16 @@ def _new_p_waves(
 
 
 def _p_of_each_beat(lead: Lead, waves: Float[np.ndarray, "waves 3"]) -> Points:
-    """The last that ends before the QRS, if near enough. Unknown if one ends just inside it."""
+    """Each beat's P: the last that ends near enough before its QRS.
+
+    Unknown if one ends just inside.
+    """
     onset = np.fmin(lead.points[:, 3], lead.beats - 0.02)
     last = np.searchsorted(waves[:, 0], onset) - 1
-    own = waves[last]
-    distance = np.where(last >= 0, lead.beats - (own[:, 0] + own[:, 2]) / 2, np.inf)[:, None]
-    is_hidden = (own[:, :1] + own[:, 2:]) / 2 > onset[:, None]
-    is_unclear = (own[:, 2:] > onset[:, None] + 0.005) & (last >= 0)[:, None]
+    wave = waves[last]
+    distance = np.where(last >= 0, lead.beats - (wave[:, 0] + wave[:, 2]) / 2, np.inf)[:, None]
+    is_hidden = (wave[:, :1] + wave[:, 2:]) / 2 > onset[:, None]
+    is_unclear = (wave[:, 2:] > onset[:, None] + 0.005) & (last >= 0)[:, None]
     is_unclear |= np.abs(distance - LONGEST_P_TO_R_S) < 0.05
-    own = np.where(is_unclear, np.nan, np.where(distance < LONGEST_P_TO_R_S, own, ABSENT))
-    return np.where(is_hidden, ABSENT, own)
+    wave = np.where(is_unclear, np.nan, np.where(distance < LONGEST_P_TO_R_S, wave, ABSENT))
+    return np.where(is_hidden, ABSENT, wave)

@@ -129,7 +129,7 @@ def _warped(rng: Generator, lead: Lead, atria: str) -> Lead:
 
 
 def _changed(rng: Generator, lead: Lead, atria: str, noise: list[Samples]) -> Lead:
-    """Other sizes and signs of P and T, other atria, noise and filters."""
+    """The lead with other sizes and signs of P and T, other atria, noise and filters."""
     lead = lead._replace(signal=lead.signal / wave_changes.qrs_height(lead))
     for wave in (P, T):
         if happens(rng, _OTHER_WAVE_HEIGHT):
@@ -189,7 +189,7 @@ def _sources(data: Path) -> dict[str, Callable[[Generator], Lead]]:
         return lambda rng: leads[rng.integers(len(leads))]
 
     ludb = labelled_leads(data / "ludb")
-    of_fold = [any_of([own for own in ludb if own.fold == fold]) for fold in range(FOLDS)]
+    of_fold = [any_of([lead for lead in ludb if lead.fold == fold]) for fold in range(FOLDS)]
 
     def blend(rng: Generator) -> Lead:
         first = any_of(ludb)(rng)

@@ -47,7 +47,10 @@ class Lead(NamedTuple):
 
 
 def points_by_beat(labels: Labels, fs: float, complete: bool) -> tuple[Times, Points]:
-    """`complete` labels cover every wave from the first QRS to the last."""
+    """The labelled beats, and the points of each.
+
+    `complete` labels cover every wave from the first QRS to the last.
+    """
     qrs, p, t = (labels.waves(wave) / fs for wave in ("qrs", "p", "t"))
     r = qrs[:, 1]
     points = np.full((len(r), len(POINTS)), np.nan)
@@ -66,13 +69,21 @@ def points_by_beat(labels: Labels, fs: float, complete: bool) -> tuple[Times, Po
 
 
 def _detected(records: list[Recording]) -> list[Times]:
-    """The detector knows nothing of waves, so it cannot carry a patient's labels into a fold."""
-    found = jaxecg.detect_batch([own.signal for own in records], [own.fs for own in records])
-    return [r / record.fs for r, record in zip(found, records, strict=True)]
+    """The beats that the detector finds.
+
+    The detector knows nothing of waves, so it cannot carry a patient's labels into a fold.
+    """
+    beats_by_record = jaxecg.detect_batch(
+        [record.signal for record in records], [record.fs for record in records]
+    )
+    return [r / record.fs for r, record in zip(beats_by_record, records, strict=True)]
 
 
 def labelled_leads(folder: Path) -> list[Lead]:
-    """LUDB labels each lead, QTDB both at once. Unlabelled beats are added as context."""
+    """The leads with wave labels.
+
+    LUDB labels each lead, QTDB both at once. Unlabelled beats are added as context.
+    """
     records, per_lead, leads = load(folder), folder.name == "ludb", []
     for record, detected in zip(records, _detected(records), strict=True):
         signals = dict(zip(record.leads, record.signal.T, strict=True))
@@ -104,14 +115,14 @@ def diagnosed_leads(folder: Path) -> dict[str, list[Lead]]:
                 record, beats, ABSENT
             )
         elif len(beats) and set(classes) <= set("NS"):
-            own = _knowing_p(record, beats, PRESENT)
-            leads["with P"] += own
-            leads["fast"] += own * (len(beats) * record.fs > _FAST_HZ * len(record.signal))
+            known = _knowing_p(record, beats, PRESENT)
+            leads["with P"] += known
+            leads["fast"] += known * (len(beats) * record.fs > _FAST_HZ * len(record.signal))
     return leads
 
 
 def beats_by_p(record: Recording) -> dict[str, Bool[np.ndarray, " beats"]]:
-    """Of mitdb or svdb: the kinds of beat whose rhythm and class say if they have a P wave."""
+    """The kinds of beat in mitdb or svdb whose rhythm and class say if they have a P wave."""
     labels = record.labels("atr")
     r, rr = labels.beats, np.diff(labels.beats, prepend=labels.beats[0])
 

@@ -49,14 +49,14 @@ def _windows(
     scores = scores.reshape(rows, -1, len(POINTS))
     scored = jax.vmap(segmenter.scored_tile, (0, 0, None))(scores, batch.anchors, PER_SLOT)
     tile = np.repeat(np.arange(rows, dtype=np.int32), _BEATS)
-    found = segmenter.windows(scored, tile, batch.slot.reshape(-1))
-    return jax.tree.map(lambda x: x.reshape(rows, _BEATS, *x.shape[1:]), found)
+    windows = segmenter.windows(scored, tile, batch.slot.reshape(-1))
+    return jax.tree.map(lambda x: x.reshape(rows, _BEATS, *x.shape[1:]), windows)
 
 
 @fast_jit
 def _lessons(teacher: Weights, tiles: Tile, anchors: Array, slot: Array) -> Lessons:
     batch = Lessons(jax.vmap(segmenter.network_inputs)(tiles, anchors), anchors, slot, [], [])
-    scores = [own for own, _ in _windows(wave_teacher.network, teacher, batch)]
+    scores = [wave_scores for wave_scores, _ in _windows(wave_teacher.network, teacher, batch)]
     return batch._replace(
         inputs=batch.inputs.astype(jnp.float16),
         places=[jax.nn.softmax(x).astype(jnp.float16) for x in scores],
@@ -66,8 +66,8 @@ def _lessons(teacher: Weights, tiles: Tile, anchors: Array, slot: Array) -> Less
 
 def loss(presence_weight: float, weights: Weights, batch: Lessons) -> jax.Array:
     is_beat = (jnp.take_along_axis(batch.anchors, batch.slot, axis=1) >= 0)[..., None]
-    found, total = _windows(segmenter.network, weights, batch), 0.0
-    waves = zip(found, batch.places, batch.presences, _ERROR_UNIT_S, strict=True)
+    windows, total = _windows(segmenter.network, weights, batch), 0.0
+    waves = zip(windows, batch.places, batch.presences, _ERROR_UNIT_S, strict=True)
     for (scores, time), place, wanted_presence, unit in waves:
         place, chance = place.astype(jnp.float32), jax.nn.sigmoid(wanted_presence)
         top = jax.lax.stop_gradient(scores.max(axis=3))

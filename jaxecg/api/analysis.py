@@ -146,7 +146,7 @@ def analyse(
     check_keywords(analyse, options)
     ready = named_signal(signal, fs, time_scale, unit, leads)
     return analysed(
-        [ready], for_one(ready.trace), 1, stages, method=method, time_scale=time_scale, **options
+        [ready], for_one(ready.waveform), 1, stages, method=method, time_scale=time_scale, **options
     )
 
 
@@ -227,21 +227,21 @@ def named_signal(
     names: str | Sequence[str] | None,
 ) -> Signal:
     signal = array_signal(samples, fs, time_scale, unit)
-    return Signal(*signal[:3], StoredLeads([], "", lead_names(names, signal.trace.leads)))
+    return Signal(*signal[:3], StoredLeads([], "", lead_names(names, signal.waveform.leads)))
 
 
 def analysed(
     signals: Sequence[Signal],
     options: Options | None,
     workers: int | None = 1,
-    own: Any = None,
+    user_stages: Any = None,
     **settings: Any,
 ) -> Analysis:
-    """Without `options` they are those that suit a batch."""
-    stages, own = all_stages(settings, own)
+    """The stages' tables for these signals. Without `options`, those that suit a batch are used."""
+    stages, user_stages = all_stages(settings, user_stages)
     stages = [_with_table(x, len(signals)) if isinstance(x, TableStage) else x for x in stages]
-    stages += tried(own, lambda: ((x.fs, x.trace.leads) for x in signals))
-    tables = tables_of(stages, any(signal.trace.leads > 1 for signal in signals))
+    stages += tried(user_stages, lambda: ((x.fs, x.waveform.leads) for x in signals))
+    tables = tables_of(stages, any(signal.waveform.leads > 1 for signal in signals))
 
     def parts_of(group: slice, suitable: Options) -> list[Any]:
         def ids() -> list[str]:
@@ -251,21 +251,24 @@ def analysed(
         for error in work.signals.errors().values():
             raise error
         numbers = np.arange(group.start, group.stop)
-        found = [assemble(table, stages, work, numbers) for table in tables]
-        found = [_each_signal(x, len(numbers)) if isinstance(x, list) else x for x in found]
-        return [[text for own in work.signals.notes.values() for text in own], *found]
+        assembled = [assemble(table, stages, work, numbers) for table in tables]
+        assembled = [_each_signal(x, len(numbers)) if isinstance(x, list) else x for x in assembled]
+        return [
+            [text for record_notes in work.signals.notes.values() for text in record_notes],
+            *assembled,
+        ]
 
     notes, *parts = zip(*in_groups(parts_of, signals, workers, KEPT_SAMPLES), strict=True)
     joined = {table.name: _joined(table, x) for table, x in zip(tables, parts, strict=True)}
-    for text in dict.fromkeys(chain(*(own.stored.warnings for own in signals), *notes)):
+    for text in dict.fromkeys(chain(*(signal.stored.warnings for signal in signals), *notes)):
         warnings.warn(text, stacklevel=3)
-    found = Analysis(joined["records"], joined["beats"], joined["unusable"])
-    vars(found).update(joined)
-    return found
+    analysis = Analysis(joined["records"], joined["beats"], joined["unusable"])
+    vars(analysis).update(joined)
+    return analysis
 
 
 def _with_table(stage: TableStage, records: int) -> TableStage:
-    """The records are numbered. For a single one, the table may call it anything."""
+    """The stage with its user's table, by record number. A single record may have any id there."""
     from jaxecg.io.given.records import matched
 
     ids = dict.fromkeys(map(str, range(records)), "")
@@ -277,14 +280,14 @@ def _with_table(stage: TableStage, records: int) -> TableStage:
 
 
 def _each_signal(groups: Sequence[SignalGroup], records: int) -> list[Record | None]:
-    found = dict(pair for group in groups for pair in group.as_records())
-    return [found.get(record) for record in range(records)]
+    by_record = dict(pair for group in groups for pair in group.as_records())
+    return [by_record.get(record) for record in range(records)]
 
 
 def _joined(table: ResultTable, parts: Sequence[Any]) -> Any:
     if table.is_shards:
-        return [signal for own in parts for signal in own]
-    return Table({name: _column([own[name] for own in parts]) for name in parts[0]}, slice(None))
+        return [signal for part in parts for signal in part]
+    return Table({name: _column([part[name] for part in parts]) for name in parts[0]}, slice(None))
 
 
 def _column(parts: Sequence[Any]) -> np.ndarray:

@@ -163,7 +163,7 @@ def batches(
         device = local_devices(device)[0]
     elif not (device is None or isinstance(device, jax.Device)):
         raise JaxEcgError(f'device is "cpu", "gpu", "tpu" or one of jax.devices(), not {device!r}')
-    sources = list((found := survey_some(paths := as_paths(inputs), hints)).sources)
+    sources = list((discovery := survey_some(paths := as_paths(inputs), hints)).sources)
     if annotator is not None:
         sources, places = find.annotated_beats(sources, hints, annotator)
     elif is_of_beats:
@@ -185,7 +185,7 @@ def batches(
 
     choose = partial(choose_by_signal, lead=None, time_scale=1.0, options=Options())
     plan = Plan(sources, places, dealt(rows, size, share), form, hints, choose, device, finish)
-    return Batches(plan, found.passed_over_by_kind())
+    return Batches(plan, discovery.passed_over_by_kind())
 
 
 def _whole(name: str, value: Any, least: int) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
-from jaxecg.engine.arrays import as_trace, for_each_record
+from jaxecg.engine.arrays import as_waveform, for_each_record
 from jaxecg.engine.execution import execute
 from jaxecg.engine.options import Options, for_one
 from jaxecg.engine.signals import Signal
@@ -103,8 +103,8 @@ def detect(
     >>> print(len(r), "beats, the first at", round(r[0] / record.fs, 1), "s")
     155 beats, the first at 0.5 s
     """
-    trace = as_trace(signal, fs, time_scale)
-    (r,), too_fast = _detected([Signal(trace, fs)], method, for_one(trace)).peaks()
+    waveform = as_waveform(signal, fs, time_scale)
+    (r,), too_fast = _detected([Signal(waveform, fs)], method, for_one(waveform)).peaks()
     warn_if_too_fast(too_fast)
     return r
 
@@ -152,12 +152,12 @@ def detect_batch(
     [8, 8, 8]
     """
     ready = for_each_record(
-        lambda x, rate: Signal(as_trace(x, rate, time_scale), rate), signals, fs
+        lambda x, rate: Signal(as_waveform(x, rate, time_scale), rate), signals, fs
     )
     groups = in_groups(
-        lambda own, options: _detected(ready[own], method, options).peaks(), ready, workers
+        lambda part, options: _detected(ready[part], method, options).peaks(), ready, workers
     )
-    warn_if_too_fast([own for _, too_fast in groups for own in too_fast])
+    warn_if_too_fast([group_flags for _, too_fast in groups for group_flags in too_fast])
     return [r for peaks, _ in groups for r in peaks]
 
 
@@ -166,8 +166,11 @@ def _detected(signals: Sequence[Signal], method: MethodLike, options: Options) -
 
 
 def warn_if_too_fast(too_fast: Sequence[bool]) -> None:
-    """No beats would otherwise read as no ECG, though the remedy is one argument."""
-    if numbers := [number for number, own in enumerate(too_fast) if own]:
+    """Warns of hearts that are too fast.
+
+    No beats would otherwise read as no ECG, though the remedy is one argument.
+    """
+    if numbers := [number for number, is_too_fast in enumerate(too_fast) if is_too_fast]:
         which = f" in {len(numbers)} of the records, first in record {numbers[0]}"
         text = f"no beats{which if len(too_fast) > 1 else ''}: {FASTER_THAN_HUMAN}"
         warnings.warn(text, stacklevel=3)
@@ -210,13 +213,19 @@ def assess(
     >>> print(found.status, (found.unusable / record.fs).round())
     ok [[20. 30.]]
     """
-    trace = as_trace(signal, fs, time_scale)
-    columns = _detected([Signal(trace, fs)], method, for_one(trace)).found()
-    (found,), (spans, _) = (
+    waveform = as_waveform(signal, fs, time_scale)
+    columns = _detected([Signal(waveform, fs)], method, for_one(waveform)).detected()
+    (record_beats,), (spans, _) = (
         columns.records(),
-        unusable_spans(columns, [trace.length], [trace.per_slot]),
+        unusable_spans(columns, [waveform.length], [waveform.per_slot]),
     )
-    precise_s = (found.r + found.fraction) / float(fs)
+    precise_s = (record_beats.r + record_beats.fraction) / float(fs)
     return Assessment(
-        found.r, found.confidence, found.status, found.usable_share, spans, precise_s, found.message
+        record_beats.r,
+        record_beats.confidence,
+        record_beats.status,
+        record_beats.usable_share,
+        spans,
+        precise_s,
+        record_beats.message,
     )

@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
-from jaxecg.engine.arrays import as_trace
+from jaxecg.engine.arrays import as_waveform
 from jaxecg.engine.cutting import fitted_to
 from jaxecg.engine.execution import execute
 from jaxecg.engine.options import Options
@@ -58,14 +58,16 @@ def denoise(
     >>> print(clean.shape == record.signal.shape, abs(clean.mean()) < 0.2)
     True True
     """
-    trace = as_trace(signal, fs, time_scale)
-    return denoised_leads(Signal(trace, fs), method, fitted_to(trace)).T.reshape(np.shape(signal))
+    waveform = as_waveform(signal, fs, time_scale)
+    return denoised_leads(Signal(waveform, fs), method, fitted_to(waveform)).T.reshape(
+        np.shape(signal)
+    )
 
 
 def denoised_leads(
     signal: Signal, method: MethodLike, options: Options
 ) -> Float[np.ndarray, "leads samples"]:
-    clean = np.empty((signal.trace.leads, signal.trace.length))
+    clean = np.empty((signal.waveform.leads, signal.waveform.length))
 
     def keep(record: int, lead: int, start: int, samples: Float[np.ndarray, " n"]) -> None:
         clean[lead, start : start + len(samples)] = samples

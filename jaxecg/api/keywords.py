@@ -12,10 +12,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def with_stage_options(before: str, in_memory: bool = False) -> Callable[[Function], Function]:
-    """Shows them in place of `**options`, in the signature and the docstring, at a parameter."""
-    options = [own for own in OPTIONS.values() if not (in_memory and own.only_in_runs)]
+    """A decorator that shows the stages' options in place of `**options`, in signature and
+    docstring.
+    """
+    options = [option for option in OPTIONS.values() if not (in_memory and option.only_in_runs)]
     keyword = inspect.Parameter.KEYWORD_ONLY
-    added = [inspect.Parameter(own.name, keyword, default=own.default) for own in options]
+    added = [inspect.Parameter(option.name, keyword, default=option.default) for option in options]
 
     def decorate(function: Any) -> Any:
         signature, entry = inspect.signature(function), f"{before} : "

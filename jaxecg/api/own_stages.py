@@ -155,12 +155,12 @@ def _stage(
 ) -> OwnStage:
     if not callable(function):
         raise JaxEcgError(f"fn is a function of one excerpt, not {function!r:.80}")
-    if not (isinstance(columns, Mapping) and {type(own) for own in columns.values()} == {str}):
+    if not (isinstance(columns, Mapping) and {type(unit) for unit in columns.values()} == {str}):
         raise JaxEcgError(
             f'columns gives the unit of each column, as in {{"pp_mv": "mV"}}, not {columns!r:.80}'
         )
     for word in (
-        own for own in (name, *columns) if not NAME.fullmatch(own if type(own) is str else "")
+        word for word in (name, *columns) if not NAME.fullmatch(word if type(word) is str else "")
     ):
         raise JaxEcgError(
             f"{word!r:.80} cannot name a stage or a column; begin with a letter, and use up to 64 "

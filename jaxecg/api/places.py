@@ -35,7 +35,7 @@ def windows(
     sources: Sequence[Source], hints: Hints, seconds: float, step_s: float
 ) -> tuple[list[Source], Places]:
     def times_of(source: Source) -> Times:
-        duration_s = max(own.length / own.fs for own in _channels(source, hints, files))
+        duration_s = max(channel.length / channel.fs for channel in _channels(source, hints, files))
         count = max(int(window_counts(duration_s, seconds, step_s)), 1)
         return np.arange(count) * step_s, np.full(count, -1)
 
@@ -76,10 +76,10 @@ def given_beats(
         known = _in_results(Path(given)) if is_path else _in_table(given)
 
     def times_of(source: Source) -> Times:
-        found = known.get(source.id, (np.empty(0), np.empty(0, np.int8)))
-        if isinstance(found, str):
-            raise JaxEcgError(found)
-        return found
+        record_beats = known.get(source.id, (np.empty(0), np.empty(0, np.int8)))
+        if isinstance(record_beats, str):
+            raise JaxEcgError(record_beats)
+        return record_beats
 
     return _placed(sources, times_of)
 
@@ -95,24 +95,26 @@ def _channels(source: Source, hints: Hints, files: OpenFiles) -> list[Channel]:
 def _placed(
     sources: Sequence[Source], times_of: Callable[[Source], Times]
 ) -> tuple[list[Source], Places]:
-    """The sources come back with their problems."""
-    checked, found, problems = list(sources), [], []
+    """The sources, with any problem noted in them, and where their rows are cut."""
+    checked, per_record, problems = list(sources), [], []
     for number, source in enumerate(sources):
         try:
-            found.append(times_of(source))
+            per_record.append(times_of(source))
         except JaxEcgError as error:
             problems.append(str(error))
             checked[number] = source._replace(problem=source.problem or str(error))
-            found.append((np.zeros(1), np.full(1, -1)))
-    time_s, label = (np.concatenate(own) for own in zip(*found, strict=True))
+            per_record.append((np.zeros(1), np.full(1, -1)))
+    time_s, label = (np.concatenate(pieces) for pieces in zip(*per_record, strict=True))
     if len(time_s) == len(problems):
         cause = f"no beat names the id of an input, such as {sources[0].id!r}; correct their record"
         raise JaxEcgError(f"no record gives a row: {problems[0] if problems else cause}")
-    return checked, Places(Ragged([len(own) for own, _ in found]).owner, time_s, label.astype("i1"))
+    return checked, Places(
+        Ragged([len(times_s) for times_s, _ in per_record]).owner, time_s, label.astype("i1")
+    )
 
 
 def _in_results(folder: Path) -> Mapping[str, Times | str]:
-    """A record that failed has its message."""
+    """The beats of each record in a results folder, or its message if it failed."""
     from jaxecg.runs.results import Results
 
     results = Results(folder)

@@ -202,12 +202,12 @@ def run(
     synthetic01 ok 48
     """
     check_keywords(run, options)
-    ours, own = all_stages({"method": method, "time_scale": time_scale, **options}, stages)
+    ours, user_stages = all_stages({"method": method, "time_scale": time_scale, **options}, stages)
     hardware = Options.for_batch(device, batch_seconds)
     job = Job(
         "results",
         user_hints(fs, dataset, ids, lead_names, unit),
-        (*ours, *own),
+        (*ours, *user_stages),
         lead,
         time_scale,
         hardware,

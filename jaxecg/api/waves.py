@@ -74,7 +74,7 @@ def delineate(
     True 0.8
     """
     ready = _with_beats(array_signal(signal, fs, time_scale, unit), beats)
-    (table,), too_fast = _tables([ready], method, for_one(ready.trace))
+    (table,), too_fast = _tables([ready], method, for_one(ready.waveform))
     warn_if_too_fast(too_fast)
     return table
 
@@ -134,16 +134,16 @@ def delineate_batch(
         raise JaxEcgError(f"beats has {entries}; give one for each of the records")
     ready = ready if beats is None else list(map(_with_beats, ready, beats))
     groups = in_groups(
-        lambda own, options: _tables(ready[own], method, options), ready, workers, KEPT_SAMPLES
+        lambda part, options: _tables(ready[part], method, options), ready, workers, KEPT_SAMPLES
     )
-    warn_if_too_fast([own for _, too_fast in groups for own in too_fast])
+    warn_if_too_fast([group_flags for _, too_fast in groups for group_flags in too_fast])
     return [table for tables, _ in groups for table in tables]
 
 
 def _tables(
     signals: Sequence[Signal], method: MethodLike, options: Options
 ) -> tuple[list[Table], list[bool]]:
-    """Also says of each heart whether it is too fast."""
+    """The table of waves of each signal, and whether each heart is too fast."""
     stages = Detect(method), Delineate(method)
     work = execute(stages, signals, options)
     series, lead_rows = work.findings["detect"].series, work.findings["delineate"].lead_rows
@@ -152,16 +152,18 @@ def _tables(
         lead_columns = assemble(_TABLES["lead_waves"], stages, work)
     tables = []
     for signal, span in zip(signals, series.rows.spans(), strict=True):
-        own = [next(lead_spans) for _ in range(signal.trace.leads)]
-        leads = [Table(lead_columns, rows) for rows in own] if len(own) > 1 else []
+        spans_by_lead = [next(lead_spans) for _ in range(signal.waveform.leads)]
+        leads = (
+            [Table(lead_columns, rows) for rows in spans_by_lead] if len(spans_by_lead) > 1 else []
+        )
         tables.append(Table(columns, span, leads))
-    return tables, series.found.too_fast.tolist()
+    return tables, series.detected.too_fast.tolist()
 
 
 def _with_beats(signal: Signal, beats: ArrayLike | None) -> Signal:
     if beats is None:
         return signal
-    r, length = as_numbers(beats), signal.trace.length
+    r, length = as_numbers(beats), signal.waveform.length
     if r.ndim != 1 or not np.all((r == np.round(r)) & (r >= 0) & (r < length)):
         raise JaxEcgError(f"beats are sample indices: whole numbers from 0 to {length - 1}")
     if np.any(r[1:] <= r[:-1]):

@@ -45,7 +45,11 @@ def wide_table(results: PathLike | Analysis) -> Any:
     """
     if not isinstance(results, Analysis):
         return pa.concat_tables(wide_parts(Results(Path(results)))).to_pandas()
-    tables = {x: _in_arrow(own) for x in SOURCES if (own := getattr(results, x, None)) is not None}
+    tables = {
+        x: _in_arrow(member_table)
+        for x in SOURCES
+        if (member_table := getattr(results, x, None)) is not None
+    }
     leads = leads_in([tables["lead_measurements"]] if "lead_measurements" in tables else ())
     return widened(tables, leads).to_pandas()
 

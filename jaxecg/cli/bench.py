@@ -64,19 +64,23 @@ def bench(
     """
     from jaxecg.cli.throughput import Load, machine, measure_afresh
 
-    tuned = [name for name, routine in DETECTORS.items() if not routine.whole_records]
-    names = dict.fromkeys(own for name in methods for own in (tuned if name == "all" else [name]))
+    tuned = [name for name, algorithm in DETECTORS.items() if not algorithm.whole_records]
+    names = dict.fromkeys(
+        method_name for name in methods for method_name in (tuned if name == "all" else [name])
+    )
     chosen = [with_settings(name, settings) for name in names]
     is_compared = load["device"] in _ACCELERATORS
     # Ten hours would not fill one batch of an accelerator.
     load["hours"] = load["hours"] or (100.0 if is_compared else 10.0)
-    loads = [Load(own, batch, **load) for own in chosen for batch in batches or [None]]
+    loads = [
+        Load(method_name, batch, **load) for method_name in chosen for batch in batches or [None]
+    ]
     titles = _TITLES
     if is_compared:
-        loads += [loads[0]._replace(**_STRIPS, measure=own) for own in (False, True)]
+        loads += [loads[0]._replace(**_STRIPS, measure=flag) for flag in (False, True)]
         titles = {"records": "records", "records_per_second": "records/s", **titles}
         titles["agreement"] = "results"
-    rows = [measure_afresh(own, is_compared) for own in loads]
+    rows = [measure_afresh(load, is_compared) for load in loads]
     if as_json:
         return print_json({**machine(), "results": rows})
     print_table([{**row, **_in_short(row)} for row in rows], titles)

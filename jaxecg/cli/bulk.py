@@ -23,9 +23,9 @@ from jaxecg.words import amount, counted
 def _part(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[int, int] | None:
     if text is None:
         return None
-    if not (found := re.fullmatch(r"(\d+)/(\d+)", text)):
+    if not (match := re.fullmatch(r"(\d+)/(\d+)", text)):
         raise click.BadParameter("write it as I/N, such as 3/16")
-    return int(found[1]), int(found[2])
+    return int(match[1]), int(match[2])
 
 
 _resources = options.together(

@@ -115,7 +115,10 @@ def _say_what_to_open(out: Path) -> None:
 
 
 def _program() -> list[str]:
-    """After `make demo` the program is in an environment that is not active."""
+    """The words that start jaxecg in a shell.
+
+    After `make demo` the program is in an environment that is not active.
+    """
     script = Path(sys.executable).with_name("jaxecg")
     if shutil.which("jaxecg") == str(script):
         return ["jaxecg"]

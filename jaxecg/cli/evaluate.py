@@ -34,9 +34,9 @@ _SEEN = (
 def print_scores(evaluation: "Evaluation", per_record: bool) -> None:
     figures = evaluation.figures()
     if evaluation.waves:
-        rows = [{"name": name, **own} for name, own in figures["pooled"].items()]
+        rows = [{"name": name, **score} for name, score in figures["pooled"].items()]
     else:
-        rows = [{"name": own["record"], **own} for own in figures["records"] if per_record]
+        rows = [{"name": record["record"], **record} for record in figures["records"] if per_record]
         rows.append({"name": "pooled", **figures["pooled"]})
     print_table(rows, {"name": "point" if evaluation.waves else "record", **_COUNTS, **_ERRORS})
 
@@ -44,9 +44,9 @@ def print_scores(evaluation: "Evaluation", per_record: bool) -> None:
 def print_rhythm_scores(evaluation: "Evaluation") -> None:
     figures = evaluation.figures()["pooled"].get("rhythm", {})
     rows = [
-        {"name": _EPISODES.get(name, name), "sp": None, **own}
-        | {k: round(own[k]) for k in ("tp", "fp", "fn") if own[k] is not None}
-        for name, own in figures.items()
+        {"name": _EPISODES.get(name, name), "sp": None, **figure}
+        | {k: round(figure[k]) for k in ("tp", "fp", "fn") if figure[k] is not None}
+        for name, figure in figures.items()
     ]
     print_table(rows, {"name": "label", **_COUNTS, "sp": "Sp %"})
 

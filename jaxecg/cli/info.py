@@ -14,7 +14,7 @@ from jaxecg.errors import JaxEcgError
 from jaxecg.words import amount, counted
 
 if TYPE_CHECKING:
-    from jaxecg.io.discover import Found
+    from jaxecg.io.discover import Discovery
     from jaxecg.io.record import Recording
     from jaxecg.io.source import Hints, Source
 
@@ -43,11 +43,11 @@ def info(path: str, as_json: bool, **stated: Any) -> None:
         del facts["parameters"]
         rows = [{"fact": k, "value": str(v)} for k, v in facts.items() if v is not None]
         return print_table(rows, {"fact": "results", "value": ""})
-    found = survey([path], hints := user_hints(**stated))
-    records, failed = _recordings(found.sources, hints)
+    discovery = survey([path], hints := user_hints(**stated))
+    records, failed = _recordings(discovery.sources, hints)
     hours = sum(c["duration_s"] for record in records for c in record["channels"][:1]) / 3600
     if as_json:
-        passed_over = [file._asdict() for file in found.passed_over]
+        passed_over = [file._asdict() for file in discovery.passed_over]
         print_json(
             {"records": records, "failed": failed, "hours": hours, "passed_over": passed_over}
         )
@@ -56,8 +56,8 @@ def info(path: str, as_json: bool, **stated: Any) -> None:
         more = f" (the first {_MOST_ROWS} are listed)" if len(records) > _MOST_ROWS else ""
         total = counted(len(records), "record")
         click.echo(f"{total}{more}, {amount(hours)} h, {len(failed):,} unreadable")
-        if found.passed_over:
-            _print_passed_over(found)
+        if discovery.passed_over:
+            _print_passed_over(discovery)
         print_warnings({r["record"]: "; ".join(r["warnings"]) for r in records if r["warnings"]})
     return exit_if_failed(failed)
 
@@ -124,16 +124,16 @@ def _print_recordings(records: Sequence[dict[str, Any]]) -> None:
     print_table(rows, _TITLES)
 
 
-def _print_passed_over(found: "Found") -> None:
-    """The first few of each kind, so that a rare kind is not lost among the annotations."""
+def _print_passed_over(discovery: "Discovery") -> None:
+    """Prints the first few passed-over files of each kind, so that a rare kind is not lost."""
     from jaxecg.io.discover import counts_in_words
 
     seen, rows = Counter[str](), []
-    for file in found.passed_over:
+    for file in discovery.passed_over:
         seen[file.kind] += 1
         rows += [file._asdict()] if seen[file.kind] <= _MOST_ROWS else []
     print_table(rows, {"path": "passed over", "kind": "kind", "reason": "reason"})
-    more = "; --json lists all" if len(rows) < len(found.passed_over) else ""
+    more = "; --json lists all" if len(rows) < len(discovery.passed_over) else ""
     click.echo(
-        f"{seen.total():,} passed over ({counts_in_words(found.passed_over_by_kind())}){more}"
+        f"{seen.total():,} passed over ({counts_in_words(discovery.passed_over_by_kind())}){more}"
     )

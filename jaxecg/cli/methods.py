@@ -21,13 +21,13 @@ def described(name: str) -> dict[str, Any]:
         "source": source_of(name),
         "parameters": [
             {
-                "name": own.name,
-                "default": own.value,
-                "unit": own.unit,
-                "allowed": own.allowed.words(),
-                "meaning": own.meaning,
+                "name": parameter.name,
+                "default": parameter.value,
+                "unit": parameter.unit,
+                "allowed": parameter.allowed.words(),
+                "meaning": parameter.meaning,
             }
-            for own in parameters_of(name).values()
+            for parameter in parameters_of(name).values()
         ],
     }
 
@@ -44,17 +44,20 @@ def methods(names: tuple[str, ...], as_json: bool) -> None:
 
     With a NAME, each parameter is explained, with its unit and range.
     """
-    found = [described(name) for name in names or NAMES]
+    descriptions = [described(name) for name in names or NAMES]
     if as_json:
-        return print_json(found)
-    for method in found:
+        return print_json(descriptions)
+    for method in descriptions:
         click.echo(f"{method['name']}: {', '.join(method['gives'])}")
         _print_indented(method["source"])
-        rows = [own | {"default": as_text(own["default"])} for own in method["parameters"]]
+        rows = [
+            parameter | {"default": as_text(parameter["default"])}
+            for parameter in method["parameters"]
+        ]
         if names:
             click.echo()
             print_table(rows, {key: key for key in rows[0]})
         else:
-            _print_indented(" ".join(f"{own['name']}={own['default']}" for own in rows))
+            _print_indented(" ".join(f"{row['name']}={row['default']}" for row in rows))
         click.echo()
     return None if names else click.echo("`jaxecg methods NAME` explains a method's parameters.")

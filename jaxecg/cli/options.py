@@ -35,7 +35,7 @@ def output(what: str, **more: Any) -> Callable[..., Any]:
 
 
 def refuse_given(results: str, done: str, *names: str) -> None:
-    """For the options that only an analysis would heed."""
+    """Raises if the user has passed an option that only an analysis would heed."""
     source_of = click.get_current_context().get_parameter_source
     for name in names:
         if source_of(name) != click.core.ParameterSource.DEFAULT:

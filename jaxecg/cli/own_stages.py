@@ -13,7 +13,7 @@ from jaxecg.stages.own import OwnStage
 
 
 def load_stages(addresses: Sequence[str]) -> list[OwnStage]:
-    """A file runs once, however many of its stages are named."""
+    """The stages that `--stage` names. A file runs once, however many of its stages are named."""
     load, stages = cache(_module), []
     for address in addresses:
         place, _, name = address.rpartition(":")
@@ -23,7 +23,7 @@ def load_stages(addresses: Sequence[str]) -> list[OwnStage]:
             )
         known: dict[str, Any] = vars(load(place))
         if not isinstance(known.get(name), OwnStage):
-            others = ", ".join(key for key, own in known.items() if isinstance(own, OwnStage))
+            others = ", ".join(key for key, stage in known.items() if isinstance(stage, OwnStage))
             remedy = (
                 f"choose from {others}" if others else "make one with jaxecg.per_beat or per_window"
             )
@@ -33,7 +33,10 @@ def load_stages(addresses: Sequence[str]) -> list[OwnStage]:
 
 
 def _module(place: str) -> ModuleType:
-    """As for Python itself, the modules beside a file, or in this folder, can be imported."""
+    """The module that a file's path or a dotted name stands for.
+
+    As for Python itself, the modules beside a file, or in this folder, can be imported.
+    """
     is_file = place.endswith(".py")
     if is_file and not Path(place).is_file():
         raise JaxEcgError(f"{place}: there is no such file; correct the path after --stage")
@@ -50,7 +53,10 @@ def _module(place: str) -> ModuleType:
 
 
 def _from_file(path: Path) -> ModuleType:
-    """Its code is sent to the workers, which need not have the file."""
+    """Runs a Python file as a module.
+
+    Its code is sent to the workers, which need not have the file.
+    """
     import cloudpickle
 
     module = ModuleType(f"jaxecg_stage_{len(sys.modules)}")

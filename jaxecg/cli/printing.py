@@ -10,7 +10,9 @@ _MOST_MESSAGES = 10
 
 
 def printable(text: str) -> str:
-    """A file's name or header must not send control codes to the terminal."""
+    """The text without control codes, which a file's name or header must not send to the
+    terminal.
+    """
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
@@ -21,7 +23,7 @@ def _cell(value: Any) -> str:
 
 
 def print_table(rows: Sequence[Mapping[str, Any]], titles: Mapping[str, str]) -> None:
-    """Never wrapped or cut, so that it can be piped."""
+    """Prints rows as a table that is never wrapped or cut, so that it can be piped."""
     columns = []
     for key, title in titles.items():
         cells = [title, *(_cell(row.get(key)) for row in rows)]

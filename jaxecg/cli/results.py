@@ -52,7 +52,7 @@ def report(results: Path, out: Path, record: str | None) -> None:
     from jaxecg.viz.record_report import record_page
     from jaxecg.viz.report import report_page
 
-    found = Results(results)
-    page = report_page(found) if record is None else record_page(found, record)
+    folder = Results(results)
+    page = report_page(folder) if record is None else record_page(folder, record)
     out.write_text(page, encoding="utf-8")
     click.echo(f"Report: {click.format_filename(out)}")

@@ -18,7 +18,7 @@ from jaxecg.methods.registry import DENOISERS
 
 
 def _value(text: str) -> Any:
-    """A number, several with commas, or else the text."""
+    """The value of `--set`: a number, several with commas, or else the text."""
     try:
         numbers = tuple(map(float, text.strip().strip("()[]").split(",")))
     except ValueError:
@@ -39,7 +39,10 @@ def _values(settings: Sequence[str]) -> dict[str, Any]:
 
 
 def _method(name: str, values: dict[str, Any]) -> Method:
-    """Its warnings are printed as a command's, without a line of source."""
+    """The method with these parameters.
+
+    Its warnings are printed as a command's, without a line of source.
+    """
     with warnings.catch_warnings(record=True, action="always") as caught:
         chosen = method(name, **values)
     for warning in caught or ():
@@ -54,7 +57,10 @@ def with_settings(name: str, settings: Sequence[str]) -> Method:
 def for_a_run(
     name: str, denoiser: str | None, settings: Sequence[str]
 ) -> tuple[Method, Method | None]:
-    """A name goes to whichever has it. `method.NAME` and `denoise.NAME` say which is meant."""
+    """The method and the denoiser with their `--set` values.
+
+    A name goes to whichever has it. `method.NAME` and `denoise.NAME` say which is meant.
+    """
     known = {
         "method": parameters_of(name),
         "denoise": parameters_in(DENOISERS[denoiser]) if denoiser else {},
@@ -62,9 +68,14 @@ def for_a_run(
     chosen: dict[str, dict[str, Any]] = {"method": {}, "denoise": {}}
     for given, value in _values(settings).items():
         owner, _, key = given.rpartition(".")
-        owners = [own for own in known if key in known[own] and owner in ("", own)]
+        owners = [
+            accepted for accepted in known if key in known[accepted] and owner in ("", accepted)
+        ]
         if not owners:
-            names = [*known["method"], *(f"denoise.{own}" for own in known["denoise"])]
+            names = [
+                *known["method"],
+                *(f"denoise.{parameter_name}" for parameter_name in known["denoise"]),
+            ]
             raise JaxEcgError(f"{name}: {unknown_parameter(given, names)}")
         if len(owners) > 1:
             raise JaxEcgError(

@@ -60,21 +60,22 @@ def detect(method: str, settings: tuple[str, ...], **where: Any) -> None:
         from jaxecg.stages.detect import Detect
         from jaxecg.stages.detect.second_look import Verdict, second_look
 
-        with for_only(signal.trace.length * signal.trace.leads):
+        with for_only(signal.waveform.length * signal.waveform.leads):
             work = execute([Detect(chosen)], [signal], ONE_SHAPE)
-            (found,) = (beats := work.findings["detect"].found()).records()
+            (record_beats,) = (beats := work.findings["detect"].detected()).records()
             whole = [Undecided(opened[0], source.path)].__getitem__
             verdicts = second_look(work.signals, beats, whole, where["time_scale"], ONE_SHAPE)
         refusal, warning = verdicts.get(0, Verdict())
         signal.stored.warnings += (warning,) * bool(warning)
     if refusal:
-        found = found._replace(r=found.r[:0])
+        record_beats = record_beats._replace(r=record_beats.r[:0])
     click.echo(
-        "\n".join(["sample,time_s", *(f"{r},{r / signal.fs:.6f}" for r in found.r.tolist())])
+        "\n".join(["sample,time_s", *(f"{r},{r / signal.fs:.6f}" for r in record_beats.r.tolist())])
     )
-    outcome = f"{counted(len(found.r), 'beat')}, {found.usable_share:.0%} of the signal usable"
-    if not len(found.r):
-        outcome = f"no usable ECG: {refusal or found.message}"
+    usable = f"{record_beats.usable_share:.0%} of the signal usable"
+    outcome = f"{counted(len(record_beats.r), 'beat')}, {usable}"
+    if not len(record_beats.r):
+        outcome = f"no usable ECG: {refusal or record_beats.message}"
     chosen_how = ", chosen by its signal," if signal.stored.ground == "signal" else ""
     names = printable(", ".join(signal.stored.names))
     click.echo(f"lead {names}{chosen_how} at {signal.fs:g} Hz: {outcome}", err=True)

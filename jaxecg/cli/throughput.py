@@ -43,7 +43,9 @@ class Load(NamedTuple):
         from jaxecg.api.runs import run
 
         names = ("method", "waves", "measure", "device", "batch_seconds")
-        return run(shards, out, lead="all", workers=1, **{own: getattr(self, own) for own in names})
+        return run(
+            shards, out, lead="all", workers=1, **{name: getattr(self, name) for name in names}
+        )
 
 
 def machine() -> dict[str, Any]:
@@ -72,7 +74,9 @@ def peak_memory_mb() -> float | None:
 
 
 def measure_afresh(load: Load, is_compared: bool = False) -> dict[str, Any]:
-    """In a new process without a cache, so that compile time and peak memory are its own."""
+    """Measures in a new process without a cache, so that compile time and peak memory are its
+    own.
+    """
     samples_per_slot(load.fs)
     with TemporaryDirectory(prefix="jaxecg-bench-") as name:
         folder, count = Path(name), max(round(load.hours * 3600 / load.record_seconds), 1)

@@ -14,7 +14,7 @@ sparing = jax.make_user_context(False)
 
 
 def is_for_a_cpu() -> bool:
-    """For a choice that is too costly to trace both ways. In a user's `jit` it is JAX's default."""
+    """Whether the program is traced for a CPU. In a user's `jit`, JAX's default device decides."""
     return (traced_for.value or jax.default_backend()) == "cpu"
 
 
@@ -24,7 +24,7 @@ def map_in_cache(function: Callable[..., Any], *arguments: Any, at_once: int = 1
     if not is_for_a_cpu() or rows <= at_once:
         return jax.vmap(function)(*arguments)
     # A remainder would be compiled a second time.
-    size = max(own for own in range(1, max(at_once, 1) + 1) if rows % own == 0)
+    size = max(count for count in range(1, max(at_once, 1) + 1) if rows % count == 0)
     return lax.map(lambda row: function(*row), arguments, batch_size=size if size > 1 else None)
 
 

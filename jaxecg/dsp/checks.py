@@ -19,7 +19,10 @@ def as_array(x: Any, name: str = "the signal") -> Shaped[Array, "..."]:
 
 
 def as_floats(x: Any, name: str = "the signal") -> Inexact[Array, "..."]:
-    """Integers become float32: in their own type, taps round to zero and products overflow."""
+    """`x` as floats.
+
+    In their own type, integers would round taps to zero and overflow in products.
+    """
     x = as_array(x, name)
     return x if jnp.issubdtype(x.dtype, jnp.inexact) else x.astype(jnp.float32)
 

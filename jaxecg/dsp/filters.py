@@ -59,7 +59,7 @@ def short_fir(x: Float[Array, " n"], taps: Float[np.ndarray, " k"]) -> Float[Arr
         pairs = [shifted[k] + shifted[-1 - k] for k in range(half)]
         shifted = pairs + shifted[half : len(taps) - half]
     return reduce(
-        lax.add, [float(tap) * own for tap, own in zip(taps, shifted, strict=False) if tap]
+        lax.add, [float(tap) * delayed for tap, delayed in zip(taps, shifted, strict=False) if tap]
     )
 
 

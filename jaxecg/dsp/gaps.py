@@ -8,7 +8,7 @@ _FAR = 1 << 30
 
 
 def bridge_gaps(x: Float[Array, " n"], reach: int) -> Float[Array, " n"]:
-    """Replace what is not finite.
+    """`x` with its samples that are not finite filled in.
 
     A gap of up to `reach` samples becomes a straight line. A longer one holds each edge's value
     for at most `reach` samples and is zero beyond, so no sample depends on a distant one.

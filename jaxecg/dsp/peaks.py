@@ -46,14 +46,17 @@ def _row_peaks(rows: Array, nonnegative: bool, axis: int) -> tuple[Array, Array]
 def _moves_with_its_entry(
     nonnegative: bool, axis: int, primals: tuple[Array], tangents: tuple[Array]
 ) -> tuple[tuple[Array, Array], tuple[Array, Any]]:
-    """Bits have no gradient, so JAX would take a peak for a constant."""
+    """The derivative of `row_peaks`.
+
+    Bits have no gradient, so JAX would take a peak for a constant.
+    """
     peak, column = _row_peaks(*primals, nonnegative, axis)
     moved = jnp.take_along_axis(tangents[0], jnp.expand_dims(column, axis), axis).squeeze(axis)
     return (peak, column), (moved, np.zeros(column.shape, dtypes.float0))
 
 
 def _flip_negatives(bits: Int[Array, "..."]) -> Int[Array, "..."]:
-    """Between float bits and integers that sort like the floats; its own inverse."""
+    """Converts between float bits and integers that sort like the floats; its own inverse."""
     return bits ^ ((bits >> 31) & 0x7FFFFFFF)
 
 
@@ -89,14 +92,14 @@ def suppress(
 ) -> Bool[Array, " n"]:
     """Drop each kept entry that has a better one nearer than `distance`, within `reach` entries."""
     score = jnp.where(keep, score, -jnp.inf)
-    rivals = zip(
+    competitors = zip(
         range(-reach, reach + 1),
         neighbours(score, -reach, reach, -jnp.inf),
         neighbours(position, -reach, reach),
         strict=True,
     )
-    for step, rival, at in rivals:
+    for step, competitor, at in competitors:
         if step:
-            better = rival >= score if step < 0 else rival > score
+            better = competitor >= score if step < 0 else competitor > score
             keep &= ~(better & (jnp.abs(at - position) < distance))
     return keep

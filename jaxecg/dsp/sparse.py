@@ -59,13 +59,13 @@ def update_chosen(
         width = max(few, share)
         width += -(width + 2 * context) % _VECTOR
         order = jnp.pad(order, (context, context + width), constant_values=members * n)
-        own = slice(context, context + width)
+        interior = slice(context, context + width)
 
         def step(turn: Array, flat: Rows) -> Rows:
             at = stored(lax.dynamic_slice(order, (turn * width,), (width + 2 * context,)))
             member, column = stored(lax.div(at, np.int32(n))), stored(lax.rem(at, np.int32(n)))
             new = compute(*shared, sources, member, column)
-            return [_set(row, at[own], x) for row, x in zip(flat, new, strict=True)]
+            return [_set(row, at[interior], x) for row, x in zip(flat, new, strict=True)]
 
         flat: Rows = [x.ravel() for x in values]
         if is_for_a_cpu():
@@ -129,5 +129,5 @@ def true_first(mask: Bool[Array, " n"]) -> tuple[Int[Array, " n"], Int[Array, ""
 
 
 def _set(x: Shaped[Array, " n"], at: Int[Array, " k"], values: Any) -> Shaped[Array, " n"]:
-    """Without the entries whose place is n."""
+    """`x` with `values` written at `at`. An entry whose place is n is dropped."""
     return x.at[at].set(values, mode="drop", wrap_negative_indices=False)

@@ -136,11 +136,13 @@ def total_variation(
     edges = (1, 2 - n % 2)
     bound, pull = (
         [stored(padded[::2]), stored(padded[1::2])]
-        for padded in (stored(jnp.pad(stored(own), edges)) for own in (weights[1:], jnp.diff(x)))
+        for padded in (
+            stored(jnp.pad(stored(column), edges)) for column in (weights[1:], jnp.diff(x))
+        )
     )
 
-    def relax(own: Array, others: Array, pull: Array, bound: Array, factor: Array) -> Array:
-        moved = (1 - factor) * own + factor / 2 * (others[:-1] + others[1:] + pull)
+    def relax(values: Array, others: Array, pull: Array, bound: Array, factor: Array) -> Array:
+        moved = (1 - factor) * values + factor / 2 * (others[:-1] + others[1:] + pull)
         # On a CPU two choices are faster than `clip`.
         moved = jnp.where(moved > bound, bound, moved)
         return jnp.where(moved < -bound, -bound, moved)

@@ -47,7 +47,7 @@ def _wrapped(x: Float[Array, " n"], before: int, after: int) -> Float[Array, " m
 def _analyse(
     x: Float[Array, " n"], filters: Sequence[Float[np.ndarray, " k"]]
 ) -> list[Float[Array, " n/2"]]:
-    """Each filter at every second sample. The even and the odd samples meet their own taps."""
+    """One level of analysis: each filter at every second sample."""
     before = len(filters[0]) // 2 - 1
     wrapped = _wrapped(x, before, before)
     even, odd = stored(wrapped[::2]), stored(wrapped[1::2])

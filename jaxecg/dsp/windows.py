@@ -64,7 +64,10 @@ def take_windows(
 
 
 def interleaved(even: Shaped[Array, " n"], odd: Shaped[Array, " n"]) -> Shaped[Array, " 2*n"]:
-    """As a choice, which a CPU vectorises. A stack would be copied entry by entry."""
+    """The two arrays interleaved.
+
+    A CPU vectorises this choice, and would copy a stack entry by entry.
+    """
     return jnp.where(np.arange(2) == 0, even[:, None], odd[:, None]).reshape(-1)
 
 

@@ -1,4 +1,4 @@
-"""Given positions in traces, for a kernel that works around them."""
+"""Given positions in waveforms, for a kernel that works around them."""
 
 import numpy as np
 from jaxtyping import Int
@@ -12,7 +12,9 @@ PerTile = Int[np.ndarray, " tiles"]
 def ranges(
     first: PerTile, counts: PerTile
 ) -> tuple[Int[np.ndarray, " all"], Int[np.ndarray, " all"]]:
-    """`counts` numbers from each `first` on, one range after the other; and whose each is."""
+    """`counts` numbers from each `first` on, one range after the other; and the range index of
+    each.
+    """
     owner = np.arange(len(counts)).repeat(counts)
     return np.arange(len(owner)) + (first - counts.cumsum() + counts)[owner], owner
 
@@ -21,12 +23,12 @@ class Anchors:
     def __init__(
         self,
         positions: Int[np.ndarray, " anchors"],
-        counts: Int[np.ndarray, " traces"],
-        lengths: Int[np.ndarray, " traces"],
+        counts: Int[np.ndarray, " waveforms"],
+        lengths: Int[np.ndarray, " waveforms"],
     ) -> None:
-        """The positions ascend in each trace, one trace after the other."""
+        """The positions ascend in each waveform, one waveform after the other."""
         self.positions, self.counts, self._lengths = positions, counts, lengths
-        # With the traces laid end to end, one search serves all tiles.
+        # With the waveforms laid end to end, one search serves all tiles.
         self._starts = np.cumsum(lengths) - lengths
         self._keys = positions + np.repeat(self._starts, counts)
 
@@ -34,7 +36,7 @@ class Anchors:
         self, pieces: Pieces, first_slot: PerTile | int, stop_slot: PerTile | int, per_slot: int
     ) -> tuple[PerTile, PerTile]:
         """The first anchor in these slots of each tile, and the first after them."""
-        start, length = self._starts[pieces.trace], self._lengths[pieces.trace]
+        start, length = self._starts[pieces.waveform], self._lengths[pieces.waveform]
         begin, end = (
             self._keys.searchsorted(start + (pieces.origin + slot * per_slot).clip(0, length))
             for slot in (first_slot, stop_slot)
@@ -50,7 +52,10 @@ class Anchors:
         return number, tile, self.positions[number] - pieces.origin[tile]
 
     def table(self, pieces: Pieces, shape: Shape) -> Int[np.ndarray, "tiles slots"]:
-        """A position for each slot. Of several in one slot, the last counts."""
+        """The anchor's position in each slot of each tile.
+
+        Of several in one slot, the last counts.
+        """
         _, tile, position = self.within(pieces, 0, shape.slots, shape.per_slot)
         table = np.full((pieces.tiles, shape.slots), NO_BEAT, np.int32)
         table[tile, position // shape.per_slot] = position

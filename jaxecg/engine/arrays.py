@@ -1,4 +1,4 @@
-"""Users' arrays as traces."""
+"""Users' arrays as waveforms."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Shaped
 from numpy.typing import ArrayLike
 
-from jaxecg.engine.tiling import Trace, codes_of
+from jaxecg.engine.tiling import Waveform, codes_of
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.record import MAX_LEADS
 from jaxecg.slots import LARGEST_SAMPLE, samples_per_slot
@@ -65,15 +65,15 @@ def offset_of(x: Shaped[np.ndarray, " samples"]) -> float:
     return float(np.median(probes)) if len(probes) else 0.0
 
 
-def trace_of(x: Shaped[np.ndarray, "samples ..."], per_slot: int) -> Trace:
+def waveform_of(x: Shaped[np.ndarray, "samples ..."], per_slot: int) -> Waveform:
     offsets = [offset_of(x)] if x.ndim == 1 else [offset_of(lead) for lead in x.T]
     leads = len(offsets)
     codes = None if x.dtype.kind == "f" else codes_of(x.dtype, [1] * leads, offsets, [None] * leads)
-    return Trace(x, len(x), leads, per_slot, np.array(offsets) if any(offsets) else None, codes)
+    return Waveform(x, len(x), leads, per_slot, np.array(offsets) if any(offsets) else None, codes)
 
 
-def as_trace(signal: ArrayLike, fs: float, time_scale: float = 1.0) -> Trace:
-    return trace_of(as_samples(signal), samples_per_slot(fs, time_scale))
+def as_waveform(signal: ArrayLike, fs: float, time_scale: float = 1.0) -> Waveform:
+    return waveform_of(as_samples(signal), samples_per_slot(fs, time_scale))
 
 
 def for_each_record(

@@ -50,7 +50,7 @@ class Batch:
         self._sent: Stored | None = None
 
     def add_share(self, tiles: int) -> Share:
-        """For as many of the tiles as there is room for."""
+        """Reserves rows for as many of the tiles as there is room for."""
         first, self.used = self.used, min(self.used + tiles, self.rows)
         self.shares.append(share := Share(self, slice(first, self.used)))
         return share
@@ -101,7 +101,10 @@ def _rows_of(first: int, rows: int, *arrays: Any) -> Any:
 
 
 def _firsts(spans: Sequence[slice], call_rows: int, rows: int) -> Iterator[int]:
-    """Calls that cover the spans. All have one size, so the last may overlap the one before."""
+    """The first row of each call that covers the spans.
+
+    The last call may overlap the one before.
+    """
     done = 0
     for span in spans:
         for first in range(max(span.start, done), span.stop, call_rows):

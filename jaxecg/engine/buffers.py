@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Float, Int, Shaped
 
 from jaxecg.engine.decoding import Stored
-from jaxecg.engine.tiling import Pieces, Trace
-from jaxecg.engine.traces import Slab, Traces
+from jaxecg.engine.tiling import Pieces, Waveform
+from jaxecg.engine.waveforms import Slab, Waveforms
 
 # The CPU back end uses memory in place if it is aligned like this.
 _ALIGNMENT = 64
@@ -41,13 +41,13 @@ def copy_leads(
 
 
 def hold_ends(samples: Shaped[np.ndarray, "... n"], begin: int, end: int) -> None:
-    """The first and the last value from `begin` to `end` also stand before and after those."""
+    """Repeats the first and the last value from `begin` to `end` before and after those."""
     samples[..., :begin] = samples[..., begin, None]
     samples[..., end:] = samples[..., end - 1, None]
 
 
 class Buffer:
-    """Several threads may fill it at once, each its own rows."""
+    """Host memory for one batch. Several threads may fill it at once, each its own rows."""
 
     def __init__(self, rows: int, leads: int, width: int, dtype: np.dtype) -> None:
         self.samples = _aligned((rows, leads, width), dtype)
@@ -59,78 +59,96 @@ class Buffer:
         self._sheet = np.empty(0, dtype)
 
     def clear(self) -> None:
-        """Rows that are not filled again are empty."""
+        """Marks all rows as empty, until they are filled again."""
         self.span[:], self._starts[:] = 0, self._in_rows
 
-    def fill(self, rows: slice, traces: Traces, pieces: Pieces) -> None:
+    def fill(self, rows: slice, waveforms: Waveforms, pieces: Pieces) -> None:
         """Copy the pieces' samples. Integers stay as they are. Floats lose their offset here, since
-        a device has no float64, and their edge values are held beyond a trace's ends.
+        a device has no float64, and their edge values are held beyond a waveform's ends.
         """
-        kind, member, start, length = traces.places.only(pieces.trace)
+        kind, slab_row, start, length = waveforms.places.only(pieces.waveform)
         begins = np.maximum(-pieces.origin, 0)
         ends = np.minimum(length - pieces.origin, self.samples.shape[2])
-        firsts, (slabs, others) = start + pieces.origin + begins, _by_slab(traces, kind)
+        firsts, (slabs, others) = start + pieces.origin + begins, _by_slab(waveforms, kind)
         at = np.arange(rows.start, rows.stop)
-        for slab, own in slabs:
-            self._fill_as_stored(at[own], slab, member[own], firsts[own], begins[own], ends[own])
-        if singles := [traces.kinds[k] for k in kind[others].tolist()]:
+        for slab, selected in slabs:
+            self._fill_as_stored(
+                at[selected],
+                slab,
+                slab_row[selected],
+                firsts[selected],
+                begins[selected],
+                ends[selected],
+            )
+        if singles := [waveforms.kinds[k] for k in kind[others].tolist()]:
             self._fill_each(np.array([at, firsts, begins, ends])[:, others], singles)
-        self._note_codes(rows, traces, kind)
+        self._note_codes(rows, waveforms, kind)
         self.span[rows, :, 0], self.span[rows, :, 1] = begins[:, None], ends[:, None]
 
     def _fill_as_stored(
         self,
         rows: PerRow,
         slab: Slab,
-        members: PerRow,
+        slab_rows: PerRow,
         firsts: PerRow,
         begins: PerRow,
         ends: PerRow,
     ) -> None:
-        """Leads that are adjacent in a shard stay so, and the device cuts them into tiles."""
+        """Copies a slab's samples as they are stored.
+
+        Leads that are adjacent in a shard stay so, and the device cuts them into tiles.
+        """
         leads, counts = self.samples.shape[1], ends - begins
-        follows = slab.are_adjacent(members, firsts, counts)
+        follows = slab.are_adjacent(slab_rows, firsts, counts)
         follows[1:, 0] &= np.diff(rows) == 1
         each = counts.repeat(leads)
         before, first = each.cumsum() - each, np.flatnonzero(~follows)
         usual = (self._in_rows[rows] + begins[:, None]).ravel()
         places = before + (usual - before)[first].repeat(np.diff(first, append=len(each)))
         places = places.reshape(-1, leads)
-        slab.read_into(self.samples.reshape(-1), places, members, firsts, counts)
+        slab.read_into(self.samples.reshape(-1), places, slab_rows, firsts, counts)
         self._starts[rows] = places - begins[:, None]
 
-    def _fill_each(self, places: Int[np.ndarray, "4 rows"], traces: Sequence[Trace]) -> None:
-        """`places` has each one's row, its first sample, and its span in the row."""
+    def _fill_each(self, places: Int[np.ndarray, "4 rows"], waveforms: Sequence[Waveform]) -> None:
+        """Copies waveforms one by one.
+
+        `places` has each one's row, its first sample, and its span in the row.
+        """
         # Tiles of equal places, as short records mostly have, share all work but the copy itself.
         (changes,) = (places[:, 1:] - places[:, :-1] != _NEXT_ROW).any(axis=0).nonzero()
-        has_codes = traces[0].codes is not None
+        has_codes = waveforms[0].codes is not None
         with np.errstate(all="ignore"):
-            for first, stop in pairwise([0, *(changes + 1).tolist(), len(traces)]):
+            for first, stop in pairwise([0, *(changes + 1).tolist(), len(waveforms)]):
                 at, start, begin, end = places[:, first].tolist()
                 alike = self.samples[at : at + stop - first]
                 span = slice(start, start + end - begin)
-                for row, trace in zip(alike[..., begin:end], traces[first:stop], strict=True):
-                    copy_leads(trace.samples[span], None if has_codes else trace.offset, row)
+                for row, waveform in zip(alike[..., begin:end], waveforms[first:stop], strict=True):
+                    copy_leads(waveform.samples[span], None if has_codes else waveform.offset, row)
                 if not has_codes:
                     hold_ends(alike, begin, end)
 
-    def _note_codes(self, rows: slice, traces: Traces, kind: PerRow) -> None:
-        if traces.kinds[kind[0]].codes:
+    def _note_codes(self, rows: slice, waveforms: Waveforms, kind: PerRow) -> None:
+        if waveforms.kinds[kind[0]].codes:
             used, number = np.unique(kind, return_inverse=True)
-            codes = (traces.kinds[k].codes for k in used.tolist())
-            self.codes[rows] = np.array([own.table for own in codes if own])[number]
+            codes = (waveforms.kinds[k].codes for k in used.tolist())
+            self.codes[rows] = np.array([code.table for code in codes if code])[number]
 
-    def fill_excerpts(self, traces: Traces, trace: PerRow, origin: PerRow) -> None:
-        """`fill` for the first rows, sorted by trace and origin. Neighbours are read together."""
-        (_, leads, width), count = self.samples.shape, len(trace)
+    def fill_excerpts(self, waveforms: Waveforms, waveform: PerRow, origin: PerRow) -> None:
+        """`fill` for the first rows, sorted by waveform and origin.
+
+        Adjacent ones are read together.
+        """
+        (_, leads, width), count = self.samples.shape, len(waveform)
         is_far = np.diff(origin, prepend=0) > width + _NEAR
-        begins = np.flatnonzero((np.diff(trace, prepend=-1) != 0) | is_far)
+        begins = np.flatnonzero((np.diff(waveform, prepend=-1) != 0) | is_far)
         if len(begins) == count:
-            return self.fill(slice(0, count), traces, Pieces(trace, origin, 0 * trace, 0 * trace))
+            return self.fill(
+                slice(0, count), waveforms, Pieces(waveform, origin, 0 * waveform, 0 * waveform)
+            )
         counts = np.diff(begins, append=count)
-        kind, member, start, lengths = traces.places.only(trace[begins])
+        kind, slab_row, start, lengths = waveforms.places.only(waveform[begins])
         first, stop = origin[begins], origin[begins + counts - 1] + width
-        # The stretches lie end to end, each with its trace's first sample at its `place`.
+        # The stretches lie end to end, each with its waveform's first sample at its `place`.
         place = np.cumsum(stop - first) - stop
         total, begin, end = place[-1] + stop[-1], first.clip(0), np.minimum(stop, lengths)
         if len(self._sheet) < leads * total:
@@ -139,14 +157,20 @@ class Buffer:
             self._sheet[: leads * total].reshape(leads, total),
             np.arange(leads) * total,
         )
-        slabs, others = _by_slab(traces, kind)
-        for slab, own in slabs:
-            at = (place + begin)[own, None] + in_leads
-            slab.read_into(self._sheet, at, member[own], (start + begin)[own], (end - begin)[own])
+        slabs, others = _by_slab(waveforms, kind)
+        for slab, selected in slabs:
+            at = (place + begin)[selected, None] + in_leads
+            slab.read_into(
+                self._sheet,
+                at,
+                slab_row[selected],
+                (start + begin)[selected],
+                (end - begin)[selected],
+            )
         spans = np.stack([kind, start, place, first, stop, begin, end], axis=1)[others]
         with np.errstate(all="ignore"):
             for k, skip, at, a, b, low, high in spans.tolist():
-                x, target = traces.kinds[k], sheet[:, at + low : at + high]
+                x, target = waveforms.kinds[k], sheet[:, at + low : at + high]
                 copy_leads(
                     x.samples[skip + low : skip + high], None if x.codes else x.offset, target
                 )
@@ -159,7 +183,7 @@ class Buffer:
         self.samples.view(item)[:count, :, 0] = every[starts]
         self.span[:count, :, 0] = np.maximum(-origin, 0)[:, None]
         self.span[:count, :, 1] = np.minimum(lengths.repeat(counts) - origin, width)[:, None]
-        return self._note_codes(slice(count), traces, kind.repeat(counts))
+        return self._note_codes(slice(count), waveforms, kind.repeat(counts))
 
     def stored(self) -> Stored:
         if self.samples.dtype.kind == "f":
@@ -169,10 +193,12 @@ class Buffer:
         return Stored._make((*rows, None if is_in_rows else self._starts.ravel()))
 
 
-def _by_slab(traces: Traces, kind: PerRow) -> tuple[list[tuple[Slab, PerRow]], Any]:
+def _by_slab(waveforms: Waveforms, kind: PerRow) -> tuple[list[tuple[Slab, PerRow]], Any]:
     """Each slab that occurs, with its rows; and an index of the other rows."""
-    if not traces.slabs:
+    if not waveforms.slabs:
         return [], slice(None)
-    is_slab = np.isin(kind, traces.slabs)
-    slabs = [(traces.kinds[k].samples, np.flatnonzero(kind == k)) for k in np.unique(kind[is_slab])]
+    is_slab = np.isin(kind, waveforms.slabs)
+    slabs = [
+        (waveforms.kinds[k].samples, np.flatnonzero(kind == k)) for k in np.unique(kind[is_slab])
+    ]
     return slabs, ~is_slab

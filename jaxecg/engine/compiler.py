@@ -33,7 +33,7 @@ CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
 #: With these it compiles in a fifth of the time, and runs seven times as long.
-_HASTY_OPTIONS: dict[str, Any] = {
+_UNOPTIMISED_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 0,
     "xla_cpu_use_fusion_emitters": False,
     "xla_llvm_disable_expensive_passes": True,
@@ -41,7 +41,7 @@ _HASTY_OPTIONS: dict[str, Any] = {
 #: Up to this many samples, the slower code costs less than a tenth of a second.
 _FEW_SAMPLES = 2_000_000
 _LAYOUT = attrgetter("shape", "dtype")
-_is_hasty = False
+_skips_optimising = False
 _lock = threading.Lock()
 _programs: dict[tuple[Any, ...], Callable[..., Any]] = {}
 #: Linux allows a process 65,530 memory mappings, and XLA crashes when they run out. A detector
@@ -55,20 +55,20 @@ compile_times: list[float] = []
 
 @contextmanager
 def for_only(samples: int) -> Iterator[None]:
-    """For a process that ends after so many samples. If they are few, it compiles in haste."""
-    global _is_hasty
-    _is_hasty = samples <= _FEW_SAMPLES
+    """Compiles without optimising inside this, if the process ends after only a few samples."""
+    global _skips_optimising
+    _skips_optimising = samples <= _FEW_SAMPLES
     try:
         yield
     finally:
-        _is_hasty = False
+        _skips_optimising = False
 
 
 def _tuned(lowered: jax.stages.Lowered, platform: str) -> jax.stages.Compiled:
-    """Another XLA may reject some of our options, and then compiles without those."""
+    """Compiles with our options. Another XLA may reject some, and then compiles without those."""
     if platform != "cpu":
         return lowered.compile()
-    options = CPU_OPTIONS | (_HASTY_OPTIONS if _is_hasty else {})
+    options = CPU_OPTIONS | (_UNOPTIMISED_OPTIONS if _skips_optimising else {})
     try:
         return lowered.compile(options)
     except jax.errors.JaxRuntimeError:
@@ -95,7 +95,7 @@ def _is_accepted(option: str, value: Any) -> bool:
 
 @cache
 def _jitted(function: Callable[..., Any], label: str) -> Any:
-    """One for all devices, which then share the tracing."""
+    """The jitted function. All devices get the same one, and so share the tracing."""
 
     def labelled(*arguments: Any) -> Any:
         return function(*arguments)
@@ -119,7 +119,10 @@ def _count_mappings() -> int:
 
 
 def _drop_programs() -> None:
-    """JAX frees a program with its jitted function. One that is needed again is loaded again."""
+    """Frees all compiled programs.
+
+    JAX frees a program with its jitted function. One that is needed again is loaded again.
+    """
     _programs.clear()
     _mappings.clear()
     _jitted.cache_clear()
@@ -129,8 +132,11 @@ def _drop_programs() -> None:
 def compiled(
     name: str, function: Callable[..., Any], device: Any, *arguments: Any
 ) -> Callable[..., Any]:
-    """`function` for arguments of these shapes, on `device`. Only a new one has to wait."""
-    key = (function, device, _is_hasty, *map(_LAYOUT, jax.tree_util.tree_leaves(arguments)))
+    """The compiled `function` for arguments of these shapes, on `device`.
+
+    Only a new one has to wait.
+    """
+    key = (function, device, _skips_optimising, *map(_LAYOUT, jax.tree_util.tree_leaves(arguments)))
     if (program := _programs.get(key)) is not None:
         return program
     with _lock:
@@ -157,7 +163,7 @@ def _loaded_or_compiled(
         say_compiling()
         return _tuned(lowered(function, label, device, shapes), device.platform)
 
-    if not (entry := program_cache.entry_for(label, function, device, shapes, _is_hasty)):
+    if not (entry := program_cache.entry_for(label, function, device, shapes, _skips_optimising)):
         return compile_anew()
     if program := program_cache.load(entry, device):
         return program

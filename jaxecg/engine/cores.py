@@ -12,7 +12,7 @@ _LIMITS = {"": ["cpu.max"], "cpu": ["cpu.cfs_quota_us", "cpu.cfs_period_us"]}
 
 
 def usable_cores() -> int:
-    """Those that the process may run on. It is asked in every call, so it has to be quick."""
+    """The number of cores that the process may run on. Every call asks for it, so it is quick."""
     has_affinity = hasattr(os, "sched_getaffinity")
     cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
     # Not every cluster confines a job to the cores that it was given.
@@ -21,21 +21,21 @@ def usable_cores() -> int:
 
 
 def granted_cores() -> int:
-    """Also within the quotas of its cgroups, which take longer to find out."""
+    """The number of usable cores within the cgroups' quotas, which take longer to find out."""
     from loky import cpu_count
 
     return min(usable_cores(), int(cpu_count()), *_quotas())
 
 
 def _quotas() -> Iterator[int]:
-    """Of its groups and all above them. loky reads only the topmost, which is a container's."""
+    """The CPU quotas of the process's cgroups and all above them. loky reads only the topmost."""
     lines = []
     with suppress(OSError):
         lines = _OWN_GROUPS.read_text().splitlines()
     for _, controllers, path in (line.split(":", 2) for line in lines):
         for kind in _LIMITS.keys() & controllers.split(","):
-            own = PurePosixPath(path.lstrip("/"))
-            for group in (_GROUPS / kind / each for each in (own, *own.parents)):
+            cgroup = PurePosixPath(path.lstrip("/"))
+            for group in (_GROUPS / kind / each for each in (cgroup, *cgroup.parents)):
                 with suppress(OSError, ValueError):
                     text = " ".join((group / name).read_text() for name in _LIMITS[kind])
                     quota, period = map(int, text.split())

@@ -33,16 +33,16 @@ class Stored(NamedTuple):
     starts: Int[np.ndarray | Array, " rows"] | None = None
 
     def rows(self, first: Int[Array, ""] | int, count: int) -> "Stored":
-        """Some of them, each in its own row."""
+        """`count` rows from `first` on, each laid out in its own row."""
 
-        def own(x: Any) -> Array:
+        def of_rows(x: Any) -> Array:
             return x if len(x) == count else lax.dynamic_slice_in_dim(x, first, count)
 
         if self.starts is None:
-            return Stored(*map(own, self[:3]))
+            return Stored(*map(of_rows, self[:3]))
         flat, width = jnp.ravel(self.samples), self.samples.shape[1]
-        samples = backend.stored(take_windows(flat, own(self.starts), width))
-        return Stored._make((samples, own(self.span), own(self.codes), None))
+        samples = backend.stored(take_windows(flat, of_rows(self.starts), width))
+        return Stored._make((samples, of_rows(self.span), of_rows(self.codes), None))
 
 
 def decode(stored: Stored, holds_edges: bool = True) -> Float[Array, "rows n"]:
@@ -83,7 +83,7 @@ def _recorded(stored: Stored, per_slot: int) -> Any:
 
 
 def may_have_gaps(samples: Float[np.ndarray, "..."]) -> bool:
-    """A product is the fastest pass that NumPy has."""
+    """Whether any sample may be NaN or infinite. A product is the fastest pass that NumPy has."""
     return not np.vdot(samples, samples) < LARGEST_SAMPLE**2 / 2
 
 
@@ -103,7 +103,7 @@ def tiles_in_place(
 def make_tiles(
     rows: int, leads: int, per_slot: int, stored: Stored, first: Int[Array, ""]
 ) -> tuple[Tile, Bool[Array, "rows leads"]]:
-    """From a row of a batch on. Those that have gaps are not valid before `close_batch`."""
+    """The tiles from a row of a batch on, and which have gaps. Those need `close_batch` first."""
     stored = stored.rows(first, rows * leads)
     samples = decode(stored).reshape(rows, leads, -1)
     # No integer is too large, so only a NaN has to show in their sum.
@@ -115,7 +115,9 @@ def make_tiles(
 def close_batch(
     by_sample: bool, tiles: Tile, has_gaps: Bool[Array, "rows leads"]
 ) -> tuple[Tile, Array]:
-    """Also says which samples were missing, or else which slots lack too many."""
+    """The tiles with their gaps closed; and which samples were missing, or which slots lack too
+    many.
+    """
 
     def close_one(tile: Tile) -> tuple[Tile, Bool[Array, " n"]]:
         closed, missing = close_gaps(tile)

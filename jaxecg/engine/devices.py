@@ -54,12 +54,12 @@ def local_devices(kind: str | None) -> list[Any]:
 
 
 def memory_of(device: Any) -> int | None:
-    """In bytes; None for a CPU."""
+    """The device's memory in bytes; None for a CPU."""
     return (device.memory_stats() or {}).get("bytes_limit")
 
 
 def reader_threads() -> int:
-    """One more than there are cores, since one may be waiting for the disk."""
+    """The number of reading threads: one more than the cores, since one may wait for the disk."""
     return min(granted_cores() + 1, _MOST_READERS)
 
 
@@ -70,7 +70,7 @@ def is_one_cpu(kind: str | None) -> bool:
 
 @contextmanager
 def failures_of(device: object) -> Iterator[None]:
-    """What XLA reports inside becomes a `DeviceError`."""
+    """Turns what XLA reports inside this into a `DeviceError`."""
     try:
         yield
     except (jax.errors.JaxRuntimeError, ValueError) as error:
@@ -107,7 +107,10 @@ class Sizes:
         return [size for size in self._options.tile_slots if size <= max(self._most, SMALLEST_CUT)]
 
     def batch_slots(self, shape: Shape, tiles: int, demand: Demand) -> int:
-        """An accelerator's batch shrinks in steps of four, until the work can fill many."""
+        """The size of a batch, in slots.
+
+        An accelerator's batch shrinks in steps of four, until the work can fill many.
+        """
         slots, least = self._most, cpu_batch_slots(shape.per_slot, self._options.bulky)
         if self._options.batch_slots:
             return slots
@@ -132,7 +135,10 @@ class Sizes:
         return max(slots // shape.lead_slots, 1)
 
     def shrink(self, kernel: Kernel, shape: Shape, batch_slots: int, call_rows: int) -> bool:
-        """After such a call ran out of memory, make the next smaller. False if it cannot be."""
+        """Makes the next call smaller, after one ran out of memory.
+
+        False if it cannot be smaller.
+        """
         if call_rows > 1:
             size = shape.slots if kernel.each_lead else shape.lead_slots
             smaller = min(batch_slots, call_rows * size * kernel.relative_memory) // 2

@@ -18,7 +18,7 @@ class Frame(NamedTuple):
     """How an excerpt lies on the stored samples. One of its own samples is on its anchor."""
 
     samples: int
-    #: So many of them come before the anchor.
+    #: The samples before the anchor.
     before: int
     #: The stored rate over the excerpt's.
     ratio: float
@@ -37,7 +37,10 @@ class Frame(NamedTuple):
         return self.stored_before + after + self.reach
 
     def times(self) -> tuple[Any, Any, Any]:
-        """For `interpolate`. They are worked out in float64, so that they do not drift."""
+        """The times of the excerpt's samples, for `interpolate`.
+
+        They are float64, so they do not drift.
+        """
         steps = np.arange(self.samples if self.reach else 0) - self.before
         whole, fraction = np.divmod(steps * self.ratio + self.stored_before, 1)
         return whole.astype(np.int32), fraction.astype(np.float32), np.float32(self.ratio)
@@ -57,14 +60,14 @@ class Excerpts(NamedTuple):
     #: Millivolts are `value * scale + shift`.
     scale: Float[np.ndarray | Array, " rows"]
     shift: Float[np.ndarray | Array, " rows"]
-    #: As `Frame.inside` gives it.
+    #: The samples that lie in the lead, as `Frame.inside` gives them.
     inside: Int[np.ndarray | Array, "rows 2"]
 
 
 def in_millivolts(
     excerpts: Excerpts, times: Any, samples: int, reach: int, outside: Any
 ) -> Float[Array, "rows samples"]:
-    """Gaps are NaN, and what lies beyond a lead's ends is `outside`."""
+    """The excerpts in millivolts. Gaps are NaN, and what lies beyond a lead's ends is `outside`."""
     x = decode(excerpts.stored, holds_edges=reach > 0)
     if excerpts.stored.samples.dtype.kind == "f":
         x = jnp.where(jnp.abs(x) < LARGEST_SAMPLE, x, jnp.nan)
@@ -76,6 +79,9 @@ def in_millivolts(
 
 
 def window_counts(duration_s: Any, seconds: float, step_s: float) -> Any:
-    """A window starts at every step, until one reaches the record's end."""
+    """The number of windows in each record.
+
+    A window starts at every step, until one reaches the record's end.
+    """
     later, inside = np.ceil(np.round([(duration_s - seconds) / step_s, duration_s / step_s], 6))
     return np.minimum(np.maximum(later, 0) + 1, inside).astype(int)

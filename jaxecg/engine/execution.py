@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxecg.engine.options import Options
-from jaxecg.engine.records import Signals
+from jaxecg.engine.signal_columns import Signals
 from jaxecg.engine.signals import Signal
 from jaxecg.engine.stage import Stage, Store, Work
 from jaxecg.engine.stream import Stream
@@ -25,11 +25,14 @@ def execute(
     stops_at_damage: bool = False,
     ids: Callable[[], list[str]] = list,
 ) -> Work:
-    """`given` stands in for the findings of stages. Damage shows in the signals' `errors`."""
+    """Applies the stages to the signals.
+
+    `given` stands in for the findings of stages. Damage shows in the signals' `errors`.
+    """
     signals, passes = signals if isinstance(signals, Signals) else Signals(signals), 0
     for stage in stages:
-        options, passes = options.serving(stage.routine), passes + stage.takes_tiles
-    with Stream(signals.traces, options, keep=passes > 1) as stream:
+        options, passes = options.serving(stage.algorithm), passes + stage.takes_tiles
+    with Stream(signals.waveforms, options, keep=passes > 1) as stream:
         work = Work(signals, stream, dict(given) if given else {}, store, [], ids)
         for stage in stages:
             signals.refusals |= {k: JaxEcgError(why) for k, why in stage.refusals(work).items()}
@@ -54,7 +57,9 @@ def assemble(table: ResultTable, stages: Sequence[Stage], work: Work, ids: Any =
             if table.is_shards:
                 return stage.rows(share, work)
             if replaced := columns.keys() & share.columns:
-                left = {name: own for name, own in share.columns.items() if name not in replaced}
+                left = {
+                    name: values for name, values in share.columns.items() if name not in replaced
+                }
                 share = share._replace(columns=left)
             given, counts = stage.rows(share, work)
             if given.keys() != share.columns.keys():
@@ -71,8 +76,8 @@ def _keys(table: ResultTable, signals: Signals, ids: np.ndarray, counts: Any) ->
     records = Coded(ids, np.arange(len(ids), dtype=np.int32))
     if not table.by_lead:
         return {"record": records.repeat(counts)}
-    leads = signals.lead_text(lambda own: own.lead_names)
+    leads = signals.lead_text(lambda entry: entry.lead_names)
     return {
-        "record": records.repeat(signals.traces.leads).repeat(counts),
+        "record": records.repeat(signals.waveforms.leads).repeat(counts),
         "lead": leads.repeat(counts),
     }

@@ -31,7 +31,7 @@ class Call(NamedTuple):
     first: int
     rows: int
     anchors: Int[np.ndarray, "rows slots"] | None
-    #: For each of the kernel's steps.
+    #: The input of each of the kernel's steps.
     inputs: Sequence[Any]
 
 
@@ -50,12 +50,15 @@ class Feeder:
         return self._taken_s - before
 
     def send(self, stored: Stored) -> Stored:
-        """A CPU reads the buffer where it is."""
+        """Puts the samples on the device. A CPU reads the buffer where it is."""
         with failures_of(self.name):
             return jax.device_put(stored, self.device) if self.memory else stored
 
     def apply(self, sent: Stored, calls: Sequence[Call]) -> list[Result]:
-        """A call that a sparing program leaves unfinished is done again in full."""
+        """Runs the calls on the device.
+
+        A call that a sparing program leaves unfinished is done again in full.
+        """
         results = self._in_turn(lambda: [self.compute(sent, call) for call in calls])
         for number, call in enumerate(calls):
             if results[number].is_unfinished:
@@ -66,11 +69,17 @@ class Feeder:
     def call(
         self, name: str, function: Callable[..., Any], *arguments: Any, weights: Any = None
     ) -> Any:
-        """For work that is not on tiles. `weights` are its last argument, and are sent once."""
+        """Calls a function that is not on tiles.
+
+        `weights` are its last argument, and are sent once.
+        """
         return self._in_turn(lambda: self._run(name, function, *arguments, weights=weights))
 
     def _in_turn(self, work: Callable[[], Any]) -> Any:
-        """The only place where a device is waited for."""
+        """Does the work in this device's turn.
+
+        It is the only place where a device is waited for.
+        """
         with failures_of(self.name):
             with self._turn:
                 start, self._compiling_s = time.perf_counter(), 0.0
@@ -114,7 +123,13 @@ class Feeder:
             missing = np.zeros(tiles.recorded.shape, bool)
         done = self._step(kernel.steps[0], main, missing, inputs[0])
         others = zip(kernel.steps[1:], inputs[1:], strict=True)
-        after = AfterSteps(done, {own.name: self._step(own, tiles, done, x) for own, x in others})
+        after = AfterSteps(
+            done,
+            {
+                other_kernel.name: self._step(other_kernel, tiles, done, x)
+                for other_kernel, x in others
+            },
+        )
         return output._replace(main=after) if isinstance(output, Both) else after
 
     def _step(self, step: Step, *arguments: Any) -> Any:

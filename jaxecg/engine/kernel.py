@@ -27,12 +27,12 @@ class Step(NamedTuple):
 
 
 class Kernel(NamedTuple):
-    #: For its compiled code.
+    #: The name of its compiled code.
     name: str
     #: Takes a `Tile` of (rows, leads, ...), and perhaps anchors. Gives arrays of (rows, ...).
     #: Its code is cached on disk if it is a function of a module, or a `partial` of one.
     function: Callable[..., Any]
-    #: It takes each lead as a tile of its own.
+    #: Whether it takes each lead as a tile of its own.
     each_lead: bool = False
     #: It gives samples, and so needs to know of every sample whether it was missing.
     gives_samples: bool = False
@@ -50,7 +50,7 @@ class Kernel(NamedTuple):
 
 class AfterSteps(NamedTuple):
     first: Any
-    #: Those of the other steps, by their names.
+    #: The outputs of the other steps, by their names.
     later: dict[str, Any]
 
 

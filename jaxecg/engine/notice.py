@@ -12,7 +12,7 @@ _wanted: bool | None = None
 
 
 def say_compiling() -> None:
-    """At most once."""
+    """Tells the user, at most once, that jaxecg is compiling."""
     global _wanted
     if sys.stderr and (sys.stderr.isatty() if _wanted is None else _wanted):
         print(COMPILING, file=sys.stderr, flush=True)
@@ -21,7 +21,10 @@ def say_compiling() -> None:
 
 @cache
 def warn_once(text: str) -> None:
-    """Python's own memory of warnings is lost whenever a library changes the filters."""
+    """Gives each warning once in a process.
+
+    Python's own memory of warnings is lost whenever a library changes the filters.
+    """
     warnings.warn(text, stacklevel=2)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from jaxecg.engine.tiling import STRIP_SLOTS, TILE_SLOTS, Trace
+from jaxecg.engine.tiling import STRIP_SLOTS, TILE_SLOTS, Waveform
 from jaxecg.errors import positive
 from jaxecg.slots import MARGIN, SLOT_S
 
@@ -29,16 +29,16 @@ class Options:
     #: The work is one array, which fits the one size of tile.
     is_one_strip: bool = False
 
-    def serving(self, routine: Any) -> "Options":
-        """These, with what a `Routine` needs."""
-        if not (routine and (routine.whole_records or routine.bulky)):
+    def serving(self, algorithm: Any) -> "Options":
+        """These options, with what an `Algorithm` needs."""
+        if not (algorithm and (algorithm.whole_records or algorithm.bulky)):
             return self
-        whole, bulky = routine.whole_records or self.whole_records, routine.bulky or self.bulky
+        whole, bulky = algorithm.whole_records or self.whole_records, algorithm.bulky or self.bulky
         return replace(self, whole_records=whole, bulky=bulky)
 
     @staticmethod
     def for_batch(device: str | None, seconds: float | None) -> "Options":
-        """For about `seconds` of one lead in each call."""
+        """The options for about `seconds` of one lead in each call."""
         if seconds is None:
             return Options(device)
         slots = round(positive("batch_seconds", seconds) / SLOT_S)
@@ -53,8 +53,8 @@ _STRIPS = {
 }
 
 
-def for_one(trace: Trace) -> Options:
+def for_one(waveform: Waveform) -> Options:
     for slots, options in _STRIPS.items():
-        if 0 < trace.length <= (slots - 2 * MARGIN) * trace.per_slot:
+        if 0 < waveform.length <= (slots - 2 * MARGIN) * waveform.per_slot:
             return options
     return ONE_SHAPE

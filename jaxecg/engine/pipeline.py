@@ -1,7 +1,7 @@
 """One pipeline from records to devices and back, across units of work.
 
-Each unit is a *member* with a thread of its own, in which it reads, waits, stitches and writes.
-Members put their tiles into the same batches, so a batch is full however small a unit is. A batch
+Each unit is a *producer* with a thread of its own, in which it reads, waits, stitches and writes.
+Producers put their tiles into the same batches, so a batch is full however small a unit is. A batch
 goes to a device when it is full and all who have rows in it wait for it. One that is not full goes
 only when nobody is left who could fill it, or when it has waited too long.
 """
@@ -23,8 +23,8 @@ from jaxecg.engine.buffers import Buffer
 from jaxecg.engine.compiler import compile_times
 from jaxecg.engine.devices import Demand, Sizes, is_out_of_memory
 from jaxecg.engine.kernel import Kernel
-from jaxecg.engine.member import Member, current_member
 from jaxecg.engine.options import Options
+from jaxecg.engine.producer import Producer, current_producer
 from jaxecg.engine.tiling import Shape
 from jaxecg.engine.timings import Timings
 from jaxecg.errors import JaxEcgError
@@ -49,13 +49,13 @@ class BatchTooLargeError(Exception):
 
 class Pipeline:
     def __init__(self, options: Options, overlap: bool) -> None:
-        """Without `overlap` it has one member, whose own thread calls the devices."""
+        """Without `overlap` it has one producer, whose own thread calls the devices."""
         self.options, self.overlap = options, overlap
         self.feeders = feeder.feeders(options.device)
         self.sizes = Sizes(options, len(self.feeders), self.feeders[0].memory)
         self._depth = _QUEUED * len(self.feeders)
         self._lock = threading.Condition()
-        self._members: list[Member] = []
+        self._producers: list[Producer] = []
         #: Every batch that somebody has rows in, oldest first.
         self._batches: list[Batch] = []
         self._open: dict[Shape, Batch] = {}
@@ -64,7 +64,7 @@ class Pipeline:
         self._opened = 0
         self._given = dict.fromkeys(self.feeders, 0)
         #: Work that has not begun, and how much of it may read, and be under way, at once.
-        self._ahead: deque[tuple[Callable[[Member], None], Demand]] = deque()
+        self._ahead: deque[tuple[Callable[[Producer], None], Demand]] = deque()
         self._readers = 0
         self._threads: ThreadPoolExecutor | None = None
         self._stopped = False
@@ -74,11 +74,11 @@ class Pipeline:
         with self._lock:
             self._stopped = True
             self._ahead.clear()
-            for member in self._members:
-                if member.awaited:
-                    member.awaited.put((None, Stopped()))
+            for producer in self._producers:
+                if producer.awaited:
+                    producer.awaited.put((None, Stopped()))
             self._lock.notify_all()
-        for threads in (self._threads, *(own.threads for own in self.feeders)):
+        for threads in (self._threads, *(each.threads for each in self.feeders)):
             if threads:
                 threads.shutdown()
         # Otherwise their memory would wait for the garbage collector.
@@ -86,31 +86,31 @@ class Pipeline:
             batch.release()
         self._spare.clear()
 
-    # Members
+    # Producers
 
-    def join(self, demand: Demand) -> Member:
+    def join(self, demand: Demand) -> Producer:
         with self._lock:
             self._note_time()
-            self._members.append(member := Member(demand))
-        return member
+            self._producers.append(producer := Producer(demand))
+        return producer
 
-    def leave(self, member: Member) -> None:
-        member.turn_to("nothing")
+    def leave(self, producer: Producer) -> None:
+        producer.turn_to("nothing")
         with self._changing():
             self._note_time()
-            self._members.remove(member)
+            self._producers.remove(producer)
             for activity in ("reading", "writing"):
-                self._timings.host[activity] += member.seconds[activity]
+                self._timings.host[activity] += producer.seconds[activity]
 
     @contextmanager
-    def as_member(self, member: Member) -> Iterator[None]:
-        tokens: Any = current_pipeline.set(self), current_member.set(member)
+    def as_producer(self, producer: Producer) -> Iterator[None]:
+        tokens: Any = current_pipeline.set(self), current_producer.set(producer)
         try:
             yield
         finally:
             for token in tokens:
                 token.var.reset(token)
-            self.leave(member)
+            self.leave(producer)
 
     def each(
         self, units: Sequence[tuple[Callable[[], Done], Demand]], readers: int
@@ -122,9 +122,9 @@ class Pipeline:
         """
         ended: SimpleQueue[tuple[int, Any, BaseException | None]] = SimpleQueue()
 
-        def do(number: int, member: Member) -> None:
+        def do(number: int, producer: Producer) -> None:
             try:
-                with self.as_member(member):
+                with self.as_producer(producer):
                     result = units[number][0]()
                 ended.put((number, result, None))
             except BaseException as error:
@@ -148,15 +148,18 @@ class Pipeline:
         if errors:
             raise errors[0]
 
-    # What a member asks for
+    # What a producer asks for
 
-    def reserve(self, member: Member, shape: Shape, tiles: int, of: int, keep: bool) -> Share:
-        """Rows for some of `tiles` tiles, which are left `of` so many. It waits for room."""
-        with member.doing("waiting"), self._lock:
+    def reserve(self, producer: Producer, shape: Shape, tiles: int, of: int, keep: bool) -> Share:
+        """Reserves rows for some of `tiles` tiles, which are left `of` so many.
+
+        It waits for room.
+        """
+        with producer.doing("waiting"), self._lock:
             self._lock.wait_for(lambda: shape in self._open or self._has_room())
             self._check()
             if shape not in self._open:
-                slots = self.sizes.batch_slots(shape, of, member.demand)
+                slots = self.sizes.batch_slots(shape, of, producer.demand)
                 self._open[shape] = self._new_batch(shape, slots, keep)
             batch = self._open[shape]
             share = batch.add_share(tiles)
@@ -164,20 +167,20 @@ class Pipeline:
                 del self._open[shape]
             return share
 
-    def wait_for_room(self, member: Member) -> None:
-        with member.doing("waiting"), self._lock:
+    def wait_for_room(self, producer: Producer) -> None:
+        with producer.doing("waiting"), self._lock:
             self._lock.wait_for(self._has_room)
 
-    def ask(self, member: Member, share: Share, request: Request) -> None:
-        with member.doing("waiting"), self._changing():
+    def ask(self, producer: Producer, share: Share, request: Request) -> None:
+        with producer.doing("waiting"), self._changing():
             self._check()
             share.request = request
 
-    def next_reply(self, member: Member, replies: SimpleQueue) -> tuple[Share, Any]:
-        with member.doing("waiting"):
+    def next_reply(self, producer: Producer, replies: SimpleQueue) -> tuple[Share, Any]:
+        with producer.doing("waiting"):
             with self._changing():
                 self._check()
-                member.awaited = replies if replies.empty() else None
+                producer.awaited = replies if replies.empty() else None
             return replies.get()
 
     def give_up(self, shares: Sequence[Share]) -> None:
@@ -190,7 +193,9 @@ class Pipeline:
 
     @contextmanager
     def _changing(self) -> Iterator[None]:
-        """Afterwards, whatever the change has made possible is set going."""
+        """Guards a change of state, and afterwards sets going whatever the change has made
+        possible.
+        """
         with self._lock:
             yield
             launched = [] if self._stopped else self._advance()
@@ -217,7 +222,7 @@ class Pipeline:
         return batch
 
     def _advance(self) -> list[Callable[[], None]]:
-        """Returns the work that the calling thread has to do itself."""
+        """Starts all work that can start, and returns what the calling thread has to do itself."""
         for batch in [b for b in self._batches if not (b.shares or b in self._computing)]:
             self._retire(batch)
         for batch in list(self._open.values()):
@@ -232,18 +237,18 @@ class Pipeline:
         ready = [b for b in asked if b not in unfilled and all(s.request for s in b.shares)]
         work = [self._launch(batch) for batch in ready]
         self._admit()
-        if all(member.awaited for member in self._members):
+        if all(producer.awaited for producer in self._producers):
             work += map(self._launch, unfilled[: max(len(self.feeders) - len(self._computing), 0)])
             if asked and not self._computing:
-                # Its members have come to different stages, and each waits for another.
+                # Its producers have come to different stages, and each waits for another.
                 work.append(self._launch(asked[0]))
-        return [own for own in work if own]
+        return [task for task in work if task]
 
     def _admit(self) -> None:
         while self._ahead and self._threads and self._has_room():
             do, demand = self._ahead[0]
-            at_work = sum(not member.awaited for member in self._members)
-            if at_work >= self._readers or len(self._members) >= demand.at_once:
+            at_work = sum(not producer.awaited for producer in self._producers)
+            if at_work >= self._readers or len(self._producers) >= demand.at_once:
                 return
             self._ahead.popleft()
             self._threads.submit(do, self.join(demand))
@@ -291,9 +296,9 @@ class Pipeline:
                 batch.shares.clear()
             for (share, request), result in answers:
                 request.replies.put((share, result))
-                for member in self._members:
-                    if member.awaited is request.replies:
-                        member.awaited = None
+                for producer in self._producers:
+                    if producer.awaited is request.replies:
+                        producer.awaited = None
 
     def _results(
         self, batch: Batch, kernel: Kernel, asked: Sequence[tuple[Share, Request]]
@@ -302,7 +307,7 @@ class Pipeline:
         try:
             if self._stopped:
                 return [Stopped()] * len(asked)
-            return batch.compute(kernel, [(share.rows, own) for share, own in asked], rows)
+            return batch.compute(kernel, [(share.rows, request) for share, request in asked], rows)
         except Exception as error:
             if not is_out_of_memory(error):
                 return [error] * len(asked)
@@ -317,20 +322,27 @@ class Pipeline:
     # Timings
 
     def _note_time(self) -> None:
-        """The devices count as open while there are members, except while they wait for code."""
+        """Adds up the time for which the devices were open.
+
+        The devices count as open while there are producers, except while they wait for code.
+        """
         now, programs = time.perf_counter(), len(compile_times)
-        if self._members:
+        if self._producers:
             compiling = sum(compile_times[self._compiled : programs])
             self._timings.host["compiling"] += compiling
-            for own in self.feeders:
-                self._timings.devices[own.name]["open_s"] += now - self._timed_until - compiling
+            for device_feeder in self.feeders:
+                self._timings.devices[device_feeder.name]["open_s"] += (
+                    now - self._timed_until - compiling
+                )
         self._timed_until, self._compiled = now, programs
 
     def take_timings(self) -> Timings:
-        """Those since the last call."""
+        """The timings since the last call."""
         with self._lock:
             self._note_time()
-            for own in self.feeders:
-                self._timings.devices[own.name]["busy_s"] += own.take_busy_seconds()
+            for device_feeder in self.feeders:
+                self._timings.devices[device_feeder.name]["busy_s"] += (
+                    device_feeder.take_busy_seconds()
+                )
             timings, self._timings = self._timings, Timings()
         return timings

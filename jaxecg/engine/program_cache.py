@@ -43,7 +43,10 @@ _AT_IMPORT = _installed()
 
 
 def _is_trusted(status: os.stat_result) -> bool:
-    """Whoever can write to the cache can run code, so only this user and root may."""
+    """Whether only this user or root can write to it.
+
+    Whoever can write to the cache can run code.
+    """
     if not hasattr(os, "geteuid"):
         return True
     return status.st_uid in (os.geteuid(), 0) and not status.st_mode & 0o022
@@ -51,7 +54,7 @@ def _is_trusted(status: os.stat_result) -> bool:
 
 @cache
 def cache_folder() -> Path | None:
-    """It may be read-only, as in a container's image."""
+    """The folder of the cache, or None. It may be read-only, as in a container's image."""
     import platformdirs
 
     chosen = os.environ.get("JAXECG_CACHE")
@@ -80,7 +83,10 @@ def cache_folder() -> Path | None:
 
 @cache
 def _filter_libraries() -> list[str]:
-    """Their filters are compiled into the programs. Importing them would take too long."""
+    """The versions of the libraries whose filters are compiled in.
+
+    Importing them takes too long.
+    """
     versions = []
     for name in ("scipy", "PyWavelets"):
         with suppress(metadata.PackageNotFoundError):
@@ -89,7 +95,9 @@ def _filter_libraries() -> list[str]:
 
 
 def _described(function: Any) -> str | None:
-    """Only a function at the top of one of our modules is known by its name and its settings."""
+    """A text that identifies the function and its settings; None unless it is top-level and
+    ours.
+    """
     if not callable(function):
         # The text of a large array leaves most of it out.
         return None if "..." in (text := repr(function)) else text
@@ -104,7 +112,7 @@ def _described(function: Any) -> str | None:
 
 @cache
 def _processor() -> str:
-    """The nodes of a cluster share a home folder, but not their instruction sets."""
+    """The processor's instruction sets. A cluster's nodes share a home folder, but not those."""
     with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
         for line in lines:
             if line.startswith(("flags", "Features")):
@@ -113,7 +121,9 @@ def _processor() -> str:
 
 
 def entry_for(label: str, function: Any, device: Any, *facts: Any) -> Path | None:
-    """None if the program is not to be kept. A cache that the user gave JAX takes precedence."""
+    """The program's file in the cache; None if it is not to be kept, or JAX has a cache of its
+    own.
+    """
     settings, described = jax.config.values, _described(function)
     if not described or settings["jax_compilation_cache_dir"] or not (folder := cache_folder()):
         return None
@@ -121,7 +131,7 @@ def entry_for(label: str, function: Any, device: Any, *facts: Any) -> Path | Non
         described,
         facts,
         _AT_IMPORT,
-        [own.__version__ for own in (version, jax, jaxlib.version, np)],
+        [library.__version__ for library in (version, jax, jaxlib.version, np)],
         _filter_libraries(),
         platform.python_version(),
         (device.id, device.device_kind, device.client.platform_version, _processor()),
@@ -132,7 +142,10 @@ def entry_for(label: str, function: Any, device: Any, *facts: Any) -> Path | Non
 
 
 def _trusted_content(entry: Path) -> bytes | None:
-    """The open file is checked, so it cannot be swapped for another in between."""
+    """The entry's bytes, or None if others can write to it.
+
+    The open file is checked, so it cannot be swapped for another in between.
+    """
     flags = sum(getattr(os, name, 0) for name in ("O_NOFOLLOW", "O_NONBLOCK", "O_BINARY"))
     with os.fdopen(os.open(entry, os.O_RDONLY | flags), "rb") as file:
         if _is_trusted(os.fstat(file.fileno())):
@@ -153,7 +166,9 @@ def _without_a_cache(error: Exception) -> None:
 
 
 def load(entry: Path, device: Any) -> jax.stages.Compiled | None:
-    """None if it is missing, not to be trusted, or damaged, which zlib's checksum shows."""
+    """The cached program; none if it is missing, not to be trusted, or damaged, which zlib's
+    checksum shows.
+    """
     try:
         pickled = zlib.decompress(_trusted_content(entry) or b"")
     except (OSError, zlib.error):
@@ -172,7 +187,7 @@ def load(entry: Path, device: Any) -> jax.stages.Compiled | None:
 
 
 def store(entry: Path, program: jax.stages.Compiled) -> None:
-    """Not on a full or read-only disk, and not while jaxecg is being upgraded."""
+    """Writes the program to the cache, unless the disk refuses or jaxecg is being upgraded."""
     with suppress(OSError):
         if _installed() == _AT_IMPORT and (pickled := _pickled(program)):
             _write(entry, zlib.compress(pickled, 1))

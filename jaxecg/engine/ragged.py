@@ -13,7 +13,10 @@ from numpy.typing import ArrayLike
 
 
 class Ragged:
-    """For groups of 2, 0 and 1 rows, `starts` is [0, 2, 2, 3] and `owner` is [0, 0, 2]."""
+    """Rows that fall into consecutive groups.
+
+    For groups of 2, 0 and 1 rows, `starts` is [0, 2, 2, 3] and `owner` is [0, 0, 2].
+    """
 
     def __init__(self, counts: ArrayLike) -> None:
         #: The number of rows in each group.
@@ -85,7 +88,7 @@ class Ragged:
         spread[reach + 1 :][place] = x
         spread[is_empty := np.isnan(spread)] = 0
         total, count = (
-            own.cumsum(dtype=kind) for own, kind in ((spread, float), (~is_empty, "i4"))
+            values.cumsum(dtype=kind) for values, kind in ((spread, float), (~is_empty, "i4"))
         )
         count = count[width:] - count[:-width]
         means = np.full(len(count), np.nan)
@@ -95,8 +98,10 @@ class Ragged:
 def portions(counts: Int[np.ndarray, " groups"], rows: int) -> list[tuple[Ragged, slice]]:
     """Neighbouring groups that have about so many rows together, and those rows."""
     cuts = np.flatnonzero(np.diff((counts.cumsum() - counts) // rows)) + 1
-    groups = [Ragged(own) for own in np.split(counts, cuts)]
-    return list(zip(groups, spans_of(np.array([own.starts[-1] for own in groups])), strict=True))
+    groups = [Ragged(portion) for portion in np.split(counts, cuts)]
+    return list(
+        zip(groups, spans_of(np.array([group.starts[-1] for group in groups])), strict=True)
+    )
 
 
 def spans_of(counts: Int[np.ndarray, " groups"]) -> list[slice]:

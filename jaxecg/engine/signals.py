@@ -7,8 +7,8 @@ import numpy as np
 from jaxtyping import Float, Int, Shaped
 from numpy.typing import ArrayLike
 
-from jaxecg.engine.arrays import as_trace, offset_of
-from jaxecg.engine.tiling import Codes, Trace, codes_of
+from jaxecg.engine.arrays import as_waveform, offset_of
+from jaxecg.engine.tiling import Codes, Waveform, codes_of
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.leads import Lead, choose_leads, ground_of_choice, millivolts_per
 from jaxecg.io.readers import open_source
@@ -69,23 +69,25 @@ class StoredLeads:
 
     def gains(self) -> Any:
         """What `read` gives for one of each channel's unit, above zero."""
-        return [abs(own.gain) for own in self.channels]
+        return [abs(channel.gain) for channel in self.channels]
 
     def baselines(self) -> Any:
         """The value that `read` gives for zero in each channel's unit."""
-        return [own.baseline if own.gain > 0 else -own.baseline for own in self.channels]
+        return [
+            channel.baseline if channel.gain > 0 else -channel.baseline for channel in self.channels
+        ]
 
     def errors(self) -> dict[int, JaxEcgError]:
-        """By record. This is the one record 0, and a slab has many."""
+        """The reading error by record number. This is the one record 0, and a slab has many."""
         return {0: self.error} if self.error else {}
 
     def all_warnings(self) -> dict[int, list[str]]:
-        """By record, once the samples have been read."""
+        """The warnings by record number, once the samples have been read."""
         try:
-            found = [*self.warnings, *self.verify()]
+            collected = [*self.warnings, *self.verify()]
         except Exception as error:
-            self.error, found = self.error or explain(self._path, error), []
-        return {0: found} if found else {}
+            self.error, collected = self.error or explain(self._path, error), []
+        return {0: collected} if collected else {}
 
     def _offset(self, channel: Channel) -> float:
         if channel.dtype.itemsize <= 2 and channel.dtype.kind != "f":
@@ -96,7 +98,7 @@ class StoredLeads:
         offset = offset_of(np.concatenate([self.read(channel, at, at + width) for at in starts]))
         return offset if channel.dtype.kind == "f" else float(round(offset))
 
-    def trace(self, per_slot: int) -> Trace:
+    def waveform(self, per_slot: int) -> Waveform:
         channels = self.channels
         offsets = [self._offset(channel) for channel in channels]
         self._codes = codes_of(
@@ -106,18 +108,18 @@ class StoredLeads:
             [channel.invalid for channel in channels],
         )
         offset = np.array(offsets) if any(offsets) else None
-        return Trace(self, channels[0].length, len(channels), per_slot, offset, self._codes)
+        return Waveform(self, channels[0].length, len(channels), per_slot, offset, self._codes)
 
     def signal(self, time_scale: float) -> "Signal":
         fs = self.channels[0].fs
         scales = [(millivolts_per(c.unit) or np.nan) / abs(c.gain) for c in self.channels]
-        return Signal(self.trace(samples_per_slot(fs, time_scale)), fs, scales, self)
+        return Signal(self.waveform(samples_per_slot(fs, time_scale)), fs, scales, self)
 
 
 class Signal(NamedTuple):
     """A record, as the stages take it."""
 
-    trace: Trace
+    waveform: Waveform
     fs: float
     #: Millivolts for one unit of each lead's samples; NaN if that is unknown.
     millivolts: Sequence[float] | Float[np.ndarray, "*records leads"] = ()
@@ -130,35 +132,35 @@ class Signal(NamedTuple):
 
     @property
     def lead_names(self) -> Sequence[str]:
-        return self.stored.names or [""] * self.trace.leads
+        return self.stored.names or [""] * self.waveform.leads
 
     @property
     def units(self) -> Sequence[str]:
-        """As its file states them."""
-        return [own.unit for own in self.stored.channels] or [""] * self.trace.leads
+        """The unit of each lead, as its file states it."""
+        return [channel.unit for channel in self.stored.channels] or [""] * self.waveform.leads
 
     @property
     def gains(self) -> Any:
-        return self.stored.gains() if self.stored.channels else [1.0] * self.trace.leads
+        return self.stored.gains() if self.stored.channels else [1.0] * self.waveform.leads
 
     @property
     def baselines(self) -> Any:
-        return self.stored.baselines() if self.stored.channels else [0.0] * self.trace.leads
+        return self.stored.baselines() if self.stored.channels else [0.0] * self.waveform.leads
 
     @property
     def offsets(self) -> Any:
         """What is taken off its samples on their way to a device."""
-        return np.zeros_like(self.gains) if self.trace.offset is None else self.trace.offset
+        return np.zeros_like(self.gains) if self.waveform.offset is None else self.waveform.offset
 
 
 def array_signal(
     signal: ArrayLike, fs: float, time_scale: float, unit: str | Sequence[str] | None = None
 ) -> Signal:
-    trace = as_trace(signal, fs, time_scale)
-    units = [unit or ""] * trace.leads if unit is None or isinstance(unit, str) else unit
-    if len(units) != trace.leads:
-        raise JaxEcgError(one_each(len(units), "unit", trace.leads, "lead"))
-    return Signal(trace, float(fs), [millivolts_per(one) or np.nan for one in units])
+    waveform = as_waveform(signal, fs, time_scale)
+    units = [unit or ""] * waveform.leads if unit is None or isinstance(unit, str) else unit
+    if len(units) != waveform.leads:
+        raise JaxEcgError(one_each(len(units), "unit", waveform.leads, "lead"))
+    return Signal(waveform, float(fs), [millivolts_per(one) or np.nan for one in units])
 
 
 class Undecided(NamedTuple):
@@ -169,7 +171,7 @@ class Undecided(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """The ECG of such a recording."""
+    """The channels that were chosen as the ECG of an `Undecided` recording."""
 
     channels: list[Channel]
     warnings: tuple[str, ...] = ()

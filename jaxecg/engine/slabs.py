@@ -12,7 +12,7 @@ from jaxtyping import Bool, Float, Int, Shaped
 
 from jaxecg.engine.ragged import groups_of
 from jaxecg.engine.signals import Signal, StoredLeads
-from jaxecg.engine.traces import PerTrace, Slab
+from jaxecg.engine.waveforms import PerWaveform, Slab
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.leads import millivolts_per
 from jaxecg.io.record import MAX_SAMPLES
@@ -37,7 +37,7 @@ class ShardLeads(StoredLeads, Slab):
         table = self._shard().channels
         self._starts, self._gains = table["start"][numbers], table["gain"][numbers]
         # A unit that the user gives may hold a factor.
-        self._gains *= [own.gain for own in first.channels] / self._gains[0]
+        self._gains *= [channel.gain for channel in first.channels] / self._gains[0]
         self._zeros, self.lengths = table["baseline"][numbers], table["length"][numbers[:, 0]]
         self._sums = self._shard().channel_sums[numbers]
         self._errors: dict[int, JaxEcgError] = {}
@@ -54,27 +54,30 @@ class ShardLeads(StoredLeads, Slab):
     def all_warnings(self) -> dict[int, list[str]]:
         if "warnings" not in (self._entries.dtype.names or ()):
             return {}
-        members = np.flatnonzero(self._entries["warnings"] != b"").tolist()
-        return {k: list(warnings_of(self._entries[k])) for k in members}
+        slab_rows = np.flatnonzero(self._entries["warnings"] != b"").tolist()
+        return {k: list(warnings_of(self._entries[k])) for k in slab_rows}
 
     def are_adjacent(
-        self, members: PerTrace, firsts: PerTrace, counts: PerTrace
-    ) -> Bool[np.ndarray, "traces leads"]:
-        starts = self._starts[members] + firsts[:, None]
+        self, slab_rows: PerWaveform, firsts: PerWaveform, counts: PerWaveform
+    ) -> Bool[np.ndarray, "waveforms leads"]:
+        starts = self._starts[slab_rows] + firsts[:, None]
         return _follow(starts.ravel(), counts.repeat(starts.shape[1])).reshape(starts.shape)
 
     def read_into(
         self,
         target: Shaped[np.ndarray, " all"],
-        places: Int[np.ndarray, "traces leads"],
-        members: PerTrace,
-        firsts: PerTrace,
-        counts: PerTrace,
+        places: Int[np.ndarray, "waveforms leads"],
+        slab_rows: PerWaveform,
+        firsts: PerWaveform,
+        counts: PerWaveform,
     ) -> None:
-        """What is adjacent in the shard and in the target is read at once."""
-        leads, is_whole = places.shape[1], counts == self.lengths[members]
-        starts, counts = (self._starts[members] + firsts[:, None]).ravel(), counts.repeat(leads)
-        flat, sums = places.ravel(), (self._sums[members] * is_whole[:, None]).ravel()
+        """Reads stretches of these records into `target`.
+
+        What is adjacent in the shard and in the target is read at once.
+        """
+        leads, is_whole = places.shape[1], counts == self.lengths[slab_rows]
+        starts, counts = (self._starts[slab_rows] + firsts[:, None]).ravel(), counts.repeat(leads)
+        flat, sums = places.ravel(), (self._sums[slab_rows] * is_whole[:, None]).ravel()
         first = np.flatnonzero(~(_follow(starts, counts) & _follow(flat, counts)))
         stop = np.append(first[1:], len(flat))
         runs = flat[first], starts[first], np.add.reduceat(counts, first)
@@ -84,15 +87,17 @@ class ShardLeads(StoredLeads, Slab):
         except Exception:
             left = list(range(len(first)))
         # Lead by lead, so that damage is blamed only on the records that it touches.
-        for k in (own for run in left for own in range(first[run], stop[run])):
-            self._read_one(target[flat[k] :][: counts[k]], members.item(k // leads), starts.item(k))
+        for k in (position for run in left for position in range(first[run], stop[run])):
+            self._read_one(
+                target[flat[k] :][: counts[k]], slab_rows.item(k // leads), starts.item(k)
+            )
 
-    def _read_one(self, target: Shaped[np.ndarray, " n"], member: int, start: int) -> None:
+    def _read_one(self, target: Shaped[np.ndarray, " n"], slab_row: int, start: int) -> None:
         try:
-            if member not in self._errors:
+            if slab_row not in self._errors:
                 target[:] = self._shard().read(self.channels[0].dtype.name, start, 0, len(target))
         except Exception as error:
-            self._errors[member] = explain(self._path, error)
+            self._errors[slab_row] = explain(self._path, error)
 
 
 def _follow(starts: Int[np.ndarray, " k"], counts: Int[np.ndarray, " k"]) -> Bool[np.ndarray, " k"]:
@@ -104,11 +109,11 @@ def as_slab(first: Signal, files: OpenFiles, path: str, entries: np.ndarray) -> 
     """The kind of the records whose first was opened as usual. None if each needs its own look."""
     dtype, *others = {channel.dtype for channel in first.stored.channels}
     # Wider samples have an offset of their own.
-    if not first.trace.codes or dtype.itemsize > 2 or others:
+    if not first.waveform.codes or dtype.itemsize > 2 or others:
         return None
     leads = ShardLeads(first.stored, files, path, entries)
-    scales = np.array([millivolts_per(own.unit) or np.nan for own in leads.channels])
-    return Signal(first.trace._replace(samples=leads), first.fs, scales / leads.gains(), leads)
+    scales = np.array([millivolts_per(channel.unit) or np.nan for channel in leads.channels])
+    return Signal(first.waveform._replace(samples=leads), first.fs, scales / leads.gains(), leads)
 
 
 def alike(shard: Shard, entries: np.ndarray) -> Iterator[Int[np.ndarray, " alike"]]:
@@ -118,22 +123,30 @@ def alike(shard: Shard, entries: np.ndarray) -> Iterator[Int[np.ndarray, " alike
         raise corrupt("it lists more channels than it holds")
     for group in groups_of(2 * counts + entries["presumed_ecg"]):
         numbers = firsts[group, None] + np.arange(counts[group[0]])
-        yield from (group[own] for own in groups_of(_layout_numbers(table, numbers)))
+        yield from (
+            group[layout_rows] for layout_rows in groups_of(_layout_numbers(table, numbers))
+        )
 
 
 def _layout_numbers(
     table: np.ndarray, numbers: Int[np.ndarray, "records channels"]
 ) -> Int[np.ndarray, " records"]:
-    """Equal for records whose channels differ only in what no check and no choice looks at."""
+    """A number for each record's layout.
+
+    It is equal where no check or choice can tell them apart.
+    """
     # As plain bytes, rows are copied many times as fast.
-    own = table.view(f"V{table.itemsize}").take(numbers).view(table.dtype)
-    gain, length = own["gain"].copy(), own["length"].copy()
+    entries = table.view(f"V{table.itemsize}").take(numbers).view(table.dtype)
+    gain, length = entries["gain"].copy(), entries["length"].copy()
     is_sound = (
-        np.isfinite(gain) & np.isfinite(own["baseline"]) & (length > 0) & (length <= MAX_SAMPLES)
+        np.isfinite(gain)
+        & np.isfinite(entries["baseline"])
+        & (length > 0)
+        & (length <= MAX_SAMPLES)
     )
-    own["gain"], own["baseline"] = np.where(is_sound, np.sign(gain), gain), 0
-    own["start"], own["length"] = is_sound, length - length[:, :1] * is_sound
-    rows = own.view(np.uint8)
+    entries["gain"], entries["baseline"] = np.where(is_sound, np.sign(gain), gain), 0
+    entries["start"], entries["length"] = is_sound, length - length[:, :1] * is_sound
+    rows = entries.view(np.uint8)
     changes = np.flatnonzero(np.append(True, (rows[1:] != rows[:-1]).any(axis=1)))
     seen: dict[bytes, int] = {}
     number = [seen.setdefault(rows[k].tobytes(), len(seen)) for k in changes.tolist()]

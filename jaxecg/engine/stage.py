@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from jaxecg.tables import ResultTable
 
 if TYPE_CHECKING:
-    from jaxecg.engine.records import Signals
+    from jaxecg.engine.signal_columns import Signals
     from jaxecg.engine.stream import Sequel, Stream
 
 #: Takes the numbers of a record and of its lead, a first sample, and the samples from there on.
@@ -66,7 +66,9 @@ class Rows(NamedTuple):
 
 
 class Stage:
-    """A subclass is a frozen dataclass, whose fields are `method`, `time_scale` or its options.
+    """One step of the analysis, with its options and columns.
+
+    A subclass is a frozen dataclass, whose fields are `method`, `time_scale` or its options.
 
     Its methods import their code when they are called, so that `--help` and a run's coordinator
     start without JAX.
@@ -87,8 +89,8 @@ class Stage:
     inspect: Callable[..., Any] | None = None
 
     @property
-    def routine(self) -> Any:
-        """The `Routine` that it applies, if any. The results record its parameters and weights."""
+    def algorithm(self) -> Any:
+        """The `Algorithm` that it applies, if any. Results record its parameters and weights."""
         return None
 
     def settings(self: Any) -> dict[str, Any]:
@@ -97,14 +99,20 @@ class Stage:
         return asked | {field.name: getattr(self, field.name) for field in fields(self)}
 
     def refusals(self, work: Work) -> Mapping[int, str]:
-        """Before any work: why some of the records cannot be analysed as the user asks."""
+        """Why some of the records cannot be analysed as the user asks.
+
+        It is called before any work.
+        """
         return {}
 
     def prepare(self, work: Work) -> None:
-        """Before any stage computes."""
+        """Prepares the work, before any stage computes."""
 
     def compute(self, work: Work) -> Any:
-        """Its findings, for later stages and for `rows`. By default they are its rows by table."""
+        """The stage's findings, for later stages and for `rows`.
+
+        By default they are its rows by table.
+        """
         raise NotImplementedError
 
     def rows(self, table: ResultTable, work: Work) -> Any:

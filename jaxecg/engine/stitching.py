@@ -1,7 +1,7 @@
-"""Applying a kernel to whole traces, and joining the results of their tiles.
+"""Applying a kernel to whole waveforms, and joining the results of their tiles.
 
-Neighbouring tiles overlap, and each slot of a trace is owned by exactly one of them. Stitching
-keeps what a tile found in its own slots, and turns the tile's indices into the trace's. There is
+Neighbouring tiles overlap, and each slot of a waveform is owned by exactly one of them. Stitching
+keeps what a tile found in its own slots, and turns the tile's indices into the waveform's. There is
 a function for each kind of result: marks, values at given positions, and samples.
 """
 
@@ -25,13 +25,13 @@ Sink = Callable[[int, int, Float[np.ndarray, " n"]], None]
 
 
 class StitchedMarks(NamedTuple):
-    """The marks of traces that were cut into tiles of one shape, one trace after the other."""
+    """The marks of waveforms whose tiles have one shape, one waveform after the other."""
 
-    #: For each trace: its number, and how many marks and slots it has.
-    traces: Int[np.ndarray, " traces"]
-    marks: Int[np.ndarray, " traces"]
-    slots: Int[np.ndarray, " traces"]
-    #: Sample indices, ascending in each trace.
+    #: For each waveform: its number, and how many marks and slots it has.
+    waveforms: Int[np.ndarray, " waveforms"]
+    marks: Int[np.ndarray, " waveforms"]
+    slots: Int[np.ndarray, " waveforms"]
+    #: Sample indices, ascending in each waveform.
     position: Int[np.ndarray, " marks"]
     confidence: Float[np.ndarray, " marks"]
     complexes: Float[np.ndarray, "fields leads marks"]
@@ -39,36 +39,44 @@ class StitchedMarks(NamedTuple):
 
 
 def stitch_marks(
-    lengths: Int[np.ndarray, " traces"], results: Iterator[Computed]
+    lengths: Int[np.ndarray, " waveforms"], results: Iterator[Computed]
 ) -> tuple[list[StitchedMarks], list[Computed]]:
-    """For a kernel that gives `Detections`; `lengths` has each lead if it takes those alone.
+    """Joins the tiles' `Detections` into marks.
+
+    `lengths` has each lead if a kernel takes those alone.
 
     The results that steps have followed need no stitching, and are given as they are.
     """
     by_shape: dict[Shape, list[tuple[np.ndarray, StitchedMarks]]] = defaultdict(list)
     whole = []
-    for own in results:
-        if isinstance(own.output, AfterSteps):
-            whole.append(own)
+    for result in results:
+        if isinstance(result.output, AfterSteps):
+            whole.append(result)
         else:
-            by_shape[own.shape].append((own.pieces.origin, _owned_marks(own, lengths)))
+            by_shape[result.shape].append((result.pieces.origin, _owned_marks(result, lengths)))
     return [_joined(batches) for batches in by_shape.values()], whole
 
 
 def _joined(batches: list[tuple[Int[np.ndarray, " tiles"], StitchedMarks]]) -> StitchedMarks:
-    """In `batches`, each tile stands as a trace of its own, and comes with its origin."""
-    batches.sort(key=lambda own: (own[1].traces[0], own[0][0]))
+    """The marks of all batches as one.
+
+    In `batches`, each tile stands as a waveform of its own, and comes with its origin.
+    """
+    batches.sort(key=lambda entry: (entry[1].waveforms[0], entry[0][0]))
     origins, marks = zip(*batches, strict=True)
     tiles = StitchedMarks(*(np.concatenate(x, axis=-1) for x in zip(*marks, strict=True)))
-    if (np.diff(tiles.traces) < 0).any():
-        tiles = _in_order(tiles, np.lexsort((np.concatenate(origins), tiles.traces)))
-    first = np.flatnonzero(np.diff(tiles.traces, prepend=-1))
+    if (np.diff(tiles.waveforms) < 0).any():
+        tiles = _in_order(tiles, np.lexsort((np.concatenate(origins), tiles.waveforms)))
+    first = np.flatnonzero(np.diff(tiles.waveforms, prepend=-1))
     counts, slots = (np.add.reduceat(count, first) for count in (tiles.marks, tiles.slots))
-    return tiles._replace(traces=tiles.traces[first], marks=counts, slots=slots)
+    return tiles._replace(waveforms=tiles.waveforms[first], marks=counts, slots=slots)
 
 
 def _in_order(tiles: StitchedMarks, order: Int[np.ndarray, " tiles"]) -> StitchedMarks:
-    """The leads of a long trace come tile by tile, and are wanted lead by lead."""
+    """The marks in this order.
+
+    A long waveform's leads come tile by tile, and are wanted lead by lead.
+    """
     mark, slot = (
         ranges((np.cumsum(count) - count)[order], count[order])[0]
         for count in (tiles.marks, tiles.slots)
@@ -77,7 +85,7 @@ def _in_order(tiles: StitchedMarks, order: Int[np.ndarray, " tiles"]) -> Stitche
     return StitchedMarks(*(x.take(at, axis=-1) for x, at in zip(tiles, indices, strict=True)))
 
 
-def _owned_marks(batch: Computed, lengths: Int[np.ndarray, " traces"]) -> StitchedMarks:
+def _owned_marks(batch: Computed, lengths: Int[np.ndarray, " waveforms"]) -> StitchedMarks:
     output, (_, slots, per_slot, _) = batch.output, batch.shape
     numbers, origin, first_slot, stop_slot = batch.pieces
     length = lengths[numbers]
@@ -89,11 +97,11 @@ def _owned_marks(batch: Computed, lengths: Int[np.ndarray, " traces"]) -> Stitch
     marked = np.flatnonzero(kept)
     counts = np.diff(marked.searchsorted(np.arange(len(numbers) + 1) * slots))
 
-    # A trace's first and last tile also own its margins, which are no part of the trace.
+    # A waveform's first and last tile also own its margins, which are no part of the waveform.
     first = np.maximum(first_slot, MARGIN)
     stop = np.maximum(np.minimum(stop_slot, (length - origin - 1) // per_slot + 1), first)
     return StitchedMarks(
-        traces=numbers,
+        waveforms=numbers,
         marks=counts,
         slots=stop - first,
         position=output.position.take(marked) + origin.repeat(counts),
@@ -117,7 +125,10 @@ def _at_marks(
     marked: Int[np.ndarray, " marks"],
     counts: PerTile,
 ) -> Float[np.ndarray, "fields leads marks"]:
-    """`marked` counts the slots of all tiles in turn. Plain indexing is several times slower."""
+    """The values of `x` at the marked slots.
+
+    `marked` counts the slots of all tiles in turn. Plain indexing is several times slower.
+    """
     tiles, fields, leads, slots = x.shape
     at = marked + (np.arange(tiles) * ((fields * leads - 1) * slots)).repeat(counts)
     flat, taken = x.reshape(-1), np.empty((fields * leads, len(at)), x.dtype)
@@ -127,7 +138,9 @@ def _at_marks(
 
 
 def _grades(batch: Computed) -> Int[np.ndarray, "tiles slots"]:
-    """The kernel's, unless every lead has a gap there, which it cannot see."""
+    """The grade of each slot: the kernel's, unless every lead has a gap there, which it cannot
+    see.
+    """
     if batch.missing is None:
         return batch.output.grade
     return np.where(batch.missing.all(axis=1), UNUSABLE, batch.output.grade)
@@ -137,20 +150,21 @@ def stitch_at_anchors(
     kernel: Kernel,
     stream: Stream,
     positions: Int[np.ndarray, " anchors"],
-    counts: Int[np.ndarray, " traces"],
+    counts: Int[np.ndarray, " waveforms"],
     into: Sequence[Float[np.ndarray, "rows ..."]],
 ) -> None:
-    """For a kernel that takes each lead with anchors, and gives arrays with a row for each slot.
+    """Applies a kernel that takes each lead with anchors, and gives a row for each slot.
 
-    Each array of `into` gets one of them, with a row for every anchor in every lead of every trace
-    in turn. Of anchors that share a slot the kernel sees only the last, and the others get NaN.
+    Each array of `into` gets one of them, with a row for every anchor in every lead of every
+    waveform in turn. Of anchors that share a slot the kernel sees only the last, and the others get
+    NaN.
     """
-    if whole_at_anchors(kernel, stream.traces.kinds, stream.options, positions, into):
+    if whole_at_anchors(kernel, stream.waveforms.kinds, stream.options, positions, into):
         return
     anchors = Anchors(positions, counts, stream.lengths)
-    trace = np.repeat(np.arange(len(counts)), stream.leads)
-    number, lead = ranges((np.cumsum(counts) - counts)[trace], counts[trace])
-    in_leads = Anchors(positions[number], counts[trace], stream.lengths[trace])
+    waveform = np.repeat(np.arange(len(counts)), stream.leads)
+    number, lead = ranges((np.cumsum(counts) - counts)[waveform], counts[waveform])
+    in_leads = Anchors(positions[number], counts[waveform], stream.lengths[waveform])
 
     def stitch(results: Iterator[Computed]) -> None:
         for pieces, shape, output, _ in results:
@@ -159,19 +173,19 @@ def stitch_at_anchors(
             for target, values in zip(into, output, strict=True):
                 target[row] = values[tile, position // shape.per_slot]
 
-    stream.apply(kernel, stitch, anchors, wanted=lambda _, pieces: counts[pieces.trace].any())
-    slot = in_leads.positions // stream.per_slot[trace][lead]
+    stream.apply(kernel, stitch, anchors, wanted=lambda _, pieces: counts[pieces.waveform].any())
+    slot = in_leads.positions // stream.per_slot[waveform][lead]
     shares_slot_with_next = (np.diff(slot, append=-1) == 0) & (np.diff(lead, append=-1) == 0)
     for target in into:
         target[shares_slot_with_next] = np.nan
 
 
 def stitch_samples(kernel: Kernel, stream: Stream, sink: Sink) -> None:
-    """For a kernel that turns each lead's samples into others. A missing sample stays missing.
+    """Applies a kernel that turns each lead's samples into others. A missing sample stays missing.
 
-    The result goes to `sink` tile by tile, so that a long trace is never in memory whole.
+    The result goes to `sink` tile by tile, so that a long waveform is never in memory whole.
     """
-    if leads := whole_samples(kernel, stream.traces.kinds, stream.options):
+    if leads := whole_samples(kernel, stream.waveforms.kinds, stream.options):
         for number, samples in enumerate(leads):
             sink(number, 0, samples)
         return
@@ -181,9 +195,9 @@ def stitch_samples(kernel: Kernel, stream: Stream, sink: Sink) -> None:
         for pieces, shape, output, missing in results:
             begins = np.maximum(pieces.first_slot * shape.per_slot, -pieces.origin)
             ends = np.minimum(
-                pieces.stop_slot * shape.per_slot, lengths[pieces.trace] - pieces.origin
+                pieces.stop_slot * shape.per_slot, lengths[pieces.waveform] - pieces.origin
             )
-            places = np.stack([pieces.trace, pieces.origin, begins, ends], axis=1).tolist()
+            places = np.stack([pieces.waveform, pieces.origin, begins, ends], axis=1).tolist()
             for tile, (lead, origin, begin, end) in enumerate(places):
                 samples = output[tile, begin:end]
                 if missing is not None:

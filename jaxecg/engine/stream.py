@@ -1,4 +1,4 @@
-"""Traces on their way through a pipeline, to which one kernel after another is applied."""
+"""Waveforms on their way through a pipeline, to which one kernel after another is applied."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
@@ -14,11 +14,11 @@ from jaxecg.engine.cores import usable_cores
 from jaxecg.engine.cutting import plan_tiles
 from jaxecg.engine.devices import Demand
 from jaxecg.engine.kernel import Kernel, Step, both
-from jaxecg.engine.member import Member, current_member
 from jaxecg.engine.options import Options
 from jaxecg.engine.pipeline import BatchTooLargeError, Pipeline, current_pipeline
-from jaxecg.engine.tiling import Pieces, Shape, Trace
-from jaxecg.engine.traces import Traces
+from jaxecg.engine.producer import Producer, current_producer
+from jaxecg.engine.tiling import Pieces, Shape, Waveform
+from jaxecg.engine.waveforms import Waveforms
 
 Stitched = TypeVar("Stitched")
 #: Gives the steps that are to follow a kernel on these tiles, each with its inputs.
@@ -32,7 +32,7 @@ class Computed(NamedTuple):
     """A kernel's results for some tiles.
 
     If it takes each lead alone, `pieces` has a row for each lead, and numbers the leads of all
-    traces in turn.
+    waveforms in turn.
     """
 
     pieces: Pieces
@@ -51,13 +51,13 @@ class _Part(NamedTuple):
 
 class Stream:
     def __init__(
-        self, traces: Traces | Sequence[Trace], options: Options, keep: bool = False
+        self, waveforms: Waveforms | Sequence[Waveform], options: Options, keep: bool = False
     ) -> None:
         """With `keep`, what was sent for one kernel stays on the device for the next.
 
         In a unit of a run it joins the run's pipeline, and elsewhere it has one of its own.
         """
-        self.traces = traces if isinstance(traces, Traces) else Traces(traces)
+        self.waveforms = waveforms if isinstance(waveforms, Waveforms) else Waveforms(waveforms)
         self.options, self._keep = options, keep
         self._shared = current_pipeline.get()
         self._is_alone = self._shared is None or self._shared.options != options
@@ -75,16 +75,16 @@ class Stream:
             self._pipeline.close()
 
     @property
-    def lengths(self) -> Int[np.ndarray, " traces"]:
-        return self.traces.places.length
+    def lengths(self) -> Int[np.ndarray, " waveforms"]:
+        return self.waveforms.places.length
 
     @property
-    def leads(self) -> Int[np.ndarray, " traces"]:
-        return self.traces.leads
+    def leads(self) -> Int[np.ndarray, " waveforms"]:
+        return self.waveforms.leads
 
     @property
-    def per_slot(self) -> Int[np.ndarray, " traces"]:
-        return self.traces.per_slot
+    def per_slot(self) -> Int[np.ndarray, " waveforms"]:
+        return self.waveforms.per_slot
 
     # These are made only when they are needed, since a single strip needs none.
 
@@ -93,15 +93,17 @@ class Stream:
         return (not self._is_alone and self._shared) or Pipeline(self.options, overlap=False)
 
     @cached_property
-    def _member(self) -> Member:
-        return (not self._is_alone and current_member.get()) or self._pipeline.join(Demand())
+    def _producer(self) -> Producer:
+        return (not self._is_alone and current_producer.get()) or self._pipeline.join(Demand())
 
     @cached_property
     def _parts(self) -> list[_Part]:
         return self._plan()
 
     def _plan(self) -> list[_Part]:
-        plan = plan_tiles(self.traces, self._pipeline.sizes.tile_slots, self.options.whole_records)
+        plan = plan_tiles(
+            self.waveforms, self._pipeline.sizes.tile_slots, self.options.whole_records
+        )
         # Handing a batch to another thread would only cost time on one core, or if it is the only.
         has_helpers = self.memory or len(self._pipeline.feeders) > 1
         has_helpers = has_helpers or (self.options.overlaps and usable_cores() > 1)
@@ -110,17 +112,17 @@ class Stream:
                 pieces.tiles > max(self._batch_slots(shape, pieces) // shape.lead_slots, 1)
                 for shape, pieces in plan.items()
             )
-        return [_Part(*own) for own in plan.items()]
+        return [_Part(*shape_and_pieces) for shape_and_pieces in plan.items()]
 
     def _batch_slots(self, shape: Shape, pieces: Pieces) -> int:
-        return self._pipeline.sizes.batch_slots(shape, pieces.tiles, self._member.demand)
+        return self._pipeline.sizes.batch_slots(shape, pieces.tiles, self._producer.demand)
 
     @property
     def shapes(self) -> set[Shape]:
         return {part.shape for part in self._parts}
 
     def bring_along(self, kernel: Kernel, bytes_a_slot: int) -> None:
-        """Compute it with the next kernel, and hold its results until it is applied.
+        """Computes this kernel with the next one, and holds its results until it is applied.
 
         Both take all tiles with all their leads. Results that are too large are not held.
         """
@@ -136,9 +138,12 @@ class Stream:
         wanted: Callable[[Shape, Pieces], bool] = lambda *_: True,
         sequel: Sequel = lambda *_: {},
     ) -> Stitched:
-        """`stitch` gets the results in any order, and all again if a device ran out of memory."""
+        """Applies a kernel to all tiles, and returns what `stitch` makes of them.
+
+        `stitch` gets the results in any order, and all again if a device ran out of memory.
+        """
         if kernel in self._ready:
-            return stitch(own for own in self._ready[kernel] if wanted(own.shape, own.pieces))
+            return stitch(part for part in self._ready[kernel] if wanted(part.shape, part.pieces))
         extra, self._extra = self._extra, None
         while True:
             try:
@@ -151,20 +156,20 @@ class Stream:
 
     @property
     def memory(self) -> int | None:
-        """That of each device, in bytes; None for a CPU."""
+        """The memory of each device, in bytes; None for a CPU."""
         return self._pipeline.feeders[0].memory
 
     def call(self, name: str, function: Callable[..., Any], *arguments: Any, **more: Any) -> Any:
-        """Work on what was stitched, on the device that has had the least to do."""
-        feeder = min(self._pipeline.feeders, key=lambda own: own.busy_s)
-        with self._member.doing("waiting"):
+        """Calls a function of what was stitched, on the device that has had the least to do."""
+        feeder = min(self._pipeline.feeders, key=lambda feeder: feeder.busy_s)
+        with self._producer.doing("waiting"):
             return feeder.call(name, function, *arguments, **more)
 
     def _with_extra(self, kernel: Kernel, extra: Kernel, sequel: Sequel) -> Iterator[Computed]:
         held = []
-        for own in self._results(both(kernel, extra), None, lambda *_: True, sequel):
-            held.append(own._replace(output=own.output.extra))
-            yield own._replace(output=own.output.main)
+        for result in self._results(both(kernel, extra), None, lambda *_: True, sequel):
+            held.append(result._replace(output=result.output.extra))
+            yield result._replace(output=result.output.main)
         self._ready[extra] = held
 
     def _results(
@@ -178,7 +183,7 @@ class Stream:
         awaited: dict[Share, _Part] = {}
 
         def take() -> Computed:
-            share, result = self._pipeline.next_reply(self._member, replies)
+            share, result = self._pipeline.next_reply(self._producer, replies)
             if isinstance(result, BaseException):
                 raise result
             shape, pieces, _ = awaited.pop(share)
@@ -201,7 +206,7 @@ class Stream:
                 )
                 awaited[share] = _Part(shape, pieces, share if share.batch.kept else None)
                 self._parts.append(awaited[share])
-                self._pipeline.ask(self._member, share, request)
+                self._pipeline.ask(self._producer, share, request)
                 while not replies.empty():
                     yield take()
         while awaited:
@@ -211,22 +216,22 @@ class Stream:
         """Reads the part into as many batches as it takes, unless it is on a device already."""
         shape, left, share = part
         if share:
-            self._pipeline.wait_for_room(self._member)
+            self._pipeline.wait_for_room(self._producer)
             yield shape, left, share
             return
         while left.tiles:
             share = self._pipeline.reserve(
-                self._member, shape, left.tiles, part.pieces.tiles, self._keep
+                self._producer, shape, left.tiles, part.pieces.tiles, self._keep
             )
             self._shares.append(share)
             count = share.rows.stop - share.rows.start
             pieces, left = left.only(slice(count)), left.only(slice(count, None))
             assert share.batch.buffer
-            with self._member.doing("reading"):
-                share.batch.buffer.fill(share.rows, self.traces, pieces)
+            with self._producer.doing("reading"):
+                share.batch.buffer.fill(share.rows, self.waveforms, pieces)
             yield shape, pieces, share
 
     def _by_lead(self, pieces: Pieces) -> Pieces:
         first = np.cumsum(self.leads) - self.leads
-        lead, tile = ranges(first[pieces.trace], self.leads[pieces.trace])
-        return pieces.only(tile)._replace(trace=lead)
+        lead, tile = ranges(first[pieces.waveform], self.leads[pieces.waveform])
+        return pieces.only(tile)._replace(waveform=lead)

@@ -40,15 +40,18 @@ def in_groups(
     workers: int | None,
     most_samples: int | None = None,
 ) -> list[Result]:
-    """`work` for neighbouring signals at a time, in order. No signals are one empty group."""
-    ends = np.cumsum([0, *(own.trace.length * own.trace.leads for own in signals)])
+    """The results of `work` for groups of neighbouring signals, in order.
+
+    There is at least one group.
+    """
+    ends = np.cumsum([0, *(signal.waveform.length * signal.waveform.leads for signal in signals)])
     total = int(ends[-1])
     threads = _threads(total, workers)
     most = most_samples or (_MOST_SAMPLES if threads > 1 else total + 1)
     count = threads * max(ceil_div(total, threads * most), 1)
     middles = (ends[:-1] + ends[1:]) // 2
     cuts = np.flatnonzero(np.diff(middles * count // (total + 1))) + 1
-    groups = [slice(*own) for own in pairwise([0, *cuts.tolist(), len(signals)])]
+    groups = [slice(*bounds) for bounds in pairwise([0, *cuts.tolist(), len(signals)])]
     if threads == 1 or len(groups) == 1:
         return [work(group, Options(overlaps=workers != 1)) for group in groups]
     pool = ThreadPoolExecutor(threads, "jaxecg-group")

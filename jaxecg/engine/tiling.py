@@ -1,4 +1,4 @@
-"""Traces, and the overlapping tiles of a few fixed shapes that they are cut into."""
+"""Waveforms, and the overlapping tiles of a few fixed shapes that they are cut into."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ WHOLE_SLOTS = (*TILE_SLOTS, 10_752)
 HALO = 128
 #: Smaller tiles would be mostly halo, so they only take whole records.
 SMALLEST_CUT = 1280
-#: What is sent of a trace that has no codes.
+#: What is sent of a waveform that has no codes.
 FLOATS = np.dtype(np.float32)
 
 
@@ -28,11 +28,11 @@ class Codes(NamedTuple):
     table: Int[np.ndarray, "leads 4"]
 
 
-class Trace(NamedTuple):
+class Waveform(NamedTuple):
     """One signal, as the engine reads it."""
 
     #: An array of (samples,) or (samples, leads); something that reads such slices, or lists of
-    #: them with an array for each lead; or a `Slab` of many traces.
+    #: them with an array for each lead; or a `Slab` of many waveforms.
     samples: Any
     length: int
     leads: int
@@ -57,10 +57,10 @@ class Shape(NamedTuple):
 
 
 class Pieces(NamedTuple):
-    """The places of tiles in their traces."""
+    """The places of tiles in their waveforms."""
 
-    trace: Int[np.ndarray, " tiles"]
-    #: The trace's sample at which the tile begins; negative in the first margin.
+    waveform: Int[np.ndarray, " tiles"]
+    #: The waveform's sample at which the tile begins; negative in the first margin.
     origin: Int[np.ndarray, " tiles"]
     #: The tile's slots that it owns. The others are context, and belong to its neighbours.
     first_slot: Int[np.ndarray, " tiles"]
@@ -68,7 +68,7 @@ class Pieces(NamedTuple):
 
     @property
     def tiles(self) -> int:
-        return len(self.trace)
+        return len(self.waveform)
 
     def only(self, rows: slice | Int[np.ndarray, " chosen"]) -> "Pieces":
         return Pieces(*(column[rows] for column in self))
@@ -77,7 +77,10 @@ class Pieces(NamedTuple):
 def codes_of(
     dtype: np.dtype, signs: Sequence[int], offsets: Sequence[float], gaps: Sequence[int | None]
 ) -> Codes | None:
-    """None for a type that int32 cannot hold. A sample's value is sign * stored - offset."""
+    """The `Codes` of a stored type.
+
+    None for a type that int32 cannot hold. A sample's value is sign * stored - offset.
+    """
     if dtype.kind not in "iu" or not np.can_cast(dtype, np.int32):
         return None
     limits, table = np.iinfo(dtype), []

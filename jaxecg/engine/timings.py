@@ -32,7 +32,10 @@ class Timings:
             _add(self.devices[name], use)
 
     def on_worker(self, worker: str) -> "Timings":
-        """A cluster's accelerators are told apart. Its CPUs are many, and count as one."""
+        """These timings as a cluster worker's.
+
+        A cluster's accelerators are told apart. Its CPUs are many, and count as one.
+        """
         named = {
             name if name.startswith("cpu") else f"{name} of {worker}": use
             for name, use in self.devices.items()
@@ -40,7 +43,7 @@ class Timings:
         return Timings(self.host, named)
 
     def described(self) -> dict[str, Any]:
-        """As `Summary.timings` has them."""
+        """The timings as `Summary.timings` has them."""
 
         def total(name: str) -> float:
             return sum(use[name] for use in self.devices.values())

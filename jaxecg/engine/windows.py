@@ -30,7 +30,9 @@ class Windows(NamedTuple):
 
 
 def overlapping_windows(counts: Int[np.ndarray, " groups"], size: int, halo: int) -> Windows:
-    """As few as cover each group, evenly spread, with at least `halo` rows of context at a cut."""
+    """The fewest evenly spread windows that cover each group, with `halo` rows of context at a
+    cut.
+    """
     needed = np.where(counts > size, -((2 * halo - counts) // (size - 2 * halo)), counts > 0)
     number, group = ranges(np.zeros_like(needed), needed)
     start, count, last = (np.cumsum(counts) - counts)[group], counts[group], needed[group] - 1
@@ -44,7 +46,8 @@ def overlapping_windows(counts: Int[np.ndarray, " groups"], size: int, halo: int
 def window_batches(
     first: PerWindow, stop: PerWindow, sizes: Sequence[int], stream: Stream, cost: float = 1
 ) -> Iterator[tuple[PerWindow, Int[np.ndarray, "batch size"], Bool[np.ndarray, "batch size"]]]:
-    """For each call: the numbers of its windows, their rows, and which of those lie inside.
+    """The batches of windows: for each call their numbers, their rows, and which of those lie
+    inside.
 
     Each window gets the smallest size that holds it. Spare places and windows repeat a row.
     A row has the `cost` of so many beats in one lead of the classifier.
@@ -54,13 +57,13 @@ def window_batches(
         numbers = np.flatnonzero(size_of == size)
         batch = _batch_size(len(numbers), round(size * cost), stream)
         for at in range(0, len(numbers), batch):
-            own = numbers[at : at + batch]
-            filled = own[np.arange(batch) % len(own), None]
+            batch_numbers = numbers[at : at + batch]
+            filled = batch_numbers[np.arange(batch) % len(batch_numbers), None]
             row = first[filled] + np.arange(size)
-            yield own, np.minimum(row, stop[filled] - 1), row < stop[filled]
+            yield batch_numbers, np.minimum(row, stop[filled] - 1), row < stop[filled]
 
 
 def _batch_size(windows: int, rows: int, stream: Stream) -> int:
-    """One of very few, since each is compiled."""
+    """The number of windows in a call. It is one of very few, since each is compiled."""
     small, large = (max(total // rows, 1) for total in (CPU_ROWS, _ACCELERATOR_ROWS))
     return large if windows > small and stream.memory else small

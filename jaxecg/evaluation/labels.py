@@ -54,7 +54,9 @@ class Labels:
     def in_ventricular_fibrillation(
         self, samples: Real[np.ndarray, " k"]
     ) -> Bool[np.ndarray, " k"]:
-        """With ventricular flutter, whether it is labelled as a rhythm or by brackets."""
+        """Which of `samples` lie in ventricular fibrillation or flutter, labelled as a rhythm
+        or bracketed.
+        """
         return self.in_flutter(samples) | self.in_rhythm(samples, "(VF", "(VFIB", "(VFL")
 
     def waves(self, wave: str) -> Float[np.ndarray, "waves 3"]:
@@ -75,18 +77,20 @@ def labelled_record(source: Source) -> Path:
 def read_labels(record: Path, annotator: str, fs: float | None = None) -> Labels:
     """The labels in `<record>.<annotator>`, as sample indices at `fs` Hz if that is given."""
     try:
-        found = parse_annotations(Path(f"{record}.{annotator}").read_bytes())
+        annotations = parse_annotations(Path(f"{record}.{annotator}").read_bytes())
     except (OSError, JaxEcgError) as error:
         raise JaxEcgError(
             f"{record}.{annotator}: not a readable WFDB annotation file ({error}); "
             "fetch it again, or name another with --annotator"
         ) from error
-    sample, own_fs = found.sample, found.fs or frame_rate(str(record))
+    sample, own_fs = annotations.sample, annotations.fs or frame_rate(str(record))
     if fs and own_fs:
         sample = np.round(sample * (fs / own_fs)).astype(np.int64)
     rhythms = tuple(
         (at, note.strip("\0 "))
-        for at, symbol, note in zip(sample.tolist(), found.symbol, found.note, strict=True)
+        for at, symbol, note in zip(
+            sample.tolist(), annotations.symbol, annotations.note, strict=True
+        )
         if symbol == "+" and note.startswith("(")
     )
-    return Labels(sample, found.symbol, fs or own_fs, rhythms)
+    return Labels(sample, annotations.symbol, fs or own_fs, rhythms)

@@ -10,7 +10,7 @@ TOLERANCE_S = 0.15
 
 
 def pair(
-    reference: Float[np.ndarray, " r"], found: Float[np.ndarray, " f"], tolerance: float
+    reference: Float[np.ndarray, " r"], detected: Float[np.ndarray, " f"], tolerance: float
 ) -> tuple[Int[np.ndarray, " pairs"], Int[np.ndarray, " pairs"]]:
     """Indices of as many pairs as possible and, among those, of the least total distance.
 
@@ -20,8 +20,8 @@ def pair(
     from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
     tolerance += 1e-9
-    first = np.searchsorted(found, reference - tolerance, side="left")
-    options = np.searchsorted(found, reference + tolerance, side="right") - first
+    first = np.searchsorted(detected, reference - tolerance, side="left")
+    options = np.searchsorted(detected, reference + tolerance, side="right") - first
     row = np.repeat(np.arange(len(reference)), options)
     column = np.arange(len(row)) - np.repeat(np.cumsum(options) - options - first, options)
     # Almost every pair is the only choice of both its points; the solver gets the rest.
@@ -33,7 +33,7 @@ def pair(
     # Each row also gets a private, costly column that stands for staying unpaired.
     spare = np.arange(len(rows))
     # Whole-number costs: the solver can cycle on ties that rounding breaks.
-    distance = np.rint(np.abs(reference[row[~sole]] - found[column[~sole]]) / tolerance * 1000)
+    distance = np.rint(np.abs(reference[row[~sole]] - detected[column[~sole]]) / tolerance * 1000)
     cost = np.concatenate([1 + distance, np.full(len(rows), 1001.0 * (len(rows) + 1))])
     where = np.concatenate([[row_of, column_of], [spare, len(columns) + spare]], axis=1)
     left, right = min_weight_full_bipartite_matching(
@@ -93,19 +93,19 @@ class Score(NamedTuple):
 
 def score_points(
     reference: Float[np.ndarray, " r"],
-    found: Float[np.ndarray, " f"],
+    detected: Float[np.ndarray, " f"],
     fs: float,
     span: tuple[float, float] = (-np.inf, np.inf),
 ) -> Score:
     """Pair within 150 ms, then count what lies in `span`. NaN is no point."""
-    reference, found = (np.sort(x[~np.isnan(x)]) for x in (reference, found))
-    left, right = pair(reference, found, TOLERANCE_S * fs)
+    reference, detected = (np.sort(x[~np.isnan(x)]) for x in (reference, detected))
+    left, right = pair(reference, detected, TOLERANCE_S * fs)
 
     def counts(x: Float[np.ndarray, " n"]) -> np.ndarray:
         return (x >= span[0]) & (x <= span[1])
 
     return Score(
         missed=int(counts(np.delete(reference, left)).sum()),
-        false=int(counts(np.delete(found, right)).sum()),
-        errors_ms=(found[right] - reference[left])[counts(reference[left])] * 1000 / fs,
+        false=int(counts(np.delete(detected, right)).sum()),
+        errors_ms=(detected[right] - reference[left])[counts(reference[left])] * 1000 / fs,
     )

@@ -48,9 +48,13 @@ def _cases(source: Source, trial: Trial, files: OpenFiles) -> Iterator[_Case]:
             (StoredLeads([channel], source.path), find_reference(record, name, channel.fs, trial))
             for channel, name in zip(every.channels, every.names, strict=True)
         ]
-        complete = [(leads, found) for leads, found in alone if found and not found.sparse]
-        for leads, found in complete:
-            yield _Case(source.id, leads.signal(trial.time_scale), found)
+        complete = [
+            (leads, lead_labels)
+            for leads, lead_labels in alone
+            if lead_labels and not lead_labels.sparse
+        ]
+        for leads, lead_labels in complete:
+            yield _Case(source.id, leads.signal(trial.time_scale), lead_labels)
         if complete:
             return
     signal = open_chosen(source, Hints(), trial.lead, trial.time_scale, files)
@@ -66,9 +70,12 @@ def _add_unread(into: Evaluation, record: str, path: Path, why: str, trial: Tria
 
 def rows_by_record(name: str, stages: Sequence[Stage], work: Work) -> list[dict[str, np.ndarray]]:
     """Each record's rows of that table."""
-    (table,), records = (own for own in tables_of(stages) if own.name == name), len(work.signals)
+    (table,), records = (
+        (declared for declared in tables_of(stages) if declared.name == name),
+        len(work.signals),
+    )
     columns = {
-        k: plain(own) for k, own in assemble(table, stages, work, np.arange(records)).items()
+        k: plain(values) for k, values in assemble(table, stages, work, np.arange(records)).items()
     }
     spans = spans_of(np.bincount(columns["record"], minlength=records))
     return [{k: column[span] for k, column in columns.items()} for span in spans]
@@ -81,8 +88,8 @@ def evaluate_sources(
         cases: list[_Case] = []
         for source in sources:
             try:
-                cases += (own := list(_cases(source, trial, files)))
-                into.unlabelled += [] if own else [source.id]
+                cases += (record_cases := list(_cases(source, trial, files)))
+                into.unlabelled += [] if record_cases else [source.id]
             except JaxEcgError as error:
                 _add_unread(into, source.id, labelled_record(source), str(error), trial)
         stages = stages_for(trial._asdict())
@@ -98,7 +105,7 @@ def evaluate_sources(
         else:
             into.add(case.record, score_lead(case.reference, own_rows, trial))
             if trial.rhythm:
-                duration_s = case.signal.trace.length / case.signal.fs
+                duration_s = case.signal.waveform.length / case.signal.fs
                 into.add_rhythm(
                     case.record, case.reference, own_rows, own_episodes, duration_s, trial
                 )

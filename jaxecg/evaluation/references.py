@@ -15,7 +15,9 @@ _SPARSE_ANNOTATOR = "q1c"
 
 
 def scores_each_lead(trial: Trial) -> bool:
-    """Every lead that has wave labels of its own is scored, unless the user has chosen."""
+    """Whether every lead that has wave labels of its own is scored, as it is unless the user
+    chooses.
+    """
     return trial.waves and trial.lead in (None, "all") and not trial.annotator
 
 
@@ -26,7 +28,10 @@ def _annotator(record: Path, lead: str, trial: Trial) -> str | None:
 
 
 def find_reference(record: Path, lead: str, fs: float, trial: Trial) -> Reference | None:
-    """Wave labels that are named after a lead are complete; any others are taken as sparse."""
+    """The reference labels of one lead, if it has any.
+
+    Wave labels that are named after a lead are complete; any others are taken as sparse.
+    """
     if not (annotator := _annotator(record, lead, trial)):
         return None
     sparse = annotator not in (lead, lead.lower())

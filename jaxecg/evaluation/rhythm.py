@@ -42,17 +42,17 @@ class RhythmScore(NamedTuple):
         return RhythmScore(*(np.sum(field, axis=0) for field in zip(nothing, *scores, strict=True)))
 
     def figures(self) -> dict[str, dict[str, float | None]]:
-        """For each class in beats, and for each kind of episode in seconds."""
+        """The scores of each class in beats, and of each kind of episode in seconds."""
         figures = {}
         for number, name in enumerate(CLASSES):
             hits = int(self.confusion[number, number])
             false = np.delete(self.confusion[:, number], [number, *_EXCUSED.get(number, [])]).sum()
             figures[name] = rates(hits, int(false), int(self.confusion[number].sum()) - hits)
-        for kind, (found, missed, clear, false) in zip(
+        for kind, (hit_s, missed, clear, false) in zip(
             SCORED_EPISODES, self.seconds.tolist(), strict=True
         ):
             # No reader labels every pause, so one outside asystole is not false.
-            figures[kind] = rates(found, None if kind == "pause" else false, missed)
+            figures[kind] = rates(hit_s, None if kind == "pause" else false, missed)
             is_scored = clear + false > 0 and kind != "pause"
             figures[kind]["sp"] = 100 * clear / (clear + false) if is_scored else None
         return figures
@@ -61,10 +61,10 @@ class RhythmScore(NamedTuple):
 def true_classes(
     labels: Labels, r: Int[np.ndarray, " beats"], fs: float
 ) -> Int[np.ndarray, " beats"]:
-    """That of the labelled beat with which each mark pairs, or NO_BEAT."""
-    true, found = pair(labels.beats, r, TOLERANCE_S * fs)
+    """The class of the labelled beat with which each mark pairs, or NO_BEAT."""
+    true, matched = pair(labels.beats, r, TOLERANCE_S * fs)
     classes = np.full(len(r), NO_BEAT)
-    classes[found] = labels.classes[true]
+    classes[matched] = labels.classes[true]
     return classes
 
 
@@ -75,19 +75,22 @@ def score_rhythm(
     episodes: Table,
     span_s: tuple[float, float],
 ) -> RhythmScore:
-    """`beats` has `r` and `label`. Only the span counts, and no beat in ventricular flutter."""
+    """Scores the labels and the episodes of one record.
+
+    `beats` has `r` and `label`. Only the span counts, and no beat in ventricular flutter.
+    """
 
     def counts(samples: Int[np.ndarray, " k"]) -> np.ndarray:
         return ~labels.in_flutter(samples) & (samples >= span_s[0] * fs)
 
     given = np.argmax(np.asarray(beats["label"], str)[:, None] == np.array(CLASSES), axis=1)
-    true, found = pair(labels.beats, beats["r"], TOLERANCE_S * fs)
+    true, matched = pair(labels.beats, beats["r"], TOLERANCE_S * fs)
     got = np.full(len(labels.beats), NO_BEAT)
-    got[true] = given[found]
+    got[true] = given[matched]
     confusion, counted = np.zeros((NO_BEAT + 1,) * 2, int), counts(labels.beats)
     np.add.at(confusion, (labels.classes[counted], got[counted]), 1)
     np.add.at(
-        confusion, (NO_BEAT, np.delete(given, found)[counts(np.delete(beats["r"], found))]), 1
+        confusion, (NO_BEAT, np.delete(given, matched)[counts(np.delete(beats["r"], matched))]), 1
     )
     return RhythmScore(confusion, _episode_seconds(labels, fs, episodes, span_s))
 
@@ -95,7 +98,10 @@ def score_rhythm(
 def _episode_seconds(
     labels: Labels, fs: float, episodes: Table, span_s: tuple[float, float]
 ) -> Float[np.ndarray, "kinds 4"]:
-    """Time is cut at every start and end of a rhythm, labelled or found."""
+    """The seconds that count for the score of each kind of episode.
+
+    Time is cut at every start and end of a rhythm, labelled or found.
+    """
     has_brackets = labels.symbol == "["
     brackets = labels.sample[has_brackets | (labels.symbol == "]")]
     changes_s = np.append(brackets, [at for at, _ in labels.rhythms]) / fs

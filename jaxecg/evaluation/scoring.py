@@ -59,7 +59,7 @@ class Evaluation:
         return figures if self.waves else figures["r"]
 
     def add_failure(self, record: str, labels: Labels, trial: Trial) -> None:
-        """A lead that could not be analysed is one in which nothing was found."""
+        """Counts a lead that could not be analysed as one in which nothing was found."""
         nothing = dict.fromkeys(("r", "label", *POINTS), np.empty(0))
         # Without a rate, the first five minutes cannot be told from the rest.
         trial = trial if labels.fs else trial._replace(ec57=False)
@@ -91,8 +91,8 @@ class Evaluation:
         return {
             "pooled": self._pooled(every) | self._rhythm(self.rhythms),
             "records": [
-                {"record": name, **self._pooled(own), **self._rhythm([name])}
-                for name, own in self.scores.items()
+                {"record": name, **self._pooled(score), **self._rhythm([name])}
+                for name, score in self.scores.items()
             ],
             "failed": self.failed,
             "unlabelled": self.unlabelled,
@@ -100,17 +100,17 @@ class Evaluation:
 
 
 def score_lead(
-    reference: Reference, found: Mapping[str, np.ndarray], trial: Trial
+    reference: Reference, detected: Mapping[str, np.ndarray], trial: Trial
 ) -> dict[str, Score]:
     labels, fs, sparse = reference
     first, last = _EC57_SKIP_S * fs if trial.ec57 else -np.inf, np.inf
     if not trial.waves:
-        beats, r = (x[~labels.in_flutter(x)] for x in (labels.beats, found["r"]))
+        beats, r = (x[~labels.in_flutter(x)] for x in (labels.beats, detected["r"]))
         return {"r": score_points(beats, r, fs, (first, last))}
     if len(labels.sample):
         first, last = max(first, labels.sample[0]), labels.sample[-1]
     scores = {
-        name: score_points(labels.waves(wave)[:, column], found[name], fs, (first, last))
+        name: score_points(labels.waves(wave)[:, column], detected[name], fs, (first, last))
         for name, (wave, column) in POINTS.items()
     }
     return {name: s._replace(false=None) if sparse else s for name, s in scores.items()}

@@ -53,7 +53,7 @@ class PassedOver(NamedTuple):
 
 
 class NoRecording(PassedOver):
-    """It was looked into, and holds no record."""
+    """A file that was looked into, and holds no record."""
 
 
 class Archive(NamedTuple):
@@ -70,7 +70,7 @@ class File(NamedTuple):
 
 
 def contents_of(file: File, hints: Hints, storage: Storage) -> list[Block] | Archive | PassedOver:
-    """A damaged recording counts as one, so that it is reported."""
+    """What the file holds. A damaged recording counts as one, so that it is reported."""
 
     def whole(kind: str, companions: Sequence[str] = ()) -> Source:
         return stamped(as_text(file.id), kind, [file.path, *companions], storage)
@@ -138,17 +138,21 @@ def _format_of(file: File, storage: Storage) -> str | PassedOver:
             )
         if by_suffix == "parquet" and PART_NAME.fullmatch(stem):
             return passed("result of jaxecg", "it is a table that jaxecg wrote")
-    found = _format_by_start(storage.start(file.path, START_BYTES), suffix, file)
-    return found if isinstance(found, str) else NoRecording(as_text(file.path), *found)
+    kind_by_start = _format_by_start(storage.start(file.path, START_BYTES), suffix, file)
+    return (
+        kind_by_start
+        if isinstance(kind_by_start, str)
+        else NoRecording(as_text(file.path), *kind_by_start)
+    )
 
 
 def _format_by_start(start: bytes, suffix: str, file: File) -> str | tuple[str, str]:
-    """Or else the kind of file that it is, and the reason to pass it over."""
-    by_suffix, found = FORMAT_BY_SUFFIX.get(suffix), format_by_content(start, suffix)
+    """The format by the file's first bytes; or else its kind, and the reason to pass it over."""
+    by_suffix, by_content = FORMAT_BY_SUFFIX.get(suffix), format_by_content(start, suffix)
     unread = unread_format(start, suffix)
     # Some formats that are not read are zip files inside.
-    if found and not (unread and found in ("zip", "xlsx")):
-        return found
+    if by_content and not (unread and by_content in ("zip", "xlsx")):
+        return by_content
 
     from jaxecg.io.readers.text.cells import is_text
     from jaxecg.io.readers.text.label_tables import is_table_of_labels
@@ -236,7 +240,7 @@ def _records_in(
 
 
 def _is_array_of_labels(blob: Blob, path: str) -> bool:
-    """One of words, or one with a name such as `y_train.npy` and few different values."""
+    """Whether it holds words, or has a name such as `y_train.npy` and few different values."""
     stem, suffix = stem_and_suffix(split(path)[1])
     if suffix != ".npy" or blob.read(0, len(npy.MAGIC)) != npy.MAGIC:
         return False

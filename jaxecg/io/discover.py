@@ -17,7 +17,7 @@ from jaxecg.io.walking import Walk
 from jaxecg.words import counted
 
 
-class Found(NamedTuple):
+class Discovery(NamedTuple):
     #: In order. Inputs that share an id are one source with a problem.
     sources: Sources
     passed_over: list[PassedOver]
@@ -32,18 +32,18 @@ class Found(NamedTuple):
         return dict(Counter(file.kind for file in self.passed_over).most_common())
 
 
-def survey(inputs: Sequence[PathLike], hints: Hints, skip: Path | None = None) -> Found:
-    """The folder `skip` is not searched."""
+def survey(inputs: Sequence[PathLike], hints: Hints, skip: Path | None = None) -> Discovery:
+    """Finds the records in the inputs. The folder `skip` is not searched."""
     walk, passed_over = Walk(hints, skip), dict[str, PassedOver]()
     named = [as_address(given) for given in inputs]
     by_input: list[list[Block]] = [[] for _ in inputs]
-    for given, address, own in zip(inputs, named, by_input, strict=True):
-        for found in walk.through(address, as_folder=str(given).endswith("/")):
-            if isinstance(found, PassedOver):
-                passed_over[found.path] = found
+    for given, address, input_sources in zip(inputs, named, by_input, strict=True):
+        for entry in walk.through(address, as_folder=str(given).endswith("/")):
+            if isinstance(entry, PassedOver):
+                passed_over[entry.path] = entry
             else:
-                own.append(found)
-    sources = Sources([block for own in by_input for block in own])
+                input_sources.append(entry)
+    sources = Sources([block for blocks in by_input for block in blocks])
     if hints.ids is not None and all(
         common_of(x).format not in ("array", "") for x in sources.blocks
     ):
@@ -55,7 +55,7 @@ def survey(inputs: Sequence[PathLike], hints: Hints, skip: Path | None = None) -
         sources = Sources.of(_each_id_once(_each_file_once([list(Sources(x)) for x in by_input])))
     for block in sources.blocks if passed_over else ():
         passed_over.pop(common_of(block).path, None)
-    return Found(sources, list(passed_over.values()), named, walk.claimed, walk.archives)
+    return Discovery(sources, list(passed_over.values()), named, walk.claimed, walk.archives)
 
 
 def _each_id_once(sources: Iterable[Source]) -> Iterable[Source]:
@@ -69,7 +69,10 @@ def _each_id_once(sources: Iterable[Source]) -> Iterable[Source]:
 
 
 def _each_file_once(by_input: Sequence[list[Source]]) -> list[Source]:
-    """Of several inputs that lead to one file, the outermost folder gives it its id."""
+    """The sources, each file once.
+
+    Of several inputs that lead to one file, the outermost folder gives it its id.
+    """
     if len(by_input) == 1:
         return by_input[0]
     real_folder = cache(lambda folder: folder if is_remote(folder) else os.path.realpath(folder))
@@ -107,11 +110,11 @@ def counts_in_words(passed_over: dict[str, int]) -> str:
     return ", ".join(f"{kind}: {count:,}" for kind, count in passed_over.items())
 
 
-def survey_some(inputs: Sequence[PathLike], hints: Hints, skip: Path | None = None) -> Found:
+def survey_some(inputs: Sequence[PathLike], hints: Hints, skip: Path | None = None) -> Discovery:
     """As `survey`, but finding nothing is an error."""
-    if (found := survey(inputs, hints, skip)).sources:
-        return found
-    named, counts = as_text(", ".join(map(str, inputs))), found.passed_over_by_kind()
+    if (discovery := survey(inputs, hints, skip)).sources:
+        return discovery
+    named, counts = as_text(", ".join(map(str, inputs))), discovery.passed_over_by_kind()
     passed = f" (passed over: {counts_in_words(counts)})" if counts else ""
     remedy = "`jaxecg info` gives the reasons" if counts else "see docs/inputs.md for what is read"
     raise JaxEcgError(f"{named}: no recordings found{passed}; {remedy}")

@@ -15,7 +15,7 @@ from jaxecg.io.storage.remote import AT_ONCE, BULK_BYTES
 
 @contextmanager
 def fetched(sources: Sequence[Source], storage: Storage) -> Iterator[None]:
-    """Inside this, the storage has their bytes at hand."""
+    """Inside this, the storage has the bytes of the sources at hand."""
     small = [
         source
         for source in sources
@@ -35,7 +35,10 @@ def fetched(sources: Sequence[Source], storage: Storage) -> Iterator[None]:
 
 
 def _blobs_of(source: Source, storage: Storage) -> list[Blob]:
-    """A failure is left for the reader to meet again, and to report."""
+    """The files of a record, as blobs.
+
+    A failure is left for the reader to meet again, and to report.
+    """
     blobs = []
     with suppress(Exception):
         blobs.append(storage.content(source.path, sniff=source.format != "wfdb").checked())

@@ -36,7 +36,10 @@ def stamped(record: str, kind: str, paths: Sequence[str], storage: Storage) -> S
 
 
 def with_id(source: Source, record: str) -> Source:
-    """Under an id that a user gives. It may later stand for another row, so the row counts too."""
+    """The source under an id that a user gives.
+
+    That may later mean another row, so the row counts too.
+    """
     return source._replace(id=record, fingerprint=f"{source.fingerprint}-{source.row or 0}")
 
 
@@ -53,11 +56,11 @@ def with_content(fingerprint: str, digest: str) -> str:
 
 
 def derived(sources: Sources, table: str, settings: Mapping[str, Any]) -> list[str]:
-    """Those of the signals that a run with these settings makes from them."""
+    """The fingerprints of the signals that a run with these settings makes from the sources."""
     seed = xxhash.xxh3_64_intdigest(repr(settings).encode())
     return [
-        f"{of_files(own.decode())}-{table}.{xxhash.xxh3_64_hexdigest(own, seed)}"
-        for own in sources.text("fingerprint").tolist()
+        f"{of_files(fingerprint.decode())}-{table}.{xxhash.xxh3_64_hexdigest(fingerprint, seed)}"
+        for fingerprint in sources.text("fingerprint").tolist()
     ]
 
 

@@ -46,7 +46,7 @@ def _open_on_disk(path: str) -> Any:
 
 
 def check_written(dataset: Any, dtype: Any = None) -> None:
-    """What was never written takes no room in the file, and would be read as zeros."""
+    """Raises if too much of the array was never written, since that would be read as zeros."""
     itemsize = (dataset.dtype if dtype is None else dtype).itemsize
     declared = (dataset.size or 0) * itemsize
     stored = _bytes_elsewhere(dataset) or dataset.id.get_storage_size()
@@ -79,7 +79,11 @@ def read_whole(dataset: Any) -> Any:
 def _bytes_elsewhere(dataset: Any) -> int:
     """The size of the files that hold a virtual or an external dataset's values."""
     names = {name for name, _, _ in dataset.external or ()}
-    names |= {own.file_name for own in dataset.virtual_sources()} if dataset.is_virtual else set()
+    names |= (
+        {virtual.file_name for virtual in dataset.virtual_sources()}
+        if dataset.is_virtual
+        else set()
+    )
     size = 0
     for name in names:
         here = Path(dataset.file.filename)

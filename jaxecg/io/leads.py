@@ -58,14 +58,17 @@ _OTHER_WORD = re.compile(
 
 
 def _plain(text: str) -> str:
-    """Lower case without accents; all ways of writing micro become u."""
+    """The text in lower case without accents; all ways of writing micro become u."""
     text = re.sub("[\u00b5\u03bc\u039c\u00e6\ufffd]", "u", text)
     text = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
     return re.sub(r"[^a-z0-9%]+", " ", text.lower()).strip()
 
 
 def decoded_label(raw: bytes) -> str:
-    """Headers that should be ASCII come in UTF-8 or in a code page."""
+    """A channel's name or unit as text.
+
+    Headers that should be ASCII come in UTF-8 or in a code page.
+    """
     try:
         return raw.decode().strip(" \t\0")
     except UnicodeDecodeError:
@@ -87,7 +90,7 @@ def millivolts_per(unit: str) -> float | None:
 
 
 def check_voltage(unit: str | None) -> str | None:
-    """For a unit that a user gives to leads without one."""
+    """Checks that a unit which a user gives to leads without one is a voltage."""
     if unit is not None and not (isinstance(unit, str) and millivolts_per(unit)):
         raise JaxEcgError(f"the unit {unit!r} is no voltage; choose from V, mV, uV and nV")
     return unit
@@ -96,13 +99,13 @@ def check_voltage(unit: str | None) -> str | None:
 @lru_cache(maxsize=16)
 def factor_and_voltage(unit: str) -> tuple[float, str]:
     """What one stored number stands for, as a user writes it: `mV`, or `4.88 uV`."""
-    found = re.fullmatch(r"\s*(\d*\.?\d+(?:[eE][-+]?\d+)?)?\s*(\D+)", str(unit))
-    if not (found and millivolts_per(found[2]) and 0 < (factor := float(found[1] or 1)) < 1e30):
+    match = re.fullmatch(r"\s*(\d*\.?\d+(?:[eE][-+]?\d+)?)?\s*(\D+)", str(unit))
+    if not (match and millivolts_per(match[2]) and 0 < (factor := float(match[1] or 1)) < 1e30):
         raise JaxEcgError(
             f"the unit {unit!r} is no voltage; choose from V, mV, uV and nV, or write a step such "
             "as '4.88 uV'"
         )
-    return factor, found[2].strip()
+    return factor, match[2].strip()
 
 
 def has_no_unit(unit: str) -> bool:
@@ -120,7 +123,7 @@ def standard_lead(name: str) -> tuple[str, int] | None:
 
 @lru_cache(maxsize=4096)
 def is_ecg(name: str, unit: str) -> bool | None:
-    """None if neither the name nor the unit tells."""
+    """Whether a channel is an ECG; None if neither its name nor its unit tells."""
     words = _plain(name)
     foreign_unit = millivolts_per(unit) is None and not has_no_unit(unit)
     # The other words may name an amplifier or a place, as in `EEG EKG1` and `ECG, X, RSPEC-R`.
@@ -158,12 +161,14 @@ def ground_of_choice(recording: Recording, lead: Lead) -> str:
     """How the leads are chosen, as the column `lead_choice` says it."""
     if not (lead is None or means_all(lead)):
         return "asked"
-    found = ecg_channels(recording)
-    if any(is_ecg(channel.name, channel.unit) for channel in found) or _are_standard(found):
+    candidates = ecg_channels(recording)
+    if any(is_ecg(channel.name, channel.unit) for channel in candidates) or _are_standard(
+        candidates
+    ):
         return "name"
-    if len(found) <= 1:
+    if len(candidates) <= 1:
         return "only"
-    return "format" if recording.presumed_ecg and len(found) in _STANDARD_COUNTS else "signal"
+    return "format" if recording.presumed_ecg and len(candidates) in _STANDARD_COUNTS else "signal"
 
 
 def _are_standard(channels: Sequence[Channel]) -> bool:
@@ -171,7 +176,7 @@ def _are_standard(channels: Sequence[Channel]) -> bool:
 
 
 def may_be_several(lead: Lead) -> bool:
-    """Whether it can name more than one, whatever the records turn out to have."""
+    """Whether `lead` can name more than one lead, whatever the records turn out to have."""
     if isinstance(lead, str):
         return means_all(lead) or "," in lead
     return not (lead is None or isinstance(lead, int))
@@ -191,15 +196,17 @@ def choose_leads(recording: Recording, lead: Lead) -> list[Channel]:
         if len({(channel.fs, channel.length) for channel in chosen}) != 1:
             raise JaxEcgError("the chosen leads differ in rate or length; choose one with --lead")
         return chosen
-    found = ecg_channels(recording)
-    if not found:
+    candidates = ecg_channels(recording)
+    if not candidates:
         raise NoEcgChannelError(
             f"none of its channels is an ECG: {listing(channels)}; if one is, name it with --lead"
         )
-    first = found[0]
+    first = candidates[0]
     if everything:
-        return [other for other in found if (other.fs, other.length) == (first.fs, first.length)]
-    if len(found) > 1 and not (recording.presumed_ecg or is_ecg(first.name, first.unit)):
+        return [
+            other for other in candidates if (other.fs, other.length) == (first.fs, first.length)
+        ]
+    if len(candidates) > 1 and not (recording.presumed_ecg or is_ecg(first.name, first.unit)):
         raise JaxEcgError(
             f"nothing tells which channel is the ECG: {listing(channels)}; choose a name or an "
             "index with --lead"

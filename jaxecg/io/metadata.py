@@ -55,7 +55,10 @@ class Metadata(NamedTuple):
     message: str = ""
 
     def starting(self, date: dt.date | None, time: dt.time | None, late_s: float = 0) -> "Metadata":
-        """With its first sample so long after that. Midnight without a date is a mere default."""
+        """The metadata with a start `late_s` after that time.
+
+        Midnight without a date is a mere default.
+        """
         date = None if date in _NO_DATES else date
         if time is None or (date is None and time.replace(tzinfo=None) == dt.time()):
             return self._replace(date=date)
@@ -67,7 +70,9 @@ class Metadata(NamedTuple):
         return dt.datetime.combine(self.date, self.time) if self.date and self.time else self.time
 
     def with_age(self) -> "Metadata":
-        """In whole years from the date of birth, unless an age is stated."""
+        """The metadata with an age in whole years from the date of birth, unless an age is
+        stated.
+        """
         born, day = self.birth_date, self.date
         if self.age_years is not None or not (born and day) or born == _NO_DATES[-1]:
             return self
@@ -75,12 +80,14 @@ class Metadata(NamedTuple):
         return self._replace(age_years=age_in_years(years))
 
     def without_identifiers(self) -> "Metadata":
-        """Nor the lines that announce a name or an id, nor the patient's own in any other text."""
+        """The metadata without names and ids, also in free text and in the lines that announce
+        them.
+        """
         known = re.findall(r"[^\W\d_]{3,}", self.patient_name or "")
         known += [self.patient_id] if self.patient_id and len(self.patient_id) > 2 else []
 
         def hidden(text: str) -> str:
-            for word in (own for own in known if own.casefold() in text.casefold()):
+            for word in (entry for entry in known if entry.casefold() in text.casefold()):
                 text = re.sub(rf"(?i)(?<![^\W_]){re.escape(word)}(?![^\W_])", "…", text)
             return text
 
@@ -88,18 +95,18 @@ class Metadata(NamedTuple):
             [hidden(line) for line in lines if not _names_someone(line)]
             for lines in (self.comments, self.statements)
         )
-        events = [own._replace(text=hidden(own.text)) for own in self.events]
+        events = [event._replace(text=hidden(event.text)) for event in self.events]
         nobody: Any = dict.fromkeys(("patient_name", "patient_id", "birth_date"))
         return self._replace(comments=comments, statements=statements, events=events, **nobody)
 
     def encoded(self) -> bytes:
-        """As JSON, without what is not stated."""
+        """The metadata as JSON, without what is not stated."""
         stated = {name: x for name, x in self._asdict().items() if x or x == 0}
-        return json.dumps(stated, default=lambda own: own.isoformat()).encode()
+        return json.dumps(stated, default=lambda moment: moment.isoformat()).encode()
 
     @staticmethod
     def decoded(content: bytes) -> "Metadata":
-        """What a later release has added is passed over."""
+        """The metadata in this JSON. What a later release has added is passed over."""
         stated = {name: x for name, x in json.loads(content).items() if name in Metadata._fields}
         for name in stated.keys() & {"date", "time", "birth_date"}:
             stated[name] = (dt.time if name == "time" else dt.date).fromisoformat(stated[name])
@@ -109,27 +116,27 @@ class Metadata(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def _names_someone(line: str) -> bool:
-    """`Patient felt dizzy` does not, but `Patient Smith` does."""
+    """Whether a line names a person. `Patient felt dizzy` does not, but `Patient Smith` does."""
     line = re.sub(r"^\W*(?:Patient|Subject|Pt) (?=[a-z])", "", line)
     return bool(_NAMES_SOMEONE.search(as_words(line)))
 
 
 def as_words(key: str) -> str:
-    """`PatientName` and `patient_name` are `patient name`."""
+    """A key as lower-case words: `PatientName` and `patient_name` are `patient name`."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", key).casefold()
 
 
 def sex_of(text: Any) -> str | None:
-    """Numbers stand for either sex, by the database."""
+    """`female`, `male` or None. A number gives None, since it means either sex, by the database."""
     return _SEXES.get(str(text).strip().casefold())
 
 
 def age_in_years(text: Any) -> float | None:
-    """From `51`, `042Y` or `6 months`. A range or a bound is no age."""
-    found = re.fullmatch(r"(\d+(?:[.,]\d*)?) ?(?:([a-z])[a-z. ]*)?", str(text).strip().casefold())
-    if not found or (found[2] or "") not in _YEARS_IN:
+    """The age in a text such as `51`, `042Y` or `6 months`. A range or a bound is no age."""
+    match = re.fullmatch(r"(\d+(?:[.,]\d*)?) ?(?:([a-z])[a-z. ]*)?", str(text).strip().casefold())
+    if not match or (match[2] or "") not in _YEARS_IN:
         return None
-    years = float(found[1].replace(",", ".")) * _YEARS_IN[found[2] or ""]
+    years = float(match[1].replace(",", ".")) * _YEARS_IN[match[2] or ""]
     return years if years <= _OLDEST else None
 
 
@@ -146,8 +153,9 @@ def time_or_none(hour: int, minute: int, second: float) -> dt.time | None:
 
 
 def words_or_none(*parts: Any) -> str | None:
-    """Those that say anything, with blanks between them."""
+    """The texts that say anything, with blanks between them; None if none does."""
     words = (str(part or "").strip() for part in parts)
     return (
-        " ".join(own for own in words if own.casefold() not in ("", "x", "none", "unknown")) or None
+        " ".join(word for word in words if word.casefold() not in ("", "x", "none", "unknown"))
+        or None
     )

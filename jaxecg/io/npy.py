@@ -31,7 +31,7 @@ class Header(NamedTuple):
 
 
 def read_header(stream: IO[bytes], size: int) -> Header:
-    """Of a file of `size` bytes. The stream is left at the first value."""
+    """The header of a .npy file of `size` bytes. The stream is left at the first value."""
     start = stream.read(len(MAGIC) + 2)
     length = int.from_bytes(stream.read(2 if start[6:7] == b"\1" else 4), "little")
     text = stream.read(min(length, _MOST_HEADER_BYTES)).decode("latin-1")
@@ -46,7 +46,10 @@ def read_header(stream: IO[bytes], size: int) -> Header:
 
 
 def read_npz(stream: IO[bytes]) -> dict[str, np.ndarray]:
-    """Its arrays by name. Pickled ones are refused, since loading them can run code."""
+    """The arrays of a .npz file by name.
+
+    Pickled ones are refused, since loading them can run code.
+    """
     arrays = {}
     with zipfile.ZipFile(stream) as archive:
         for member in archive.infolist():

@@ -131,7 +131,7 @@ def read(
     with closing(OpenFiles()) as files, errors_naming(source.path):
         recording = open_source(source, hints, files)
         groups = _by_rate(recording) if lead is None else [choose_leads(recording, lead)]
-        parts = [[_between(own, start_s, stop_s) for own in group] for group in groups]
+        parts = [[_between(channel, start_s, stop_s) for channel in group] for group in groups]
         if (whole := groups[0][0]).length and not parts[0][0].length:
             raise JaxEcgError(
                 f"it lasts {whole.length / whole.fs:g} s, and has no sample in that span; correct "

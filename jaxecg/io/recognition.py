@@ -6,7 +6,7 @@ import struct
 from jaxecg.io import npy
 from jaxecg.io.storage.archives import ZIP_MAGIC
 
-#: So much of a file is looked at.
+#: The bytes at the start of a file that are looked at.
 START_BYTES = 1 << 15
 
 #: A file with one of these keeps its stem as its id, whatever lies beside it.
@@ -82,9 +82,9 @@ OTHER_BY_SUFFIX = {x: kind for kind, suffixes in _OTHERS.items() for x in suffix
 
 
 def format_by_content(start: bytes, suffix: str) -> str | None:
-    """Only by marks that leave no doubt. Text has none."""
-    if found := next((kind for magic, kind in _MAGIC.items() if start.startswith(magic)), None):
-        return found
+    """The format by marks in the content that leave no doubt. Text has none."""
+    if by_magic := next((kind for magic, kind in _MAGIC.items() if start.startswith(magic)), None):
+        return by_magic
     if _EDF.match(start):
         return "edf"
     if start[:4] in (b"RIFF", b"RF64") and start[8:12] == b"WAVE":
@@ -107,7 +107,10 @@ def format_by_content(start: bytes, suffix: str) -> str | None:
 
 
 def _xml_text(start: bytes) -> str:
-    """Empty if it is no XML. Without the zero bytes, UTF-16 reads as ASCII."""
+    """The start of an XML file as text; empty for others.
+
+    Without zero bytes, UTF-16 reads as ASCII.
+    """
     if b"<" not in start[:64]:
         return ""
     text = start.replace(b"\0", b"").decode("ascii", "ignore").lstrip()
@@ -128,7 +131,10 @@ def _zipped_format(start: bytes, suffix: str) -> str:
 
 
 def _is_biopac(start: bytes) -> bool:
-    """It begins with the file's revision, the header's size, and the number of channels."""
+    """Whether the bytes begin a BIOPAC file.
+
+    It begins with the file's revision, the header's size, and the number of channels.
+    """
     fields = [struct.unpack_from(f"{order}hiih", start.ljust(12)) for order in "<>"]
     return any(
         zero == 0 and 30 <= revision < 300 and 100 < size < 100_000 and 0 < channels <= 256

@@ -23,7 +23,7 @@ PIECE = 1 << 20
 
 
 class Channel(NamedTuple):
-    """The physical value is (stored - baseline) / gain."""
+    """One channel of a recording. The physical value is (stored - baseline) / gain."""
 
     name: str
     unit: str
@@ -64,17 +64,23 @@ class Recording(NamedTuple):
     events: Callable[[], Sequence[Event]] = tuple
 
     def stated(self, identifiers: bool, with_events: bool = True) -> Metadata:
-        """What cannot be understood in it never fails a record."""
-        found = Metadata()
+        """The file's metadata. What cannot be understood in it never fails a record."""
+        metadata = Metadata()
         try:
-            found = self.metadata().with_age()
-            found = found._replace(events=self.events() or found.events) if with_events else found
+            metadata = self.metadata().with_age()
+            metadata = (
+                metadata._replace(events=self.events() or metadata.events)
+                if with_events
+                else metadata
+            )
         except Exception as error:
             if isinstance(error, UnavailableError) or getattr(error, "errno", None):
                 raise
             # The error's own words might name the patient.
-            found = found._replace(message=f"its metadata is damaged ({type(error).__name__})")
-        return found if identifiers else found.without_identifiers()
+            metadata = metadata._replace(
+                message=f"its metadata is damaged ({type(error).__name__})"
+            )
+        return metadata if identifiers else metadata.without_identifiers()
 
     def all_warnings(self) -> list[str]:
         return list(dict.fromkeys([*self.warnings, *self.verify()]))

@@ -59,14 +59,17 @@ class Hints(NamedTuple):
     lists: tuple[str, ...] = ()
 
     def settings(self) -> dict[str, Any]:
-        """The later ones stand there only if they are given, so that older folders still resume."""
+        """The hints as an output folder remembers them.
+
+        The later ones stand there only if they are given, so that older folders still resume.
+        """
         ids = self.ids if isinstance(self.ids, str) else self.ids is not None
         later = {"ids": ids, "lead_names": self.lead_names, "unit": self.unit}
         return {"fs": self.fs, "dataset": self.dataset} | {k: x for k, x in later.items() if x}
 
     @staticmethod
     def of_settings(settings: Mapping[str, Any]) -> "Hints":
-        """Without a list of ids, which only the records' rows keep."""
+        """The hints in these settings, without a list of ids, which only the records' rows keep."""
         entry = ids if isinstance(ids := settings.get("ids"), str) else None
         names = tuple(settings.get("lead_names", ())) or None
         return Hints(settings["fs"], settings["dataset"], entry, names, settings.get("unit"))
@@ -92,12 +95,15 @@ class OpenFiles:
 
 
 def as_text(name: str) -> str:
-    """File names may hold bytes that are no UTF-8, which Parquet and terminals refuse."""
+    """The name as valid UTF-8.
+
+    Parquet and terminals refuse the other bytes that file names may hold.
+    """
     return name if name.isascii() else name.encode("utf-8", "backslashreplace").decode()
 
 
 def _short(text: str) -> str:
-    """It may quote a damaged file. The remedy comes last."""
+    """A message cut to a readable length. It may quote a damaged file. The remedy comes last."""
     return as_text(text if len(text) <= 2000 else f"{text[:1500]} ... {text[-400:]}")
 
 
@@ -129,7 +135,7 @@ def explain(path: str, error: Exception) -> JaxEcgError:
 
 @contextmanager
 def errors_naming(path: str) -> Iterator[None]:
-    """Format libraries raise all kinds of errors on damaged files; only ours gets out."""
+    """Turns any error inside into ours, which names the file. Format libraries raise all kinds."""
     try:
         yield
     except Exception as error:

@@ -47,7 +47,7 @@ def common_of(block: Block) -> Source:
 
 
 class Sources(Sequence[Source]):
-    """A `Source` is made only when one is asked for."""
+    """The sources of many records. A `Source` is made only when one is asked for."""
 
     def __init__(self, blocks: Sequence[Block]) -> None:
         self.blocks = blocks
@@ -57,21 +57,21 @@ class Sources(Sequence[Source]):
 
     @staticmethod
     def of(sources: Iterable[Source]) -> "Sources":
-        """Neighbours that lie in one shard become columns."""
+        """The sources, with neighbours that lie in one shard as columns."""
 
-        def shard_of(own: Source) -> tuple[str, int, bool] | None:
-            is_plain = own.format == "shard" and own.packed_from and not own.problem
-            return (own.path, own.size, own.was_done) if is_plain else None
+        def shard_of(source: Source) -> tuple[str, int, bool] | None:
+            is_plain = source.format == "shard" and source.packed_from and not source.problem
+            return (source.path, source.size, source.was_done) if is_plain else None
 
         blocks: list[Block] = []
         for shard, neighbours in groupby(sources, shard_of):
             if not shard:
                 blocks += neighbours
                 continue
-            own, (path, size, was_done) = list(neighbours), shard
+            shard_sources, (path, size, was_done) = list(neighbours), shard
             common = Source("", path, "shard", size=size, was_done=was_done)
-            texts = (_encoded(own, name) for name in ("id", "fingerprint", "origin"))
-            blocks.append(ShardRows(common, np.array([x.row for x in own]), *texts))
+            texts = (_encoded(shard_sources, name) for name in ("id", "fingerprint", "origin"))
+            blocks.append(ShardRows(common, np.array([x.row for x in shard_sources]), *texts))
         return Sources(blocks)
 
     def __len__(self) -> int:
@@ -91,10 +91,14 @@ class Sources(Sequence[Source]):
         owner = self.starts.searchsorted(chosen, "right") - 1
         firsts = np.flatnonzero(np.diff(owner, prepend=-1))
         blocks = []
-        for k, own in zip(owner[firsts].tolist(), np.split(chosen, firsts[1:]), strict=False):
+        for k, block_numbers in zip(
+            owner[firsts].tolist(), np.split(chosen, firsts[1:]), strict=False
+        ):
             block = self.blocks[k]
             blocks.append(
-                block.only(own - self.starts[k]) if isinstance(block, ShardRows) else block
+                block.only(block_numbers - self.starts[k])
+                if isinstance(block, ShardRows)
+                else block
             )
         return Sources(blocks)
 
@@ -111,16 +115,19 @@ class Sources(Sequence[Source]):
         return np.array([getattr(common_of(x), field) for x in self.blocks]).repeat(self.counts)
 
     def may_share_ids(self) -> bool:
-        """By hashes, so it may be true of ids that differ."""
+        """Whether two records may have one id.
+
+        It goes by hashes, so it may be true of ids that differ.
+        """
         hashes = [_hashes(Sources([block]).text("id")) for block in self.blocks]
         return not np.diff(np.sort(np.concatenate([np.empty(0, np.uint64), *hashes]))).all()
 
 
 def _encoded(sources: Sequence[Source], field: str) -> np.ndarray:
-    return np.array([getattr(own, field).encode() for own in sources], "S")
+    return np.array([getattr(source, field).encode() for source in sources], "S")
 
 
 def _hashes(texts: np.ndarray) -> np.ndarray:
-    """The padding is zeros, so the width of the array makes no difference."""
+    """A hash of each text. The padding is zeros, so the width of the array makes no difference."""
     letters = np.ascontiguousarray(texts).view(np.uint8).reshape(len(texts), texts.itemsize)
     return letters @ np.full(texts.itemsize, 0x9E3779B97F4A7C15, np.uint64).cumprod()

@@ -46,22 +46,28 @@ class Walk:
         self.archives: list[str] = []
 
     def through(self, address: str, as_folder: bool) -> Iterator[Block | PassedOver]:
-        """What the user has named. That it is missing, or that a store refuses, is an error."""
+        """The records at an address that the user names.
+
+        A missing one, or a refusal, is an error.
+        """
         folder = self._as_folder(address)
         with errors_naming(address):
             kind = self._storage.kind(address)
             is_both = kind == "file" and self._is_a_prefix_too(address, as_folder)
             if kind == "folder":
                 self._storage.listing(folder)
-            found: list[Any] = [] if kind == "folder" or is_both else [self._named(address, kind)]
+            entries: list[Any] = [] if kind == "folder" or is_both else [self._named(address, kind)]
             if is_both and not as_folder and self._storage.stamp(address).size:
-                found = [File(address, stem_and_suffix(split(address)[1])[0])]
+                entries = [File(address, stem_and_suffix(split(address)[1])[0])]
         if kind == "folder" or is_both:
-            found += self._in_folder(folder, "", ())
-        return self._examined(found, is_remote(address), 0)
+            entries += self._in_folder(folder, "", ())
+        return self._examined(entries, is_remote(address), 0)
 
     def _is_a_prefix_too(self, address: str, as_folder: bool) -> bool:
-        """Without a slash after it, a recording's name means only the object."""
+        """Whether objects below this name count too.
+
+        Without a slash after it, a recording's name means only the object.
+        """
         is_recording = stem_and_suffix(split(address)[1])[1] in (*FORMAT_BY_SUFFIX, ".dat")
         if is_remote(address) and (as_folder or not is_recording):
             # One who may read a single object may not list others.
@@ -75,7 +81,10 @@ class Walk:
         )
 
     def _named(self, address: str, kind: Kind | None) -> Source | File:
-        """A WFDB record may be named by its header, its signal file, or without an extension."""
+        """The file or the record that the user has named.
+
+        A WFDB record may be named by its header, its signal file, or without an extension.
+        """
         folder, name = split(address)
         stem, suffix = stem_and_suffix(name)
         if kind == "file" and suffix == ".hea":
@@ -100,22 +109,24 @@ class Walk:
         return File(address, stem, is_named=True)
 
     def _examined(
-        self, found: Iterable[Any], is_slow: bool, depth: int
+        self, entries: Iterable[Any], is_slow: bool, depth: int
     ) -> Iterator[Block | PassedOver]:
-        def examine(own: Any) -> Any:
-            return contents_of(own, self._hints, self._storage) if isinstance(own, File) else own
+        def examine(entry: Any) -> Any:
+            return (
+                contents_of(entry, self._hints, self._storage) if isinstance(entry, File) else entry
+            )
 
-        listed = list(found)
-        for own, result in zip(listed, _each(examine, listed, is_slow), strict=True):
+        listed = list(entries)
+        for listed_entry, result in zip(listed, _each(examine, listed, is_slow), strict=True):
             if isinstance(result, Archive):
-                yield from self._in_archive(result, own.is_named, depth)
+                yield from self._in_archive(result, listed_entry.is_named, depth)
             else:
                 yield from result if isinstance(result, list) else [result]
 
     def _in_archive(
         self, archive: Archive, is_named: bool, depth: int
     ) -> Iterator[Block | PassedOver]:
-        """It stands for the folder that it would be unpacked into."""
+        """The records of an archive, which stands for the folder that it would be unpacked into."""
         try:
             if depth == _MOST_NESTED:
                 raise JaxEcgError("it is an archive in an archive in an archive; unpack the outer")
@@ -124,8 +135,8 @@ class Walk:
             yield _failed(archive.id, archive.path, error)
             return
         self.archives.append(archive.path)
-        found = self._in_folder(archive.path + INSIDE, "" if is_named else f"{archive.id}/", ())
-        yield from self._examined(found, False, depth + 1)
+        entries = self._in_folder(archive.path + INSIDE, "" if is_named else f"{archive.id}/", ())
+        yield from self._examined(entries, False, depth + 1)
 
     def _in_folder(self, folder: str, prefix: str, above: tuple[Path, ...]) -> Iterator[Any]:
         is_on_disk, shown = self._storage.is_on_disk(folder), as_text(folder.rstrip("/" + os.sep))
@@ -152,7 +163,7 @@ class Walk:
             for name, (stem, suffix) in names.items()
             if entries[name] == "folder" or _comes_first(name, suffix)
         )
-        late = [own for own in names.values() if own[1] in LAST_SUFFIXES]
+        late = [sibling for sibling in names.values() if sibling[1] in LAST_SUFFIXES]
         claims = Counter(stem for stem, _ in late)
         brainvision = {stem for stem, suffix in late if suffix == ".vhdr"}
         if late:
@@ -187,14 +198,16 @@ class Walk:
                 keeps_stem = _comes_first(name, suffix) or (
                     _EXTENSION.fullmatch(suffix) and not is_held
                 )
-                own = stem if keeps_stem else name if is_held else without_gz(name)
-                yield File(path, prefix + own, beside_header=stem in header_stems)
+                record_name = stem if keeps_stem else name if is_held else without_gz(name)
+                yield File(path, prefix + record_name, beside_header=stem in header_stems)
 
     def _wfdb_records(
         self, folder: str, prefix: str, entries: Mapping[str, Kind],
         names: Mapping[str, tuple[str, str]], is_on_disk: bool,
     ) -> tuple[dict[str, Source], dict[str, str]]:  # fmt: skip
-        """By the name of the header; and the header of each of their other files."""
+        """A folder's WFDB records by the name of the header; and the header of each of their
+        other files.
+        """
         headers = {
             x: stem
             for x, (stem, suffix) in names.items()
@@ -207,15 +220,17 @@ class Walk:
             return self._wfdb(folder + name, prefix + headers[name], by_name)
 
         is_slow = is_remote(folder) and INSIDE not in folder and len(headers) > 1
-        found = dict(zip(headers, _each(record, list(headers), is_slow), strict=True))
+        by_header = dict(zip(headers, _each(record, list(headers), is_slow), strict=True))
         claimed = {
             file: source.path
-            for source, files in found.values()
+            for source, files in by_header.values()
             for file in files
             if file != source.path
         }
-        self.claimed |= {file: own for file, own in claimed.items() if not file.endswith(".dat")}
-        return {name: source for name, (source, _) in found.items()}, claimed
+        self.claimed |= {
+            file: header for file, header in claimed.items() if not file.endswith(".dat")
+        }
+        return {name: source for name, (source, _) in by_header.items()}, claimed
 
     def _wfdb(self, path: str, record: str, by_name: bool = False) -> tuple[Source, list[str]]:
         """The record, and its other files. A bad header is reported when it is opened."""
@@ -247,7 +262,9 @@ class Walk:
 
 
 def _are_plain_records(headers: set[str], files: Collection[tuple[str, str]]) -> bool:
-    """By the stems and suffixes of a folder: no header can have a signal file but its namesake."""
+    """Whether, by a folder's stems and suffixes, no header can have a signal file but its
+    namesake.
+    """
     signals = [stem for stem, suffix in files if suffix in _SIGNAL_SUFFIXES]
     is_one_each = len(signals) == len(headers.intersection(signals))
     return is_one_each and all(
@@ -268,7 +285,7 @@ def _failed(record: str, path: str, error: Exception) -> Source:
 
 
 def _each(function: Callable[[Any], Any], items: list[Any], is_slow: bool) -> Iterable[Any]:
-    """A store answers slowly, but many requests at once."""
+    """`map`, in threads if `is_slow`. A store answers slowly, but many requests at once."""
     if not is_slow:
         return map(function, items)
     with ThreadPoolExecutor(AT_ONCE, "jaxecg-looking") as pool:

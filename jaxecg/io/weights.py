@@ -11,7 +11,7 @@ SHIPPED = Path(__file__).parent.parent / "methods" / "weights"
 
 
 def weights_paths(name: str, folder: Path | None = None) -> list[Path]:
-    return [(folder or SHIPPED) / f"{own}.npz" for own in name.split("+")]
+    return [(folder or SHIPPED) / f"{file_name}.npz" for file_name in name.split("+")]
 
 
 def load_weights(name: str, folder: Path | None = None) -> dict[str, np.ndarray]:
@@ -24,5 +24,7 @@ def load_weights(name: str, folder: Path | None = None) -> dict[str, np.ndarray]
 
 @cache
 def held_weights(name: str, folder: Path | None) -> dict[str, np.ndarray]:
-    """The same object at every call, so that it is sent to a device only once."""
+    """The weights, as the same object at every call, so that they are sent to a device only
+    once.
+    """
     return load_weights(name, folder)

@@ -9,7 +9,7 @@ from typing import Any
 
 from jaxecg.errors import JaxEcgError
 from jaxecg.methods.common.schema import RETIRED, Parameter, as_text, changed, flat
-from jaxecg.methods.registry import DENOISERS, NAMES, ROLES, Routine
+from jaxecg.methods.registry import DENOISERS, NAMES, ROLES, Algorithm
 
 
 @dataclass(frozen=True, repr=False)
@@ -20,7 +20,7 @@ class Method:
 
     @property
     def parameters(self) -> dict[str, Any]:
-        defaults = {name: own.value for name, own in parameters_of(self.name).items()}
+        defaults = {name: parameter.value for name, parameter in parameters_of(self.name).items()}
         return defaults | dict(self.changes)
 
     def __str__(self) -> str:
@@ -80,9 +80,11 @@ def method(name: MethodLike, **parameters: Any) -> Method:
             if key not in known:
                 raise JaxEcgError(unknown_parameter(key, known))
             values[key] = known[key].checked(value)
-        changes = sorted(own for own in values.items() if own[1] != known[own[0]].value)
-        for routine in _routines(given.name):
-            changed(routine.parameters, dict(changes), routine.prefix)
+        changes = sorted(
+            setting for setting in values.items() if setting[1] != known[setting[0]].value
+        )
+        for algorithm in _algorithms(given.name):
+            changed(algorithm.parameters, dict(changes), algorithm.prefix)
     except JaxEcgError as error:
         raise JaxEcgError(f"{given.name}: {error}") from None
     for key in parameters:
@@ -100,7 +102,7 @@ def as_method(given: MethodLike) -> Method:
 
 
 def unknown_parameter(name: str, known: Collection[str]) -> str:
-    guess = "".join(f" (is it {own}?)" for own in difflib.get_close_matches(name, known, 1))
+    guess = "".join(f" (is it {close}?)" for close in difflib.get_close_matches(name, known, 1))
     return f"there is no parameter {name!r}{guess}; choose from {', '.join(known)}"
 
 
@@ -109,37 +111,44 @@ def _require(name: str, names: Collection[str], purpose: str) -> None:
         raise JaxEcgError(f"there is no method {name!r}{purpose}; choose from {', '.join(names)}")
 
 
-def _routines(name: str) -> list[Routine]:
+def _algorithms(name: str) -> list[Algorithm]:
     return [table[name] for table in ROLES.values() if name in table]
 
 
-def parameters_in(routine: Routine) -> dict[str, Parameter]:
-    return {own.name: own for own in flat(routine.parameters, routine.prefix)}
+def parameters_in(algorithm: Algorithm) -> dict[str, Parameter]:
+    return {parameter.name: parameter for parameter in flat(algorithm.parameters, algorithm.prefix)}
 
 
 def parameters_of(name: str) -> dict[str, Parameter]:
-    """With their defaults, for all that the method does."""
-    return {key: own for each in _routines(name) for key, own in parameters_in(each).items()}
+    """A method's parameters with their defaults, for all that it does."""
+    return {
+        key: parameter
+        for each in _algorithms(name)
+        for key, parameter in parameters_in(each).items()
+    }
 
 
-def look_up(table: Mapping[str, Routine], given: MethodLike) -> Routine:
-    """The method's routine in this table, with the chosen parameters."""
+def look_up(table: Mapping[str, Algorithm], given: MethodLike) -> Algorithm:
+    """The method's algorithm in this table, with the chosen parameters."""
     if isinstance(given, str) and given in table:
         return table[given]
     chosen = as_method(given)
     _require(chosen.name, table, " for this")
-    routine = table[chosen.name]
+    algorithm = table[chosen.name]
     if not chosen.changes:
-        return routine
+        return algorithm
     # Beats and waves are found together, but a denoiser that ignored a choice would mislead.
-    own = parameters_in(routine)
-    if table is DENOISERS and (idle := [key for key, _ in chosen.changes if key not in own]):
+    declared = parameters_in(algorithm)
+    if table is DENOISERS and (idle := [key for key, _ in chosen.changes if key not in declared]):
         raise JaxEcgError(
-            f"{chosen.name}: {idle[0]} has no part in its denoising; choose from {', '.join(own)}"
+            f"{chosen.name}: {idle[0]} has no part in its denoising; "
+            f"choose from {', '.join(declared)}"
         )
-    return _with_changes(routine, chosen.changes)
+    return _with_changes(algorithm, chosen.changes)
 
 
 @lru_cache(maxsize=256)
-def _with_changes(routine: Routine, changes: tuple[tuple[str, Any], ...]) -> Routine:
-    return routine._replace(parameters=changed(routine.parameters, dict(changes), routine.prefix))
+def _with_changes(algorithm: Algorithm, changes: tuple[tuple[str, Any], ...]) -> Algorithm:
+    return algorithm._replace(
+        parameters=changed(algorithm.parameters, dict(changes), algorithm.prefix)
+    )

@@ -11,13 +11,13 @@ from jaxecg.methods.holter.parameters import ShapeParameters
 from jaxecg.methods.hrv.parameters import HrvParameters
 from jaxecg.methods.labels.parameters import RhythmParameters
 from jaxecg.methods.measuring.parameters import MeasureParameters
-from jaxecg.methods.printed import parameters as printed
-from jaxecg.methods.published import parameters as tuned
-from jaxecg.methods.published import step_parameters as steps
+from jaxecg.methods.paper_exact import parameters as exact
+from jaxecg.methods.paper_tuned import parameters as tuned
+from jaxecg.methods.paper_tuned import step_parameters as steps
 from jaxecg.methods.waves.parameters import SegmenterParameters
 
 
-class Routine(NamedTuple):
+class Algorithm(NamedTuple):
     """What a method does as a detector, as a delineator or as a denoiser."""
 
     #: `module:function` below jaxecg.methods.
@@ -45,63 +45,67 @@ class Routine(NamedTuple):
         return getattr(importlib.import_module(f"jaxecg.methods.{module}"), name)
 
 
-def _printed(function: str, parameters: Any, prefix: str = "") -> Routine:
-    return Routine(f"printed.{function}", parameters, prefix=prefix, whole_records=True, bulky=True)
+def _exact(function: str, parameters: Any, prefix: str = "") -> Algorithm:
+    return Algorithm(
+        f"paper_exact.{function}", parameters, prefix=prefix, whole_records=True, bulky=True
+    )
 
 
 DETECTORS = {
-    "fusion": Routine(
+    "fusion": Algorithm(
         "fusion.detector:detect", FusionParameters(), weights="beats", calibrated=True, spares=True
     ),
-    "dwt": Routine("published.dwt:detect", tuned.DwtParameters()),
-    "teager": Routine("published.teager:detect", tuned.TeagerParameters(), bulky=True),
-    "mexhat": Routine("published.mexhat:detect", tuned.MexhatParameters()),
-    "morph": Routine("published.morph:detect", tuned.MorphParameters()),
-    "kmeans": Routine("published.kmeans:detect", tuned.KmeansParameters()),
-    "dwt:paper": _printed("dwt:detect", printed.DwtParameters()),
-    "teager:paper": _printed("teager:detect", printed.TeagerParameters()),
-    "mexhat:paper": _printed("mexhat:detect", printed.MexhatParameters()),
-    "morph:paper": _printed("morph:detect", printed.MorphParameters()),
-    "kmeans:paper": _printed("kmeans:detect", printed.KmeansParameters()),
+    "dwt": Algorithm("paper_tuned.dwt:detect", tuned.DwtParameters()),
+    "teager": Algorithm("paper_tuned.teager:detect", tuned.TeagerParameters(), bulky=True),
+    "mexhat": Algorithm("paper_tuned.mexhat:detect", tuned.MexhatParameters()),
+    "morph": Algorithm("paper_tuned.morph:detect", tuned.MorphParameters()),
+    "kmeans": Algorithm("paper_tuned.kmeans:detect", tuned.KmeansParameters()),
+    "dwt:paper": _exact("dwt:detect", exact.DwtParameters()),
+    "teager:paper": _exact("teager:detect", exact.TeagerParameters()),
+    "mexhat:paper": _exact("mexhat:detect", exact.MexhatParameters()),
+    "morph:paper": _exact("morph:detect", exact.MorphParameters()),
+    "kmeans:paper": _exact("kmeans:detect", exact.KmeansParameters()),
 }
 DELINEATORS = {
-    "fusion": Routine(
+    "fusion": Algorithm(
         "waves.segmenter:delineate",
         SegmenterParameters(),
         weights="waves",
         differentiable="waves.segmenter:locate",
     ),
-    "dwt": Routine("published.dwt:delineate", tuned.DwtParameters()),
-    "kmeans": Routine("published.kmeans:delineate", tuned.KmeansParameters()),
-    "dwt:paper": _printed("dwt:delineate", printed.DwtParameters()),
-    "kmeans:paper": _printed("kmeans:delineate", printed.KmeansParameters()),
+    "dwt": Algorithm("paper_tuned.dwt:delineate", tuned.DwtParameters()),
+    "kmeans": Algorithm("paper_tuned.kmeans:delineate", tuned.KmeansParameters()),
+    "dwt:paper": _exact("dwt:delineate", exact.DwtParameters()),
+    "kmeans:paper": _exact("kmeans:delineate", exact.KmeansParameters()),
 }
 DENOISERS = {
-    "fusion": Routine("denoising.denoiser:denoise", DenoiserParameters(), weights="denoiser"),
-    "wavelet_morphology": Routine(
-        "published.denoisers:wavelet_morphology", steps.WaveletMorphology()
+    "fusion": Algorithm("denoising.denoiser:denoise", DenoiserParameters(), weights="denoiser"),
+    "wavelet_morphology": Algorithm(
+        "paper_tuned.denoisers:wavelet_morphology", steps.WaveletMorphology()
     ),
-    "wavelet_baseline": Routine("published.denoisers:wavelet_baseline", steps.WaveletBaseline()),
-    "wavelet_threshold": Routine(
-        "published.denoisers:wavelet_threshold", steps.WaveletThreshold(), keeps_offset=True
+    "wavelet_baseline": Algorithm(
+        "paper_tuned.denoisers:wavelet_baseline", steps.WaveletBaseline()
     ),
-    "morphology_baseline": Routine(
-        "published.denoisers:morphology_baseline", steps.MorphologyBaseline()
+    "wavelet_threshold": Algorithm(
+        "paper_tuned.denoisers:wavelet_threshold", steps.WaveletThreshold(), keeps_offset=True
+    ),
+    "morphology_baseline": Algorithm(
+        "paper_tuned.denoisers:morphology_baseline", steps.MorphologyBaseline()
     ),
 }
 # The papers' methods name their own denoisers too.
 DENOISERS |= {
     "dwt": DENOISERS["wavelet_baseline"]._replace(prefix="baseline_"),
     "kmeans": DENOISERS["wavelet_morphology"],
-    "dwt:paper": _printed("dwt:denoise", steps.WaveletBaseline(), prefix="baseline_"),
-    "kmeans:paper": _printed("kmeans:denoise", printed.Denoising()),
+    "dwt:paper": _exact("dwt:denoise", steps.WaveletBaseline(), prefix="baseline_"),
+    "kmeans:paper": _exact("kmeans:denoise", exact.Denoising()),
 }
 #: These follow any detector, and cannot be chosen.
-ARRESTS = Routine("arrests.verdict:find_arrests", ArrestParameters(), weights="arrests")
-LABELLER = Routine("labels.verdict:label_window", RhythmParameters(), weights="labels")
-GROUPER = Routine("holter.shapes:find_centres", ShapeParameters())
-VARIABILITY = Routine("hrv.measures:measure_window", HrvParameters())
-MEASURER = Routine(
+ARRESTS = Algorithm("arrests.verdict:find_arrests", ArrestParameters(), weights="arrests")
+LABELLER = Algorithm("labels.verdict:label_window", RhythmParameters(), weights="labels")
+GROUPER = Algorithm("holter.shapes:find_centres", ShapeParameters())
+VARIABILITY = Algorithm("hrv.measures:measure_window", HrvParameters())
+MEASURER = Algorithm(
     "measuring.measurement:measure", MeasureParameters(), weights="bounds+electrodes"
 )
 ROLES = {"beats": DETECTORS, "waves": DELINEATORS, "denoising": DENOISERS}
@@ -131,7 +135,7 @@ _PAPER_OF_DENOISER = {
 
 
 def source_of(name: str) -> str:
-    paper, _, as_printed = _PAPER_OF_DENOISER.get(name, name).partition(":")
+    paper, _, is_exact = _PAPER_OF_DENOISER.get(name, name).partition(":")
     if paper not in PAPERS:
         return "jaxecg's own."
-    return f"{'As printed in' if as_printed else 'Tuned, after'} {PAPERS[paper]}"
+    return f"{'As printed in' if is_exact else 'Tuned, after'} {PAPERS[paper]}"

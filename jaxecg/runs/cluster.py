@@ -22,7 +22,10 @@ _PIECES = 32
 def on_cluster(
     job: Job, folder: Path, units: Sequence[Unit], client: Any
 ) -> Iterator[workers.Done]:
-    """A unit whose worker died is cut up until one record is left, and that is tried alone."""
+    """Does the units on a Dask cluster.
+
+    A unit whose worker died is cut up until one record is left, and that is tried alone.
+    """
     from distributed import KilledWorker, as_completed
 
     checked, total = _checked_call(), sum(unit.cost for unit in units)
@@ -136,7 +139,10 @@ def _task(job: Job, folder: Path, unit: Unit, cost_a_worker: float) -> bytes:
 def _try_once(
     work: workers.Work, job: Job, begun: Path, in_all: float, worker: str, threads: int
 ) -> Any:
-    """Dask would give a unit to one worker after another while it kills them. None says it did."""
+    """Does a unit, or returns None if it has killed a worker before.
+
+    Dask would give a unit to one worker after another while it kills them. None says it did.
+    """
     if begun.exists():
         return None
     with writing_to(begun.parents[2]):
@@ -149,7 +155,10 @@ def _try_once(
 
 
 def _start_only_the_cpu() -> None:
-    """This has no effect on a worker that has started its devices before."""
+    """Keeps JAX from starting accelerators.
+
+    This has no effect on a worker that has started its devices before.
+    """
     import jax
 
     jax.config.update("jax_platforms", "cpu")

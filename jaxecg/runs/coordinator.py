@@ -49,12 +49,12 @@ def coordinate(
         raise JaxEcgError(f"{out}: this is a file; name a folder with -o")
     if any(Path(as_address(given)).resolve() == out.resolve() for given in inputs):
         raise JaxEcgError(f"{out}: the output folder is also an input; choose another with -o")
-    found = survey_some(inputs, job.hints, skip=out.resolve())
-    job, found = with_given_tables(job, found)
-    job = with_tried_stages(job, found.sources, out)
+    discovery = survey_some(inputs, job.hints, skip=out.resolve())
+    job, discovery = with_given_tables(job, discovery)
+    job = with_tried_stages(job, discovery.sources, out)
     folder = OutputFolder(out.absolute(), job, resources.share)
     with folder.claimed(overwrite):
-        pending, summary, outdated = make_plan(found, folder, resources.share, prune)
+        pending, summary, outdated = make_plan(discovery, folder, resources.share, prune)
         summary.failed = unknown_ids(job) | summary.failed
         total, spent, records = pending.cost, 0, 0
         timings = Timings()
@@ -63,12 +63,16 @@ def coordinate(
             showing_progress(len(pending.sources), progress) as update,
             closing(_execute(job, folder.staging, pending, resources)) as results,  # type: ignore[type-var]
         ):
-            for unit, parts, own in results:
-                timings.add(own)
+            for unit, parts, unit_timings in results:
+                timings.add(unit_timings)
                 for staged in parts:
-                    leaving = [(own, row) for own in staged.replacing for row in outdated[own]]
+                    leaving = [
+                        (record_id, row)
+                        for record_id in staged.replacing
+                        for row in outdated[record_id]
+                    ]
                     folder.publish(staged, (row for _, row in leaving))
-                    summary.removed += sum(row.id != own for own, row in leaving)
+                    summary.removed += sum(row.id != record_id for record_id, row in leaving)
                     add_to(summary, staged.summary)
                 spent, records = spent + unit.cost, records + len(unit.sources)
                 update(records, spent / total, summary.hours)
@@ -87,8 +91,10 @@ def _execute(
         return cluster.on_cluster(job, staging, units, client)
     count = resources.workers or (1 if pending.cost < _SMALL_BYTES else None)
     device = job.options.device if job.kind == "results" else "cpu"
-    found = hardware.find_accelerators(device) if count != 1 else None
-    count = count or min(cores := granted_cores(), found.most_workers if found else cores)
+    accelerators = hardware.find_accelerators(device) if count != 1 else None
+    count = count or min(
+        cores := granted_cores(), accelerators.most_workers if accelerators else cores
+    )
     units = cut_into_units(pending, count, only_beats)
     count = min(count, len(units))
     # A process that has started only the CPU can never start more, so ours must not be that one.
@@ -97,4 +103,4 @@ def _execute(
         return workers.in_this_process(job, staging, units)
     # The pool would hide why a user's stage cannot be sent.
     pickle.dumps(job.only_for(units[0].sources).stages)
-    return workers.in_processes(job, staging, units, count, found)
+    return workers.in_processes(job, staging, units, count, accelerators)

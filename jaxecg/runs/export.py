@@ -66,7 +66,10 @@ def _whole_or_nothing(path: Path) -> Iterator[BinaryIO]:
 
 
 def _as_text(table: pa.Table) -> pa.Table:
-    """An apostrophe keeps a spreadsheet from taking a cell for a formula."""
+    """The table with its text guarded.
+
+    An apostrophe keeps a spreadsheet from taking a cell for a formula.
+    """
     columns = [
         pc.replace_substring_regex(column, _FORMULA_START, r"'\1", max_replacements=1)
         if pa.types.is_string(column.type)
@@ -77,7 +80,10 @@ def _as_text(table: pa.Table) -> pa.Table:
 
 
 def _without_vectors(part: pa.Table, declared: Columns) -> pa.Table:
-    """Each value of a vector gets a column, such as `embedding[0]`."""
+    """The table without list columns.
+
+    Each value of a vector gets a column, such as `embedding[0]`.
+    """
     columns: dict[str, pa.ChunkedArray] = {}
     for name, column in zip(part.column_names, part.columns, strict=True):
         if pa.types.is_list(column.type):
@@ -89,7 +95,11 @@ def _without_vectors(part: pa.Table, declared: Columns) -> pa.Table:
 
 
 def export_csv(results: Results, out: Path, overwrite: bool) -> int:
-    tables = {own.name: own.columns for own in tables_in(results.settings) if not own.is_shards}
+    tables = {
+        declared.name: declared.columns
+        for declared in tables_in(results.settings)
+        if not declared.is_shards
+    }
     paths = (
         {"beats": out} if out.suffix.lower() == ".csv" else {t: out / f"{t}.csv" for t in tables}
     )
@@ -107,7 +117,7 @@ def _write_csv(parts: Iterable[pa.Table], path: Path) -> None:
 
 
 def export_wide(results: Results, out: Path, overwrite: bool) -> None:
-    """Into a CSV or a Parquet file, or else as `wide.csv` into a folder."""
+    """Writes the wide table into a CSV or a Parquet file, or else as `wide.csv` into a folder."""
     path = out if out.suffix.lower() in (".csv", ".parquet") else out / "wide.csv"
     _refuse_existing([path], overwrite)
     parts = wide_parts(results)
@@ -125,12 +135,14 @@ def export_wide(results: Results, out: Path, overwrite: bool) -> None:
 
 def relative_path(record: str) -> str:
     """A path that stays below a folder whatever the id is. Different ids keep different paths."""
-    parts = _UNSAFE_IN_NAME.sub(lambda found: f"%{ord(found[0]):02X}", record).split("/")
+    parts = _UNSAFE_IN_NAME.sub(lambda match: f"%{ord(match[0]):02X}", record).split("/")
     return "/".join(part if part.strip(". ") else f"%{part.encode().hex()}%" for part in parts)
 
 
 def export_wfdb(results: Results, out: Path, overwrite: bool) -> tuple[int, dict[str, str]]:
-    """The number of files, and a message for each record whose id cannot be a file's name.
+    """Writes annotation files.
+
+    Returns their number, and a message for each id that is no file name.
 
     Records that failed get no file; those without beats get an empty one.
     """

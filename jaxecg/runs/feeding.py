@@ -1,4 +1,4 @@
-"""Units of a run as members of a pipeline, which feeds this process's devices."""
+"""Units of a run as producers of a pipeline, which feeds this process's devices."""
 
 import gc
 import threading
@@ -23,10 +23,10 @@ _lock = threading.Lock()
 def all_units(
     options: Options, work: Sequence[Work], costs: Sequence[int]
 ) -> Generator[tuple[int, list[Staged], Timings], None, None]:
-    """The number of each unit as it ends, and its parts."""
+    """Does all units in this process, and yields the number and the parts of each as it ends."""
     at_once = _AT_ONCE_ON_A_CPU if is_one_cpu(options.device) else _AT_ONCE
     total = sum(costs)
-    units = [(own, Demand(total / size, at_once)) for own, size in zip(work, costs, strict=True)]
+    units = [(task, Demand(total / size, at_once)) for task, size in zip(work, costs, strict=True)]
     with _collecting_only_new_garbage(), closing(Pipeline(options, overlap=True)) as pipeline:
         for number, staged in pipeline.each(units, reader_threads()):
             yield number, staged, pipeline.take_timings()
@@ -34,7 +34,10 @@ def all_units(
 
 @contextmanager
 def _collecting_only_new_garbage() -> Iterator[None]:
-    """A full collection stops all feeders while it walks through JAX and the list of records."""
+    """Keeps the garbage collector from old objects.
+
+    A full collection stops all feeders while it walks through JAX and the list of records.
+    """
     if is_ours := not gc.get_freeze_count():
         gc.freeze()
     try:
@@ -47,18 +50,24 @@ def _collecting_only_new_garbage() -> Iterator[None]:
 def one_unit(
     options: Options, run: Path, work: Work, in_all: float, threads: int
 ) -> tuple[list[Staged], Timings]:
-    """In a worker. On a CPU the workers overlap one another; accelerators share its threads."""
+    """Does one unit in a worker.
+
+    CPU workers overlap one another; accelerators share its threads.
+    """
     if is_one_cpu(options.device):
         pipeline = Pipeline(options, overlap=False)
     else:
         with _lock:
             pipeline = _shared_pipeline(options, run)
-    with pipeline.as_member(pipeline.join(Demand(in_all, threads))):
+    with pipeline.as_producer(pipeline.join(Demand(in_all, threads))):
         staged = work()
     return staged, pipeline.take_timings()
 
 
 @lru_cache(maxsize=1)
 def _shared_pipeline(options: Options, run: Path) -> Pipeline:
-    """Its threads end when a later run has taken its place."""
+    """The pipeline that a worker's threads share.
+
+    Its threads end when a later run has taken its place.
+    """
     return Pipeline(options, overlap=True)

@@ -44,7 +44,7 @@ class OutputFolder:
                     others = [
                         share for path, share in self._others() if (path / _ADMITTED).exists()
                     ]
-                    if any(map(self._is_rival, others)):
+                    if any(map(self._conflicts_with, others)):
                         raise JaxEcgError(
                             f"{self.path}: another jaxecg is writing to this folder; wait for it "
                             "to end, or give each its own share with --part I/N"
@@ -64,22 +64,25 @@ class OutputFolder:
 
     def _others(self) -> list[tuple[Path, Share]]:
         """The staging folders of other runs, which may have ended."""
-        found = [(p, re.match(r"part-(\d+)-of-(\d+)\.", p.name)) for p in self._work.iterdir()]
+        matches = [(p, re.match(r"part-(\d+)-of-(\d+)\.", p.name)) for p in self._work.iterdir()]
         return [
             (path, (int(name[1]), int(name[2])))
-            for path, name in found
+            for path, name in matches
             if name and path != self.staging and path.is_dir()
         ]
 
-    def _is_rival(self, other: Share) -> bool:
-        """It may want the same records."""
+    def _conflicts_with(self, other: Share) -> bool:
+        """Whether another run may want the same records."""
         return other == self._share or other[1] != self._share[1]
 
     def _clear_away_ended_runs(self, overwrite: bool) -> None:
-        """A silent run is only taken for dead if it is in the way: it may just be suspended."""
+        """Removes the staging folders of dead runs.
+
+        A silent run is only taken for dead if it is in the way: it may just be suspended.
+        """
         replaces = overwrite and self._changes()
         self._presence.remove_the_dead(
-            path for path, share in self._others() if replaces or self._is_rival(share)
+            path for path, share in self._others() if replaces or self._conflicts_with(share)
         )
         for path, _ in self._others():
             if has_ended_here(path):
@@ -129,7 +132,10 @@ class OutputFolder:
         scratch.replace(path)
 
     def publish(self, staged: Staged, outdated: Iterable[StoredRecord]) -> None:
-        """In this order, a kill leaves a record to be done again, and never there twice."""
+        """Moves the staged parts into place.
+
+        In this order, a kill leaves a record to be done again, and never there twice.
+        """
         with writing_to(self.path), self.turn():
             self.inventory.take_out(outdated)
             for file, place in staged.files:
@@ -137,7 +143,10 @@ class OutputFolder:
                 Path(file).replace(self.path / place)
 
     def note_timing(self, summary: Summary) -> None:
-        """For the report. It is kept out of the tables, which are the same for every run."""
+        """Saves the run's timings for the report.
+
+        The tables, which are the same for every run, lack them.
+        """
         with suppress(OSError):
             path = self._work / f"timing-{uuid.uuid4().hex}.json"
             times = {"hours": summary.hours, "seconds": summary.seconds}

@@ -3,26 +3,31 @@
 import os
 
 from jaxecg.io.contents import PassedOver
-from jaxecg.io.discover import Found
+from jaxecg.io.discover import Discovery
 from jaxecg.io.sources import Sources, common_of
 from jaxecg.io.storage.addresses import as_address
 from jaxecg.runs.job import Job
 
 
-def with_given_tables(job: Job, found: Found) -> tuple[Job, Found]:
-    """Such a table may lie among the inputs, and is no recording."""
+def with_given_tables(job: Job, discovery: Discovery) -> tuple[Job, Discovery]:
+    """The job with the user's tables read, and the inputs without those files.
+
+    Such a table may lie among the inputs, and is no recording.
+    """
     if not job.table_stages:
-        return job, found
+        return job, discovery
     given = (stage.given for stage in job.table_stages)
-    paths = {as_address(own) for own in given if isinstance(own, str | os.PathLike)}
-    blocks = [own for own in found.sources.blocks if common_of(own).path not in paths]
+    paths = {as_address(stage) for stage in given if isinstance(stage, str | os.PathLike)}
+    blocks = [block for block in discovery.sources.blocks if common_of(block).path not in paths]
     tables = [
         PassedOver(path, "given table", "it is the table of --beats or --events")
-        for path in sorted(paths & {common_of(own).path for own in found.sources.blocks})
+        for path in sorted(paths & {common_of(block).path for block in discovery.sources.blocks})
     ]
-    found = found._replace(sources=Sources(blocks), passed_over=[*found.passed_over, *tables])
-    origins = {source.id: source.origin for source in found.sources}
-    return job.with_tables(lambda stage: stage.read_for(origins)), found
+    discovery = discovery._replace(
+        sources=Sources(blocks), passed_over=[*discovery.passed_over, *tables]
+    )
+    origins = {source.id: source.origin for source in discovery.sources}
+    return job.with_tables(lambda stage: stage.read_for(origins)), discovery
 
 
 def unknown_ids(job: Job) -> dict[str, str]:

@@ -28,7 +28,10 @@ print(json.dumps([(str(own), own.local_hardware_id, n) for own, n in zip(devices
 
 
 def jax_would_look_for_accelerators() -> bool:
-    """JAX starts every kind of device that it has a plugin for, whichever is then used."""
+    """Whether JAX has a plugin for an accelerator.
+
+    JAX starts every kind of device that it has a plugin for, whichever is then used.
+    """
     if os.environ.get("JAX_PLATFORMS") == "cpu":
         return False
     modules = map(importlib.util.find_spec, ("jax_plugins", "libtpu"))
@@ -36,7 +39,7 @@ def jax_would_look_for_accelerators() -> bool:
 
 
 class Accelerators(NamedTuple):
-    """Those of one machine. Nothing is known of them if JAX cannot start."""
+    """The accelerators of one machine. Nothing is known of them if JAX cannot start."""
 
     #: The numbers of its CUDA cards, if several processes may use each.
     shared_cards: tuple[int, ...] = ()
@@ -45,7 +48,10 @@ class Accelerators(NamedTuple):
 
     @property
     def most_workers(self) -> int:
-        """A share of the memory that the user has set leaves room for one on each card."""
+        """The most worker processes that the cards can serve.
+
+        A share of the memory that the user has set leaves room for one on each card.
+        """
         on_each = 1 if _is_memory_set() else max(self.memory // _WORKER_BYTES, 1)
         return max(len(self.shared_cards) * on_each, 1)
 
@@ -62,7 +68,10 @@ def _probe(device: str | None) -> subprocess.CompletedProcess[str]:
 
 
 def find_accelerators(device: str | None) -> Accelerators | None:
-    """A plugin proves none: a cluster's nodes share one installation. So a process looks."""
+    """The machine's accelerators, or None.
+
+    A plugin proves none: a cluster's nodes share one installation. So a process looks.
+    """
     if device == "cpu" or not (device or jax_would_look_for_accelerators()):
         return None
     if (asked := _probe(device)).returncode:
@@ -76,7 +85,7 @@ def find_accelerators(device: str | None) -> Accelerators | None:
 
 
 def _are_exclusive() -> bool:
-    """Some clusters set their cards to serve only one process."""
+    """Whether the cards serve only one process each, as some clusters set them."""
     if not (program := shutil.which("nvidia-smi")):
         return False
     command = [program, "--query-gpu=compute_mode", "--format=csv,noheader"]
@@ -84,21 +93,24 @@ def _are_exclusive() -> bool:
 
 
 def check_devices(device: str | None) -> None:
-    """After a worker has died, since a device that fails can take its process with it."""
+    """Raises if a device has failed.
+
+    It follows a worker's death, which a failing device can cause.
+    """
     if (asked := _probe(device)).returncode:
         cause = asked.stderr.strip().rpartition("\n")[2][:200]
         raise DeviceError.of(device or "accelerator", cause or f"exit code {asked.returncode}")
 
 
-def division(found: Accelerators | None, workers: int) -> tuple[dict[str, str], list[str]]:
+def division(accelerators: Accelerators | None, workers: int) -> tuple[dict[str, str], list[str]]:
     """The workers' environment, and the groups of cards that they take in turn.
 
     Those on one card share its memory. On a CPU they never start an accelerator.
     """
-    if found is None:
+    if accelerators is None:
         return {"JAX_PLATFORMS": "cpu"}, []
-    groups = min(workers, len(found.shared_cards))
-    cards = [",".join(map(str, found.shared_cards[k::groups])) for k in range(groups)]
+    groups = min(workers, len(accelerators.shared_cards))
+    cards = [",".join(map(str, accelerators.shared_cards[k::groups])) for k in range(groups)]
     share = f"{_MEMORY_SHARE / ceil_div(workers, groups or 1):.4f}"
     return {} if _is_memory_set() else {_MEMORY_SETTINGS[-1]: share}, cards
 

@@ -36,7 +36,10 @@ class StoredRecord(NamedTuple):
 
 
 class Inventory:
-    """To be used only in the run's turn. Each new file is written in `staging` first."""
+    """The parts and records in an output folder.
+
+    To be used only in the run's turn. Each new file is written in `staging` first.
+    """
 
     def __init__(self, folder: Path, settings: Mapping[str, Any], staging: Path) -> None:
         self._folder, self._settings, self._scratch = folder, settings, staging / "rewritten"
@@ -48,8 +51,8 @@ class Inventory:
         self._hashes = [f"{key}_hash" for key in ("beats", "events") if settings.get(key)]
 
     def _ours(self, pattern: str) -> list[Path]:
-        found = self._folder.glob(pattern.format("jaxecg-*"))
-        return sorted(path for path in found if PART_NAME.fullmatch(path.stem))
+        paths = self._folder.glob(pattern.format("jaxecg-*"))
+        return sorted(path for path in paths if PART_NAME.fullmatch(path.stem))
 
     def _files(self, part: str) -> list[Path]:
         paths = (self._folder / pattern.format(part) for pattern in self._patterns)
@@ -65,7 +68,7 @@ class Inventory:
         return _result_rows(path, part, self._hashes)
 
     def check(self, part: str) -> None:
-        """It raises if a file of the part is missing or cut short."""
+        """Raises if a file of the part is missing or cut short."""
         if self._holds_shards:
             return own_shard(self._folder / f"{part}.h5").close()
         from jaxecg.runs.results import check_part
@@ -84,7 +87,10 @@ class Inventory:
             path.unlink()
 
     def set_aside(self, part: str, damage: JaxEcgError) -> None:
-        """What is left of it may be the only copy of something."""
+        """Moves a damaged part out of the tables.
+
+        What is left of it may be the only copy of something.
+        """
         aside = self._folder / WORK_FOLDER / f"damaged-{uuid.uuid4().hex[:8]}"
         aside.mkdir()
         for path in reversed(self._files(part)):
@@ -97,7 +103,7 @@ class Inventory:
         )
 
     def take_out(self, rows: Iterable[StoredRecord]) -> None:
-        """Rewrite their parts without them."""
+        """Rewrites the parts of these rows without them."""
         for part, records in _by_part(rows).items():
             self.finish_taking_out()
             if not (self._folder / self._patterns[-1].format(part)).exists():
@@ -113,7 +119,7 @@ class Inventory:
                 self._intent.unlink()
 
     def finish_taking_out(self) -> None:
-        """What a run began before it was killed. Until then the part's tables disagree."""
+        """Finishes a removal that a killed run began. Until then the part's tables disagree."""
         if self._intent.exists():
             part, records = json.loads(self._intent.read_bytes())
             try:

@@ -16,7 +16,7 @@ from jaxecg.io.source import Hints
 from jaxecg.io.sources import Sources
 from jaxecg.io.weights import weights_paths
 from jaxecg.methods.choice import Method
-from jaxecg.methods.registry import Routine
+from jaxecg.methods.registry import Algorithm
 from jaxecg.stages import DEFAULTS
 from jaxecg.stages.given import TableStage
 from jaxecg.stages.own import OwnStage
@@ -47,7 +47,7 @@ class Job:
         if self.hints.fs is not None:
             positive("fs", self.hints.fs)
         for stage in self.stages:
-            object.__setattr__(self, "options", self.options.serving(stage.routine))
+            object.__setattr__(self, "options", self.options.serving(stage.algorithm))
             if stage.takes_all_leads and self.lead is None:
                 object.__setattr__(self, "lead", "all")
 
@@ -56,14 +56,20 @@ class Job:
         return [stage for stage in self.stages if isinstance(stage, TableStage)]
 
     def with_tables(self, change: Callable[[TableStage], TableStage]) -> "Job":
-        stages = (change(own) if isinstance(own, TableStage) else own for own in self.stages)
+        stages = (
+            change(stage) if isinstance(stage, TableStage) else stage for stage in self.stages
+        )
         return replace(self, stages=tuple(stages))
 
     def only_for(self, sources: Sources) -> "Job":
-        """So that a worker is not sent the user's rows for all other records."""
+        """The job with only these records' rows of the user's tables, so that a worker gets no
+        others.
+        """
         is_listed = isinstance(self.hints.ids, tuple)
         job = replace(self, hints=self.hints._replace(ids=())) if is_listed else self
-        return job.with_tables(lambda own: own.holding(own.given.only(x.id for x in sources)))
+        return job.with_tables(
+            lambda given_stage: given_stage.holding(given_stage.given.only(x.id for x in sources))
+        )
 
     def given_for(self, record: str) -> str:
         """What `StoredRecord.given` is, if its rows follow the user's tables as they are today."""
@@ -81,10 +87,10 @@ class Job:
             chosen: dict[str, Any] = {"method": None, "lead": self.lead, "waves": False}
             chosen |= {"denoise": None, "time_scale": self.time_scale}
             for stage in self.stages:
-                own = stage.settings()
-                if "stages" in own:
-                    own["stages"] = chosen.get("stages", {}) | own["stages"]
-                chosen |= own
+                stage_settings = stage.settings()
+                if "stages" in stage_settings:
+                    stage_settings["stages"] = chosen.get("stages", {}) | stage_settings["stages"]
+                chosen |= stage_settings
             for name, value in chosen.items():
                 settings[name] = value.name if isinstance(value, Method) else value
                 if isinstance(value, Method) and value.changes:
@@ -94,30 +100,33 @@ class Job:
             revisions = [table.since for stage in ours for table in stage.tables]
             settings["tables_revision"] = max([OLDEST_REVISION, *revisions])
             settings["parameters"] = {
-                stage.name: _described(stage.routine) for stage in self.stages if stage.routine
+                stage.name: _described(stage.algorithm) for stage in self.stages if stage.algorithm
             }
         return dict(json.loads(json.dumps(settings, default=lambda number: number.item())))
 
 
-def _described(routine: Routine) -> dict[str, Any]:
-    described = asdict(routine.parameters)
-    if routine.weights:
-        content = b"".join(path.read_bytes() for path in weights_paths(routine.weights))
+def _described(algorithm: Algorithm) -> dict[str, Any]:
+    described = asdict(algorithm.parameters)
+    if algorithm.weights:
+        content = b"".join(path.read_bytes() for path in weights_paths(algorithm.weights))
         described["weights"] = xxhash.xxh3_64_hexdigest(content)
     return described
 
 
 def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-    """In words. Parameters are named only if nothing that the user chose explains them."""
-    found = dict(_changes(_flat_choices(old), _flat_choices(new), ""))
-    found.pop("package_version", None)
-    if "rhythm" in found:
-        found.pop("rhythm.shapes", None)
+    """How the settings differ, in words.
+
+    Parameters are named only if no user's choice explains them.
+    """
+    changes = dict(_changes(_flat_choices(old), _flat_choices(new), ""))
+    changes.pop("package_version", None)
+    if "rhythm" in changes:
+        changes.pop("rhythm.shapes", None)
     # The revision also follows from the options.
-    if found.pop("tables_revision", None) and not found.keys() & DEFAULTS.keys():
-        found = {"tables_revision": "another release of jaxecg wrote it, with other columns"}
-    chosen = [text for name, text in found.items() if not name.startswith("parameters")]
-    return chosen or list(found.values())
+    if changes.pop("tables_revision", None) and not changes.keys() & DEFAULTS.keys():
+        changes = {"tables_revision": "another release of jaxecg wrote it, with other columns"}
+    chosen = [text for name, text in changes.items() if not name.startswith("parameters")]
+    return chosen or list(changes.values())
 
 
 def _flat_choices(settings: Mapping[str, Any]) -> dict[str, Any]:

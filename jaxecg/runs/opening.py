@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from jaxtyping import Int
 
-from jaxecg.engine.member import reading
-from jaxecg.engine.records import Signals
+from jaxecg.engine.producer import reading
+from jaxecg.engine.signal_columns import Signals
 from jaxecg.engine.signals import Signal, StoredLeads, Undecided, open_leads
 from jaxecg.engine.slabs import ShardLeads, alike, as_slab
-from jaxecg.engine.tiling import Trace
-from jaxecg.engine.traces import Places
+from jaxecg.engine.tiling import Waveform
+from jaxecg.engine.waveforms import Places
 from jaxecg.errors import JaxEcgError, NoEcgChannelError
 from jaxecg.io.fetching import fetched
 from jaxecg.io.record import Recording
@@ -27,11 +27,11 @@ Numbers = Int[np.ndarray, " records"]
 
 
 def no_signal(reason: str, warnings: Sequence[str] = (), has_others: bool = False) -> Signal:
-    """Stands for a file without an ECG channel. If it `has_others`, they get a second look."""
+    """The signal for a file without an ECG channel. If it `has_others`, they get a second look."""
     stored = StoredLeads([], "")
     stored.warnings, stored.has_others = tuple(warnings), has_others
-    trace = Trace(np.empty(0), length=0, leads=1, per_slot=64)
-    return Signal(trace, np.nan, [np.nan], stored, no_channel=reason)
+    waveform = Waveform(np.empty(0), length=0, leads=1, per_slot=64)
+    return Signal(waveform, np.nan, [np.nan], stored, no_channel=reason)
 
 
 def open_unit(
@@ -48,35 +48,37 @@ def open_unit(
 
     def keep(number: int, opening: Callable[..., Any], *arguments: Any) -> None:
         try:
-            found = opening(*arguments)
+            signal = opening(*arguments)
         except NoEcgChannelError as error:
-            found = no_signal(str(error), has_others=True)
+            signal = no_signal(str(error), has_others=True)
         except JaxEcgError as error:
             return fail(number, error)
-        if isinstance(found, Undecided):
-            undecided[number] = found
+        if isinstance(signal, Undecided):
+            undecided[number] = signal
         else:
-            places.kind[number], places.length[number] = len(kinds), found.trace.length
-            kinds.append(found)
+            places.kind[number], places.length[number] = len(kinds), signal.waveform.length
+            kinds.append(signal)
         return None
 
     blocks = list(zip(unit.sources.starts.tolist(), unit.sources.blocks, strict=False))
-    singles = {number: own for number, own in blocks if isinstance(own, Source)}
-    shards = [(first, own) for first, own in blocks if isinstance(own, ShardRows)]
+    singles = {number: block for number, block in blocks if isinstance(block, Source)}
+    shards = [(first, block) for first, block in blocks if isinstance(block, ShardRows)]
     with reading(), fetched(list(singles.values()), files.storage):
         for first, block in shards:
-            for own, slab in _slabs(job, block, files):
-                if slab and inspect and not _inspected(block, own, files, first, inspect):
+            for slab_numbers, slab in _slabs(job, block, files):
+                if slab and inspect and not _inspected(block, slab_numbers, files, first, inspect):
                     slab = None
                 if slab and isinstance(slab.stored, ShardLeads):
-                    places.kind[first + own], places.member[first + own] = (
+                    places.kind[first + slab_numbers], places.slab_row[first + slab_numbers] = (
                         len(kinds),
-                        range(len(own)),
+                        range(len(slab_numbers)),
                     )
-                    places.length[first + own] = slab.stored.lengths
+                    places.length[first + slab_numbers] = slab.stored.lengths
                     kinds.append(slab)
                 else:
-                    singles |= zip((first + own).tolist(), block.only(own), strict=True)
+                    singles |= zip(
+                        (first + slab_numbers).tolist(), block.only(slab_numbers), strict=True
+                    )
         for number in sorted(singles):
             how = job.hints, job.lead, job.time_scale, files, inspect and partial(inspect, number)
             keep(number, open_leads, singles[number], *how)
@@ -88,13 +90,13 @@ def open_unit(
 
 
 def _inspected(
-    block: ShardRows, own: Numbers, files: OpenFiles, first: int, inspect: Callable[..., None]
+    block: ShardRows, numbers: Numbers, files: OpenFiles, first: int, inspect: Callable[..., None]
 ) -> bool:
-    """False if one of these records fails, since opening them one by one tells which."""
+    """Inspects the records. False if one fails, since opening them one by one tells which."""
     try:
         with errors_naming(block.common.path):
             shard = files.get(block.common.path, Shard)
-            for number in own.tolist():
+            for number in numbers.tolist():
                 inspect(first + number, shard.recording(block.rows[number]))
     except JaxEcgError:
         return False
@@ -102,7 +104,9 @@ def _inspected(
 
 
 def _slabs(job: Job, block: ShardRows, files: OpenFiles) -> Iterator[tuple[Numbers, Signal | None]]:
-    """None for records to be opened one by one, which also tells what is wrong with each."""
+    """The block's records as slabs; None for those to be opened one by one, which tells their
+    faults.
+    """
     path = block.common.path
     try:
         with errors_naming(path):
@@ -111,14 +115,16 @@ def _slabs(job: Job, block: ShardRows, files: OpenFiles) -> Iterator[tuple[Numbe
     except JaxEcgError:
         yield np.arange(len(block)), None
         return
-    for own in groups:
+    for group in groups:
         try:
-            (source,) = block.only(own[:1])
+            (source,) = block.only(group[:1])
             first = open_leads(source, job.hints, job.lead, job.time_scale, files)
             with errors_naming(path):
                 slab = (
-                    as_slab(first, files, path, entries[own]) if isinstance(first, Signal) else None
+                    as_slab(first, files, path, entries[group])
+                    if isinstance(first, Signal)
+                    else None
                 )
         except JaxEcgError:
             slab = None
-        yield own, slab
+        yield group, slab

@@ -10,7 +10,7 @@ import xxhash
 
 from jaxecg.arithmetic import ceil_div
 from jaxecg.errors import JaxEcgError, UnavailableError
-from jaxecg.io.discover import Found
+from jaxecg.io.discover import Discovery
 from jaxecg.io.sources import Sources, common_of
 from jaxecg.io.storage.addresses import INSIDE, is_remote
 from jaxecg.io.storage.remote import BULK_BYTES
@@ -29,19 +29,22 @@ _LARGER, _SHORT_BYTES = 6, 1 << 18
 
 class Plan(NamedTuple):
     pending: Unit
-    #: Of the records that are not pending.
+    #: The summary of the records that are not pending.
     summary: Summary
     #: The rows that leave when the record with each id is published.
     outdated: Mapping[str, list[StoredRecord]]
 
 
 def _in_share(record: str, share: Share) -> bool:
-    """By the id alone, so that new inputs move no record to another share."""
+    """Whether a record is in this share. Its id alone decides, so new inputs move no record."""
     return share[1] == 1 or xxhash.xxh3_64_intdigest(record.encode()) % share[1] == share[0]
 
 
-def make_plan(found: Found, folder: OutputFolder, share: Share, prune: bool) -> Plan:
-    """Also takes out of the folder what is damaged, and the rows that nothing is to replace."""
+def make_plan(discovery: Discovery, folder: OutputFolder, share: Share, prune: bool) -> Plan:
+    """The plan of a run.
+
+    It also takes out what is damaged, and the rows that nothing is to replace.
+    """
     inventory, is_ours = folder.inventory, partial(_in_share, share=share)
 
     def stored() -> Iterator[StoredRecord]:
@@ -49,10 +52,10 @@ def make_plan(found: Found, folder: OutputFolder, share: Share, prune: bool) -> 
 
     with writing_to(folder.path), folder.turn():
         inventory.finish_taking_out()
-        lost = _set_aside_the_damaged(inventory, found, prune)
+        lost = _set_aside_the_damaged(inventory, discovery, prune)
         if not (lost or inventory.parts()):
-            return _afresh(found, share)
-        verdict = Reconciliation(found, stored, folder.kind, prune, folder.given_for)
+            return _afresh(discovery, share)
+        verdict = Reconciliation(discovery, stored, folder.kind, prune, folder.given_for)
         inventory.note_places((row for row in verdict.moved if is_ours(row.id)), verdict.sources)
         dropped = [row for row in verdict.dropped if is_ours(row.id)]
         inventory.take_out(dropped)
@@ -66,23 +69,30 @@ def make_plan(found: Found, folder: OutputFolder, share: Share, prune: bool) -> 
         failed={record: why for record, why in lost.items() if record not in verdict.sources}
         | {record: why for record, why in verdict.failed.items() if is_ours(record)},
         warnings={record: text for record, text in verdict.warnings.items() if is_ours(record)},
-        passed_over=found.passed_over_by_kind(),
+        passed_over=discovery.passed_over_by_kind(),
         removed=sum(not row.failed for row in dropped),
     )
     unit = Unit(Sources.of(pending.values()), np.array(list(pending), int))
     return Plan(unit, summary, verdict.outdated)
 
 
-def _afresh(found: Found, share: Share) -> Plan:
-    """For a folder that holds nothing, no record has to be looked at."""
-    pending = Unit(found.sources, np.arange(len(found.sources)))
+def _afresh(discovery: Discovery, share: Share) -> Plan:
+    """The plan for a folder that holds nothing, so that no record has to be looked at."""
+    pending = Unit(discovery.sources, np.arange(len(discovery.sources)))
     if share[1] > 1:
-        pending = pending.only([k for k, x in enumerate(found.sources) if _in_share(x.id, share)])
-    return Plan(pending, Summary(passed_over=found.passed_over_by_kind()), {})
+        pending = pending.only(
+            [k for k, x in enumerate(discovery.sources) if _in_share(x.id, share)]
+        )
+    return Plan(pending, Summary(passed_over=discovery.passed_over_by_kind()), {})
 
 
-def _set_aside_the_damaged(inventory: Inventory, found: Found, prune: bool) -> dict[str, str]:
-    """A message for each of their records. A part of which nothing can be done again stays."""
+def _set_aside_the_damaged(
+    inventory: Inventory, discovery: Discovery, prune: bool
+) -> dict[str, str]:
+    """Sets damaged parts aside, with a message for each record.
+
+    One that cannot be done again stays.
+    """
     lost: dict[str, str] = {}
     for part in inventory.parts():
         rows = []
@@ -94,7 +104,11 @@ def _set_aside_the_damaged(inventory: Inventory, found: Found, prune: bool) -> d
             with suppress(JaxEcgError):
                 rows = inventory.records(part)
             ids, origins = {row.id for row in rows}, {row.origin for row in rows}
-            if prune or not rows or any(x.id in ids or x.origin in origins for x in found.sources):
+            if (
+                prune
+                or not rows
+                or any(x.id in ids or x.origin in origins for x in discovery.sources)
+            ):
                 inventory.set_aside(part, damage)
             cause = str(damage).rpartition("; ")[0]
             for row in () if prune else rows:
@@ -103,9 +117,12 @@ def _set_aside_the_damaged(inventory: Inventory, found: Found, prune: bool) -> d
 
 
 def cut_into_units(pending: Unit, workers: int, only_beats: bool = False) -> list[Unit]:
-    """Small enough to bound memory and to lose little to a kill; smaller still towards the end."""
+    """Units small enough to bound memory and to lose little to a kill; smaller towards the end."""
     left, blocks = pending.cost, [common_of(block) for block in pending.sources.blocks]
-    following, ends = [own.path for own in blocks[1:]] + [None], pending.sources.starts[1:].tolist()
+    following, ends = (
+        [block.path for block in blocks[1:]] + [None],
+        pending.sources.starts[1:].tolist(),
+    )
     may_be_larger = only_beats and left > _MOST_BYTES
     units, start, stop, size = [], 0, 0, 0
     for source, next_path, end in zip(blocks, following, ends, strict=False):

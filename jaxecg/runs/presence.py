@@ -30,7 +30,7 @@ _ALIVE, _TURN = "alive", "turn"
 
 @cache
 def _machine() -> str:
-    """The same for processes that can see one another's ids."""
+    """A name for this machine, which is the same for processes that can see one another's ids."""
     facts = [socket.gethostname()]
     with suppress(OSError):
         facts.append(Path("/proc/sys/kernel/random/boot_id").read_text())
@@ -39,7 +39,7 @@ def _machine() -> str:
 
 
 def has_ended_here(staging: Path) -> bool:
-    """Its process was on this machine, and is no more."""
+    """Whether the run's process was on this machine, and is no more."""
     *_, machine, process, _ = ["", "", *staging.name.split(".")]
     if machine == _machine() and os.name == "posix":
         try:
@@ -50,7 +50,7 @@ def has_ended_here(staging: Path) -> bool:
 
 
 def _last_sign(staging: Path) -> float | None:
-    """None if the folder is gone."""
+    """The time of a run's last sign of life; None if its folder is gone."""
     # Only opening a file makes NFS ask the server.
     with suppress(FileNotFoundError), (staging / _ALIVE).open("rb") as file:
         return os.fstat(file.fileno()).st_mtime
@@ -60,16 +60,16 @@ def _last_sign(staging: Path) -> float | None:
 
 
 def remove(staging: Path) -> None:
-    """It loses its name first, so that nothing more is written there."""
+    """Removes a staging folder. It loses its name first, so that nothing more is written there."""
     with suppress(FileNotFoundError):
         shutil.rmtree(staging.rename(staging.with_name(f"gone-{uuid.uuid4().hex}")), True)
 
 
 class _Watch:
-    """On another run, over several looks."""
+    """What has been seen of another run, over several looks."""
 
-    def __init__(self, staging: Path, own: Path) -> None:
-        self.staging, self._own = staging, own
+    def __init__(self, staging: Path, marker: Path) -> None:
+        self.staging, self._own = staging, marker
         self._sign, self._looked = _last_sign(staging), time.monotonic()
         self.silent_s, self.has_stirred = 0.0, False
 
@@ -128,7 +128,10 @@ class Presence:
 
     @contextmanager
     def turn(self) -> Iterator[None]:
-        """The folder `turn` holds one file, with the name of the run whose turn it is."""
+        """Waits for this run's turn to change the output.
+
+        The folder `turn` holds one file, with the name of the run whose turn it is.
+        """
         ticket, turn = self.staging / _TURN, self._work / _TURN
         ticket.mkdir(exist_ok=True)
         (ticket / self.staging.name).touch()
@@ -154,7 +157,7 @@ class Presence:
                 _end_turn(turn / self.staging.name)
 
     def _take(self, ticket: Path, turn: Path) -> bool:
-        """A folder cannot take the name of one that is not empty."""
+        """Tries to take the turn. A folder cannot take the name of one that is not empty."""
         try:
             ticket.rename(turn)
         except OSError as error:
@@ -168,7 +171,7 @@ class Presence:
 
 
 def _end_turn(holder: Path) -> None:
-    """By the holder's name, so that it cannot end the turn of the next."""
+    """Ends a turn by its holder's name, so that it cannot end the turn of the next."""
     holder.unlink(missing_ok=True)
     with suppress(OSError):
         holder.parent.rmdir()

@@ -12,7 +12,7 @@ from itertools import chain
 from zipfile import BadZipFile
 
 from jaxecg.io.contents import NoRecording, PassedOver
-from jaxecg.io.discover import Found, same_id
+from jaxecg.io.discover import Discovery, same_id
 from jaxecg.io.fingerprints import has_content, is_packed_from, of_files, stamped
 from jaxecg.io.parts import SHARD_NAME
 from jaxecg.io.source import Source, as_text
@@ -23,21 +23,24 @@ from jaxecg.runs.staging import ROWS_KEPT
 
 
 class Reconciliation:
-    """It changes nothing, and decides alike for every share of a run."""
+    """The fate of each stored record.
+
+    It changes nothing, and decides alike for every share of a run.
+    """
 
     def __init__(
         self,
-        found: Found,
+        discovery: Discovery,
         stored: Callable[[], Iterable[StoredRecord]],
         kind: str,
         prune: bool,
         given_for: Callable[[str], str],
     ) -> None:
         self._given_for = given_for
-        self._found, self._is_pack, self._prune = found, kind == "shards", prune
-        self._storage, self._named = Storage(glancing=True), set(map(as_text, found.named))
+        self._found, self._is_pack, self._prune = discovery, kind == "shards", prune
+        self._storage, self._named = Storage(glancing=True), set(map(as_text, discovery.named))
         self._exists, self._next_heir = cache(self._look_for), cache(self._find_heir)
-        self.sources = {source.id: source for source in found.sources}
+        self.sources = {source.id: source for source in discovery.sources}
         #: The ids whose rows are right, and those for which nothing is to be done either.
         self.finished: set[str] = set()
         self.left_alone: set[str] = set()
@@ -50,7 +53,9 @@ class Reconciliation:
         #: Finished, but with the wrong `source` or `shard`.
         self.moved: list[StoredRecord] = []
         #: Where each stored origin is today, and the origins that are known to have changed.
-        self._now_at = {as_text(file): as_text(header) for file, header in found.claimed.items()}
+        self._now_at = {
+            as_text(file): as_text(header) for file, header in discovery.claimed.items()
+        }
         self._changed: set[str] = set()
 
         unsettled = self._without_the_finished(stored())
@@ -77,7 +82,9 @@ class Reconciliation:
         return is_in_place and self._is_current(row, source)
 
     def _without_the_finished(self, stored: Iterable[StoredRecord]) -> list[StoredRecord]:
-        """These are nearly all, and are not kept in memory."""
+        """The stored records but the finished ones, which are nearly all, and are not kept in
+        memory.
+        """
         self.finished, unsettled = set(), []
         for row in stored:
             source = self.sources.get(row.id)
@@ -88,7 +95,10 @@ class Reconciliation:
         return unsettled
 
     def _take_ids_of_outer_folders(self, unsettled: Iterable[StoredRecord]) -> bool:
-        """After a run over `in`, one over `in/ward` gives its records the ids `ward/...` too."""
+        """Gives sources the ids that they have in the folder already.
+
+        After a run over `in`, one over `in/ward` gives its records the ids `ward/...` too.
+        """
 
         def input_of(source: Source) -> str:
             return _first_in(self._named, source.origin) or source.origin
@@ -109,18 +119,23 @@ class Reconciliation:
         return bool(sources)
 
     def _is_past(self, failure: StoredRecord) -> bool:
-        """Each run tries its own inputs again, so only the failures of other commands stay."""
+        """Whether a stored failure is to be dropped.
+
+        Each run tries its own inputs again, so only the failures of other commands stay.
+        """
         place = failure.shard or failure.origin
         return (
             self._prune
             or failure.id in self.sources
-            or any(failure.origin in own for own in (self._by_origin, self._unreadable))
+            or any(
+                failure.origin in by_address for by_address in (self._by_origin, self._unreadable)
+            )
             or bool(_first_in(self._named, place))
             or not self._exists(place)
         )
 
     def _settle(self, row: StoredRecord, source: Source) -> None:
-        """The source has the row's id."""
+        """Decides what becomes of a row, given the source that has its id."""
         if self._is_same_input(row, source):
             self._now_at[row.origin] = source.origin
             if source.problem:
@@ -139,7 +154,7 @@ class Reconciliation:
             self._fail(source, same_id(row.id, row.origin, source.origin))
 
     def _is_same_input(self, row: StoredRecord, source: Source) -> bool:
-        """One that has moved still is."""
+        """Whether the source is the row's input. One that has moved still is."""
         return (
             source.origin in (row.origin, self._now_at.get(row.origin))
             or os.path.realpath(row.origin) == os.path.realpath(source.origin)
@@ -147,7 +162,10 @@ class Reconciliation:
         )
 
     def _keep_unless_damaged(self, row: StoredRecord, source: Source) -> None:
-        """The source has a problem. It is the row's file, or holds that."""
+        """Keeps the row, unless its input is damaged.
+
+        The source has a problem. It is the row's file, or holds that.
+        """
         is_unchanged = _has_same_files(row, source) and row.given == self._given_for(row.id)
         is_own_file = source.origin in (row.origin, self._now_at.get(row.origin))
         if is_unchanged and source.is_unavailable:
@@ -166,7 +184,7 @@ class Reconciliation:
         self.failed[source.id] = message
 
     def _is_placed(self, row: StoredRecord) -> bool:
-        """No source has its id. False if the inputs say nothing about it."""
+        """Decides on a row whose id no source has. False if the inputs say nothing about it."""
         places = (self._now_at.get(row.origin, row.origin), row.shard)
         heirs = self._heirs(row)
         if not heirs and (holder := _first_in(self._unreadable, *places)):
@@ -186,7 +204,10 @@ class Reconciliation:
         return self._by_origin.get(self._now_at.get(row.origin, row.origin), [])
 
     def _may_be_in_another_shard(self, row: StoredRecord, heir: Source) -> bool:
-        """An array's records can fill several shards, of which only some may be inputs."""
+        """Whether the row's record may lie in a shard that is no input.
+
+        An array's records can fill several shards, of which only some may be inputs.
+        """
         is_unchanged = _has_same_files(row, heir) and heir.origin not in self._changed
         (array, _, number), (heirs_array, _, _) = row.id.rpartition("/"), heir.id.rpartition("/")
         is_of_same_array = number.isdecimal() and array == heirs_array
@@ -234,7 +255,7 @@ class Reconciliation:
         return None
 
     def _look_for(self, address: str) -> bool:
-        """What cannot be looked at is taken to be there."""
+        """Whether something lies at the address. What cannot be looked at is taken to be there."""
         try:
             return self._storage.kind(address) is not None
         except (OSError, ValueError, BadZipFile):
@@ -242,7 +263,7 @@ class Reconciliation:
 
     @cached_property
     def _by_origin(self) -> dict[str, list[Source]]:
-        """Those without a problem."""
+        """The sources without a problem, by their files."""
         by_origin = defaultdict(list)
         for source in self.sources.values():
             if not source.problem:
@@ -270,5 +291,5 @@ def _has_same_files(row: StoredRecord, source: Source) -> bool:
 
 def _first_in(places: Container[str], *addresses: str) -> str | None:
     """The nearest of `places` that is one of the addresses, or holds it."""
-    above = (own for address in addresses for own in itself_and_above(address))
-    return next((own for own in above if own in places), None)
+    above = (ancestor for address in addresses for ancestor in itself_and_above(address))
+    return next((ancestor for ancestor in above if ancestor in places), None)

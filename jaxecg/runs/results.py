@@ -21,7 +21,7 @@ from jaxecg.words import counted
 
 
 def check_part(folder: Path, part: str, settings: Mapping[str, Any], with_signals: bool) -> None:
-    """That none of its files is missing or cut short. Other damage shows as they are read."""
+    """Raises if a file of the part is missing or cut short. Other damage shows as they are read."""
     records = read_part(folder / RECORDS.file(part), ["status", "beats"]).to_pydict()
     for table in tables_in(settings):
         path = folder / table.file(part)
@@ -68,9 +68,13 @@ class Results:
         return pa.concat_tables(self.each("records"))
 
     def of_record(self, record: str | None) -> tuple[dict[str, Any], dict[str, pa.Table]]:
-        """Its row of `records`, with its `part`; and its rows of each table that is no shard."""
+        """A record's row of `records`, with its `part`; and its rows of each table that is no
+        shard.
+        """
         parts = zip(self.parts, self.each("records", ["record"]), strict=True)
-        part_of = {own: part for part, table in parts for own in table["record"].to_pylist()}
+        part_of = {
+            record_id: part for part, table in parts for record_id in table["record"].to_pylist()
+        }
         if (
             record := next(iter(part_of)) if record is None and len(part_of) == 1 else record
         ) not in part_of:
@@ -96,7 +100,7 @@ class Results:
                 yield row, {name: x[stop - row["beats"] : stop] for name, x in columns.items()}
 
     def episodes(self) -> Iterator[dict[str, np.ndarray] | None]:
-        """Those of each record of `by_record` in turn; None if the run looked for none."""
+        """The episodes of each record of `by_record` in turn; None if the run looked for none."""
         for part, records in zip(
             self.parts, self.each("records", ["record", "status"]), strict=True
         ):

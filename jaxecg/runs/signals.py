@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxecg.engine.records import Signals
+from jaxecg.engine.signal_columns import Signals
 from jaxecg.engine.stage import LeadSink
 from jaxecg.io.fingerprints import derived
 from jaxecg.io.record import Recording
@@ -25,8 +25,8 @@ def shard_of_leads(
     table: str,
     fill: Callable[[LeadSink], None],
 ) -> Path:
-    """A `Store`."""
-    entries, lengths = [], signals.traces.places.length.tolist()
+    """A `Store` that writes the analysed leads as a shard."""
+    entries, lengths = [], signals.waveforms.places.length.tolist()
     fingerprints = derived(sources, table, writer.settings)
     for k, (source, length) in enumerate(zip(sources, lengths, strict=True)):
         channels = [

@@ -37,7 +37,7 @@ class Unit(NamedTuple):
 
     @property
     def cost(self) -> int:
-        """In bytes."""
+        """The size of the unit's records, in bytes."""
         return int(self.sources.each("size").sum()) + OPENING_BYTES * len(self.sources)
 
     def only(self, numbers: Numbers) -> "Unit":
@@ -46,7 +46,7 @@ class Unit(NamedTuple):
     def cut_into(self, pieces: int) -> list["Unit"]:
         count = len(self.sources)
         bounds = sorted({count * piece // pieces for piece in range(pieces + 1)})
-        return [self.only(range(*own)) for own in pairwise(bounds)]
+        return [self.only(range(*span)) for span in pairwise(bounds)]
 
 
 class Staged(NamedTuple):
@@ -71,7 +71,9 @@ def writing_to(folder: Path) -> Iterator[None]:
 
 
 def make_durable(path: Path | str) -> None:
-    """So that a power cut cannot leave an empty file under a finished name."""
+    """Flushes a file to the disk, so that a power cut cannot leave it empty under a finished
+    name.
+    """
     with Path(path).open("r+b") as file:
         os.fsync(file.fileno())
 
@@ -93,23 +95,26 @@ class PartWriter:
         return self._folder / uuid.uuid4().hex
 
     def fail(self, number: int, error: JaxEcgError) -> None:
-        """A copy is kept, since the traceback holds all that was read of the record."""
+        """Notes a record's failure.
+
+        A copy is kept, since the traceback holds all that was read of the record.
+        """
         self.errors[number] = type(error)(str(error))
 
     def keep_shard(self, path: Path, numbers: Sequence[int]) -> None:
-        """`path` is the shard that `pack` made of these records of the unit."""
+        """Keeps the shard that `pack` made of these records of the unit."""
         self._keep(
             path, f"{self._part_name(self.unit.only(numbers), numbers[0] in self.errors)}.h5"
         )
 
     def keep_tables(self, tables: Mapping[str, Any], numbers: Numbers) -> None:
-        """`tables` has the columns, or the path of the shard, for these records of the unit."""
+        """Keeps the tables of these records of the unit, as columns or as the path of a shard."""
         from jaxecg.io.results.parquet import write_table
 
         sources, _ = unit = self.unit.only(numbers)
         provenance = {
             "source": sources.text("origin"),
-            "shard": Coded.of([common_of(own).shard for own in sources.blocks]).repeat(
+            "shard": Coded.of([common_of(block).shard for block in sources.blocks]).repeat(
                 sources.counts
             ),
             "fingerprint": sources.text("fingerprint"),
@@ -133,10 +138,14 @@ class PartWriter:
         self._files.append((str(path), place))
 
     def _failed_tables(self, ids: Sequence[str], messages: Sequence[str]) -> dict[str, Any]:
-        """A row in `records` with nulls for all that is unknown, no other rows, and no shards."""
+        """The tables of failed records: a row in `records` with nulls, no other rows, and no
+        shards.
+        """
         declared = [table for table in self.tables if not table.is_shards]
         tables = {table.name: dict.fromkeys(table.columns, ()) for table in declared}
-        nulls = {k: "" if own.type == "text" else np.nan for k, own in declared[-1].columns.items()}
+        nulls = {
+            k: "" if column.type == "text" else np.nan for k, column in declared[-1].columns.items()
+        }
         row = nulls | {"status": "error", "beats": 0}
         records = {name: [value] * len(ids) for name, value in row.items()}
         return {**tables, RECORDS.name: {**records, "record": ids, "message": messages}}
@@ -165,11 +174,11 @@ class PartWriter:
         # One after the other, so that the files share the disk's first and slowest commit.
         for path_of_file, _ in self._files:
             make_durable(path_of_file)
-        return Staged(self._files, summary, [own.id for own in every.only(replacing)])
+        return Staged(self._files, summary, [source.id for source in every.only(replacing)])
 
 
 def write_failure(job: Job, folder: Path, unit: Unit, cause: str) -> Staged:
-    """For records whose worker did not come back."""
+    """Writes the failure of records whose worker did not come back."""
     writer = PartWriter(job, folder, unit)
     writer.errors = {
         k: UnavailableError(f"{as_text(source.path)}: {cause}")

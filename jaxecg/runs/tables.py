@@ -24,7 +24,7 @@ RECORDS = ResultTable("records", _FILES)
 
 
 def tables_in(settings: Mapping[str, Any]) -> list[ResultTable]:
-    """Those of a folder with these settings. A part exists once the last one does."""
+    """The tables of a folder with these settings. A part exists once the last one does."""
     more = [*own.tables_in(settings), RECORDS]
     revision = settings.get("tables_revision", 0)
     return tables_of(kinds_for(settings), may_be_several(settings["lead"]), more, revision)

@@ -21,8 +21,8 @@ Columns = dict[str, pa.ChunkedArray]
 
 
 def wide_parts(results: Results) -> Iterator[pa.Table]:
-    """Each part of a results folder in turn. All have the same columns."""
-    names = [own.name for own in tables_in(results.settings) if own.name in SOURCES]
+    """The wide table of each part of a results folder in turn. All have the same columns."""
+    names = [declared.name for declared in tables_in(results.settings) if declared.name in SOURCES]
     has_leads = "lead_measurements" in names
     leads = leads_in(results.each("lead_measurements", ["record", "lead"]) if has_leads else ())
     for tables in zip(*map(results.each, names), strict=True):
@@ -30,13 +30,15 @@ def wide_parts(results: Results) -> Iterator[pa.Table]:
 
 
 def leads_in(parts: Iterable[pa.Table]) -> list[str]:
-    """The standard ones first."""
-    found = {name for part in parts for name in pc.unique(_lead_names(part)).to_pylist()}
-    return [name for name in STANDARD_LEADS if name in found] + sorted(found - set(STANDARD_LEADS))
+    """The names of the leads in these parts, the standard ones first."""
+    lead_names = {name for part in parts for name in pc.unique(_lead_names(part)).to_pylist()}
+    return [name for name in STANDARD_LEADS if name in lead_names] + sorted(
+        lead_names - set(STANDARD_LEADS)
+    )
 
 
 def _lead_names(table: pa.Table) -> pa.Array:
-    """A record's second lead of one name is `name.2`."""
+    """The name of each row's lead. A record's second lead of one name is `name.2`."""
     keys = table.select(["record", "lead"]).to_pandas()
     number = keys.groupby(["record", "lead"], sort=False).cumcount() + 1
     names = keys.lead.astype(str)
@@ -44,24 +46,24 @@ def _lead_names(table: pa.Table) -> pa.Array:
 
 
 def widened(tables: Mapping[str, pa.Table], leads: Sequence[str]) -> pa.Table:
-    """A record that failed keeps its row and its message."""
+    """The wide table of these tables. A record that failed keeps its row and its message."""
     records = tables["records"]
     columns: Columns = dict(zip(records.column_names, records.columns, strict=True))
     ids = records["record"]
     if (episodes := tables.get("episodes")) is not None:
         columns = _joined(columns, {"episodes": _kinds(episodes, ids)})
     if (measured := tables.get("measurements")) is not None:
-        own = _rows_for(measured, ids)
-        own["beats_in_median"], failure = own.pop("beats"), columns.pop("message")
-        own["message"] = pc.coalesce(own["message"], failure)
-        if "reason" in own:
-            own["reason"] = pc.coalesce(own["reason"], failure)
-            own |= {x: own[x].fill_null(False) for x in QUALITY if QUALITY[x].type == "bool"}
+        joined = _rows_for(measured, ids)
+        joined["beats_in_median"], failure = joined.pop("beats"), columns.pop("message")
+        joined["message"] = pc.coalesce(joined["message"], failure)
+        if "reason" in joined:
+            joined["reason"] = pc.coalesce(joined["reason"], failure)
+            joined |= {x: joined[x].fill_null(False) for x in QUALITY if QUALITY[x].type == "bool"}
         by_lead, names = tables["lead_measurements"], _lead_names(tables["lead_measurements"])
         for lead in leads:
             heights = _rows_for(by_lead.filter(pc.equal(names, lead)), ids)
-            own |= {f"{name}_{lead}": heights[name] for name in _BY_LEAD}
-        columns = _joined(columns, own)
+            joined |= {f"{name}_{lead}": heights[name] for name in _BY_LEAD}
+        columns = _joined(columns, joined)
     if (metadata := tables.get("metadata")) is not None:
         stated = _rows_for(metadata, ids)
         columns |= {f"metadata_{k}" if k in columns else k: x for k, x in stated.items()}
@@ -69,12 +71,14 @@ def widened(tables: Mapping[str, pa.Table], leads: Sequence[str]) -> pa.Table:
 
 
 def _joined(old: Columns, new: Columns) -> Columns:
-    """Where a name is taken, the old column becomes `records_<name>`."""
+    """Both sets of columns. Where a name is taken, the old column becomes `records_<name>`."""
     return {f"records_{name}" if name in new else name: x for name, x in old.items()} | new
 
 
 def _rows_for(table: pa.Table, ids: pa.ChunkedArray) -> Columns:
-    """Its columns but the id, with nulls for a record that it lacks."""
+    """The table's columns but the id, in the order of `ids`, with nulls for a record that it
+    lacks.
+    """
     rows = table.drop_columns("record").take(pc.index_in(ids, table["record"].combine_chunks()))
     return dict(zip(rows.column_names, rows.columns, strict=True))
 
@@ -85,4 +89,4 @@ def _kinds(episodes: pa.Table, ids: pa.ChunkedArray) -> pa.ChunkedArray:
     for kind in EPISODE_KINDS:
         owners = episodes.filter(pc.equal(episodes["kind"], kind))["record"].combine_chunks()
         kinds[pc.is_in(ids, owners).to_numpy()] += f",{kind}"
-    return pa.chunked_array([[own[1:] for own in kinds]], pa.string())
+    return pa.chunked_array([[kind[1:] for kind in kinds]], pa.string())

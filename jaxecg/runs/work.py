@@ -10,8 +10,8 @@ import numpy as np
 from jaxtyping import Int
 
 from jaxecg.engine.execution import assemble, execute
-from jaxecg.engine.member import reading
-from jaxecg.engine.records import Signals
+from jaxecg.engine.producer import reading
+from jaxecg.engine.signal_columns import Signals
 from jaxecg.engine.signals import Undecided
 from jaxecg.engine.stage import Work
 from jaxecg.io.readers import open_source
@@ -33,8 +33,11 @@ _OPEN_FILES = 8
 
 
 def run_unit(job: Job, folder: Path, unit: Unit) -> Staged:
-    """Damage shows only as samples are read, and an impostor by its beats. The stages then begin
-    again without them."""
+    """Analyses one unit.
+
+    Damage shows only as samples are read, and a signal that is no ECG by its beats. The stages then
+    begin again without those records.
+    """
     writer = PartWriter(job, folder, unit)
     inspectors = {stage.name: stage.inspect for stage in job.stages if stage.inspect}
     seen: dict[str, dict[int, Any]] = {name: {} for name in inspectors}
@@ -52,7 +55,7 @@ def run_unit(job: Job, folder: Path, unit: Unit) -> Staged:
                 signals, numbers = signals.only(sound), numbers[sound]
             if not len(numbers):
                 return writer.finish(Summary())
-            given = {name: [own[k] for k in numbers.tolist()] for name, own in seen.items()}
+            given = {name: [entry[k] for k in numbers.tolist()] for name, entry in seen.items()}
             outcome = _analyse(writer, signals, numbers, given, files)
             if isinstance(outcome, Summary):
                 return writer.finish(outcome)
@@ -64,10 +67,10 @@ def _second_look(job: Job, sources: Sources, work: Work, files: OpenFiles) -> di
         (source,) = sources.only(np.array([number]))
         return Undecided(open_source(source, job.hints, files), source.path)
 
-    found = work.findings["detect"].series.found
-    corrections = (own for own in job.stages if isinstance(own, Corrections))
-    given = [number for own in corrections for number, _ in own.rows_in(work)]
-    return second_look(work.signals, found, reopen, job.time_scale, job.options, given)
+    detected = work.findings["detect"].series.detected
+    corrections = (stage for stage in job.stages if isinstance(stage, Corrections))
+    given = [number for correction in corrections for number, _ in correction.rows_in(work)]
+    return second_look(work.signals, detected, reopen, job.time_scale, job.options, given)
 
 
 def _analyse(
@@ -77,7 +80,9 @@ def _analyse(
     given: Mapping[str, Any],
     files: OpenFiles,
 ) -> Summary | Signals:
-    """The signals to begin again with, if a record is damaged, refused by a stage, or no ECG."""
+    """The summary; or the signals to begin again with, if a record is damaged, refused, or no
+    ECG.
+    """
     stages, sources = writer.job.stages, writer.unit.sources.only(numbers)
     store = partial(shard_of_leads, writer, sources, signals)
     names = cache(lambda: list(map(bytes.decode, sources.text("id").tolist())))
@@ -96,19 +101,23 @@ def _analyse(
     for number, verdict in verdicts.items():
         signals.notes[number] += filter(None, [verdict.warning])
     with reading():
-        doubts = {k: own for k, own in signals.warnings().items() if own}
+        doubts = {
+            k: record_warnings
+            for k, record_warnings in signals.warnings().items()
+            if record_warnings
+        }
     if signals.errors():
         return signals
-    if refusals := {k: own.refusal for k, own in verdicts.items() if own.refusal}:
+    if refusals := {k: verdict.refusal for k, verdict in verdicts.items() if verdict.refusal}:
         return signals.replaced({k: no_signal(x, doubts.get(k, ())) for k, x in refusals.items()})
-    warnings = {k: BETWEEN_WARNINGS.join(own) for k, own in doubts.items()}
+    warnings = {k: BETWEEN_WARNINGS.join(doubt) for k, doubt in doubts.items()}
     tables, ids = {}, sources.text("id")
     for table in writer.tables:
         tables[table.name] = rows = assemble(table, stages, work, ids)
         if isinstance(rows, list):
             tables[table.name] = shard_of_groups(writer, sources, table.name, rows)
     records, none = tables[RECORDS.name], Coded([""], np.zeros(len(ids), np.int32))
-    records["lead_choice"] = signals.text(lambda own: own.stored.ground)
+    records["lead_choice"] = signals.text(lambda signal: signal.stored.ground)
     records["warnings"] = none.replaced(list(warnings), Coded.of(list(warnings.values())))
     writer.keep_tables(tables, numbers)
     return Summary(

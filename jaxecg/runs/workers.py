@@ -36,7 +36,10 @@ class Done(NamedTuple):
 
 
 def do_unit(job: Job, folder: Path, unit: Unit) -> list[Staged]:
-    """An unforeseen error is narrowed down to one record. Ours concern the whole run."""
+    """Does one unit.
+
+    An unforeseen error is narrowed down to one record. Ours concern the whole run.
+    """
     if job.kind == "shards":
         from jaxecg.runs.packing import pack_unit as work
     else:
@@ -59,7 +62,7 @@ def died(job: Job, folder: Path, unit: Unit) -> Done:
 def in_this_process(job: Job, folder: Path, units: Sequence[Unit]) -> Iterator[Done]:
     work = [partial(do_unit, job, folder, unit) for unit in units]
     if job.kind == "shards":
-        yield from (Done(unit, own(), Timings()) for unit, own in zip(units, work, strict=True))
+        yield from (Done(unit, task(), Timings()) for unit, task in zip(units, work, strict=True))
     elif units:
         from jaxecg.runs.feeding import all_units
 
@@ -72,7 +75,10 @@ def in_this_process(job: Job, folder: Path, units: Sequence[Unit]) -> Iterator[D
 def as_worker(
     work: Work, job: Job, folder: Path, in_all: float, threads: int
 ) -> tuple[list[Staged], Timings]:
-    """The worker can expect `in_all` times as much work, and does `threads` units at once."""
+    """Does a unit in a worker process.
+
+    The worker can expect `in_all` times as much work, and does `threads` units at once.
+    """
     if job.kind == "shards":
         return work(), Timings()
     from jaxecg.runs.feeding import one_unit
@@ -98,8 +104,8 @@ def _start_worker(parent: int, kind: str, notice: bool | None, cards: Any) -> No
         jax.config.update("jax_cpu_enable_async_dispatch", False)
         if cards:
             # They go round, since a worker that has grown too large is replaced.
-            cards.put(own := cards.get())
-            jax.config.update("jax_cuda_visible_devices", own)
+            cards.put(card := cards.get())
+            jax.config.update("jax_cuda_visible_devices", card)
         gc.freeze()
 
 
@@ -109,18 +115,25 @@ def _as_queue(cards: Sequence[str]) -> Any:
     if not cards:
         return None
     queue = get_context().SimpleQueue()
-    for own in cards:
-        queue.put(own)
+    for card in cards:
+        queue.put(card)
     return queue
 
 
 def in_processes(
-    job: Job, folder: Path, units: Sequence[Unit], workers: int, found: hardware.Accelerators | None
+    job: Job,
+    folder: Path,
+    units: Sequence[Unit],
+    workers: int,
+    accelerators: hardware.Accelerators | None,
 ) -> Iterator[Done]:
-    """When a worker dies, the units in flight are tried one at a time, and the culprit halved."""
+    """Does the units in a pool of processes.
+
+    When a worker dies, the units in flight are tried one at a time, and the culprit halved.
+    """
     from loky import ProcessPoolExecutor
 
-    environment, cards = hardware.division(found, workers)
+    environment, cards = hardware.division(accelerators, workers)
     waiting, suspects = deque(units), deque[Unit]()
     while waiting or suspects:
         queue, window = (suspects, 1) if suspects else (waiting, workers + 1)
@@ -134,15 +147,15 @@ def in_processes(
         try:
             while queue or running:
                 while queue and len(running) < window:
-                    own = job.only_for(queue[0].sources)
-                    work = partial(do_unit, own, folder, queue[0])
-                    future = pool.submit(as_worker, work, own, folder, len(units) / workers, 1)
+                    unit_job = job.only_for(queue[0].sources)
+                    work = partial(do_unit, unit_job, folder, queue[0])
+                    future = pool.submit(as_worker, work, unit_job, folder, len(units) / workers, 1)
                     running[future] = queue.popleft()
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     result = future.result()
                     yield Done(running.pop(future), *result)
         except BrokenExecutor:
-            if found:
+            if accelerators:
                 pool.shutdown(kill_workers=True)
                 hardware.check_devices(job.options.device)
             for unit in running.values():

@@ -38,7 +38,9 @@ def kinds_for(settings: Mapping[str, Any]) -> list[Any]:
 
 
 def stages_for(settings: Mapping[str, Any], taken: Collection[str] = ()) -> list[Stage]:
-    """`settings` has `method`, `time_scale` and any of the options.
+    """The stages that the settings ask for, in order.
+
+    `settings` has `method`, `time_scale` and any of the options.
 
     The shapes come with the rhythm, unless a user's stage has `taken` one of their names.
     """
@@ -48,12 +50,12 @@ def stages_for(settings: Mapping[str, Any], taken: Collection[str] = ()) -> list
     values["rhythm.shapes"] = has_rhythm and not {"shapes", "beats.shape"} & set(taken)
     kinds = kinds_for(values)
     for switch, *others in (kind.options for kind in STAGES if kind.options and kind not in kinds):
-        for option in (own for own in others if values[own.name] != own.default):
+        for option in (other for other in others if values[other.name] != other.default):
             raise JaxEcgError(
                 f"{option.flag} ({option.name}) is given, but its stage is not asked for; "
                 f"add {switch.flag} ({switch.name}=True)"
             )
-    return [kind(*(values[own.name] for own in fields(kind))) for kind in kinds]
+    return [kind(*(values[declared.name] for declared in fields(kind))) for kind in kinds]
 
 
 def tables_of(
@@ -62,6 +64,11 @@ def tables_of(
     more: Iterable[ResultTable] = (),
     revision: float = float("inf"),
 ) -> list[ResultTable]:
-    """With one lead, a table by lead would only repeat the global one."""
-    shares = [own for stage in stages for own in stage.tables if own.since <= revision] + list(more)
+    """The tables that the stages give.
+
+    With one lead, a table by lead would only repeat the global one.
+    """
+    shares = [
+        table for stage in stages for table in stage.tables if table.since <= revision
+    ] + list(more)
     return whole_tables([table for table in shares if several_leads or not table.by_lead])

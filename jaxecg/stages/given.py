@@ -8,7 +8,10 @@ from jaxecg.engine.stage import Stage, Work
 
 
 class TableStage(Stage):
-    """Its first field is what the user gave. Once that is read, it is a `Given`."""
+    """A stage that takes a user's table.
+
+    Its first field is what the user gave. Once that is read, it is a `Given`.
+    """
 
     @property
     def key(self) -> str:
@@ -22,7 +25,10 @@ class TableStage(Stage):
         return replace(self, **{self.key: given})
 
     def settings(self) -> dict[str, Any]:
-        """What the table says is remembered for each record, so that changes redo only theirs."""
+        """The settings, without the table.
+
+        What the table says is remembered for each record, so that changes redo only theirs.
+        """
         return {self.key: True}
 
     def read(self, origins: Mapping[str, str]) -> dict[str, Any]:
@@ -37,10 +43,12 @@ class TableStage(Stage):
     def rows_in(self, work: Work) -> Iterator[tuple[int, Any]]:
         """The number and the `GivenRows` of each record that the table names."""
         named = self.given.by_record
-        return ((k, named[own]) for k, own in enumerate(work.ids()) if own in named)
+        return (
+            (k, named[record_id]) for k, record_id in enumerate(work.ids()) if record_id in named
+        )
 
     def hashes(self, work: Work) -> dict[str, Any]:
-        """Its column of `records`."""
+        """The column of `records` with the hash of each record's given rows."""
         from jaxecg.io.results.coded import Coded
 
         return {f"{self.key}_hash": Coded.of(list(map(self.given.digest, work.ids())))}

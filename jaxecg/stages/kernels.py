@@ -10,15 +10,15 @@ from jaxecg.io.weights import held_weights, load_weights
 from jaxecg.methods.choice import MethodLike, as_method
 from jaxecg.methods.common.layers import Weights
 from jaxecg.methods.common.tile import Tile
-from jaxecg.methods.registry import Routine
+from jaxecg.methods.registry import Algorithm
 
 
-def bind(routine: Routine, weights: Weights | None = None) -> Callable[..., Any]:
-    """The routine's function of one lead, with its parameters, and these or its own weights."""
-    function = routine.load()
-    if routine.weights:
-        function = partial(function, weights=weights or load_weights(routine.weights))
-    return partial(function, params=routine.parameters)
+def bind(algorithm: Algorithm, weights: Weights | None = None) -> Callable[..., Any]:
+    """The algorithm's function of one lead, with its parameters, and these or its own weights."""
+    function = algorithm.load()
+    if algorithm.weights:
+        function = partial(function, weights=weights or load_weights(algorithm.weights))
+    return partial(function, params=algorithm.parameters)
 
 
 def only_lead(tile: Tile) -> Tile:
@@ -26,13 +26,22 @@ def only_lead(tile: Tile) -> Tile:
 
 
 def program_name(purpose: str, method: MethodLike) -> str:
-    """It is part of a file's name in the cache of compiled code."""
+    """The name of a compiled program. It is part of a file's name in the cache."""
     return f"{purpose}_{as_method(method).name.replace(':', '_')}"
 
 
 def method_kernel(
-    name: str, function: Callable[..., Any], routine: Routine, folder: Path | None, **traits: Any
+    name: str,
+    function: Callable[..., Any],
+    algorithm: Algorithm,
+    folder: Path | None,
+    **traits: Any,
 ) -> Kernel:
-    """The shipped weights are constants. Others are an argument, so all folds share a program."""
-    weights = bound(held_weights, routine.weights, folder) if folder and routine.weights else None
-    return Kernel(name, bound(function, routine), weights=weights, **traits)
+    """The kernel of a method.
+
+    The shipped weights are constants. Others are an argument, so all folds share a program.
+    """
+    weights = (
+        bound(held_weights, algorithm.weights, folder) if folder and algorithm.weights else None
+    )
+    return Kernel(name, bound(function, algorithm), weights=weights, **traits)

@@ -74,7 +74,7 @@ def write_resting_ecgs(folder: Path) -> int:
 def _write(
     path: Path, made: Synthetic, leads: list[str], fibrillation: np.ndarray | bool, **about: Any
 ) -> None:
-    """`fibrillation` is for each beat, or for all."""
+    """Writes one record with its annotations. `fibrillation` is for each beat, or for all."""
     import wfdb
 
     count, fs = len(leads), made.fs

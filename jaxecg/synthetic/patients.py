@@ -37,7 +37,7 @@ _WITH_A_FLAT_LEAD = 2
 
 
 def holter_patient(name: str) -> tuple[Synthetic, np.ndarray]:
-    """As `holter` gives it."""
+    """One of the demo's Holter records, as `holter` gives it."""
     made, fibrillation = holter(HOLTERS[name], HOLTER_HZ, list(HOLTERS).index(name))
     start, stop = (60 * HOLTER_HZ * minute for minute in _ELECTRODES_OFF.get(name, (0, 0)))
     made.signal[start:stop] = np.nan

@@ -13,7 +13,7 @@ from jaxecg.synthetic.ecg import random_heart, synthesise
 _STEPS_A_MILLIVOLT = 1000
 #: Longer records repeat themselves, and so do later ones.
 _LONGEST_S, _DISTINCT = 1800, 16
-#: As large as those of `pack`.
+#: The limits of a shard, which are those of `pack`.
 _SHARD_SAMPLES, _SHARD_RECORDS = 1 << 26, 2000
 
 

@@ -19,7 +19,7 @@ _CHEST = {
 
 
 class Axes(NamedTuple):
-    """In degrees."""
+    """The frontal axes of a synthetic heart, in degrees."""
 
     p: float = 55
     qrs: float = 45
@@ -34,7 +34,7 @@ def twelve_leads(
     noise_mv: float = 0.01,
     seed: int = 0,
 ) -> Synthetic:
-    """Its signal is (samples, 12), in the standard order."""
+    """A synthetic twelve-lead ECG. Its signal is (samples, 12), in the standard order."""
     heart, axes = heart or Heart(), axes or Axes()
 
     def lead(sizes: dict[str, float], number: int) -> Float[np.ndarray, " n"]:
@@ -44,8 +44,8 @@ def twelve_leads(
 
     angles = {"p": axes.p, "q": axes.qrs, "r": axes.qrs, "s": axes.qrs, "t": axes.t}
     first, second = (
-        lead({name: np.cos(np.radians(x - own)) for name, x in angles.items()}, k)
-        for k, own in enumerate((0, 60))
+        lead({name: np.cos(np.radians(x - angle_deg)) for name, x in angles.items()}, k)
+        for k, angle_deg in enumerate((0, 60))
     )
     limbs = [first, second, second - first, -(first + second) / 2]
     limbs += [first - second / 2, second - first / 2]

@@ -19,10 +19,13 @@ _THINNEST = 0.001
 
 
 def overview_figure(
-    found: Analysis, start: float, stop: float | None, title: str, clock: Start = None
+    analysis: Analysis, start: float, stop: float | None, title: str, clock: Start = None
 ) -> Any:
-    """`found` has one record, with its rhythm. `clock` is the time of its first sample."""
-    duration = float(found.records["duration_s"][0])
+    """The overview of a whole record.
+
+    `analysis` has one record, with its rhythm. `clock` is the time of its first sample.
+    """
+    duration = float(analysis.records["duration_s"][0])
     stop = duration if stop is None else min(stop, duration)
     if not 0 <= start < stop:
         raise JaxEcgError(
@@ -30,8 +33,8 @@ def overview_figure(
             f"{duration:g} s"
         )
     name, unit = next((k, size) for k, (size, least) in _UNITS.items() if stop - start >= least)
-    spans = spans_by_kind(vars(found))
-    trends = Trends.of(found.beats, spans, start, stop)
+    spans = spans_by_kind(vars(analysis))
+    trends = Trends.of(analysis.beats, spans, start, stop)
 
     figures = import_extra("matplotlib.figure", "plot")
     figure = figures.Figure(figsize=(14, 7.4), dpi=110, layout="constrained")
@@ -48,7 +51,7 @@ def overview_figure(
         lanes.set_xticks(at_s / unit, labels)
         name = f"clock time, from {time_in_words(clock, start)}"
     lanes.set(xlim=(start / unit, stop / unit), ylim=(len(LANES) - 0.5, -0.5), xlabel=name)
-    rate.set_title(f"{title}  {_summary(found.records)}".strip(), loc="left", parse_math=False)
+    rate.set_title(f"{title}  {_summary(analysis.records)}".strip(), loc="left", parse_math=False)
     return figure
 
 

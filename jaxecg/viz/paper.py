@@ -37,7 +37,9 @@ Samples = Float[np.ndarray, " n"]
 
 
 def rule(axes: Any, seconds: float, millivolts: float | None) -> None:
-    """Large squares of 0.2 s and 0.5 mV and small ones of a fifth, where they can be told apart."""
+    """Rules ECG paper: large squares of 0.2 s and 0.5 mV, and small ones where they can be told
+    apart.
+    """
     axes.set_facecolor("#fffafa")
     axes.set_axisbelow(True)
     (left, right), (low, high) = axes.get_xlim(), axes.get_ylim()
@@ -55,7 +57,7 @@ def _multiples(step: float, low: float, high: float) -> Samples:
 
 
 def draw_signal(axes: Any, time: Samples, x: Samples) -> None:
-    """A long stretch is drawn by its extremes, so that no complex is lost."""
+    """Draws a signal. A long stretch is drawn by its extremes, so that no complex is lost."""
     if (block := 2 * len(x) // _MOST_POINTS) > 2:
         starts = np.arange(0, len(x), block)
         x = np.stack([np.fmin.reduceat(x, starts), np.fmax.reduceat(x, starts)], axis=1).ravel()
@@ -65,7 +67,7 @@ def draw_signal(axes: Any, time: Samples, x: Samples) -> None:
 
 
 def draw_waves(axes: Any, time: Samples, x: Samples, table: Table, first: int) -> None:
-    """`time[0]` is the table's sample `first`."""
+    """Draws P, QRS and T. `time[0]` is the table's sample `first`."""
     for label, (onset, offset, colour) in _WAVES.items():
         bounds = np.stack([table[onset], table[offset] + 1]) - first
         starts, stops = bounds[:, np.isfinite(bounds).all(axis=0)].clip(0, len(x)).astype(int)
@@ -78,7 +80,7 @@ def draw_waves(axes: Any, time: Samples, x: Samples, table: Table, first: int) -
 
 
 def draw_marks(axes: Any, times: Samples, height: float, label: str, **style: Any) -> None:
-    """`height` is a share of the axes."""
+    """Draws a mark at each time. `height` is a share of the axes."""
     left, right = axes.get_xlim()
     times = times[(times >= left) & (times <= right)]
     if len(times):
@@ -87,7 +89,10 @@ def draw_marks(axes: Any, times: Samples, height: float, label: str, **style: An
 
 
 def draw_labels(axes: Any, times: Samples, labels: np.ndarray) -> None:
-    """Where letters would run into one another, the normal beats get none."""
+    """Draws the beats' labels.
+
+    Where letters would run into one another, the normal beats get none.
+    """
     left, right = axes.get_xlim()
     shown = (times >= left) & (times <= right)
     shown &= (labels != "N") | (np.count_nonzero(shown) <= _MOST_LETTERS)
@@ -98,7 +103,7 @@ def draw_labels(axes: Any, times: Samples, labels: np.ndarray) -> None:
 
 
 def draw_episodes(axes: Any, spans: Mapping[str, Float[np.ndarray, "spans 2"]]) -> None:
-    """As bars along the bottom. The letters show the runs. Pacing may go with another rhythm."""
+    """Draws the episodes as bars along the bottom. Pacing may go with another rhythm."""
     for kind, height in {"af": 0, "flutter": 0, "vf": 0, "paced": 0.02, "pause": 0.02}.items():
         style = dict(zip(("label", "color"), EPISODES[kind], strict=True))
         for start, stop in spans[kind].clip(*axes.get_xlim()):
@@ -114,7 +119,10 @@ def draw_unusable(axes: Any, spans: Float[np.ndarray, "spans 2"]) -> None:
 
 
 def draw_bounds(axes: Any, wave: str, onset: float, offset: float) -> None:
-    """An absent wave has NaN. T is shaded from the end of the QRS, with the ST segment."""
+    """Shades a wave between its bounds.
+
+    An absent wave has NaN. T is shaded from the end of the QRS, with the ST segment.
+    """
     if onset < offset:
         colour, label = _WAVES[wave][2], "ST and T" if wave == "T" else wave
         axes.axvspan(onset, offset, color=colour, alpha=0.12, linewidth=0, label=label)

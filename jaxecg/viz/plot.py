@@ -198,7 +198,7 @@ def plot_channels(
     title: str,
     clock: Start = None,
 ) -> Any:
-    """`clock` is the time of their first sample."""
+    """The figure of these channels. `clock` is the time of their first sample."""
     _check_pictures(view)
     if view.overview:
         whole = _analysed(channels, view, title, rhythm=True)
@@ -211,15 +211,15 @@ def plot_channels(
         return twelve_lead_figure(channels, measured, span, view.median_beats, title)
     origin, stop = _samples_to_analyse(view, begin, end, samples_per_slot(fs, view.time_scale))
     x = np.stack([c.physical(origin, min(stop, length)) for c in channels], axis=1)
-    found = assess(x, fs, view.method, time_scale=view.time_scale)
+    assessment = assess(x, fs, view.method, time_scale=view.time_scale)
     tables: Sequence[Any] = ()
     has_waves = as_method(view.method).name in DELINEATORS
     if view.waves and has_waves and end - begin <= _LONGEST_WITH_WAVES_S * fs:
         table = delineate(x, fs, view.method, time_scale=view.time_scale)
         tables = table.leads or [table]
     stages = method_stages(x[:, 0], fs, view.method, view.time_scale) if view.stages else {}
-    spans = {"unusable": (found.unusable + origin) / fs}
-    marks = StripMarks((found.r + origin) / fs, None, spans, tables, origin, stages)
+    spans = {"unusable": (assessment.unusable + origin) / fs}
+    marks = StripMarks((assessment.r + origin) / fs, None, spans, tables, origin, stages)
     if view.labels:
         # Damage elsewhere in the record must not keep this strip from being drawn.
         with suppress(JaxEcgError):
@@ -236,8 +236,8 @@ def plot_stored(
 ) -> Any:
     _check_pictures(view)
     (results, row, tables, inputs), title = stored, stored.row["record"]
-    found = Analysis(tables["records"], tables["beats"], tables["unusable"])
-    vars(found).update(tables)
+    analysis = Analysis(tables["records"], tables["beats"], tables["unusable"])
+    vars(analysis).update(tables)
     for is_wanted, flag in (
         (view.overview, "rhythm"),
         (view.sheet or view.median_beats, "measure"),
@@ -247,20 +247,20 @@ def plot_stored(
     if view.stages:
         raise JaxEcgError(f"{results.folder}: results keep no stages; name the recording instead")
     if view.overview:
-        return overview_figure(found, view.start, view.stop, title, stored.start)
+        return overview_figure(analysis, view.start, view.stop, title, stored.start)
     view = view._replace(time_scale=results.settings["time_scale"])
     span = slice(*_samples_in_view(view, row["fs"], row["samples"]))
     with inputs.leads(row) as channels:
         if view.sheet or view.median_beats:
-            vars(found)["median_beats"] = [stored.median_beat() if view.median_beats else None]
+            vars(analysis)["median_beats"] = [stored.median_beat() if view.median_beats else None]
             sheet = span if view.sheet else None
-            return twelve_lead_figure(channels, found, sheet, view.median_beats, title)
-        beats, waves = found.beats, list[Table]()
+            return twelve_lead_figure(channels, analysis, sheet, view.median_beats, title)
+        beats, waves = analysis.beats, list[Table]()
         is_short = span.stop - span.start <= _LONGEST_WITH_WAVES_S * row["fs"]
         if view.waves and is_short and results.settings["waves"]:
             by_lead = tables["lead_waves"] if len(channels) > 1 else beats
             rows = (slice(k * len(beats), (k + 1) * len(beats)) for k in range(len(channels)))
-            waves = [Table(dict(by_lead), own) for own in rows]
+            waves = [Table(dict(by_lead), row) for row in rows]
         labels = beats["label"] if view.labels and "label" in beats.columns else None
         marks = StripMarks(beats["time_s"], labels, spans_by_kind(tables), waves, 0, {})
         whose = "given beats" if row.get("beats_from") == "given" else results.settings["method"]

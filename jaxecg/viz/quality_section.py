@@ -21,7 +21,7 @@ _FOR_COMPARISON, _MOST_LEADS = ("I", "II", "V6"), 3
 
 
 def quality_section(results: Results, records: pd.DataFrame) -> str:
-    """Empty for results from before the checks."""
+    """The report's section on unfit ECGs; empty for results from before the checks."""
     if "reason" not in next(results.each("measurements")).column_names:
         return ""
     columns = ["record", "acceptable", "reason", "swapped", "paced"]
@@ -38,12 +38,16 @@ def quality_section(results: Results, records: pd.DataFrame) -> str:
     each = _by_cause(rows[~rows.acceptable], records)
     by_id, inputs, lines, figures = records.set_index("record", drop=False), Inputs(results), [], []
     for cause, count in each.cause.value_counts().items():
-        own = each[each.cause == cause].head(_MOST_EXAMPLES)
-        examples = "<br>".join(as_text(f"{x.record} {x.leads}".strip()) for x in own.itertuples())
+        of_cause = each[each.cause == cause].head(_MOST_EXAMPLES)
+        examples = "<br>".join(
+            as_text(f"{x.record} {x.leads}".strip()) for x in of_cause.itertuples()
+        )
         lines.append(f"<tr><td>{count:,}<td><td>{as_text(cause)}<td>{examples}")
-        row = by_id.loc[own.record.iloc[0]]
+        row = by_id.loc[of_cause.record.iloc[0]]
         if row.samples:
-            leads = STANDARD_LEADS[6:] if cause == CHEST_SWAPPED else own.leads.iloc[0].split(",")
+            leads = (
+                STANDARD_LEADS[6:] if cause == CHEST_SWAPPED else of_cause.leads.iloc[0].split(",")
+            )
             caption = f"<b>{as_text(row.record)}</b> <span>{as_text(cause)}</span>"
             picture = _picture(inputs, row, leads, results.settings["time_scale"])
             figures.append(f"<figcaption>{caption}</figcaption>{picture}")
@@ -61,7 +65,7 @@ def _by_cause(unfit: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
 
 
 def _picture(inputs: Inputs, row: Mapping[str, Any], blamed: Any, time_scale: float) -> str:
-    """The first seconds of some leads, read again from the input."""
+    """A picture of the first seconds of some leads, read again from the input."""
     try:
         with inputs.leads(row) as channels:
             named = {(standard_lead(x.name) or (x.name,))[0]: x for x in reversed(channels)}

@@ -75,9 +75,9 @@ def _episodes(spans: Mapping[str, np.ndarray], clock: Start) -> str:
     seconds = [np.diff(spans[kind])[:, 0] for kind in kinds]
     columns = {
         "kind": [EPISODES[kind][0] for kind in kinds],
-        "episodes": [f"{len(own):,}" for own in seconds],
-        "in all, s": [f"{own.sum():,.1f}" for own in seconds],
-        "longest, s": [f"{own.max():,.1f}" for own in seconds],
+        "episodes": [f"{len(second):,}" for second in seconds],
+        "in all, s": [f"{second.sum():,.1f}" for second in seconds],
+        "longest, s": [f"{second.max():,.1f}" for second in seconds],
         "first at": [time_in_words(clock, spans[kind][0, 0]) for kind in kinds],
     }
     return _table("Episodes", columns)
@@ -87,7 +87,7 @@ def _hours(hours: Table | None, clock: Start) -> str:
     if not hours:
         return ""
     columns = {
-        "from": [time_in_words(clock, own) for own in hours["start_s"]],
+        "from": [time_in_words(clock, start_s) for start_s in hours["start_s"]],
         "usable minutes": list(map(_figure, hours["usable_s"] / 60)),
         "AF minutes": list(map(_figure, hours["af_s"] / 60)),
     }
@@ -97,7 +97,7 @@ def _hours(hours: Table | None, clock: Start) -> str:
 def _events(hrv: Table | None) -> str:
     if hrv is None or "event" not in hrv.columns:
         return ""
-    is_event = np.array([own is not None for own in hrv["event"]], bool)
+    is_event = np.array([event is not None for event in hrv["event"]], bool)
     events = Table({name: hrv[name][is_event] for name in hrv}, slice(None))
     columns = {
         "event": list(map(as_text, events["event"])),

@@ -26,7 +26,7 @@ def _shown(channels: Sequence[Channel]) -> list[Channel]:
 
 
 def _excerpt(channel: Channel, start: int, stop: int) -> np.ndarray:
-    """Without its level. What lies outside the record is a gap."""
+    """A stretch of a channel without its level. What lies outside the record is a gap."""
     x = channel.physical(max(start, 0), min(stop, channel.length))
     x -= np.median(x[np.isfinite(x)]) if np.isfinite(x).any() else 0
     padding = max(-start, 0), max(stop - channel.length, 0)
@@ -34,7 +34,7 @@ def _excerpt(channel: Channel, start: int, stop: int) -> np.ndarray:
 
 
 def shapes_section(stored: StoredRecord, channels: Sequence[Channel]) -> str:
-    """Without `channels` it has only the counts."""
+    """The report's section on the shapes. Without `channels` it has only the counts."""
     if not (shapes := stored.tables.get("shapes")):
         return ""
     beats, fs = stored.tables["beats"], stored.row["fs"]
@@ -47,11 +47,11 @@ def shapes_section(stored: StoredRecord, channels: Sequence[Channel]) -> str:
         marks.append([round(typical_s * fs), *r[:: ceil_div(len(r), _OVERLAID)].tolist()])
     pictures = [""] * len(marks)
     for channel in _shown(channels) if channels else ():
-        cut = [np.array([_excerpt(channel, r - before, r + after) for r in own]) for own in marks]
-        typical = np.nan_to_num([own[0] for own in cut])
+        cut = [np.array([_excerpt(channel, r - before, r + after) for r in mark]) for mark in marks]
+        typical = np.nan_to_num([strip[0] for strip in cut])
         margin = 0.1 * np.ptp(typical)
-        for k, own in enumerate(cut):
-            pictures[k] += svg.overlaid(own, typical.min() - margin, typical.max() + margin)
+        for k, shape_beats in enumerate(cut):
+            pictures[k] += svg.overlaid(shape_beats, typical.min() - margin, typical.max() + margin)
     rows = zip(shapes["shape"], shapes["label"], shapes["beats"], pictures, strict=True)
     figures = (
         f'<figcaption><b>{number}: <span style="color:{LABEL_COLOURS[label]}">{label}</span></b> '
@@ -64,7 +64,7 @@ def shapes_section(stored: StoredRecord, channels: Sequence[Channel]) -> str:
 
 
 def _findings(stored: StoredRecord) -> Iterator[tuple[str, float, float]]:
-    """Each with its caption, its start and its stop."""
+    """The findings that get a strip, each with its caption, its start and its stop."""
     for name, words in (("min", "Lowest"), ("max", "Highest")):
         if (at_s := stored.row.get(f"{name}_heart_rate_at_s")) is not None:
             bpm = stored.row[f"{name}_heart_rate_bpm"]
@@ -73,18 +73,21 @@ def _findings(stored: StoredRecord) -> Iterator[tuple[str, float, float]]:
         return
     seconds = episodes["stop_s"] - episodes["start_s"]
     for kind, (name, _) in EPISODES.items():
-        if len(own := np.flatnonzero(episodes["kind"] == kind)):
-            k = own[(episodes["beats"] if kind.endswith("_run") else seconds)[own].argmax()]
+        if len(of_kind := np.flatnonzero(episodes["kind"] == kind)):
+            k = of_kind[(episodes["beats"] if kind.endswith("_run") else seconds)[of_kind].argmax()]
             facts, bpm = [f"{seconds[k]:,.1f} s"], episodes["heart_rate_bpm"][k]
             if kind not in ("pause", "vf"):
                 facts += [counted(episodes["beats"][k], "beat"), f"{bpm:.0f} a minute"]
-            which = f", the longest of {len(own):,}" if len(own) > 1 else ""
+            which = f", the longest of {len(of_kind):,}" if len(of_kind) > 1 else ""
             caption = f"{name[0].upper()}{name[1:]}{which}: {', '.join(facts)}"
             yield caption, episodes["start_s"][k], episodes["stop_s"][k]
 
 
 def strips_section(stored: StoredRecord, channels: Sequence[Channel], clock: Start) -> str:
-    """A short finding stands in the middle of its strip. Of a long one the start is shown."""
+    """The report's section of strips.
+
+    A short finding stands in the middle of its strip. Of a long one the start is shown.
+    """
     beats, unusable, fs = stored.tables["beats"], stored.tables["unusable"], stored.row["fs"]
     width = round(STRIP_S * fs / stored.results.settings["time_scale"])
     labels = beats["label"] if "label" in beats.columns else None
@@ -100,5 +103,9 @@ def strips_section(stored: StoredRecord, channels: Sequence[Channel], clock: Sta
                 x, beats["r"][: 0 if number else None] - first, spans - first, labels
             )
         figures.append(figure)
-    names = ", ".join(own.name or "unnamed" for own in _shown(channels)) if channels else "no lead"
+    names = (
+        ", ".join(channel.name or "unnamed" for channel in _shown(channels))
+        if channels
+        else "no lead"
+    )
     return section(f"Strips <small>({width / fs:.3g} s of {as_text(names)})</small>", figures)

@@ -82,7 +82,7 @@ def _totals(records: pd.DataFrame, timing: tuple[float, float]) -> str:
 
 
 def _cause(message: str) -> str:
-    """Without the path, names and numbers that differ from one record to the next."""
+    """A message without the path, names and numbers that differ from one record to the next."""
     message = re.sub(r"^(/|\w:\\|\w+://).*?\.\w+: ", "", message, flags=re.DOTALL)
     message = re.sub(r"(an ECG|is the ECG): .*;", r"\1;", message)
     return re.sub(r"'[^']*'|\(/.*\)|\S*[/\\]\S*|\S+\.\w{2,4}\b|\b\d[\d.,]*\b", "…", message)
@@ -104,11 +104,11 @@ def _by_cause(records: pd.DataFrame) -> str:
     counts = pd.Series(causes).value_counts()
     rows = []
     for cause, count in counts.head(_MOST_CAUSES).items():
-        own = records[causes == cause].head(_MOST_EXAMPLES)
-        examples = "<br>".join(map(as_text, own.record))
+        of_cause = records[causes == cause].head(_MOST_EXAMPLES)
+        examples = "<br>".join(map(as_text, of_cause.record))
         rows.append(
-            f"<tr><td>{count:,}<td>{own.status.iloc[0]}<td>{as_text(cause)}<br>"
-            f"<small>{as_text(own.message.iloc[0])}</small><td>{examples}"
+            f"<tr><td>{count:,}<td>{of_cause.status.iloc[0]}<td>{as_text(cause)}<br>"
+            f"<small>{as_text(of_cause.message.iloc[0])}</small><td>{examples}"
         )
     if rest := counts.iloc[_MOST_CAUSES:].sum():
         rows.append(f"<tr><td>{rest:,}<td><td>other causes: see the records table<td>")
@@ -139,7 +139,10 @@ def _histograms(records: pd.DataFrame, titles: Mapping[str, str]) -> list[str]:
 
 
 def _doubtful(records: pd.DataFrame, strips: Strips) -> str:
-    """Records without any ECG take at most a third of the places; the others are easier to miss."""
+    """The strips of the most doubtful records.
+
+    Records without any ECG take at most a third of the places; the others are easier to miss.
+    """
     ranked = records.sort_values(["usable_share", "confidence", "record"])
     empty = ranked[ranked.beats == 0].head(_MOST_STRIPS // 3)
     figures = []

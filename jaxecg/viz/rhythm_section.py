@@ -27,7 +27,7 @@ def with_shares(records: pd.DataFrame) -> pd.DataFrame:
 
 
 def _episodes_by_record(results: Results) -> pd.DataFrame:
-    """For each kind in each record: how many there are, their seconds, and those of the longest."""
+    """The episodes of each kind in each record: their number, their seconds, and the longest's."""
     parts = []
     for part in results.each("episodes", ["record", "kind", "start_s", "stop_s"]):
         episodes = part.to_pandas().eval("seconds = stop_s - start_s")
@@ -36,7 +36,7 @@ def _episodes_by_record(results: Results) -> pd.DataFrame:
 
 
 def rhythm_section(records: pd.DataFrame, results: Results) -> str:
-    """`records` has those with an ECG, and their shares."""
+    """The report's section on rhythm. `records` has those with an ECG, and their shares."""
     episodes = _episodes_by_record(results)
     of = {kind: episodes[episodes.kind == kind] for kind in EPISODES}
     totals = {

@@ -24,8 +24,8 @@ def method_stages(
     stages = bind(detector._replace(function=detector.function.replace(":detect", ":stages")))
     tile, *_ = jax.jit(whole_tile, static_argnums=2)(x, jnp.int32(len(x)), per_slot)
     # An ordered dictionary keeps its order through jit.
-    found = jax.device_get(jax.jit(lambda tile: OrderedDict(stages(tile)))(tile))
+    computed = jax.device_get(jax.jit(lambda tile: OrderedDict(stages(tile)))(tile))
     return {
         name: (np.arange(len(y)) * len(tile.samples) / len(y) - MARGIN * per_slot, y)
-        for name, y in found.items()
+        for name, y in computed.items()
     }

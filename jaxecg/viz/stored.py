@@ -28,29 +28,33 @@ class Inputs:
         self._sources: dict[str, dict[str, Source]] = {}
 
     def source(self, row: Mapping[str, Any]) -> Source:
-        """Named by its own path, a file's ids lack the folders above it."""
+        """The source of a record. Named by its own path, a file's ids lack the folders above it."""
         parts = row["record"].split("/")
         for path in filter(None, (row["shard"], row["source"])):
             with suppress(JaxEcgError):
                 if path not in self._sources:
                     self._sources[path] = self._discovered(path)
-                own = self._sources[path]
-                named = [own.get("/".join(parts[first:])) for first in range(len(parts))]
-                named.append(own.get(of_files(row["fingerprint"])))
-                for source in [*named, *(own.values() if len(own) == 1 else ())]:
+                by_id = self._sources[path]
+                named = [by_id.get("/".join(parts[first:])) for first in range(len(parts))]
+                named.append(by_id.get(of_files(row["fingerprint"])))
+                for source in [*named, *(by_id.values() if len(by_id) == 1 else ())]:
                     if source and is_packed_from(row["fingerprint"], source.fingerprint):
                         return source
         raise JaxEcgError("its input has moved or changed since the run")
 
     def _discovered(self, path: str) -> dict[str, Source]:
-        """By id. The ids that a user gave for an array are not at hand, so by fingerprint too."""
+        """The sources in a file by id; and by fingerprint, since a user's ids for an array are
+        not at hand.
+        """
         sources = discover([path], self._hints)
-        renamed = (with_id(own, own.id) for own in sources if own.format == "array")
-        return {own.fingerprint: own for own in renamed} | {own.id: own for own in sources}
+        renamed = (with_id(source, source.id) for source in sources if source.format == "array")
+        return {source.fingerprint: source for source in renamed} | {
+            source.id: source for source in sources
+        }
 
     @contextmanager
     def leads(self, row: Mapping[str, Any]) -> Iterator[list[Channel]]:
-        """Those that were analysed."""
+        """The channels that were analysed."""
         source = self.source(row)
         with closing(OpenFiles()) as files, errors_naming(source.path):
             lead = row["lead"] if row.get("lead_choice") == "signal" else self._settings["lead"]
@@ -65,9 +69,9 @@ class Inputs:
 
 class StoredRecord(NamedTuple):
     results: Results
-    #: Of `records`. A null is None.
+    #: The record's row of `records`. A null is None.
     row: Mapping[str, Any]
-    #: Those that the run has. A null is NaN.
+    #: The tables that the run has. A null is NaN.
     tables: Mapping[str, Table]
     inputs: Inputs
 
@@ -77,14 +81,17 @@ class StoredRecord(NamedTuple):
         if not row["samples"]:
             raise JaxEcgError(f"{row['record']} has no results to show, since {row['message']}")
         tables = {
-            name: Table({own: table[own].to_numpy() for own in table.column_names}, slice(None))
+            name: Table(
+                {column_name: table[column_name].to_numpy() for column_name in table.column_names},
+                slice(None),
+            )
             for name, table in stored.items()
         }
         return StoredRecord(results, row, tables, Inputs(results))
 
     @property
     def start(self) -> Start:
-        """From the results if they have it, and else from the input."""
+        """The record's start, from the results if they have it, and else from the input."""
         if (stated := self.tables.get("metadata")) is None:
             return self.inputs.start(self.row)
         clock = stated["clock_time"][0]

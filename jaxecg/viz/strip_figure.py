@@ -76,11 +76,11 @@ def strip_figure(
 
 
 def _mark_beats(
-    axes: Any, found: Float[np.ndarray, " f"], reference: Float[np.ndarray, " r"] | None
+    axes: Any, detected: Float[np.ndarray, " f"], reference: Float[np.ndarray, " r"] | None
 ) -> None:
-    paper.draw_marks(axes, found, 0.96, "beat", marker="v", color="#2166ac", markersize=5)
+    paper.draw_marks(axes, detected, 0.96, "beat", marker="v", color="#2166ac", markersize=5)
     if reference is not None:
-        hit, right = pair(reference, found, TOLERANCE_S)
+        hit, right = pair(reference, detected, TOLERANCE_S)
         paper.draw_marks(
             axes, reference, 0.04, "reference", marker="^", color="#555555", markersize=5
         )
@@ -88,4 +88,4 @@ def _mark_beats(
         paper.draw_marks(
             axes, np.delete(reference, hit), 0.04, "missed", marker="o", fillstyle="none", **wrong
         )
-        paper.draw_marks(axes, np.delete(found, right), 0.96, "false", marker="x", **wrong)
+        paper.draw_marks(axes, np.delete(detected, right), 0.96, "false", marker="x", **wrong)

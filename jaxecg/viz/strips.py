@@ -18,8 +18,8 @@ class Strips:
         self._results, self._inputs = results, Inputs(results)
 
     def _rows(self, table: str, row: Mapping[str, Any], names: list[str]) -> np.ndarray:
-        own = rows_of(self._results.folder / table / row["part"], row["record"], names)
-        return np.stack([own[name].to_numpy() for name in names], axis=1)
+        record_rows = rows_of(self._results.folder / table / row["part"], row["record"], names)
+        return np.stack([record_rows[name].to_numpy() for name in names], axis=1)
 
     def draw(self, row: Mapping[str, Any]) -> tuple[str, float]:
         """The picture, and the second at which it begins."""

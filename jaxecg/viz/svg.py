@@ -22,7 +22,10 @@ def _rounded_outwards(low: float, high: float) -> tuple[float, float]:
 
 
 def histogram(values: Values, limits: tuple[float, float] | None = None) -> str:
-    """Without `limits`, the axis may leave out the 0.2% at each end, which join the outer bars."""
+    """A histogram as SVG.
+
+    Without `limits`, the axis may leave out the 0.2% at each end, which join the outer bars.
+    """
     low, high = limits or np.quantile(values, (0.002, 0.998))
     low, high = (low - 1, high + 1) if high - low < 1e-6 else (low, high)
     low, high = _rounded_outwards(low, high)
@@ -43,7 +46,10 @@ def histogram(values: Values, limits: tuple[float, float] | None = None) -> str:
 
 
 def strip(x: Values, beats: Values, unusable: Spans, labels: np.ndarray | None = None) -> str:
-    """`beats` and `unusable` are in samples of `x`. Beats without `labels` are dots."""
+    """A strip as SVG.
+
+    `beats` and `unusable` are in samples of `x`. Beats without `labels` are dots.
+    """
     scale = _COLUMNS / len(x)
     starts = np.unique(np.linspace(0, len(x) - 1, _COLUMNS).astype(int))
     x = np.where(np.isfinite(x), x, np.nan)
@@ -77,7 +83,7 @@ def _text(x: float, y: float, words: str, attributes: str = 'text-anchor="end"')
 
 
 def _line(x: Values, y: Values) -> str:
-    """A NaN breaks it."""
+    """The points of a line, which a NaN breaks."""
     known = np.isfinite(y)
     joined = np.append(False, known[:-1])[known]
     points = zip(joined, x[known], y[known], strict=True)
@@ -85,7 +91,7 @@ def _line(x: Values, y: Values) -> str:
 
 
 def overlaid(beats: Float[np.ndarray, "beats samples"], low: float, high: float) -> str:
-    """The first is drawn over the others."""
+    """Beats over one another as SVG, with the first on top."""
     x = np.linspace(0, 190, beats.shape[1])
     first, *others = (
         f'<path d="{_line(x, y)}"/>' for y in 105 - 100 * (beats - low) / (high - low or 1)
@@ -93,11 +99,11 @@ def overlaid(beats: Float[np.ndarray, "beats samples"], low: float, high: float)
     return _svg("strip", 190, 110, f"<g>{''.join(others)}</g>{first}")
 
 
-def trends(found: Trends, spans: Mapping[str, Spans], ticks: tuple[Values, Sequence[str]]) -> str:
+def trends(course: Trends, spans: Mapping[str, Spans], ticks: tuple[Values, Sequence[str]]) -> str:
     """The heart rate, below it the ectopic beats, and a lane for each kind of span that occurs."""
     left, rate_y, ectopy_y, lane = 130, 170, 250, 15
-    scale = (_COLUMNS - left - 20) / found.edges_s[-1]
-    x, width = left + scale * found.edges_s[:-1], scale * found.edges_s[1]
+    scale = (_COLUMNS - left - 20) / course.edges_s[-1]
+    x, width = left + scale * course.edges_s[:-1], scale * course.edges_s[1]
 
     def bars(
         x: Values, top: Values, widths: Values | float, heights: Values | float, colour: str
@@ -107,23 +113,23 @@ def trends(found: Trends, spans: Mapping[str, Spans], ticks: tuple[Values, Seque
         outline = "".join(f"M{a} {b}h{w}v{h}h-{w}z" for a, b, w, h in boxes)
         return f'<path fill="{colour}" d="{outline}"/>'
 
-    step = 50 * np.ceil(np.nanmax(found.mean_bpm, initial=100) / 200)
-    slowest, mean, fastest = (rate_y - (own * 40 / step).clip(0, 160) for own in found[1:4])
+    step = 50 * np.ceil(np.nanmax(course.mean_bpm, initial=100) / 200)
+    slowest, mean, fastest = (rate_y - (rates * 40 / step).clip(0, 160) for rates in course[1:4])
     parts = [bars(x, fastest, width, slowest - fastest, "#c6dbef")]
     parts += [f'<path fill="none" stroke="#2166ac" d="{_line(x + width / 2, mean)}"/>']
     parts += [_text(left - 6, rate_y - 40 * k + 4, f"{k * step:.0f}") for k in range(5)]
     parts += [_text(left - 36, rate_y - 76, "beats a minute")]
-    most, below = max(np.max(sum(found.ectopic.values())), 1), np.zeros(len(x))
-    for label, counts in found.ectopic.items():
+    most, below = max(np.max(sum(course.ectopic.values())), 1), np.zeros(len(x))
+    for label, counts in course.ectopic.items():
         below = below + 55 * counts / most
         parts += [bars(x, ectopy_y - below, width, 55 * counts / most, LABEL_COLOURS[label])]
-    if found.ectopic:
-        words = f"V and S in {found.edges_s[1]:g} s"
+    if course.ectopic:
+        words = f"V and S in {course.edges_s[1]:g} s"
         parts += [_text(left - 6, ectopy_y - 48, str(most)), _text(left - 6, ectopy_y - 20, words)]
-    bottom = (ectopy_y if found.ectopic else rate_y) + 10
+    bottom = (ectopy_y if course.ectopic else rate_y) + 10
     for kind, (name, colour) in LANES.items():
-        if len(own := left + scale * spans[kind]):
-            parts += [bars(own[:, 0], np.array(bottom), np.diff(own)[:, 0].clip(1), 11, colour)]
+        if len(edges := left + scale * spans[kind]):
+            parts += [bars(edges[:, 0], np.array(bottom), np.diff(edges)[:, 0].clip(1), 11, colour)]
             parts, bottom = [*parts, _text(left - 6, bottom + 9, name)], bottom + lane
     grid = "".join(f"M{left} {rate_y - 40 * k}H{_COLUMNS - 20}" for k in range(5))
     for at, label in zip(left + scale * ticks[0], ticks[1], strict=True):

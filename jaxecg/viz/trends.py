@@ -17,7 +17,7 @@ _BIN_S, _MOST_BINS = (2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600), 400
 
 
 def spans_by_kind(tables: Mapping[str, Table | None]) -> dict[str, Spans]:
-    """In seconds, for each kind of episode and for "unusable"."""
+    """The spans in seconds, for each kind of episode and for "unusable"."""
 
     def spans(table: Table | None) -> Spans:
         return np.empty((0, 2)) if table is None else np.c_[table["start_s"], table["stop_s"]]

@@ -40,30 +40,33 @@ _BOUNDS = {
 
 
 def twelve_lead_figure(
-    channels: Sequence[Channel], found: Analysis, sheet: slice | None, medians: bool, title: str
+    channels: Sequence[Channel], analysis: Analysis, sheet: slice | None, medians: bool, title: str
 ) -> Any:
-    """`sheet` has the samples of the sheet, if there is to be one."""
+    """The figure of the twelve leads.
+
+    `sheet` has the samples of the sheet, if there is to be one.
+    """
     figures = import_extra("matplotlib.figure", "plot")
     leads = len(reported_leads(tuple(channel.name for channel in channels)).names)
     heights = [7.0] * (sheet is not None) + [2.1 * _rows_for(leads)] * medians
     size = (_WIDTH_INCHES, 0.9 + sum(heights))
     figure = figures.Figure(figsize=size, dpi=110, layout="constrained")
-    figure.suptitle(_heading(found, title), x=0.01, ha="left", size="medium", parse_math=False)
+    figure.suptitle(_heading(analysis, title), x=0.01, ha="left", size="medium", parse_math=False)
     parts = figure.add_gridspec(len(heights), height_ratios=heights)
     if sheet is not None:
-        _draw_sheet(figure.add_subplot(parts[0]), channels, sheet, found)
+        _draw_sheet(figure.add_subplot(parts[0]), channels, sheet, analysis)
     if medians:
-        _draw_medians(figure, parts[-1], found)
+        _draw_medians(figure, parts[-1], analysis)
     return figure
 
 
-def _measured(found: Analysis) -> dict[str, Any]:
-    assert found.measurements is not None
-    return {name: found.measurements[name][0] for name in found.measurements}
+def _measured(analysis: Analysis) -> dict[str, Any]:
+    assert analysis.measurements is not None
+    return {name: analysis.measurements[name][0] for name in analysis.measurements}
 
 
-def _heading(found: Analysis, title: str) -> str:
-    row = _measured(found)
+def _heading(analysis: Analysis, title: str) -> str:
+    row = _measured(analysis)
     figures = {"{:.0f} a minute": 60_000 / row["rr_ms"]}
     figures |= {words: row[name] for words, name in _FIGURES.items()}
     known = "    ".join(words.format(x) for words, x in figures.items() if not np.isnan(x))
@@ -72,10 +75,10 @@ def _heading(found: Analysis, title: str) -> str:
     return "\n".join(filter(None, (title, known, notes)))
 
 
-def _statuses(found: Analysis) -> dict[str, str]:
-    assert found.lead_measurements is not None
+def _statuses(analysis: Analysis) -> dict[str, str]:
+    assert analysis.lead_measurements is not None
     return dict(
-        zip(*(found.lead_measurements[k].tolist() for k in ("lead", "status")), strict=True)
+        zip(*(analysis.lead_measurements[k].tolist() for k in ("lead", "status")), strict=True)
     )
 
 
@@ -102,9 +105,9 @@ def _standard_leads(
     return leads
 
 
-def _draw_sheet(axes: Any, channels: Sequence[Channel], span: slice, found: Analysis) -> None:
+def _draw_sheet(axes: Any, channels: Sequence[Channel], span: slice, analysis: Analysis) -> None:
     scales = [millivolts_per(channel.unit) for channel in channels]
-    is_calibrated, statuses = all(scales), _statuses(found)
+    is_calibrated, statuses = all(scales), _statuses(analysis)
     leads = _standard_leads(channels, span, [x if is_calibrated and x else 1 for x in scales])
     if not is_calibrated:
         height = np.nanmax(
@@ -115,14 +118,19 @@ def _draw_sheet(axes: Any, channels: Sequence[Channel], span: slice, found: Anal
     parts = np.array_split(np.arange(len(time)), _COLUMNS)
     places = [(name, k % _ROWS, parts[k // _ROWS]) for k, name in enumerate(STANDARD_LEADS)]
     places.append(("II" if "II" in leads else next(iter(leads)), _ROWS, np.arange(len(time))))
-    for name, row, own in places:
-        zero, x = -_ROW_MV * row, leads[name][own] if name in leads else np.full(len(own), np.nan)
+    for name, row, indices in places:
+        zero, x = (
+            -_ROW_MV * row,
+            leads[name][indices] if name in leads else np.full(len(indices), np.nan),
+        )
         if np.isfinite(x).any():
-            paper.draw_signal(axes, time[own], x - np.nanmedian(x) + zero)
-        if len(own):
+            paper.draw_signal(axes, time[indices], x - np.nanmedian(x) + zero)
+        if len(indices):
             label = _label(name, statuses.get(name, "ok") if name in leads else "not recorded")
-            axes.text(time[own[0]] + 0.05, zero + 1, label, weight="bold", size=10, bbox=_BEHIND)
-            axes.plot(time[own[[0, 0]]], [zero + 0.3, zero + 0.8], color="#222222", linewidth=1)
+            axes.text(
+                time[indices[0]] + 0.05, zero + 1, label, weight="bold", size=10, bbox=_BEHIND
+            )
+            axes.plot(time[indices[[0, 0]]], [zero + 0.3, zero + 0.8], color="#222222", linewidth=1)
     unit_s = (time[-1] - time[0]) / 10
     for zero in -_ROW_MV * np.arange(_ROWS + 1) if is_calibrated else ():
         edges = time[0] - _PULSE_S * unit_s * np.array([1.9, 1.5, 1.5, 0.5, 0.5, 0.1])
@@ -144,17 +152,17 @@ def _rows_for(leads: int) -> int:
     return max(min(leads, _ROWS), ceil_div(leads, _COLUMNS))
 
 
-def _draw_medians(figure: Any, place: Any, found: Analysis) -> None:
-    assert found.median_beats is not None
-    (beat,), row = found.median_beats, _measured(found)
+def _draw_medians(figure: Any, place: Any, analysis: Analysis) -> None:
+    assert analysis.median_beats is not None
+    (beat,), row = analysis.median_beats, _measured(analysis)
     if beat is None:
         raise JaxEcgError(f"this record has no median beat: {row['message']}")
     time, rows = np.arange(len(beat.signal)) / beat.fs - row["r_s"], _rows_for(len(beat.leads))
     grid = place.subgridspec(rows, ceil_div(len(beat.leads), rows))
     low, high = np.nanmin(beat.signal), np.nanmax(beat.signal)
     margin = 0.1 * (high - low)
-    assert found.lead_measurements is not None
-    named = zip(beat.leads, found.lead_measurements["status"], beat.units, strict=True)
+    assert analysis.lead_measurements is not None
+    named = zip(beat.leads, analysis.lead_measurements["status"], beat.units, strict=True)
     for number, (name, status, unit) in enumerate(named):
         axes = figure.add_subplot(grid[number % rows, number // rows])
         paper.draw_signal(axes, time, beat.signal[:, number])

@@ -27,7 +27,7 @@ from jaxecg.engine.kernel import Kernel
 from jaxecg.engine.options import Options
 from jaxecg.engine.tiling import FLOATS, Shape
 from jaxecg.methods.common.tile import Tile
-from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS, Routine
+from jaxecg.methods.registry import DELINEATORS, DENOISERS, DETECTORS, Algorithm
 from jaxecg.stages.delineate.waves import wave_kernel
 from jaxecg.stages.denoise.leads import denoise_kernel
 from jaxecg.stages.detect.kernel import beat_kernel
@@ -92,8 +92,10 @@ def _of_the_default_stages() -> Programs:
     return iter(asked.items())
 
 
-def _on_half_hours(kernel: Kernel, routine: Routine, has_anchors: bool = False) -> tuple[str, Any]:
-    sizes = Sizes(Options().serving(routine), 1, MEMORY)
+def _on_half_hours(
+    kernel: Kernel, algorithm: Algorithm, has_anchors: bool = False
+) -> tuple[str, Any]:
+    sizes = Sizes(Options().serving(algorithm), 1, MEMORY)
     shape = Shape(1, sizes.tile_slots[-1], 64, FLOATS)
     rows = sizes.call_rows(kernel, shape, sizes.batch_slots(shape, 10**6, Demand(100, 64)))
     samples, slots = (rows, 1, shape.slots * shape.per_slot), (rows, 1, shape.slots)
@@ -103,10 +105,10 @@ def _on_half_hours(kernel: Kernel, routine: Routine, has_anchors: bool = False) 
 
 
 def _of_all_methods() -> Programs:
-    for name, routine in DETECTORS.items():
-        yield _on_half_hours(beat_kernel(name), routine)
-    for name, routine in DELINEATORS.items():
-        yield _on_half_hours(wave_kernel(name), routine, has_anchors=True)
+    for name, algorithm in DETECTORS.items():
+        yield _on_half_hours(beat_kernel(name), algorithm)
+    for name, algorithm in DELINEATORS.items():
+        yield _on_half_hours(wave_kernel(name), algorithm, has_anchors=True)
     # Some denoisers have two names.
     for name in {own.function: name for name, own in reversed(DENOISERS.items())}.values():
         yield _on_half_hours(denoise_kernel(name), DENOISERS[name])

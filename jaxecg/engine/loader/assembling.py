@@ -17,7 +17,7 @@ ByLead = Float[Array, "size leads samples"]
 def assemble(
     read: Read, form: Form, device: Any
 ) -> tuple[Int[Array, " size"], Float[Array, "size samples leads"]]:
-    """The lengths and the signals."""
+    """The lengths and the signals of one batch, on the device."""
     lengths, is_row = jax.device_put((read.lengths, np.arange(form.size) < len(read.ids)), device)
     batch = _without_leads(is_row, len(form.leads), form.samples)
     for group in read.groups:

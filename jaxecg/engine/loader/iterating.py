@@ -26,7 +26,7 @@ _MOST_WARNINGS = 10
 
 class Plan(NamedTuple):
     sources: Sequence[Source]
-    #: Of all rows, record after record.
+    #: The places of all rows, record after record.
     places: Places
     batches: Sequence[RowNumbers]
     form: Form
@@ -82,19 +82,19 @@ class Batches:
 
 
 def _read_ahead(plan: Plan) -> Iterator[tuple[Read, Any]]:
-    own, count, storage = threading.local(), reader_threads(), Storage()
+    per_thread, count, storage = threading.local(), reader_threads(), Storage()
     rows_of = np.bincount(plan.places.record, minlength=len(plan.sources))
     # Opening a text file means parsing all of it.
     long = {plan.sources[k].id for k in np.flatnonzero(rows_of > FEW_ROWS).tolist()}
 
     def opener(source: Source) -> Recording:
-        return (own.open_once if source.id in long else own.open)(source)
+        return (per_thread.open_once if source.id in long else per_thread.open)(source)
 
     def load(rows: RowNumbers) -> tuple[Read, Any]:
-        if not hasattr(own, "open"):
+        if not hasattr(per_thread, "open"):
             files = stack.enter_context(closing(OpenFiles(MIXED_FILES, storage)))
-            own.open = partial(open_source, hints=plan.hints, files=files)
-            own.open_once = lru_cache(MIXED_FILES)(own.open)
+            per_thread.open = partial(open_source, hints=plan.hints, files=files)
+            per_thread.open_once = lru_cache(MIXED_FILES)(per_thread.open)
         places = plan.places.only(rows)
         numbers, record = np.unique(places.record, return_inverse=True)
         sources, places = [plan.sources[k] for k in numbers], places._replace(record=record)

@@ -21,7 +21,10 @@ FEW_ROWS = 64
 def shuffled(
     sources: Sequence[Source], counts: Int[np.ndarray, " records"], seed: int
 ) -> RowNumbers:
-    """Opening a shard costs as much as reading a hundred records, so none is opened twice."""
+    """The rows in random order, shard by shard.
+
+    Opening a shard costs as much as reading a hundred records, so none is opened twice.
+    """
     rng = np.random.default_rng(seed)
     by_file: dict[str, list[int]] = defaultdict(list)
     for number, source in enumerate(sources):
@@ -35,11 +38,13 @@ def shuffled(
         groups[-1] += records
         large += len(records) > 1 or counts.item(records[0]) > FEW_ROWS
     first = np.cumsum(counts) - counts
-    return np.concatenate([rng.permutation(ranges(first[own], counts[own])[0]) for own in groups])
+    return np.concatenate(
+        [rng.permutation(ranges(first[group], counts[group])[0]) for group in groups]
+    )
 
 
 def dealt(rows: RowNumbers, size: int, share: tuple[int, int]) -> list[Int[np.ndarray, " batch"]]:
     """The rows of each batch. All hosts get as many batches, or some would wait for ever."""
     index, hosts = share
-    own = rows[index::hosts]
-    return [own[first : first + size] for first in range(0, ceil_div(len(rows), hosts), size)]
+    host_rows = rows[index::hosts]
+    return [host_rows[first : first + size] for first in range(0, ceil_div(len(rows), hosts), size)]

@@ -12,8 +12,8 @@ from jaxecg.engine.anchors import ranges
 from jaxecg.engine.buffers import Buffer
 from jaxecg.engine.excerpts import Excerpts, Frame
 from jaxecg.engine.signals import Choice, StoredLeads, Undecided
-from jaxecg.engine.tiling import FLOATS, Trace
-from jaxecg.engine.traces import Traces
+from jaxecg.engine.tiling import FLOATS, Waveform
+from jaxecg.engine.waveforms import Waveforms
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.leads import (
     choose_leads,
@@ -37,15 +37,15 @@ class Form(NamedTuple):
     """What the user asked for."""
 
     fs: float
-    #: None stands for the first ECG lead.
+    #: The leads by name or index. None stands for the first ECG lead.
     leads: tuple[str | int | None, ...]
     samples: int
-    #: So many of them come before a row's time.
+    #: The samples before a row's time.
     before: int
     #: What stands beyond a record's ends.
     outside: float
     size: int
-    #: Of channels that state none.
+    #: The unit of channels that state none.
     unit: str
 
     def frame(self, fs: float) -> Frame:
@@ -77,7 +77,7 @@ class Group(NamedTuple):
 
 class Read(NamedTuple):
     ids: list[str]
-    #: Of the rows that could be read.
+    #: The places of the rows that could be read.
     places: Places
     lengths: Int[np.ndarray, " size"]
     groups: list[Group]
@@ -88,12 +88,12 @@ class Read(NamedTuple):
 
 
 class _Leads(NamedTuple):
-    """Those of one record that have one rate and length."""
+    """The leads of one record that have one rate and length."""
 
     record: int
     columns: list[int]
     stored: StoredLeads
-    trace: Trace
+    waveform: Waveform
     scale: list[float]
     shift: list[float]
 
@@ -101,7 +101,10 @@ class _Leads(NamedTuple):
 def read_batch(
     sources: Sequence[Source], places: Places, form: Form, opener: Opener, choose: Chooser
 ) -> Read:
-    """Every one of the sources has a row among the places."""
+    """Reads the stored samples of one batch.
+
+    Every one of the sources has a row among the places.
+    """
     alike: dict[tuple[float, np.dtype, int], list[_Leads]] = defaultdict(list)
     longest, without_leads = {}, []
     recordings, errors = _opened(sources, opener)
@@ -119,21 +122,26 @@ def read_batch(
                     raise choice
                 if choice:
                     recordings[number] = choice.noted_in(recording)
-                found = _leads_of(number, recording, source.path, form, choice)
-                channels = [own.stored.channels[0] for own in found]
+                leads = _leads_of(number, recording, source.path, form, choice)
+                channels = [lead.stored.channels[0] for lead in leads]
                 channels = channels or (ecg_channels(recording) or recording.channels)[:1]
         except JaxEcgError as error:
             errors[number] = str(error)
             continue
-        longest[number] = max((own.length / own.fs, own.fs, own.length) for own in channels)
-        without_leads += [] if found else [source.id]
-        for own in found:
-            dtype = own.trace.codes.dtype if own.trace.codes else FLOATS
-            alike[own.stored.channels[0].fs, dtype, len(own.columns)].append(own)
-    groups = [_group(own, fs, dtype, places, form) for (fs, dtype, _), own in alike.items()]
+        longest[number] = max(
+            (channel.length / channel.fs, channel.fs, channel.length) for channel in channels
+        )
+        without_leads += [] if leads else [source.id]
+        for opened in leads:
+            dtype = opened.waveform.codes.dtype if opened.waveform.codes else FLOATS
+            alike[opened.stored.channels[0].fs, dtype, len(opened.columns)].append(opened)
+    groups = [
+        _group(alike_leads, fs, dtype, places, form)
+        for (fs, dtype, _), alike_leads in alike.items()
+    ]
     # Damage shows only as the samples are read.
     for group in alike.values():
-        errors |= {own.record: str(own.stored.error) for own in group if own.stored.error}
+        errors |= {lead.record: str(lead.stored.error) for lead in group if lead.stored.error}
     warnings = {}
     for number in longest.keys() - errors.keys():
         recording = recordings[number]
@@ -191,17 +199,17 @@ def _leads_of(
             continue
         if channel.length:
             alike[channel.fs, channel.length][column] = channel
-    found = []
+    parts = []
     for by_column in alike.values():
         channels = list(by_column.values())
         stored = StoredLeads(channels, path)
-        trace = stored.trace(per_slot=1)
-        offsets = [0.0] * trace.leads if trace.offset is None else trace.offset
+        waveform = stored.waveform(per_slot=1)
+        offsets = [0.0] * waveform.leads if waveform.offset is None else waveform.offset
         scale = [_millivolts(channel, form.unit) / abs(channel.gain) for channel in channels]
         zeros = zip(offsets, stored.baselines(), scale, strict=True)
-        shift = [(offset - baseline) * own for offset, baseline, own in zeros]
-        found.append(_Leads(record, list(by_column), stored, trace, scale, shift))
-    return found
+        shift = [(offset - baseline) * lead_offsets for offset, baseline, lead_offsets in zeros]
+        parts.append(_Leads(record, list(by_column), stored, waveform, scale, shift))
+    return parts
 
 
 def _millivolts(channel: Channel, unit: str) -> float:
@@ -231,27 +239,27 @@ def padded(values: np.ndarray, size: int, fill: int = 0) -> np.ndarray:
 def _group(
     group: Sequence[_Leads], fs: float, dtype: np.dtype, places: Places, form: Form
 ) -> Group:
-    """Its `row` numbers the places, and is -1 in spare rows."""
+    """The leads as a `Group`. Its `row` numbers the places, and is -1 in spare rows."""
     by_record = np.lexsort((places.time_s, places.record))
-    numbers, ordered = np.array([own.record for own in group]), places.record[by_record]
+    numbers, ordered = np.array([lead.record for lead in group]), places.record[by_record]
     first = ordered.searchsorted(numbers)
     row, member = ranges(first, ordered.searchsorted(numbers, "right") - first)
-    row, traces, frame = by_record[row], [own.trace for own in group], form.frame(fs)
+    row, waveforms, frame = by_record[row], [lead.waveform for lead in group], form.frame(fs)
     anchor = np.rint(places.time_s[row] * fs).astype(np.int64)
-    length = np.array([trace.length for trace in traces])[member]
+    length = np.array([waveform.length for waveform in waveforms])[member]
     # Nothing is made up for a time beyond the end of these leads.
     inside = frame.inside(anchor, length) * (anchor < length)[:, None]
 
-    step, leads = _WIDTH_STEP if frame.reach else 1, traces[0].leads
+    step, leads = _WIDTH_STEP if frame.reach else 1, waveforms[0].leads
     # In steps of four, so that few sizes are compiled.
     size = max(min(4 ** ceil_div((len(row) - 1).bit_length(), 2), form.size), len(row))
     buffer = Buffer(size, leads, ceil_div(frame.stored_width, step) * step, dtype)
     buffer.fill_excerpts(
-        Traces(traces), member, np.minimum(anchor, length - 1) - frame.stored_before
+        Waveforms(waveforms), member, np.minimum(anchor, length - 1) - frame.stored_before
     )
 
     def of_leads(field: str, dtype: type) -> np.ndarray:
-        values: np.ndarray = np.array([getattr(own, field) for own in group], dtype)
+        values: np.ndarray = np.array([getattr(lead, field) for lead in group], dtype)
         return padded(values[member].ravel(), size * leads)
 
     calibration = of_leads("scale", np.float32), of_leads("shift", np.float32)

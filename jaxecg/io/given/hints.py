@@ -48,7 +48,10 @@ def check_ids(ids: tuple[str, ...], where: str) -> None:
 
 
 def as_names(values: Iterable[Any]) -> tuple[str, ...]:
-    """A whole number is written without a point, as a table of labels has it."""
+    """The values as text.
+
+    A whole number is written without a point, as a table of labels has it.
+    """
 
     def name(value: Any) -> str:
         if isinstance(value, bytes):

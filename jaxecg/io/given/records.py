@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class GivenRows(NamedTuple):
-    """Those of one record."""
+    """The rows of a user's table that belong to one record."""
 
     #: The file, and what its rows are called.
     source: str
@@ -30,7 +30,7 @@ class GivenRows(NamedTuple):
         return GivenRows(self.source, self.number[rows], columns)
 
     def naming(self, wrong: np.ndarray) -> tuple[str, int]:
-        """For a message: where the rows of this mask are, and the place of the first among all."""
+        """Words for where the rows of this mask are, and the place of the first among all."""
         (rows,) = wrong.nonzero()
         first = rows[self.number[rows].argmin()]
         more = f" (and {counted(len(rows) - 1, 'other')})" if len(rows) > 1 else ""
@@ -38,7 +38,7 @@ class GivenRows(NamedTuple):
 
     @property
     def digest(self) -> str:
-        """Of what they say, wherever they stand in the file."""
+        """A hash of what the rows say, wherever they stand in the file."""
         digest = xxhash.xxh3_64()
         for name, x in self.columns.items():
             digest.update(name.encode() + (repr(x.tolist()) if x.dtype == object else "").encode())
@@ -52,17 +52,20 @@ class Given(NamedTuple):
     unknown: Mapping[str, str]
 
     def digest(self, record: str) -> str:
-        """Empty for a record that is not named."""
+        """The hash of a record's rows; empty for a record that is not named."""
         return self.by_record[record].digest if record in self.by_record else ""
 
     def only(self, ids: Iterable[str]) -> "Given":
-        return Given({own: self.by_record[own] for own in ids if own in self.by_record}, {})
+        return Given(
+            {input_id: self.by_record[input_id] for input_id in ids if input_id in self.by_record},
+            {},
+        )
 
 
 def by_record(
     table: "UserTable", columns: Mapping[str, np.ndarray], ids: Collection[str]
 ) -> dict[str, GivenRows]:
-    """Under the ids as the table writes them. For a single record it needs none."""
+    """The rows by id, as the table writes it. A table for a single record needs no ids."""
     every = GivenRows(f"{table.name}, row", table.frame.index.to_numpy(np.int32), columns)
     if "record" not in table.frame:
         if len(ids) != 1:
@@ -80,12 +83,15 @@ def _without_suffix(name: str) -> str:
 
 
 def _as_number(name: str) -> str:
-    """Spreadsheets write 007 as 7, and 7 as 7.0."""
-    return found[1] if (found := re.fullmatch(r"0*(\d+)(?:[.,]0+)?", name)) else name
+    """The id without zeros that spreadsheets drop or add: they write 007 as 7, and 7 as 7.0."""
+    return match[1] if (match := re.fullmatch(r"0*(\d+)(?:[.,]0+)?", name)) else name
 
 
 def _folded(name: str) -> str:
-    """Our own CSV puts an apostrophe before what looks like a formula."""
+    """The id in a form for loose comparison.
+
+    Our own CSV puts an apostrophe before what looks like a formula.
+    """
     return name.removeprefix("'").replace("\\", "/").strip().casefold()
 
 
@@ -99,21 +105,24 @@ _SPELLINGS: list[tuple[Callable[[str], str], Callable[[str], str]]] = [
 
 
 def matched(named: Mapping[str, GivenRows], ids: Collection[str]) -> Given:
-    """An id that is spelt otherwise counts if it can mean only one input."""
+    """The rows under the ids of the inputs.
+
+    An id that is spelt otherwise counts if it can mean only one input.
+    """
     meant = {name: [name] for name in named if name in ids}
     left = {name: name for name in named if name not in ids}
-    spelt = {own: own for own in ids} if left else {}
+    spelt = {input_id: input_id for input_id in ids} if left else {}
     for of_input, of_table in _SPELLINGS:
-        inputs, spelt = defaultdict(list), {own: of_input(x) for own, x in spelt.items()}
-        for own, spelling in spelt.items():
-            inputs[spelling].append(own)
+        inputs, spelt = defaultdict(list), {input_id: of_input(x) for input_id, x in spelt.items()}
+        for spelt_id, spelling in spelt.items():
+            inputs[spelling].append(spelt_id)
         left = {name: of_table(x) for name, x in left.items() if name not in meant}
         meant |= {name: inputs[x] for name, x in left.items() if x in inputs}
-    found, unknown = {}, {}
-    for name in [*meant, *(own for own in named if own not in meant)]:
+    by_input, unknown = {}, {}
+    for name in [*meant, *(given_id for given_id in named if given_id not in meant)]:
         records, rows = meant.get(name, []), named[name]
-        if len(records) == 1 and records[0] not in found:
-            found[records[0]] = rows
+        if len(records) == 1 and records[0] not in by_input:
+            by_input[records[0]] = rows
             continue
         place = rows.naming(np.ones(len(rows.number), bool))[0] if len(rows.number) else rows.source
         cause = f"no input has the id {name!r:.100}"
@@ -121,4 +130,4 @@ def matched(named: Mapping[str, GivenRows], ids: Collection[str]) -> Given:
             other = f"or {records[1]!r}" if len(records) > 1 else "which other rows name"
             cause = f"the id {name!r:.100} may mean {records[0]!r}, {other}"
         unknown[name] = f"{place}: {cause}; write it as `jaxecg info` lists it, or delete its rows"
-    return Given(found, unknown)
+    return Given(by_input, unknown)

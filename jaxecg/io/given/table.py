@@ -24,7 +24,7 @@ _GROUPED = r"[-+]?[1-9]\d{0,2}(?:[.,]\d{3})+"
 
 
 class UserTable(NamedTuple):
-    #: For messages.
+    #: The table's name in messages.
     name: str
     #: Those of the wanted columns that it has. The index numbers the rows as the user sees them.
     frame: pd.DataFrame
@@ -32,13 +32,13 @@ class UserTable(NamedTuple):
     is_comma_separated: bool = False
 
     def text(self, column: str) -> pd.Series:
-        """Empty where a cell is, and as a whole number is written where a cell holds one."""
+        """A column as text. An empty cell stays empty, and a whole number has no point."""
         codes, values = pd.factorize(self.frame[column])
         words = [f"{x:.0f}" if isinstance(x, float) and x.is_integer() else str(x) for x in values]
         return pd.Series(np.array([*map(str.strip, words), ""], object)[codes], self.frame.index)
 
     def seconds(self, columns: Sequence[str]) -> Float[np.ndarray, "columns rows"]:
-        """NaN for a cell that holds no number."""
+        """These columns as seconds; NaN for a cell that holds no number."""
         if all(self.frame[name].dtype.kind in "iuf" for name in columns):
             return self.frame[list(columns)].to_numpy(float, na_value=np.nan).T
         cells = pd.concat([self.frame[name].astype(str) for name in columns])
@@ -54,7 +54,7 @@ class UserTable(NamedTuple):
         has_point, is_grouped = cells.str.contains(".", regex=False), cells.str.fullmatch(_GROUPED)
         for cell in cells[has_comma & has_point].head(1):
             return min(".,", key=cell.rindex)
-        commas, points = (is_grouped[own].all() for own in (has_comma, has_point))
+        commas, points = (is_grouped[flags].all() for flags in (has_comma, has_point))
         if commas != points and has_point.any():
             return "," if commas else "."
         if commas and (self.is_comma_separated or has_point.any()):
@@ -67,14 +67,17 @@ class UserTable(NamedTuple):
 
 
 def plain_title(title: Any) -> str:
-    """`Time (s)` is `time_s`."""
+    """A column's title in our spelling: `Time (s)` is `time_s`."""
     return re.sub(r"[\W_]+", "_", str(title).casefold()).strip("_")
 
 
 def read_table(
     given: Any, name: str, in_results: str, needed: Sequence[str], optional: Sequence[str]
 ) -> UserTable:
-    """`name` is that of the option. A results folder stands for its table `in_results`."""
+    """Reads a user's table.
+
+    `name` is that of the option. A results folder stands for its table `in_results`.
+    """
     if isinstance(given, str | os.PathLike):
         path = Path(given)
         if not path.exists():
@@ -99,7 +102,9 @@ def read_table(
         if titles.count(title) > 1 or (title in needed and title not in titles):
             raise JaxEcgError(f"{table.name}: {_wanted(needed)}")
     frame = table.frame.set_axis(titles, axis=1)
-    return table._replace(frame=frame[[own for own in (*needed, *optional) if own in titles]])
+    return table._replace(
+        frame=frame[[wanted for wanted in (*needed, *optional) if wanted in titles]]
+    )
 
 
 def _wanted(needed: Sequence[str]) -> str:
@@ -112,7 +117,9 @@ def _from_file(path: Path, needed: Sequence[str], optional: Sequence[str]) -> Us
         import pyarrow.parquet as pq
 
         dataset = pq.ParquetDataset(path)
-        wanted = [own for own in dataset.schema.names if plain_title(own) in (*needed, *optional)]
+        wanted = [
+            name for name in dataset.schema.names if plain_title(name) in (*needed, *optional)
+        ]
         frame = dataset.read(wanted).to_pandas(strings_to_categorical=True, ignore_metadata=True)
         return UserTable(name, frame.set_axis(range(1, len(frame) + 1)))
     if path.suffix.lower() == ".xlsx":
@@ -141,9 +148,9 @@ def _from_text(name: str, text: str, needed: Sequence[str]) -> UserTable:
         for number, line in enumerate(lines)
         for mark in [max(_SEPARATORS, key=line.count), " "]
     }
-    if (found := _row_of_titles(rows, needed)) is None:
+    if (title_row := _row_of_titles(rows, needed)) is None:
         raise JaxEcgError(_wanted(needed))
-    (first, mark), width = found, len(rows[found])
+    (first, mark), width = title_row, len(rows[title_row])
     try:
         cells = pd.read_csv(
             io.StringIO("\n" * first + text.split("\n", first)[-1]), sep=mark, dtype=str,
@@ -165,7 +172,9 @@ def _from_text(name: str, text: str, needed: Sequence[str]) -> UserTable:
 
 
 def _below_titles(cells: pd.DataFrame) -> pd.DataFrame:
-    """Without empty rows, and without the titles where files were joined."""
+    """The rows below the titles, without empty ones and without the titles where files were
+    joined.
+    """
     titles = cells.iloc[0]
     is_row = (cells != "").any(axis=1) & (cells != titles).any(axis=1)
     return cells[is_row].set_axis(titles.tolist(), axis=1)

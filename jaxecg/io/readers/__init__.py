@@ -40,7 +40,7 @@ def open_source(source: Source, hints: Hints, files: OpenFiles) -> Recording:
 
 
 def _as_hinted(channels: list[Channel], hints: Hints) -> list[Channel]:
-    """What a file states itself stays."""
+    """The channels with the user's names and unit. What a file states itself stays."""
     unnamed, names = [k for k, x in enumerate(channels) if not x.name], hints.lead_names
     if unnamed and names:
         if len(names) not in (len(unnamed), len(channels)):

@@ -25,44 +25,52 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
             raise JaxEcgError("it holds fewer samples than it declares; copy it again")
         check_unpacked_size(size, blob.size)
         stream.seek(0)
-        found = library.read(stream)
+        parsed = library.read(stream)
     # bioread goes on after an error in what follows the samples, such as the markers.
-    warnings = ("its end is damaged or missing",) if found.read_errors else ()
-    channels = list(map(_channel, found.datafile.channels))
+    warnings = ("its end is damaged or missing",) if parsed.read_errors else ()
+    channels = list(map(_channel, parsed.datafile.channels))
     metadata = partial(
-        _metadata, found.datafile, max(own.length / (own.fs or 1) for own in channels)
+        _metadata, parsed.datafile, max(channel.length / (channel.fs or 1) for channel in channels)
     )
     return Recording(channels, warnings=warnings, metadata=metadata)
 
 
 def _metadata(file: Any, duration_s: float) -> Metadata:
-    """A file that was cut out of a longer one keeps the markers outside it, some below zero."""
+    """The start, the journal and the markers.
+
+    A file that was cut out of a longer one keeps the markers outside it, some below zero.
+    """
     markers = [
-        (((own.sample_index + (1 << 31)) % (1 << 32) - (1 << 31)) / file.samples_per_second, own)
-        for own in file.event_markers or ()
+        (
+            ((marker.sample_index + (1 << 31)) % (1 << 32) - (1 << 31)) / file.samples_per_second,
+            marker,
+        )
+        for marker in file.event_markers or ()
     ]
-    events = [Event(own.text or own.type, at, at) for at, own in markers if 0 <= at <= duration_s]
+    events = [
+        Event(marker.text or marker.type, at, at) for at, marker in markers if 0 <= at <= duration_s
+    ]
     journal = html.unescape(re.sub(r"(?s)<head>.*?</head>|<[^<>]*>", "", str(file.journal or "")))
     stated = Metadata(
         comments=list(filter(None, map(str.strip, journal.splitlines()))),
         events=list(dict.fromkeys(events)),
     )
     # Each segment begins with such a marker. The clock holds only until the next.
-    begun = {at: own.date_created_utc for at, own in markers if own.type_code == "apnd"}
+    begun = {at: marker.date_created_utc for at, marker in markers if marker.type_code == "apnd"}
     last_s = max((at for at in begun if at < duration_s), default=1)
     if last_s > 0 or not (start := begun[last_s]):
         return stated
     return stated.starting(start.date(), start.timetz(), -last_s)
 
 
-def _channel(found: Any) -> Channel:
-    samples = found.raw_data.astype(found.raw_data.dtype.newbyteorder("="), copy=False)
-    channel = in_memory(found.name, found.units, float(found.samples_per_second), samples)
-    step = found.raw_scale_factor
+def _channel(stored: Any) -> Channel:
+    samples = stored.raw_data.astype(stored.raw_data.dtype.newbyteorder("="), copy=False)
+    channel = in_memory(stored.name, stored.units, float(stored.samples_per_second), samples)
+    step = stored.raw_scale_factor
     if samples.dtype.kind == "f":
         return channel
     return (
-        channel._replace(gain=1 / step, baseline=-found.raw_offset / step)
+        channel._replace(gain=1 / step, baseline=-stored.raw_offset / step)
         if step
         else channel._replace(unit="")
     )

@@ -49,7 +49,7 @@ class _Marker(NamedTuple):
 
 
 def _sections(path: str, storage: Storage) -> Sections:
-    """By their names in lower case."""
+    """The sections of a header or marker file, by their names in lower case."""
     sections: Sections = {}
     entries: dict[str, str] = {}
     for line in decoded(storage.content(path).read(0, _MOST_TEXT_BYTES)).splitlines():
@@ -62,15 +62,18 @@ def _sections(path: str, storage: Storage) -> Sections:
 
 
 def _companion(path: str, header: Sections, key: str, storage: Storage) -> str | None:
-    """Files that were renamed still name one another as before."""
+    """The address of the data or marker file that the header names.
+
+    Files that were renamed still name one another as before.
+    """
     folder, name = split(path)
     named = (
         header.get("common infos", {}).get(key, "").replace("$b", stem := stem_and_suffix(name)[0])
     )
     suffix = stem_and_suffix(named)[1]
     possible = [folder + stem + suffix, beside(path, named, storage)] if suffix else []
-    files = (own + gz for own in reversed(possible) for gz in ("", ".gz"))
-    return next((own for own in files if storage.kind(own) == "file"), None)
+    files = (candidate + gz for candidate in reversed(possible) for gz in ("", ".gz"))
+    return next((file for file in files if storage.kind(file) == "file"), None)
 
 
 def companions(path: str, storage: Storage) -> list[str]:
@@ -107,7 +110,10 @@ class _Samples:
         self.raw = mne.io.read_raw_brainvision(folder / "x.vhdr", verbose="error")
 
     def read(self, number: int, start: int, stop: int) -> Float[np.ndarray, " n"]:
-        """In the channel's own unit. MNE gives volts, and keeps the factor as its `range`."""
+        """A channel's samples in its own unit.
+
+        MNE gives volts, and keeps the factor as its `range`.
+        """
         volts = self.raw.get_data([number], start, stop)[0] if start < stop else np.empty(0)
         return np.asarray(volts / self.raw.info["chs"][number]["range"], np.float32)
 
@@ -137,7 +143,7 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
     warnings = ("its marker file is missing, so its pauses are not known",) * (
         "MarkerFile" in common and not marker_file
     )
-    if any(own.start > length for own in markers):
+    if any(marker.start > length for marker in markers):
         warnings += ("its end is missing: some markers lie after its last sample",)
     segments = {
         x.start: x.date for x in markers if x.kind == "New Segment" and 0 <= x.start < length
@@ -189,10 +195,13 @@ def _with_pauses(
 ) -> list[Channel]:
     fs, length = channels[0].fs, channels[0].length
     begins = [
-        at + (not own) * round(_SEAM_S * fs) for at, own in zip(starts, is_dated, strict=True)
+        at + (not has_date) * round(_SEAM_S * fs)
+        for at, has_date in zip(starts, is_dated, strict=True)
     ]
     spans = [
-        own for own in zip(begins, [*starts[1:], length], shifts, strict=True) if own[0] < own[1]
+        segment
+        for segment in zip(begins, [*starts[1:], length], shifts, strict=True)
+        if segment[0] < segment[1]
     ]
     whole = [
         joined(
@@ -207,7 +216,9 @@ def _with_pauses(
 
 def _events(markers: list[_Marker], starts: list[int], shifts: list[int], fs: float) -> list[Event]:
     events = []
-    for kind, text, start, length, _ in (own for own in markers if own.kind != "New Segment"):
+    for kind, text, start, length, _ in (
+        marker for marker in markers if marker.kind != "New Segment"
+    ):
         at = start + shifts[bisect_right(starts, start) - 1]
         events.append(
             Event("/".join(filter(None, (kind, text))), at / fs, (at + length * (length > 1)) / fs)

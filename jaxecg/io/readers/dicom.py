@@ -89,7 +89,10 @@ def _channel(group: Any, definition: Any, raw: np.ndarray, order: ByteOrder) -> 
 
 
 def _with_padding_marked(raw: np.ndarray, padding: int, fs: float) -> tuple[np.ndarray, int | None]:
-    """Some writers pad with a value that the signal takes too, such as 0. Then only runs count."""
+    """The samples, and the value that marks their padding.
+
+    Some writers pad with a value that the signal takes too, such as 0. Then only runs count.
+    """
     is_padding = raw == padding
     if not is_padding.any():
         return raw, None
@@ -115,7 +118,7 @@ def _with_padding_marked(raw: np.ndarray, padding: int, fs: float) -> tuple[np.n
 
 
 def _on_one_clock(timed: list[tuple[float, Channel]]) -> list[Channel]:
-    """Each channel at its time. A lead that goes on in a later group stays one channel."""
+    """The channels, each at its time. A lead that goes on in a later group stays one channel."""
     if len({start_s for start_s, _ in timed}) <= 1:
         return [channel for _, channel in timed]
     first_s = min(start_s for start_s, _ in timed)
@@ -133,11 +136,11 @@ def _on_one_clock(timed: list[tuple[float, Channel]]) -> list[Channel]:
             list[tuple[int, Channel]](),
         )
         # A rhythm strip overlaps the lead's short stretch, and its name should find the strip.
-        for start, part in sorted(parts, key=lambda own: -own[1].length):
+        for start, part in sorted(parts, key=lambda group: -group[1].length):
             if any(start < at + other.length and at < start + part.length for at, other in apart):
                 repeated.append(joined(layout, [(start, part)]))
             else:
                 apart.append((start, part))
-        channels.append(joined(layout, sorted(apart, key=lambda own: own[0])))
+        channels.append(joined(layout, sorted(apart, key=lambda group: group[0])))
     check_gaps(channels + repeated, sum(channel.length for _, channel in timed), ALWAYS_PAUSED)
     return channels + repeated

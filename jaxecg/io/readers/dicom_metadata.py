@@ -26,12 +26,12 @@ def first_code(item: Any, sequence: str, field: str) -> str:
 
 def _several(value: Any) -> list[float]:
     is_one = isinstance(value, int | float | str)
-    return [] if value in (None, "") else [float(own) for own in ([value] if is_one else value)]
+    return [] if value in (None, "") else [float(item) for item in ([value] if is_one else value)]
 
 
 def _measurements(notes: Sequence[Any]) -> dict[str, float]:
-    """The first of each. An interval of 0 is one that was not measured."""
-    found: dict[str, float] = {}
+    """The machine's measurements, the first of each. An interval of 0 was not measured."""
+    measurements: dict[str, float] = {}
     for note in notes:
         meaning = first_code(note, "ConceptNameCodeSequence", "CodeMeaning").casefold()
         unit = first_code(note, "MeasurementUnitsCodeSequence", "CodeValue")
@@ -39,12 +39,15 @@ def _measurements(notes: Sequence[Any]) -> dict[str, float]:
             if re.fullmatch(f"({pattern})(,? global)?", meaning):
                 values = _several(note.get("NumericValue"))
                 if values and (values[0] or name.endswith("_deg")):
-                    found.setdefault(name, values[0] * (1000 if unit == "s" else 1))
-    return found
+                    measurements.setdefault(name, values[0] * (1000 if unit == "s" else 1))
+    return measurements
 
 
 def _events(note: Any, groups: Sequence[Any], first_s: float) -> list[Event]:
-    """Times count from the start of the group of leads that the note names."""
+    """The events of one annotation.
+
+    Times count from the start of the group of leads that the note names.
+    """
     group = groups[int((_several(note.get("ReferencedWaveformChannels")) or [1])[0]) - 1]
     samples = _several(note.get("ReferencedSamplePositions"))
     times = _several(note.get("ReferencedTimeOffsets"))
@@ -54,11 +57,11 @@ def _events(note: Any, groups: Sequence[Any], first_s: float) -> list[Event]:
     ]
     is_span = "SEGMENT" in str(note.get("TemporalRangeType"))
     ends = zip(times[::2], times[1::2], strict=False) if is_span else zip(times, times, strict=True)
-    return [Event(str(note.UnformattedTextValue), *own) for own in ends]
+    return [Event(str(note.UnformattedTextValue), *end) for end in ends]
 
 
 def dicom_metadata(dataset: Any, first_s: float) -> Metadata:
-    """`first_s` is the time offset of the first sample."""
+    """The metadata of a DICOM dataset. `first_s` is the time offset of the first sample."""
     notes = list(dataset.get("WaveformAnnotationSequence") or ())
     texts = [note for note in notes if note.get("UnformattedTextValue")]
     events = [_events(note, dataset.WaveformSequence, first_s) for note in texts]
@@ -75,11 +78,11 @@ def dicom_metadata(dataset: Any, first_s: float) -> Metadata:
         comments=[line for text in filter(None, comments) for line in str(text).splitlines()],
         statements=[
             line
-            for note, own in zip(texts, events, strict=True)
-            for line in ([] if own else str(note.UnformattedTextValue).splitlines())
+            for note, event in zip(texts, events, strict=True)
+            for line in ([] if event else str(note.UnformattedTextValue).splitlines())
         ],
         measurements=_measurements(notes),
-        events=[event for own in events for event in own],
+        events=[event for item_events in events for event in item_events],
         patient_name=words_or_none(*str(dataset.get("PatientName") or "").split("^")),
         patient_id=words_or_none(dataset.get("PatientID")),
         birth_date=date_and_time(str(dataset.get("PatientBirthDate") or ""))[0],

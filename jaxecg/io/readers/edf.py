@@ -70,7 +70,10 @@ def _block(records: _DataRecords, first: int, last: int) -> UInt8[np.ndarray, "r
 
 
 def _number(field: bytes) -> float:
-    """Some writers use the decimal comma of their country, or pad with zero bytes."""
+    """The number in a header field.
+
+    Some writers use the decimal comma of their country, or pad with zero bytes.
+    """
     return float(field.replace(b",", b".").strip(b" \0"))
 
 
@@ -128,15 +131,18 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
 
 
 def _first_onset(records: _DataRecords, notes: list[tuple[int, int]]) -> float:
-    """The first sample may come later than the header's time, which has only whole seconds."""
+    """The time of the first sample after the header's start, in seconds.
+
+    The first sample may come later than the header's time, which has only whole seconds.
+    """
     if not (notes and records.held):
         return 0.0
-    found = _ONSET.match(records.blob.read(*(records.offset + at for at in notes[0])))
-    return _number(found[0]) if found else 0.0
+    match = _ONSET.match(records.blob.read(*(records.offset + at for at in notes[0])))
+    return _number(match[0]) if match else 0.0
 
 
 def _annotations(records: _DataRecords, notes: list[tuple[int, int]]) -> Iterator[bytes]:
-    """Those of some data records at a time, with a zero after each one's."""
+    """The annotation bytes of some data records at a time, with a zero after each one's."""
     step = max(_AT_ONCE_BYTES // max(records.size, 1), 1)
     for first in range(0, records.held if notes else 0, step):
         for begin, end in notes:
@@ -161,18 +167,21 @@ def _channel(
 
 
 def _onsets(records: _DataRecords, begin: int, end: int) -> Float[np.ndarray, " records"]:
-    """Each data record's annotations begin with its time."""
+    """The onset of each data record, with which its annotations begin."""
     starts = records.field(begin, min(end, begin + 40), 0, records.held)
-    found = [_ONSET.match(row.tobytes()) for row in starts]
-    if None in found:
-        raise JaxEcgError(f"data record {found.index(None) + 1} has no time; export it again")
-    return np.array([_number(onset[0]) for onset in found if onset])
+    matches = [_ONSET.match(row.tobytes()) for row in starts]
+    if None in matches:
+        raise JaxEcgError(f"data record {matches.index(None) + 1} has no time; export it again")
+    return np.array([_number(onset[0]) for onset in matches if onset])
 
 
 def _with_pauses(
     channels: list[Channel], late_s: Float[np.ndarray, " records"]
 ) -> tuple[list[Channel], tuple[str, ...]]:
-    """`late_s` is how much later each data record begins than it would without pauses."""
+    """The channels with gaps for the pauses, and any warnings.
+
+    `late_s` is how much later each data record begins than it would without pauses.
+    """
     least_s = max(_ROUNDING_S, 0.5 / max(channel.fs for channel in channels))
     steps = np.diff(late_s, prepend=0)
     if (steps < -_UNEVEN_S).any():

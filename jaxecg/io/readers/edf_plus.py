@@ -15,9 +15,9 @@ _FIRST_YEAR = 85
 
 
 def _date(text: str) -> dt.date | None:
-    """As in 02-AUG-1951."""
-    found = re.fullmatch(rf"(\d\d?)-({'|'.join(_MONTHS)})-(\d{{4}})", text.upper())
-    return found and date_or_none(int(found[3]), _MONTHS.index(found[2]) + 1, int(found[1]))
+    """The date in a text such as 02-AUG-1951."""
+    match = re.fullmatch(rf"(\d\d?)-({'|'.join(_MONTHS)})-(\d{{4}})", text.upper())
+    return match and date_or_none(int(match[3]), _MONTHS.index(match[2]) + 1, int(match[1]))
 
 
 def _three_numbers(field: bytes) -> list[int]:
@@ -25,14 +25,17 @@ def _three_numbers(field: bytes) -> list[int]:
 
 
 def header_metadata(header: bytes, first_onset_s: float) -> Metadata:
-    """Plain EDF has free text where EDF+ has fields between blanks."""
+    """The metadata in an EDF header.
+
+    Plain EDF has free text where EDF+ has fields between blanks.
+    """
     patient, recording = (decoded_label(header[at : at + 80]) for at in (8, 88))
     day, month, year = _three_numbers(header[168:176])
     date = date_or_none(year + (1900 if year >= _FIRST_YEAR else 2000), month, day)
     # A clock that was never set begins with 1970, which would pass for 2070.
     date = None if year < 0 or (day, month, year) == (1, 1, 70) else date
     stated = Metadata(patient_id=words_or_none(patient), comments=[recording] if recording else [])
-    code, sex, born, name, *_ = [own.replace("_", " ") for own in patient.split()] + [""] * 4
+    code, sex, born, name, *_ = [field.replace("_", " ") for field in patient.split()] + [""] * 4
     if sex in ("M", "F", "X") and (born == "X" or _date(born)):
         stated = stated._replace(
             patient_id=words_or_none(code and patient.split()[0]), sex=sex_of(sex),
@@ -48,7 +51,9 @@ def header_metadata(header: bytes, first_onset_s: float) -> Metadata:
 
 def events_in(lists: Iterable[bytes], first_onset_s: float) -> list[Event]:
     events = []
-    for onset, duration, texts in (own for content in lists for own in _LIST.findall(content)):
+    for onset, duration, texts in (
+        annotation_list for content in lists for annotation_list in _LIST.findall(content)
+    ):
         start_s, seconds = (float(x.replace(b",", b".") or 0) for x in (onset, duration))
         start_s -= first_onset_s
         for text in filter(None, texts.split(b"\x14")):

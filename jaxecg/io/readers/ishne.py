@@ -57,7 +57,10 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
 
 
 def _metadata(header: bytes, blob: Blob, samples_at: int) -> Metadata:
-    """Between the header and the samples lies free text, which some writers fill with numbers."""
+    """The metadata in an ISHNE header.
+
+    Between the header and the samples lies free text, which some writers fill with numbers.
+    """
 
     def text(first: int, stop: int) -> str:
         return decoded_label(header[first:stop].partition(b"\0")[0])

@@ -25,7 +25,10 @@ def check_pauses(seconds: float) -> None:
 
 
 def check_gaps(channels: Sequence[Channel], stored: int, always: int = _ALWAYS_UNSTORED) -> None:
-    """Of all the samples of these channels, the files hold `stored`."""
+    """Raises if the gaps are beyond the limit.
+
+    Of these channels' samples, the files hold `stored`.
+    """
     unstored = sum(channel.length for channel in channels) - stored
     if unstored > (limit := max(always, _MOST_UNSTORED_RATIO * stored)):
         raise JaxEcgError(
@@ -35,7 +38,9 @@ def check_gaps(channels: Sequence[Channel], stored: int, always: int = _ALWAYS_U
 
 
 def joined(layout: Channel, parts: Sequence[tuple[int, Channel]]) -> Channel:
-    """Each part comes with its first sample, in order. `layout` gives the name, rate and length.
+    """The parts as one channel, with gaps between them.
+
+    Each part comes with its first sample, in order. `layout` gives the name, rate and length.
 
     Integers stay integers unless the parts differ in gain or baseline.
     """
@@ -68,7 +73,10 @@ def joined(layout: Channel, parts: Sequence[tuple[int, Channel]]) -> Channel:
 
 
 def _with_room_for_gaps(part: Channel) -> np.dtype:
-    """In a format that has no mark for gaps, the lowest integer is a sample like any other."""
+    """A type for the part that has a value to spare for gaps.
+
+    In a format that has no mark for gaps, the lowest integer is a sample like any other.
+    """
     return part.dtype if part.invalid is not None else np.result_type(part.dtype, np.int32)
 
 

@@ -89,7 +89,7 @@ def _column(table: pa.Table, number: int) -> Column | None:
 
 
 def _pairs(metadata: dict[bytes, bytes]) -> list[tuple[str, str]]:
-    """pandas keeps a frame's `attrs` as JSON."""
+    """The keys and values in a Parquet file's metadata. pandas keeps a frame's `attrs` as JSON."""
     facts = {
         key.decode(errors="replace"): x.decode(errors="replace") for key, x in metadata.items()
     }

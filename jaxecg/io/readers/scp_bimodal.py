@@ -49,7 +49,7 @@ class Bimodal(NamedTuple):
 
 
 def bimodal(content: bytes) -> Bimodal | None:
-    """None for any other file, also a damaged one, which is for the library to judge."""
+    """The bimodal compression of a file; None for any other, also a damaged one."""
     try:
         at = _sections(content)
         full_us, thinned_us = (
@@ -70,8 +70,8 @@ def bimodal(content: bytes) -> Bimodal | None:
         raise JaxEcgError("its two sampling rates are no whole multiple; export it uncompressed")
     edges, plain = [_edges(first, last, zones, factor) for first, last in spans], bytearray(content)
     plain[at[_LEADS] + 1], plain[at[_RHYTHM] + 5] = flags & ~1, 0
-    for k, own in enumerate(edges):
-        struct.pack_into("<2I", plain, at[_LEADS] + 2 + 9 * k, 1, len(own) - 1)
+    for k, edge in enumerate(edges):
+        struct.pack_into("<2I", plain, at[_LEADS] + 2 + 9 * k, 1, len(edge) - 1)
     checksum, size = struct.unpack_from("<HI", content)
     is_intact = checksum == binascii.crc_hqx(content[2:size], 0xFFFF)
     subtracted = fiducial if flags & 1 else None

@@ -28,12 +28,15 @@ _CLOCK = re.compile(r"\d:\d\d?")
 
 @lru_cache(maxsize=1024)
 def meaning_of(key: str) -> str | None:
-    found = _KEYS.fullmatch(" ".join(re.findall(r"\w+", as_words(key[:100]))))
-    return found and found.lastgroup
+    match = _KEYS.fullmatch(" ".join(re.findall(r"\w+", as_words(key[:100]))))
+    return match and match.lastgroup
 
 
 def date_and_time(text: str, day_first: bool = False) -> tuple[dt.date | None, dt.time | None]:
-    """A date that can be read in two ways, or that lacks a part, is none."""
+    """The date and the time of day in a text.
+
+    A date that can be read in two ways, or that lacks a part, is none.
+    """
     from dateutil import parser
 
     text = text.strip(" []")
@@ -66,7 +69,7 @@ def from_pairs(pairs: Iterable[tuple[str, str]]) -> Metadata:
     if not stated:
         return Metadata()
     starts = [date_and_time(text) for text in stated.get("start", ())]
-    date, time = (next(filter(None, (own[k] for own in starts)), None) for k in range(2))
+    date, time = (next(filter(None, (start[k] for start in starts)), None) for k in range(2))
     return Metadata(
         age_years=age_in_years(stated.get("age", [""])[0]),
         sex=sex_of(stated.get("sex", [""])[0]),

@@ -22,19 +22,19 @@ _QTC = ("QTCorrected", "qtc", "MDC_ECG_TIME_PD_QTc")
 
 
 def _number(text: Any) -> float | None:
-    return float(found[0]) if (found := re.match(r"-?\d+(\.\d*)?", str(text))) else None
+    return float(match[0]) if (match := re.match(r"-?\d+(\.\d*)?", str(text))) else None
 
 
 def _measurements(record: Any) -> dict[str, float]:
     machine, notes = record.measurements, record.annotations
-    found = {name: getattr(machine, own) for name, own in _MEASUREMENTS.items()}
+    figures = {name: getattr(machine, attribute) for name, attribute in _MEASUREMENTS.items()}
     for name, ends in _BOUNDS.items():
         onset, offset = (_number(notes.get(f"median_{end}_ms")) for end in ends)
-        if found[name] is None and onset is not None and offset is not None:
-            found[name] = offset - onset
+        if figures[name] is None and onset is not None and offset is not None:
+            figures[name] = offset - onset
     qtc = [*(_number(notes.get(key)) for key in _QTC), machine.qtc_bazett, machine.qtc_fridericia]
-    found["qtc_ms"] = next(filter(None, qtc), None)
-    return {name: float(x) for name, x in found.items() if x is not None}
+    figures["qtc_ms"] = next(filter(None, qtc), None)
+    return {name: float(x) for name, x in figures.items() if x is not None}
 
 
 def vendor_metadata(record: Any) -> Metadata:

@@ -58,7 +58,7 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
     ours = [
         text
         for pattern, text in _WARNINGS.items()
-        if any(re.search(pattern, own, re.IGNORECASE) for own in said)
+        if any(re.search(pattern, statement, re.IGNORECASE) for statement in said)
     ]
     if any(flag in lead.annotations for lead in record.leads for flag in _TIME_FLAGS):
         ours.append("some leads state a time offset, which is not applied")
@@ -91,41 +91,52 @@ def _channels(record: Any) -> list[Channel]:
 
 
 def _scp_channels(record: Any, thinned: Bimodal | None) -> list[Channel]:
-    """Leads that were recorded a few at a time each begin at a sample of their own."""
+    """The channels of an SCP-ECG record.
+
+    Leads that were recorded a few at a time each begin at a sample of their own.
+    """
     channels = _channels(record)
     starts = [int(lead.annotations.get("start_sample", 1)) - 1 for lead in record.leads]
     if thinned:
         starts = [int(edges[0]) - 1 for edges in thinned.edges]
         channels = [
-            in_memory(own.name, own.unit, thinned.fs, thinned.microvolts(number, record))
-            for number, own in enumerate(channels)
+            in_memory(channel.name, channel.unit, thinned.fs, thinned.microvolts(number, record))
+            for number, channel in enumerate(channels)
         ]
     if not any(starts):
         return channels
     timed = list(zip(starts, channels, strict=True))
     length = max(start + channel.length for start, channel in timed)
-    placed = [joined(own._replace(length=length), [(start, own)]) for start, own in timed]
+    placed = [
+        joined(channel._replace(length=length), [(start, channel)]) for start, channel in timed
+    ]
     check_gaps(placed, sum(channel.length for channel in channels))
     return placed
 
 
 def _without_calibration(channels: list[Channel]) -> list[Channel]:
-    """Philips ends all leads with a square pulse, around which nothing else changes."""
-    if len({(own.fs, own.length) for own in channels}) != 1:
+    """The channels without the calibration pulse.
+
+    Philips ends all leads with a square pulse, around which nothing else changes.
+    """
+    if len({(channel.fs, channel.length) for channel in channels}) != 1:
         return channels
     fs, length = channels[0].fs, channels[0].length
     start = max(length - round(_LONGEST_CALIBRATION_S * fs), 0)
-    steps = abs(np.diff([own.physical(start) for own in channels])).max(axis=0, initial=0)
+    steps = abs(np.diff([channel.physical(start) for channel in channels])).max(axis=0, initial=0)
     changes = np.flatnonzero(steps)
     is_alone = np.diff(changes, append=len(steps)) > _SHORTEST_LEVEL_S * fs
     first = int(np.flatnonzero(~is_alone[:-1]).max(initial=-1)) + 1
     if not (edges := steps[changes[first + 1 :]]).size or edges.min() < _LEAST_PULSE_UV:
         return channels
-    return [stretch(own, 0, start + int(changes[first]) + 1) for own in channels]
+    return [stretch(channel, 0, start + int(changes[first]) + 1) for channel in channels]
 
 
 def _channel(lead: Any, exact_fs: float | None) -> Channel:
-    """Its samples are counts, or else its resolution is 1 and its offset 0."""
+    """The library's lead as a channel.
+
+    Its samples are counts, or else its resolution is 1 and its offset 0.
+    """
     samples = np.asarray(lead.samples)
     if len(samples) and np.array_equal(samples, samples.clip(-32768, 32767).round()):
         samples = samples.astype(np.int16)

@@ -35,40 +35,47 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
     with _loading, _errors_logged() as errors, blob.open() as stream:
         streams, _ = pyxdf.load_xdf(stream, dejitter_timestamps=False)
     warnings = ["it is damaged or cut short, and only the rest is read"] * bool(errors)
-    sampled = [own for own in streams if _is_sampled(own)]
+    sampled = [stream for stream in streams if _is_sampled(stream)]
     if not sampled:
         raise JaxEcgError("it holds no stream of samples at a regular rate; record the ECG too")
-    check_lead_count(sum(own["time_series"].shape[1] for own in sampled))
+    check_lead_count(sum(stream["time_series"].shape[1] for stream in sampled))
 
-    longest = max((own["time_stamps"] for own in sampled), key=np.ptp)
+    longest = max((stream["time_stamps"] for stream in sampled), key=np.ptp)
     overlap = [
         x["time_stamps"][0] <= longest[-1] and longest[0] <= x["time_stamps"][-1] for x in sampled
     ]
     origin_s = min(
-        (x["time_stamps"][0] for x, own in zip(sampled, overlap, strict=True) if own),
+        (x["time_stamps"][0] for x, overlaps in zip(sampled, overlap, strict=True) if overlaps),
         default=longest[0],
     )
     channels: list[Channel] = []
-    for own, overlaps in zip(sampled, overlap, strict=True):
-        name, clock = _text(own["info"], "name"), _clock(own)
+    for xdf_stream, overlaps in zip(sampled, overlap, strict=True):
+        name, clock = _text(xdf_stream["info"], "name"), _clock(xdf_stream)
         doubts = clock.warnings + ("its times lie outside the others', so it begins at 0",) * (
             not overlaps
         )
-        lead_in = round((own["time_stamps"][0] - origin_s) * clock.fs) if overlaps else 0
-        found = _channels(own, clock, lead_in)
-        if clock.fs >= MIN_RATE_HZ and any(is_ecg(x.name, x.unit) is not False for x in found):
+        lead_in = round((xdf_stream["time_stamps"][0] - origin_s) * clock.fs) if overlaps else 0
+        stream_channels = _channels(xdf_stream, clock, lead_in)
+        if clock.fs >= MIN_RATE_HZ and any(
+            is_ecg(x.name, x.unit) is not False for x in stream_channels
+        ):
             warnings += [f"stream {name}: {doubt.replace('line', 'sample')}" for doubt in doubts]
-        channels += found
-    check_gaps(channels, sum(own["time_series"].size for own in sampled))
+        channels += stream_channels
+    check_gaps(channels, sum(stream["time_series"].size for stream in sampled))
     markers = [
-        own for own in streams if _text(own["info"], "channel_format") == "string" or not _rate(own)
+        stream
+        for stream in streams
+        if _text(stream["info"], "channel_format") == "string" or not _rate(stream)
     ]
     return Recording(channels, warnings=tuple(warnings), events=partial(_events, markers, origin_s))
 
 
 @contextmanager
 def _errors_logged() -> Iterator[list[logging.LogRecord]]:
-    """pyxdf goes on after damage, and tells of it only there."""
+    """Collects the errors that pyxdf logs.
+
+    pyxdf goes on after damage, and tells of it only there.
+    """
     errors, logger = list[logging.LogRecord](), logging.getLogger("pyxdf.pyxdf")
 
     def keep(record: logging.LogRecord) -> bool:
@@ -95,7 +102,7 @@ def _rate(stream: Any) -> float:
 
 
 def _is_sampled(stream: Any) -> bool:
-    """Some apps declare no rate for their ECG."""
+    """Whether a stream holds evenly sampled numbers. Some apps declare no rate for their ECG."""
     stamps = stream["time_stamps"]
     if _text(stream["info"], "channel_format") == "string" or len(stamps) < _FEWEST_SAMPLES:
         return False
@@ -142,7 +149,10 @@ def _placed(values: Shaped[np.ndarray, " rows"], clock: Clock) -> Shaped[np.ndar
 
 
 def _name(info: Any, about: Any) -> str:
-    """The label, with the type if only that tells. An input of an EEG amplifier may be an ECG."""
+    """A channel's label, with its type if only that tells.
+
+    An EEG amplifier's input may be an ECG.
+    """
     label = _text(about, "label")
     for kind in (_text(about, "type"), _text(info, "type"), _text(info, "name")):
         if is_ecg(label, "") is None and is_ecg(kind, "") is not None:
@@ -154,10 +164,10 @@ def _name(info: Any, about: Any) -> str:
 def _events(streams: list[Any], origin_s: float) -> list[Event]:
     events = [
         Event(" ".join(map(str, values)), at, at)
-        for own in streams
-        if not _is_sampled(own)
+        for stream in streams
+        if not _is_sampled(stream)
         for values, at in zip(
-            own["time_series"], (own["time_stamps"] - origin_s).tolist(), strict=True
+            stream["time_series"], (stream["time_stamps"] - origin_s).tolist(), strict=True
         )
     ]
     return sorted(events, key=lambda event: event.start_s)

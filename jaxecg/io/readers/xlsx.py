@@ -64,7 +64,7 @@ def _lines(sheet: Any) -> Iterator[str]:
 
 
 def sheets_of_samples(blob: Blob) -> list[int]:
-    found = []
+    sheet_numbers = []
     with _sheets(blob) as sheets:
         for number, sheet in enumerate(sheets):
             with suppress(JaxEcgError):
@@ -72,12 +72,15 @@ def sheets_of_samples(blob: Blob) -> list[int]:
                 table, labels = labelled_table(device_export(first))
                 names = [name for name, _ in labels]
                 if holds_samples(list(zip(names, map(numbers, table.columns), strict=True))):
-                    found.append(number)
-    return found
+                    sheet_numbers.append(number)
+    return sheet_numbers
 
 
 def _padded(lines: list[str]) -> list[str]:
-    """An empty row of a sheet is a row of empty cells, and no mere blank line."""
+    """The lines with empty cells added.
+
+    An empty row of a sheet is a row of empty cells, and no mere blank line.
+    """
     tabs = min(max((line.count("\t") for line in lines), default=0), MAX_LEADS)
     return [line + "\t" * (tabs - line.count("\t")) for line in lines or [""]]
 

@@ -29,7 +29,7 @@ Arrest = tuple[int, int, str]
 
 
 def beat_annotations(r: Int[np.ndarray, " beats"], fs: float) -> bytes:
-    """For beats without labels, which detectors write as N by custom."""
+    """An annotation file for beats without labels, which detectors write as N by custom."""
     return encode_annotations(r, ["N"] * len(r), fs)
 
 
@@ -41,7 +41,10 @@ def labelled_annotations(
     arrests: Sequence[Arrest] = (),
     samples: float = np.inf,
 ) -> bytes:
-    """`rhythms` has WFDB's note for each beat. A `+` stands wherever the rhythm changes."""
+    """An annotation file with labels and rhythms.
+
+    `rhythms` has WFDB's note for each beat. A `+` stands wherever the rhythm changes.
+    """
     changes = np.flatnonzero(rhythms != np.append("", rhythms)[:-1])
     starts, brackets = dict(zip(r[changes].tolist(), rhythms[changes].tolist(), strict=True)), []
     for start, stop, note in arrests:
@@ -50,11 +53,11 @@ def labelled_annotations(
         starts |= {start: note, stop: rhythms[following] if goes_on else "(NOISE"}
         starts |= {r[following]: rhythms[following]} if following < len(r) else {}
         brackets += [(start, "[", ""), (stop - 1, "]", "")] * (note == "(VF")
-    runs = groupby(sorted(starts.items()), key=lambda own: own[1])
-    marks = [(at, "+", note) for note, own in runs if (at := next(own)[0]) < samples]
+    runs = groupby(sorted(starts.items()), key=lambda entry: entry[1])
+    marks = [(at, "+", note) for note, run in runs if (at := next(run)[0]) < samples]
     marks += [*brackets, *zip(r.tolist(), labels.tolist(), repeat(""))]
     at, symbols, notes = (
-        zip(*sorted(marks, key=lambda own: own[0]), strict=True) if marks else [()] * 3
+        zip(*sorted(marks, key=lambda entry: entry[0]), strict=True) if marks else [()] * 3
     )
     return encode_annotations(np.array(at), symbols, fs, notes)
 
@@ -62,7 +65,10 @@ def labelled_annotations(
 def arrests_of(
     episodes: Mapping[str, np.ndarray], r: Int[np.ndarray, " beats"], fs: float
 ) -> list[Arrest]:
-    """Ventricular fibrillation and asystole. That begins just after its beat, if it has one."""
+    """The spans of ventricular fibrillation and asystole.
+
+    That begins just after its beat, if any.
+    """
     kind, start_s, stop_s = (episodes[name] for name in ("kind", "start_s", "stop_s"))
     chosen = (kind == "vf") | ((kind == "pause") & (stop_s - start_s >= _ASYSTOLE_S))
     start, stop = (np.rint(x[chosen] * fs).astype(int) for x in (start_s, stop_s))

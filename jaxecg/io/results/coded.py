@@ -25,13 +25,13 @@ class Coded(NamedTuple):
         return Coded(self.values, self.codes.repeat(counts))
 
     def replaced(self, rows: Any, new: "Coded") -> "Coded":
-        """With `new` in these rows."""
+        """The column with `new` in these rows."""
         both, codes = Coded.of([*self.values, *new.values]), self.codes.copy()
         codes[rows] = both.codes[len(self.values) :][new.codes]
         return Coded(both.values, codes)
 
     def array(self) -> np.ndarray:
-        """Text is only as wide as the longest that occurs."""
+        """The column as an array. Text is only as wide as the longest that occurs."""
         if isinstance(self.values, np.ndarray):
             return self.values[self.codes]
         occurs = np.bincount(self.codes, minlength=len(self.values)).tolist()

@@ -43,7 +43,10 @@ def _timestamps(values: Any) -> pa.Array:
 
 
 def _text(values: Sequence[str] | np.ndarray) -> pa.Array:
-    """An array is of UTF-8, padded with zeros; or of objects, among which None is null."""
+    """The values as Arrow text.
+
+    An array is of UTF-8, padded with zeros; or of objects, among which None is null.
+    """
     validity = None
     if isinstance(values, np.ndarray) and values.dtype.kind == "O":
         validity = _validity(np.array([text is None for text in values], bool))
@@ -81,7 +84,10 @@ def _array(column: Column, values: Any) -> pa.Array:
 def write_table(
     path: Path, table: ResultTable, values: Mapping[str, Any], settings: Mapping[str, Any]
 ) -> None:
-    """`values` has exactly the table's columns, in any order. NaN is written as null."""
+    """Writes one Parquet file.
+
+    `values` has exactly the table's columns, in any order. NaN is written as null.
+    """
     check_names(f"the columns of {table.name}", table.columns, values)
     arrays = [_array(column, values[name]) for name, column in table.columns.items()]
     content = pa.Table.from_arrays(arrays, names=list(table.columns))
@@ -89,7 +95,7 @@ def write_table(
 
 
 def _leaf(field: pa.Field) -> str:
-    """The path by which Parquet knows its values."""
+    """The path by which Parquet knows a field's values."""
     return f"{field.name}.list.element" if pa.types.is_list(field.type) else field.name
 
 
@@ -97,7 +103,7 @@ def _write(path: Path, table: pa.Table, metadata: Mapping[Any, Any]) -> None:
     text = [field.name for field in table.schema if not pa.types.is_primitive(field.type)]
     # Such figures hardly shrink, and the attempt takes twice as long as writing them.
     plain = {f.name for f in table.schema if f.name.endswith("_s") or f.type == pa.float32()}
-    codecs = {_leaf(own): "none" if own.name in plain else "snappy" for own in table.schema}
+    codecs = {_leaf(field): "none" if field.name in plain else "snappy" for field in table.schema}
     # Without Arrow's own schema, readers see ids as plain strings and not as categories.
     with (
         path.open("wb") as file,
@@ -154,7 +160,10 @@ def copy_without(source: Path, target: Path, records: Collection[str]) -> None:
 
 
 def copy_with_text(source: Path, target: Path, cells: Mapping[str, Mapping[str, str]]) -> None:
-    """`cells` has new values, by column and record."""
+    """Copies a Parquet file, and changes some cells.
+
+    `cells` has new values, by column and record.
+    """
     with opened(source) as file:
         table, metadata = file.read(), file.metadata.metadata
     for name, new in cells.items():

@@ -54,12 +54,12 @@ class Shard:
             return read_whole(self._file[name])
 
     def column(self, name: str) -> list[Any]:
-        """Of the table of records."""
+        """A column of the table of records."""
         values = self._records[name].tolist()
         return list(map(bytes.decode, values)) if self._records[name].dtype.kind in "SO" else values
 
     def text(self, name: str) -> np.ndarray:
-        """Such a column in UTF-8, which is checked."""
+        """A column of the table of records in UTF-8, which is checked."""
         column = self._records[name].astype("S")
         column.tobytes().decode()
         return column
@@ -77,11 +77,11 @@ class Shard:
         # Most shards have one type, and sorting text is slow.
         is_one = types.tobytes() == types[:1].tobytes() * len(types)
         for dtype in types[:1] if is_one else np.unique(types):
-            own = table if is_one else table[types == dtype]
+            of_type = table if is_one else table[types == dtype]
             with self._blob.in_hdf5():
                 held = len(self._file[f"samples/{dtype.decode()}"])
             held = min(held, self._blob.size * _MOST_SAMPLES_A_BYTE)
-            starts, lengths = own["start"], own["length"]
+            starts, lengths = of_type["start"], of_type["length"]
             if not ((starts >= 0) & (starts <= held) & (lengths <= held - starts)).all():
                 raise corrupt("it lists more samples than it holds")
         return table
@@ -107,15 +107,15 @@ class Shard:
 
     def metadata(self, index: int) -> Metadata:
         content, bounds = self._metadata
-        own = content[bounds[index] : bounds[index + 1]]
-        return Metadata.decoded(own) if own else _NO_METADATA
+        encoded = content[bounds[index] : bounds[index + 1]]
+        return Metadata.decoded(encoded) if encoded else _NO_METADATA
 
     def entries(self, chosen: ShardRows) -> np.ndarray:
-        """Their rows of the table of records, if it still has those ids."""
+        """The chosen rows of the table of records, if it still has those ids."""
         is_there = chosen.rows.max() < len(self._records)
-        if not (is_there and ((own := self._records[chosen.rows])["id"] == chosen.id).all()):
+        if not (is_there and ((listed := self._records[chosen.rows])["id"] == chosen.id).all()):
             raise UnavailableError(_REPLACED)
-        return own
+        return listed
 
     def row_of(self, source: Source) -> int:
         index = source.row or 0
@@ -124,7 +124,10 @@ class Shard:
         return index
 
     def recording(self, index: int, reopened: Callable[[], "Shard"] | None = None) -> Recording:
-        """`reopened` gives this shard where it may be closed in between."""
+        """One record of the shard.
+
+        `reopened` gives this shard where it may be closed in between.
+        """
         entry, shard = self._records[index], reopened or (lambda: self)
 
         def read(*where: Any) -> np.ndarray:
@@ -133,14 +136,14 @@ class Shard:
         if error := entry["error"]:
             raise JaxEcgError(f"it was not packed: {error.decode()}")
         first, count = int(entry["first_channel"]), int(entry["channels"])
-        own = self.channels[first : first + count].tolist()
+        rows = self.channels[first : first + count].tolist()
         channels = [
             Channel(
                 name.decode(), unit.decode(), fs, length, np.dtype(dtype.decode()),
                 partial(read, dtype.decode(), start), gain, baseline,
                 invalid if has_invalid else None,
             )
-            for name, unit, fs, gain, baseline, has_invalid, invalid, dtype, start, length in own
+            for name, unit, fs, gain, baseline, has_invalid, invalid, dtype, start, length in rows
         ]  # fmt: skip
         recording = Recording(channels, bool(entry["presumed_ecg"]), warnings_of(entry))
         return recording._replace(metadata=lambda: shard().metadata(index))
@@ -160,13 +163,16 @@ class Shard:
 
 
 def warnings_of(entry: Any) -> tuple[str, ...]:
-    """Of a row of the table of records. Older shards have no such column."""
+    """The warnings in a row of the table of records. Older shards have no such column."""
     text = entry["warnings"].decode() if "warnings" in entry.dtype.names else ""
     return tuple(text.split(BETWEEN_WARNINGS)) if text else ()
 
 
 def own_shard(path: Path) -> Shard:
-    """One in an output folder. Only damage raises a JaxEcgError that is no UnavailableError."""
+    """Opens a shard in an output folder.
+
+    Only damage raises a JaxEcgError that is no UnavailableError.
+    """
     try:
         return Shard(str(path))
     except FileNotFoundError as error:

@@ -65,7 +65,7 @@ class Samples:
         counts: PerStretch,
         sums: UInt[np.ndarray, " stretches"],
     ) -> list[int]:
-        """Stretches straight to their places. `sums` has their own checksums, and else zeros.
+        """Reads stretches straight to their places. `sums` has their own checksums, and else zeros.
 
         Returns the numbers of those that could not be read so. `read` gives them, or the reason.
         """
@@ -86,7 +86,10 @@ class Samples:
         return left
 
     def _by_blocks(self, stretch: memoryview, start: int, edges: memoryview) -> bool:
-        """The blocks that it has only a part of pass through `edges`, which has room for two."""
+        """Reads a stretch, and checks it block by block.
+
+        The blocks that it has only a part of pass through `edges`, which has room for two.
+        """
         stop = start + len(stretch)
         inner, outer = min(ceil_div(start, BLOCK) * BLOCK, stop), stop // BLOCK * BLOCK
         if outer <= inner:
@@ -114,7 +117,7 @@ class Samples:
         )
 
     def _load(self, first: int, last: int) -> bool:
-        """False if one of these blocks fails its checksum."""
+        """Loads these blocks. False if one of them fails its checksum."""
         blocks = self._fetch(first * BLOCK, min(last * BLOCK, self._length))
         if is_sound := checksums(blocks) == self._sums[first:last]:
             self._first, self._blocks = first * BLOCK, blocks
@@ -133,7 +136,10 @@ class Samples:
             return self._dataset[start:stop]
 
     def _in_step(self, start: int, count: int) -> Shaped[np.ndarray, " n"]:
-        """Room aligned as the file is. Into room just ahead, AMD copies five times as slowly."""
+        """A buffer that is aligned as the file is.
+
+        Into one just ahead, AMD copies five times as slowly.
+        """
         size = self._dtype.itemsize
         room = np.empty(count * size + _CACHE_LINE, np.uint8)
         skip = ((self._offset + start * size) // size * size - room.ctypes.data) % _CACHE_LINE

@@ -22,22 +22,24 @@ class SignalGroup(NamedTuple):
     parts: Sequence[Float[np.ndarray, "_ _ _"]]
     fs: Float[np.ndarray, " records"]
     names: Sequence[str]
-    #: For each lead of each record in turn.
+    #: The unit of each lead of each record in turn.
     units: Coded
 
     def as_records(self) -> Iterator[tuple[int, Record]]:
-        signals = (own.T.copy("K") for part in self.parts for own in part)
+        signals = (lead.T.copy("K") for part in self.parts for lead in part)
         units = self.units.array().reshape(-1, len(self.names)).tolist()
-        for record, *own in zip(
+        for record, *facts in zip(
             self.records.tolist(), signals, self.fs.tolist(), units, strict=True
         ):
-            yield record, Record(own[0], own[1], list(self.names), own[2])
+            yield record, Record(facts[0], facts[1], list(self.names), facts[2])
 
 
 def write_signals(
     path: Path, sources: Sources, fingerprints: Sequence[str], groups: Sequence[SignalGroup]
 ) -> None:
-    """As float32, under the ids of their sources and in their order."""
+    """Writes the signals as a shard of float32, under the ids of their sources and in their
+    order.
+    """
     leads = np.zeros(len(sources), int)
     for group in groups:
         leads[group.records] = len(group.names)
@@ -77,7 +79,7 @@ def _channels(
 
 
 def _checksums(parts: Sequence[Float[np.ndarray, " _"]]) -> list[int]:
-    """Those of the parts laid end to end."""
+    """The block checksums of the parts, laid end to end."""
     sums: list[int] = []
     begun = np.empty(0, "<f4")
     for part in parts:

@@ -25,18 +25,21 @@ class Entry(NamedTuple):
 
 @cache
 def _name_of(dtype: np.dtype) -> str:
-    """NumPy takes longer to spell it than a short lead takes to copy."""
+    """The name of a type. NumPy takes longer to spell it than a short lead takes to copy."""
     return np.dtype(dtype).name
 
 
 class ShardWriter:
-    """Room for every entry is laid out first, so that samples may come in any order."""
+    """Writes one shard.
+
+    Room for every entry is laid out first, so that samples may come in any order.
+    """
 
     def __init__(self, file: Any, entries: Sequence[Entry]) -> None:
         self._file, self._entries = file, entries
         #: Entries that turned out to be unreadable; their room stays unused.
         self.left_out: set[int] = set()
-        #: Of the entries that were copied.
+        #: The warnings of the entries that were copied.
         self.warnings: dict[int, str] = {}
         #: They take the place of their sources' own.
         self.fingerprints: dict[int, str] = {}
@@ -60,7 +63,10 @@ class ShardWriter:
         self._dtype, self._begin, self._end = "", 0, 0
 
     def write(self, entry: int, channel: int, start: int, samples: np.ndarray) -> None:
-        """Adjacent writes are joined, since a call to h5py costs as much as a short lead."""
+        """Writes samples of one channel.
+
+        Adjacent writes are joined, since a call to h5py costs as much as a short lead.
+        """
         dtype, offset = self._starts[entry][channel]
         if (dtype, offset + start) != (self._dtype, self._end) or self._end - self._begin > PIECE:
             self._flush()
@@ -88,7 +94,7 @@ class ShardWriter:
                 scale = (gain, baseline, invalid is not None, invalid or 0)
                 channels.append((name, unit, fs, *scale, *place, length))
         for name, rows in (("records", records), ("channels", channels)):
-            columns = {own: [row[k] for row in rows] for k, own in enumerate(_COLUMNS[name])}
+            columns = {column: [row[k] for row in rows] for k, column in enumerate(_COLUMNS[name])}
             write_index(self._file, name, columns)
         self._write_checksums(*(np.array(columns[name]) for name in ("dtype", "start", "length")))
         if self.metadata:
@@ -102,7 +108,7 @@ class ShardWriter:
             self._file.create_dataset(f"metadata/{name}", data=values, fletcher32=True, chunks=True)
 
     def _write_checksums(self, types: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> None:
-        """Those of the blocks, and those of the short channels."""
+        """Writes the checksums of the blocks, and those of the short channels."""
         own_sums = np.zeros(len(types), "<u8")
         for dtype, dataset in self._samples.items():
             sums, is_short = [], (types == dtype) & (lengths <= SHORT_CHANNEL)
@@ -131,15 +137,15 @@ _COLUMNS = {
 
 
 def write_index(file: Any, name: str, columns: Mapping[str, Any]) -> None:
-    """The table of records or of channels. A single value stands for a whole column."""
+    """Writes the table of records or of channels. A single value stands for a whole column."""
     # Text has a fixed width, so that HDF5's checksum covers it.
     arrays = np.broadcast_arrays(
         *(
-            np.array(_encoded(columns[own]) if kind == "S" else columns[own], kind)
-            for own, kind in _COLUMNS[name].items()
+            np.array(_encoded(columns[column]) if kind == "S" else columns[column], kind)
+            for column, kind in _COLUMNS[name].items()
         )
     )
-    types = [(own, x.dtype) for own, x in zip(_COLUMNS[name], arrays, strict=True)]
+    types = [(column, x.dtype) for column, x in zip(_COLUMNS[name], arrays, strict=True)]
     # Unpacking twelve channels' rows would take as long as reading a short lead.
     compression = "gzip" if len(arrays[0]) <= _MOST_PACKED_ROWS else None
     options = {"fletcher32": True, "chunks": arrays[0].shape, "compression": compression}
@@ -209,12 +215,12 @@ class _Guarded:
 def copy_samples(
     writer: ShardWriter, number: int, recording: Recording, path: str, identifiers: bool = True
 ) -> str:
-    """It returns a hash of the samples, their meaning and the metadata.
+    """Copies a recording into the shard, and returns a hash of its samples, meaning and metadata.
 
     All channels advance together, as most formats interleave them.
     """
     channels = recording.channels
-    facts = [(*own[:4], _name_of(own.dtype), *own[6:]) for own in channels]
+    facts = [(*channel[:4], _name_of(channel.dtype), *channel[6:]) for channel in channels]
     digest = xxhash.xxh3_64(repr((facts, recording.presumed_ecg)).encode())
     longest = max((channel.length for channel in channels), default=0)
     for start, stop in pieces(0, longest):

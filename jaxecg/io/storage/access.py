@@ -53,7 +53,7 @@ _directories, _large = _Recent(2), _Recent(1)
 
 @contextmanager
 def forgetting_archives() -> Iterator[None]:
-    """Frees the memory and the temporary file that they may take, when a run ends."""
+    """Frees the memory and the temporary files that archives take, when a run ends."""
     try:
         yield
     finally:
@@ -62,7 +62,10 @@ def forgetting_archives() -> Iterator[None]:
 
 
 class Storage:
-    """What it has seen of stores and archives, it takes to stay so. Threads may share it."""
+    """Access to files on disks, in archives and in stores.
+
+    What it has seen of stores and archives, it takes to stay so. Threads may share it.
+    """
 
     def __init__(self, glancing: bool = False) -> None:
         """If `glancing`, files in a store are only looked at, so little is fetched ahead."""
@@ -78,7 +81,10 @@ class Storage:
         return not (is_remote(address) or self._inside(address))
 
     def _inside(self, address: str) -> tuple[str, str] | None:
-        """The archive and the member. A folder's name may end in `!` too."""
+        """The archive and the member that an address names, or None.
+
+        A folder's name may end in `!` too.
+        """
         archive, end = None, 0
         while (end := address.find(INSIDE, end + 1)) > 0:
             if address[:end] in self._archives or self._kind(address[:end], archive) == "file":
@@ -104,7 +110,7 @@ class Storage:
         return blob, members[name]
 
     def kind(self, address: str) -> Kind | None:
-        """None if nothing is there."""
+        """What kind of thing lies at the address; None if nothing is there."""
         inside = self._inside(address)
         return self._kind(address, inside[0] if inside else None)
 
@@ -152,7 +158,9 @@ class Storage:
         return Stamp(status.st_size, status.st_mtime_ns, not may_read)
 
     def listing(self, folder: str) -> dict[str, Kind]:
-        """`folder` ends in its separator, and that of an archive's root in `!/`.
+        """The entries of a folder, by name.
+
+        `folder` ends in its separator, and that of an archive's root in `!/`.
 
         Stores and archives may have a file and a folder of one name. Then the folder's ends in `/`.
         """
@@ -162,7 +170,7 @@ class Storage:
             root = inside[0] + INSIDE
             if root not in self._listings:
                 members = self._members(inside[0])[1].items()
-                self._note_tree(root, ((x, "file", own[0].file_size) for x, own in members))
+                self._note_tree(root, ((x, "file", member[0].file_size) for x, member in members))
         elif is_remote(folder):
             below = self._store(folder).below(folder).items()
             noted = [(x, self._noted(folder + x, info), info.get("size")) for x, info in below]
@@ -183,14 +191,14 @@ class Storage:
                 folder += f"{step}/"
             files.append((folder, name, kind, size))
         for folder, name, kind, size in files:
-            own = listings.setdefault(folder, {})
-            is_taken = kind == "file" and own.get(name) == "folder"
+            listing = listings.setdefault(folder, {})
+            is_taken = kind == "file" and listing.get(name) == "folder"
             # Consoles make an empty object to stand for a folder, with or without its slash.
             if not name or (is_taken and not size):
                 continue
-            own[name] = kind
+            listing[name] = kind
             if is_taken:
-                own[f"{name}/"] = "folder"
+                listing[f"{name}/"] = "folder"
         self._listings |= listings
 
     def _stored(self, address: str) -> Blob:
@@ -221,7 +229,10 @@ class Storage:
         return blob
 
     def content(self, address: str, sniff: bool = True) -> Blob:
-        """Of a file, or of the one that it holds as gzip. Without `sniff`, its name must say so."""
+        """The bytes of a file, or of the one that it holds as gzip.
+
+        Without `sniff`, its name must say so.
+        """
         blob = self._stored(address)
         if not (sniff or without_gz(address) != address) or blob.read(0, 3) != archives.GZIP_MAGIC:
             return blob
@@ -255,7 +266,7 @@ class Storage:
 
     @contextmanager
     def keeping(self, address: str) -> Iterator[None]:
-        """What is fetched of a file in a store is not fetched again inside this."""
+        """Inside this, what is fetched of a file in a store is not fetched again."""
         kept = self._stored(address) if is_remote(address) and not self._inside(address) else None
         yield
         del kept

@@ -51,7 +51,10 @@ def without_gz(name: str) -> str:
 
 
 def stem_and_suffix(name: str) -> tuple[str, str]:
-    """Of the file that a .gz holds. The suffix is in lower case, with its dot."""
+    """The stem and the suffix, also of the file that a .gz holds.
+
+    The suffix is lower case, with its dot.
+    """
     stem, dot, suffix = without_gz(name).rpartition(".")
     return (stem, dot + suffix.lower()) if stem else (without_gz(name), "")
 

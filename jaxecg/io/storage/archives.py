@@ -35,7 +35,7 @@ def check_unpacked_size(unpacked: int, packed: int) -> None:
 
 
 def check_declared_size(declared: int, stored: int) -> None:
-    """For samples that are unpacked piece by piece, and so may take more than memory holds."""
+    """Checks the size of samples that are unpacked piece by piece, and so may exceed the memory."""
     if declared > (limit := max(ALWAYS_BYTES, _MOST_RATIO_IN_PIECES * stored)):
         raise JaxEcgError(
             f"it declares {declared:,} bytes and stores {stored:,}, which allow at most {limit:,}; "
@@ -44,13 +44,13 @@ def check_declared_size(declared: int, stored: int) -> None:
 
 
 def check_zipped_file(blob: Blob) -> None:
-    """For the formats that are zip files inside, and are unpacked as a whole."""
+    """Checks the size of the formats that are zip files inside, and are unpacked as a whole."""
     with blob.open() as stream, zipfile.ZipFile(stream) as archive:
         check_unpacked_size(sum(member.file_size for member in archive.infolist()), blob.size)
 
 
 def members_of(blob: Blob) -> dict[str, list[zipfile.ZipInfo]]:
-    """By a name that stays inside the archive. Several members may claim one."""
+    """The members of a zip file, by a name that stays inside it. Several members may claim one."""
     with blob.open() as stream, zipfile.ZipFile(stream) as archive:
         listed = archive.infolist()
     members: dict[str, list[zipfile.ZipInfo]] = {}
@@ -100,7 +100,10 @@ def _as_damage() -> Iterator[None]:
 
 
 def declared_gzip_size(blob: Blob) -> int:
-    """It is known only up to 4 GB, and may be a lie."""
+    """The unpacked size that a gzip file declares.
+
+    It is known only up to 4 GB, and may be a lie.
+    """
     return int.from_bytes(blob.read(max(blob.size - 4, 0), blob.size), "little")
 
 

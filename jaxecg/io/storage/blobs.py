@@ -26,10 +26,13 @@ class Blob(ABC):
 
     @abstractmethod
     def read(self, start: int, stop: int) -> bytes:
-        """Fewer bytes if it ends before `stop`."""
+        """The bytes from `start` to `stop`; fewer if it ends before."""
 
     def checked(self) -> Self:
-        """It raises FileNotFoundError now, and not at the first read."""
+        """The blob itself.
+
+        A missing file raises FileNotFoundError now, and not at the first read.
+        """
         _ = self.size
         return self
 
@@ -37,12 +40,15 @@ class Blob(ABC):
         return io.BufferedReader(_Stream(self))
 
     def in_hdf5(self) -> AbstractContextManager[None]:
-        """Around every call to h5py that may read from it."""
+        """A context to put around every call to h5py that may read from it."""
         return nullcontext()
 
     @contextmanager
     def on_disk(self) -> Iterator[Path]:
-        """For libraries that take only paths. A copy never has a name that the input chose."""
+        """A path to its bytes, for libraries that need one.
+
+        A copy never has a name that the input chose.
+        """
         if self.path:
             yield Path(self.path)
             return
@@ -53,7 +59,10 @@ class Blob(ABC):
 
 
 class DiskBlob(Blob):
-    """It is opened for each read, so that thousands of records hold no file open."""
+    """A file on a disk.
+
+    It is opened for each read, so that thousands of records hold no file open.
+    """
 
     path: str
 
@@ -74,7 +83,7 @@ class DiskBlob(Blob):
 
 
 class ScratchBlob(Blob):
-    """It lasts as long as something refers to it."""
+    """A temporary file, which lasts as long as something refers to it."""
 
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115

@@ -37,7 +37,7 @@ _VERSION_KEYS = ("ETag", "etag", "md5Hash", "generation", "mtime", "LastModified
 
 
 class Store:
-    """Its errors are FileNotFoundError, or ours."""
+    """An object store, through fsspec. Its errors are FileNotFoundError, or ours."""
 
     def __init__(self, address: str) -> None:
         self._protocol = _protocol_of(address.partition("://")[0])
@@ -53,7 +53,10 @@ class Store:
             ) from error
 
     def _locate(self, address: str) -> tuple[Any, str]:
-        """To fsspec, `::` always chains file systems. In a key it is only text."""
+        """The file system and the path of an address.
+
+        To fsspec, `::` always chains file systems. In a key it is only text.
+        """
         chain, scheme, key = address.rpartition("://")
         if _protocol_of(chain) not in _OF_ANOTHER_FILE:
             key = key.replace("::", _TWO_COLONS)
@@ -71,17 +74,19 @@ class Store:
         return self._call(address, lambda system, path: _read(system, path, start, stop))
 
     def below(self, address: str) -> dict[str, dict[str, Any]]:
-        """By relative name: all files if the store is flat, and else the folder's own entries."""
+        """The entries by relative name: all files if the store is flat, and else the folder's
+        own.
+        """
 
         def listed(system: Any, path: str) -> dict[str, dict[str, Any]]:
             # Other stores' `find` leaves out in silence what it cannot list.
-            found = (
+            listing = (
                 system.find(path, detail=True).values() if self.is_flat else system.ls(path, True)
             )
             # From its own copy of a listing, s3fs takes a key for the prefix of the same name.
             system.invalidate_cache()
             prefix = path.rstrip("/") + "/"
-            return {x["name"][len(prefix) :]: x for x in found if x["name"].startswith(prefix)}
+            return {x["name"][len(prefix) :]: x for x in listing if x["name"].startswith(prefix)}
 
         return self._call(address, listed)
 
@@ -110,7 +115,9 @@ class Store:
         ) from failure
 
     def _forget_credentials(self, address: str) -> None:
-        """So that the next call in this process takes the corrected ones."""
+        """Drops the cached credentials, so that the next call in this process takes the
+        corrected ones.
+        """
         self._locate(address)[0].clear_instance_cache()
 
 
@@ -144,7 +151,10 @@ def version_of(info: dict[str, Any]) -> str:
 
 
 class RemoteBlob(Blob):
-    """It is fetched in whole blocks, each of them once. A small file takes one request."""
+    """A file in an object store.
+
+    It is fetched in whole blocks, each of them once. A small file takes one request.
+    """
 
     def __init__(self, store: Store, address: str, block: int, size: int | None) -> None:
         self._store, self._address, self._block, self._size = store, address, block, size
@@ -190,7 +200,10 @@ class RemoteBlob(Blob):
 
     @contextmanager
     def in_hdf5(self) -> Iterator[None]:
-        """fsspec's thread would wait for h5py's lock if it collected garbage, and we for it."""
+        """Holds off the garbage collector.
+
+        fsspec's thread would wait for h5py's lock if it collected garbage, and we for it.
+        """
         global _in_hdf5, _was_collecting
         with _counting:
             _was_collecting = _was_collecting if _in_hdf5 else gc.isenabled()

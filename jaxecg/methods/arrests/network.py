@@ -57,7 +57,7 @@ def typical_height(lead: LeadView, has_beat: Bool[Array, " slots"]) -> Float[Arr
 
 
 def _frames(steps: Float[Array, " steps"]) -> Float[Array, "frames frame"]:
-    """Each without its level and slope."""
+    """The signal in frames, each without its level and slope."""
     margin = (FRAME - _HOP) // 2
     hops = stored(hold_edges(steps, margin, margin)).reshape(-1, _HOP)
     count = len(steps) // _HOP
@@ -71,7 +71,10 @@ def _frames(steps: Float[Array, " steps"]) -> Float[Array, "frames frame"]:
 def state_logits(
     weights: Weights, lead: LeadView, height: Float[Array, ""]
 ) -> Float[Array, "slots states"]:
-    """`height` is that of the record's complexes in this lead; NaN if it has none."""
+    """The logit of each state of the ventricles in each slot.
+
+    `height` is that of the record's complexes in this lead; NaN if it has none.
+    """
     recorded, is_known = lead.recorded.astype(jnp.float32), height > 0
     # In these units no square overflows.
     least = ROUNDING * jnp.abs(lead.steps).max() + 1e-30
@@ -86,11 +89,11 @@ def state_logits(
     def log(size: Float[Array, " slots"]) -> Float[Array, " slots"]:
         return jnp.log(size + _FAINTEST) / 2
 
-    own, swing = jnp.sqrt(power.mean(axis=1)), lead.swing / unit
+    rms, swing = jnp.sqrt(power.mean(axis=1)), lead.swing / unit
     baseline = lead.steps.reshape(-1, DECIMATED_SLOT).mean(axis=1) / unit
     drift = jnp.abs(baseline - shift(baseline, 1)) * shift(recorded, 1)
-    relative = [log(x) - log(level) for x in (own, swing, drift)]
-    absolute = [is_known * (log(x) + 1) for x in (own, level, swing)]
+    relative = [log(x) - log(level) for x in (rms, swing, drift)]
+    absolute = [is_known * (log(x) + 1) for x in (rms, level, swing)]
     sizes = jnp.stack([*relative, *absolute, is_known * recorded, recorded], axis=1)
     units = dense(weights, "bands", compress(bands)) + dense(weights, "sizes", compress(sizes))
     units = separable(weights, "context", recorded[:, None] * relu(units), DILATIONS)

@@ -54,7 +54,10 @@ class Detected(NamedTuple):
 
 
 class Arrests(NamedTuple):
-    """No beat lies in either. Both count as usable."""
+    """The slots of ventricular fibrillation and of standstill.
+
+    No beat lies in either. Both count as usable.
+    """
 
     fibrillating: Bool[Array, "*rows slots"]
     still: Bool[Array, "*rows slots"]
@@ -70,7 +73,7 @@ def _widened(mask: Mask, before: int, after: int) -> Mask:
 
 
 def _lasting(mask: Mask, slots: int) -> Mask:
-    """Its runs of at least so many slots."""
+    """The runs of the mask that have at least so many slots."""
     return _widened(~window_max(~mask, 0, slots - 1, True), 0, slots - 1)
 
 
@@ -99,7 +102,9 @@ def _state_chances(leads: LeadView, heights: Float[Array, " leads"], weights: We
 
 
 def _mean_chance(chances: Chances, state: int, recorded: Mask) -> PerSlot:
-    """Over the readable leads, so that one with beats gives the lie to waves in another."""
+    """A state's mean probability over the readable leads, so that a lead with beats outweighs
+    waves.
+    """
     readable = jnp.maximum((1 - chances[UNREADABLE]).sum(axis=0), _LEAST_READABLE)
     total = window_sum(chances[state].sum(axis=0) / readable, -_WAVES_REACH, _WAVES_REACH)
     return recorded * total / jnp.maximum(_count(recorded, -_WAVES_REACH, _WAVES_REACH), 1)
@@ -110,7 +115,10 @@ def _between(mask: Mask, reach: int) -> Mask:
 
 
 def _fibrillating(chance: PerSlot, params: ArrestParameters) -> Mask:
-    """A burst of artefacts can look much alike, so a short fibrillation must be clear."""
+    """The slots in which the ventricles fibrillate.
+
+    A burst of artefacts can look much alike, so a short fibrillation must be clear.
+    """
     likely, brief = chance > params.vf_threshold, in_slots(params.brief_vf_s)
     near_a_clear_slot = _widened(chance > params.clear_vf, brief, brief)
     short = _lasting(likely & near_a_clear_slot, in_slots(params.shortest_vf_s))
@@ -124,7 +132,10 @@ def find_arrests(
     params: ArrestParameters,
     weights: Weights,
 ) -> Arrests:
-    """`heights` are those of the record's complexes; NaN if it has none, and then no standstill."""
+    """Finds fibrillation and standstill in one tile.
+
+    `heights` are those of the record's complexes; NaN if it has none, and then no standstill.
+    """
     chances, recorded = _state_chances(leads, heights, weights), leads.recorded.any(axis=0)
     suspect, is_live = is_suspect(detected, recorded, params), (leads.swing > 0).any(axis=0)
     fibrillating = _fibrillating(suspect * _mean_chance(chances, FIBRILLATING, recorded), params)

@@ -64,7 +64,7 @@ class BeatList(NamedTuple):
 
 
 class Overlay(NamedTuple):
-    #: From each beat's mark to its centroid.
+    #: The distance from each beat's mark to its centroid.
     centroid: PerBeat
     #: Its QRS around the centroid, over its baseline and of unit length.
     outline: Float[Array, "steps k"]
@@ -95,7 +95,7 @@ def for_each_beat(
 
 
 def inner(x: Array, later: int = 0) -> Array:
-    """Without the beats at both ends, which are only neighbours; or the beats so much later."""
+    """`x` without the beats at both ends, which are only neighbours; or the beats so much later."""
     return x[..., _CONTEXT + later : x.shape[-1] - _CONTEXT + later]
 
 
@@ -126,7 +126,7 @@ def overlay(beats: BeatList) -> Overlay:
 
 
 def _correlation(beats: BeatList, outline: Float[Array, "steps k"], apart: int) -> PerPair:
-    """Of each beat with the one so many places later."""
+    """The correlation of each beat with the one so many places later."""
     first, second = slice(-_UNPAIRED), slice(apart, len(beats.tile) - _UNPAIRED + apart)
     is_near = beats.position[second] - beats.position[first] < _FARTHEST_SLOTS * beats.per_slot
     is_pair = is_near & (beats.tile[second] == beats.tile[first])
@@ -161,12 +161,14 @@ def _filtered(
 
 
 def _centroid(beats: BeatList, centre: Int[Array, " k"]) -> PerBeat:
-    """Counted from `centre`."""
+    """The centroid of each beat's slopes, counted from `centre`."""
     full, none = _CENTROID_REACH
     steps = np.arange(1 - none, none)
     taper = np.clip((none - np.abs(steps)) / (none - full), 0, 1)
-    own = np.eye(len(steps) + 2)
-    energy = [x * x for x in _filtered(beats, centre, (own[2:] - own[:-2]) * taper[:, None])]
+    identity = np.eye(len(steps) + 2)
+    energy = [
+        x * x for x in _filtered(beats, centre, (identity[2:] - identity[:-2]) * taper[:, None])
+    ]
     moment = sum(float(step) * x for step, x in zip(steps, energy, strict=True))
     return stored(moment / (sum(energy) + _TINY))
 
@@ -194,9 +196,9 @@ def _ramp(x: Array, low: float, high: float) -> Array:
     return ((x - low) / (high - low)).clip(0, 1)
 
 
-def resemblance(found: Overlay) -> tuple[PerBeat, PerBeat]:
+def resemblance(aligned: Overlay) -> tuple[PerBeat, PerBeat]:
     """The fields `like_last` and `like_most` of `Complexes`."""
     last = len(PLACES_APART)
-    count = sum(x.astype(jnp.float32) for x in found.exists)
-    like_most = jnp.where(count > 0, sum(found.likeness) / jnp.maximum(count, 1), 1)
-    return jnp.where(found.exists[last], found.likeness[last], 1), like_most
+    count = sum(x.astype(jnp.float32) for x in aligned.exists)
+    like_most = jnp.where(count > 0, sum(aligned.likeness) / jnp.maximum(count, 1), 1)
+    return jnp.where(aligned.exists[last], aligned.likeness[last], 1), like_most

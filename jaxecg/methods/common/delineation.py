@@ -25,7 +25,7 @@ LEAST_DEFLECTION = 0.04
 
 
 class Waves(NamedTuple):
-    """For the beat in each slot; NaN for an absent wave."""
+    """The points and heights of the beat in each slot; NaN for an absent wave."""
 
     #: Samples from R, in the order of WAVE_POINTS.
     points: Float[Array, "slots 10"]
@@ -34,7 +34,7 @@ class Waves(NamedTuple):
 
 
 class _Bounds(NamedTuple):
-    """Of the complex in each slot: R, its bounds from there, and the levels before and after."""
+    """The complex in each slot: R, its bounds from there, and the levels before and after."""
 
     r: Int[Array, " slots"]
     onset: Float[Array, " slots"]
@@ -49,12 +49,14 @@ def places(anchors: Int[Array, " slots"], per_slot: int) -> Float[Array, " slots
 
 
 def nearest_beats(place: Float[Array, " slots"]) -> tuple[Array, Array]:
-    """From each slot's start, back to the last earlier beat and on to the next later one."""
+    """The distances from each slot's start back to the last earlier beat and on to the next
+    later one.
+    """
     # Whole slots and the place within are kept apart, so that float32 is exact in a long tile.
     slot = jnp.arange(len(place), dtype=jnp.int32)
-    found = ~jnp.isnan(place)
-    last = window_max(jnp.where(found, slot, -2 * REACH), -REACH, -1, -2 * REACH)
-    following = -window_max(jnp.where(found, -slot, -(1 << 30)), 1, REACH, -(1 << 30))
+    is_placed = ~jnp.isnan(place)
+    last = window_max(jnp.where(is_placed, slot, -2 * REACH), -REACH, -1, -2 * REACH)
+    following = -window_max(jnp.where(is_placed, -slot, -(1 << 30)), 1, REACH, -(1 << 30))
     back = (slot - last) - place[jnp.clip(last, 0)]
     ahead = (following - slot) + place[jnp.clip(following, max=len(place) - 1)]
     return jnp.fmin(back, REACH), jnp.fmin(ahead, REACH)

@@ -37,9 +37,11 @@ def held_slots(
         return jnp.abs(end[:, at] - begin[:, at]) <= ROUNDING * jnp.abs(end[:, at])
 
     # A slot's parts as the bits of one number, between those of the slots around it.
-    own = jnp.pad(stored(sum(is_still(k * part) * np.int32(1 << k) for k in range(_PARTS))), 1)
-    before, _, after = neighbours(own, -1, 1)
-    bits = before | (own << _PARTS) | (after << 2 * _PARTS)
+    still_bits = jnp.pad(
+        stored(sum(is_still(k * part) * np.int32(1 << k) for k in range(_PARTS))), 1
+    )
+    before, _, after = neighbours(still_bits, -1, 1)
+    bits = before | (still_bits << _PARTS) | (after << 2 * _PARTS)
     # The hold begins a part before the filter's output is still, and ends a part after.
     three_from = bits & (bits >> 1) & (bits >> 2)
     held = (three_from & _TOUCHES_THE_SLOT) != 0
@@ -49,7 +51,7 @@ def held_slots(
 
     # A record's first and last values are held beyond its ends, which is no fault of the recorder.
     within = reduce(and_, neighbours(recorded, -1, 1))
-    was_still, still = neighbours((own != 0) & within, -1, 0)
+    was_still, still = neighbours((still_bits != 0) & within, -1, 0)
     held &= window_max(held & within, -1, 1, False)
     rests = count(still & ~was_still, _GROUPS_AROUND)
     is_nature = rests >= jnp.maximum(_SHARE_OF_BEATS * count(beat, _GROUPS_AROUND), _OFTEN)

@@ -27,15 +27,15 @@ class Complexes(NamedTuple):
     #: 1 for a peak and -1 for a trough; 0 if the lead does not show the beat.
     sign: Float[Array, "..."]
     #: From that peak to another deflection that could as well be marked, and its sign; 0 if none.
-    rival: Float[Array, "..."]
-    rival_sign: Float[Array, "..."]
+    alternative: Float[Array, "..."]
+    alternative_sign: Float[Array, "..."]
     #: From 0 to 1: its likeness to the beat before, and its mean likeness to the beats around.
     like_last: Float[Array, "..."]
     like_most: Float[Array, "..."]
 
 
 class Detections(NamedTuple):
-    """What leaves the device."""
+    """A detector's results as they leave the device."""
 
     #: Index of the slot's R peak in the tile, or NO_BEAT.
     position: Int[Array, " slots"]

@@ -45,13 +45,15 @@ def holds_ecg(usable: Usable, slots: int | Array) -> Usable:
 
 
 def doubts(confidence: Usable, complexes: Complexes) -> Usable:
-    """The chance that each beat is false. One that is like no other counts as half a witness."""
+    """The chance that each beat is false. A beat that is like no other counts as half a witness."""
     likeness = (complexes.like_most * (complexes.sign != 0)).max(axis=0)
     return (1 - confidence) ** ((1 + likeness) / 2)
 
 
 def is_chance(beats: Usable, all_false: Usable, slots: Usable | int) -> Usable:
-    """Now and then a strip of noise has a bump or two like a beat.
+    """Whether a short record's few beats may all be noise.
+
+    Now and then a strip of noise has a bump or two like a beat.
 
     `all_false` is the product of their `doubts`; NaN for a method that gives none.
     """
@@ -59,7 +61,10 @@ def is_chance(beats: Usable, all_false: Usable, slots: Usable | int) -> Usable:
 
 
 def is_too_fast(too_fast: Usable, usable: Usable, slots: Usable | int) -> Usable:
-    """From whole records' counts of slots. What passes for beats in such a record is wrong."""
+    """Whether a record is too fast, from its counts of slots.
+
+    What passes for beats in it is wrong.
+    """
     return (too_fast > _TOO_FAST_OVER_USABLE * usable) & (too_fast >= LEAST_SHARE * slots)
 
 
@@ -78,7 +83,7 @@ def expected_error_rate(logit: Float[Array, " slots"]) -> Float[Array, " slots"]
 
 
 def near_a_beat(beat: Bool[Array, " slots"]) -> Bool[Array, " slots"]:
-    """There is a beat in the surrounding four seconds."""
+    """Whether there is a beat in the surrounding four seconds."""
     return to_slots(group_sum(beat.astype(jnp.float32), 1)) > 0
 
 

@@ -22,7 +22,7 @@ RETIRED = "It has no effect any more, and setting it gives a warning."
 
 
 def _plain(value: Any) -> Any:
-    """Arrays and lists as tuples. NumPy is not imported, so that `--help` stays quick."""
+    """The value with arrays and lists as tuples. NumPy is not imported, so `--help` stays quick."""
     listed = value.tolist() if hasattr(value, "tolist") else value
     return tuple(map(_plain, listed)) if isinstance(listed, list | tuple) else listed
 
@@ -70,7 +70,7 @@ class Several(NamedTuple):
         listed = _plain(value)
         if not isinstance(listed, tuple) or not 2 <= len(listed) <= self.most:
             return None
-        taken = [own for own in map(self.each.take, listed) if own is not None]
+        taken = [item for item in map(self.each.take, listed) if item is not None]
         steps = {
             "ascending" if a < b else "descending" if a > b else "" for a, b in pairwise(taken)
         }
@@ -114,17 +114,17 @@ def trained(value: Value, meaning: str) -> Value:
 
 
 def retired(default: Value, allowed: Allowed) -> Value:
-    """It was released, and is still accepted."""
+    """A parameter that has lost its meaning. It was released, and is still accepted."""
     return parameter(default, allowed, RETIRED)
 
 
 def prefixed(prefix: str, default: Value) -> Value:
-    """For parameters within others, whose flat names would otherwise clash."""
+    """A field for parameters within others, whose flat names would otherwise clash."""
     return field(default=default, metadata={"prefix": prefix})
 
 
 def as_text(value: Any) -> str:
-    """As it is typed after `--set NAME=`."""
+    """The value as it is typed after `--set NAME=`."""
     if isinstance(value, tuple):
         return ",".join(map(as_text, value))
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
@@ -152,24 +152,26 @@ class Parameter(NamedTuple):
 
 
 def flat(parameters: Any, prefix: str = "") -> Iterator[Parameter]:
-    for own in fields(parameters):
-        value, about = getattr(parameters, own.name), own.metadata
+    for declared in fields(parameters):
+        value, about = getattr(parameters, declared.name), declared.metadata
         if is_dataclass(value):
             yield from flat(value, prefix + about.get("prefix", ""))
         else:
-            yield Parameter(prefix + own.name, value, about["allowed"], about["meaning"])
+            yield Parameter(prefix + declared.name, value, about["allowed"], about["meaning"])
 
 
 def changed(parameters: Any, values: Mapping[str, Any], prefix: str = "") -> Any:
-    """With those of the flat `values` that it has. A class's `check` sees them together."""
-    news = {}
-    for own in fields(parameters):
-        old = getattr(parameters, own.name)
+    """The parameters with those of the flat `values` that they have. `check` sees them together."""
+    replacements = {}
+    for declared in fields(parameters):
+        old = getattr(parameters, declared.name)
         if is_dataclass(old):
-            news[own.name] = changed(old, values, prefix + own.metadata.get("prefix", ""))
+            replacements[declared.name] = changed(
+                old, values, prefix + declared.metadata.get("prefix", "")
+            )
         else:
-            news[own.name] = values.get(prefix + own.name, old)
-    new = replace(parameters, **news)
+            replacements[declared.name] = values.get(prefix + declared.name, old)
+    new = replace(parameters, **replacements)
     if new != parameters and hasattr(new, "check"):
         new.check()
     return new

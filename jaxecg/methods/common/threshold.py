@@ -170,15 +170,15 @@ def _reject(rule: Rule, state: _State, candidate: _Candidate, strength: Array) -
 
 def _search_back(rule: Rule, state: _State, now: Array) -> tuple[_State, Array]:
     """The state, and the number of the candidate that was accepted, if any."""
-    waited, found = now - state.last_beat.position, jnp.bool(False)
+    waited, is_due = now - state.last_beat.position, jnp.bool(False)
     halvings = max(math.ceil(-math.log2(rule.floor)), 1)
     for further in range(halvings):
         overdue = waited > (rule.overdue_rr + further) * state.mean_rr
-        found |= overdue & (state.strongest.strength > max(0.5 ** (1 + further), rule.floor))
-    found &= state.last_beat.position > _NEVER
+        is_due |= overdue & (state.strongest.strength > max(0.5 ** (1 + further), rule.floor))
+    is_due &= state.last_beat.position > _NEVER
     beat = state.strongest.candidate
-    state = _choose(found, _accept(rule, state, beat, searched=True), state)
-    return state, jnp.where(found, beat.number, _NO_NUMBER)
+    state = _choose(is_due, _accept(rule, state, beat, searched=True), state)
+    return state, jnp.where(is_due, beat.number, _NO_NUMBER)
 
 
 def _step(rule: Rule, state: _State, candidate: _Candidate) -> tuple[_State, tuple[Array, Array]]:

@@ -29,7 +29,10 @@ _VOTE_PENALTY = 0.1
 
 
 class Election(NamedTuple):
-    """A method's parameters of these names hold for the vote of its leads too."""
+    """The parameters of the leads' vote.
+
+    A method's parameters of these names hold for the vote of its leads too.
+    """
 
     refractory_s: float = 0.2
     #: The probability above which a candidate is a beat.
@@ -37,7 +40,7 @@ class Election(NamedTuple):
 
 
 def detect_across_leads(leads: Marks, per_slot: int, election: Election) -> Marks:
-    """Each field of `leads` is (leads, slots).
+    """The beats that the leads vote for. Each field of `leads` is (leads, slots).
 
     In each slot the lead with the best candidate proposes it, and all leads vote. A lead's weight
     falls with its error rate, so one that is noisy, flat or missing has no say.

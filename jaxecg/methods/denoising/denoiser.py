@@ -46,15 +46,17 @@ def denoised(tile: Tile, params: DenoiserParameters, weights: Weights) -> Denois
     x = stored(x - hum_of(Tile(x, recorded), params.hum_hz))
     low = Tile(stored(resample_slots(x, per_slot, RATE)), recorded)
 
-    found = find_candidates(low, FusionParameters())
-    scores = score(weights, found.window, found.window_scale, found.features)
-    template = running_template(weights, low.samples, beat_rows(found, scores), params.template_s)
+    candidates = find_candidates(low, FusionParameters())
+    scores = score(weights, candidates.window, candidates.window_scale, candidates.features)
+    template = running_template(
+        weights, low.samples, beat_rows(candidates, scores), params.template_s
+    )
     noise, top_gain = cleaning(weights, low, template, _top_power(x, per_slot))
 
     # The top band is `x` less `low`, so this takes one resampling in place of two.
     rest = stored(low.samples * (1 - _at_samples(top_gain, RATE)) - noise)
     clean = x * _at_samples(top_gain, per_slot) + resample_slots(rest, RATE, per_slot)
-    return Denoised(clean * unit, found, scores)
+    return Denoised(clean * unit, candidates, scores)
 
 
 def _usual_height(slots: Float[Array, "slots per_slot"]) -> Float[Array, ""]:
@@ -74,7 +76,7 @@ def _top_power(x: Float[Array, " n"], per_slot: int) -> Float[Array, " slots"]:
 
 
 def _at_samples(gain: Float[Array, "slots times"], per_slot: int) -> Float[Array, " n"]:
-    """Straight lines between the gains."""
+    """The gain at each sample, by straight lines between the gains."""
     knots = stored(jnp.concatenate([shift(gain[:, -1:], 1), gain, shift(gain[:, :1], -1)], axis=1))
     place = (np.arange(per_slot) + 0.5) / per_slot * gain.shape[1] + 0.5
     lines = np.maximum(1 - np.abs(place - np.arange(knots.shape[1])[:, None]), 0)

@@ -40,7 +40,7 @@ class Cleaning(NamedTuple):
 def cleaning(
     weights: Weights, tile: Tile, template: Template, top_power: Float[Array, " slots"]
 ) -> Cleaning:
-    """`tile` is at the working rate."""
+    """What the network takes away from a tile. `tile` is at the working rate."""
     slots, recorded = len(tile.recorded), tile.recorded[:, None]
     per_power = stored(_per_usual_power(tile.samples, tile.recorded))[:, None]
 
@@ -52,9 +52,13 @@ def cleaning(
         product = stored(matmul(x.reshape(-1, len(matrix)), matrix).reshape(slots, -1))
         return product + stored(jnp.tile(weights[f"{name}.b"], x.shape[1] // len(matrix)))
 
-    found = {name: _coefficients(weights, name, tile.samples, template.samples) for name in HOPS}
-    fine = stored(relu(in_frames("stem", log_size(found["fine"] ** 2))))
-    coarse = dense(weights, "down", fine) + dense(weights, "sizes", log_size(found["coarse"] ** 2))
+    coefficients = {
+        name: _coefficients(weights, name, tile.samples, template.samples) for name in HOPS
+    }
+    fine = stored(relu(in_frames("stem", log_size(coefficients["fine"] ** 2))))
+    coarse = dense(weights, "down", fine) + dense(
+        weights, "sizes", log_size(coefficients["coarse"] ** 2)
+    )
     coarse += dense(weights, "trust", template.trust).reshape(slots, -1)
     coarse += log_size(top_power[:, None]) * weights["top_power.w"]
     # Slots without signal are kept at zero, so that the empty rest of a tile has no influence.
@@ -63,7 +67,7 @@ def cleaning(
     fine = separable(weights, "late", fine, LATE_DILATIONS).reshape(slots, -1)
 
     def noise(name: str, state: BySlot) -> Float[Array, " n"]:
-        taken = stored(found[name] * jax.nn.sigmoid(in_frames(f"{name}_gains", state)))
+        taken = stored(coefficients[name] * jax.nn.sigmoid(in_frames(f"{name}_gains", state)))
         basis = weights[f"{name}.synthesis"].reshape(SPAN, HOPS[name], -1) * hann(SPAN, HOPS[name])
         return stored(synthesise(taken.reshape(-1, basis.shape[2]), basis)).ravel()
 
@@ -88,5 +92,5 @@ def _coefficients(
     hop = HOPS[name]
     hops = jnp.concatenate([x.reshape(-1, hop), template.reshape(-1, hop)], axis=1)
     basis = weights[f"{name}.analysis"].reshape(SPAN, 2 * hop, -1)
-    found = analyse(hops, basis * jnp.tile(hann(SPAN, hop), (1, 2, 1)))
-    return stored(found.reshape(len(x) // RATE, -1))
+    coefficients = analyse(hops, basis * jnp.tile(hann(SPAN, hop), (1, 2, 1)))
+    return stored(coefficients.reshape(len(x) // RATE, -1))

@@ -52,7 +52,7 @@ PerRow = Float[Array, " rows"]
 
 class BeatRows(NamedTuple):
     present: Bool[Array, " rows"]
-    #: Of R, from the row's start.
+    #: The place of R, from the row's start.
     place: PerRow
     chance: PerRow
 
@@ -64,12 +64,12 @@ class Template(NamedTuple):
     trust: Float[Array, "rows 3"]
 
 
-def beat_rows(found: Candidates, scores: Scores) -> BeatRows:
-    is_beat = found.eligible & (scores.logit > _LEAST_LOGIT)
+def beat_rows(candidates: Candidates, scores: Scores) -> BeatRows:
+    is_beat = candidates.eligible & (scores.logit > _LEAST_LOGIT)
     refractory = to_samples(_REFRACTORY_S, RATE)
-    is_beat = suppress(is_beat, scores.logit, found.position, refractory, 2)
+    is_beat = suppress(is_beat, scores.logit, candidates.position, refractory, 2)
     logit = stored(jnp.where(is_beat, scores.logit, _LEAST_LOGIT)).reshape(-1, 2)
-    in_row = (found.position % _ROW).astype(jnp.float32)
+    in_row = (candidates.position % _ROW).astype(jnp.float32)
     place = stored(in_row + scores.offset.clip(-_FARTHEST_R, _FARTHEST_R)).reshape(-1, 2)
     second = logit[:, 1] > logit[:, 0]
     best, place = (stored(jnp.where(second, x[:, 1], x[:, 0])) for x in (logit, place))
@@ -89,7 +89,7 @@ def running_template(
 
     # A neighbour counts only in its own territory, or it would bring the next QRS along.
     (first, last), knots = _territory(beats), np.arange(_KNOT // 2, WINDOW, _KNOT)
-    lines = np.stack([np.interp(np.arange(WINDOW), knots, own) for own in np.eye(len(knots))])
+    lines = np.stack([np.interp(np.arange(WINDOW), knots, basis) for basis in np.eye(len(knots))])
     counts = stored(_faded(first, last, knots))
     windows = stored(windows * matmul(counts, lines))
     share, trust = _shares(weights, windows, beats, to_samples(reach_s, RATE) / _ROW)
@@ -101,7 +101,9 @@ def running_template(
     placed = _between_samples(stored(take_windows(mean.ravel(), start, 4 * _ROW + 3)), 1 - fraction)
     placed *= _faded(stored(first + beats.place), stored(last + beats.place), np.arange(4 * _ROW))
     around = neighbours(placed, -2, 1)[::-1]
-    total = reduce(jnp.add, [own[:, k * _ROW :][:, :_ROW] for k, own in enumerate(around)])
+    total = reduce(
+        jnp.add, [neighbour[:, k * _ROW :][:, :_ROW] for k, neighbour in enumerate(around)]
+    )
     return Template(stored(total).ravel(), trust)
 
 

@@ -2,8 +2,8 @@
 
 The networks judge each beat alone, so where R and S are of a size their marks jump between the two.
 Here a beat and its neighbours of like shape give a template, and the mark goes to a deflection of
-that. A second deflection is reported as its rival, and `analysis.steady` settles between the two
-for the whole record.
+that. A second deflection is reported as its alternative, and `stages.detect.steady` settles between
+the two for the whole record.
 """
 
 import jax.numpy as jnp
@@ -34,17 +34,17 @@ PerStep = Float[Array, "steps k"]
 
 
 def align(params: FusionParameters, beats: BeatList) -> Complexes:
-    found, step = overlay(beats), beats.per_slot / DECIMATED_SLOT
+    aligned, step = overlay(beats), beats.per_slot / DECIMATED_SLOT
 
     def pooled(x: Array) -> Array:
         """The sum over a beat and its like neighbours."""
-        others = zip(found.likeness, with_neighbours(x), strict=True)
+        others = zip(aligned.likeness, with_neighbours(x), strict=True)
         return sum((weight * other for weight, other in others), inner(x))
 
-    template = stored(pooled(found.outline))
-    marked = stored(-pooled(found.centroid) / (1 + sum(found.likeness)))
-    own = inner(found.outline)[_LAGS:-_LAGS]
-    fits = stored(sum(x * template[at : at + 2 * _LAGS + 1] for at, x in enumerate(own)))
+    template = stored(pooled(aligned.outline))
+    marked = stored(-pooled(aligned.centroid) / (1 + sum(aligned.likeness)))
+    centre = inner(aligned.outline)[_LAGS:-_LAGS]
+    fits = stored(sum(x * template[at : at + 2 * _LAGS + 1] for at, x in enumerate(centre)))
     lag, _ = _top(fits, _highest(fits[1:-1]))
 
     size = jnp.abs(template)
@@ -53,17 +53,22 @@ def align(params: FusionParameters, beats: BeatList) -> Complexes:
     steps = np.arange(1 - QRS_REACH, QRS_REACH, dtype=np.float32)[:, None]
     pulled = stored(height / (_PULL**2 + (steps - marked) ** 2))
     row = _highest(pulled)
-    rival_row = _highest(jnp.where(np.arange(len(height))[:, None] == row, 0, pulled))
-    (mark, peak), (rival, rival_peak) = _top(template, row), _top(template, rival_row)
-    rival_height = jnp.take_along_axis(height, rival_row[None], axis=0)[0]
+    alternative_row = _highest(jnp.where(np.arange(len(height))[:, None] == row, 0, pulled))
+    (mark, peak), (alternative, alternative_peak) = (
+        _top(template, row),
+        _top(template, alternative_row),
+    )
+    alternative_height = jnp.take_along_axis(height, alternative_row[None], axis=0)[0]
     # Without a second peak, the first row stands in for it.
-    has_rival = (rival_row != row) & (rival_height > params.rival_height * jnp.abs(peak))
+    has_alternative = (alternative_row != row) & (
+        alternative_height > params.rival_height * jnp.abs(peak)
+    )
     return Complexes(
-        (inner(found.centroid) + mark - lag).clip(-QRS_REACH, QRS_REACH) * step,
+        (inner(aligned.centroid) + mark - lag).clip(-QRS_REACH, QRS_REACH) * step,
         jnp.where(peak < 0, jnp.float32(-1), 1),
-        jnp.where(has_rival, (rival - mark) * step, 0),
-        jnp.where(has_rival, jnp.sign(rival_peak), 0),
-        *resemblance(found),
+        jnp.where(has_alternative, (alternative - mark) * step, 0),
+        jnp.where(has_alternative, jnp.sign(alternative_peak), 0),
+        *resemblance(aligned),
     )
 
 

@@ -51,8 +51,8 @@ def traits_of(around: Neighbours) -> Float[Array, "k traits neighbours"]:
     close = around.twin**2
     share_of_twins = close / stored(close.sum(axis=1, keepdims=True) + PSEUDO_COUNT)
     traits = jnp.ones_like(close), around.twin, around.log_ratio, jnp.abs(around.log_ratio)
-    own = [x * (SLOTS_APART != 0) for x in (*traits, 8 * share_of_twins)]
-    return stored(jnp.concatenate(own, axis=1)).reshape(len(close), len(own), -1)
+    off_diagonal = [x * (SLOTS_APART != 0) for x in (*traits, 8 * share_of_twins)]
+    return stored(jnp.concatenate(off_diagonal, axis=1)).reshape(len(close), len(off_diagonal), -1)
 
 
 def layer_inputs(
@@ -78,12 +78,16 @@ def _with_new_scores(around: Neighbours, logit: Float[Array, " k"]) -> PerNeighb
 def in_context(
     weights: Weights, state: Float[Array, "k channels"], around: Neighbours
 ) -> tuple[Float[Array, "k channels"], Float[Array, "layers k"]]:
-    """The state after the last layer, and the log-odds of a beat after each."""
+    """The context layers: the state after the last, and the log-odds of a beat after each."""
     traits = traits_of(around)
 
-    def layer(carry: tuple[Array, Array], own: Weights) -> tuple[tuple[Array, Array], Array]:
+    def layer(
+        carry: tuple[Array, Array], layer_weights: Weights
+    ) -> tuple[tuple[Array, Array], Array]:
         state, chance = carry
-        state += relu(dense(own, "layer", layer_inputs(state, chance, around.lag, traits)))
+        state += relu(
+            dense(layer_weights, "layer", layer_inputs(state, chance, around.lag, traits))
+        )
         state = stored(state)
         logit = stored((state * weights["wide_beat.w"].T).sum(axis=1) + weights["wide_beat.b"])
         return (state, _with_new_scores(around, logit)), logit

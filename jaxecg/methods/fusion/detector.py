@@ -49,24 +49,26 @@ _LAST_SLOTS = 3
 
 
 def detect(tile: Tile, params: FusionParameters, weights: Weights) -> Marks:
-    found = find_candidates(tile, params)
-    scores = score(weights, found.window, found.window_scale, found.features)
-    first_logit = stored(jnp.where(found.eligible, scores.logit, EMPTY_LOGIT))
-    doubtful = is_doubtful(found, scores, params)
-    logit, offset, speeding = rescore(weights, sources_of(tile, found, scores), scores, doubtful)
+    candidates = find_candidates(tile, params)
+    scores = score(weights, candidates.window, candidates.window_scale, candidates.features)
+    first_logit = stored(jnp.where(candidates.eligible, scores.logit, EMPTY_LOGIT))
+    doubtful = is_doubtful(candidates, scores, params)
+    logit, offset, speeding = rescore(
+        weights, sources_of(tile, candidates, scores), scores, doubtful
+    )
 
-    too_fast = tile.recorded & _too_fast(speeding, doubtful, found.eligible)
-    logit = jnp.where(found.eligible & ~too_fast, logit, EMPTY_LOGIT)
-    position = stored(_r_positions(found, offset, tile.per_slot))
+    too_fast = tile.recorded & _too_fast(speeding, doubtful, candidates.eligible)
+    logit = jnp.where(candidates.eligible & ~too_fast, logit, EMPTY_LOGIT)
+    position = stored(_r_positions(candidates, offset, tile.per_slot))
     refractory = to_samples(params.refractory_s, tile.per_slot)
     stands = suppress(logit > EMPTY_LOGIT, logit, position, refractory, 3)
     beat = stands & (logit > to_logit(params.threshold))
-    is_dwarfed, is_tiny = dwarfed_slots(found, first_logit, params)
+    is_dwarfed, is_tiny = dwarfed_slots(candidates, first_logit, params)
     highest = jnp.where(is_tiny, np.float32(-_BARELY_A_BEAT), _BARELY_A_BEAT)
     logit = stored(jnp.where(beat & is_dwarfed, jnp.minimum(logit, highest), logit))
     beat = stored(beat & ~is_tiny)
 
-    is_sound = tile.recorded & ~held_slots(found.decimated, tile.recorded, beat)
+    is_sound = tile.recorded & ~held_slots(candidates.decimated, tile.recorded, beat)
     # A candidate that lost to a better one is the same beat, or none: no error either way.
     # Nor is doubt about a complex that the end of the signal cuts in two.
     before, _, after, *later = neighbours(tile.recorded, -1, _LAST_SLOTS)
@@ -75,14 +77,14 @@ def detect(tile: Tile, params: FusionParameters, weights: Weights) -> Marks:
     counts &= beat | later[-1]
     standing = jnp.where(counts, logit, EMPTY_LOGIT)
     error_rate = jnp.where(is_sound, expected_error_rate(standing), 1)
-    quiet = stored(is_sound & quiet_slots(found, first_logit, beat, standing, params))
+    quiet = stored(is_sound & quiet_slots(candidates, first_logit, beat, standing, params))
     otherwise = jnp.where(too_fast, TOO_FAST, jnp.where(quiet, QUIET, UNUSABLE))
     grade = grade_slots(beat, error_rate, otherwise)
     if sparing.value:
         grade = jnp.where(jnp.isnan(speeding), np.int8(UNFINISHED), grade)
 
     complexes = for_each_beat(
-        partial(align, params), found.decimated, beat, position, tile.per_slot
+        partial(align, params), candidates.decimated, beat, position, tile.per_slot
     )
     moved = jnp.round(complexes.shift)
     position += moved.astype(jnp.int32)
@@ -96,27 +98,29 @@ def _too_fast(
     doubtful: Bool[Array, " slots"],
     eligible: Bool[Array, " slots"],
 ) -> Bool[Array, " slots"]:
-    """In the surrounding four seconds, more candidates belong to such a heart than do not."""
+    """Whether most candidates in the surrounding four seconds belong to a heart that is too
+    fast.
+    """
     opinion = jnp.where(doubtful, 2 * jax.nn.sigmoid(speeding) - 1, -1)
     return to_slots(group_sum(opinion * eligible, 1)) > 0
 
 
 def _r_positions(
-    found: Candidates, offset: Float[Array, " slots"], per_slot: int
+    candidates: Candidates, offset: Float[Array, " slots"], per_slot: int
 ) -> Int[Array, " slots"]:
     """Where the networks put R, as an index of the original samples."""
     # Counted from the slot's start, so that float32 is exact however long the tile is.
     slot = jnp.arange(len(offset), dtype=jnp.int32)
-    in_slot = (found.position - slot * DECIMATED_SLOT).astype(jnp.float32)
+    in_slot = (candidates.position - slot * DECIMATED_SLOT).astype(jnp.float32)
     in_slot += offset.clip(PLACES[0], PLACES[-1])
     return slot * per_slot + jnp.round(in_slot * (per_slot / DECIMATED_SLOT)).astype(jnp.int32)
 
 
 def stages(tile: Tile, params: FusionParameters, weights: Weights) -> dict[str, Float[Array, " _"]]:
-    found, marks = find_candidates(tile, params), detect(tile, params, weights)
+    candidates, marks = find_candidates(tile, params), detect(tile, params, weights)
     chance = jnp.zeros_like(tile.samples).at[marks.position].max(jax.nn.sigmoid(marks.logit))
     return {
-        "decimated to 90 Hz": jnp.pad(found.decimated, TRIM, mode="edge"),
-        "Marr energy": jnp.pad(marr_energy(found.decimated, params), DECIMATED_SLOT),
+        "decimated to 90 Hz": jnp.pad(candidates.decimated, TRIM, mode="edge"),
+        "Marr energy": jnp.pad(marr_energy(candidates.decimated, params), DECIMATED_SLOT),
         "chance of a beat": chance,
     }

@@ -23,28 +23,28 @@ _SAME_COMPLEX_S, _TOO_CLOSE_S, _A_FAIR_CHANCE = 0.165, 0.27, -1.0
 
 
 def is_doubtful(
-    found: Candidates, scores: Scores, params: FusionParameters
+    candidates: Candidates, scores: Scores, params: FusionParameters
 ) -> Bool[Array, " slots"]:
     low, high = map(to_logit, params.doubtful)
     same_complex, too_close = (
         to_samples(s, DECIMATED_SLOT) for s in (_SAME_COMPLEX_S, _TOO_CLOSE_S)
     )
-    stands_out = found.features.over_typical_peak > _NEARLY_TYPICAL
-    stands_out &= found.features.over_noise_floor > _ABOVE_THE_NOISE
+    stands_out = candidates.features.over_typical_peak > _NEARLY_TYPICAL
+    stands_out &= candidates.features.over_noise_floor > _ABOVE_THE_NOISE
     is_unsure = (stands_out | (scores.logit > low)) & (scores.logit < high)
     is_unsure |= scores.astray > to_logit(params.astray)
-    is_probable = found.eligible & (scores.logit > 0)
-    is_possible = found.eligible & (scores.logit > _A_FAIR_CHANCE)
-    is_unsure |= is_probable & _has_near(found.position, is_possible, same_complex, too_close)
-    is_unsure = stored(found.eligible & is_unsure)
+    is_probable = candidates.eligible & (scores.logit > 0)
+    is_possible = candidates.eligible & (scores.logit > _A_FAIR_CHANCE)
+    is_unsure |= is_probable & _has_near(candidates.position, is_possible, same_complex, too_close)
+    is_unsure = stored(candidates.eligible & is_unsure)
     # A wide complex has two candidates. If one is a sure beat, the other needs no second look.
-    return is_unsure & ~_has_near(found.position, is_probable & ~is_unsure, 0, same_complex)
+    return is_unsure & ~_has_near(candidates.position, is_probable & ~is_unsure, 0, same_complex)
 
 
 def _has_near(
     position: Int[Array, " slots"], others: Bool[Array, " slots"], beyond: int, up_to: int
 ) -> Bool[Array, " slots"]:
-    """One of the `others` lies in this range of distances, which ends within two slots."""
+    """Whether one of the `others` lies in this range of distances, which ends within two slots."""
     nowhere = -1 - up_to
     places = neighbours(jnp.where(others, position, nowhere), -2, 2, nowhere)
     distances = [jnp.abs(at - position) for at in places]

@@ -35,7 +35,10 @@ def score(
     window_scale: Float[Array, " slots"],
     features: Features,
 ) -> Scores:
-    """An empty slot has the same zeros as the padding, so a tile's length does not matter."""
+    """The narrow network's scores for all slots.
+
+    An empty slot has the same zeros as the padding, so a tile's length does not matter.
+    """
     # Filters of zero mean ignore the offset, and their outputs are scaled in place of the windows.
     # That saves a pass over the windows.
     shape = matmul(window, weights["window.w"] - weights["window.w"].mean(axis=0))

@@ -23,37 +23,41 @@ _TINY_SHARE = 1 / 3
 
 
 def quiet_slots(
-    found: Candidates,
+    candidates: Candidates,
     first_logit: Float[Array, " slots"],
     beat: Bool[Array, " slots"],
     logit: Float[Array, " slots"],
     params: FusionParameters,
 ) -> Bool[Array, " slots"]:
-    """Nothing is in doubt, and away from the beats there is nothing but P waves and faint noise."""
+    """The slots in which nothing is in doubt, and that hold only P waves and faint noise
+    between beats.
+    """
     # The narrow network's beats give the scale, since the final ones would reach beyond a halo.
     counted = (first_logit > 0).astype(jnp.float32)
     beats = group_sum(counted, _GROUPS_AROUND)
-    mean_log_size = group_sum(found.log_size * counted, _GROUPS_AROUND) / jnp.maximum(beats, 1)
+    mean_log_size = group_sum(candidates.log_size * counted, _GROUPS_AROUND) / jnp.maximum(beats, 1)
     size = to_slots(jnp.where(beats > 0, jnp.exp(mean_log_size), 0))
-    faint = (jnp.exp(found.log_size) < params.pause_size * size) & (
-        found.drift < _MOST_DRIFT * size
+    faint = (jnp.exp(candidates.log_size) < params.pause_size * size) & (
+        candidates.drift < _MOST_DRIFT * size
     )
     return to_slots(expected_errors(logit) < _MOST_ERRORS) & (faint | near_a_beat(beat))
 
 
 def dwarfed_slots(
-    found: Candidates, first_logit: Float[Array, " slots"], params: FusionParameters
+    candidates: Candidates, first_logit: Float[Array, " slots"], params: FusionParameters
 ) -> tuple[Bool[Array, " slots"], Bool[Array, " slots"]]:
-    """The candidate is far smaller than beats both before and after it; and is even tiny.
+    """Whether each candidate is far smaller than beats on both sides; and whether it is even tiny.
 
     It may be a P wave while the ventricles stand still, or a beat under a loose electrode. The
     networks cannot tell, once no QRS is within their reach. A tiny one is seldom a beat.
     """
     counted = (first_logit > 0).astype(jnp.float32)
     # Over each group of slots and the one before it.
-    beats, total = (window_sum(group_sum(x, 0), -1, 0) for x in (counted, found.log_size * counted))
+    beats, total = (
+        window_sum(group_sum(x, 0), -1, 0) for x in (counted, candidates.log_size * counted)
+    )
     level = jnp.where(beats > 1, total / jnp.maximum(beats, 1), EMPTY_LOG_SIZE)
     before = window_max(level, 2 - _GROUPS_AROUND, -1, EMPTY_LOG_SIZE)
     after = window_max(level, 2, _GROUPS_AROUND - 1, EMPTY_LOG_SIZE)
     limit = to_slots(jnp.minimum(before, after)) + math.log(params.dwarfed_size)
-    return found.log_size < limit, found.log_size < limit + math.log(_TINY_SHARE)
+    return candidates.log_size < limit, candidates.log_size < limit + math.log(_TINY_SHARE)

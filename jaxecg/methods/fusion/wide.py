@@ -69,7 +69,7 @@ class Sources(NamedTuple):
 
 
 class Inputs(NamedTuple):
-    """Of k doubtful candidates in the order of time."""
+    """The wide network's inputs, for k doubtful candidates in the order of time."""
 
     #: What does not depend on which neighbours are beats.
     views: Float[Array, "k inputs"]
@@ -82,23 +82,23 @@ class Opinion(NamedTuple):
     #: After each layer of context. The last one counts.
     is_beat: Float[Array, "layers k"]
     too_fast: Float[Array, " k"]
-    #: For each of PLACES, that R is there.
+    #: The logit that R lies at each of PLACES.
     place: Float[Array, "places k"]
 
 
-def sources_of(tile: Tile, found: Candidates, scores: Scores) -> Sources:
+def sources_of(tile: Tile, candidates: Candidates, scores: Scores) -> Sources:
     def padded(x: Array, fill: float) -> Array:
         return jnp.pad(stored(x), REACH, constant_values=fill)
 
     return Sources(
         tile.samples,
-        found.decimated,
-        found.window_scale,
+        candidates.decimated,
+        candidates.window_scale,
         scores.hidden,
         scores.shape,
-        padded(found.position & (DECIMATED_SLOT - 1), 0),
-        padded(jnp.where(found.eligible, scores.logit, EMPTY_LOGIT), EMPTY_LOGIT),
-        padded(found.log_size, EMPTY_LOG_SIZE),
+        padded(candidates.position & (DECIMATED_SLOT - 1), 0),
+        padded(jnp.where(candidates.eligible, scores.logit, EMPTY_LOGIT), EMPTY_LOGIT),
+        padded(candidates.log_size, EMPTY_LOG_SIZE),
     )
 
 
@@ -145,12 +145,12 @@ def _neighbours(
     tiles: Sources, tile: Int[Array, " k"], slot: Int[Array, " k"], scale: Float[Array, "k 1"]
 ) -> Neighbours:
     in_slot, logit, log_size = (_rows(x, tile, slot, 2 * REACH) for x in tiles[-3:])
-    own = stored(_rows(tiles.shape, tile, slot, 1) * scale)
+    shape = stored(_rows(tiles.shape, tile, slot, 1) * scale)
     # Beyond a tile's ends these are other shapes, which `is_other` leaves out.
     rows = (tile * tiles.shape.shape[1] + slot)[:, None] + SLOTS_APART
-    shapes = stored(tiles.shape.reshape(-1, own.shape[1]).take(stored(rows), axis=0, mode="clip"))
-    distance = stored(((shapes * scale[..., None] - own[:, None]) ** 2).sum(axis=2))
-    distance /= stored((own**2).sum(axis=1, keepdims=True) * _HALF_A_TWIN + 1e-12)
+    shapes = stored(tiles.shape.reshape(-1, shape.shape[1]).take(stored(rows), axis=0, mode="clip"))
+    distance = stored(((shapes * scale[..., None] - shape[:, None]) ** 2).sum(axis=2))
+    distance /= stored((shape**2).sum(axis=1, keepdims=True) * _HALF_A_TWIN + 1e-12)
 
     is_other = (log_size > EMPTY_LOG_SIZE) & (SLOTS_APART != 0)
     log_ratio = (log_size - log_size[:, REACH, None]).clip(-_LOG_RATIO_LIMIT, _LOG_RATIO_LIMIT)
@@ -164,7 +164,10 @@ def _neighbours(
 
 
 def _slope_matrix(samples: int) -> Float[np.ndarray, "samples slopes"]:
-    """The even slopes come first and then the odd ones, since a stride is slow to read."""
+    """The matrix that turns samples into slopes.
+
+    The even slopes come first and then the odd ones, since a stride is slow to read.
+    """
     slopes = np.diff(window_matrix(samples, 2 * _FINE_POINTS + 2))
     return np.hstack([slopes[:, ::2], slopes[:, 1::2]])
 
@@ -178,7 +181,7 @@ def network(weights: Weights, inputs: Inputs) -> Opinion:
 
 
 def _likeliest_place(logit: Float[Array, "places k"]) -> Float[Array, " k"]:
-    """A mean over all places would lie between R and S, or between R and T."""
+    """The likeliest place of R. A mean over all places would lie between R and S, or R and T."""
     top, row = row_peaks(logit, axis=0)
     likeliest = row.astype(jnp.float32) + PLACES[0]
     weight = stored((jnp.abs(PLACES[:, None] - likeliest) <= 1) * jnp.exp(logit - top))

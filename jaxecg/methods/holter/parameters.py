@@ -8,7 +8,7 @@ from jaxecg.methods.common.schema import PROBABILITY, Number, parameter, whole
 
 @dataclass(frozen=True)
 class Thresholds:
-    """Each is an option of a run."""
+    """The thresholds of the Holter summary. Each is an option of a run."""
 
     pause_s: float = parameter(
         2.0, Number(1, 60), "An interval is a pause from this many seconds on."

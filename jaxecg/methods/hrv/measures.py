@@ -21,7 +21,7 @@ _LEAST_SD_MS = 1e-3
 class IntervalWindow(NamedTuple):
     """Successive intervals, each at the beat that ends it."""
 
-    #: From the window's start.
+    #: The time of each beat, from the window's start.
     time_s: PerBeat
     #: NaN for one that is not N-N, and for padding.
     nn_ms: PerBeat
@@ -47,7 +47,7 @@ class _Moments(NamedTuple):
 def measure_window(
     window: IntervalWindow, params: HrvParameters, window_s: float, time_scale: float
 ) -> dict[str, Scalar]:
-    """By the names of their columns. Bands and lengths follow the heart's time scale."""
+    """The HRV measures by column name. Bands and lengths follow the heart's time scale."""
     nn_ms = window.nn_ms
     change = nn_ms - shift(nn_ms, 1, jnp.nan)
     nn, across, along = map(_Moments.of, (nn_ms, change, 2 * nn_ms - change))

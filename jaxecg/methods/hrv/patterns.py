@@ -30,7 +30,10 @@ _BITS = 32
 
 
 def fullest_bin(nn_ms: PerBeat) -> Scalar:
-    """A bin's number has two digits, so the histogram is one matrix product."""
+    """The number of intervals in the fullest bin of the histogram.
+
+    A bin's number has two digits, so the histogram is one matrix product.
+    """
     number, digits = jnp.floor(nn_ms / _BIN_MS), np.arange(_BINS_ROOT, dtype=np.float32)[:, None]
     if len(nn_ms) > _MOST_IN_A_PRODUCT:
         place = jnp.nan_to_num(number, nan=_BINS_ROOT**2).astype(jnp.int32)
@@ -41,7 +44,7 @@ def fullest_bin(nn_ms: PerBeat) -> Scalar:
 
 
 def sample_entropy(nn_ms: PerBeat, tolerance_ms: Scalar) -> Scalar:
-    """Richman and Moorman's, for templates of two intervals. NaN if no three ever match.
+    """Richman and Moorman's sample entropy, for templates of two intervals. NaN if no three match.
 
     Each pair of intervals is compared once, and gives one bit. Bit b of word w stands for interval
     w + b * words, so the next interval has the same bit in the next word.
@@ -91,7 +94,7 @@ def dfa_alpha1(nn_ms: PerBeat) -> Scalar:
 
 
 def deceleration_capacity(nn_ms: PerBeat) -> Scalar:
-    """Bauer's: the mean step around the intervals that are longer than the one before."""
+    """Bauer's deceleration capacity: the mean step around intervals longer than the one before."""
     earlier, before, anchor, after = neighbours(nn_ms, -2, 1, jnp.nan)
     step = (anchor + after - before - earlier) / 4
     counts = (anchor > before) & (anchor <= _LARGEST_DECELERATION * before) & jnp.isfinite(step)

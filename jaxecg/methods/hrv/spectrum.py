@@ -17,7 +17,10 @@ _OVERSAMPLING = 2
 
 
 def _sine(turns: Float[Array, "..."]) -> Float[Array, "..."]:
-    """Of an angle in turns, to 4e-6. XLA's own is not vectorised on a CPU, and ten times slower."""
+    """The sine of an angle in turns, to 4e-6.
+
+    XLA's is not vectorised on a CPU, and ten times slower.
+    """
     x = turns - jnp.floor(turns + 0.25)
     x = 2 * np.pi * jnp.minimum(x, 0.5 - x)
     return x * reduce(
@@ -43,7 +46,9 @@ def _fourier_sums(
 def lomb_scargle(
     time_s: PerBeat, values: PerBeat, known: Bool[Array, " beats"], step_hz: float, count: int
 ) -> Float[Array, " count"]:
-    """At multiples of `step_hz`, of the known values less their straight line."""
+    """The Lomb-Scargle periodogram of the known values less their trend, at multiples of
+    `step_hz`.
+    """
     weight, side = known.astype(jnp.float32), math.isqrt(count - 1) + 1
     n = jnp.maximum(weight.sum(), 1)
     time, values = (jnp.where(known, x, 0) for x in (time_s, values))
@@ -63,7 +68,7 @@ def band_powers(
     window_s: float,
     edges_hz: tuple[float, ...],
 ) -> Float[Array, " bands"]:
-    """In ms². `mean_s` is the mean interval, and NaN in `nn_ms` is a gap.
+    """The power of each band in ms². `mean_s` is the mean interval, and NaN in `nn_ms` is a gap.
 
     Gaps smear a share of all power over the whole spectrum. That would drown the last band, which
     is often the weakest by far. So it is taken from the slopes between successive intervals, in

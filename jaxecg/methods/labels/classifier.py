@@ -60,7 +60,7 @@ class Templates(NamedTuple):
 
 
 class Opinion(NamedTuple):
-    """Logits."""
+    """The classifier's logits."""
 
     first_look: Float[Array, "kinds beats"]
     #: In an ordinary atrial rhythm. In the others, an S is an N.
@@ -95,7 +95,10 @@ def probabilities(logits: Float[Array, "choices beats"]) -> list[PerBeat]:
 
 
 def beat_probabilities(kinds: list[PerBeat], atria: list[PerBeat]) -> list[PerBeat]:
-    """Where the atria fibrillate or flutter, an early conducted beat is normal."""
+    """The probability of each class.
+
+    Where the atria fibrillate or flutter, an early conducted beat is normal.
+    """
     moved = kinds[S] * (1 - atria[ORDINARY]) * _AGREEMENT
     return [kinds[N] + moved, kinds[S] - moved, *kinds[V:]]
 
@@ -138,7 +141,7 @@ def _templates(first: _FirstLook, rr: Intervals) -> Templates:
 
 
 def templates_of(weights: Weights, shapes: InLeads, rr_s: PerBeat, present: PerBeat) -> Templates:
-    """From short runs of beats that are spread over a record."""
+    """The patient's templates, from short runs of beats that are spread over a record."""
     rr = Intervals.of(rr_s)
     return _templates(_first_look(weights, shapes, rr, present), rr)
 
@@ -149,7 +152,9 @@ def _log_power(bands: Float[Array, "shape cosines_and_sines"], shapes: Shapes) -
 
 
 def _atrial_spectra(weights: Weights, nearby: Shapes, difference: Shapes, normal: PerBeat) -> Units:
-    """In a few learnt bands: of the waves that keep step with the beats, and of the others."""
+    """The spectra, in a few learnt bands, of atrial waves in step with the beats and of the
+    others.
+    """
     in_step = _log_power(weights["in_step.w"], stored(compress(nearby[:, ::BLOCK])))
     free = _log_power(weights["free.w"], difference)
     return stacked(to_beats(in_step), local_mean(free, normal, _SPECTRUM_REACH))
@@ -163,9 +168,9 @@ def _compare_lead(
     like_nearby = features.likeness(shapes, energy, nearby)
     like_normal, like_ventricular = (
         features.likeness(
-            shapes, energy, (gain * own[:, None]).clip(-features.LARGEST, features.LARGEST)
+            shapes, energy, (gain * template[:, None]).clip(-features.LARGEST, features.LARGEST)
         )
-        for own in templates
+        for template in templates
     )
     difference = stored(compress(_DIFFERENCE_GAIN * (shapes - nearby)))
     return stacked(
@@ -193,7 +198,7 @@ def _of_clusters(weights: Weights, first: _FirstLook, present: PerBeat) -> Units
     )
     # With so few clusters, these sums take less time than a product.
     told, members = stored(dense(weights, "cluster", inputs)), stored(members)
-    return reduce(jnp.add, [told[:, k, None] * own for k, own in enumerate(members)])
+    return reduce(jnp.add, [told[:, k, None] * member for k, member in enumerate(members)])
 
 
 def _second_look(
@@ -209,8 +214,10 @@ def _second_look(
     def of_lead(lead: _Lead, *shapes: Array) -> Units:
         inputs = stacked(first.units, timing, _compare_lead(weights, first.normal, lead, *shapes))
         usual = compress(window_mean(lead.shapes, first.normal))[:, None]
-        own = dense(weights, "second", inputs) + dense(weights, "window", stacked(of_window, usual))
-        return stored(present * relu(own + shared))
+        hidden = dense(weights, "second", inputs) + dense(
+            weights, "window", stacked(of_window, usual)
+        )
+        return stored(present * relu(hidden + shared))
 
     units = jax.vmap(of_lead)(first.leads, templates.normal, templates.ventricular)
     if len(units) == 1:
@@ -224,7 +231,10 @@ def _second_look(
 def opinion(
     weights: Weights, shapes: InLeads, rr_s: PerBeat, present: PerBeat, given: Templates | None
 ) -> Opinion:
-    """`rr_s` is NaN where unknown. `present` is 0 for padding, and for beats in unusable signal."""
+    """The classifier's logits for a window of beats.
+
+    `rr_s` is NaN where unknown. `present` is 0 for padding, and for beats in unusable signal.
+    """
     rr = Intervals.of(rr_s)
     first = _first_look(weights, shapes, rr, present)
     templates = _templates(first, rr)

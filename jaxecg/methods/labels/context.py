@@ -20,7 +20,7 @@ PerBeat = Float[Array, " beats"]
 
 
 def delayed(x: Rows, by: int) -> Rows:
-    """Each beat gets the value of the one `by` beats before it, or 0."""
+    """For each beat, the value of the one `by` beats before it, or 0."""
     by = max(-x.shape[-1], min(by, x.shape[-1]))
     return lax.pad(stored(x), jnp.zeros((), x.dtype), [(0, 0, 0)] * (x.ndim - 1) + [(by, -by, 0)])
 
@@ -39,10 +39,10 @@ def block_sums(x: Rows) -> Float[Array, "*rows blocks"]:
 
 
 def local_mean(x: Rows, weight: PerBeat, reach: int) -> Rows:
-    """With weights that fall in a line to nothing at `reach` beats."""
+    """The mean around each beat, with weights that fall in a line to nothing at `reach` beats."""
     sums, counts = block_sums(x * weight), block_sums(weight)
     overall = sums.sum(axis=-1, keepdims=True) / (counts.sum() + _TINY)
-    sums, counts = (_nearby(own, reach // BLOCK) for own in (sums, counts))
+    sums, counts = (_nearby(totals, reach // BLOCK) for totals in (sums, counts))
     return to_beats((sums + _WINDOW_WEIGHT * overall) / (counts + _WINDOW_WEIGHT))
 
 

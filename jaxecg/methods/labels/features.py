@@ -42,7 +42,7 @@ PerWave = Float[Array, "waves beats"]
 class Intervals(NamedTuple):
     """The interval that ends at each beat."""
 
-    #: Its logarithm; 0 where it is unknown.
+    #: The interval's logarithm; 0 where it is unknown.
     log: PerBeat
     known: PerBeat
     #: From the interval before; 0 where one of the two is unknown.
@@ -97,7 +97,7 @@ class NormalTiming(NamedTuple):
 
 
 class Likeness(NamedTuple):
-    """Of each wave to the same wave of another shape."""
+    """The likeness of each wave to the same wave of another shape."""
 
     correlation: PerWave
     log_distance: PerWave
@@ -207,13 +207,14 @@ def upright_and_usual(
 
 
 def likeness(shapes: Shapes, energy: PerWave, others: Float[Array, "shape #beats"]) -> Likeness:
-    """`energy` is that of the shapes' waves."""
+    """The likeness of the shapes to `others`. `energy` is that of the shapes' waves."""
     shared, theirs = by_wave(shapes * others), by_wave(others**2) + _LEAST_ENERGY
-    own = energy + _LEAST_ENERGY
+    floored_energy = energy + _LEAST_ENERGY
     return Likeness(
-        correlation=2 * shared * lax.rsqrt(own * theirs) - 1,
-        log_distance=0.5 * jnp.log(jnp.maximum(own + theirs - 2 * shared, _LEAST_ENERGY)),
-        log_size_ratio=compress(jnp.log(own / theirs)),
+        correlation=2 * shared * lax.rsqrt(floored_energy * theirs) - 1,
+        log_distance=0.5
+        * jnp.log(jnp.maximum(floored_energy + theirs - 2 * shared, _LEAST_ENERGY)),
+        log_size_ratio=compress(jnp.log(floored_energy / theirs)),
     )
 
 

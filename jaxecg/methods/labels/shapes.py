@@ -39,7 +39,10 @@ def steps_of(tile: Tile) -> Float[Array, " steps"]:
 def shapes_of(
     excerpts: Float[Array, "beats excerpt"], phase: Float[Array, " beats"]
 ) -> Float[Array, "shape beats"]:
-    """Each mark lies `phase` of a step after step BEFORE of its excerpt."""
+    """The shape of each beat, from its excerpt.
+
+    Each mark lies `phase` of a step after step BEFORE of its excerpt.
+    """
     t = phase[:, None]
     before, at, after, beyond = (excerpts[:, k : EXCERPT - 3 + k] for k in range(4))
     bend = (before - at - after + beyond) / 4
@@ -58,10 +61,10 @@ def spectrum_of_shapes(hertz: Float[np.ndarray, " bands"]) -> Float[np.ndarray, 
 
 def _basis() -> Float[np.ndarray, "steps shape"]:
     steps = np.arange(EXCERPT - 3) + 1 - BEFORE
-    own = np.eye(len(steps))
+    identity = np.eye(len(steps))
 
     def between(first: int, last: int) -> Float[np.ndarray, "steps k"]:
-        return own[:, (steps >= first) & (steps <= last)]
+        return identity[:, (steps >= first) & (steps <= last)]
 
     def ripples(first: int, last: int, count: int) -> Float[np.ndarray, "steps count"]:
         """The slope, and the slowest cosines without level and slope."""

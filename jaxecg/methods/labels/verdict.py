@@ -69,16 +69,19 @@ def record_templates(sample: BeatWindow, weights: Weights) -> Templates:
 
 
 def window_outlines(window: BeatWindow) -> Int[Array, "beats bytes"]:
-    """In one program with the labels, the shapes that both need are computed once."""
+    """The outline of each beat, for grouping by shape.
+
+    In one program with the labels, the shapes that both need are computed once.
+    """
     return outlines_of(_inputs(window)[0])
 
 
 def label_window(window: BeatWindow, templates: Templates | None, weights: Weights) -> Verdict:
-    """Without `templates`, the window is the whole record."""
+    """The labels of a window of beats. Without `templates`, the window is the whole record."""
     shapes, rr_s, present = _inputs(window)
-    found = opinion(weights, shapes, rr_s, present, templates)
-    atria = probabilities(found.atria)
-    *chances, false = beat_probabilities(probabilities(found.kinds / _TEMPERATURE), atria)
+    logits = opinion(weights, shapes, rr_s, present, templates)
+    atria = probabilities(logits.atria)
+    *chances, false = beat_probabilities(probabilities(logits.kinds / _TEMPERATURE), atria)
     is_false, chances[PACED] = false > chances[PACED], chances[PACED] + false
     confidence = reduce(jnp.maximum, chances)
     kind = jnp.where(is_false, jnp.int32(FALSE_MARK), PACED)

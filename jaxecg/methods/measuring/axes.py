@@ -37,7 +37,10 @@ def frontal_plane(
 def axes_deg(
     plane: FrontalPlane, net_heights: Float[Array, "6 waves"], noise: Float[Array, " 6"]
 ) -> Float[Array, " waves"]:
-    """From -180 to 180, with lead I at 0 and aVF at 90. NaN for a wave that is lost in noise."""
+    """The frontal axes from -180° to 180°, with I at 0 and aVF at 90.
+
+    NaN for a wave lost in noise.
+    """
     leftward, downward = matmul(plane.projection, net_heights)
     is_seen = (plane.projection != 0).any(axis=0)
     usual_noise = (noise * is_seen).sum() / is_seen.sum(dtype=jnp.float32)

@@ -41,7 +41,7 @@ _NO_SCORE = -30.0
 
 
 class Bounds(NamedTuple):
-    """In the order of BOUNDS. Times are in slots from R."""
+    """The global bounds, in the order of BOUNDS. Times are in slots from R."""
 
     time: Float[Array, " bounds"]
     #: The standard deviation of each one's distribution.
@@ -60,15 +60,15 @@ def at_rate(samples: Float[Array, "leads n"]) -> Float[Array, "leads m"]:
 def _inputs(
     x: Float[Array, "leads m"], share: Float[Array, " leads"], rr: Float[Array, ""]
 ) -> tuple[Float[Array, "leads frames 12"], Float[Array, "frames 18"]]:
-    height, own = qrs_height(x), own_time(rr, RATE).astype(jnp.float32)
+    height, in_own_beat = qrs_height(x), own_time(rr, RATE).astype(jnp.float32)
     unit = (share * height).sum().clip(height, _MOST_SHRINKING * height)[:, None] + 1e-30
-    x = (x - (x * own).sum(axis=1, keepdims=True) / own.sum()) / unit
+    x = (x - (x * in_own_beat).sum(axis=1, keepdims=True) / in_own_beat.sum()) / unit
     slope = _SLOPE_GAIN * jnp.diff(x, axis=1, prepend=x[:, :1])
     frames = BEAT_SLOTS * FRAMES
     each = [compress(y).reshape(len(x), frames, -1) for y in (_LEVEL_GAIN * x, slope)]
 
     # The speed of the heart's vector, sample by sample and over 26 ms.
-    smooth = jax.vmap(lambda own: window_sum(own, -3, 3))(slope) / 7
+    smooth = jax.vmap(lambda values: window_sum(values, -3, 3))(slope) / 7
     speeds = [0.4 * jnp.log(matmul(share, y**2) + 1e-3) + 1 for y in (slope, smooth)]
     time = ((np.arange(frames) + 0.5) / FRAMES - R_SLOTS).astype(np.float32)
     timing = [
@@ -86,14 +86,17 @@ def _inputs(
 def scores(
     weights: Weights, x: Float[Array, "leads m"], used: Bool[Array, " leads"], rr: Float[Array, ""]
 ) -> Float[Array, "bounds instants"]:
-    """`x` is at RATE, and `rr` is the mean interval in slots."""
+    """The network's score of each instant for each bound.
+
+    `x` is at RATE, and `rr` is the mean interval in slots.
+    """
     share = used / jnp.maximum(used.sum(dtype=jnp.float32), 1)
     each, common = _inputs(jnp.where(used[:, None], x, 0), share, rr.clip(1, 12))
     taps = jnp.concatenate([jax.vmap(shift, (0, None))(each, by) for by in (1, 0, -1)], axis=2)
     # Sizes, which do not depend on the polarity.
-    found = jnp.abs(matmul(taps, weights["lead.w"]))
-    found = relu(dense(weights, "lead_mix", found)) * used[:, None, None]
-    pooled = jnp.hstack([sum(share[:, None, None] * found), found.max(axis=0), common])
+    features = jnp.abs(matmul(taps, weights["lead.w"]))
+    features = relu(dense(weights, "lead_mix", features)) * used[:, None, None]
+    pooled = jnp.hstack([sum(share[:, None, None] * features), features.max(axis=0), common])
     hidden = dense(weights, "pooled", pooled)
     for number, dilation in enumerate(DILATIONS):
         hidden += relu(convolve(weights, f"all{number}", hidden, dilation))
@@ -103,7 +106,10 @@ def scores(
 
 
 def read_out(scored: Float[Array, "bounds instants"]) -> Bounds:
-    """A bound is the mean of its softmax. "No P" takes part in P's with a score of 0."""
+    """The bounds that the scores give.
+
+    A bound is the mean of its softmax. "No P" takes part in P's with a score of 0.
+    """
     probability = jax.nn.softmax(scored, axis=1)
     time = (probability * INSTANTS).sum(axis=1)
     variance = (probability * (INSTANTS - time[:, None]) ** 2).sum(axis=1)

@@ -22,7 +22,10 @@ _BASELINE_SHARE, _SAMPLED = 0.4, 32
 
 
 def _extreme(x: Float[Array, "leads n"], beats: Callable[..., Array]) -> Float[Array, "leads 1"]:
-    """A CPU chooses between whole rows several times as fast as it reduces one."""
+    """Each lead's extreme value.
+
+    A CPU chooses between whole rows several times as fast as it reduces one.
+    """
     while x.shape[1] > 1:
         parts = next(k for k in (16, 8, 4, 2, x.shape[1]) if x.shape[1] % k == 0)
         x = stored(reduce(lambda a, b: jnp.where(beats(a, b), a, b), jnp.split(x, parts, axis=1)))
@@ -30,7 +33,9 @@ def _extreme(x: Float[Array, "leads n"], beats: Callable[..., Array]) -> Float[A
 
 
 def is_clipped(x: Float[Array, "leads n"], per_slot: int) -> Bool[Array, " leads"]:
-    """Waves run steeply into the lead's highest or lowest value, and stay exactly there."""
+    """Whether waves run steeply into each lead's highest or lowest value, and stay exactly
+    there.
+    """
     step = to_samples(_STEP_S, per_slot)
     high, low = _extreme(x, jnp.greater), _extreme(x, jnp.less)
     width = x.shape[1] - 2 * step - per_slot

@@ -24,7 +24,7 @@ _LEFT_OVER = 0.05
 def _explanations() -> tuple[Float[np.ndarray, "ways 6 2"], Bool[np.ndarray, "ways 6"]]:
     """The leads' true directions, and those that are to blame: none, one, or two exchanged ones."""
     ways = [(DIRECTIONS, np.zeros(LIMBS, bool))]
-    ways += [(DIRECTIONS * ~own[:, None], own) for own in np.eye(LIMBS, dtype=bool)]
+    ways += [(DIRECTIONS * ~is_lead[:, None], is_lead) for is_lead in np.eye(LIMBS, dtype=bool)]
     for pair in combinations(range(LIMBS), 2):
         directions = DIRECTIONS.copy()
         directions[list(pair)] = DIRECTIONS[list(pair[::-1])]

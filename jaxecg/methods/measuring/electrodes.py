@@ -32,11 +32,11 @@ Outlines = Float[Array, "12 points"]
 
 
 class Exchanges(NamedTuple):
-    """Logits."""
+    """The logits of exchanged electrodes."""
 
-    #: For each of EXCHANGES.
+    #: The logit of each of EXCHANGES.
     limbs: Float[Array, " exchanges"]
-    #: That the chest leads are out of order.
+    #: The logit that the chest leads are out of order.
     chest: Float[Array, ""]
 
 
@@ -67,9 +67,9 @@ def network_inputs(x: Outlines) -> Float[Array, " inputs"]:
     x = x / (jnp.abs(x[:, QRS]).max(axis=1, keepdims=True) + 1e-30)
     waves = [compress(2 * x[:, wave] / size) for wave, size in _SIZES]
     # A faint wave is like no other.
-    units = [own / jnp.sqrt((own**2).sum(axis=1, keepdims=True) + 1) for own in waves]
-    likeness = [matmul(own, own.T).take(_PAIRS, mode="clip") for own in units]
-    return jnp.concatenate([*(own.ravel() / 2 for own in waves), *likeness])
+    units = [wave / jnp.sqrt((wave**2).sum(axis=1, keepdims=True) + 1) for wave in waves]
+    likeness = [matmul(unit, unit.T).take(_PAIRS, mode="clip") for unit in units]
+    return jnp.concatenate([*(wave.ravel() / 2 for wave in waves), *likeness])
 
 
 def network(weights: Weights, inputs: Float[Array, " inputs"]) -> Exchanges:

@@ -25,7 +25,7 @@ Time = Float[Array, ""]
 
 
 class WaveBounds(NamedTuple):
-    """In slots from R; NaN for an absent wave."""
+    """The bounds of the waves in slots from R; NaN for an absent wave."""
 
     p_on: Time
     p_off: Time
@@ -35,7 +35,7 @@ class WaveBounds(NamedTuple):
 
 
 class Heights(NamedTuple):
-    """NaN for an absent wave."""
+    """The heights of the waves in each lead; NaN for an absent wave."""
 
     #: Of P, Q, R, S and T, and ST at J and later.
     waves: Float[Array, "leads 7"]
@@ -59,7 +59,7 @@ def _around(x: Leads, time: Time, reach_s: float = 0) -> Float[Array, " n"]:
 
 
 def levelled(x: Leads, qrs_on: Time) -> Leads:
-    """With the level at the onset of the QRS at zero."""
+    """The leads with the level at the onset of the QRS at zero."""
     return x - matmul(x, _around(x, qrs_on, _LEVEL_REACH_S)[:, None])
 
 
@@ -70,10 +70,10 @@ def _extremes(x: Leads, first: Time, last: Time) -> Float[Array, "2 leads"]:
 
 
 def heights(x: Leads, at: WaveBounds, st_after_j: Time) -> Heights:
-    """For a levelled beat."""
+    """The heights of the waves of a levelled beat."""
     taps = np.hanning(2 * to_samples(_SMOOTHING_S, x.shape[1] // BEAT_SLOTS) + 1)
     padded = jnp.pad(x, ((0, 0), (len(taps) // 2,) * 2))
-    smooth = jax.vmap(lambda own: short_fir(own, taps / taps.sum()))(padded)
+    smooth = jax.vmap(lambda lead: short_fir(lead, taps / taps.sum()))(padded)
     p = _extremes(smooth, at.p_on, at.p_off)
     t = _extremes(smooth, at.qrs_off + _ST_SHARE * (at.t_off - at.qrs_off), at.t_off)
     top, bottom = _extremes(x, at.qrs_on, at.qrs_off)

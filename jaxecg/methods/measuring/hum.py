@@ -33,7 +33,10 @@ def _sinusoids(step: Float[Array, " 2"], per_slot: int) -> Float[Array, "4 n"]:
 def without_hum(
     x: Float[Array, "leads n"], interval: Float[Array, ""], fs: Float[Array, ""]
 ) -> Float[Array, "leads n"]:
-    """A sinusoid is fitted outside the QRS and subtracted, so that nothing rings as in a notch."""
+    """The beat without mains hum.
+
+    A sinusoid is fitted outside the QRS and subtracted, so that nothing rings as in a notch.
+    """
     n, per_slot = x.shape[1], x.shape[1] // BEAT_SLOTS
     apart, is_calm = to_samples(_NEIGHBOURS_S, per_slot), np.ones(n, np.float32)
     is_calm[qrs_span(per_slot)] = 0

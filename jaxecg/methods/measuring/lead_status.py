@@ -69,7 +69,7 @@ def lead_statuses(
     montage: Montage,
     params: MeasureParameters,
 ) -> LeadStatuses:
-    """`x` has the reported leads of `beat`."""
+    """The status of each reported lead. `x` has the reported leads of `beat`."""
     is_dead, is_flat, is_noisy = map(montage.from_any, _dead_flat_and_noisy(beat, params))
     is_clipped = montage.from_any(beat.clipped > _CLIPPED_STRIPS)
     is_ecg = montage.is_stored & ~is_flat & ~is_noisy
@@ -114,7 +114,7 @@ def lead_statuses(
 def _dead_flat_and_noisy(
     beat: MedianBeat, params: MeasureParameters
 ) -> tuple[Bool[Array, " stored"], ...]:
-    """A dead lead is flat throughout."""
+    """Which stored leads are dead, flat and noisy. A dead lead is flat throughout."""
     height = qrs_height(beat.samples)
     is_shown = (beat.used >= _LEAST_SHOWN * beat.beats) & (beat.used >= jnp.minimum(beat.beats, 2))
     is_sound = is_shown & is_clean(beat, params)
@@ -132,7 +132,9 @@ def _misscaled(
     montage: Montage,
     params: MeasureParameters,
 ) -> Bool[Array, " reported"]:
-    """No heart gives a beat of its size, in millivolts or beside the other leads."""
+    """The leads whose beat has a size that no heart gives, in millivolts or beside the other
+    leads.
+    """
     # P and T count too, since the QRS alone may lie across a lead. A few samples of them do.
     per_slot = x.shape[1] // BEAT_SLOTS
     step, r = to_samples(_SLOW_WAVE_STEP_S, per_slot), round(R_SLOTS * per_slot)

@@ -44,7 +44,7 @@ class Measurement(NamedTuple):
     heights: Float[Array, "reported 7"]
     #: The fields of `WaveBounds`.
     bounds: Float[Array, " 5"]
-    #: Of P, the QRS and T.
+    #: The frontal axes of P, the QRS and T.
     axes_deg: Float[Array, " 3"]
     is_spanned: Bool[Array, ""]
     limbs_agree: Bool[Array, ""]
@@ -66,7 +66,10 @@ def measure(
     weights: Weights,
     params: MeasureParameters,
 ) -> Measurement:
-    """The mean RR interval and the true length of a slot are at the pace of a human heart."""
+    """All measurements of one median beat.
+
+    The mean RR interval and the true length of a slot are at the pace of a human heart.
+    """
     x = stored(matmul(montage.mixture, without_hum(beat.samples, beat.interval, fs)))
     noise = jnp.sqrt(matmul(montage.mixture**2, beat.noise[:, None] ** 2))[:, 0]
     status, limbs_agree, leads_are_fit = lead_statuses(beat, x, in_millivolts, montage, params)
@@ -74,16 +77,16 @@ def measure(
     is_measured = timed.any() & (beat.beats >= params.least_beats)
 
     resampled = bounds.at_rate(x)
-    found = bounds.read_out(bounds.scores(weights, resampled, timed, rr_s / slot_s))
+    estimated = bounds.read_out(bounds.scores(weights, resampled, timed, rr_s / slot_s))
     against_p = _IRREGULAR_LOGIT * jnp.minimum(beat.irregularity / _IRREGULAR, 1)
-    at = _in_order(found._replace(p_logit=found.p_logit - against_p), params)
+    at = _in_order(estimated._replace(p_logit=estimated.p_logit - against_p), params)
     x = levelled(x, at.qrs_on)
     waves, net = heights(x, at, params.st_after_j_s / slot_s)
 
     is_faulty = (status == FLAT) | (status == CLIPPED) | (status == MISSCALED)
     per_slot = x.shape[1] // BEAT_SLOTS
     plane = frontal_plane(*map(montage.limbs, (x[:, qrs_span(per_slot)], used, is_faulty)))
-    outlines = electrodes.outlines(resampled, WaveBounds(*found.time), ~jnp.isnan(at.p_on))
+    outlines = electrodes.outlines(resampled, WaveBounds(*estimated.time), ~jnp.isnan(at.p_on))
     shown = used & is_measured
     swapped, chest_swapped = _exchanges(outlines, shown, plane, montage, weights, params)
     axes = axes_deg(plane, montage.limbs(jnp.where(used[:, None], net, 0)), montage.limbs(noise))
@@ -108,7 +111,10 @@ def measure(
 
 
 def _leads_for_bounds(status: Int[Array, " leads"]) -> Bool[Array, " leads"]:
-    """A lead under a wrong name is still an ECG. So is a distorted one, if there is no better."""
+    """The leads that count for the global bounds.
+
+    A lead under a wrong name is still an ECG. So is a distorted one, if there is no better.
+    """
     is_true = (status <= DERIVED) | (status == COPIED) | (status == INCONSISTENT)
     return jnp.where(is_true.any(), is_true, (status == CLIPPED) | (status == MISSCALED))
 
@@ -135,10 +141,10 @@ def _exchanges(
     )
 
 
-def _in_order(found: bounds.Bounds, params: MeasureParameters) -> WaveBounds:
-    at, doubt = WaveBounds(*found.time), WaveBounds(*found.doubt)
+def _in_order(estimated: bounds.Bounds, params: MeasureParameters) -> WaveBounds:
+    at, doubt = WaveBounds(*estimated.time), WaveBounds(*estimated.doubt)
     p_off = jnp.minimum(at.p_off, at.qrs_on)
-    has_p = (jax.nn.sigmoid(found.p_logit) >= params.p_threshold) & (at.p_on < p_off)
+    has_p = (jax.nn.sigmoid(estimated.p_logit) >= params.p_threshold) & (at.p_on < p_off)
     has_t = (doubt.t_off * SLOT_S <= params.doubtful_t_s) & (at.t_off > at.qrs_off)
     return at._replace(
         p_on=jnp.where(has_p, at.p_on, jnp.nan),

@@ -39,7 +39,7 @@ _MEDIAN_ERROR = 1.25
 
 
 class MedianBeat(NamedTuple):
-    """Its level is arbitrary, and its unit that of the signal."""
+    """The median beat of each lead. Its level is arbitrary, and its unit that of the signal."""
 
     samples: Float[Array, "leads n"]
     #: The standard error of its samples.
@@ -59,7 +59,7 @@ class MedianBeat(NamedTuple):
 def median_of_strip(
     tile: Tile, anchors: Int[Array, " slots"], params: MeasureParameters
 ) -> MedianBeat:
-    """For a tile of (leads, samples) that holds about ten seconds."""
+    """The median beat of a tile of (leads, samples) that holds about ten seconds."""
     per_slot, leads = tile.per_slot, len(tile.samples)
     slot, count = true_first(anchors >= 0)
     slot, number = slot[:_LISTED].clip(max=len(anchors) - 1), jnp.arange(_LISTED, dtype=jnp.int32)
@@ -90,7 +90,9 @@ def median_of_strip(
 
 
 def median_of_strips(strips: MedianBeat, params: MeasureParameters) -> MedianBeat:
-    """From MOST_BEATS medians of strips of one record, of which the spare ones have no beats."""
+    """The median of MOST_BEATS median beats of one record, of which the spare ones have no
+    beats.
+    """
     interval = quantile_of_rows(strips.interval, strips.beats > 0, 0.5).clip(max=1e6)
     irregularity = quantile_of_rows(strips.irregularity, strips.beats > 0, 0.5).clip(max=1)
     # A strip in which a lead is noisy has no say in that lead, if it is clean in any.
@@ -112,7 +114,10 @@ def median_of_strips(strips: MedianBeat, params: MeasureParameters) -> MedianBea
 
 
 def is_clean(beat: MedianBeat, params: MeasureParameters) -> Bool[Array, "... leads"]:
-    """A lead that lies across the heart's axis is small, and is judged more by the others' size."""
+    """Whether each lead's noise is low enough.
+
+    A lead that lies across the heart's axis is small, and is judged more by the others' size.
+    """
     height = qrs_height(beat.samples)
     usual = height.mean(axis=-1, keepdims=True)
     return beat.noise < params.noisy_lead * usual.clip(height, _SMALL_LEAD * height)
@@ -172,7 +177,7 @@ def _median(
     irregularity: Float[Array, ""],
     params: MeasureParameters,
 ) -> tuple[MedianBeat, Bool[Array, " beats"], Bool[Array, "beats leads"]]:
-    """Also gives the beats of the dominant shape, and those that went into each lead."""
+    """The median beat, the beats of the dominant shape, and those that went into each lead."""
     outlines = _outlines(beats).swapaxes(0, 1)
     # In units of each lead's own size, so that no square leaves the range of float32.
     size = jnp.where(present, jnp.abs(outlines).max(axis=2), 0).max(axis=0) + 1e-30
@@ -181,13 +186,18 @@ def _median(
     dominant = _dominant(outlines, shown, params.other_shape)
     shown &= dominant[:, None]
 
-    own = own_time(interval, beats.shape[2] // BEAT_SLOTS).astype(jnp.float32)
+    in_own_beat = own_time(interval, beats.shape[2] // BEAT_SLOTS).astype(jnp.float32)
     # XLA would count a plain range anew in every row, and without vector instructions.
     time = np.arange(beats.shape[2], dtype=np.float32) + 0.5
-    time -= (own * time).sum() / own.sum()
-    fit = jnp.stack([own / own.sum(), own * time / (own * time**2).sum()], axis=1)
+    time -= (in_own_beat * time).sum() / in_own_beat.sum()
+    fit = jnp.stack(
+        [in_own_beat / in_own_beat.sum(), in_own_beat * time / (in_own_beat * time**2).sum()],
+        axis=1,
+    )
     # A CPU takes three times as long for both columns at once.
-    lines = jnp.concatenate([matmul(beats, own[:, None]) for own in fit.T], axis=2)
+    lines = jnp.concatenate(
+        [matmul(beats, coefficients[:, None]) for coefficients in fit.T], axis=2
+    )
     level_beats = beats - lines[..., :1] - lines[..., 1:] * time
     level, slope = lines.T
 

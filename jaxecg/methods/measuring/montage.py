@@ -33,5 +33,5 @@ class Montage(NamedTuple):
         return (self.place < LIMBS) & holds[self.place.clip(max=LIMBS - 1)]
 
     def from_any(self, holds: Bool[Array, " stored"]) -> Bool[Array, " reported"]:
-        """Whether it holds for any stored lead that went into a reported one."""
+        """Whether `holds` is true of any stored lead that went into each reported one."""
         return ((self.mixture != 0) & holds).any(axis=1)

@@ -28,7 +28,10 @@ def has_spikes(
     present: Bool[Array, " beats"],
     gain: Float[Array, " leads"],
 ) -> Bool[Array, ""]:
-    """`gain` gives each lead's QRS the height 1, and is 0 for a lead that has no say."""
+    """Whether the beats have a pacemaker's spikes.
+
+    `gain` gives each lead's QRS the height 1, and is 0 for a lead that has no say.
+    """
     per_slot = beats.shape[2] // BEAT_SLOTS
     if SLOT_S / per_slot > 1.1 * _HALF_WIDTH_S:
         return jnp.array(False)
@@ -42,7 +45,7 @@ def has_spikes(
         return beats[..., first + samples :][..., : width + more]
 
     def energy(x: Float[Array, "leads beats m"]) -> Float[Array, "beats m"]:
-        return stored(sum((own * size) ** 2 for own, size in zip(x, gain, strict=True)))
+        return stored(sum((lead * size) ** 2 for lead, size in zip(x, gain, strict=True)))
 
     peak = energy(shifted(0) - (shifted(-half) + shifted(half)) / 2)
     slope = energy(shifted(-near, near + far) - shifted(-far, near + far))

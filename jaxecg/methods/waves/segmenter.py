@@ -20,7 +20,7 @@ from jaxecg.methods.common.delineation import Waves, gaps_between, measure, near
 from jaxecg.methods.common.layers import Weights, compress, dense, separable
 from jaxecg.methods.common.pooling import group_sum, to_slots
 from jaxecg.methods.common.tile import Tile, resample_slots
-from jaxecg.methods.waves.echoes import Echo, Neighbours, echoes
+from jaxecg.methods.waves.ensemble import Ensemble, Neighbours, ensemble_averages
 from jaxecg.methods.waves.parameters import SegmenterParameters
 from jaxecg.slots import SLOT_S, to_samples
 
@@ -79,7 +79,9 @@ class Located(NamedTuple):
 
 
 def network_inputs(tile: Tile, anchors: Int[Array, " slots"]) -> Float[Array, "frames inputs"]:
-    """For each frame: six samples, their slopes, two echoes of those, the rhythm, and `_timing`."""
+    """The inputs of each frame: six samples, their slopes, two ensemble averages of those, the
+    rhythm, and `_timing`.
+    """
     return _inputs_and_neighbours(tile, anchors)[0]
 
 
@@ -101,7 +103,7 @@ def _inputs_and_neighbours(
     level = compress(_LEVEL_GAIN * scale * (rows - baseline))
     slope = compress(_SLOPE_GAIN * scale * (x - shift(x, 1)).reshape(-1, RATE))
 
-    ahead, behind, irregularity, around = echoes(
+    ahead, behind, irregularity, around = ensemble_averages(
         slope, tile.recorded, anchors, tile.per_slot, FRAMES
     )
     rhythm = jnp.stack([2 * ahead.support, 3 * irregularity], axis=1).repeat(FRAMES, axis=0)
@@ -111,8 +113,10 @@ def _inputs_and_neighbours(
     return stored(jnp.concatenate(columns, axis=1)), around
 
 
-def _described(echo: Echo) -> tuple[Float[Array, "slots rate"], Float[Array, "slots frames"]]:
-    return echo.mean, compress(jnp.sqrt(echo.variance + 1e-16))
+def _described(
+    ensemble: Ensemble,
+) -> tuple[Float[Array, "slots rate"], Float[Array, "slots frames"]]:
+    return ensemble.mean, compress(jnp.sqrt(ensemble.variance + 1e-16))
 
 
 def _timing(
@@ -157,7 +161,7 @@ def scored_tile(
 def windows(
     tiles: ScoredTile, tile: Int[Array, " k"], slot: Int[Array, " k"]
 ) -> list[tuple[Float[Array, "k points n"], Float[Array, "k 1 n"]]]:
-    """For each wave of the given beats: its points' scores, and their times in slots from R."""
+    """The scores of the points of each wave of these beats, and their times in slots from R."""
     timing = (tiles.place, tiles.rr_before, tiles.rr_after)
     place, before, after = (jnp.nan_to_num(member_windows(x, tile, slot, 1)) for x in timing)
     within = (place[:, 0] * SCORES).astype(jnp.int32)
@@ -192,7 +196,7 @@ def _read_out(
 ) -> Rows:
     """The points, the log-odds of P and of T, and the standard deviation of the end of T."""
     (p, p_doubt, p_logit), (qrs, _, _), (t, t_doubt, t_logit) = (
-        _located(params, *own) for own in windows(tiles, tile, slot)
+        _located(params, *window) for window in windows(tiles, tile, slot)
     )
     is_placed = p_doubt[:, ::2].max(axis=1, keepdims=True) <= params.p_doubt_s / SLOT_S
     t = jnp.where(jax.nn.sigmoid(t_logit) >= params.t_threshold, t, jnp.nan)
@@ -202,7 +206,10 @@ def _read_out(
 
 
 def _among_neighbours(p_logit: Float[Array, " slots"]) -> Float[Array, " slots"]:
-    """A faint P wave is likelier among beats that have one, and less likely among those without."""
+    """The log-odds of a P wave after the neighbours' vote.
+
+    A faint P wave is likelier among beats that have one, and less likely among those without.
+    """
     has_beat = (~jnp.isnan(p_logit)).astype(jnp.float32)
     vote = jnp.nan_to_num(p_logit).clip(-_SUREST_VOTE, _SUREST_VOTE)
     total, count = (window_sum(x, -_VOTE_REACH, _VOTE_REACH) - x for x in (vote, has_beat))
@@ -217,7 +224,10 @@ def _steadied(
     around: Neighbours,
     params: SegmenterParameters,
 ) -> Float[Array, " slots"]:
-    """A doubtful end of T moves towards that of the like beats nearby. A sure one stays."""
+    """The end of T, steadied by its neighbours.
+
+    A doubtful end of T moves towards that of the like beats nearby. A sure one stays.
+    """
     is_absent = jnp.isnan(t_off)
     # A NaN would spread through the gradient, though its value is not used.
     t_off, doubt = (jnp.where(is_absent, 0, x) for x in (t_off, doubt))

@@ -15,7 +15,7 @@ class Arrests(Stage):
     #: No user's stage can have this name.
     name = "rhythm.arrests"
     tables = ()
-    routine = ARRESTS
+    algorithm = ARRESTS
 
     def compute(self, work: Work) -> Any:
         from jaxecg.stages.arrests.examining import revise_beats

@@ -21,7 +21,10 @@ _OWN = _WIDTH - 2 * _HALO
 
 
 class Cells(NamedTuple):
-    """Slots are counted through all records, one after the other."""
+    """Stretches that are examined for arrests.
+
+    Slots are counted through all records, one after the other.
+    """
 
     record: PerCell
     first: PerCell
@@ -34,7 +37,7 @@ class Cells(NamedTuple):
 
 
 def cells_of(slots: Ragged, first: Slots, last: Slots) -> Cells:
-    """Those that own any slot of these ranges. A record that fits a tile is one cell."""
+    """The cells that own any slot of these ranges. A record that fits a tile is one cell."""
     record = slots.starts.searchsorted(first, "right") - 1
     start, size = slots.starts[record], np.where(slots.counts > _WIDTH, _OWN, _WIDTH)
     low, high = ((x - start) // size[record] for x in (first, last))
@@ -55,7 +58,7 @@ def suspect_cells(
     is_doubtful: Bool[np.ndarray, " beats"],
     wanted: Bool[np.ndarray, " records"],
 ) -> Cells:
-    """All in which `find_arrests` may judge a slot. `beats` has the slot of each."""
+    """The cells in which `find_arrests` may judge a slot. `beats` has the slot of each beat."""
     params, doubtful = ARRESTS.parameters, beats[is_doubtful]
 
     def crowded(at: Slots, count: int, reach: int) -> Slots:

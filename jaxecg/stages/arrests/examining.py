@@ -59,20 +59,23 @@ def _apply(
     inputs: Callable[[Cells, Shape], Any],
     take: Callable[[Int[np.ndarray, " rows"], Any], None],
 ) -> None:
-    """`take` gets the numbers of some cells, and what the step gave for them."""
+    """Applies a step to the cells.
+
+    `take` gets the numbers of some cells, and what the step gave for them.
+    """
     per_slot = stream.per_slot[cells.record]
     start = (cells.first - slots.starts[cells.record]) * per_slot
     length = np.minimum((cells.stop - cells.first) * per_slot, stream.lengths[cells.record] - start)
 
     def sequel(shape: Shape, pieces: Pieces) -> dict[Step, Any]:
-        return {step: inputs(cells.only(pieces.trace), shape)}
+        return {step: inputs(cells.only(pieces.waveform), shape)}
 
     def stitch(results: Iterator[Computed]) -> None:
-        for own in results:
-            take(own.pieces.trace, own.output.first)
+        for result in results:
+            take(result.pieces.waveform, result.output.first)
 
-    with Stream(stream.traces.cut(cells.record, start, length), stream.options) as own:
-        own.apply(_KERNEL, stitch, sequel=sequel)
+    with Stream(stream.waveforms.cut(cells.record, start, length), stream.options) as cell_stream:
+        cell_stream.apply(_KERNEL, stitch, sequel=sequel)
 
 
 def _in_tiles(mask: Bool[np.ndarray, " slots"], cells: Cells, shape: Shape) -> np.ndarray:
@@ -91,7 +94,7 @@ def _marked(at: Int[np.ndarray, " beats"], slots: Ragged) -> Bool[np.ndarray, " 
 def _complex_heights(
     stream: Stream, slots: Ragged, sure: Int[np.ndarray, " beats"], records: Int[np.ndarray, " _"]
 ) -> Float[np.ndarray, "records leads"]:
-    """For those records, from the beats in these slots. NaN for one that has none."""
+    """The height of the complexes in each lead, from the beats in these slots; NaN without any."""
     heights = np.full((len(slots.counts), stream.leads.max()), np.nan, np.float32)
     first, stop = sure.searchsorted(slots.starts[[records, records + 1]])
     picked = sure[(first[:, None] + _SHARES * (stop - first)[:, None])[stop > first].astype(int)]
@@ -100,8 +103,8 @@ def _complex_heights(
     cells, is_sure = cells_of(slots, picked.ravel(), picked.ravel()), _marked(sure, slots)
     in_cells = np.full((len(cells.record), heights.shape[1]), np.nan, np.float32)
 
-    def take(numbers: np.ndarray, found: np.ndarray) -> None:
-        in_cells[numbers, : found.shape[1]] = found
+    def take(numbers: np.ndarray, values: np.ndarray) -> None:
+        in_cells[numbers, : values.shape[1]] = values
 
     _apply(stream, slots, cells, Step("heights", _heights), partial(_in_tiles, is_sure), take)
     cell = cells.own_first.searchsorted(picked, "right") - 1
@@ -110,29 +113,32 @@ def _complex_heights(
 
 
 def _examined(stream: Stream, series: BeatSeries, at: Int[np.ndarray, " beats"]) -> Arrests | None:
-    """For the slots of all records in turn; None if none is suspect. `at` has each beat's slot."""
-    found, slots = series.found, Ragged(series.found.slots)
+    """The arrests in all records' slots in turn; None if none is suspect.
+
+    `at` has each beat's slot.
+    """
+    beats_detected, slots = series.detected, Ragged(series.detected.slots)
     sure_beat = ARRESTS.parameters.sure_beat
     is_doubtful = ~(series.confidence >= sure_beat)
     # A heart that is too fast for a human's would pass for fibrillation.
-    cells = suspect_cells(slots, found.usable, at, is_doubtful, ~found.too_fast)
+    cells = suspect_cells(slots, beats_detected.usable, at, is_doubtful, ~beats_detected.too_fast)
     if not len(cells.record):
         return None
     # Beats without a confidence are all in doubt, but there are no better ones to measure.
     sure = at[series.usable & ~(series.confidence < sure_beat)]
     heights = _complex_heights(stream, slots, sure, np.unique(cells.record))
-    detected = found.usable, _marked(at, slots), _marked(at[is_doubtful], slots)
-    whole = [*np.zeros((2, len(found.usable)), bool), found.usable.copy()]
+    detected = beats_detected.usable, _marked(at, slots), _marked(at[is_doubtful], slots)
+    whole = [*np.zeros((2, len(beats_detected.usable)), bool), beats_detected.usable.copy()]
 
-    def inputs(own: Cells, shape: Shape) -> Any:
-        masks = Detected._make(_in_tiles(mask, own, shape) for mask in detected)
-        return heights[own.record, : shape.leads], masks
+    def inputs(batch_cells: Cells, shape: Shape) -> Any:
+        masks = Detected._make(_in_tiles(mask, batch_cells, shape) for mask in detected)
+        return heights[batch_cells.record, : shape.leads], masks
 
     def take(numbers: np.ndarray, arrests: Arrests) -> None:
-        own = cells.only(numbers)
-        slot, row = ranges(own.own_first, own.own_stop - own.own_first)
+        batch_cells = cells.only(numbers)
+        slot, row = ranges(batch_cells.own_first, batch_cells.own_stop - batch_cells.own_first)
         for target, values in zip(whole, arrests, strict=True):
-            target[slot] = values[row, slot - own.first[row] + MARGIN]
+            target[slot] = values[row, slot - batch_cells.first[row] + MARGIN]
 
     weights = bound(held_weights, ARRESTS.weights or "", stream.options.weights)
     _apply(stream, slots, cells, Step("arrests", _arrests, weights), inputs, take)
@@ -141,8 +147,8 @@ def _examined(stream: Stream, series: BeatSeries, at: Int[np.ndarray, " beats"])
 
 def revise_beats(work: Work) -> None:
     detection = work.findings["detect"]
-    series, found = detection.series, detection.series.found
-    first_slot = found.slots.cumsum() - found.slots
+    series, detected = detection.series, detection.series.detected
+    first_slot = detected.slots.cumsum() - detected.slots
     at = series.r // series.rows.repeat(work.stream.per_slot) + series.rows.repeat(first_slot)
     if arrests := _examined(work.stream, series, at):
         fibrillating, still, usable = map(np.asarray, arrests)

@@ -52,7 +52,9 @@ class Corrections(TableStage):
     def rows(self, table: ResultTable, work: Work) -> Rows:
         from jaxecg.io.results.coded import Coded
 
-        origins = ["given" if own in self.beats.by_record else "detector" for own in work.ids()]
+        origins = [
+            "given" if record_id in self.beats.by_record else "detector" for record_id in work.ids()
+        ]
         return Rows({"beats_from": Coded.of(origins)} | self.hashes(work))
 
 

@@ -28,24 +28,27 @@ _ANNOTATORS = ("atr", "qrsc", "qrs", "ann")
 
 
 def read_beats(given: Any, origins: Mapping[str, str]) -> dict[str, GivenRows]:
-    """They ascend in `time_s`, or in `sample` if their rate is unknown; and each has a `kind`."""
+    """A user's beats by id. They ascend in `time_s`, or in `sample` if their rate is unknown."""
     files = _annotation_files(given, origins) if isinstance(given, str | os.PathLike) else {}
     named = {name: _annotated(path) for name, path in files.items()} or _tabled(given, origins)
     return {
-        name: own.only(positions_of(own, 1).argsort(stable=True)) for name, own in named.items()
+        name: record_rows.only(positions_of(record_rows, 1).argsort(stable=True))
+        for name, record_rows in named.items()
     }
 
 
 def positions_of(rows: GivenRows, fs: float) -> np.ndarray:
-    """In samples and their fractions."""
+    """The positions of the given beats, in samples and their fractions."""
     return rows.columns["sample"] if "sample" in rows.columns else rows.columns["time_s"] * fs
 
 
 def _kinds(labels: list[str]) -> Int[np.ndarray, " labels"]:
-    """Case matters among WFDB's symbols, but not among the classes."""
+    """The class of each label. Case matters among WFDB's symbols, but not among the classes."""
     are_classes = set(labels) <= {"", *map(str.lower, CLASSES)}
-    words = [own.upper() if are_classes or own in ("s", "v", "q") else own for own in labels]
-    return np.array([_KIND_OF_LABEL.get(own, UNKNOWN_LABEL) for own in words], np.int8)
+    words = [
+        label.upper() if are_classes or label in ("s", "v", "q") else label for label in labels
+    ]
+    return np.array([_KIND_OF_LABEL.get(word, UNKNOWN_LABEL) for word in words], np.int8)
 
 
 def _tabled(given: Any, origins: Mapping[str, str]) -> dict[str, GivenRows]:
@@ -59,15 +62,15 @@ def _tabled(given: Any, origins: Mapping[str, str]) -> dict[str, GivenRows]:
     codes, words = (labels := table.text("label")).factorize()
     columns["kind"] = _kinds(words.tolist())[codes]
     named = by_record(table, columns, origins)
-    for name, own in named.items():
-        if (own.columns["kind"] == UNKNOWN_LABEL).any():
-            as_written = {"label": labels.loc[own.number].to_numpy(object)}
-            named[name] = own._replace(columns={**own.columns, **as_written})
+    for name, record_rows in named.items():
+        if (record_rows.columns["kind"] == UNKNOWN_LABEL).any():
+            as_written = {"label": labels.loc[record_rows.number].to_numpy(object)}
+            named[name] = record_rows._replace(columns={**record_rows.columns, **as_written})
     return named
 
 
 def _annotation_files(given: str | os.PathLike[str], origins: Mapping[str, str]) -> dict[str, str]:
-    """By the id that each stands for. There are none if `given` is a table."""
+    """The annotation files by the id that each stands for. There are none if `given` is a table."""
     path = Path(given)
     if path.is_file():
         with errors_naming(str(path)), path.open("rb") as stream:
@@ -80,7 +83,7 @@ def _annotation_files(given: str | os.PathLike[str], origins: Mapping[str, str])
             return {}
         for annotator in _ANNOTATORS:
             if files := sorted(path.rglob(f"*.{annotator}")):
-                names = (own.relative_to(path).with_suffix("").as_posix() for own in files)
+                names = (file.relative_to(path).with_suffix("").as_posix() for file in files)
                 return dict(zip(map(unquote, names), map(str, files), strict=True))
         raise JaxEcgError(
             f"{as_text(str(path))}: it holds no results, and no file that ends in "
@@ -102,21 +105,28 @@ def _annotation_files(given: str | os.PathLike[str], origins: Mapping[str, str])
 
 
 def _annotated(path: str) -> GivenRows:
-    """Annotations that are no beats are passed over. A damaged file fails only its record."""
+    """The beats of an annotation file.
+
+    Annotations that are no beats are passed over. A damaged file fails only its record.
+    """
     source = f"{as_text(path)}, annotation"
     try:
         with errors_naming(path):
             blob = Storage().content(path, sniff=False)
-            found = parse_annotations(blob.read(0, blob.size))
+            annotations = parse_annotations(blob.read(0, blob.size))
     except JaxEcgError as error:
         damage = {"time_s": np.zeros(1), "damage": np.array([str(error)], object)}
         return GivenRows(source, np.ones(1, np.int32), damage)
-    (beats,) = np.isin(found.symbol, list(CLASS_OF_SYMBOL)).nonzero()
-    symbols, codes = np.unique(found.symbol[beats], return_inverse=True)
-    kind = np.array([_KIND_OF_LABEL[own] for own in symbols.tolist()], np.int8)[codes]
+    (beats,) = np.isin(annotations.symbol, list(CLASS_OF_SYMBOL)).nonzero()
+    symbols, codes = np.unique(annotations.symbol[beats], return_inverse=True)
+    kind = np.array([_KIND_OF_LABEL[symbol] for symbol in symbols.tolist()], np.int8)[codes]
     # Detectors write every beat as N, which is no label.
-    if symbols.tolist() == ["N"] and path.endswith((".qrs", ".qrsc")) and not any(found.note):
+    if symbols.tolist() == ["N"] and path.endswith((".qrs", ".qrsc")) and not any(annotations.note):
         kind[:] = UNLABELLED
-    fs = found.fs or frame_rate(path.rpartition(".")[0])
-    times = {"time_s": found.sample[beats] / fs} if fs else {"sample": found.sample[beats] * 1.0}
+    fs = annotations.fs or frame_rate(path.rpartition(".")[0])
+    times = (
+        {"time_s": annotations.sample[beats] / fs}
+        if fs
+        else {"sample": annotations.sample[beats] * 1.0}
+    )
     return GivenRows(source, beats.astype(np.int32) + 1, times | {"kind": kind})

@@ -16,7 +16,7 @@ from jaxecg.io.given.records import GivenRows
 from jaxecg.methods.labels.classes import CLASSES, FALSE_MARK, UNLABELLED
 from jaxecg.methods.registry import LABELLER
 from jaxecg.stages.corrections.reading import UNKNOWN_LABEL, positions_of
-from jaxecg.stages.detect.beats import FoundBeats, RecordBeats, unusable_spans
+from jaxecg.stages.detect.beats import DetectedBeats, RecordBeats, unusable_spans
 from jaxecg.stages.detect.series import BeatSeries, beat_series
 from jaxecg.words import counted
 
@@ -29,7 +29,7 @@ _UNMOVED_SHARE = 0.95
 
 
 class GivenLabels(NamedTuple):
-    """For each beat of a series."""
+    """The user's labels, for each beat of a series."""
 
     #: One of the classifier's kinds, or UNLABELLED.
     kind: Int[np.ndarray, " beats"]
@@ -38,7 +38,7 @@ class GivenLabels(NamedTuple):
 
 
 def _tolerance(fs: float) -> float:
-    """In samples."""
+    """How far a given beat may lie from ours and be the same, in samples."""
     return max(0.5, _ROUNDING_S * fs) + 1e-3
 
 
@@ -92,14 +92,17 @@ def _merged(
 def _without_fibrillation(
     work: Work, series: BeatSeries, fibrillating: np.ndarray, shortest_s: float
 ) -> np.ndarray | None:
-    """The ventricles do not fibrillate within `shortest_s` of a user's beat."""
-    found, per_slot = series.found, work.stream.per_slot
-    first_slot = found.slots.cumsum() - found.slots
+    """The slots of ventricular fibrillation, less those that a user's beats overrule.
+
+    The ventricles do not fibrillate within `shortest_s` of a user's beat.
+    """
+    detected, per_slot = series.detected, work.stream.per_slot
+    first_slot = detected.slots.cumsum() - detected.slots
     slot = series.r // series.rows.repeat(per_slot) + series.rows.repeat(first_slot)
     (inside,) = fibrillating[slot].nonzero()
     fibrillating[slot[inside]], owner = False, series.rows.owner[inside]
     spans, record = unusable_spans(
-        found._replace(usable=~fibrillating), found.slots, 0 * per_slot + 1
+        detected._replace(usable=~fibrillating), detected.slots, 0 * per_slot + 1
     )
     seconds = np.diff(spans)[:, 0] * per_slot[record] / work.signals.fs[record]
     bounds = spans + first_slot[record, None]
@@ -114,7 +117,10 @@ def _without_fibrillation(
 
 
 def _trusting(series: BeatSeries, given: GivenLabels, longest_s: float) -> BeatSeries:
-    """An interval at a user's beat counts even in unusable signal, unless it may hide a beat."""
+    """The series with the user's beats trusted.
+
+    An interval at a user's beat counts even in unusable signal, unless it may hide a beat.
+    """
     has_label = (given.kind != UNLABELLED) & (given.kind != FALSE_MARK)
     is_given = ~given.is_ours | (has_label & ~series.usable)
     is_sound, rr_ms = (
@@ -129,11 +135,14 @@ def _trusting(series: BeatSeries, given: GivenLabels, longest_s: float) -> BeatS
 def replace_beats(
     work: Work, given: Mapping[int, GivenRows], time_scale: float
 ) -> GivenLabels | None:
-    """`given` has the beats of some records, by their numbers."""
+    """Puts the user's beats in the place of the detector's.
+
+    `given` has the beats of some records, by their numbers.
+    """
     if not given:
         return None
     detection, lengths, fs = work.findings["detect"], work.stream.lengths, work.signals.fs
-    records, fibrillating = detection.series.found.records(), detection.series.fibrillating
+    records, fibrillating = detection.series.detected.records(), detection.series.fibrillating
     labels = [(np.full(len(x.r), UNLABELLED, np.int8), np.ones(len(x.r), bool)) for x in records]
     is_changed = np.zeros(len(records), bool)
     for k, rows in given.items():
@@ -142,11 +151,11 @@ def replace_beats(
         )
         is_changed[k] = not is_ours.all() or len(is_ours) != len(records[k].r)
         records[k], labels[k] = merged, (rows.columns["kind"], is_ours)
-    found, pause_s = FoundBeats.of(records), LABELLER.parameters.pause_s / time_scale
-    series = beat_series(work.signals, found)
+    replaced, pause_s = DetectedBeats.of(records), LABELLER.parameters.pause_s / time_scale
+    series = beat_series(work.signals, replaced)
     if fibrillating is not None:
         fibrillating = _without_fibrillation(work, series, fibrillating.copy(), pause_s)
-        series = beat_series(work.signals, found, fibrillating)
+        series = beat_series(work.signals, replaced, fibrillating)
     joined = GivenLabels._make(map(np.concatenate, zip(*labels, strict=True)))
     detection.replace(_trusting(series, joined, pause_s), is_changed)
     return joined

@@ -5,7 +5,7 @@ from typing import Any
 
 from jaxecg.engine.stage import Option, Rows, Stage, Work
 from jaxecg.methods.choice import MethodLike, look_up
-from jaxecg.methods.registry import DELINEATORS, Routine
+from jaxecg.methods.registry import DELINEATORS, Algorithm
 from jaxecg.stages.delineate.columns import WAVE_MEDIANS, WAVES
 from jaxecg.stages.detect import BEAT, PRECISE_TIME
 from jaxecg.tables import ResultTable, meaning_all
@@ -38,7 +38,7 @@ class Delineate(Stage):
     takes_tiles = True
 
     @property
-    def routine(self) -> Routine:
+    def algorithm(self) -> Algorithm:
         return look_up(DELINEATORS, self.method)
 
     def compute(self, work: Work) -> Any:

@@ -19,7 +19,9 @@ _LEAST_SHARE = {"p": 1 / 2, "qrs": 0, "t": 1 / 3}
 
 
 def _quantile(ordered: PerLead, share: float) -> PerBeat:
-    """One of the leads' own values, with fewer than `share` of them below it."""
+    """A quantile over the leads: one of their own values, with fewer than `share` of them below
+    it.
+    """
     rank = np.ceil(share * np.isfinite(ordered).sum(axis=1, keepdims=True)).astype(int) - 1
     return np.take_along_axis(ordered, rank.clip(0), axis=1)[:, 0]
 
@@ -35,16 +37,16 @@ def global_points(
     usable: Bool[np.ndarray, "beats leads"],
     per_slot: Int[np.ndarray, " beats"],
 ) -> Float[np.ndarray, "beats 10"]:
-    """An early onset and a late offset among those of the leads, and the median peak.
+    """The global points: an early onset and a late offset among the leads', and the median peak.
 
     `rows` says where each lead of each beat is in `points`. Q and S are the first usable lead's.
     """
-    found = {}
+    combined = {}
     for number, name in enumerate(WAVE_POINTS):
         x = np.where(usable, points[rows, number], np.nan)
         wave, _, kind = name.partition("_")
         if not kind:
-            found[name] = x[np.arange(len(x)), usable.argmax(axis=1)]
+            combined[name] = x[np.arange(len(x)), usable.argmax(axis=1)]
             continue
         direction = -1 if kind == "off" else 1
         tolerance = _TOLERANCE_S[wave] / SLOT_S * per_slot
@@ -52,12 +54,12 @@ def global_points(
             direction * x, 0.5 if kind == "peak" else _BEYOND[wave], tolerance
         )
         shown = np.isfinite(x).sum(axis=1) >= _LEAST_SHARE[wave] * usable.sum(axis=1)
-        found[name] = np.where(shown, value, np.nan)
+        combined[name] = np.where(shown, value, np.nan)
     # The widened complex has the last word on the order of the points.
     for name in ("q", "s"):
-        found[name] = np.clip(found[name], found["qrs_on"], found["qrs_off"])
+        combined[name] = np.clip(combined[name], combined["qrs_on"], combined["qrs_off"])
     for room, name in enumerate(("p_off", "p_peak", "p_on")):
-        found[name] = np.minimum(found[name], found["qrs_on"] - room)
+        combined[name] = np.minimum(combined[name], combined["qrs_on"] - room)
     for room, name in enumerate(("t_on", "t_peak", "t_off")):
-        found[name] = np.maximum(found[name], found["qrs_off"] + room)
-    return np.stack(list(found.values()), axis=1)
+        combined[name] = np.maximum(combined[name], combined["qrs_off"] + room)
+    return np.stack(list(combined.values()), axis=1)

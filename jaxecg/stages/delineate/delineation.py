@@ -48,7 +48,7 @@ def delineate_series(work: Work, series: BeatSeries, method: MethodLike) -> Deli
     lead_rows = Ragged(leads.repeat(series.rows.counts))
 
     points, amplitudes = find_waves(stream, series.r, series.rows.counts, method)
-    millivolts = lead_rows.repeat(signals.by_lead(lambda own: own.millivolts))
+    millivolts = lead_rows.repeat(signals.by_lead(lambda signal: signal.millivolts))
     waves = LeadWaves(points, amplitudes * millivolts[:, None])
     if len(leads.owner) == len(signals):
         columns = _wave_columns(waves, series, slice(None))
@@ -99,7 +99,10 @@ def wave_medians(
 def _wave_columns(
     waves: LeadWaves, series: BeatSeries, beat: Int[np.ndarray, " rows"] | slice
 ) -> dict[str, np.ndarray]:
-    """`beat` is the beat of the series that each row of `waves` describes."""
+    """The columns of the waves.
+
+    `beat` is the beat of the series that each row of `waves` describes.
+    """
     points = dict(zip(WAVE_POINTS, waves.points.T, strict=True))
     amplitudes = dict(zip(AMPLITUDES, waves.amplitudes.T, strict=True))
     return points | wave_intervals(points, series.rr_ms[beat], series.fs[beat]) | amplitudes

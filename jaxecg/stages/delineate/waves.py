@@ -14,7 +14,7 @@ from jaxecg.engine.stream import Stream
 from jaxecg.engine.tiling import TILE_SLOTS
 from jaxecg.methods.choice import MethodLike, look_up
 from jaxecg.methods.common.tile import Tile
-from jaxecg.methods.registry import DELINEATORS, Routine
+from jaxecg.methods.registry import DELINEATORS, Algorithm
 from jaxecg.stages.delineate.columns import AMPLITUDES, WAVE_POINTS
 from jaxecg.stages.kernels import bind, method_kernel, only_lead, program_name
 
@@ -26,7 +26,7 @@ _MEMORY = 5
 
 
 class LeadWaves(NamedTuple):
-    """A row for each beat in each lead of each trace in turn. NaN is an absent wave."""
+    """The waves of each beat in each lead of each waveform in turn. NaN is an absent wave."""
 
     #: Sample indices, in the order of WAVE_POINTS.
     points: Float[np.ndarray, "rows 10"]
@@ -34,26 +34,31 @@ class LeadWaves(NamedTuple):
     amplitudes: Float[np.ndarray, "rows 5"]
 
 
-def _delineate(routine: Routine, tiles: Tile, anchors: Any, weights: Any = None) -> Any:
-    in_lead = bind(routine, weights)
-    return jax.vmap(lambda tile, own: in_lead(only_lead(tile), own))(tiles, anchors)
+def _delineate(algorithm: Algorithm, tiles: Tile, anchors: Any, weights: Any = None) -> Any:
+    in_lead = bind(algorithm, weights)
+    return jax.vmap(lambda tile, lead_anchors: in_lead(only_lead(tile), lead_anchors))(
+        tiles, anchors
+    )
 
 
 def wave_kernel(method: MethodLike, weights: Path | None = None) -> Kernel:
-    name, routine = program_name("delineate", method), look_up(DELINEATORS, method)
+    name, algorithm = program_name("delineate", method), look_up(DELINEATORS, method)
     sizes = {"relative_memory": _MEMORY, "cpu_slots": TILE_SLOTS[-1] // _MEMORY}
-    return method_kernel(name, _delineate, routine, weights, each_lead=True, **sizes)
+    return method_kernel(name, _delineate, algorithm, weights, each_lead=True, **sizes)
 
 
 def find_waves(
     stream: Stream,
     r: Int[np.ndarray, " beats"],
-    counts: Int[np.ndarray, " traces"],
+    counts: Int[np.ndarray, " waveforms"],
     method: MethodLike,
 ) -> LeadWaves:
-    """`r` has so many beats for each trace in turn. Amplitudes are in the unit of the samples."""
-    trace = np.arange(len(counts)).repeat(stream.leads)
-    beat, lead = ranges((counts.cumsum() - counts)[trace], counts[trace])
+    """The waves in each lead.
+
+    `r` has so many beats for each waveform in turn. Amplitudes are in the unit of the samples.
+    """
+    waveform = np.arange(len(counts)).repeat(stream.leads)
+    beat, lead = ranges((counts.cumsum() - counts)[waveform], counts[waveform])
     points = np.full((len(beat), len(WAVE_POINTS)), np.nan)
     amplitudes = np.full((len(beat), len(AMPLITUDES)), np.nan, np.float32)
     kernel = wave_kernel(method, stream.options.weights)
@@ -61,7 +66,7 @@ def find_waves(
     points += r[beat, None]
 
     # A P or T that the record's end cuts is absent. A QRS is there, and ends with the record.
-    length = stream.lengths[trace][lead, None]
+    length = stream.lengths[waveform][lead, None]
     outside = (points < 0) | (points >= length)
     for wave, height in ((_P, _P_HEIGHT), (_T, _T_HEIGHT)):
         is_cut = outside[:, wave].any(axis=1)

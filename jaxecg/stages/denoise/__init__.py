@@ -6,7 +6,7 @@ from typing import Any
 
 from jaxecg.engine.stage import Option, Stage, Work
 from jaxecg.methods.choice import MethodLike, look_up
-from jaxecg.methods.registry import DENOISERS, Routine
+from jaxecg.methods.registry import DENOISERS, Algorithm
 from jaxecg.tables import ResultTable
 
 
@@ -33,7 +33,7 @@ class Denoise(Stage):
     takes_tiles = True
 
     @property
-    def routine(self) -> Routine:
+    def algorithm(self) -> Algorithm:
         return look_up(DENOISERS, self.denoise)
 
     def compute(self, work: Work) -> Any:

@@ -14,28 +14,28 @@ from jaxecg.engine.tiling import TILE_SLOTS
 from jaxecg.methods.choice import MethodLike, look_up
 from jaxecg.methods.common.layers import Weights
 from jaxecg.methods.common.tile import Tile
-from jaxecg.methods.registry import DENOISERS, Routine
+from jaxecg.methods.registry import DENOISERS, Algorithm
 from jaxecg.stages.kernels import bind, method_kernel, only_lead, program_name
 
 
 def _denoise(
-    routine: Routine, tiles: Tile, weights: Weights | None = None
+    algorithm: Algorithm, tiles: Tile, weights: Weights | None = None
 ) -> Float[jax.Array, "rows n"]:
-    return jax.vmap(lambda tile: bind(routine, weights)(only_lead(tile)))(tiles)
+    return jax.vmap(lambda tile: bind(algorithm, weights)(only_lead(tile)))(tiles)
 
 
 def denoise_kernel(method: MethodLike, weights: Path | None = None) -> Kernel:
-    name, routine = program_name("denoise", method), look_up(DENOISERS, method)
+    name, algorithm = program_name("denoise", method), look_up(DENOISERS, method)
     traits = {"each_lead": True, "gives_samples": True, "cpu_slots": TILE_SLOTS[-1]}
-    return method_kernel(name, _denoise, routine, weights, **traits)
+    return method_kernel(name, _denoise, algorithm, weights, **traits)
 
 
 def denoise_leads(work: Work, method: MethodLike, sink: LeadSink) -> None:
-    """A missing sample stays missing."""
+    """Denoises every lead into `sink`. A missing sample stays missing."""
     signals, keeps_offset = work.signals, look_up(DENOISERS, method).keeps_offset
-    leads, gains = Ragged(signals.traces.leads), signals.by_lead(lambda own: own.gains)
-    offsets = signals.by_lead(lambda own: own.offsets)
-    zeros = signals.by_lead(lambda own: own.baselines) / gains
+    leads, gains = Ragged(signals.waveforms.leads), signals.by_lead(lambda signal: signal.gains)
+    offsets = signals.by_lead(lambda signal: signal.offsets)
+    zeros = signals.by_lead(lambda signal: signal.baselines) / gains
 
     def in_its_unit(number: int, start: int, samples: Float[np.ndarray, " n"]) -> None:
         if keeps_offset:

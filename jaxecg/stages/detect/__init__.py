@@ -5,7 +5,7 @@ from typing import Any
 
 from jaxecg.engine.stage import Rows, Stage, Work
 from jaxecg.methods.choice import MethodLike, look_up
-from jaxecg.methods.registry import DETECTORS, Routine
+from jaxecg.methods.registry import DETECTORS, Algorithm
 from jaxecg.tables import Column, ResultTable, position
 
 BEAT = {
@@ -64,7 +64,7 @@ class Detect(Stage):
     takes_tiles = True
 
     @property
-    def routine(self) -> Routine:
+    def algorithm(self) -> Algorithm:
         return look_up(DETECTORS, self.method)
 
     def compute(self, work: Work) -> Any:

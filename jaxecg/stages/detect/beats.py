@@ -52,7 +52,7 @@ class RecordBeats(NamedTuple):
     too_fast: bool = False
 
     def with_beats(self, r: Int[np.ndarray, " beats"]) -> "RecordBeats":
-        """With beats from elsewhere, of which only the samples are known."""
+        """The record with beats from elsewhere, of which only the samples are known."""
         unknown = np.full(len(r), np.nan, np.float32)
         return RecordBeats(r, np.zeros_like(unknown), unknown, unknown, unknown, *self[-2:])
 
@@ -70,7 +70,7 @@ class RecordBeats(NamedTuple):
         return "ok" if len(self.r) else "no_ecg"
 
 
-class FoundBeats(NamedTuple):
+class DetectedBeats(NamedTuple):
     """The fields of `RecordBeats` for many records, one after the other."""
 
     #: For each record: its beats, its slots, and whether its heart is too fast.
@@ -85,11 +85,15 @@ class FoundBeats(NamedTuple):
     usable: Bool[np.ndarray, " all_slots"]
 
     @staticmethod
-    def of(records: Sequence[RecordBeats]) -> "FoundBeats":
-        sizes = np.array([(len(own.r), len(own.usable)) for own in records], int).reshape(-1, 2)
-        fields = (np.concatenate([_NONE[3 + k], *(own[k] for own in records)]) for k in range(6))
-        return FoundBeats._make(
-            (*sizes.T, np.array([own.too_fast for own in records], bool), *fields)
+    def of(records: Sequence[RecordBeats]) -> "DetectedBeats":
+        sizes = np.array([(len(record.r), len(record.usable)) for record in records], int).reshape(
+            -1, 2
+        )
+        fields = (
+            np.concatenate([_NONE[3 + k], *(record[k] for record in records)]) for k in range(6)
+        )
+        return DetectedBeats._make(
+            (*sizes.T, np.array([record.too_fast for record in records], bool), *fields)
         )
 
     def records(self) -> list[RecordBeats]:
@@ -101,15 +105,18 @@ class FoundBeats(NamedTuple):
             for beats, slots, too_fast in spans
         ]
 
-    def with_only(self, kept: Bool[np.ndarray, " beats"]) -> "FoundBeats":
+    def with_only(self, kept: Bool[np.ndarray, " beats"]) -> "DetectedBeats":
         by_beat = (x[kept] for x in self[3:-1])
-        return FoundBeats._make(
+        return DetectedBeats._make(
             (Ragged(self.counts).count(kept), *self[1:3], *by_beat, self.usable)
         )
 
     @property
     def lacks_ecg(self) -> Bool[np.ndarray, " records"]:
-        """A record that is all ventricular fibrillation has no beats, and yet is an ECG."""
+        """Whether each record has no ECG.
+
+        A record that is all ventricular fibrillation has no beats, and yet is an ECG.
+        """
         has_no_beats = self.counts == 0
         return has_no_beats & (self.usable_shares == 0) if has_no_beats.any() else has_no_beats
 
@@ -125,32 +132,41 @@ class FoundBeats(NamedTuple):
         return (self.slots - np.diff(ends, prepend=0)) / np.maximum(self.slots, 1)
 
 
-_NONE = FoundBeats._make(np.empty(0, kind) for kind in (int, int, bool, np.int64, *"ffff", bool))
+_NONE = DetectedBeats._make(np.empty(0, kind) for kind in (int, int, bool, np.int64, *"ffff", bool))
 
 _FIRST = np.zeros(1, int)
 
 
-def in_order(groups: Sequence[tuple[Int[np.ndarray, " _"], FoundBeats]], total: int) -> FoundBeats:
-    """Each group comes with the numbers of its records. A record that is in none has no slots."""
-    groups = sorted(groups, key=lambda own: own[0][0]) or [(_NONE.counts, _NONE)]
-    numbers, found = groups[0]
+def in_order(
+    groups: Sequence[tuple[Int[np.ndarray, " _"], DetectedBeats]], total: int
+) -> DetectedBeats:
+    """The groups' records as one, in order.
+
+    Each group comes with the numbers of its records. A record that is in none has no slots.
+    """
+    groups = sorted(groups, key=lambda group: group[0][0]) or [(_NONE.counts, _NONE)]
+    numbers, detected = groups[0]
     if len(groups) > 1:
-        numbers = np.concatenate([own for own, _ in groups])
-        found = FoundBeats._make(map(np.concatenate, zip(*(own for _, own in groups), strict=True)))
+        numbers = np.concatenate([group_numbers for group_numbers, _ in groups])
+        detected = DetectedBeats._make(
+            map(np.concatenate, zip(*(group_beats for _, group_beats in groups), strict=True))
+        )
     if len(numbers) == total and (numbers[1:] > numbers[:-1]).all():
-        return found
-    order, by_record = numbers.argsort(), [np.zeros(total, x.dtype) for x in found[:3]]
-    for target, values in zip(by_record, found, strict=False):
+        return detected
+    order, by_record = numbers.argsort(), [np.zeros(total, x.dtype) for x in detected[:3]]
+    for target, values in zip(by_record, detected, strict=False):
         target[numbers] = values
-    beat, slot = (ranges((x.cumsum() - x)[order], x[order])[0] for x in found[:2])
-    return FoundBeats._make((*by_record, *(x[beat] for x in found[3:-1]), found.usable[slot]))
+    beat, slot = (ranges((x.cumsum() - x)[order], x[order])[0] for x in detected[:2])
+    return DetectedBeats._make(
+        (*by_record, *(x[beat] for x in detected[3:-1]), detected.usable[slot])
+    )
 
 
 def unusable_spans(
-    found: FoundBeats, lengths: ArrayLike, per_slot: ArrayLike
+    detected: DetectedBeats, lengths: ArrayLike, per_slot: ArrayLike
 ) -> tuple[Int[np.ndarray, "spans 2"], Int[np.ndarray, " spans"]]:
-    """Start and stop in samples, for all records in turn; and the record of each span."""
-    (slot,), stop_slot = (~found.usable).nonzero(), found.slots.cumsum()
+    """The unusable spans of all records in turn, in samples; and the record index of each span."""
+    (slot,), stop_slot = (~detected.usable).nonzero(), detected.slots.cumsum()
     if not len(slot):
         return slot.reshape(0, 2), slot
     record = stop_slot.searchsorted(slot, "right")
@@ -158,20 +174,24 @@ def unusable_spans(
     apart, breaks = slot + record, np.ones(len(slot) + 1, bool)
     breaks[1:-1] = apart[1:] - apart[:-1] > 1
     record, edges = record[breaks[:-1]], np.array([slot[breaks[:-1]], slot[breaks[1:]] + 1]).T
-    samples = (edges - (stop_slot - found.slots)[record, None]) * np.asarray(per_slot)[record, None]
+    samples = (edges - (stop_slot - detected.slots)[record, None]) * np.asarray(per_slot)[
+        record, None
+    ]
     return np.minimum(samples, np.asarray(lengths)[record, None]), record
 
 
-def beats_of_strip(rows: Float[np.ndarray, "7 width"], slots: int) -> FoundBeats:
+def beats_of_strip(rows: Float[np.ndarray, "7 width"], slots: int) -> DetectedBeats:
     """`beats_of_strips` for one, in a third of the time."""
     (r, *others), verdict = rows[:5].compress(rows[0] != NO_BEAT, axis=1), rows.item(-1)
     usable = _with_pauses(rows[-2, MARGIN : MARGIN + slots], _FIRST) & (verdict == USABLE)
     by_record = np.array([len(r)]), np.array([slots]), np.array([verdict == TOO_FAST])
-    return FoundBeats._make((*by_record, r.astype(np.int64), *others, usable))
+    return DetectedBeats._make((*by_record, r.astype(np.int64), *others, usable))
 
 
-def beats_of_strips(strips: Float[np.ndarray, "records 7 width"], slots: PerRecord) -> FoundBeats:
-    """From the rows of each record's `Strip`."""
+def beats_of_strips(
+    strips: Float[np.ndarray, "records 7 width"], slots: PerRecord
+) -> DetectedBeats:
+    """The beats in the rows of each record's `Strip`."""
     rows, (fields, width) = Strip(*strips.swapaxes(0, 1)), strips.shape[1:]
     record, slot = np.divmod(np.flatnonzero(rows.r != NO_BEAT), width)
     flat, at = strips.reshape(-1), record * (fields * width) + slot
@@ -181,11 +201,14 @@ def beats_of_strips(strips: Float[np.ndarray, "records 7 width"], slots: PerReco
     grade = grade[np.arange(width - MARGIN, dtype=np.int16) < slots.astype(np.int16)[:, None]]
     by_record = np.bincount(record, minlength=len(slots)), slots, verdict == TOO_FAST
     usable = _with_pauses(grade, slots.cumsum() - slots)
-    return FoundBeats._make((*by_record, r.astype(np.int64), *others, usable))
+    return DetectedBeats._make((*by_record, r.astype(np.int64), *others, usable))
 
 
-def beats_of_stitched(marks: StitchedMarks, lengths: PerRecord, per_slot: int) -> FoundBeats:
-    """A record that holds no ECG has no beats, and nothing of it is usable."""
+def beats_of_stitched(marks: StitchedMarks, lengths: PerRecord, per_slot: int) -> DetectedBeats:
+    """The beats in stitched marks.
+
+    A record that holds no ECG has no beats, and nothing of it is usable.
+    """
     rows, complexes = Ragged(marks.marks), Complexes(*marks.complexes)
     shift = steady_shifts(complexes, Records(rows.owner, len(lengths)), per_slot)
     moved = np.rint(shift)
@@ -200,7 +223,7 @@ def beats_of_stitched(marks: StitchedMarks, lengths: PerRecord, per_slot: int) -
         usable &= is_ecg.repeat(marks.slots)
     if not is_kept.all():
         counts, by_beat = rows.count(is_kept), [x[is_kept] for x in by_beat]
-    return FoundBeats._make((counts, marks.slots, too_fast, *by_beat, usable))
+    return DetectedBeats._make((counts, marks.slots, too_fast, *by_beat, usable))
 
 
 def _verdicts(

@@ -19,7 +19,7 @@ from jaxecg.methods.choice import MethodLike
 from jaxecg.methods.common.quality import TOO_FAST
 from jaxecg.slots import NO_BEAT
 from jaxecg.stages.detect.beats import (
-    FoundBeats,
+    DetectedBeats,
     PerRecord,
     RecordBeats,
     beats_of_stitched,
@@ -41,10 +41,10 @@ class Detection:
 
     def __init__(self, work: Work, method: MethodLike) -> None:
         self._signals, self._stream, self._sequels = work.signals, work.stream, work.after_beats
-        traces, options = work.stream.traces.kinds, work.stream.options
+        waveforms, options = work.stream.waveforms.kinds, work.stream.options
         if options.is_one_strip:
-            name, program = strip_program(method, traces[0].per_slot)
-            self._strip = call_on_whole(name, program, traces[0], options)
+            name, program = strip_program(method, waveforms[0].per_slot)
+            self._strip = call_on_whole(name, program, waveforms[0], options)
         if self._strip is None:
             kernel, stitch = (
                 beat_kernel(method, options.weights),
@@ -59,7 +59,7 @@ class Detection:
     def _steps(self, shape: Shape, pieces: Pieces) -> dict[Step, Any]:
         if shape.slots not in STRIP_SLOTS:
             return {}
-        steps = {settling(shape.per_slot): self._stream.lengths[pieces.trace].astype(np.int32)}
+        steps = {settling(shape.per_slot): self._stream.lengths[pieces.waveform].astype(np.int32)}
         for sequel in () if self._has_given_beats else self._sequels:
             steps |= sequel(shape, pieces)
         return steps
@@ -67,28 +67,30 @@ class Detection:
     def peaks(self) -> tuple[list[Int[np.ndarray, " beats"]], list[bool]]:
         """`r` and `too_fast` of `records`. The other fields take a tenth of a strip's time."""
         if self._strip is None:
-            found = self.found()
-            return [found.r[span] for span in spans_of(found.counts)], found.too_fast.tolist()
+            detected = self.detected()
+            return [
+                detected.r[span] for span in spans_of(detected.counts)
+            ], detected.too_fast.tolist()
         marked = self._strip[0].astype(np.int64)
         return [marked[marked != NO_BEAT]], [self._strip.item(-1) == TOO_FAST]
 
-    def found(self) -> FoundBeats:
-        """A signal's own beats take the place of the detector's."""
+    def detected(self) -> DetectedBeats:
+        """The beats of all records. A signal's own beats take the place of the detector's."""
         if self._strip is None:
             lengths, per_slot = self._stream.lengths, self._stream.per_slot
-            found = _found(self._stitched, self.strips, lengths, per_slot)
+            detected = _found(self._stitched, self.strips, lengths, per_slot)
         else:
-            (trace,) = self._stream.traces.kinds
-            found = beats_of_strip(self._strip, ceil_div(trace.length, trace.per_slot))
+            (waveform,) = self._stream.waveforms.kinds
+            detected = beats_of_strip(self._strip, ceil_div(waveform.length, waveform.per_slot))
         if not self._has_given_beats:
-            return found
-        pairs = zip(found.records(), self._signals.kinds, strict=True)
-        return FoundBeats.of(
-            [x if own.beats is None else x.with_beats(own.beats) for x, own in pairs]
+            return detected
+        pairs = zip(detected.records(), self._signals.kinds, strict=True)
+        return DetectedBeats.of(
+            [x if result.beats is None else x.with_beats(result.beats) for x, result in pairs]
         )
 
     def records(self) -> list[RecordBeats]:
-        return self.found().records()
+        return self.detected().records()
 
     def revise(
         self,
@@ -96,25 +98,28 @@ class Detection:
         usable: Bool[np.ndarray, " slots"],
         fibrillating: Bool[np.ndarray, " slots"],
     ) -> None:
-        """Later stages get these in `series`."""
-        found, rows = self.series.found, self.series.rows
-        same = Ragged(found.slots).count((usable == found.usable) & ~fibrillating) == found.slots
+        """Revises the beats and the quality that later stages get in `series`."""
+        detected, rows = self.series.detected, self.series.rows
+        same = (
+            Ragged(detected.slots).count((usable == detected.usable) & ~fibrillating)
+            == detected.slots
+        )
         self.is_revised = ~same | (rows.count(kept) < rows.counts)
         if self.is_revised.any():
-            found = found.with_only(kept)._replace(usable=usable)
+            detected = detected.with_only(kept)._replace(usable=usable)
             self._series = beat_series(
-                self._signals, found, fibrillating if fibrillating.any() else None
+                self._signals, detected, fibrillating if fibrillating.any() else None
             )
 
     def replace(self, series: BeatSeries, is_changed: Bool[np.ndarray, " records"]) -> None:
-        """Later stages get this `series`, in which those records have other beats."""
+        """Gives later stages this `series`, in which the changed records have other beats."""
         self._series = series
         self.is_revised = is_changed if self.is_revised is None else is_changed | self.is_revised
 
     @property
     def series(self) -> BeatSeries:
         if self._series is None:
-            self._series = beat_series(self._signals, self.found())
+            self._series = beat_series(self._signals, self.detected())
         return self._series
 
 
@@ -123,21 +128,24 @@ def _found(
     strips: Sequence[Computed],
     lengths: PerRecord,
     per_slot: PerRecord,
-) -> FoundBeats:
+) -> DetectedBeats:
     groups = [
-        (own.traces, beats_of_stitched(own, lengths[own.traces], per_slot.item(own.traces[0])))
-        for own in stitched
+        (
+            marks.waveforms,
+            beats_of_stitched(marks, lengths[marks.waveforms], per_slot.item(marks.waveforms[0])),
+        )
+        for marks in stitched
     ]
-    for width in {own.shape.slots for own in strips}:
-        alike = [own for own in strips if own.shape.slots == width]
-        numbers = np.concatenate([own.pieces.trace for own in alike])
-        rows = np.concatenate([own.output.first for own in alike])
+    for width in {strip.shape.slots for strip in strips}:
+        alike = [strip for strip in strips if strip.shape.slots == width]
+        numbers = np.concatenate([result.pieces.waveform for result in alike])
+        rows = np.concatenate([result.output.first for result in alike])
         groups.append((numbers, beats_of_strips(rows, -(-lengths[numbers] // per_slot[numbers]))))
     return in_order(groups, len(lengths))
 
 
-def beats_in_each_lead(stream: Stream, method: MethodLike) -> FoundBeats:
-    """For every lead of every trace in turn; no slots for a trace that has only one."""
+def beats_in_each_lead(stream: Stream, method: MethodLike) -> DetectedBeats:
+    """The beats of every lead of every waveform in turn; no slots for a waveform with only one."""
     kernel = beat_kernel(method, stream.options.weights)._replace(each_lead=True)
     lengths, per_slot = (np.repeat(x, stream.leads) for x in (stream.lengths, stream.per_slot))
     stitch = partial(stitch_marks, lengths)

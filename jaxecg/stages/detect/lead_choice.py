@@ -17,7 +17,7 @@ from jaxecg.io.record import Channel, Recording
 from jaxecg.io.source import Hints, OpenFiles, Source, errors_naming, explain
 from jaxecg.slots import samples_per_slot
 from jaxecg.stages.detect import Detect
-from jaxecg.stages.detect.impostors import is_digital, lacks_a_flank
+from jaxecg.stages.detect.non_ecg import is_digital, lacks_a_flank
 
 #: So many strips are looked at, spread over the record.
 _STRIPS, _STRIP_S = 8, 10.0
@@ -55,10 +55,10 @@ def open_chosen(
     inspect: Callable[[Recording], None] | None = None,
 ) -> Signal:
     """One record's leads, chosen by name or else by the signal."""
-    found = open_leads(source, hints, lead, time_scale, files, inspect)
-    if not isinstance(found, Undecided):
-        return found
-    return opened(found, choose_by_signal([found], lead, time_scale, ONE_SHAPE)[0], time_scale)
+    signal = open_leads(source, hints, lead, time_scale, files, inspect)
+    if not isinstance(signal, Undecided):
+        return signal
+    return opened(signal, choose_by_signal([signal], lead, time_scale, ONE_SHAPE)[0], time_scale)
 
 
 def opened(record: Undecided, choice: Choice | JaxEcgError, time_scale: float) -> Signal:
@@ -72,18 +72,28 @@ def opened(record: Undecided, choice: Choice | JaxEcgError, time_scale: float) -
 def choose_by_signal(
     records: Sequence[Undecided], lead: Lead, time_scale: float, options: Options
 ) -> list[Choice | JaxEcgError]:
-    """All records' channels are tried together."""
+    """The ECG channels of each record, chosen by the detector.
+
+    All records' channels are tried together.
+    """
     candidates = [
-        [x for x in ecg_channels(own.recording) if x.length and _has_a_rate_for_ecg(x, time_scale)]
-        for own in records
+        [
+            x
+            for x in ecg_channels(record.recording)
+            if x.length and _has_a_rate_for_ecg(x, time_scale)
+        ]
+        for record in records
     ]
     # Mostly the first channel will do, and then the others need no trial.
-    is_quick = [own.recording.presumed_ecg and not means_all(lead) for own in records]
-    first = [own[:1] if quick else own for own, quick in zip(candidates, is_quick, strict=True)]
+    is_quick = [record.recording.presumed_ecg and not means_all(lead) for record in records]
+    first = [
+        candidate[:1] if quick else candidate
+        for candidate, quick in zip(candidates, is_quick, strict=True)
+    ]
     trials = _tried(records, first, time_scale, options)
     others = [
-        own[len(tried) :] if tried and tried[0].score < _GOOD_ENOUGH else []
-        for own, tried in zip(candidates, trials, strict=True)
+        candidate[len(tried) :] if tried and tried[0].score < _GOOD_ENOUGH else []
+        for candidate, tried in zip(candidates, trials, strict=True)
     ]
     choices: list[Choice | JaxEcgError] = []
     for record, tried, more in zip(
@@ -102,14 +112,14 @@ def clear_ecg_among(
     """For each record, a channel that is clearly an ECG, whatever its name says."""
     channels = []
     for record in records:
-        own = [
+        candidates = [
             x for x in record.recording.channels if x.length and _has_a_rate_for_ecg(x, time_scale)
         ]
-        leads = [x for x in own if is_ecg(x.name, x.unit)]
+        leads = [x for x in candidates if is_ecg(x.name, x.unit)]
         # Of eleven more leads, a limb lead and a chest lead tell enough.
         channels.append(
             leads[:: len(leads) // 2 + 1 if len(leads) > 2 else 1]
-            + [x for x in own if not is_ecg(x.name, x.unit)]
+            + [x for x in candidates if not is_ecg(x.name, x.unit)]
         )
     return [
         next((x.channel for x in trials if x.score >= _GOOD_ENOUGH and not x.error), None)
@@ -138,28 +148,33 @@ def _tried(
     options: Options,
 ) -> list[list[_Trial]]:
     strips = [
-        [[StoredLeads([strip], record.path) for strip in _strips(x, time_scale)] for x in own]
-        for record, own in zip(records, channels, strict=True)
+        [[StoredLeads([strip], record.path) for strip in _strips(x, time_scale)] for x in channel]
+        for record, channel in zip(records, channels, strict=True)
     ]
-    signals = [strip.signal(time_scale) for own in strips for x in own for strip in x]
+    signals = [
+        strip.signal(time_scale) for channel_strips in strips for x in channel_strips for strip in x
+    ]
     work = execute([Detect()], signals, options) if signals else None
-    found = iter(work.findings["detect"].records() if work else ())
+    strip_beats = iter(work.findings["detect"].records() if work else ())
 
-    def trial(channel: Channel, own: list[StoredLeads]) -> _Trial:
-        beats = [next(found) for _ in own]
+    def trial(channel: Channel, channel_strips: list[StoredLeads]) -> _Trial:
+        beats = [next(strip_beats) for _ in channel_strips]
         scores = [x.usable_share * x.confidence.mean() if len(x.r) else 0.0 for x in beats]
         scores = [
-            0.0 if score and _is_an_impostor(strip, x.r, time_scale) else score
-            for score, strip, x in zip(scores, own, beats, strict=True)
+            0.0 if score and _is_not_ecg(strip, x.r, time_scale) else score
+            for score, strip, x in zip(scores, channel_strips, beats, strict=True)
         ]
-        error = next((strip.error for strip in own if strip.error), None)
+        error = next((strip.error for strip in channel_strips if strip.error), None)
         times = [x.r * time_scale / channel.fs for x in beats]
         return _Trial(channel, np.array(scores), times, any(x.too_fast for x in beats), error)
 
-    return [list(map(trial, *own)) for own in zip(channels, strips, strict=True)]
+    return [
+        list(map(trial, *channel_and_strips))
+        for channel_and_strips in zip(channels, strips, strict=True)
+    ]
 
 
-def _is_an_impostor(strip: StoredLeads, r: Int[np.ndarray, " beats"], time_scale: float) -> bool:
+def _is_not_ecg(strip: StoredLeads, r: Int[np.ndarray, " beats"], time_scale: float) -> bool:
     (channel,) = strip.channels
     samples = strip.read(channel, 0, channel.length).astype(float)
     return is_digital(samples, len(r)) or lacks_a_flank(samples, r, channel.fs / time_scale)
@@ -184,14 +199,14 @@ def _choice(recording: Recording, trials: list[_Trial], takes_all: bool) -> Choi
     winner = next(trial for trial in trials if trial.score >= enough)
     if not recording.presumed_ecg and not all(_show_one_heart(winner, other) for other in ecg):
         numbers = [
-            k for k, x in enumerate(recording.channels) if any(x is own.channel for own in ecg)
+            k for k, x in enumerate(recording.channels) if any(x is tried.channel for tried in ecg)
         ]
         raise JaxEcgError(
             f"its channels {', '.join(map(str, numbers))} show different hearts, and nothing tells "
             f"which is the ECG: {listing(recording.channels)}; choose one with --lead"
         )
     form = winner.channel.fs, winner.channel.length
-    alike = [own.channel for own in ecg if (own.channel.fs, own.channel.length) == form]
+    alike = [tried.channel for tried in ecg if (tried.channel.fs, tried.channel.length) == form]
     doubt = (ONLY_IN_PLACES,) if best < DOUBTFUL else ()
     return Choice(alike if takes_all else [winner.channel], doubt)
 

@@ -25,7 +25,7 @@ from jaxecg.methods.common.quality import (
     is_too_fast,
 )
 from jaxecg.methods.common.tile import Tile
-from jaxecg.methods.registry import DETECTORS, Routine
+from jaxecg.methods.registry import DETECTORS, Algorithm
 from jaxecg.slots import MARGIN, NO_BEAT
 from jaxecg.stages.detect.kernel import tile_detector
 from jaxecg.stages.detect.steady import Records, is_inside, likeness_over_leads, steady_shifts
@@ -35,23 +35,26 @@ from jaxecg.stages.kernels import program_name
 class TileBeats(NamedTuple):
     #: For each slot, the record's sample of its beat, or NO_BEAT. Without ECG there is no beat.
     r: Int[Array, " slots"]
-    #: From `r` to the precise mark, in samples.
+    #: The distance from `r` to the precise mark, in samples.
     fraction: Float[Array, " slots"]
     is_ecg: Bool[Array, ""]
     too_fast: Bool[Array, ""]
 
 
-def settled(found: Detections, length: Int[Array, ""], per_slot: int) -> TileBeats:
-    """The tile holds the record's `length` samples after its margin."""
-    r = found.position - MARGIN * per_slot
+def settled(detections: Detections, length: Int[Array, ""], per_slot: int) -> TileBeats:
+    """The final beats of a record that is one tile.
+
+    The tile holds the record's `length` samples after its margin.
+    """
+    r = detections.position - MARGIN * per_slot
     is_beat, slots = is_inside(r, length, per_slot), (length + per_slot - 1) // per_slot
-    complexes = Complexes(*found.complexes * is_beat)
+    complexes = Complexes(*detections.complexes * is_beat)
     shift = jnp.asarray(steady_shifts(complexes, Records(jnp.zeros_like(r), 1), per_slot))
     moved = jnp.round(shift)
     r = r + moved.astype(jnp.int32)
-    usable = found.grade == USABLE
-    too_fast = is_too_fast((found.grade == TOO_FAST).sum(), usable.sum(), slots)
-    all_false = jnp.where(is_beat, doubts(found.confidence, complexes), 1).prod()
+    usable = detections.grade == USABLE
+    too_fast = is_too_fast((detections.grade == TOO_FAST).sum(), usable.sum(), slots)
+    all_false = jnp.where(is_beat, doubts(detections.confidence, complexes), 1).prod()
     is_ecg = holds_ecg(usable, slots) & ~too_fast & ~is_chance(is_beat.sum(), all_false, slots)
     is_beat &= is_inside(r, length, per_slot)
     return TileBeats(jnp.where(is_beat & is_ecg, r, NO_BEAT), shift - moved, is_ecg, too_fast)
@@ -83,44 +86,49 @@ def _in_record(slots: int, per_slot: int, length: Int[Array, ""]) -> Bool[Array,
     return (length > start) & (start >= 0)
 
 
-def _as_strip(found: Detections, length: Int[Array, ""], per_slot: int) -> Float[Array, "7 slots"]:
-    r, fraction, is_ecg, too_fast = settled(found, length, per_slot)
-    likeness = likeness_over_leads(Complexes(*found.complexes))
+def _as_strip(
+    detections: Detections, length: Int[Array, ""], per_slot: int
+) -> Float[Array, "7 slots"]:
+    r, fraction, is_ecg, too_fast = settled(detections, length, per_slot)
+    likeness = likeness_over_leads(Complexes(*detections.complexes))
     whole = jnp.full_like(r, jnp.where(is_ecg, USABLE, jnp.where(too_fast, TOO_FAST, UNUSABLE)))
-    rows = Strip._make((r, fraction, found.confidence, *likeness, found.grade, whole))
+    rows = Strip._make((r, fraction, detections.confidence, *likeness, detections.grade, whole))
     return jnp.concatenate([x.astype(jnp.float32) for x in rows]).reshape(len(rows), -1)
 
 
 def _detect_in_strip(
-    routine: Routine, per_slot: int, sent: Float[Array, "leads n"]
+    algorithm: Algorithm, per_slot: int, sent: Float[Array, "leads n"]
 ) -> Float[Array, "7 slots"]:
     samples, length = with_length(sent)
     recorded = _in_record(samples.shape[1] // per_slot, per_slot, length)
     tile = Tile(samples, jnp.broadcast_to(recorded, (len(samples), len(recorded))))
-    return _as_strip(tile_detector(routine)(tile), length, per_slot)
+    return _as_strip(tile_detector(algorithm)(tile), length, per_slot)
 
 
 @lru_cache(maxsize=256)
 def strip_program(method: MethodLike, per_slot: int) -> tuple[str, Callable[..., Any]]:
     """A name and a function for `call_on_whole`, which gives the rows of a `Strip`."""
-    routine = look_up(DETECTORS, method)
-    return program_name("detect_strip", method), bound(_detect_in_strip, routine, per_slot)
+    algorithm = look_up(DETECTORS, method)
+    return program_name("detect_strip", method), bound(_detect_in_strip, algorithm, per_slot)
 
 
 def _settle(
     per_slot: int,
-    found: Detections,
+    detections: Detections,
     missing: Bool[Array, "rows leads slots"],
     lengths: Int[Array, " rows"],
 ) -> Float[Array, "rows 7 slots"]:
-    def settle_one(found: Detections, missing: Array, length: Array) -> Array:
-        is_seen = _in_record(len(found.grade), per_slot, length) & ~missing.all(axis=0)
-        grade = jnp.where(is_seen, found.grade, UNUSABLE)
-        return _as_strip(found._replace(grade=grade), length, per_slot)
+    def settle_one(tile_detections: Detections, missing: Array, length: Array) -> Array:
+        is_seen = _in_record(len(tile_detections.grade), per_slot, length) & ~missing.all(axis=0)
+        grade = jnp.where(is_seen, tile_detections.grade, UNUSABLE)
+        return _as_strip(tile_detections._replace(grade=grade), length, per_slot)
 
-    return jax.vmap(settle_one)(found, missing, lengths)
+    return jax.vmap(settle_one)(detections, missing, lengths)
 
 
 def settling(per_slot: int) -> Step:
-    """It follows a detector, takes the records' lengths, and gives the rows of their `Strip`."""
+    """The step that settles the beats.
+
+    It follows a detector, takes the records' lengths, and gives the rows of their `Strip`.
+    """
     return Step("settle", bound(_settle, per_slot))

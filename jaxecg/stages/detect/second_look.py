@@ -13,13 +13,13 @@ from jaxtyping import Bool, Float, Int
 
 from jaxecg.engine.options import Options
 from jaxecg.engine.ragged import Ragged
-from jaxecg.engine.records import Signals
+from jaxecg.engine.signal_columns import Signals
 from jaxecg.engine.signals import StoredLeads, Undecided
 from jaxecg.errors import JaxEcgError
 from jaxecg.io.record import Channel, Recording
-from jaxecg.stages.detect.beats import FoundBeats
-from jaxecg.stages.detect.impostors import is_digital, lacks_a_flank
+from jaxecg.stages.detect.beats import DetectedBeats
 from jaxecg.stages.detect.lead_choice import DOUBTFUL, ONLY_IN_PLACES, clear_ecg_among
+from jaxecg.stages.detect.non_ecg import is_digital, lacks_a_flank
 
 #: Below this usable share times confidence, a lead is looked at: one that its name or its format
 #: vouches for, and any other.
@@ -39,40 +39,44 @@ class Verdict(NamedTuple):
 
 def second_look(
     signals: Signals,
-    found: FoundBeats,
+    detected: DetectedBeats,
     reopen: Callable[[int], Undecided],
     time_scale: float,
     options: Options,
     given: Sequence[int] = (),
 ) -> dict[int, Verdict]:
-    """By record, where there is something to say.
+    """The verdicts on channels that were chosen by name, by record, where there is something to
+    say.
 
     `reopen` gives a record's whole recording. The records in `given` have the user's own beats.
     """
-    rows = Ragged(found.counts)
-    confidence = np.nan_to_num(rows.means(found.confidence), nan=_NO_CONFIDENCE)
-    scores = found.usable_shares * confidence * (found.counts > 0)
-    is_open = signals.traces.each([x.stored.ground != "asked" for x in signals.kinds], bool)
+    rows = Ragged(detected.counts)
+    confidence = np.nan_to_num(rows.means(detected.confidence), nan=_NO_CONFIDENCE)
+    scores = detected.usable_shares * confidence * (detected.counts > 0)
+    is_open = signals.waveforms.each([x.stored.ground != "asked" for x in signals.kinds], bool)
     is_open[list(given)] = False
-    is_known = signals.traces.each([x.stored.is_vouched_for for x in signals.kinds], bool)
+    is_known = signals.waveforms.each([x.stored.is_vouched_for for x in signals.kinds], bool)
     is_suspect = scores < np.where(is_known, _VOUCHED_FOR, _UNKNOWN)
     # In a hospital's formats, such regular beats are a pacemaker's.
-    is_presumed = signals.traces.each([x.stored.is_presumed for x in signals.kinds], bool)
+    is_presumed = signals.waveforms.each([x.stored.is_presumed for x in signals.kinds], bool)
     if not is_presumed.all():
-        is_suspect |= _are_machine_like(found) & ~is_presumed
+        is_suspect |= _are_machine_like(detected) & ~is_presumed
     # Fibrillation has no beats, and a heart that is too fast has a message of its own.
-    is_suspect &= is_open & ~found.too_fast & ((found.counts > 0) | found.lacks_ecg)
+    is_suspect &= is_open & ~detected.too_fast & ((detected.counts > 0) | detected.lacks_ecg)
 
-    verdicts, heartless, first = {}, {}, np.cumsum(found.counts) - found.counts
+    verdicts, heartless, first = {}, {}, np.cumsum(detected.counts) - detected.counts
     for number in np.flatnonzero(is_suspect).tolist():
-        stored, r = signals.kind_of(number).stored, found.r[first[number] :][: found.counts[number]]
+        stored, r = (
+            signals.kind_of(number).stored,
+            detected.r[first[number] :][: detected.counts[number]],
+        )
         # Damage is for the analysis to report.
         with suppress(JaxEcgError):
             refusal, record = "", None
             if len(r) and len(stored.channels) == 1:
                 lead = stored.channels[0]
                 # A slab has only the channels of its first record.
-                if signals.traces.places.member[number]:
+                if signals.waveforms.places.slab_row[number]:
                     record = reopen(number)
                     lead = record.recording.channels[stored.numbers[0]]
                 refusal = _refusal(lead, stored.names[0], r, stored.is_vouched_for, time_scale)
@@ -82,7 +86,7 @@ def second_look(
             if (refusal or scores[number] < DOUBTFUL) and stored.has_others:
                 heartless[number] = record or reopen(number)
 
-    others = [_without(own, signals.kind_of(k).stored) for k, own in heartless.items()]
+    others = [_without(reason, signals.kind_of(k).stored) for k, reason in heartless.items()]
     clear = clear_ecg_among(others, time_scale, options)
     for (number, record), channel in zip(heartless.items(), clear, strict=True):
         if channel:
@@ -91,15 +95,20 @@ def second_look(
     return verdicts
 
 
-def _are_machine_like(found: FoundBeats) -> Bool[np.ndarray, " records"]:
-    is_steady = np.append([False, False], abs(np.diff(found.r, 2)) <= 1)[: len(found.r)]
-    return Ragged(found.counts).count(is_steady) > _MACHINE_LIKE * np.maximum(found.counts - 2, 2)
+def _are_machine_like(detected: DetectedBeats) -> Bool[np.ndarray, " records"]:
+    is_steady = np.append([False, False], abs(np.diff(detected.r, 2)) <= 1)[: len(detected.r)]
+    return Ragged(detected.counts).count(is_steady) > _MACHINE_LIKE * np.maximum(
+        detected.counts - 2, 2
+    )
 
 
 def _refusal(
     lead: Channel, name: str, r: Int[np.ndarray, " beats"], is_vouched_for: bool, time_scale: float
 ) -> str:
-    """The strip around the middle beat decides, and for a refusal one of two others must agree."""
+    """Why a channel is no ECG; empty if it may be one.
+
+    The strip around the middle beat decides, and for a refusal one of two others must agree.
+    """
     fs = lead.fs / time_scale
     width, reader = round(_STRIP_S * fs), StoredLeads([lead], "")
 
@@ -109,11 +118,11 @@ def _refusal(
         return samples, r[r.searchsorted(start) : r.searchsorted(start + width)] - start
 
     def likeness(beat: int) -> str:
-        samples, own = strip(beat)
-        if is_digital(samples, len(own)):
+        samples, strip_r = strip(beat)
+        if is_digital(samples, len(strip_r)):
             return "it jumps between its extremes, as a counter, a trigger or an overflow does"
         # Ventricular rhythms come close to this, so a name outweighs it.
-        if not is_vouched_for and lacks_a_flank(samples, own, fs):
+        if not is_vouched_for and lacks_a_flank(samples, strip_r, fs):
             return "its waves rise or fall slowly, as a pulse does"
         return ""
 
@@ -129,7 +138,7 @@ def _without(record: Undecided, stored: StoredLeads) -> Undecided:
 
 
 def _advice(recording: Recording, channel: Channel, stored: StoredLeads) -> str:
-    number = next(k for k, own in enumerate(recording.channels) if own is channel)
+    number = next(k for k, candidate in enumerate(recording.channels) if candidate is channel)
     name = f"channel {number} ({channel.name})" if channel.name else f"channel {number}"
     analysed = f"lead {','.join(stored.names)} shows hardly any heart" if stored.names else ""
     cause = analysed or "its names lead to no heart"

@@ -7,14 +7,17 @@ from jaxtyping import Bool, Float, Int
 
 from jaxecg.engine.anchors import ranges
 from jaxecg.engine.ragged import Ragged
-from jaxecg.engine.records import Signals
-from jaxecg.stages.detect.beats import FoundBeats, unusable_spans
+from jaxecg.engine.signal_columns import Signals
+from jaxecg.stages.detect.beats import DetectedBeats, unusable_spans
 
 
 class BeatSeries(NamedTuple):
-    """Each array has the beats of all records, one record after the other."""
+    """The beats of many records.
 
-    found: FoundBeats
+    Each array has the beats of all records, one record after the other.
+    """
+
+    detected: DetectedBeats
     #: Which beats are whose.
     rows: Ragged
     r: Int[np.ndarray, " beats"]
@@ -32,7 +35,7 @@ class BeatSeries(NamedTuple):
     is_given: Bool[np.ndarray, " beats"] | None = None
 
     def columns(self) -> dict[str, np.ndarray]:
-        """Those of `BEAT` and `PRECISE_TIME`."""
+        """The columns of `BEAT` and `PRECISE_TIME`."""
         return {
             "r": self.r,
             "time_s": self.r / self.fs,
@@ -42,29 +45,37 @@ class BeatSeries(NamedTuple):
 
 
 def beat_series(
-    signals: Signals, found: FoundBeats, fibrillating: Bool[np.ndarray, " slots"] | None = None
+    signals: Signals,
+    detected: DetectedBeats,
+    fibrillating: Bool[np.ndarray, " slots"] | None = None,
 ) -> BeatSeries:
-    rows, r = Ragged(found.counts), found.r
-    precise, fs, rr_ms = r + found.fraction, rows.repeat(signals.fs), np.empty(len(r))
+    rows, r = Ragged(detected.counts), detected.r
+    precise, fs, rr_ms = r + detected.fraction, rows.repeat(signals.fs), np.empty(len(r))
     np.multiply(precise[1:] - precise[:-1], 1000 / fs[1:], out=rr_ms[1:])
-    beating = found if fibrillating is None else found._replace(usable=found.usable & ~fibrillating)
-    usable, first_after = _around_unusable(beating, rows, signals.traces.per_slot)
+    beating = (
+        detected
+        if fibrillating is None
+        else detected._replace(usable=detected.usable & ~fibrillating)
+    )
+    usable, first_after = _around_unusable(beating, rows, signals.waveforms.per_slot)
     rr_ms[first_after], rr_ms[~usable] = np.nan, np.nan
-    return BeatSeries(found, rows, r, precise, found.confidence, fs, rr_ms, usable, fibrillating)
+    return BeatSeries(
+        detected, rows, r, precise, detected.confidence, fs, rr_ms, usable, fibrillating
+    )
 
 
 def _around_unusable(
-    found: FoundBeats, rows: Ragged, per_slot: Int[np.ndarray, " records"]
+    detected: DetectedBeats, rows: Ragged, per_slot: Int[np.ndarray, " records"]
 ) -> tuple[Bool[np.ndarray, " beats"], Int[np.ndarray, " first"]]:
     """Whether each beat is in usable signal; and the first of each record and after each span."""
-    usable = np.ones(len(found.r), bool)
-    if found.usable.all():
+    usable = np.ones(len(detected.r), bool)
+    if detected.usable.all():
         return usable, rows.starts[:-1][rows.counts > 0]
-    lengths = found.slots * per_slot
-    spans, record = unusable_spans(found, lengths, per_slot)
+    lengths = detected.slots * per_slot
+    spans, record = unusable_spans(detected, lengths, per_slot)
     # With the records laid end to end, one search serves all spans.
     starts = lengths.cumsum() - lengths
-    first, stop = (found.r + rows.repeat(starts)).searchsorted(spans + starts[record, None]).T
+    first, stop = (detected.r + rows.repeat(starts)).searchsorted(spans + starts[record, None]).T
     usable[ranges(first, stop - first)[0]] = False
     after = np.append(rows.starts, stop)
     return usable, after[after < len(usable)]

@@ -44,17 +44,20 @@ _IN_CACHE = 1 << 14
 
 def unlabelled_statistics(series: BeatSeries) -> dict[str, PerRecord]:
     """`nn_statistics` for beats without labels."""
-    parts, found = [], series.found
-    for rows, own in portions(series.rows.counts, _IN_CACHE):
+    parts, detected = [], series.detected
+    for rows, portion in portions(series.rows.counts, _IN_CACHE):
         is_nn = is_normal_to_normal(
-            rows, series.rr_ms[own], found.like_last[own], found.like_most[own]
+            rows, series.rr_ms[portion], detected.like_last[portion], detected.like_most[portion]
         )
-        parts.append(nn_statistics(rows, series.rr_ms[own], is_nn))
-    return {name: np.concatenate([own[name] for own in parts]) for name in parts[0]}
+        parts.append(nn_statistics(rows, series.rr_ms[portion], is_nn))
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def nn_statistics(rows: Ragged, rr_ms: PerBeat, is_nn: Mask) -> dict[str, PerRecord]:
-    """A record's first RR is NaN, so no successive difference spans two records."""
+    """SDNN and RMSSD of each record.
+
+    A record's first RR is NaN, so no successive difference spans two records.
+    """
     nn = np.where(is_nn, rr_ms, np.nan)
     fewest = np.maximum(_LEAST_SHARE * rows.known(rr_ms), _FEWEST)
 
@@ -70,7 +73,7 @@ def nn_statistics(rows: Ragged, rr_ms: PerBeat, is_nn: Mask) -> dict[str, PerRec
 def is_normal_to_normal(
     rows: Ragged, rr_ms: PerBeat, like_last: PerBeat, like_most: PerBeat
 ) -> Mask:
-    """For the interval that ends at each beat, without labels."""
+    """Whether the interval that ends at each beat is normal-to-normal, without labels."""
 
     def is_odd(likeness: PerBeat) -> Mask:
         return likeness < _LEAST_LIKENESS * rows.repeat(rows.means(likeness))
@@ -103,7 +106,7 @@ def sinus_cycles(
     is_nn: AnyMask,
     longest: float = _LONGEST_CYCLE,
 ) -> Any:
-    """Without the N-N intervals that hide a blocked beat, of which one would swamp a spectrum."""
+    """The N-N intervals but those that hide a blocked beat, of which one would swamp a spectrum."""
     # Long intervals hardly raise a harmonic mean.
     rate = running_means(rr_ms.__array_namespace__().where(is_nn, 1 / rr_ms, np.nan), _USUAL_REACH)
     return is_nn & (rr_ms * rate < longest)

@@ -22,40 +22,50 @@ _ANY_LENGTH = tuple(
 
 
 def _of_long(series: NnSeries, spans: Spans, window_s: float) -> Measures:
-    found = series.measures(spans, _ANY_LENGTH, window_s)
+    measured = series.measures(spans, _ANY_LENGTH, window_s)
     # The empty windows of an event that lies far outside its record could fill the memory.
-    has_some = found["nn_share"] >= 0.5
+    has_some = measured["nn_share"] >= 0.5
     for name, values in long_spectrum(series, spans.only(has_some)).items():
-        found[name] = np.full(len(has_some), np.nan)
-        found[name][has_some] = values
-    return found | {"total_power_ms2": np.sum([found[name] for name in _BANDS], axis=0)}
+        measured[name] = np.full(len(has_some), np.nan)
+        measured[name][has_some] = values
+    return measured | {"total_power_ms2": np.sum([measured[name] for name in _BANDS], axis=0)}
 
 
 def _measures(series: NnSeries, spans: Spans, window_s: float) -> Measures:
-    """Each spectrum's length is compiled, so those are the window's and its doublings."""
+    """The HRV measures of the spans.
+
+    Each spectrum's length is compiled, so those are the window's and its doublings.
+    """
     doublings = np.ceil(np.log2(np.maximum(spans.seconds / window_s - 1e-9, 1)))
     doublings[spans.seconds * series.time_scale > LONGEST_WINDOW_S] = np.inf
     measures = {name: np.full(len(doublings), np.nan) for name in ("nn_share", *HRV_MEASURES)}
     for count in np.unique(doublings).tolist():
-        own = spans.only(doublings == count)
+        chosen_spans = spans.only(doublings == count)
         if count == np.inf:
-            found = _of_long(series, own, window_s)
+            measured = _of_long(series, chosen_spans, window_s)
         else:
-            found = series.measures(own, tuple(HRV_MEASURES), window_s * 2**count)
-        for name in measures.keys() & found.keys():
-            measures[name][doublings == count] = found[name]
+            measured = series.measures(chosen_spans, tuple(HRV_MEASURES), window_s * 2**count)
+        for name in measures.keys() & measured.keys():
+            measures[name][doublings == count] = measured[name]
     return measures
 
 
 def with_events(work: Work, given: Mapping[int, GivenRows], window_s: float) -> Rows:
-    """Each record's windows, and then its events. `given` has those by the record's number."""
+    """The `hrv` rows: each record's windows, and then its events.
+
+    `given` has those by record number.
+    """
     series, (windows, counts) = work.findings["hrv"]["series"], work.findings["hrv"]["hrv"]
     for k, rows in given.items():
         if doubt := doubt_about(rows, series.duration_s[k]):
             work.signals.notes[k].append(doubt)
-    record = np.repeat(np.array(list(given), int), [len(own.number) for own in given.values()])
+    record = np.repeat(
+        np.array(list(given), int), [len(record_events.number) for record_events in given.values()]
+    )
     events = {
-        name: np.concatenate([np.empty(0, kind), *(own.columns[name] for own in given.values())])
+        name: np.concatenate(
+            [np.empty(0, kind), *(record_events.columns[name] for record_events in given.values())]
+        )
         for name, kind in (("event", object), ("start_s", float), ("stop_s", float))
     }
     events |= _measures(series, Spans(record, events["start_s"], events["stop_s"]), window_s)

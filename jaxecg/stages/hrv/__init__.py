@@ -28,7 +28,7 @@ class Hrv(Stage):
         ResultTable("records", HRV_SUMMARY),
         ResultTable("records", WHOLE_RECORD, since=5),
     )
-    routine = VARIABILITY
+    algorithm = VARIABILITY
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "hrv_window_s", checked_window(self.hrv_window_s, self.time_scale))

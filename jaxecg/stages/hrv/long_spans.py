@@ -25,7 +25,10 @@ _LONGEST_BRIDGED_S = 12.5
 def _step_means(
     time_s: Float[np.ndarray, " beats"], nn_ms: Float[np.ndarray, " beats"], edges_s: np.ndarray
 ) -> Float[np.ndarray, " steps"]:
-    """Of the straight lines between the intervals. The first and the last reach to the edges."""
+    """The step means of straight lines between the intervals.
+
+    The first and last reach to the edges.
+    """
     time_s = np.concatenate([edges_s[:1], time_s.clip(edges_s[0], edges_s[-1]), edges_s[-1:]])
     nn_ms = np.concatenate([nn_ms[:1], nn_ms, nn_ms[-1:]])
     area = np.append(0, (np.diff(time_s) * (nn_ms[1:] + nn_ms[:-1]) / 2).cumsum())
@@ -49,7 +52,7 @@ def _slow_bands(series: NnSeries, beats: slice, start_s: float, stop_s: float) -
 def _mean_power(
     power: Float[np.ndarray, " windows"], filled_s: Float[np.ndarray, " windows"], rows: Ragged
 ) -> Float[np.ndarray, " spans"]:
-    """Null unless the windows that have one hold half of the N-N intervals."""
+    """The mean power of each span's windows; null unless they hold half of its N-N intervals."""
     known_s = np.where(np.isnan(power), 0, filled_s)
     total, weight, whole = (
         np.bincount(rows.owner, x, len(rows.counts))
@@ -59,7 +62,10 @@ def _mean_power(
 
 
 def long_spectrum(series: NnSeries, spans: Spans, in_windows: Measures | None = None) -> Measures:
-    """`in_windows` has the measures of the spans' five-minute windows, if those are at hand."""
+    """The spectral measures of long spans.
+
+    `in_windows` has the measures of the spans' five-minute windows, if those are at hand.
+    """
     window_s = WINDOW_S / series.time_scale
     windows, rows = spans.windows(window_s)
     in_windows = in_windows or series.measures(windows, ("lf_ms2", "hf_ms2"), window_s)

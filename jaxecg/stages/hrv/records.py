@@ -16,7 +16,7 @@ _IN_TIME = ("mean_nn_ms", "pnn50_percent", "triangular_index")
 
 
 def hrv_tables(series: NnSeries, window_s: float) -> dict[str, Rows]:
-    """By table. A record without beats has no window."""
+    """The HRV rows by table. A record without beats has no window."""
     (record,), count = series.rows.counts.nonzero(), len(series.duration_s)
     records = Spans(record, np.zeros(len(record)), series.duration_s[record])
     windows, rows = records.windows(window_s)
@@ -28,10 +28,10 @@ def hrv_tables(series: NnSeries, window_s: float) -> dict[str, Rows]:
     if is_long.any():
         long, usual_s = records.only(is_long), WINDOW_S / series.time_scale
         at_hand = {name: x[rows.repeat(is_long)] for name, x in measures.items()}
-        found = long_spectrum(series, long, at_hand if window_s == usual_s else None)
-        found |= series.measures(long, _IN_TIME, usual_s)
+        measured = long_spectrum(series, long, at_hand if window_s == usual_s else None)
+        measured |= series.measures(long, _IN_TIME, usual_s)
         for name, values in whole.items():
-            values[long.record] = found[name]
+            values[long.record] = measured[name]
     columns = {"start_s": windows.start_s, "stop_s": windows.stop_s, **measures}
     over_windows = _over_windows(measures, by_record, windows.seconds >= _WHOLE * window_s)
     return {"hrv": Rows(columns, by_record.counts), "records": Rows(over_windows | whole)}

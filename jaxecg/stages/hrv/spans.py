@@ -39,7 +39,9 @@ class Spans(NamedTuple):
         return Spans._make(column[chosen] for column in self)
 
     def windows(self, window_s: float) -> tuple["Spans", Ragged]:
-        """Those that fill each span from its start, and which are whose."""
+        """The windows that fill each span from its start, and which of them belong to which
+        span.
+        """
         rows = Ragged(np.maximum(np.ceil(self.seconds / window_s - 1e-9), 1))
         start_s = rows.repeat(self.start_s) + rows.places() * window_s
         stop_s = np.minimum(start_s + window_s, rows.repeat(self.stop_s))
@@ -74,7 +76,10 @@ class NnSeries:
         return (self.time_s + self.rows.repeat(origin)).searchsorted(ends + origin[spans.record])
 
     def measures(self, spans: Spans, names: tuple[str, ...], window_s: float) -> Measures:
-        """With `nn_share`. The spectrum suits spans of up to `window_s`."""
+        """The named measures of each span, with `nn_share`.
+
+        The spectrum suits spans of up to `window_s`.
+        """
         first, stop = bounds = self.beats_in(spans)
         filled = np.add.reduceat(np.append(np.nan_to_num(self.nn_ms), 0.0), bounds.T.ravel())[::2]
         nn_share = np.minimum(filled * (stop > first) / 1000 / np.maximum(spans.seconds, 1e-9), 1)
@@ -82,19 +87,29 @@ class NnSeries:
         kernel = bound(_measure_windows, names, (VARIABILITY.parameters, window_s, self.time_scale))
         facts = np.stack([spans.seconds, nn_share]).astype(np.float32)
         program = "hrv" if "sample_entropy" in names else f"hrv_{len(names)}_measures"
-        for own, time_s, nn_ms in self._batches(first[wanted], stop[wanted], spans.start_s[wanted]):
-            windows = IntervalWindow(time_s, nn_ms, *facts[:, np.resize(wanted[own], len(nn_ms))])
-            measures[wanted[own]] = self.stream.call(program, kernel, windows)[: len(own)]
+        for span_numbers, time_s, nn_ms in self._batches(
+            first[wanted], stop[wanted], spans.start_s[wanted]
+        ):
+            windows = IntervalWindow(
+                time_s, nn_ms, *facts[:, np.resize(wanted[span_numbers], len(nn_ms))]
+            )
+            measures[wanted[span_numbers]] = self.stream.call(program, kernel, windows)[
+                : len(span_numbers)
+            ]
         return {"nn_share": nn_share, **dict(zip(names, measures.T, strict=True))}
 
     def _batches(self, first: np.ndarray, stop: np.ndarray, start_s: PerSpan) -> Iterator[Any]:
-        """For each call: the numbers of its spans, and their intervals' times and lengths."""
+        """The batches: for each call the numbers of its spans, and their intervals' times and
+        lengths.
+        """
         is_long = stop - first > _MOST_IN_A_BATCH
         (short,) = (~is_long).nonzero()
-        for own, row, inside in window_batches(first[short], stop[short], _SIZES, self.stream):
-            time_s = self.time_s[row] - start_s[np.resize(short[own], len(row)), None]
+        for span_numbers, row, inside in window_batches(
+            first[short], stop[short], _SIZES, self.stream
+        ):
+            time_s = self.time_s[row] - start_s[np.resize(short[span_numbers], len(row)), None]
             nn_ms = np.where(inside, self.nn_ms[row], np.float32(np.nan))
-            yield short[own], time_s.astype(np.float32), nn_ms
+            yield short[span_numbers], time_s.astype(np.float32), nn_ms
         for k in np.flatnonzero(is_long):
             beats, count = slice(first[k], stop[k]), stop[k] - first[k]
             time_s, nn_ms = np.full((2, 1, _SIZES[np.searchsorted(_SIZES, count)]), np.nan, "f")

@@ -32,7 +32,7 @@ class Measure(Stage):
         ),
         ResultTable("median_beats", {}, "each record's median beat as shards of float32"),
     )
-    routine = MEASURER
+    algorithm = MEASURER
     takes_all_leads = True
 
     def prepare(self, work: Work) -> None:
@@ -53,8 +53,8 @@ class Measure(Stage):
         )
 
     def rows(self, table: ResultTable, work: Work) -> Any:
-        found = work.findings[self.name][table.name]
-        return found if table.is_shards else found.of(table)
+        result = work.findings[self.name][table.name]
+        return result if table.is_shards else result.of(table)
 
 
 STAGE = Measure

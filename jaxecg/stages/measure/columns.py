@@ -21,7 +21,7 @@ MEDIAN_BEAT_SOURCE = {
     "leads_left_out": Column("text", "", "the faulty leads, with commas between them"),
     "message": Column("text", "", "why any measurement is null"),
 }
-#: From the first sample of the median beat.
+#: The bounds' columns, timed from the first sample of the median beat.
 GLOBAL_BOUNDS = {
     **{
         f"{name}_s": Column("float64", "s", f"{WAVE_POINTS[name].meaning} in the median beat")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxecg.engine.records import Signals
+from jaxecg.engine.signal_columns import Signals
 from jaxecg.stages.measure.montage import ReportedLeads, reported_leads
 
 Numbers = Int[np.ndarray, " records"]
@@ -21,7 +21,7 @@ class MeasuredGroup(NamedTuple):
     records: Numbers
     leads: ReportedLeads
     #: A `Measurement` of NumPy arrays, with a row for each record. Its samples are `Parts`.
-    found: Any
+    measurement: Any
     beats: Float[np.ndarray, " records"]
     rr_ms: Float[np.ndarray, " records"]
 
@@ -33,9 +33,9 @@ class Layouts:
         numbers: dict[tuple[str, ...], int] = {}
         by_kind = [numbers.setdefault(tuple(x.lead_names), len(numbers)) for x in signals.kinds]
         #: For each record, a number in `reported`.
-        self.number = signals.traces.each(by_kind)
+        self.number = signals.waveforms.each(by_kind)
         self.reported = list(map(reported_leads, numbers))
-        self._counts = signals.traces.leads
+        self._counts = signals.waveforms.leads
         self._first = self._counts.cumsum() - self._counts
         millivolts, gains = (
             signals.by_lead(x) for x in (lambda x: x.millivolts, lambda x: x.gains)
@@ -45,7 +45,7 @@ class Layouts:
         self.scale = np.where(self.lacks_unit, 1 / gains, millivolts).astype(np.float32)
 
     def leads_of(self, records: Numbers) -> Int[np.ndarray, "records leads"]:
-        """Their places among all leads. The records have equally many."""
+        """The places of these records' leads among all leads. The records have equally many."""
         return self._first[records, None] + np.arange(self._counts[records[0]])
 
 
@@ -56,11 +56,13 @@ def joined(results: Sequence[Any]) -> Any:
 
 
 def only(parts: Parts, chosen: Bool[np.ndarray, " records"]) -> Parts:
-    """Nothing is copied."""
+    """The chosen rows of the parts. Nothing is copied."""
     if chosen.all():
         return parts
     kept = []
-    for part, own in zip(parts, np.split(chosen, np.cumsum([*map(len, parts)])), strict=False):
-        edges = np.flatnonzero(np.diff(own, prepend=False, append=False)).reshape(-1, 2)
+    for part, part_chosen in zip(
+        parts, np.split(chosen, np.cumsum([*map(len, parts)])), strict=False
+    ):
+        edges = np.flatnonzero(np.diff(part_chosen, prepend=False, append=False)).reshape(-1, 2)
         kept += [part[first:stop] for first, stop in edges.tolist()]
     return kept

@@ -27,7 +27,7 @@ def _measure_records(params: MeasureParameters, *arguments: Any) -> Measurement:
 
 
 def measured_groups(work: Work, layouts: Layouts, time_scale: float) -> list[MeasuredGroup]:
-    """Those that were measured with their beats are not read again."""
+    """The measurements by group. Records that were measured with their beats are not read again."""
     detection, is_left = work.findings["detect"], np.ones(len(work.signals), bool)
     series = detection.series
     groups = list(measured_strips(detection, layouts))
@@ -35,8 +35,8 @@ def measured_groups(work: Work, layouts: Layouts, time_scale: float) -> list[Mea
         is_left[group.records] = False
     series = series._replace(usable=series.usable & series.rows.repeat(is_left))
     for alike in median_beats(work.stream, series, MEASURER.parameters):
-        for own in groups_of(layouts.number[alike.records]):
-            chosen = jax.tree.map(lambda x, own=own: x[own], alike)
+        for layout_records in groups_of(layouts.number[alike.records]):
+            chosen = jax.tree.map(lambda x, x_rows=layout_records: x[x_rows], alike)
             groups.append(_measured(chosen, work, layouts, time_scale))
     return groups
 
@@ -56,6 +56,6 @@ def _measured(alike: MedianBeats, work: Work, layouts: Layouts, time_scale: floa
     first, size = np.arange(len(records)), BEAT_SLOTS * max(len(leads.names), len(STANDARD_LEADS))
     for numbers, row, _ in window_batches(first, first + 1, [1], stream, size):
         batch = jax.tree.map(lambda x, row=row: x[row[:, 0]], inputs)
-        found = stream.call("measure", function, *batch, leads.montage, weights=weights)
-        parts.append(found._make(x[: len(numbers)] for x in found))
+        measurement = stream.call("measure", function, *batch, leads.montage, weights=weights)
+        parts.append(measurement._make(x[: len(numbers)] for x in measurement))
     return MeasuredGroup(records, leads, joined(parts), np.asarray(beats.beats), rr_ms)

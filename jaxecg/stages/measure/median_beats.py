@@ -21,7 +21,9 @@ _MEMORY = 2
 
 
 class MedianBeats(NamedTuple):
-    """Those of the records that have the same number of leads, and of samples in a slot."""
+    """The median beats of the records that have the same number of leads, and of samples in a
+    slot.
+    """
 
     records: Int[np.ndarray, " records"]
     #: Each field has a row for each of them.
@@ -37,10 +39,13 @@ def _medians_of_strips(params: MeasureParameters, *strips: Any) -> MedianBeat:
 def median_beats(
     stream: Stream, series: BeatSeries, params: MeasureParameters
 ) -> list[MedianBeats]:
-    """Only the chosen strips are read. A record without a usable beat is in no result."""
+    """The median beat of each record.
+
+    Only the chosen strips are read. A record without a usable beat is in no result.
+    """
     if not series.usable.any():
         return []
-    strips, found = choose_strips(stream, series), []
+    strips, per_group = choose_strips(stream, series), []
     of_strips, rr_ms = _of_strips(strips, stream, params), strips.rows.means(strips.rr_ms)
     for (leads, per_slot), beats in of_strips.items():
         is_alike = (stream.leads == leads) & (stream.per_slot == per_slot)
@@ -49,29 +54,33 @@ def median_beats(
         first = np.cumsum(counts) - counts
         if (counts > 1).any():
             beats = _joined(beats, first, counts, stream, params)
-        found.append(MedianBeats(numbers, beats, rr_ms[numbers]))
-    return found
+        per_group.append(MedianBeats(numbers, beats, rr_ms[numbers]))
+    return per_group
 
 
 def _of_strips(strips: Strips, stream: Stream, params: MeasureParameters) -> dict[Any, MedianBeat]:
-    """By the strips' leads and samples in a slot."""
-    found: dict[Any, MedianBeat] = {}
-    with Stream(strips.traces, stream.options) as own:
-        row = np.zeros(len(strips.traces), int)
-        for leads, per_slot in np.unique([own.leads, own.per_slot], axis=1).T.tolist():
-            is_alike = (own.leads == leads) & (own.per_slot == per_slot)
+    """The strips' median beats, by their leads and samples in a slot."""
+    medians: dict[Any, MedianBeat] = {}
+    with Stream(strips.waveforms, stream.options) as strip_stream:
+        row = np.zeros(len(strips.waveforms), int)
+        for leads, per_slot in np.unique(
+            [strip_stream.leads, strip_stream.per_slot], axis=1
+        ).T.tolist():
+            is_alike = (strip_stream.leads == leads) & (strip_stream.per_slot == per_slot)
             row[is_alike] = np.arange(count := np.count_nonzero(is_alike))
             shapes = [(leads, BEAT_SLOTS * per_slot), (leads,), (leads,), (), (), (), (leads,), ()]
-            found[leads, per_slot] = MedianBeat._make(np.empty((count, *x), "f") for x in shapes)
+            medians[leads, per_slot] = MedianBeat._make(np.empty((count, *x), "f") for x in shapes)
 
         def stitch(results: Iterator[Computed]) -> None:
             for pieces, shape, output, _ in results:
-                for target, values in zip(found[shape.leads, shape.per_slot], output, strict=True):
-                    target[row[pieces.trace]] = values
+                for target, values in zip(
+                    medians[shape.leads, shape.per_slot], output, strict=True
+                ):
+                    target[row[pieces.waveform]] = values
 
         kernel = Kernel("median_beat", bound(_medians_of_strips, params), relative_memory=_MEMORY)
-        own.apply(kernel, stitch, Anchors(strips.r, strips.beats, own.lengths))
-    return found
+        strip_stream.apply(kernel, stitch, Anchors(strips.r, strips.beats, strip_stream.lengths))
+    return medians
 
 
 def _joined(
@@ -85,10 +94,10 @@ def _joined(
     beats: Sequence[Any] = [x[first] for x in strips]
     for record in np.flatnonzero(counts > 1):
         rows = slice(first[record], first[record] + counts[record])
-        own = [np.zeros((MOST_BEATS, *x.shape[1:]), x.dtype) for x in strips]
-        for target, values in zip(own, strips, strict=True):
+        padded_strips = [np.zeros((MOST_BEATS, *x.shape[1:]), x.dtype) for x in strips]
+        for target, values in zip(padded_strips, strips, strict=True):
             target[: counts[record]] = values[rows]
-        joined = stream.call("median_of_strips", joiner, MedianBeat._make(own))
+        joined = stream.call("median_of_strips", joiner, MedianBeat._make(padded_strips))
         for target, values in zip(beats, joined, strict=True):
             target[record] = values
     return MedianBeat._make(beats)

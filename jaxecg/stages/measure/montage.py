@@ -15,13 +15,16 @@ _LIMB_LEADS = STANDARD_LEADS[:LIMBS]
 
 class ReportedLeads(NamedTuple):
     names: tuple[str, ...]
-    #: Of NumPy arrays.
+    #: The montage, in NumPy arrays.
     montage: Montage
 
 
 @lru_cache(maxsize=256)
 def reported_leads(stored: tuple[str, ...]) -> ReportedLeads:
-    """Other leads follow the standard ones under their own names, as does a second of one name."""
+    """The leads that a record reports.
+
+    Other leads follow the standard ones under their own names, as does a second of one name.
+    """
     standard: dict[str, np.ndarray] = {}
     others = []
     for name, row in zip(stored, np.eye(len(stored)), strict=True):
@@ -48,7 +51,7 @@ def reported_leads(stored: tuple[str, ...]) -> ReportedLeads:
 def _must_differ(
     names: tuple[str, ...], place: Int[np.ndarray, " leads"]
 ) -> Bool[np.ndarray, "leads leads"]:
-    """A standard lead from the other standard ones, and any other lead from those before it.
+    """Which leads must differ: standard ones from each other, and any other from those before it.
 
     A lead that is stored twice under its own name is no fault.
     """

@@ -45,7 +45,7 @@ class Facts(NamedTuple):
 
 
 def _usable_beats(strip: Strip, per_slot: int) -> tuple[Int[Array, " slots"], Float[Array, ""]]:
-    """As anchors; and the mean of their intervals in usable signal, in slots, or NaN."""
+    """The usable beats as anchors; and the mean of their usable intervals, in slots, or NaN."""
     position, usable = strip.r.astype(jnp.int32) + MARGIN * per_slot, usable_slots(strip.grade)
     slot = position // per_slot
     is_beat = (strip.r != NO_BEAT) & usable[slot]
@@ -68,8 +68,8 @@ def _measure_strips(
     facts: Facts,
     weights: Weights,
 ) -> tuple[Measurement, Float[Array, " rows"]]:
-    """Also gives the number of beats in each median."""
-    anchors, rr = jax.vmap(lambda own: _usable_beats(Strip(*own), tiles.per_slot))(strips)
+    """The measurements of the strips, and the number of beats in each median."""
+    anchors, rr = jax.vmap(lambda fields: _usable_beats(Strip(*fields), tiles.per_slot))(strips)
     beats = backend.map_in_cache(partial(median_of_strip, params=params), tiles, anchors)
     scale, fs, slot_s, in_millivolts, montage = facts
     beats = beats._replace(samples=beats.samples * scale[..., None], noise=beats.noise * scale)
@@ -86,19 +86,19 @@ def measuring_steps(
     shape: Shape,
     pieces: Pieces,
 ) -> dict[Step, Any]:
-    """A `Sequel`. There is a step for each number of reported leads, which is nearly always one."""
+    """The `Sequel` that measures. It has a step for each number of reported leads, mostly one."""
     if shape.slots != TILE_SLOTS[0]:
         return {}
-    used, layout = np.unique(layouts.number[pieces.trace], return_inverse=True)
+    used, layout = np.unique(layouts.number[pieces.waveform], return_inverse=True)
     montages = [layouts.reported[number].montage for number in used.tolist()]
-    leads, fs = layouts.leads_of(pieces.trace), rates[pieces.trace]
+    leads, fs = layouts.leads_of(pieces.waveform), rates[pieces.waveform]
     timing = np.array([fs, shape.per_slot / fs * time_scale], np.float32)
     facts = layouts.scale[leads], *timing, ~layouts.lacks_unit[leads]
     weights = bound(held_weights, MEASURER.weights or "", options.weights)
     steps = {}
-    for count, fitting in sorted({len(own.mixture): own for own in montages}.items()):
+    for count, fitting in sorted({len(montage.mixture): montage for montage in montages}.items()):
         # The rows of other steps take any montage that fits, and their results are not used.
-        each = [own if len(own.mixture) == count else fitting for own in montages]
+        each = [montage if len(montage.mixture) == count else fitting for montage in montages]
         montage = Montage._make(np.stack(x)[layout] for x in zip(*each, strict=True))
         step = Step(f"{_STEP}{count}", bound(_measure_strips, MEASURER.parameters), weights)
         steps[step] = Facts._make((*facts, montage))
@@ -106,12 +106,15 @@ def measuring_steps(
 
 
 def measured_strips(detection: Detection, layouts: Layouts) -> Iterator[MeasuredGroup]:
-    """What those steps gave. A record that is revised, or has no usable beat, is in no group."""
+    """What the measuring steps gave.
+
+    A record that is revised, or has no usable beat, is in no group.
+    """
     series, by_step = detection.series, defaultdict(list)
-    for own in sorted(detection.strips, key=lambda own: own.pieces.trace[0]):
-        for name, output in own.output.later.items():
+    for result in sorted(detection.strips, key=lambda strips: strips.pieces.waveform[0]):
+        for name, output in result.output.later.items():
             if name.startswith(_STEP):
-                by_step[name, own.shape].append((own.pieces.trace, output))
+                by_step[name, result.shape].append((result.pieces.waveform, output))
     has_beats = series.rows.count(series.usable) > 0
     if detection.is_revised is not None:
         has_beats &= ~detection.is_revised
@@ -122,7 +125,9 @@ def measured_strips(detection: Detection, layouts: Layouts) -> Iterator[Measured
             leads = layouts.reported[number := layout[alike[0]]]
             chosen = (layout == number) & has_beats[records]
             if name == f"{_STEP}{len(leads.names)}" and chosen.any():
-                samples, *others = joined([found for _, (found, _) in results])
-                found = Measurement._make((only(samples, chosen), *(x[chosen] for x in others)))
+                samples, *others = joined([measurement for _, (measurement, _) in results])
+                selection = Measurement._make((only(samples, chosen), *(x[chosen] for x in others)))
                 beats = np.concatenate([beats for _, (_, beats) in results])[chosen]
-                yield MeasuredGroup(records[chosen], leads, found, beats, rr_ms[records[chosen]])
+                yield MeasuredGroup(
+                    records[chosen], leads, selection, beats, rr_ms[records[chosen]]
+                )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxecg.engine.records import Signals
+from jaxecg.engine.signal_columns import Signals
 from jaxecg.engine.stage import Rows
 from jaxecg.io.results.coded import Coded
 from jaxecg.io.shards.signals import SignalGroup
@@ -43,8 +43,10 @@ def as_tables(
     records = _nulls(MEASUREMENT | QUALITY, len(counts))
     records |= {"beats": np.zeros(len(counts), np.int64), "swapped": np.full(len(counts), None)}
     leads = _nulls(LEAD_MEASUREMENT, counts.sum())
-    words, codes = series.found.messages
-    records["reason"] = records["message"] = Coded([own or NO_USABLE_BEAT for own in words], codes)
+    words, codes = series.detected.messages
+    records["reason"] = records["message"] = Coded(
+        [word or NO_USABLE_BEAT for word in words], codes
+    )
     for group in groups:
         fs, stored = signals.fs[group.records], layouts.leads_of(group.records)
         # For each reported lead: whether one that it is made of has no voltage unit.
@@ -68,28 +70,28 @@ def _nulls(columns: Any, count: int) -> dict[str, Any]:
     empty = Coded([""], np.zeros(count, np.int32))
     return {
         name: empty
-        if own.type == "text"
-        else np.full(count, False if own.type == "bool" else np.nan)
-        for name, own in columns.items()
+        if column.type == "text"
+        else np.full(count, False if column.type == "bool" else np.nan)
+        for name, column in columns.items()
     }
 
 
 def _fill(columns: dict[str, Any], rows: Int[np.ndarray, " rows"], values: dict[str, Any]) -> None:
-    for name, own in values.items():
-        if isinstance(own, Coded):
-            columns[name] = columns[name].replaced(rows, own)
+    for name, column in values.items():
+        if isinstance(column, Coded):
+            columns[name] = columns[name].replaced(rows, column)
         else:
-            columns[name][rows] = own.ravel()
+            columns[name][rows] = column.ravel()
 
 
 def _record_columns(
     group: MeasuredGroup, fs: Float[np.ndarray, " records"], lacks_unit: PerLead
 ) -> dict[str, Any]:
-    found = group.found
-    slot_s = found.samples[0].shape[2] / REPORTED_SLOTS / fs
-    at: Any = WaveBounds._make((found.bounds.T.astype(float) + _R_SLOTS) * slot_s)
+    measurement = group.measurement
+    slot_s = measurement.samples[0].shape[2] / REPORTED_SLOTS / fs
+    at: Any = WaveBounds._make((measurement.bounds.T.astype(float) + _R_SLOTS) * slot_s)
     qt_ms, is_measured = 1000 * (at.t_off - at.qrs_on), ~np.isnan(at.qrs_on)
-    left_out = (found.status > DERIVED) & (found.status != UNDERIVABLE)
+    left_out = (measurement.status > DERIVED) & (measurement.status != UNDERIVABLE)
     reasons, messages = reasons_and_messages(group, at, lacks_unit)
     return {
         "p_ms": 1000 * (at.p_off - at.p_on),
@@ -98,28 +100,30 @@ def _record_columns(
         "qt_ms": qt_ms,
         **corrected_qt(qt_ms, group.rr_ms),
         "rr_ms": group.rr_ms,
-        **dict(zip(AXES, found.axes_deg.T, strict=True)),
+        **dict(zip(AXES, measurement.axes_deg.T, strict=True)),
         "beats": group.beats,
         "leads_left_out": listed(left_out, group.leads.names, ","),
         "message": messages,
         **{f"{name}_s": time for name, time in at._asdict().items()},
         "r_s": np.where(is_measured, _R_SLOTS * slot_s, np.nan),
-        "acceptable": found.acceptable,
+        "acceptable": measurement.acceptable,
         "reason": reasons,
-        "swapped": np.array(EXCHANGES)[found.swapped],
-        "chest_swapped": found.chest_swapped,
-        "paced": found.paced,
+        "swapped": np.array(EXCHANGES)[measurement.swapped],
+        "chest_swapped": measurement.chest_swapped,
+        "paced": measurement.paced,
     }
 
 
 def _lead_columns(group: MeasuredGroup, lacks_unit: PerLead) -> dict[str, Any]:
-    found, names = group.found, Coded.of(group.leads.names)
+    measurement, names = group.measurement, Coded.of(group.leads.names)
     in_millivolts = np.where(lacks_unit, np.nan, 1)
     return {
         "lead": Coded(names.values, np.tile(names.codes, len(group.records))),
-        "status": Coded(LEAD_STATUSES, found.status.ravel()),
-        **{name: found.heights[..., k] * in_millivolts for k, name in enumerate(LEAD_HEIGHTS)},
-        "noise_mv": found.noise * in_millivolts,
+        "status": Coded(LEAD_STATUSES, measurement.status.ravel()),
+        **{
+            name: measurement.heights[..., k] * in_millivolts for k, name in enumerate(LEAD_HEIGHTS)
+        },
+        "noise_mv": measurement.noise * in_millivolts,
     }
 
 
@@ -129,8 +133,8 @@ def _as_signals(
     stored: Int[np.ndarray, "records stored"],
     lacks_unit: PerLead,
 ) -> list[SignalGroup]:
-    """Those that have a median beat, if any has."""
-    has_beat = ~np.isnan(group.found.heights).all(axis=(1, 2))
+    """The median beats as signals, for the records that have one."""
+    has_beat = ~np.isnan(group.measurement.heights).all(axis=(1, 2))
     records, lacks = group.records[has_beat], lacks_unit[has_beat].ravel()
     units = Coded(["mV"], np.zeros(len(lacks), np.int32))
     if lacks.any():
@@ -138,7 +142,7 @@ def _as_signals(
         units = units.replaced(
             lacks, signals.lead_text(lambda x: x.units).take(source.ravel()[lacks])
         )
-    parts = only(group.found.samples, has_beat)
+    parts = only(group.measurement.samples, has_beat)
     return (
         [SignalGroup(records, parts, signals.fs[records], group.leads.names, units)]
         if parts

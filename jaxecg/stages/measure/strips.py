@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 from jaxecg.engine.ragged import Ragged
 from jaxecg.engine.stream import Stream
 from jaxecg.engine.tiling import TILE_SLOTS
-from jaxecg.engine.traces import Traces
+from jaxecg.engine.waveforms import Waveforms
 from jaxecg.methods.measuring.parameters import MOST_BEATS
 from jaxecg.slots import MARGIN
 from jaxecg.stages.detect.series import BeatSeries
@@ -20,11 +20,11 @@ _LEAST_FULL = 0.7
 
 
 class Strips(NamedTuple):
-    """Those of all records in turn, each in the order of time."""
+    """The strips of all records in turn, each record's in the order of time."""
 
     #: Which strips are whose. A record without usable beats has none.
     rows: Ragged
-    traces: Traces
+    waveforms: Waveforms
     #: The usable beats of each strip in turn, counted from its start; and how many each has.
     r: Int[np.ndarray, " beats"]
     beats: Int[np.ndarray, " strips"]
@@ -33,7 +33,10 @@ class Strips(NamedTuple):
 
 
 def choose_strips(stream: Stream, series: BeatSeries) -> Strips:
-    """Of a long record: up to MOST_BEATS, spread over the half that is nearest its usual rate."""
+    """The strips to use.
+
+    A long record gives up to MOST_BEATS, from the half nearest its usual rate.
+    """
     beat = np.flatnonzero(series.usable)
     record, length = series.rows.owner[beat], _STRIP_SLOTS * stream.per_slot
     start = series.r[beat] // length[record] * length[record]
@@ -44,12 +47,12 @@ def choose_strips(stream: Stream, series: BeatSeries) -> Strips:
     chosen = _typical(records, rr_ms, np.nan_to_num(rr_ms * strips.known(series.rr_ms[beat])))
 
     numbers, at = record[first[chosen]], start[first[chosen]]
-    traces = stream.traces.cut(
+    waveforms = stream.waveforms.cut(
         numbers, at, np.minimum(stream.lengths[numbers] - at, length[numbers])
     )
     rows = Ragged(np.bincount(records.owner[chosen], minlength=len(length)))
     r = (series.r[beat] - start)[strips.repeat(chosen)]
-    return Strips(rows, traces, r, strips.counts[chosen], rr_ms[chosen])
+    return Strips(rows, waveforms, r, strips.counts[chosen], rr_ms[chosen])
 
 
 def _typical(

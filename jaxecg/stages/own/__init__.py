@@ -30,7 +30,7 @@ class OwnStage(Stage):
     #: From one window to the next; None for beats.
     step_s: float | None
     fs: float | None
-    #: Of leads that state none.
+    #: The unit of leads that state none.
     unit: str | None
 
     @property
@@ -38,7 +38,10 @@ class OwnStage(Stage):
         return tables_in(self.settings())
 
     def tried_on(self, layouts: Iterable[tuple[float, int]]) -> "OwnStage":
-        """With the first rate and number of leads that its function takes. It raises if none."""
+        """The stage, tried on the first rate and number of leads that it takes.
+
+        It raises if none.
+        """
         from jaxecg.stages.own.function import Function
 
         tried = Function(self.name, list(self.units), *self.function)
@@ -81,10 +84,10 @@ class OwnStage(Stage):
 def tables_in(settings: Mapping[str, Any]) -> list[ResultTable]:
     """What the users' stages in these settings give."""
     tables = []
-    for stage, own in settings.get("stages", {}).items():
+    for stage, described in settings.get("stages", {}).items():
         if not NAME.fullmatch(stage):
             raise JaxEcgError(f"the settings name a stage {stage!r}; jaxecg did not write them")
-        columns = {name: Column(kind, unit, "", n) for name, kind, unit, n in own["columns"]}
-        name, columns = (stage, WINDOW | columns) if own["step_s"] else ("beats", columns)
+        columns = {name: Column(kind, unit, "", n) for name, kind, unit, n in described["columns"]}
+        name, columns = (stage, WINDOW | columns) if described["step_s"] else ("beats", columns)
         tables.append(ResultTable(name, columns))
     return tables

@@ -12,9 +12,9 @@ from jaxecg.engine.anchors import ranges
 from jaxecg.engine.buffers import Buffer
 from jaxecg.engine.excerpts import Excerpts, Frame, in_millivolts, window_counts
 from jaxecg.engine.kernel import bound
-from jaxecg.engine.member import reading
+from jaxecg.engine.producer import reading
 from jaxecg.engine.ragged import Ragged, groups_of
-from jaxecg.engine.records import Signals
+from jaxecg.engine.signal_columns import Signals
 from jaxecg.engine.signals import Signal
 from jaxecg.engine.stage import Rows, Work
 from jaxecg.errors import JaxEcgError
@@ -40,7 +40,10 @@ def of_beats(work: Work, function: Any, frame: Framing, unit: str | None) -> Row
 def of_windows(
     work: Work, function: Any, frame: Framing, unit: str | None, seconds: float, step_s: float
 ) -> Rows:
-    """A window starts on the sample that is nearest to its time."""
+    """The rows of a `per_window` stage.
+
+    A window starts on the sample that is nearest to its time.
+    """
     lengths, fs = work.stream.lengths, work.signals.fs
     rows = Ragged(window_counts(np.where(lengths > 0, lengths / fs, 0), seconds, step_s))
     start_s, lengths, fs = rows.places() * step_s, rows.repeat(lengths), rows.repeat(fs)
@@ -57,13 +60,16 @@ def _columns(
     rows: Ragged,
     anchor: Int[np.ndarray, " rows"],
 ) -> dict[str, np.ndarray]:
-    """A record that the function cannot take has nulls, and a warning that says why."""
-    found = [np.zeros((len(anchor), *[n] * bool(n)), kind) for kind, n in function.results]
-    (forms, form), fs = work.signals.traces.forms(), work.signals.fs
+    """The function's columns for these excerpts.
+
+    A record that the function cannot take has nulls, and a warning that says why.
+    """
+    outputs = [np.zeros((len(anchor), *[n] * bool(n)), kind) for kind, n in function.results]
+    (forms, form), fs = work.signals.waveforms.forms(), work.signals.fs
     filled, is_null = np.flatnonzero(rows.counts), np.ones(len(anchor), bool)
     _, rate = np.unique(fs[filled], return_inverse=True)
 
-    for numbers in (filled[own] for own in groups_of(rate * len(forms) + form[filled])):
+    for numbers in (filled[selected] for selected in groups_of(rate * len(forms) + form[filled])):
         own_frame, signals = Frame(*frame(fs.item(numbers[0]))), work.signals.only(numbers)
         leads, _, dtype = forms[form[numbers[0]]]
         traced = function.traced(own_frame.samples, leads)
@@ -84,14 +90,14 @@ def _columns(
                 own_frame.times(),
                 weights=function.weights,
             )
-            for target, x in zip(found, values, strict=True):
+            for target, x in zip(outputs, values, strict=True):
                 target[row[part]] = x[: part.stop - part.start]
 
     if is_null.any():
-        found = [x if x.dtype.kind == "f" else x.astype(float) for x in found]
-        for x in found:
+        outputs = [x if x.dtype.kind == "f" else x.astype(float) for x in outputs]
+        for x in outputs:
             x[is_null] = np.nan
-    return dict(zip(function.columns, found, strict=True))
+    return dict(zip(function.columns, outputs, strict=True))
 
 
 def _of_excerpts(
@@ -109,11 +115,13 @@ def _calibration(signals: Signals, unit: str | None) -> Float[np.ndarray, "2 rec
     def scale_of(signal: Signal) -> Any:
         if not unit:
             return signal.millivolts
-        takes_ours = np.isnan(signal.millivolts) & [has_no_unit(own) for own in signal.units]
+        takes_ours = np.isnan(signal.millivolts) & [has_no_unit(unit) for unit in signal.units]
         return np.where(takes_ours, given / np.asarray(signal.gains), signal.millivolts)
 
     scale = signals.by_lead(scale_of)
-    zero = signals.by_lead(lambda own: own.baselines) - signals.by_lead(lambda own: own.offsets)
+    zero = signals.by_lead(lambda signal: signal.baselines) - signals.by_lead(
+        lambda signal: signal.offsets
+    )
     return np.stack([scale, -zero * scale]).astype(np.float32).reshape(2, len(signals), -1)
 
 
@@ -127,8 +135,8 @@ def _batches(
     scale: Float[np.ndarray, "records leads"],
     shift: Float[np.ndarray, "records leads"],
 ) -> Iterator[tuple[slice, Excerpts]]:
-    """They have one of two sizes, and spare rows repeat the others' calibration."""
-    traces, leads, lengths = signals.traces, scale.shape[1], signals.traces.places.length
+    """The excerpts in batches of one of two sizes. Spare rows repeat the others' calibration."""
+    waveforms, leads, lengths = signals.waveforms, scale.shape[1], signals.waveforms.places.length
     size = min(_SAMPLES // (max(frame.stored_width, frame.samples) * leads), _EXCERPTS)
     size *= _ACCELERATED if work.stream.memory else 1
     size = max(size // _FEW if len(record) * _FEW <= size else size, 1)
@@ -137,7 +145,12 @@ def _batches(
         part = slice(first, min(first + size, len(record)))
         with reading():
             buffer.clear()
-            buffer.fill_excerpts(traces, record[part], anchor[part] - frame.stored_before)
-        own, at = np.resize(record[part], size), np.resize(anchor[part], size)
-        inside = frame.inside(at, lengths[own]).repeat(leads, axis=0)
-        yield part, Excerpts(buffer.stored(), scale[own].ravel(), shift[own].ravel(), inside)
+            buffer.fill_excerpts(waveforms, record[part], anchor[part] - frame.stored_before)
+        batch_records, at = np.resize(record[part], size), np.resize(anchor[part], size)
+        inside = frame.inside(at, lengths[batch_records]).repeat(leads, axis=0)
+        yield (
+            part,
+            Excerpts(
+                buffer.stored(), scale[batch_records].ravel(), shift[batch_records].ravel(), inside
+            ),
+        )

@@ -16,16 +16,18 @@ _ANY_RECORD = (360.0, 1)
 
 
 def all_stages(settings: Mapping[str, Any], given: Any) -> tuple[list[Stage], list[OwnStage]]:
-    """Ours, and the user's by name, so that their order changes no table."""
+    """Our stages, and the user's sorted by name, so that their order changes no table."""
     if given is None:
         return stages_for(settings), []
     stages = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    for stage in (own for own in stages if not isinstance(own, OwnStage)):
+    for stage in (stage for stage in stages if not isinstance(stage, OwnStage)):
         raise JaxEcgError(
             f"a stage is a result of jaxecg.per_beat or jaxecg.per_window, not {stage!r:.80}"
         )
     taken = {stage.name.lower() for stage in stages}
-    taken |= {f"beats.{name.lower()}" for own in stages if not own.step_s for name in own.units}
+    taken |= {
+        f"beats.{name.lower()}" for stage in stages if not stage.step_s for name in stage.units
+    }
     asked = stages_for(settings, taken)
     ours = [*tables_of(STAGES, revision=OLDEST_REVISION), *tables_of(asked)]
     names = dict.fromkeys([*(x.name for x in (*STAGES, *ours)), *_RESERVED], "jaxecg")
@@ -41,7 +43,10 @@ def all_stages(settings: Mapping[str, Any], given: Any) -> tuple[list[Stage], li
 
 
 def _claim(owners: dict[str, str], stage: OwnStage, name: str, what: str) -> None:
-    """Some disks, and most databases, ignore the case of a name."""
+    """Reserves a name for a stage, or raises if it is taken.
+
+    Some disks, and most databases, ignore the case of a name.
+    """
     if owner := owners.get(name.lower()):
         raise JaxEcgError(
             f"the stage {stage.name}: the {what} {name} is taken by {owner}; choose another"
@@ -52,11 +57,14 @@ def _claim(owners: dict[str, str], stage: OwnStage, name: str, what: str) -> Non
 def tried(
     stages: Iterable[OwnStage], layouts: Callable[[], Iterable[tuple[float, int]]]
 ) -> list[OwnStage]:
-    """`layouts` gives the rate and the number of leads of some records."""
+    """The stages, each tried on a record.
+
+    `layouts` gives the rate and the number of leads of some records.
+    """
 
     def at_least_one() -> Iterable[tuple[float, int]]:
-        found = iter(layouts())
-        yield next(found, _ANY_RECORD)
-        yield from found
+        remaining = iter(layouts())
+        yield next(remaining, _ANY_RECORD)
+        yield from remaining
 
     return [stage.tried_on(at_least_one()) for stage in stages]

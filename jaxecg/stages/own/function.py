@@ -17,7 +17,10 @@ from jaxecg.errors import JaxEcgError, first_line
 
 @dataclass(frozen=True)
 class Traced:
-    """The function for one shape of excerpt. Those that compute the same share compiled code."""
+    """A user's function for one shape of excerpt.
+
+    Those that compute the same share compiled code.
+    """
 
     digest: str
     #: For each column: its type, and the length of its vector if it is one.
@@ -27,7 +30,10 @@ class Traced:
 
 
 class Function:
-    """It is traced anew for each call of `run` or `analyse`, so a change in between shows."""
+    """A user's function with its weights.
+
+    It is traced anew for each call of `run` or `analyse`, so a change in between shows.
+    """
 
     def __init__(self, name: str, columns: Sequence[str], function: Any, weights: Any) -> None:
         self.name, self.columns = name, columns
@@ -65,7 +71,7 @@ class Function:
         return None
 
     def traced(self, samples: int, leads: int) -> Traced | JaxEcgError:
-        """Or what is wrong with it for an excerpt of this shape."""
+        """The function traced for an excerpt of this shape, or what is wrong with it."""
         if (samples, leads) not in self._traces:
             try:
                 self._traces[samples, leads] = self._trace(samples, leads)
@@ -108,7 +114,10 @@ class Function:
         return Traced(xxhash.xxh3_128_hexdigest(text.encode()), results, of_excerpt)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A worker unpickles it only as it works, so that it can report a failure."""
+        """Pickles the function as bytes.
+
+        A worker unpickles it only as it works, so that it can report a failure.
+        """
         import cloudpickle
 
         try:
@@ -137,7 +146,10 @@ class _Received:
 
 @lru_cache(maxsize=16)
 def _unpickled(name: str, pickled: bytes) -> Function:
-    """Once for all units of a run. A module that it imports may be another one here."""
+    """Unpickles a function, once for all units of a run.
+
+    A module that it imports may differ here.
+    """
     function = Function.__new__(Function)
     remedy = "install the same code and the same JAX, with the same settings, for all workers"
     try:

@@ -37,8 +37,13 @@ class Rhythm(Stage, Thresholds):
             "Also label the beats, group them by shape, find the episodes, and sum up each hour.",
         ),
         *(
-            Option(own.name, own.meaning, own.value, metavar=_METAVARS[own.name.split("_")[-1]])
-            for own in flat(Thresholds())
+            Option(
+                parameter.name,
+                parameter.meaning,
+                parameter.value,
+                metavar=_METAVARS[parameter.name.split("_")[-1]],
+            )
+            for parameter in flat(Thresholds())
         ),
     )
     tables = (
@@ -48,10 +53,13 @@ class Rhythm(Stage, Thresholds):
         ResultTable("records", SUMMARY),
         ResultTable("records", HOLTER, since=5),
     )
-    routine = LABELLER
+    algorithm = LABELLER
 
     def __post_init__(self) -> None:
-        checked = {own.name: own.checked(getattr(self, own.name)) for own in flat(Thresholds())}
+        checked = {
+            parameter.name: parameter.checked(getattr(self, parameter.name))
+            for parameter in flat(Thresholds())
+        }
         vars(self).update(asdict(changed(Thresholds(), checked)))
 
     def prepare(self, work: Work) -> None:

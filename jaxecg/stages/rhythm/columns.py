@@ -49,7 +49,7 @@ _IN_A_ROW = Column("int64", "", "how often one, two, and three or more such beat
 HOLTER = {
     **dict.fromkeys(("min_heart_rate_bpm", "max_heart_rate_bpm"), _EXTREME),
     **dict.fromkeys(("min_heart_rate_at_s", "max_heart_rate_at_s"), _EXTREME_TIME),
-    **{f"{own}_{name}": _IN_A_ROW for own in "sv" for name in ("singles", "couplets", "runs")},
+    **{f"{label}_{name}": _IN_A_ROW for label in "sv" for name in ("singles", "couplets", "runs")},
     "pauses": Column("int64", "", "the number of pauses"),
 }
 HOUR = {

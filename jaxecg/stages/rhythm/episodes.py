@@ -41,7 +41,7 @@ def _joined(*parts: Episodes) -> Episodes:
 
 
 def _paced_runs(paced: Mask, follows: Mask) -> tuple[PerRun, PerRun]:
-    """An ectopic beat or two does not end one."""
+    """The runs of paced beats. An ectopic beat or two does not end one."""
     params, (first, last) = LABELLER.parameters, runs_of(paced, follows)
     if not len(first):
         return first, last
@@ -55,18 +55,18 @@ def _paced_runs(paced: Mask, follows: Mask) -> tuple[PerRun, PerRun]:
 def _ventricular_fibrillation(work: Work, series: BeatSeries) -> Episodes:
     if series.fibrillating is None:
         return _between(series, *np.empty((2, 0), int))
-    others = series.found._replace(usable=~series.fibrillating)
+    others = series.detected._replace(usable=~series.fibrillating)
     spans, record = unusable_spans(others, work.stream.lengths, work.stream.per_slot)
     start_s, stop_s = spans.T / work.signals.fs[record]
     return Episodes(record, start_s, stop_s, 0 * record)
 
 
 def _open_pauses(work: Work, series: BeatSeries, shortest_s: float) -> Episodes:
-    """Those that end or begin with the record, with unusable signal or with fibrillation."""
-    found, lengths = series.found, work.stream.lengths
+    """The pauses that end or begin with the record, with unusable signal or with fibrillation."""
+    detected, lengths = series.detected, work.stream.lengths
     if series.fibrillating is not None:
-        found = found._replace(usable=found.usable & ~series.fibrillating)
-    spans, owner = unusable_spans(found, lengths, work.stream.per_slot)
+        detected = detected._replace(usable=detected.usable & ~series.fibrillating)
+    spans, owner = unusable_spans(detected, lengths, work.stream.per_slot)
     # The stretches between those spans, with all records laid end to end.
     origin = lengths.cumsum() - lengths
     start = np.sort(np.append(origin, spans[:, 1] + origin[owner]))
@@ -85,7 +85,7 @@ def _open_pauses(work: Work, series: BeatSeries, shortest_s: float) -> Episodes:
 
 
 def _patterns(series: BeatSeries, singles: PerRun, period: int, fewest: int) -> Episodes:
-    """Those in which every `period`-th beat is one of `singles`."""
+    """The episodes in which every `period`-th beat is one of `singles`."""
     goes_on = np.diff(singles, prepend=-period - 1) == period
     for back in range(period):
         goes_on &= ~np.isnan(series.rr_ms.take(singles - back, mode="clip"))
@@ -98,19 +98,22 @@ def _rate_episodes(
     series: BeatSeries, rates: LocalRates, beyond: np.ufunc, limit_bpm: float, shortest_s: float
 ) -> Episodes:
     spells = rate_spells(beyond(rates.bpm, limit_bpm), beyond(60_000 / limit_bpm, series.rr_ms))
-    found = _between(series, *spells)
-    seconds = found.stop_s - found.start_s
+    episodes = _between(series, *spells)
+    seconds = episodes.stop_s - episodes.start_s
     # A doubtful beat or two do not end it, but noise alone must not make one.
     before, through = np.flatnonzero(rates.near_noise).searchsorted([spells[0], spells[1] + 1])
-    kept = (seconds >= shortest_s) & (2 * (through - before) < found.beats)
-    kept &= beyond(60 * (found.beats - 1), limit_bpm * seconds)
-    return Episodes._make(x[kept] for x in found)
+    kept = (seconds >= shortest_s) & (2 * (through - before) < episodes.beats)
+    kept &= beyond(60 * (episodes.beats - 1), limit_bpm * seconds)
+    return Episodes._make(x[kept] for x in episodes)
 
 
 def find_episodes(
     work: Work, labels: BeatLabels, rates: LocalRates, thresholds: Thresholds, time_scale: float
 ) -> dict[str, Episodes]:
-    """By kind. Besides those of the table there are singles and couplets, such as `v_couplet`."""
+    """The episodes by kind.
+
+    Beside the table's kinds are singles and couplets, such as `v_couplet`.
+    """
     series = work.findings["detect"].series
     follows, shortest_run = ~np.isnan(series.rr_ms), LABELLER.parameters.shortest_run
     pause_s, sustained_s = thresholds.pause_s / time_scale, thresholds.sustained_s / time_scale
@@ -144,7 +147,7 @@ def find_episodes(
 
 
 def episode_rows(by_kind: Mapping[str, Episodes], records: int) -> Rows:
-    """By record, and then by time."""
+    """The rows of `episodes`, by record and then by time."""
     every = _joined(*(by_kind[kind] for kind in EPISODE_KINDS))
     counts = [len(by_kind[kind].record) for kind in EPISODE_KINDS]
     order = np.lexsort((every.start_s, every.record))

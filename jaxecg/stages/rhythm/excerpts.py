@@ -18,7 +18,9 @@ from jaxecg.stages.detect.series import BeatSeries
 
 
 def _steps_of_leads(tiles: Tile) -> Float[Array, "rows leads steps"]:
-    """One row for each lead, as in the detectors, so that XLA sees what they have in common."""
+    """The decimated leads, one in each row as in the detectors, so that XLA sees what they
+    share.
+    """
     leads = Tile(*(x.reshape(-1, x.shape[2]) for x in tiles))
     return jax.vmap(steps_of)(leads).reshape(*tiles.samples.shape[:2], -1)
 
@@ -27,7 +29,7 @@ _KERNEL = Kernel("decimate", _steps_of_leads)
 
 
 def prepare_excerpts(stream: Stream) -> None:
-    """Before detection, which decimates the signal anyway. The shortest records need none."""
+    """Has the detector keep the signal that it decimates anyway. The shortest records need none."""
     if any(shape.slots > TILE_SLOTS[0] for shape in stream.shapes):
         stream.bring_along(_KERNEL, DECIMATED_SLOT * np.float32().itemsize)
 
@@ -50,7 +52,7 @@ class Excerpts:
         self.phase = (steps - self._step).astype(np.float32)
 
     def of(self, beats: slice, leads: int) -> Float[np.ndarray, "leads beats excerpt"]:
-        """For those of these beats of the series whose records have so many leads."""
+        """The excerpts of those of these beats whose records have so many leads."""
         excerpts = np.zeros((leads, beats.stop - beats.start, EXCERPT), np.float32)
 
         def owned(shape: Shape, pieces: Pieces) -> tuple[np.ndarray, np.ndarray]:
@@ -72,8 +74,8 @@ class Excerpts:
                 origin = pieces.origin // shape.per_slot * DECIMATED_SLOT
                 start = self._step[beat] - origin[tile] + (PADDING - BEFORE)
                 windows = sliding_window_view(steps, EXCERPT, axis=2)
-                for lead, own in enumerate(excerpts):
-                    own[beat - beats.start] = windows[tile, lead, start]
+                for lead, excerpt in enumerate(excerpts):
+                    excerpt[beat - beats.start] = windows[tile, lead, start]
 
         self._stream.apply(_KERNEL, stitch, wanted=has_beats)
         return excerpts

@@ -20,7 +20,7 @@ from jaxecg.stages.rhythm.verdicts import verdicts_of
 
 
 class Intervals(NamedTuple):
-    """For the beats of all records in turn: the interval that ends at each."""
+    """The interval that ends at each beat, for all records in turn."""
 
     rows: Ragged
     time_s: Float[np.ndarray, " beats"]
@@ -30,13 +30,13 @@ class Intervals(NamedTuple):
 
 
 class BeatLabels(NamedTuple):
-    """For each beat of a series."""
+    """The label of each beat of a series."""
 
     #: A place in `CLASSES`.
     label: Int[np.ndarray, " beats"]
     #: NaN in unusable signal, where a beat is Q without being judged.
     confidence: Float[np.ndarray, " beats"]
-    #: Those of the atria.
+    #: Whether the atria fibrillate, and whether they flutter.
     fibrillation: Bool[np.ndarray, " beats"]
     flutter: Bool[np.ndarray, " beats"]
     paced: Bool[np.ndarray, " beats"]
@@ -53,7 +53,7 @@ def normal_to_normal(
     fibrillation_or_flutter: Bool[np.ndarray, " beats"],
     time_scale: float,
 ) -> Bool[np.ndarray, " beats"]:
-    """For the interval that ends at each beat."""
+    """Whether the interval that ends at each beat is normal-to-normal."""
     params = LABELLER.parameters
     normal = (label == N) & ~near(rows, fibrillation_or_flutter, params.af_margin)
     # One ectopic beat that passes for normal can double RMSSD, and losing a normal one cannot.
@@ -64,7 +64,10 @@ def normal_to_normal(
 
 
 def breaks_the_rhythm(around: Float[np.ndarray | jax.Array, "3 beats"]) -> Any:
-    """`around` has the interval that ends at each beat, between its two neighbours."""
+    """Whether each interval differs much from a neighbour.
+
+    `around` has the interval that ends at each beat, between its two neighbours.
+    """
     neighbours, params = around[::2] / around[1], LABELLER.parameters
     (before, after), most = neighbours, params.doubtful_jump
     jumps = (neighbours > most) | (1 / neighbours > most)
@@ -83,7 +86,10 @@ def atrial_rhythm(
 
 
 def _as_given(labels: BeatLabels, given: GivenLabels) -> None:
-    """A user's label is certain, unless it only repeats ours."""
+    """Writes the user's labels over ours.
+
+    A user's label is certain, unless it only repeats ours.
+    """
     label = np.minimum(given.kind, Q)
     is_users = (given.kind != UNLABELLED) & ~(given.is_ours & (label == labels.label))
     labels.label[is_users], labels.confidence[is_users] = label[is_users], 1
@@ -92,7 +98,7 @@ def _as_given(labels: BeatLabels, given: GivenLabels) -> None:
 
 
 def label_beats(work: Work, time_scale: float) -> tuple[BeatLabels, Intervals, np.ndarray]:
-    """Also gives each beat's outline."""
+    """The labels, the intervals and the outline of all beats."""
     stream, detection = work.stream, work.findings["detect"]
     verdicts, outlines = verdicts_of(stream, detection, time_scale)
     kind, confidence, normal, fibrillates, flutters = verdicts

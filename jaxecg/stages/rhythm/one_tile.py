@@ -83,7 +83,7 @@ def _window(
     sample_ms: Float[Array, ""] | float,
     time_scale: float,
 ) -> tuple[BeatWindow, PerBeat]:
-    """Also gives RR in ms."""
+    """The beats of the tile as a `BeatWindow`, and RR in ms."""
     slot = r // tile.per_slot + MARGIN
     usable, stretch = is_usable[slot] & (r >= 0), jnp.cumsum(~is_usable)[slot]
     has_rr = usable & shift(usable, 1) & (stretch == shift(stretch, 1))
@@ -98,7 +98,10 @@ def _label_strips(
     sample_ms: Float[Array, " rows"],
     weights: Weights,
 ) -> Verdict:
-    """For the beats that the smallest window holds. `sample_ms` is at a human heart's pace."""
+    """The verdicts on the beats that the smallest window holds.
+
+    `sample_ms` is at a human's pace.
+    """
 
     def window_of(tile: Tile, rows: Array, sample_ms: Array) -> BeatWindow:
         strip = Strip(*rows)
@@ -117,17 +120,17 @@ def _label_strips(
 def labelling_steps(
     sample_ms: Float[np.ndarray, " records"], options: Options, shape: Shape, pieces: Pieces
 ) -> dict[Step, Any]:
-    """A `Sequel`."""
+    """The `Sequel` that labels the beats."""
     if shape.slots != TILE_SLOTS[0]:
         return {}
     weights = bound(held_weights, LABELLER.weights or "", options.weights)
-    return {Step(STRIP_STEP, _label_strips, weights): sample_ms[pieces.trace].astype(np.float32)}
+    return {Step(STRIP_STEP, _label_strips, weights): sample_ms[pieces.waveform].astype(np.float32)}
 
 
 def _excerpts(
     tile: Tile, r: Int[Array, " capacity"], fraction: PerBeat
 ) -> tuple[Float[Array, "leads capacity excerpt"], PerBeat]:
-    """Also gives each mark's phase."""
+    """The excerpt around each beat, and each mark's phase."""
     slot, sample = jnp.divmod(r, tile.per_slot)
     steps = (sample + fraction) * (DECIMATED_SLOT / tile.per_slot)
     first = (slot + MARGIN) * DECIMATED_SLOT + jnp.floor(steps).astype(jnp.int32) + PADDING - BEFORE
@@ -145,7 +148,10 @@ def _templates(beats: BeatWindow, count: Int[Array, ""], weights: Weights) -> Te
 
 
 def _verdicts(beats: BeatWindow, count: Int[Array, ""]) -> Verdict:
-    """The windows are those of `overlapping_windows`, and spare ones repeat the last."""
+    """The classifier's verdicts on all beats.
+
+    The windows are those of `overlapping_windows`, and spare ones repeat the last.
+    """
     capacity = len(beats.phase)
     size = min(WINDOW_BEATS[-1], capacity)
     step = WINDOW_BEATS[-1] - 2 * WINDOW_HALO

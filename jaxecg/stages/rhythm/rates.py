@@ -22,11 +22,14 @@ _BEFORE, _AFTER = _PARAMETERS.intervals // 2, (_PARAMETERS.intervals + 1) // 2
 
 
 def _near_noise(work: Work, series: BeatSeries, labels: BeatLabels, time_scale: float) -> Mask:
-    """Noise adds beats and hides them well beyond what is plainly unusable."""
+    """The beats near noise.
+
+    Noise adds beats and hides them well beyond what is plainly unusable.
+    """
     lengths, fs = work.stream.lengths, work.signals.fs
     is_no_beat = (labels.label == Q) & ~labels.paced
     doubtful = np.flatnonzero((series.confidence < _PARAMETERS.sure_beat) | is_no_beat)
-    spans, record = unusable_spans(series.found, lengths, work.stream.per_slot)
+    spans, record = unusable_spans(series.detected, lengths, work.stream.per_slot)
     spans = np.concatenate([spans, series.r[doubtful, None].repeat(2, axis=1)])
     record = np.append(record, series.rows.starts.searchsorted(doubtful, "right") - 1)
     margin = (_PARAMETERS.noise_margin_s / time_scale * fs[record, None] * [-1, 1]).astype(int)
@@ -39,7 +42,7 @@ def _near_noise(work: Work, series: BeatSeries, labels: BeatLabels, time_scale: 
 
 
 def _may_hide_a_beat(series: BeatSeries, time_scale: float) -> PerRun:
-    """The beats that end such intervals. Pauses have been examined for missed beats already."""
+    """The beats that end an interval which may hide a beat. Pauses have been examined already."""
     rr_ms, longest_ms = series.rr_ms, 1000 * LABELLER.parameters.pause_s / time_scale
     beats = (
         np.flatnonzero(rr_ms[1:-1] >= _PARAMETERS.lost_beat * np.fmax(rr_ms[:-2], rr_ms[2:])) + 1
@@ -57,7 +60,7 @@ class LocalRates(NamedTuple):
 
 
 def _spanning(chosen: Mask) -> Bool[np.ndarray, " inner"]:
-    """For the rates of all beats but the outer ones: whether they rest on such an interval."""
+    """Whether the rate of each beat but the outer ones rests on a chosen interval."""
     so_far = chosen.cumsum(dtype=np.int32)
     return so_far[_PARAMETERS.intervals :] != so_far[: -_PARAMETERS.intervals]
 

@@ -23,11 +23,14 @@ Numbers = Int[np.ndarray, " _"]
 
 _HOUR_S = 3600.0
 #: The kinds of episode that are counted. Each counts in the hour in which it begins.
-_COUNTED = (*(f"{own}_{name}" for own in "sv" for name in ("single", "couplet", "run")), "pause")
+_COUNTED = (
+    *(f"{label}_{name}" for label in "sv" for name in ("single", "couplet", "run")),
+    "pause",
+)
 
 
 class _Hours:
-    """Those of all records in turn."""
+    """The hours of all records in turn."""
 
     def __init__(self, duration_s: Seconds) -> None:
         # A file without an ECG channel has no duration.
@@ -89,12 +92,15 @@ def _af_share(intervals: Intervals, fibrillation: Mask) -> Seconds:
 def summary_tables(
     work: Work, labels: BeatLabels, intervals: Intervals, thresholds: Thresholds, time_scale: float
 ) -> dict[str, Rows]:
-    """A record without beats has nulls for its counts, and so has an hour without any ECG."""
+    """The rows of the Holter summary, by table.
+
+    A record without beats has nulls for its counts, and so has an hour without any ECG.
+    """
     series, (rows, time_s, rr_ms, is_nn, duration_s) = work.findings["detect"].series, intervals
     rates = local_rates(work, series, labels, time_scale)
     episodes, hours = find_episodes(work, labels, rates, thresholds, time_scale), _Hours(duration_s)
     beats = hours.beats(intervals)
-    spans, record = unusable_spans(series.found, work.stream.lengths, work.stream.per_slot)
+    spans, record = unusable_spans(series.detected, work.stream.lengths, work.stream.per_slot)
     lost_s = hours.time_in(record, *spans.T / work.signals.fs[record])
     by_hour = {
         "start_s": hours.start_s,

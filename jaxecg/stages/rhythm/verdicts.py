@@ -56,12 +56,12 @@ def verdicts_of(
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """The fields of `Verdict`, and each beat's outline. Those of ten-second records are zeros."""
     series, count = detection.series, len(detection.series.r)
-    found = [np.zeros(count, np.int8), *np.zeros((len(Verdict._fields) - 1, count), np.float32)]
+    columns = [np.zeros(count, np.int8), *np.zeros((len(Verdict._fields) - 1, count), np.float32)]
     every = overlapping_windows(series.rows.counts, WINDOW_BEATS[-1], WINDOW_HALO)
-    is_done = _from_strips(detection, found)
+    is_done = _from_strips(detection, columns)
     outlines = np.zeros((count, outline_bytes(stream.leads.max(initial=1))), np.int8)
     if not len((every := every.only(~is_done[every.group])).first):
-        return found, outlines
+        return columns, outlines
     rr_s = (series.rr_ms * (time_scale / 1000)).astype(np.float32)
     weights = held_weights(LABELLER.weights or "", stream.options.weights)
     cutter, templates = Excerpts(stream, series), _templates(stream, series, rr_s, weights)
@@ -75,20 +75,22 @@ def verdicts_of(
                 np.where(inside, rr_s[row], np.float32(np.nan)),
                 inside & series.usable[row],
             )
-            own = windows.only(numbers)
-            record = np.resize(own.group, len(row))
+            batch_windows = windows.only(numbers)
+            record = np.resize(batch_windows.group, len(row))
             given = Templates._make(
                 x[record, :leads] if x.ndim > 1 else x[record] for x in templates
             )
             verdict, drawn = stream.call(
                 "label", _label_windows, BeatWindow(*fields), given, weights=weights
             )
-            beat, member = ranges(own.own_first, own.own_stop - own.own_first)
-            place = beat + (np.arange(len(numbers)) * row.shape[1] - own.first)[member]
-            for target, values in zip(found, verdict, strict=True):
+            beat, member = ranges(
+                batch_windows.own_first, batch_windows.own_stop - batch_windows.own_first
+            )
+            place = beat + (np.arange(len(numbers)) * row.shape[1] - batch_windows.first)[member]
+            for target, values in zip(columns, verdict, strict=True):
                 target[beat] = values.take(place)
             outlines[beat, : drawn.shape[2]] = drawn.reshape(row.size, -1).take(place, axis=0)
-    return found, outlines
+    return columns, outlines
 
 
 def _templates(
@@ -98,7 +100,7 @@ def _templates(
     records, usable = len(series.rows.counts), series.rows.count(series.usable)
     shapes = np.zeros((2, records, stream.leads.max(), SHAPE), np.float32)
     are_given = (series.rows.counts > WINDOW_BEATS[-1]) & (usable >= SAMPLED)
-    found = [*shapes, np.zeros(records, np.float32), are_given]
+    columns = [*shapes, np.zeros(records, np.float32), are_given]
     (long,) = are_given.nonzero()
     among_usable = (usable.cumsum() - usable)[long, None] + sampled_places(usable[long])
     beats = np.flatnonzero(series.usable)[among_usable] if len(long) else among_usable
@@ -117,22 +119,24 @@ def _templates(
             )
             record, count = long[alike[numbers]], len(numbers)
             shapes[:, record, :leads] = made.normal[:count], made.ventricular[:count]
-            found[2][record] = made.log_rr[:count]
-    return found
+            columns[2][record] = made.log_rr[:count]
+    return columns
 
 
 def _from_strips(detection: Detection, into: Sequence[np.ndarray]) -> Bool[np.ndarray, " records"]:
-    """The verdicts that came with the beats. Says which records had one for every beat."""
+    """Copies the verdicts that came with the beats, and says which records had one for every
+    beat.
+    """
     rows = detection.series.rows
     is_done = np.zeros(len(rows.counts), bool)
-    if labelled := [own for own in detection.strips if STRIP_STEP in own.output.later]:
-        records = np.concatenate([own.pieces.trace for own in labelled])
+    if labelled := [strip for strip in detection.strips if STRIP_STEP in strip.output.later]:
+        records = np.concatenate([result.pieces.waveform for result in labelled])
         fits = rows.counts[records] <= WINDOW_BEATS[0]
         if detection.is_revised is not None:
             fits &= ~detection.is_revised[records]
         is_done[records] = fits
         beat, row = ranges(rows.starts[records], rows.counts[records] * fits)
-        fields = zip(*(own.output.later[STRIP_STEP] for own in labelled), strict=True)
+        fields = zip(*(result.output.later[STRIP_STEP] for result in labelled), strict=True)
         for target, values in zip(into, fields, strict=True):
             target[beat] = np.concatenate(values)[row, beat - rows.starts[records[row]]]
     return is_done

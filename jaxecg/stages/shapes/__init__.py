@@ -27,7 +27,7 @@ class Shapes(Stage):
         ResultTable("beats", {"shape": _OF_A_BEAT}, since=5),
         ResultTable("shapes", SHAPE, "a row for each group of beats that look alike", since=5),
     )
-    routine = GROUPER
+    algorithm = GROUPER
 
     def settings(self) -> dict[str, Any]:
         return {self.name: True}

@@ -45,8 +45,8 @@ def _samples(rows: Ragged, label: PerBeat, sizes: PerRecord) -> Int[np.ndarray, 
 
     Labels get places by the root of their counts, so that a few V beats in a day are not missed.
     """
-    by_label = [np.flatnonzero(label == own) for own in range(len(CLASSES))]
-    bounds = np.stack([own.searchsorted(rows.starts) for own in by_label], axis=1)
+    by_label = [np.flatnonzero(label == label_number) for label_number in range(len(CLASSES))]
+    bounds = np.stack([label_beats.searchsorted(rows.starts) for label_beats in by_label], axis=1)
     first, counts = bounds[:-1] + np.cumsum([0, *map(len, by_label[:-1])]), np.diff(bounds, axis=0)
     roots, is_there = np.sqrt(counts).cumsum(axis=1), counts > 0
     spare = (sizes - is_there.sum(axis=1))[:, None]
@@ -59,29 +59,31 @@ def _samples(rows: Ragged, label: PerBeat, sizes: PerRecord) -> Int[np.ndarray, 
 def _group(
     stream: Stream, rows: Ragged, beats: PerBeat, label: PerBeat, outlines: np.ndarray, width: int
 ) -> tuple[PerBeat, Float[np.ndarray, " beats"]]:
-    """For these `beats`, which `rows` shares among records: each one's centre and distance."""
+    """The centre and the distance of each of these `beats`, which `rows` shares among records."""
     sizes = np.where(rows.counts < _LONG, *_SAMPLED)
     sample, stop = beats[_samples(rows, label[beats], sizes)], sizes.cumsum()
     shape = len(sizes), _MOST
     centres = np.zeros((*shape, width - 1), "f"), np.zeros(shape, label.dtype)
-    found: Any = Centres._make((*centres, np.zeros(len(sizes), "f")))
+    fitted: Any = Centres._make((*centres, np.zeros(len(sizes), "f")))
     for numbers, row, _ in window_batches(stop - sizes, stop, _SAMPLED, stream, _SAMPLED_COST):
         made = stream.call("centres", _centres, outlines[sample[row], :width], label[sample[row]])
-        for target, values in zip(found, made, strict=True):
+        for target, values in zip(fitted, made, strict=True):
             target[numbers] = values[: len(numbers)]
     windows = overlapping_windows(rows.counts, _ASSIGNED, 0)
     nearest, distance = np.zeros(len(beats), np.int8), np.zeros(len(beats), np.float32)
     for numbers, row, _ in window_batches(*windows[:2], [_ASSIGNED], stream, _ASSIGNED_COST):
-        own = Centres._make(x[np.resize(windows.group[numbers], len(row))] for x in found)
+        batch_centres = Centres._make(
+            x[np.resize(windows.group[numbers], len(row))] for x in fitted
+        )
         given = outlines.take(chosen := beats.take(row), axis=0)[..., :width], label.take(chosen)
-        nearest[row], distance[row] = stream.call("shapes", _assigned, *given, own)
+        nearest[row], distance[row] = stream.call("shapes", _assigned, *given, batch_centres)
     return nearest, distance
 
 
 def shape_tables(
     stream: Stream, series: BeatSeries, label: PerBeat, outlines: np.ndarray
 ) -> dict[str, Rows]:
-    """By table."""
+    """The rows of the shapes, by table."""
     counts = series.rows.count(series.usable)
     counts[counts < GROUPER.parameters.fewest_beats] = 0
     widths = outline_bytes(stream.leads) * (counts > 0)

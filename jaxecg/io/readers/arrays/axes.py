@@ -56,7 +56,10 @@ def _name_signals(names: Sequence[str]) -> bool:
 
 
 def _runs_along_first_axis(array: Any, other: int) -> bool:
-    """Samples are like their neighbours in time, and unlike those of the next record."""
+    """Whether time runs along the first axis.
+
+    Samples are like their neighbours in time, and unlike those of the next record.
+    """
     key = tuple(
         slice(_CORNER) if axis in (0, other) else slice(1) for axis in range(len(array.shape))
     )

@@ -45,7 +45,7 @@ class Container:
             check_written(self._file[name])
 
     def attributes_around(self, name: str) -> dict[str, Any]:
-        """Those of an HDF5 array and of the groups above it, by path."""
+        """The attributes of an HDF5 array and of the groups above it, by path."""
         steps = name.split("/") if self._file and name in self._file else []
         paths = ["/".join(steps[:count]) for count in range(1, len(steps) + 1)]
         return {f"{path}/{key}": x for path in paths for key, x in self._file[path].attrs.items()}
@@ -56,7 +56,10 @@ class Container:
 
 
 def _is_matlab_4(start: bytes, size: int) -> bool:
-    """It has no mark, but begins with its first array's type, its shape and its name's length."""
+    """Whether it is a MATLAB 4 file.
+
+    It has no mark, but begins with its first array's type, its shape and its name's length.
+    """
     headers = (struct.unpack_from(f"{order}5I", start.ljust(20)) for order in "<>")
     return any(
         kind < 5000 and rows * columns + name < size for kind, rows, columns, _, name in headers
@@ -72,8 +75,8 @@ def _matlab_entries(blob: Blob) -> dict[str, Any]:
         entries = _flattened(loadmat(stream, simplify_cells=True))
     # Records of one lead would become the leads of one record without their middle axis.
     for name, shape, _ in declared:
-        if len(shape) == 3 and isinstance(found := entries.get(name), np.ndarray):
-            entries[name] = found.reshape(shape) if found.size == math.prod(shape) else found
+        if len(shape) == 3 and isinstance(entry := entries.get(name), np.ndarray):
+            entries[name] = entry.reshape(shape) if entry.size == math.prod(shape) else entry
     return entries
 
 
@@ -81,7 +84,7 @@ def _flattened(fields: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     entries: dict[str, Any] = {}
     for name, value in fields.items():
         if isinstance(value, list) and value and all(isinstance(x, Mapping) for x in value):
-            value = {field: [own.get(field) for own in value] for field in value[0]}
+            value = {field: [item.get(field) for item in value] for field in value[0]}
         if isinstance(value, Mapping):
             entries |= _flattened(value, f"{prefix}{name}/")
         elif not name.startswith("__"):
@@ -90,18 +93,18 @@ def _flattened(fields: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def _hdf5_entries(file: Any) -> tuple[dict[str, Any], bool]:
-    """And whether MATLAB wrote it."""
+    """The entries of an HDF5 file by path, and whether MATLAB wrote it."""
     import h5py
 
     entries, classes = dict(file.attrs), set()
 
-    def visit(name: str, found: Any) -> None:
-        if isinstance(found, h5py.Dataset) and not name.startswith(("#refs#", "#subsystem#")):
-            if found.dtype.itemsize > _MOST_TEXT:
+    def visit(name: str, node: Any) -> None:
+        if isinstance(node, h5py.Dataset) and not name.startswith(("#refs#", "#subsystem#")):
+            if node.dtype.itemsize > _MOST_TEXT:
                 return
             # The fields of a struct array have no class, but are cells all the same.
-            is_matlab = "MATLAB_class" in found.attrs or "MATLAB_class" in found.parent.attrs
-            entries[name] = _from_matlab(found) if is_matlab else found
+            is_matlab = "MATLAB_class" in node.attrs or "MATLAB_class" in node.parent.attrs
+            entries[name] = _from_matlab(node) if is_matlab else node
             classes.add(is_matlab)
 
     file.visititems(visit)
@@ -109,7 +112,10 @@ def _hdf5_entries(file: Any) -> tuple[dict[str, Any], bool]:
 
 
 def _from_matlab(dataset: Any, depth: int = 0) -> Any:
-    """Version 7.3 stores each array with its axes reversed, text as codes, and cells as links."""
+    """The value of a MATLAB dataset.
+
+    Version 7.3 stores each array with its axes reversed, text as codes, and cells as links.
+    """
     kind = np.bytes_(dataset.attrs.get("MATLAB_class", b"")).decode()
     if dataset.attrs.get("MATLAB_empty") or not hasattr(dataset, "dtype"):
         return ""
@@ -136,7 +142,10 @@ class Reversed:
 
 
 class _Npy:
-    """On a disk it is mapped for each read, so that its pages do not pile up in memory."""
+    """The array of a .npy file.
+
+    On a disk it is mapped for each read, so that its pages do not pile up in memory.
+    """
 
     def __init__(self, blob: Blob) -> None:
         with blob.open() as stream:

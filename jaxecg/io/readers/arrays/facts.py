@@ -41,7 +41,7 @@ def is_vector(array: Any) -> bool:
 
 
 def signal_names(entries: Mapping[str, Any], wanted: str | None) -> list[str]:
-    """One array, or several that are the channels of one record."""
+    """The names of the signal: one array, or several that are the channels of one record."""
     arrays = [name for name, value in entries.items() if _is_array(value)]
     if wanted:
         likely = [name for name in arrays if name == wanted.strip("/")]
@@ -93,7 +93,7 @@ def strings(value: Any) -> list[str]:
 
 
 def _figure(value: Any) -> float | None:
-    """One number, which may stand once for each channel or record."""
+    """The one number in `value`, which may stand once for each channel or record."""
     try:
         if isinstance(value, list):
             value = [np.asarray(x).item() for x in value]
@@ -114,24 +114,26 @@ class Facts:
 
     def _nearest(self, pattern: str) -> Iterator[list[Any]]:
         """The entries of such a name, those nearest to the signal first."""
-        steps, own = self._signal.split("/"), re.escape(leaf(self._signal).lower())
-        found: dict[tuple[bool, int, int], list[Any]] = {}
+        steps, signal_name = self._signal.split("/"), re.escape(leaf(self._signal).lower())
+        by_distance: dict[tuple[bool, int, int], list[Any]] = {}
         for name, value in self._entries.items():
             *folder, key = name.split("/")
-            key, is_own = re.subn(rf"^{own}_|_{own}$", "", re.sub(r"[ -]", "_", key.lower()))
+            key, is_own = re.subn(
+                rf"^{signal_name}_|_{signal_name}$", "", re.sub(r"[ -]", "_", key.lower())
+            )
             if not re.fullmatch(pattern, key) or name == self._signal:
                 continue
             shared = max(k for k in range(len(folder) + 1) if folder[:k] == steps[:k])
             if not any(is_ecg(step, "") is False for step in folder[shared:]):
-                found.setdefault((not is_own, -shared, len(folder)), []).append(value)
-        return (found[rank] for rank in sorted(found))
+                by_distance.setdefault((not is_own, -shared, len(folder)), []).append(value)
+        return (by_distance[rank] for rank in sorted(by_distance))
 
     def rates(self) -> list[float]:
-        """Several if the file contradicts itself."""
+        """The sampling rates that the file states; several if it contradicts itself."""
         for values in self._nearest(_RATE):
             if rates := {rate for rate in map(_figure, values) if rate is not None}:
                 return sorted(rates)
-        units = [x for own in self._nearest(rf"({_INTERVAL})_units?") for x in strings(own[0])]
+        units = [x for entry in self._nearest(rf"({_INTERVAL})_units?") for x in strings(entry[0])]
         for values in self._nearest(_INTERVAL):
             step = (_figure(values[0]) or 0) * SECONDS_PER.get(
                 units[0].lower() if units else "s", 0
@@ -142,37 +144,42 @@ class Facts:
         return []
 
     def lists_of_names(self) -> list[list[str]]:
-        found = [x for pattern in _LEAD_NAMES for own in self._nearest(pattern) for x in own]
-        found += [x for name, x in self._entries.items() if _NAMES_IN_STRUCT.fullmatch(name)]
+        lead_names = [
+            x for pattern in _LEAD_NAMES for entry in self._nearest(pattern) for x in entry
+        ]
+        lead_names += [x for name, x in self._entries.items() if _NAMES_IN_STRUCT.fullmatch(name)]
         # Such a key may as well hold a diagnosis or a person, unless it names some signal.
-        first = len([x for own in self._nearest(_LEAD_NAMES[0]) for x in own])
+        first = len([x for entry in self._nearest(_LEAD_NAMES[0]) for x in entry])
         return [
             names
-            for number, names in enumerate(map(strings, found))
+            for number, names in enumerate(map(strings, lead_names))
             if any(names) and (number < first or _name_a_signal(names))
         ]
 
     def units(self, count: int, dtype: np.dtype) -> list[str]:
-        """None are given for counts that have a scale, since writers apply it in either sense."""
-        scales = [_figure(x) for own in self._nearest(_SCALES) for x in own]
-        units = next((strings(own[0]) for own in self._nearest(r"units?")), [])
+        """The channels' units.
+
+        Counts that have a scale get none, since writers apply it in either sense.
+        """
+        scales = [_figure(x) for entry in self._nearest(_SCALES) for x in entry]
+        units = next((strings(entry[0]) for entry in self._nearest(r"units?")), [])
         if dtype.kind != "f" and any(scale != 1 for scale in scales):
             return [""] * count
         return units if len(units) == count else [units[0] if len(set(units)) == 1 else ""] * count
 
     def about_records(self, count: int) -> list[tuple[str, np.ndarray]]:
         """The entries that may be metadata. Each has one value, or one for each record."""
-        found = []
+        candidates = []
         for name, value in self._entries.items():
             is_plain = isinstance(value, str | bytes | int | float | list) or hasattr(
                 value, "dtype"
             )
             if is_plain and meaning_of(leaf(name)) and np.size(value) in (1, count):
-                found.append((leaf(name), np.asarray(value).ravel()))
-        return found
+                candidates.append((leaf(name), np.asarray(value).ravel()))
+        return candidates
 
     def times(self, length: int) -> Any:
-        vectors = (x for own in self._nearest(r"t|tt|ts|times?(tamps?)?") for x in own)
+        vectors = (x for entry in self._nearest(r"t|tt|ts|times?(tamps?)?") for x in entry)
         return next(
             (x for x in vectors if _is_array(x) and x.size == length and is_vector(x)), None
         )

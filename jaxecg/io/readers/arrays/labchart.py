@@ -22,7 +22,10 @@ def is_labchart(entries: Mapping[str, Any]) -> bool:
 
 
 class LabChartFile:
-    """Each block is a record: recording was stopped between them, perhaps for another patient."""
+    """A MATLAB export of LabChart.
+
+    Each block is a record: recording was stopped between them, perhaps for another patient.
+    """
 
     def __init__(self, entries: Mapping[str, Any]) -> None:
         self._entries, self._titles = entries, strings(entries.get("titles", []))
@@ -33,7 +36,10 @@ class LabChartFile:
         self.records, self.size = blocks if blocks > 1 else None, self._data.nbytes
 
     def _of_block(self, name: str, block: int, otherwise: float = 0) -> list[float]:
-        """The entry has a row for each channel, and a column for each block."""
+        """One block's values of an entry.
+
+        The entry has a row for each channel, and a column for each block.
+        """
         table = np.asarray(self._entries.get(name, otherwise), float)
         shape = len(self._titles), self.records or 1
         return list(
@@ -59,13 +65,18 @@ class LabChartFile:
         return Recording(channels, metadata=partial(self._metadata, block))
 
     def _metadata(self, block: int) -> Metadata:
-        """A row of `com` has a comment's channel, block, tick, type and the number of its text."""
+        """The metadata of one block.
+
+        A row of `com` has a comment's channel, block, tick, type and the number of its text.
+        """
         entries, events = self._entries, []
         if np.size(entries.get("com", ())) >= 5:
             texts, ticks_hz = strings(entries["comtext"]), np.ravel(entries["tickrate"])[block]
-            for _, own, tick, _, text in np.reshape(entries["com"], (-1, 5)).tolist():
+            for _, comment_block, tick, _, text in np.reshape(entries["com"], (-1, 5)).tolist():
                 at_s = float(tick / ticks_hz)
-                events += [Event(texts[int(text) - 1], at_s, at_s)] if own == block + 1 else []
+                events += (
+                    [Event(texts[int(text) - 1], at_s, at_s)] if comment_block == block + 1 else []
+                )
         stated = Metadata(events=events)
         if "blocktimes" not in entries:
             return stated

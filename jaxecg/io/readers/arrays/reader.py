@@ -64,11 +64,11 @@ class ArrayFile:
                 _Stacked([entries[name] for name in chosen]),
                 ("leads", "samples"),
             )
-            sensors = [own.lists_of_names() for own in facts]
+            sensors = [fact.lists_of_names() for fact in facts]
             lists = [
                 [
-                    own[0][0] if own and len(own[0]) == 1 else leaf(x)
-                    for own, x in zip(sensors, chosen, strict=True)
+                    sensor[0][0] if sensor and len(sensor[0]) == 1 else leaf(x)
+                    for sensor, x in zip(sensors, chosen, strict=True)
                 ]
             ]
         self.records, self.size = (
@@ -78,8 +78,10 @@ class ArrayFile:
         count, self.length = self.extent("leads") or 1, self.extent("samples") or 0
         check_lead_count(count)
         self.names = next((names for names in lists if len(names) == count), [""] * count)
-        self.units = [x for own in facts for x in own.units(count // len(facts), self.array.dtype)]
-        self.rates = sorted({rate for own in facts for rate in own.rates()})
+        self.units = [
+            x for fact in facts for x in fact.units(count // len(facts), self.array.dtype)
+        ]
+        self.rates = sorted({rate for fact in facts for rate in fact.rates()})
         times = None if self.rates else facts[0].times(self.length)
         self.times = None if times is None else np.asarray(times, float).ravel()
         self._slab: tuple[range, np.ndarray] = range(0), np.empty(0)
@@ -178,8 +180,11 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
 
 
 def _time_channels(channels: Sequence[Channel]) -> dict[int, Column]:
-    """They stay channels, so that every other channel keeps its index."""
-    found = {}
+    """The channels that hold times, by index.
+
+    They stay channels, so that every other channel keeps its index.
+    """
+    by_name = {}
     for number, channel in enumerate(channels if len(channels) > 1 else ()):
         if is_ecg(channel.name, channel.unit) or channel.length > _MOST_TIMES:
             continue
@@ -192,8 +197,8 @@ def _time_channels(channels: Sequence[Channel]) -> dict[int, Column]:
             column = column_of_numbers(channel.name, unit, channel.physical(), len(channels))
             if column and column.role != "signal":
                 name = channel.name if is_ecg(channel.name, "") is False else column.role
-                found[number] = column._replace(name=name)
-    return found
+                by_name[number] = column._replace(name=name)
+    return by_name
 
 
 def _clock(

@@ -54,7 +54,10 @@ def fit_arrivals(
     expected_hz: float | None,
     wraps_after: int,
 ) -> Arrivals:
-    """`sample` holds the losses that a counter shows, which misses multiples of `wraps_after`."""
+    """Fits a steady clock to times of arrival.
+
+    `sample` holds the losses that a counter shows, which misses multiples of `wraps_after`.
+    """
     ends, has_packets = _packet_ends(seconds, sample, step_s)
     if len(ends) < 3:
         return Arrivals(1 / step_s, float(np.ptp(seconds)), 0, *np.zeros((4, 0), int))
@@ -124,7 +127,9 @@ def _packet_ends(
 def _usual_step(
     time: Float[np.ndarray, " packets"], count: Float[np.ndarray, " packets"], step_s: float
 ) -> float:
-    """Over half a second, which evens out the jitter and seldom holds a loss."""
+    """The time of one sample over half a second, which evens out the jitter and seldom holds a
+    loss.
+    """
     lag = int(np.clip(round(0.5 / (np.median(np.diff(count)) * step_s)), 1, len(time) // 2))
     slope = float(np.median((time[lag:] - time[:-lag]) / (count[lag:] - count[:-lag])))
     return slope if slope > step_s / 4 else step_s
@@ -224,7 +229,10 @@ def _is_a_pattern(
     shift: Float[np.ndarray, " breaks"],
     near: int,
 ) -> bool:
-    """Packets that wait for a radio's turn slip by one turn at even distances. Loss is uneven."""
+    """Whether the breaks are too regular to be losses.
+
+    Packets that wait for a radio's turn slip by one turn at even distances. Loss is uneven.
+    """
     if len(breaks) < 4 or shift.min() < 0:
         return False
     rest = delay - np.polyfit(count - count.mean(), delay, 1)[0] * count

@@ -21,19 +21,23 @@ _LEVELS = 4
 def sidecars(path: str, storage: Storage) -> list[str]:
     """The JSON files that apply to it by the inheritance principle, the nearest last."""
     folder, name = split(path)
-    stem, found = stem_and_suffix(name)[0], list[str]()
+    stem, paths = stem_and_suffix(name)[0], list[str]()
     # One who may read a single object may not list others.
     with suppress(OSError, JaxEcgError):
-        if is_remote(path) and storage.kind(own := f"{folder}{stem}.json") == "file":
-            return [own]
+        if is_remote(path) and storage.kind(beside := f"{folder}{stem}.json") == "file":
+            return [beside]
         for level in range(_LEVELS):
             entities = {
                 x: set(x.removesuffix(".json").split("_"))
                 for x in storage.listing(folder)
                 if x == "physio.json" or x.endswith("_physio.json")
             }
-            fitting = (x for x, own in entities.items() if own <= set(stem.split("_")))
-            found = [folder + x for x in sorted(fitting, key=lambda x: len(entities[x]))] + found
+            fitting = (
+                x
+                for x, sidecar_entities in entities.items()
+                if sidecar_entities <= set(stem.split("_"))
+            )
+            paths = [folder + x for x in sorted(fitting, key=lambda x: len(entities[x]))] + paths
             above, here = split(folder[:-1])
             is_inside = here.startswith(("sub-", "ses-")) or (
                 level == 0 and split(above[:-1])[1].startswith(("sub-", "ses-"))
@@ -41,7 +45,7 @@ def sidecars(path: str, storage: Storage) -> list[str]:
             if not is_inside:
                 break
             folder = above
-    return found
+    return paths
 
 
 def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
@@ -66,7 +70,7 @@ def open_record(source: Source, hints: Hints, files: OpenFiles) -> Recording:
             f"it has {counted(width, 'column')}, and its sidecar names {len(names)}; correct it"
         )
     about = [facts.get(str(name)) for name in names]
-    units = [own.get("Units", "") if isinstance(own, dict) else "" for own in about]
+    units = [sidecar.get("Units", "") if isinstance(sidecar, dict) else "" for sidecar in about]
     labels = [(str(name), str(unit)) for name, unit in zip(names, units, strict=True)]
     pairs = [
         ("device", str(facts[x])) for x in ("Manufacturer", "ManufacturersModelName") if x in facts

@@ -80,7 +80,10 @@ def lines_of(raw: bytes) -> list[str]:
 
 
 def _without_arrow(line: str) -> str:
-    """A serial monitor puts its time and an arrow before whatever the device has sent."""
+    """The line without a serial monitor's arrow.
+
+    A serial monitor puts its time and an arrow before whatever the device has sent.
+    """
     time, arrow, sent = line.partition(" -> ")
     if not (arrow and is_clock(time.strip())):
         return line
@@ -90,7 +93,10 @@ def _without_arrow(line: str) -> str:
 
 
 def _with_cells_rejoined(lines: list[str]) -> list[str]:
-    """A quoted cell may hold line breaks. Comments take its further lines' place, and numbers."""
+    """The lines with each quoted cell on one line.
+
+    A quoted cell may hold line breaks. Comments take its further lines' place, and numbers.
+    """
     odd = [k for k, line in enumerate(lines) if line.count('"') % 2]
     done = -1
     for first, last in pairwise(odd):
@@ -102,7 +108,9 @@ def _with_cells_rejoined(lines: list[str]) -> list[str]:
 
 
 def bare(cell: str) -> str:
-    """Without the spaces and quotes around it, or the `=` with which spreadsheets guard text."""
+    """The cell without spaces and quotes around it, or the `=` with which spreadsheets guard
+    text.
+    """
     return cell.strip(" \t\"'=")
 
 
@@ -159,7 +167,7 @@ def _short(cells: set[str]) -> bool:
 
 
 def numbers(cells: Sequence[str]) -> Float[np.ndarray, " n"]:
-    """NaN for a cell that holds no number."""
+    """The number in each cell; NaN for a cell that holds none."""
     grouping = _grouping_mark(cells)
     if not grouping:
         try:

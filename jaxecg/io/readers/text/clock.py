@@ -63,7 +63,7 @@ class _Log(NamedTuple):
     warnings: tuple[str, ...] = ()
 
     def only(self, kept: np.ndarray) -> "_Log":
-        """The others leave a gap if a counter has seen them, or else the stamps will tell."""
+        """The log with only these rows. The others leave a gap if a counter has seen them."""
         rows = self.rows[kept]
         sample = self.sample[kept] if self.has_counter else np.arange(len(rows)) + rows.min()
         return self._replace(rows=rows, sample=sample)
@@ -97,7 +97,7 @@ def clock_of(
         except JaxEcgError as error:
             errors.append(error)
     # The index that a program has added later shows no loss.
-    log = max(counts, key=lambda own: (own.sample[-1], own.wraps_after), default=log)
+    log = max(counts, key=lambda reading: (reading.sample[-1], reading.wraps_after), default=log)
     for column in times:
         try:
             fits.append(_stamped(log, column, stated, given))
@@ -111,7 +111,7 @@ def clock_of(
 
 
 def _counts_rows(column: Column) -> bool:
-    """Counting by one without a unit may be milliseconds or samples, and so gives no rate."""
+    """Whether a column is a mere index. Counting by one without a unit may be ms or samples."""
     if column.role != "time" or column.unit:
         return False
     steps = np.diff(column.values)
@@ -119,7 +119,7 @@ def _counts_rows(column: Column) -> bool:
 
 
 def _filled(values: Float[np.ndarray, " rows"]) -> Float[np.ndarray, " rows"]:
-    """Each row with the last mark up to it, or with the first."""
+    """The last mark up to each row, or else the first."""
     is_known = np.isfinite(values)
     if is_known.all():
         return values
@@ -146,7 +146,7 @@ def _without_repeats(
 def _in_order(
     log: _Log, marks: Float[np.ndarray, " kept"]
 ) -> tuple[_Log, Float[np.ndarray, " kept"]]:
-    """Without garbled marks, and sorted if packets have only overtaken one another."""
+    """The log without garbled marks, and sorted if packets have only overtaken one another."""
     if (np.diff(marks) >= 0).all():
         return log, marks
     order = np.argsort(marks, kind="stable")
@@ -226,7 +226,7 @@ def _by_sample_times(
     stated: float | None,
     given: float | None,
 ) -> Clock | None:
-    """None if they were only spread between times of arrival."""
+    """The clock if each row has a time of its own; None if those were spread between arrivals."""
     measured = rounded_rate(exact, grid.sample[-1], max(0.05, grid.scatter / 2))
     tolerated = max(_TOLERATED_S * measured, grid.longest / 10)
     stray = stray_of(stamps, grid, measured)
@@ -256,7 +256,10 @@ def _by_sample_times(
 
 
 def _with_jumps(log: _Log, steps: Int[np.ndarray, " steps"], tolerated: float) -> _Log:
-    """Either of the counter and the stamps may miss a loss that the other shows."""
+    """The log with the losses that its stamps show.
+
+    Either of the counter and the stamps may miss a loss that the other shows.
+    """
     counts = np.diff(log.sample)
     if log.has_counter:
         unseen = steps - counts
@@ -313,7 +316,10 @@ def _by_arrivals(
 
 
 def _with_losses(log: _Log, known: Int[np.ndarray, " stamps"], fit: Arrivals) -> _Log:
-    """Rows that may lie on either side of a loss are left out."""
+    """The log with the losses that the fit has found.
+
+    Rows that may lie on either side of a loss are left out.
+    """
     # A packet's one stamp stands in its first row, unless the table's first row has none.
     begins = known if known[0] == 0 or known[-1] + 1 < len(log.rows) else np.append(0, known + 1)
     breaks, resumes = begins[fit.breaks], begins[fit.resumes]

@@ -43,7 +43,7 @@ class Column(NamedTuple):
 def column_of_cells(
     name: str, unit: str, cells: Sequence[str], line_numbers: Sequence[int], number: int, width: int
 ) -> Column | None:
-    """None for a column of words or dates."""
+    """The cells as a column; None for a column of words or dates."""
     filled = [cell for cell in cells[:: max(len(cells) // 200, 1)] if not is_missing(cell)]
     if len(filled) < 20 and (TIME_NAME.search(name) or (name and INDEX_NAME.fullmatch(name))):
         # Only one row of each packet may have its stamp.
@@ -74,7 +74,7 @@ def column_of_cells(
 def column_of_numbers(
     name: str, unit: str, values: Float[np.ndarray, " rows"], width: int
 ) -> Column | None:
-    """None for a time that stands still, such as the date."""
+    """The values as a column; None for a time that stands still, such as the date."""
     known = values[np.isfinite(values)]
     steps = np.diff(known)
     if TIME_NAME.search(name) and not steps.any():
@@ -107,7 +107,7 @@ def _is_key(name: str) -> bool:
 
 
 def _refuse_stacked(name: str, distinct: int, rows: int) -> None:
-    """They would be joined end to end."""
+    """Raises for a table of several records or leads below one another, which would be joined."""
     is_lead = _LEAD_KEY.fullmatch(name)
     if 1 < distinct <= (_MOST_LEADS if is_lead else rows // _FEWEST_ROWS_OF_A_RECORD):
         what, place = ("lead", "column") if is_lead else ("record", "file")
@@ -118,7 +118,10 @@ def _refuse_stacked(name: str, distinct: int, rows: int) -> None:
 
 
 def holds_samples(columns: Sequence[tuple[str, Float[np.ndarray, " rows"]]]) -> bool:
-    """From the first rows. In a table of patients, a row says nothing of the next."""
+    """Whether the first rows are samples.
+
+    In a table of patients, a row says nothing of the next.
+    """
     for name, values in columns:
         known = values[np.isfinite(values)]
         if len(known) < 100:

@@ -104,7 +104,10 @@ def repeated_rows(
 def _long_repeats(
     is_same: Bool[np.ndarray, " rows"], changes: Int[np.ndarray, " rows"]
 ) -> Bool[np.ndarray, " rows"]:
-    """Under rounded stamps, a few rows are equal by chance, and so are those of a flat line."""
+    """The rows that repeat for long enough to count.
+
+    Under rounded stamps, a few rows are equal by chance, and so are those of a flat line.
+    """
     starts, ends = np.flatnonzero(np.diff(is_same, prepend=False, append=False)).reshape(-1, 2).T
     is_long = changes[ends - 1] - changes[starts] >= _FEWEST_CHANGES
     return within(starts[is_long], ends[is_long], len(is_same))
@@ -143,7 +146,10 @@ def _whole_repeats(
     is_same: Bool[np.ndarray, " rows"],
     changes: Int[np.ndarray, " rows"],
 ) -> Bool[np.ndarray, " rows"]:
-    """A counter that wraps has gone back, and not on, if all the rows between come again."""
+    """The rows that a wrapping counter repeats.
+
+    A counter that wraps has gone back, and not on, if all the rows between come again.
+    """
     ends = np.minimum(2 * skips - earlier[skips], len(is_same))
     same = np.append(0, np.cumsum(is_same))
     varies = (changes[ends - 1] > changes[skips]) | (ends == skips + 1)

@@ -41,26 +41,33 @@ def device_export(lines: list[str]) -> Export:
 
 
 def _opensignals(lines: list[str], header: list[str]) -> Export | None:
-    """One line of JSON describes the columns of each device, and the sensor on each input."""
+    """An OpenSignals export, or None.
+
+    One line of JSON describes the columns of each device, and the sensor on each input.
+    """
     if len(header) < 2 or "OpenSignals" not in header[0] or "{" not in header[1]:
         return None
     devices = json.loads(header[1][header[1].index("{") : header[1].rindex("}") + 1]).values()
     labels = []
-    for device in sorted(devices, key=lambda own: own.get("position", 0)):
+    for device in sorted(devices, key=lambda channel: channel.get("position", 0)):
         columns, sensors = device.get("column", []), device.get("sensor", [])
         others = columns[: max(len(columns) - len(sensors), 0)]
         labels += [(name if name == SEQUENCE else f"marker {name}", "") for name in others]
         for name, sensor in zip(columns[len(others) :], sensors, strict=False):
             labels.append((name if sensor in ("RAW", "") else f"{sensor} {name}", ""))
     rates = [
-        f"# sampling rate: {own['sampling rate']}" for own in devices if "sampling rate" in own
+        f"# sampling rate: {device['sampling rate']}"
+        for device in devices
+        if "sampling rate" in device
     ]
-    pairs = [(key, str(x)) for own in devices for key, x in own.items() if key != "device name"]
+    pairs = [
+        (key, str(x)) for device in devices for key, x in device.items() if key != "device name"
+    ]
     return Export([rates[0] if rates else "#", "#", *lines[2:]], labels, pairs)
 
 
 def _labchart(lines: list[str], header: list[str]) -> Export | None:
-    """Lines such as `ChannelTitle=` have a cell for each channel."""
+    """A LabChart export, or None. Lines such as `ChannelTitle=` have a cell for each channel."""
     pairs = (line.partition("=") for line in header[:20])
     facts = {key: [bare(x) for x in cells.rstrip().split("\t")[1:]] for key, _, cells in pairs}
     if not (names := facts.get("ChannelTitle")):
@@ -68,7 +75,7 @@ def _labchart(lines: list[str], header: list[str]) -> Export | None:
     units = [cell.rpartition(" ")[2] for cell in facts.get("Range", [])]
     # A channel that is converted to another unit has its name here, and the others have `*`.
     converted = facts.get("UnitName", [])
-    units, converted = ([*own, *[""] * len(names)] for own in (units, converted))
+    units, converted = ([*listed, *[""] * len(names)] for listed in (units, converted))
     labels = [(name, converted[k].strip("*") or units[k]) for k, name in enumerate(names)]
     hidden = re.compile(r"(ExcelDateTime|TopValue|BottomValue|Range|UnitName|ChannelTitle)=")
     # Comments stand after the last cell of the row at which they were made.
@@ -76,8 +83,8 @@ def _labchart(lines: list[str], header: list[str]) -> Export | None:
     notes = [
         (number, text.strip())
         for number, line in enumerate(lines, 1)
-        if "#" in line and (found := _NOTE.search(line))
-        for text in re.split(r"#(?:\*|\d+)", found[0])[1:]
+        if "#" in line and (match := _NOTE.search(line))
+        for text in re.split(r"#(?:\*|\d+)", match[0])[1:]
     ]
     start = []
     with suppress(KeyError, IndexError, ValueError, OverflowError):
@@ -89,10 +96,13 @@ def _labchart(lines: list[str], header: list[str]) -> Export | None:
 
 
 def _biopac(lines: list[str], header: list[str]) -> Export | None:
-    """Each channel's name and unit have a line, and the columns' titles are followed by counts."""
+    """A BIOPAC export, or None.
+
+    Each channel's name and unit have a line, and the columns' titles are followed by counts.
+    """
     for at, line in enumerate(header[:4]):
-        if (found := re.fullmatch(r"(\d+) channels?\s*", line)) and "/sample" in header[at - 1]:
-            end = at + 1 + 2 * int(found[1])
+        if (match := re.fullmatch(r"(\d+) channels?\s*", line)) and "/sample" in header[at - 1]:
+            end = at + 1 + 2 * int(match[1])
             pairs = [bare(line) for line in header[at + 1 : end]]
             if len(header) < end + 2 or not (titles := re.match(r"(\w*)\W*CH\d", header[end])):
                 return None

@@ -38,7 +38,10 @@ _PLAIN_NAME = re.compile(
 
 
 def _figure(text: str) -> float:
-    """A rate under 20 with three decimals has a thousands separator."""
+    """The number in a header's text.
+
+    A rate under 20 with three decimals has a thousands separator.
+    """
     text = re.sub("[ ']", "", text)
     if re.fullmatch(r"1?\d[.,]\d{3}([.,]\d+)?", text):
         text = re.sub("[.,]", "", text, count=1)
@@ -50,10 +53,10 @@ def stated_rate(header: Sequence[str]) -> float | None:
     for pattern in (_KEYED_RATE, _INTERVAL, _TIME_A_SAMPLE, _HERTZ):
         rates = set()
         for line in lines:
-            found = pattern.search(line)
-            if not found or (pattern is _HERTZ and _NO_RATE.search(line)):
+            match = pattern.search(line)
+            if not match or (pattern is _HERTZ and _NO_RATE.search(line)):
                 continue
-            between, figure, unit = found.groups()
+            between, figure, unit = match.groups()
             if pattern in (_INTERVAL, _TIME_A_SAMPLE):
                 unit = unit or re.sub(r"\W", "", between)
                 if unit in SECONDS_PER and float(figure.replace(",", ".")):
@@ -77,13 +80,13 @@ def _is_unit(text: str) -> bool:
 
 
 def name_and_unit(label: str) -> tuple[str, str]:
-    found = _UNIT_IN_NAME.fullmatch(label) if len(label) <= _LONGEST_NAME else None
-    if (found and found[2] is not None and not is_ecg(found[2], "")) or (
-        found and found[2] and _is_unit(found[2])
+    match = _UNIT_IN_NAME.fullmatch(label) if len(label) <= _LONGEST_NAME else None
+    if (match and match[2] is not None and not is_ecg(match[2], "")) or (
+        match and match[2] and _is_unit(match[2])
     ):
-        return found[1], found[2].strip()
-    if found and found[3] and _is_unit(found[3]) and (len(found[3]) > 1 or found[3] in "sS"):
-        return found[1], found[3]
+        return match[1], match[2].strip()
+    if match and match[3] and _is_unit(match[3]) and (len(match[3]) > 1 or match[3] in "sS"):
+        return match[1], match[3]
     return ("", label.strip("()[] ")) if _is_unit(label) and label.lower() != "v" else (label, "")
 
 
@@ -105,7 +108,9 @@ def _cells(line: str, separator: str, width: int) -> list[str]:
 
 
 def _plain_names(line: str, separator: str, width: int) -> list[str]:
-    """A row of names with one such as `patient_id`. Only names that can be no person's are kept."""
+    """The names in a row that has one such as `patient_id`, but only those that can be no
+    person's.
+    """
     cells = _cells(line, separator, width)
     if not any(map(_KEY_COLUMN.fullmatch, cells)) or any(map(is_number, cells)):
         return []
@@ -122,7 +127,10 @@ def _plain_names(line: str, separator: str, width: int) -> list[str]:
 
 
 def _ends_in_units(rows: Sequence[Sequence[str]]) -> bool:
-    """Without a row of names above it, V is a lead and not a unit."""
+    """Whether the last of the rows holds units.
+
+    Without a row of names above it, V is a lead and not a unit.
+    """
     mostly = sum(map(_is_unit, rows[-1])) > sum(map(bool, rows[-1])) / 2
     return mostly and (bool(rows[:-1] and rows[-2]) or "v" not in map(str.lower, rows[-1]))
 
@@ -165,7 +173,9 @@ def column_labels(
                 f"[{name_and_unit(x)[1]}]" if _is_unit(name_and_unit(x)[1]) else "" for x in names
             ]
     labels = [name_and_unit(name) for name in names]
-    labels = [(name, unit or own) for (name, own), unit in zip(labels, units, strict=True)]
+    labels = [
+        (name, unit or label_unit) for (name, label_unit), unit in zip(labels, units, strict=True)
+    ]
     # Listed leads and units belong to the last columns, after any time.
     last = [k for k in range(width) if filled[k]]
     for k, name in zip(reversed(last), reversed(facts.get("names", [])), strict=False):

@@ -24,7 +24,10 @@ _FIRST_ROWS, _MOST_COLUMNS = 300, 200
 
 
 def is_table_of_labels(start: bytes) -> bool:
-    """From the start of a file. In doubt it is not, since a recording must never be overlooked."""
+    """Whether a file starts as a table of labels.
+
+    In doubt it does not, so no recording is overlooked.
+    """
     first, *lines = [line for line in lines_of(start[:4096]) if line.strip()] or [""]
     separator = max("\t;,|", key=first.count)
     if not 0 < first.count(separator) < _MOST_COLUMNS or not lines:
@@ -43,43 +46,49 @@ def is_table_of_labels(start: bytes) -> bool:
     if (
         not named
         or 2 * len(named[0][1]) < min(len(lines) - 2, _FIRST_ROWS)
-        or any(_begins_with_words(own) for _, own in named)
+        or any(_begins_with_words(cells) for _, cells in named)
     ):
         return False
-    if any(_names_records(own) for name, own in named if _KEY.fullmatch(name)):
+    if any(_names_records(cells) for name, cells in named if _KEY.fullmatch(name)):
         return True
-    if is_dated and any(_is_a_diary(own) for _, own in named[:2]):
+    if is_dated and any(_is_a_diary(cells) for _, cells in named[:2]):
         return not any(is_ecg(name, "") for name, _ in named)
     with np.errstate(all="ignore"):
-        values = [(name, numbers(own)) for name, own in named if not _KEY.fullmatch(name)]
-    if any(is_ecg(name, "") for name, own in values if len(set(own[np.isfinite(own)])) > 2):
+        values = [(name, numbers(cells)) for name, cells in named if not _KEY.fullmatch(name)]
+    if any(
+        is_ecg(name, "") for name, column in values if len(set(column[np.isfinite(column)])) > 2
+    ):
         return False
-    if any(rises_evenly(own) and (own[np.isfinite(own)] % 1).any() for _, own in values):
+    if any(
+        rises_evenly(column) and (column[np.isfinite(column)] % 1).any() for _, column in values
+    ):
         return False
-    facts = sum(len(set(own)) > 1 for name, own in named if _FACT.search(name))
-    keys = [own for name, own in named if _KEY.fullmatch(name) and all(map(str.isdecimal, own))]
-    has_keys = any(len(set(own)) > len(own) / 2 for own in keys)
-    if is_binary and all(set(own) <= {"0", "1"} for _, own in named):
-        return any(len(set(own)) > 1 for _, own in named)
+    facts = sum(len(set(cells)) > 1 for name, cells in named if _FACT.search(name))
+    keys = [
+        cells for name, cells in named if _KEY.fullmatch(name) and all(map(str.isdecimal, cells))
+    ]
+    has_keys = any(len(set(key)) > len(key) / 2 for key in keys)
+    if is_binary and all(set(cells) <= {"0", "1"} for _, cells in named):
+        return any(len(set(cells)) > 1 for _, cells in named)
     if not (facts or has_keys) or len(named[0][1]) < 2:
         return False
     return facts + has_keys > 2 or not holds_samples(values)
 
 
 def _begins_with_words(cells: Sequence[str]) -> bool:
-    """And goes on with numbers alone."""
+    """Whether the cells begin with words, and go on with numbers alone."""
     is_word = [not (is_number(cell) or is_missing(cell)) for cell in cells]
     return any(is_word[:3]) and len(cells) > 60 and not any(is_word[30:])
 
 
 def _names_records(cells: Sequence[str]) -> bool:
-    """Each row has a word of its own."""
+    """Whether each row has a word of its own, as a list of records does."""
     words = {cell for cell in cells if not (is_missing(cell) or is_number(cell) or is_clock(cell))}
     return len(words) > max(0.8 * len(cells), 1)
 
 
 def _is_a_diary(cells: Sequence[str]) -> bool:
-    """Its rows are a second or more apart."""
+    """Whether the rows are a second or more apart."""
     if not all(map(_DATE.match, cells)):
         return False
     if len(cells) == 1 or not all(map(is_clock, cells[:30])):

@@ -45,9 +45,9 @@ def lists_samples(start: bytes) -> bool:
 class ListedFile:
     def __init__(self, blob: Blob) -> None:
         lines = lines_of(whole_text(blob))
-        if not (found := _titles(lines)):
+        if not (title_line := _titles(lines)):
             raise JaxEcgError("it no longer lists samples in its cells; repeat the command")
-        first, separator, names = found
+        first, separator, names = title_line
         self._is_withings = _WITHINGS in names
         #: For each row: its other cells and its lists, by the names of their columns.
         self._rows: list[tuple[dict[str, str], dict[str, str]]] = []
@@ -60,7 +60,10 @@ class ListedFile:
                 self._rows.append((cells, dict(zip(listed, _LIST.findall(line), strict=False))))
 
     def ecg_rows(self) -> list[int]:
-        """Withings keeps a stethoscope's sounds in the same table."""
+        """The numbers of the rows that hold an ECG.
+
+        Withings keeps a stethoscope's sounds in the same table.
+        """
         kinds = (cells.get("type", "") * self._is_withings for cells, _ in self._rows)
         return [k for k, kind in enumerate(kinds) if not re.search("(?i)sound|steth|phono", kind)]
 

@@ -15,7 +15,10 @@ _UNIX_S = (1e9, 3e9)
 
 
 def pairs_in(header: Sequence[str]) -> Iterator[tuple[str, str]]:
-    """The last line may name the columns, such as `time,device`, and that is no key and value."""
+    """The keys and values in the header's lines.
+
+    The last line may name the columns, such as `time,device`, and that is no key and value.
+    """
     for line in header:
         pair = re.fullmatch(r"\W*([^\W\d][\w ()]*?)[\"' ]*(:=|[:=,;\t|])(.*)", line[:500])
         if pair and (line is not header[-1] or pair[2] in ":="):
@@ -41,9 +44,12 @@ def _start_of(column: Column, duration_s: float) -> tuple[dt.date | None, dt.tim
 def table_metadata(
     pairs: Iterable[tuple[str, str]], times: Sequence[Column], duration_s: float
 ) -> Metadata:
-    """The stamps count for more than the header, and a clock for more than a number."""
+    """The metadata of a table.
+
+    The stamps count for more than the header, and a clock for more than a number.
+    """
     stated = from_pairs(pairs)
-    for column in sorted(times, key=lambda own: own.role != "clock"):
+    for column in sorted(times, key=lambda column: column.role != "clock"):
         date, time = _start_of(column, duration_s)
         if time:
             return stated.starting(date or stated.date, time)

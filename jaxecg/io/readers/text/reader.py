@@ -42,7 +42,7 @@ def recording_in(lines: list[str], fs: float | None) -> Recording:
 
 
 def recording_from(export: Export, fs: float | None, stated: float | None = None) -> Recording:
-    """`stated` is a rate that stands in another file."""
+    """The recording in a text export. `stated` is a rate that stands in another file."""
     table, labels = labelled_table(export)
     with np.errstate(all="ignore"):
         columns = [

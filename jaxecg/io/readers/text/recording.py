@@ -28,7 +28,10 @@ def recording_of(
     pairs: Iterable[tuple[str, str]] = (),
     notes: Sequence[tuple[int, str]] = (),
 ) -> Recording:
-    """`pairs` are the file's keys and values, and `notes` what was written beside some lines."""
+    """The columns as a recording.
+
+    `pairs` are the file's keys and values, and `notes` what was written beside some lines.
+    """
     check_lead_count(len(columns))
     signals = [column for column in columns if column.role == "signal"]
     if not signals or not line_numbers:
@@ -48,7 +51,10 @@ def recording_of(
 
 
 def _without_leads_off(columns: list[Column]) -> tuple[list[Column], tuple[str, ...]]:
-    """A flag is heeded beside one lead. Beside several, nothing says which of them is off."""
+    """The columns with gaps where a flag says that the lead is off, and any warnings.
+
+    A flag is heeded beside one lead. Beside several, nothing says which of them is off.
+    """
     flags = [
         x
         for x in columns

@@ -63,11 +63,11 @@ def _share_of_values(sample: Sequence[str], separator: str) -> float:
 
 def _has_decimal_commas(sample: Sequence[str]) -> bool:
     """Whether lines such as `-360,045` are one number. Two would have no such leading zeros."""
-    found = [
+    matches = [
         re.fullmatch(r"([-+]?\d+)(?:,(\d+)(e[-+]?\d+)?)?[;,]*", bare(x), re.IGNORECASE)
         for x in sample
     ]
-    parts = [match.groups("") for match in found if match]
+    parts = [match.groups("") for match in matches if match]
     # Lines that end in a comma have a second column, which may hold a stamp for each packet.
     if len(parts) < 0.9 * len(sample) or not any(fraction for _, fraction, _ in parts):
         return False
@@ -83,7 +83,10 @@ def _separator(sample: Sequence[str]) -> tuple[str, float]:
 
 
 def looks_like_samples(start: bytes, lenient: bool) -> bool:
-    """From the start of a file. If `lenient`, only a table of mostly words is turned down."""
+    """Whether a file starts as a table of samples.
+
+    If `lenient`, only mostly words are turned down.
+    """
     lines = lines_of(start)
     sample = _sample(lines)
     separator, share = _separator(sample) if sample else ("", 0)
@@ -119,7 +122,10 @@ def find_table(lines: list[str]) -> Table:
 
 
 def _named_width(header: Sequence[str], separator: str, width: int) -> int:
-    """Rows may leave out their last cells if those are empty. Then the names tell the width."""
+    """The number of columns.
+
+    Rows may leave out their last cells if those are empty. Then the names tell the width.
+    """
     filled = [line for line in header if line.strip() and line != "#"]
     names = next(split(filled[-1:], separator), []) if separator.strip(" ") else []
     named = list(takewhile(lambda name: name and not is_value(name), names))
@@ -127,7 +133,10 @@ def _named_width(header: Sequence[str], separator: str, width: int) -> int:
 
 
 def _with_decimals_rejoined(table: Table) -> Table:
-    """A spreadsheet parts `-360,045` into two cells. Only a fraction has such leading zeros."""
+    """The table with numbers that were split at their comma made whole.
+
+    A spreadsheet parts `-360,045` into two cells. Only a fraction has such leading zeros.
+    """
     pairs = list(zip(*table.columns[:2], strict=True)) if len(table.columns) > 1 else []
     fractions = [fraction for _, fraction in pairs[:5000]]
     padded = sum(bool(re.fullmatch(r"0\d+", cell)) for cell in fractions)
@@ -177,7 +186,10 @@ def _table_from(
 
 
 def _without_cut_line(lines: list[str], separator: str) -> list[str]:
-    """A log that was cut off ends without a line break, and short of the rows before it."""
+    """The lines without a last one that was cut short.
+
+    A log that was cut off ends without a line break, and short of the rows before it.
+    """
     if len(lines) < 10 or not lines[-1]:
         return lines
     *whole, last = (sum(map(bool, row)) for row in split(lines[-9:], separator))
@@ -185,7 +197,10 @@ def _without_cut_line(lines: list[str], separator: str) -> list[str]:
 
 
 def _is_total(cells: Sequence[str], row: int) -> bool:
-    """A stage of an exercise test may be called `max` too, but for more than one row."""
+    """Whether a row holds totals and no samples.
+
+    A stage of an exercise test may be called `max` too, but for more than one row.
+    """
     return bool(_TOTAL.fullmatch(cells[row])) and cells[row] != cells[row - 1]
 
 
@@ -196,14 +211,20 @@ def _is_row(cells: Sequence[str]) -> bool:
 
 
 def _spacing(blank: np.ndarray) -> np.ndarray:
-    """Blank rows at even distances are layout. Any others are samples that are missing."""
+    """Which blank rows are mere spacing.
+
+    Blank rows at even distances are layout. Any others are samples that are missing.
+    """
     starts = np.flatnonzero(blank & ~np.roll(blank, 1))
     regular = len(starts) >= 3 and len(set(np.diff(starts))) == 1 and blank.sum() <= 2 * len(starts)
     return blank & regular
 
 
 def _table_in_rows(lines: list[str], separator: str) -> Table:
-    """Each long line is a channel, perhaps with its name in the first cell."""
+    """A table that has a channel in each row.
+
+    Each long line is a channel, perhaps with its name in the first cell.
+    """
     header, names, columns = [], [], []
     for line, row in zip(
         lines, split((line.strip("[] ") for line in lines), separator), strict=True

@@ -52,16 +52,16 @@ def clock_seconds(cells: Sequence[str]) -> Float[np.ndarray, " rows"]:
     """Seconds from dates and times of day. Only differences mean anything."""
     seconds, dates = np.full(len(cells), np.nan), [""] * len(cells)
     for row, cell in enumerate(cells):
-        if len(cell) < 64 and (found := CLOCK.fullmatch(cell)):
-            hour = int(found["h"] or 0)
-            if found["half"]:
-                hour = hour % 12 + 12 * (found["half"].lower() == "p")
-            zone = (found["zone"] or "+00").replace(":", "")
+        if len(cell) < 64 and (match := CLOCK.fullmatch(cell)):
+            hour = int(match["h"] or 0)
+            if match["half"]:
+                hour = hour % 12 + 12 * (match["half"].lower() == "p")
+            zone = (match["zone"] or "+00").replace(":", "")
             minutes = (
-                60 * (hour - int(zone[:3])) + int(found["m"]) - int(zone[0] + (zone[3:] or "0"))
+                60 * (hour - int(zone[:3])) + int(match["m"]) - int(zone[0] + (zone[3:] or "0"))
             )
-            seconds[row] = 60 * minutes + float(f"{found['s']}.{found['fraction'] or 0}")
-            dates[row] = found["date"] or found["date_after"] or ""
+            seconds[row] = 60 * minutes + float(f"{match['s']}.{match['fraction'] or 0}")
+            dates[row] = match["date"] or match["date_after"] or ""
     known = np.flatnonzero(~np.isnan(seconds))
     steps = np.diff(seconds[known])
     for at, (earlier, later) in enumerate(
@@ -78,7 +78,7 @@ def clock_seconds(cells: Sequence[str]) -> Float[np.ndarray, " rows"]:
 
 
 def _days_between(earlier: str, later: str) -> int:
-    """Of the ways to read the two dates, the one with the shortest step."""
+    """The days between two dates, in the reading of them that gives the shortest step."""
     from dateutil import parser
 
     days = []
@@ -119,7 +119,7 @@ def check_length(
 
 
 def without_garbled(stamps: Float[np.ndarray, " rows"]) -> Bool[np.ndarray, " rows"]:
-    """False for a lone stamp far outside its neighbours, such as one that was cut short."""
+    """Which stamps to keep. A lone one far outside its neighbours, as if cut short, is garbled."""
     steps = np.diff(stamps)
     if len(steps) < 4 or steps.min() >= 0 or steps.max() <= 0:
         return np.ones(len(stamps), bool)
@@ -129,7 +129,10 @@ def without_garbled(stamps: Float[np.ndarray, " rows"]) -> Bool[np.ndarray, " ro
 
 
 def fit_grid(stamps: Float[np.ndarray, " rows"], line_of: Callable[[int], int]) -> Grid:
-    """Stamps may be rounded or jittery; only a step well beyond the usual one is a gap."""
+    """The even grid that fits the stamps.
+
+    Stamps may be rounded or jittery; only a step well beyond the usual one is a gap.
+    """
     check_advances(stamps)
     stamps = stamps - stamps[0]
     steps = np.diff(stamps)
@@ -201,13 +204,19 @@ def stray_of(
 
 
 def drifts_slowly(stray: Float[np.ndarray, " rows"], fs: float) -> bool:
-    """An uneven clock stays off for seconds. Stamps spread between arrivals swing to and fro."""
+    """Whether the clock itself is uneven.
+
+    An uneven clock stays off for seconds. Stamps spread between arrivals swing to and fro.
+    """
     each_second = stray[:: max(round(_STEADY_S * fs), 1)]
     return len(each_second) < 4 or bool(each_second.std() > 1.1 * np.diff(each_second).std())
 
 
 def seconds_per_unit(unit: str, step: float, start: float) -> float:
-    """Without a unit, only one of s, ms, us and ns gives a rate that an ECG can have."""
+    """The length of the stamps' unit, in seconds.
+
+    Without a unit, only one of s, ms, us and ns gives a rate that an ECG can have.
+    """
     if unit.lower() in SECONDS_PER:
         return SECONDS_PER[unit.lower()]
     # Spreadsheets count days.
@@ -218,7 +227,7 @@ def seconds_per_unit(unit: str, step: float, start: float) -> float:
 
 
 def rounded_rate(rate: float, samples: int, tolerated: float) -> float:
-    """A round rate is meant if it keeps within so many samples of the stamps to the last row."""
+    """The rate, rounded if that keeps within `tolerated` samples of the stamps to the last row."""
     for digits in (0, 1, 2, 3):
         if abs(round(rate, digits) / rate - 1) * samples < tolerated:
             return float(round(rate, digits))

@@ -64,7 +64,7 @@ def encode_annotations(
     if not len(sample):
         return _END
     symbols, kind = np.unique(np.asarray(symbol, str), return_inverse=True)
-    code = np.array([_SYMBOLS.index(own) for own in symbols.tolist()])[kind]
+    code = np.array([_SYMBOLS.index(symbol) for symbol in symbols.tolist()])[kind]
     step: np.ndarray = np.diff(sample.astype(np.int64), prepend=0)
     if step.min() < 0 or step.max() >= 1 << 31:
         raise JaxEcgError("its annotations are out of order or too far apart; export them as CSV")
@@ -93,7 +93,10 @@ def _aux(note: str) -> bytes:
 
 
 def frame_rate(record: str) -> float | None:
-    """Annotations that state no rate count the frames of their record, if that has a header."""
+    """The frame rate in a record's header, if it has one.
+
+    Annotations that state no rate count the frames of their record, if that has a header.
+    """
     try:
         return record_line(header_lines(f"{record}.hea", Storage())).fs
     except (OSError, JaxEcgError):
@@ -125,8 +128,8 @@ def _definitions(notes: list[str]) -> tuple[list[str], float | None]:
     for note in notes:
         if note.startswith("## "):
             are_types = note.startswith("## annotation type definitions")
-        if found := _RESOLUTION.match(note):
-            fs = fs or float(found[1])
-        elif are_types and (found := _DEFINITION.match(note)):
-            symbols[int(found[1])] = found[2]
+        if match := _RESOLUTION.match(note):
+            fs = fs or float(match[1])
+        elif are_types and (match := _DEFINITION.match(note)):
+            symbols[int(match[1])] = match[2]
     return symbols, fs

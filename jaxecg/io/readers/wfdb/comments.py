@@ -25,15 +25,15 @@ def _pairs_in(line: str) -> list[tuple[str, str]]:
 def header_metadata(record_line: str, comment_lines: Sequence[bytes]) -> Metadata:
     comments = [text for line in comment_lines if (text := decoded_label(line.lstrip(b"#")))]
     pairs = [pair for line in comments for pair in _pairs_in(line)]
-    if comments and (found := _AGE_AND_SEX.match(comments[0])):
-        pairs += [("age", found[1]), ("sex", found[2])]
+    if comments and (match := _AGE_AND_SEX.match(comments[0])):
+        pairs += [("age", match[1]), ("sex", match[2])]
     stated = from_pairs(pairs)._replace(comments=comments)
     date, time = stated.date, stated.time
     for word in record_line.split()[4:6]:
-        if found := re.fullmatch(r"(\d+):(\d+):(\d+(?:\.\d*)?)", word):
-            time = time_or_none(int(found[1]), int(found[2]), float(found[3]))
-        elif found := re.fullmatch(r"(\d\d?)/(\d\d?)/(\d+)", word):
-            date = date_or_none(*map(int, found.groups()[::-1]))
+        if match := re.fullmatch(r"(\d+):(\d+):(\d+(?:\.\d*)?)", word):
+            time = time_or_none(int(match[1]), int(match[2]), float(match[3]))
+        elif match := re.fullmatch(r"(\d\d?)/(\d\d?)/(\d+)", word):
+            date = date_or_none(*map(int, match.groups()[::-1]))
         elif ":" not in word:
             date = date_and_time(word, day_first=True)[0]
     return stated.starting(date, time)

@@ -51,7 +51,7 @@ class RecordLine(NamedTuple):
 
 
 def header_lines(path: str, storage: Storage) -> list[str]:
-    """Without comments, which may name the patient."""
+    """The lines of a header without its comments, which may name the patient."""
     return lines_and_comments(path, storage)[0]
 
 
@@ -74,7 +74,10 @@ def lines_and_comments(path: str, storage: Storage) -> tuple[list[str], list[byt
 
 
 def is_multi_segment(lines: list[str]) -> bool:
-    """A name such as `part/100` may also be a record's folder and number."""
+    """Whether the header is that of a multi-segment record.
+
+    A name such as `part/100` may also be a record's folder and number.
+    """
     name = lines[0].split(maxsplit=1)[0]
     is_counted = "/" in name and name.rpartition("/")[2].isdecimal()
     return is_counted and all(len(line.split()) == 2 and "." not in line for line in lines[1:2])
@@ -107,21 +110,21 @@ def _float(text: str | None) -> float:
 
 
 def record_line(lines: list[str]) -> RecordLine:
-    found = _RECORD.fullmatch(lines[0])
-    length = _float(found[3]) if found else 0.0
-    if not found or length < 0 or not length.is_integer():
+    match = _RECORD.fullmatch(lines[0])
+    length = _float(match[3]) if match else 0.0
+    if not match or length < 0 or not length.is_integer():
         raise JaxEcgError(
             "its first line is not that of a WFDB header; correct it, or copy it again"
         )
-    return RecordLine(int(found[1]), _float(found[2]) or _DEFAULT_HZ, int(length) or None)
+    return RecordLine(int(match[1]), _float(match[2]) or _DEFAULT_HZ, int(length) or None)
 
 
 def signal_lines(lines: list[str]) -> list[SignalLine]:
     signals = []
     for number, line in enumerate(lines[1:], 1):
-        if not (found := _SIGNAL.fullmatch(line)):
+        if not (match := _SIGNAL.fullmatch(line)):
             raise JaxEcgError(f"the line of signal {number} cannot be read; correct the header")
-        file, storage, per_frame, skew, offset, gain, baseline, unit, *rest = found.groups("")
+        file, storage, per_frame, skew, offset, gain, baseline, unit, *rest = match.groups("")
         _, zero, first_value, checksum, _, name = rest
         signals.append(
             SignalLine(

@@ -82,10 +82,10 @@ def open_segment(path: str, lines: list[str], storage: Storage) -> Recording:
             column += line.per_frame
     channels = []
     for number, line in enumerate(signals):
-        own = stored.get(number)
+        stored_signal = stored.get(number)
         dtype, read, invalid = (
-            (own.dtype, own.read, own.invalid)
-            if own
+            (stored_signal.dtype, stored_signal.read, stored_signal.invalid)
+            if stored_signal
             else (NO_SAMPLE.dtype, null_signal, int(NO_SAMPLE))
         )
         channels.append(
@@ -98,7 +98,10 @@ def open_segment(path: str, lines: list[str], storage: Storage) -> Recording:
 
 
 def signal_blob(path: str, name: str, storage: Storage) -> Blob:
-    """Samples may begin as gzip does, so only the name tells that they are compressed."""
+    """The bytes of a signal file.
+
+    Samples may begin as gzip does, so only the name tells that they are compressed.
+    """
     address = beside(path, name, storage)
     try:
         return storage.content(address, sniff=False).checked()
@@ -109,5 +112,9 @@ def signal_blob(path: str, name: str, storage: Storage) -> Blob:
 
 
 def _failed_checksums(stored: dict[int, StoredSignal]) -> list[str]:
-    failed = [own.line.name or str(k) for k, own in sorted(stored.items()) if own.fails_checksum()]
+    failed = [
+        signal.line.name or str(k)
+        for k, signal in sorted(stored.items())
+        if signal.fails_checksum()
+    ]
     return [f"the samples of {', '.join(failed)} fail their checksum"] if failed else []

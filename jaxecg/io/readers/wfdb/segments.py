@@ -26,10 +26,10 @@ def join_segments(
     frames, warnings = 0, list[str]()
     for name, length in listed:
         if name != "~" and name not in opened:
-            own = beside(path, f"{name}.hea", storage) + ".gz" * path.endswith(".gz")
-            if is_multi_segment(own_lines := header_lines(own, storage)):
+            segment_path = beside(path, f"{name}.hea", storage) + ".gz" * path.endswith(".gz")
+            if is_multi_segment(own_lines := header_lines(segment_path, storage)):
                 raise JaxEcgError(f"its segment {name} has segments itself; correct the header")
-            opened[name] = open_segment(own, own_lines, storage)
+            opened[name] = open_segment(segment_path, own_lines, storage)
             warnings += opened[name].warnings
         if name != "~":
             segments.append((frames, length, name))
@@ -88,7 +88,7 @@ def _segment_line(line: str) -> tuple[str, int]:
 def _same_signal(
     number: int, layouts: list[Channel], channels: list[Channel], is_fixed: bool
 ) -> Channel | None:
-    """By its name, and of several with that name by its place among them."""
+    """The segment's channel for one signal: by name, and of several with that name by its place."""
     name = layouts[number].name
     same = [channel for channel in channels if channel.name == name]
     place = sum(other.name == name for other in layouts[:number])
@@ -98,7 +98,7 @@ def _same_signal(
 
 
 def _in_unit(channel: Channel, unit: str) -> Channel | None:
-    own, wanted = millivolts_per(channel.unit), millivolts_per(unit)
-    if own and wanted:
-        return channel._replace(unit=unit, gain=channel.gain * (wanted / own))
+    stored_scale, wanted = millivolts_per(channel.unit), millivolts_per(unit)
+    if stored_scale and wanted:
+        return channel._replace(unit=unit, gain=channel.gain * (wanted / stored_scale))
     return channel if channel.unit.lower() == unit.lower() else None

@@ -29,7 +29,10 @@ def stored_samples(segment: Recording) -> int:
 
 
 class FlacFile:
-    """As a FrameFile. Each signal is a channel of the stream, and all have the same rate."""
+    """A FLAC file, read like a `FrameFile`.
+
+    Each signal is a channel of it, and all have one rate.
+    """
 
     def __init__(self, blob: Blob, signals: list[SignalLine]) -> None:
         import soundfile
@@ -73,7 +76,10 @@ def open_signal_file(blob: Blob, signals: list[SignalLine]) -> FrameFile | FlacF
 
 
 class StoredSignal:
-    """It adds up the samples as they are read, so that the checksum needs no pass of its own."""
+    """One signal of a signal file.
+
+    It adds up the samples as they are read, so that the checksum needs no pass of its own.
+    """
 
     def __init__(
         self, file: FrameFile | FlacFile, column: int, line: SignalLine, frames: int

@@ -6,10 +6,10 @@ morphology (in Chinese). Journal of Computer Applications (ISSN 1001-9081), 2006
 
 from jaxecg.methods.common.marks import Marks
 from jaxecg.methods.common.tile import Tile
-from jaxecg.methods.printed.maxima import detect_chains
-from jaxecg.methods.printed.parameters import MorphParameters
-from jaxecg.methods.published.morph import stages
-from jaxecg.methods.published.shared import samples
+from jaxecg.methods.paper_exact.maxima import detect_chains
+from jaxecg.methods.paper_exact.parameters import MorphParameters
+from jaxecg.methods.paper_tuned.morph import stages
+from jaxecg.methods.paper_tuned.shared import samples
 
 
 def detect(tile: Tile, params: MorphParameters) -> Marks:

@@ -10,12 +10,12 @@ import pytest
 from helpers import FS, PUBLISHED, assert_same_beats, ecg, table, write_record
 
 import jaxecg
-from jaxecg.engine.arrays import trace_of
+from jaxecg.engine.arrays import waveform_of
 from jaxecg.engine.cutting import plan_tiles
 from jaxecg.engine.devices import Sizes
 from jaxecg.engine.options import Options
 from jaxecg.engine.tiling import FLOATS, WHOLE_SLOTS, Shape
-from jaxecg.engine.traces import Traces
+from jaxecg.engine.waveforms import Waveforms
 from jaxecg.evaluation.matching import pair
 from jaxecg.stages.detect.kernel import beat_kernel
 from jaxecg.viz.plot import View, _samples_to_analyse
@@ -131,8 +131,8 @@ def test_each_piece_of_a_long_record_is_a_record_of_its_own_in_plots_too():
 
 def test_only_records_beyond_the_largest_tile_are_cut():
     def tiles(minutes):
-        trace = trace_of(np.zeros(round(minutes * 60 * FS), np.float32), 64)
-        ((shape, pieces),) = plan_tiles(Traces([trace]), WHOLE_SLOTS, whole=True).items()
+        waveform = waveform_of(np.zeros(round(minutes * 60 * FS), np.float32), 64)
+        ((shape, pieces),) = plan_tiles(Waveforms([waveform]), WHOLE_SLOTS, whole=True).items()
         return shape.slots, pieces.tiles
 
     assert [tiles(k) for k in (1, 15, 31.8, 32)] == [(384, 1), (10752, 1), (10752, 1), (10752, 2)]

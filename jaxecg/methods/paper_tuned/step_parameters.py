@@ -139,7 +139,7 @@ class Chord:
 
 @dataclass(frozen=True)
 class DwtSteps(Chord):
-    """What `dwt` has as printed and as tuned."""
+    """The parameters that `dwt` has both as printed and as tuned."""
 
     baseline: WaveletBaseline = prefixed("baseline_", WaveletBaseline())
     wavelet: str = parameter(
@@ -168,7 +168,7 @@ class DwtSteps(Chord):
 
 @dataclass(frozen=True)
 class TeagerSteps:
-    """What `teager` has as printed and as tuned."""
+    """The parameters that `teager` has both as printed and as tuned."""
 
     band_hz: tuple[float, float] = parameter(
         (6.0, 22.0), Several(Number(1, 100), "ascending"), "The pass band of the Remez filter."
@@ -258,7 +258,7 @@ def marr_widths(default: tuple[float, ...]) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class MorphSteps:
-    """What `morph` has as printed and as tuned."""
+    """The parameters that `morph` has both as printed and as tuned."""
 
     element_s: float = parameter(
         0.14,

@@ -17,8 +17,8 @@ from jaxecg.methods.common.marks import Marks
 from jaxecg.methods.common.pooling import group_sum, to_slots
 from jaxecg.methods.common.threshold import Levels, Values, threshold_scan
 from jaxecg.methods.common.tile import Tile
-from jaxecg.methods.published.parameters import TeagerParameters
-from jaxecg.methods.published.shared import (
+from jaxecg.methods.paper_tuned.parameters import TeagerParameters
+from jaxecg.methods.paper_tuned.shared import (
     PAPER_SLOT,
     at_paper_rate,
     make_rule,
@@ -27,7 +27,7 @@ from jaxecg.methods.published.shared import (
     samples,
     typical_peak,
 )
-from jaxecg.methods.published.step_parameters import TeagerSteps
+from jaxecg.methods.paper_tuned.step_parameters import TeagerSteps
 
 # The noise level that a scan starts from, as a share of the signal level.
 _FIRST_NOISE = 0.15

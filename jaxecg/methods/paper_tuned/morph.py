@@ -10,10 +10,10 @@ from jaxecg.dsp.marr import dyadic_marr_transform
 from jaxecg.dsp.morphology import peak_valley
 from jaxecg.methods.common.marks import Marks
 from jaxecg.methods.common.tile import Tile
-from jaxecg.methods.published.maxima import above_modulus_threshold, follow_chains
-from jaxecg.methods.published.parameters import MorphParameters
-from jaxecg.methods.published.shared import at_paper_rate, marks, samples
-from jaxecg.methods.published.step_parameters import MorphSteps
+from jaxecg.methods.paper_tuned.maxima import above_modulus_threshold, follow_chains
+from jaxecg.methods.paper_tuned.parameters import MorphParameters
+from jaxecg.methods.paper_tuned.shared import at_paper_rate, marks, samples
+from jaxecg.methods.paper_tuned.step_parameters import MorphSteps
 
 
 def stages(tile: Tile, params: MorphSteps) -> dict[str, Float[Array, " n"]]:

@@ -54,7 +54,7 @@ class Events(NamedTuple):
 
 
 def _with(bits: Bits, picked: Int[Array, "..."]) -> Bits:
-    """No event is picked twice."""
+    """The bits with the picked event set. No event is picked twice."""
     bit = jnp.uint32(1) << (picked & _WORD - 1).astype(jnp.uint32)
     return bits.at[picked // _WORD].add(bit, mode="drop", wrap_negative_indices=False)
 
@@ -68,7 +68,9 @@ def _in_turn(step: Step[State], total: Int[Array, ""], start: State, nothing: Bi
 
 
 def _packed(step: Step[State], total: Int[Array, ""], start: State, nothing: Bits) -> Bits:
-    """With the state as one array, since a GPU would launch a kernel for each of its parts."""
+    """Walks with the state as one array, since a GPU would launch a kernel for each of its
+    parts.
+    """
     parts, structure = jax.tree.flatten(start)
     cuts = np.cumsum([x.size for x in parts])[:-1]
 
@@ -80,9 +82,9 @@ def _packed(step: Step[State], total: Int[Array, ""], start: State, nothing: Bit
         return jnp.concatenate([convert(x, jnp.int32).ravel() for x in jax.tree.leaves(state)])
 
     def on_words(k: Array, stop: Array, words: Array) -> tuple[Array, Array, Array]:
-        own = zip(jnp.split(words, cuts), parts, strict=True)
+        chunks = zip(jnp.split(words, cuts), parts, strict=True)
         state = jax.tree.unflatten(
-            structure, [convert(x, y.dtype).reshape(y.shape) for x, y in own]
+            structure, [convert(x, y.dtype).reshape(y.shape) for x, y in chunks]
         )
         k, state, picked = step(k, stop, state)
         return k, pack(state), picked
@@ -91,7 +93,9 @@ def _packed(step: Step[State], total: Int[Array, ""], start: State, nothing: Bit
 
 
 def _in_stretches(step: Step[State], total: Int[Array, ""], start: State, nothing: Bits) -> Bits:
-    """Each stretch starts as the one before it ended last time, until no start changes any more.
+    """Walks through many stretches side by side.
+
+    Each stretch starts as the one before it ended last time, until no start changes any more.
 
     That gives the result of one walk, in as many steps as the rule needs to forget where it began.
     """
@@ -117,7 +121,10 @@ def _in_stretches(step: Step[State], total: Int[Array, ""], start: State, nothin
 
 
 def listed(chosen: Bool[Array, " n"], apart: int = 1) -> Events:
-    """The chosen samples are known to be at least `apart` apart, which shortens the list."""
+    """The chosen samples as a list of events.
+
+    The chosen samples are known to be at least `apart` apart, which shortens the list.
+    """
     at, total = true_first(chosen)
     return Events(at[: len(at) // apart + 1], total)
 
@@ -152,7 +159,7 @@ class Rhythm(NamedTuple):
 
     @property
     def mean_rr(self) -> Float[Array, ""]:
-        """NaN until there has been an interval."""
+        """The mean RR interval; NaN until there has been one."""
         return self.intervals.sum() / (self.intervals > 0).sum(dtype=jnp.float32)
 
     def with_beat(self, position: Int[Array, ""]) -> "Rhythm":

@@ -17,9 +17,9 @@ from jaxecg.methods.common.delineation import Waves, first_true, measure, outwar
 from jaxecg.methods.common.marks import Marks
 from jaxecg.methods.common.pooling import GROUP, group_sum, to_slots
 from jaxecg.methods.common.tile import Tile, rescale_index
-from jaxecg.methods.published.denoisers import lowest_band, wavelet_baseline
-from jaxecg.methods.published.parameters import DwtParameters
-from jaxecg.methods.published.shared import (
+from jaxecg.methods.paper_tuned.denoisers import lowest_band, wavelet_baseline
+from jaxecg.methods.paper_tuned.parameters import DwtParameters
+from jaxecg.methods.paper_tuned.shared import (
     PAPER_SLOT,
     above_given_threshold,
     at_paper_rate,
@@ -28,7 +28,7 @@ from jaxecg.methods.published.shared import (
     samples,
     typical_peak,
 )
-from jaxecg.methods.published.step_parameters import Chord
+from jaxecg.methods.paper_tuned.step_parameters import Chord
 from jaxecg.slots import SLOT_S
 
 
@@ -98,7 +98,7 @@ def detect(tile: Tile, params: DwtParameters) -> Marks:
 
 def delineate(tile: Tile, anchors: Int[Array, " slots"], params: DwtParameters) -> Waves:
     level = wavelet_baseline(Tile(at_paper_rate(tile), tile.recorded), params.baseline)
-    return by_chords(tile, anchors, level, level, params, printed=False)
+    return by_chords(tile, anchors, level, level, params, exact=False)
 
 
 def by_chords(
@@ -107,11 +107,11 @@ def by_chords(
     level: Float[Array, " n"],
     turning: Float[Array, " n"],
     params: Chord,
-    printed: bool,
+    exact: bool,
 ) -> Waves:
     """Q and S in `level`, from the first turns of `turning`. Both are at 360 Hz.
 
-    Unless it is as `printed`, a turn right beside R and a point above the chord do not count.
+    Unless it is `exact`, a turn right beside R and a point above the chord do not count.
     """
     r = rescale_index(jnp.maximum(anchors, 0), tile.per_slot, PAPER_SLOT)
     away = jnp.arange(PAPER_SLOT, dtype=jnp.int32)
@@ -121,12 +121,12 @@ def by_chords(
         upright = jnp.where(level[r] < 0, -1, 1)[:, None]
         side, turn = (outward(x, r, direction, PAPER_SLOT) * upright for x in (level, turning))
         step = jnp.diff(turn, append=turn[:, -1:])
-        has_fallen = (jnp.roll(step, 1, axis=1) < 0) & (away > 0) if printed else away > 1
+        has_fallen = (jnp.roll(step, 1, axis=1) < 0) & (away > 0) if exact else away > 1
         turns = (step > 0) & has_fallen
         m = first_true(turns | (away >= samples(search_s))) + samples(params.step_out_s)
         slope = (jnp.take_along_axis(side, m[:, None], axis=1) - side[:, :1]) / m[:, None]
         below_chord = side[:, :1] + slope * away - side
-        distance = jnp.abs(below_chord) if printed else below_chord
+        distance = jnp.abs(below_chord) if exact else below_chord
         wave = row_peaks(jnp.where((away > 0) & (away < m[:, None]), distance, -jnp.inf))[1]
         beyond = (away > wave[:, None]) & (away <= wave[:, None] + samples(params.bound_search_s))
         edge = row_peaks(jnp.where(beyond, -jnp.abs(side), -jnp.inf))[1]

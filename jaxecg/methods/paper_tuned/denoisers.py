@@ -12,8 +12,8 @@ from jaxecg.dsp.morphology import closed_opening
 from jaxecg.dsp.wavelets import dwt, idwt
 from jaxecg.dsp.windows import take_windows, window_median, window_sum
 from jaxecg.methods.common.tile import Tile, resample_slots
-from jaxecg.methods.published.shared import PAPER_SLOT, at_paper_rate
-from jaxecg.methods.published.step_parameters import (
+from jaxecg.methods.paper_tuned.shared import PAPER_SLOT, at_paper_rate
+from jaxecg.methods.paper_tuned.step_parameters import (
     MorphologyBaseline,
     WaveletBaseline,
     WaveletMorphology,

@@ -14,10 +14,17 @@ from jaxecg.dsp.peaks import is_local_maximum
 from jaxecg.dsp.windows import shift
 from jaxecg.methods.common.marks import Marks, snap_to_extreme
 from jaxecg.methods.common.tile import Tile
-from jaxecg.methods.printed.events import NO_EVENT, Rhythm, as_mask, at_the_start, choose, listed
-from jaxecg.methods.printed.parameters import ModulusThreshold
-from jaxecg.methods.printed.record import Samples, as_marks, live_samples
-from jaxecg.methods.published.shared import samples
+from jaxecg.methods.paper_exact.events import (
+    NO_EVENT,
+    Rhythm,
+    as_mask,
+    at_the_start,
+    choose,
+    listed,
+)
+from jaxecg.methods.paper_exact.parameters import ModulusThreshold
+from jaxecg.methods.paper_exact.record import Samples, as_marks, live_samples
+from jaxecg.methods.paper_tuned.shared import samples
 
 #: The chains that a step looks at.
 _AHEAD = 16
@@ -44,7 +51,10 @@ class _State(NamedTuple):
 def detect_chains(
     tile: Tile, scales: Sequence[Samples], reaches: Sequence[int], params: ModulusThreshold
 ) -> Marks:
-    """The scales go from coarse to fine, and a chain moves by at most a reach to the next."""
+    """The beats, as chains of modulus maxima.
+
+    The scales go from coarse to fine, and a chain moves by at most a reach to the next.
+    """
     live, modulus, merge = live_samples(tile), jnp.abs(scales[0]), samples(params.merge_s)
     is_start = live & is_local_maximum(modulus) & (modulus >= dilation(modulus, 2 * merge + 1))
     # Equal maxima can be closer than `merge`, as in a pure tone. Then the first counts.
@@ -68,7 +78,9 @@ def detect_chains(
 def _step(
     chains: _Chains, params: ModulusThreshold, k: Array, stop: Array, state: _State
 ) -> tuple[Array, _State, Array]:
-    """A chain that fails changes nothing, so a step goes on to the next that passes.
+    """One step of the paper's rules.
+
+    A chain that fails changes nothing, so a step goes on to the next that passes.
 
     If that beat is overdue, the walk stays at it while the chains since the last one are searched.
     """
@@ -80,26 +92,26 @@ def _step(
     thresholds = share * jnp.array(params.shares, jnp.float32) * state.levels
     passes = (position - state.rhythm.last_beat >= refractory) & (moduli > thresholds).all(axis=1)
     passes &= ~is_search | (chains.position[k] - position >= refractory)
-    found = jnp.minimum(jnp.where(passes, ahead, first + _AHEAD).min(), end)
-    is_found = found < jnp.minimum(first + _AHEAD, end)
+    next_passing = jnp.minimum(jnp.where(passes, ahead, first + _AHEAD).min(), end)
+    is_found = next_passing < jnp.minimum(first + _AHEAD, end)
 
-    waited = chains.position[found] - state.rhythm.last_beat
+    waited = chains.position[next_passing] - state.rhythm.last_beat
     most_halvings = math.floor(-math.log2(params.floor))
     is_overdue = (waited > params.overdue_rr * state.rhythm.mean_rr) & (most_halvings > 0)
-    begins, is_through = ~is_search & is_found & is_overdue, is_search & (found == k)
+    begins, is_through = ~is_search & is_found & is_overdue, is_search & (next_passing == k)
     ends = is_through & ((state.last != state.last_before) | (state.halvings == most_halvings))
     anew, is_beat = begins | (is_through & ~ends), ends | (is_found & ~begins)
     state = state._replace(
         halvings=jnp.where(ends, 0, state.halvings + anew),
-        searched=jnp.where(anew, state.last + 1, found + is_found),
+        searched=jnp.where(anew, state.last + 1, next_passing + is_found),
         last_before=jnp.where(begins, state.last, state.last_before),
     )
     # Outside a search they are zero, so that equal states look equal.
     searched, last_before = (x * (state.halvings > 0) for x in state[-2:])
     state = state._replace(searched=searched, last_before=last_before)
-    state = choose(is_beat, _with_beat(chains, params, found, state), state)
-    following = jnp.where(is_search, k + ends, found + is_beat)
-    return following, state, jnp.where(is_beat, found, NO_EVENT)
+    state = choose(is_beat, _with_beat(chains, params, next_passing, state), state)
+    following = jnp.where(is_search, k + ends, next_passing + is_beat)
+    return following, state, jnp.where(is_beat, next_passing, NO_EVENT)
 
 
 def _with_beat(chains: _Chains, params: ModulusThreshold, k: Array, state: _State) -> _State:

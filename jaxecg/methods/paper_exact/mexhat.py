@@ -6,11 +6,11 @@ Journal of Chongqing University, Natural Science Edition, 2002: 108-111.
 
 from jaxecg.methods.common.marks import Marks
 from jaxecg.methods.common.tile import Tile
-from jaxecg.methods.printed.maxima import detect_chains
-from jaxecg.methods.printed.parameters import MexhatParameters
-from jaxecg.methods.printed.record import Samples
-from jaxecg.methods.published.mexhat import scales_of
-from jaxecg.methods.published.shared import samples
+from jaxecg.methods.paper_exact.maxima import detect_chains
+from jaxecg.methods.paper_exact.parameters import MexhatParameters
+from jaxecg.methods.paper_exact.record import Samples
+from jaxecg.methods.paper_tuned.mexhat import scales_of
+from jaxecg.methods.paper_tuned.shared import samples
 
 
 def stages(tile: Tile, params: MexhatParameters) -> dict[str, Samples]:

@@ -7,7 +7,7 @@ from jaxecg.dsp.wavelets import dwt, idwt
 from jaxecg.dsp.windows import hold_edges
 from jaxecg.methods.common.marks import Marks
 from jaxecg.methods.common.tile import Tile, rescale_index
-from jaxecg.methods.published.shared import PAPER_SLOT, described, has_signal
+from jaxecg.methods.paper_tuned.shared import PAPER_SLOT, described, has_signal
 from jaxecg.slots import MARGIN
 
 Samples = Float[Array, " n"]
@@ -17,7 +17,7 @@ _EXTENSION = 5120
 
 
 def live_samples(tile: Tile) -> Bool[Array, " n"]:
-    """At 360 Hz: neither padding, nor a gap, nor a flat line."""
+    """The samples at 360 Hz that are neither padding, nor a gap, nor a flat line."""
     return jnp.repeat(has_signal(tile), PAPER_SLOT)
 
 
@@ -26,7 +26,7 @@ def mean_over(x: Samples, live: Bool[Array, " n"]) -> Float[Array, ""]:
 
 
 def _before_and_after() -> tuple[int, int]:
-    """So that the record's first sample lies on the grid of every level."""
+    """The padding at both ends that puts the record's first sample on the grid of every level."""
     return _EXTENSION - MARGIN * PAPER_SLOT, _EXTENSION + MARGIN * PAPER_SLOT
 
 
@@ -51,7 +51,10 @@ def approximation(x: Samples, wavelet: str, level: int) -> Samples:
 
 
 def as_marks(tile: Tile, is_beat: Bool[Array, " n"], signed: Samples) -> Marks:
-    """R stays where the paper puts it. A slot holds one beat, so of several the first counts."""
+    """The beats as `Marks`.
+
+    R stays where the paper puts it. A slot holds one beat, so of several the first counts.
+    """
     rows = is_beat.reshape(-1, PAPER_SLOT)
     index = rows.argmax(axis=1).astype(jnp.int32)
     index += PAPER_SLOT * jnp.arange(len(rows), dtype=jnp.int32)

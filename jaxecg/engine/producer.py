@@ -9,10 +9,10 @@ from queue import SimpleQueue
 
 from jaxecg.engine.devices import Demand
 
-current_member: ContextVar["Member | None"] = ContextVar("current_member", default=None)
+current_producer: ContextVar["Producer | None"] = ContextVar("current_producer", default=None)
 
 
-class Member:
+class Producer:
     def __init__(self, demand: Demand) -> None:
         self.demand = demand
         #: The queue on which it waits for results, if it does.
@@ -22,7 +22,7 @@ class Member:
         self._activity, self._since = "writing", time.perf_counter()
 
     def turn_to(self, activity: str) -> str:
-        """Returns what it did before."""
+        """Starts timing another activity, and returns the one before."""
         before, now = self._activity, time.perf_counter()
         self.seconds[before] += now - self._since
         self._activity, self._since = activity, now
@@ -39,5 +39,5 @@ class Member:
 
 def reading() -> AbstractContextManager[None]:
     """Counts the time inside as this thread's reading."""
-    member = current_member.get()
-    return member.doing("reading") if member else nullcontext()
+    producer = current_producer.get()
+    return producer.doing("reading") if producer else nullcontext()

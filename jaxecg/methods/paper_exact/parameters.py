@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from jaxecg.methods.common.schema import Number, Wavelet, parameter, whole
-from jaxecg.methods.published.step_parameters import (
+from jaxecg.methods.paper_tuned.step_parameters import (
     DwtSteps,
     MorphologyBaseline,
     MorphSteps,
@@ -60,7 +60,10 @@ class TeagerParameters(TeagerSteps):
 
     @property
     def filter_ripple_db(self) -> float:
-        """The paper's formula allows the pass band twice the usual deviation."""
+        """The ripple of the pass band.
+
+        The paper's formula allows the pass band twice the usual deviation.
+        """
         gain = 10 ** (self.ripple_db / 20)
         deviation = 2 * (gain - 1) / (gain + 1)
         return 20 * math.log10((1 + deviation) / (1 - deviation))

@@ -17,12 +17,12 @@ from jaxecg.dsp.windows import shift, take_windows
 from jaxecg.methods.common.delineation import Waves
 from jaxecg.methods.common.marks import Marks
 from jaxecg.methods.common.tile import Tile, resample_slots
-from jaxecg.methods.printed.events import NO_EVENT, around, as_mask, at_the_start, listed
-from jaxecg.methods.printed.parameters import DwtParameters
-from jaxecg.methods.printed.record import Samples, approximation, as_marks, live_samples
-from jaxecg.methods.published.dwt import by_chords, centred, detail_taps
-from jaxecg.methods.published.shared import PAPER_SLOT, at_paper_rate, samples
-from jaxecg.methods.published.step_parameters import WaveletBaseline
+from jaxecg.methods.paper_exact.events import NO_EVENT, around, as_mask, at_the_start, listed
+from jaxecg.methods.paper_exact.parameters import DwtParameters
+from jaxecg.methods.paper_exact.record import Samples, approximation, as_marks, live_samples
+from jaxecg.methods.paper_tuned.dwt import by_chords, centred, detail_taps
+from jaxecg.methods.paper_tuned.shared import PAPER_SLOT, at_paper_rate, samples
+from jaxecg.methods.paper_tuned.step_parameters import WaveletBaseline
 
 Mask = Bool[Array, " n"]
 
@@ -60,7 +60,9 @@ def _mean_of_largest(x: Samples, among: Mask, count: int) -> Float[Array, ""]:
 
 
 def _peaks(level: Samples, detail: Samples, beyond: Mask, params: DwtParameters) -> Mask:
-    """Steps 3 and 4, for the extremes of `detail` that are `beyond` the threshold."""
+    """The peaks by the paper's steps 3 and 4, for the extremes of `detail` `beyond` the
+    threshold.
+    """
     extremes = listed(beyond)
     value, n = extremes.of(detail), len(detail)
     following = shift(value, -1)
@@ -80,7 +82,9 @@ def _peaks(level: Samples, detail: Samples, beyond: Mask, params: DwtParameters)
 
 
 def _without_close_ones(peak: Mask, level: Samples, closest: Float[Array, ""]) -> Mask:
-    """Step 5: of two neighbours that are too close, the smaller goes."""
+    """The peaks after the paper's step 5: of two neighbours that are too close, the smaller
+    goes.
+    """
     peaks = listed(peak, apart=2)
     size = peaks.of(jnp.abs(level))
 
@@ -124,11 +128,11 @@ def detect(tile: Tile, params: DwtParameters) -> Marks:
         (before >= 0) & (after < len(beat)) & (after - before > params.overdue_rr * mean_rr)
     )
     is_clear = (index - before >= closest) & (after - index >= closest)
-    found = peaks_beyond(threshold / 2) & is_overdue & is_clear
-    return as_marks(tile, beat | _without_close_ones(found, level, closest), level)
+    searched_back = peaks_beyond(threshold / 2) & is_overdue & is_clear
+    return as_marks(tile, beat | _without_close_ones(searched_back, level, closest), level)
 
 
 def delineate(tile: Tile, anchors: Int[Array, " slots"], params: DwtParameters) -> Waves:
     level = _without_baseline(tile, params)
     transform = fir(level, centred(*detail_taps(params.wavelet, params.turn_level)))
-    return by_chords(tile, anchors, level, transform, params, printed=True)
+    return by_chords(tile, anchors, level, transform, params, exact=True)

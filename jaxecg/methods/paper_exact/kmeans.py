@@ -15,9 +15,9 @@ from jaxecg.dsp.windows import neighbours
 from jaxecg.methods.common.delineation import Waves
 from jaxecg.methods.common.marks import Marks
 from jaxecg.methods.common.tile import Tile, resample_slots
-from jaxecg.methods.printed.events import around, as_mask
-from jaxecg.methods.printed.parameters import Denoising, KmeansParameters
-from jaxecg.methods.printed.record import (
+from jaxecg.methods.paper_exact.events import around, as_mask
+from jaxecg.methods.paper_exact.parameters import Denoising, KmeansParameters
+from jaxecg.methods.paper_exact.record import (
     Samples,
     approximation,
     as_marks,
@@ -27,9 +27,9 @@ from jaxecg.methods.printed.record import (
     mean_over,
     rebuilt,
 )
-from jaxecg.methods.published.denoisers import morphology_baseline
-from jaxecg.methods.published.kmeans import by_turns
-from jaxecg.methods.published.shared import PAPER_SLOT, at_paper_rate, samples
+from jaxecg.methods.paper_tuned.denoisers import morphology_baseline
+from jaxecg.methods.paper_tuned.kmeans import by_turns
+from jaxecg.methods.paper_tuned.shared import PAPER_SLOT, at_paper_rate, samples
 
 Mask = Bool[Array, " n"]
 
@@ -38,19 +38,22 @@ _MEDIAN_DEVIATIONS = 0.6745
 
 
 def _median(magnitudes: Samples, counted: Mask) -> Float[Array, ""]:
-    """The upper one. It is found bit by bit, which is many times faster than sorting."""
+    """The upper median. It is found bit by bit, which is many times faster than sorting."""
     bits, half = lax.bitcast_convert_type(magnitudes, jnp.int32), counted.sum(dtype=jnp.int32) // 2
 
-    def with_bit(found: Array, bit: Array) -> tuple[Array, None]:
-        below = (counted & (bits < found + bit)).sum(dtype=jnp.int32)
-        return jnp.where((below <= half) & counted.any(), found + bit, found), None
+    def with_bit(value: Array, bit: Array) -> tuple[Array, None]:
+        below = (counted & (bits < value + bit)).sum(dtype=jnp.int32)
+        return jnp.where((below <= half) & counted.any(), value + bit, value), None
 
     places = 1 << jnp.arange(30, -1, -1, dtype=jnp.int32)
     return lax.bitcast_convert_type(lax.scan(with_bit, jnp.int32(0), places)[0], jnp.float32)
 
 
 def _cleaned(tile: Tile, params: Denoising) -> Samples:
-    """At 360 Hz. The paper's fourth level is rebuilt unchanged, so it need not be taken."""
+    """The denoised signal at 360 Hz.
+
+    The paper's fourth level is rebuilt unchanged, so it is skipped.
+    """
     lowest, *details = decomposed(at_paper_rate(tile), params.wavelet, params.noisy_levels)
     bands: list[Array | None] = [lowest]
     for detail in details:
@@ -69,7 +72,10 @@ def stages(tile: Tile, params: KmeansParameters) -> dict[str, Samples]:
 
 
 def _steep_cluster(slope: Samples, live: Mask, most_rounds: int) -> Mask:
-    """Two clusters on a line are parted by one border, midway between their centres."""
+    """The samples in the steep one of two clusters.
+
+    Two clusters on a line are parted by one border, midway between their centres.
+    """
 
     def one_round(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         rounds, _, border = state
@@ -112,4 +118,4 @@ def detect(tile: Tile, params: KmeansParameters) -> Marks:
 def delineate(tile: Tile, anchors: Int[Array, " slots"], params: KmeansParameters) -> Waves:
     clean = _cleaned(tile, params.denoising)
     smooth = approximation(clean, params.denoising.wavelet, params.turns.approximation_level)
-    return by_turns(tile, anchors, clean, smooth, params.turns, printed=True)
+    return by_turns(tile, anchors, clean, smooth, params.turns, exact=True)

@@ -1,8 +1,8 @@
 """What the neighbouring beats of the same shape show at the same time from their R.
 
 A P wave repeats from beat to beat, and fibrillatory waves and noise do not. So the mean over the
-neighbours, the echo, keeps the first and loses the others. Each slot has two: one is aligned on the
-beat that follows, for its P, and one on the beat before, for its T.
+neighbours, an ensemble average, keeps the first and loses the others. Each slot has two: one is
+aligned on the beat that follows, for its P, and one on the beat before, for its T.
 """
 
 from functools import reduce
@@ -21,13 +21,13 @@ from jaxecg.methods.common.tile import rescale_index
 _EACH_SIDE, _REACH = 4, 14
 #: A neighbour has half of its weight if its QRS differs by this share of the energy of both.
 _HALF_ALIKE = 0.2
-#: As if a further neighbour of this weight showed nothing. It silences an echo of unlike beats.
+#: As if a further neighbour of this weight showed nothing. It silences an ensemble of unlike beats.
 _SILENT_WEIGHT = 0.2
 #: A change of RR counts up to this share, so that one ectopic beat makes no irregular rhythm.
 _LARGEST_CHANGE = 0.2
 
 
-class Echo(NamedTuple):
+class Ensemble(NamedTuple):
     mean: Float[Array, "slots rate"]
     #: For each frame, the variance over the neighbours of their sums in it.
     variance: Float[Array, "slots frames"]
@@ -36,11 +36,11 @@ class Echo(NamedTuple):
 
 
 class Neighbours(NamedTuple):
-    """Of the beat in each slot, in the order of time."""
+    """The neighbours of the beat in each slot, in the order of time."""
 
     #: The slot of each, or -1.
     slot: Int[Array, "slots neighbours"]
-    #: From the beat to each, in samples.
+    #: The distance from the beat to each neighbour, in samples.
     lag: Int[Array, "slots neighbours"]
     #: From 0 to 1; 0 for one that does not exist.
     weight: Float[Array, "slots neighbours"]
@@ -48,15 +48,16 @@ class Neighbours(NamedTuple):
     irregularity: Float[Array, " slots"]
 
 
-def echoes(
+def ensemble_averages(
     x: Float[Array, "slots rate"],
     recorded: Bool[Array, " slots"],
     anchors: Int[Array, " slots"],
     per_slot: int,
     frames: int,
-) -> tuple[Echo, Echo, Float[Array, " slots"], Neighbours]:
-    """The echoes by the following and by the last beat, the irregularity at the following, and the
-    neighbours that they come from."""
+) -> tuple[Ensemble, Ensemble, Float[Array, " slots"], Neighbours]:
+    """The averages aligned on the following beat and on the last one, the irregularity at the
+    following beat, and the neighbours that they come from.
+    """
     slots, rate = x.shape
     slot, has_beat = jnp.arange(slots, dtype=jnp.int32), anchors >= 0
     last = window_max(jnp.where(has_beat, slot, -1), -_REACH, -1, -1)
@@ -64,7 +65,7 @@ def echoes(
     following = jnp.where(following < slots, following, -1)
     around = _neighbours(x, rescale_index(anchors.clip(0), per_slot, rate), last, following)
 
-    def echo(owner: Int[Array, " slots"]) -> Echo:
+    def ensemble(owner: Int[Array, " slots"]) -> Ensemble:
         start = slot[:, None] * rate + around.lag[owner]
         is_recorded = recorded[(start // rate).clip(0, slots - 1)]
         is_recorded &= recorded[((start + rate - 1) // rate).clip(0, slots - 1)]
@@ -77,10 +78,10 @@ def echoes(
             return reduce(jnp.add, share * values)
 
         variance = weighted(stored((sums - stored(weighted(sums))) ** 2))
-        return Echo(weighted(shown), variance, weight.mean(axis=0))
+        return Ensemble(weighted(shown), variance, weight.mean(axis=0))
 
     ahead, behind = (jnp.where(has_beat, slot, other) for other in (following, last))
-    return echo(ahead), echo(behind), around.irregularity[ahead] * (ahead >= 0), around
+    return ensemble(ahead), ensemble(behind), around.irregularity[ahead] * (ahead >= 0), around
 
 
 def _neighbours(
@@ -89,7 +90,10 @@ def _neighbours(
     last: Int[Array, " slots"],
     following: Int[Array, " slots"],
 ) -> Neighbours:
-    """`last` and `following` are the slots of the nearest beats, or -1."""
+    """The like beats around each beat.
+
+    `last` and `following` are the slots of the nearest beats, or -1.
+    """
     chain = [last, following]
     for _ in range(_EACH_SIDE - 1):
         earlier = jnp.where(chain[0] >= 0, last[chain[0]], -1)

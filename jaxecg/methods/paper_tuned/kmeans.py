@@ -16,9 +16,9 @@ from jaxecg.methods.common.delineation import Waves, first_true, gaps_between, m
 from jaxecg.methods.common.marks import Marks
 from jaxecg.methods.common.pooling import GROUP, to_slots
 from jaxecg.methods.common.tile import Tile, rescale_index
-from jaxecg.methods.published.denoisers import wavelet_morphology
-from jaxecg.methods.published.parameters import KmeansParameters
-from jaxecg.methods.published.shared import (
+from jaxecg.methods.paper_tuned.denoisers import wavelet_morphology
+from jaxecg.methods.paper_tuned.parameters import KmeansParameters
+from jaxecg.methods.paper_tuned.shared import (
     PAPER_SLOT,
     above_given_threshold,
     at_paper_rate,
@@ -27,7 +27,7 @@ from jaxecg.methods.published.shared import (
     samples,
     typical_peak,
 )
-from jaxecg.methods.published.step_parameters import Turns
+from jaxecg.methods.paper_tuned.step_parameters import Turns
 from jaxecg.slots import SLOT_S
 
 # The slope is clustered as the maxima of blocks of this many samples.
@@ -82,7 +82,7 @@ def delineate(tile: Tile, anchors: Int[Array, " slots"], params: KmeansParameter
     clean = stages(tile, params)["denoised"]
     wavelet, levels = params.denoising.threshold.wavelet, params.approximation_level
     smooth = idwt([dwt(clean, wavelet, levels)[0], *[None] * levels], wavelet)
-    return by_turns(tile, anchors, clean, smooth, params, printed=False)
+    return by_turns(tile, anchors, clean, smooth, params, exact=False)
 
 
 def by_turns(
@@ -91,11 +91,11 @@ def by_turns(
     clean: Float[Array, " n"],
     smooth: Float[Array, " n"],
     params: Turns,
-    printed: bool,
+    exact: bool,
 ) -> Waves:
     """The QRS in `clean`, and P and T in `smooth`. Both are at 360 Hz.
 
-    Unless it is as `printed`, a downward QRS is turned over, and a valley right beside R is none.
+    Unless it is `exact`, a downward QRS is turned over, and a valley right beside R is none.
     """
     r = rescale_index(jnp.maximum(anchors, 0), tile.per_slot, PAPER_SLOT)
     away = jnp.arange(_SIDE, dtype=jnp.int32)
@@ -107,8 +107,8 @@ def by_turns(
         (1, after, ("s", "qrs_off", "t_on", "t_peak", "t_off")),
     ):
         side = outward(clean, r, direction, PAPER_SLOT)
-        step = jnp.diff(side if printed else side * jnp.where(side[:, :1] < 0, -1, 1), append=0)
-        valley = _next_turn(step >= 0, jnp.full_like(r, 0 if printed else 2), limit)
+        step = jnp.diff(side if exact else side * jnp.where(side[:, :1] < 0, -1, 1), append=0)
+        valley = _next_turn(step >= 0, jnp.full_like(r, 0 if exact else 2), limit)
         bound = _next_turn(step <= 0, valley, limit)
 
         side = outward(smooth, r, direction, _SIDE)
@@ -121,6 +121,8 @@ def by_turns(
         far = _next_turn(is_valley, peak, samples(params.wave_search_s))
         absent = jnp.where(height > -jnp.inf, 0, jnp.float32(jnp.nan))
         wave = [x + absent for x in (jnp.maximum(near, bound), peak, far)]
-        found = (valley, bound, *wave)
-        points |= {name: direction * at / PAPER_SLOT for name, at in zip(names, found, strict=True)}
+        positions = (valley, bound, *wave)
+        points |= {
+            name: direction * at / PAPER_SLOT for name, at in zip(names, positions, strict=True)
+        }
     return measure(tile, anchors, points)

@@ -17,7 +17,7 @@ from jaxecg.methods.common.pooling import GROUP, to_slots
 from jaxecg.methods.common.quality import grade_slots, near_a_beat
 from jaxecg.methods.common.threshold import Levels, Rule, threshold_scan
 from jaxecg.methods.common.tile import Tile, resample_slots, rescale_index
-from jaxecg.methods.published.step_parameters import Decision
+from jaxecg.methods.paper_tuned.step_parameters import Decision
 from jaxecg.slots import to_samples
 
 #: Samples per slot at the papers' 360 Hz, to which every signal is brought.
@@ -42,7 +42,7 @@ def samples(seconds: float) -> int:
 
 
 def has_signal(tile: Tile) -> Bool[Array, " slots"]:
-    """Recorded, and more than a flat line's rounding."""
+    """The slots that are recorded, and hold more than a flat line's rounding."""
     rows = tile.samples.reshape(-1, tile.per_slot)
     top, bottom = stored(rows.max(axis=1)), stored(rows.min(axis=1))
     return tile.recorded & (top - bottom > _ROUNDING * jnp.abs(top))
@@ -51,7 +51,7 @@ def has_signal(tile: Tile) -> Bool[Array, " slots"]:
 def real_peaks(
     tile: Tile, size: Float[Array, " slots"], index: Int[Array, " slots"], decision: Decision
 ) -> Bool[Array, " slots"]:
-    """In signal, the largest nearby, and no P wave."""
+    """The peaks that lie in signal, are the largest nearby, and are no P wave."""
     valid = has_signal(tile) & (size > 0)
     size = jnp.where(valid, size, 0)
     valid = suppress(valid, size, index, samples(decision.refractory_s), 2)
@@ -99,7 +99,7 @@ def above_given_threshold(
     valid: Bool[Array, " slots"],
     decision: Decision,
 ) -> Bool[Array, " slots"]:
-    """The scan for a method whose threshold does not depend on earlier beats."""
+    """The beats by the scan, for a method whose threshold does not depend on earlier beats."""
     rule = make_rule(decision, lambda levels, values, irregular: values[0] / values[1])
     return threshold_scan(rule, (size, jnp.maximum(threshold, 1e-30)), index, valid, ())
 

@@ -16,11 +16,18 @@ from jaxecg.dsp.peaks import is_local_maximum
 from jaxecg.dsp.windows import shift
 from jaxecg.methods.common.marks import Marks
 from jaxecg.methods.common.tile import Tile
-from jaxecg.methods.printed.events import NO_EVENT, Rhythm, as_mask, at_the_start, choose, listed
-from jaxecg.methods.printed.parameters import TeagerParameters
-from jaxecg.methods.printed.record import Samples, as_marks, live_samples, mean_over
-from jaxecg.methods.published.shared import at_paper_rate, samples
-from jaxecg.methods.published.teager import averaged_twice, denoised
+from jaxecg.methods.paper_exact.events import (
+    NO_EVENT,
+    Rhythm,
+    as_mask,
+    at_the_start,
+    choose,
+    listed,
+)
+from jaxecg.methods.paper_exact.parameters import TeagerParameters
+from jaxecg.methods.paper_exact.record import Samples, as_marks, live_samples, mean_over
+from jaxecg.methods.paper_tuned.shared import at_paper_rate, samples
+from jaxecg.methods.paper_tuned.teager import averaged_twice, denoised
 
 _TINY = 1e-30
 

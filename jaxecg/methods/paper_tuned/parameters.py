@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from jaxecg.methods.common.schema import CONTEXT, SHARE, SLOTS, Number, parameter, whole
-from jaxecg.methods.published.step_parameters import (
+from jaxecg.methods.paper_tuned.step_parameters import (
     Decision,
     DwtSteps,
     MorphSteps,

@@ -32,7 +32,10 @@ def is_digital(samples: Float[np.ndarray, " n"], beats: int) -> bool:
 def lacks_a_flank(
     samples: Float[np.ndarray, " n"], r: Int[np.ndarray, " beats"], fs: float
 ) -> bool:
-    """A QRS complex rises and falls steeply. A pulse wave or a sawtooth does one of them slowly."""
+    """Whether the marked waves lack a steep flank.
+
+    A QRS complex rises and falls steeply. A pulse wave or a sawtooth does one of them slowly.
+    """
     reach, lag = round(_REACH_S * fs), max(round(_SLOPE_S * fs), 1)
     r = r[(r >= 2 * reach) & (r < len(samples) - 2 * reach)]
     beats = samples[r[:, None] + np.arange(-2 * reach, 2 * reach + 1)]

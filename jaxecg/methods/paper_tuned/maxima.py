@@ -9,8 +9,8 @@ from jaxecg.dsp.peaks import block_peaks
 from jaxecg.methods.common.marks import snap_to_extreme
 from jaxecg.methods.common.threshold import Levels, Values, threshold_scan
 from jaxecg.methods.common.tile import Tile
-from jaxecg.methods.published.parameters import ModulusThreshold
-from jaxecg.methods.published.shared import PAPER_SLOT, make_rule, real_peaks, typical_peak
+from jaxecg.methods.paper_tuned.parameters import ModulusThreshold
+from jaxecg.methods.paper_tuned.shared import PAPER_SLOT, make_rule, real_peaks, typical_peak
 
 
 class Chains(NamedTuple):
@@ -32,7 +32,7 @@ def follow_chains(coarse: Float[Array, " n"], fine: Float[Array, " n"], reach: i
 def above_modulus_threshold(
     tile: Tile, chains: Chains, params: ModulusThreshold
 ) -> Bool[Array, " slots"]:
-    """A beat exceeds a share of the running level R on both scales."""
+    """The beats: chains that exceed a share of the running level R on both scales."""
 
     def strength(levels: Levels, values: Values, _: Array) -> Array:
         scales = zip(values, params.shares, levels, strict=True)

@@ -16,9 +16,9 @@ from jaxecg.dsp.peaks import row_peaks
 from jaxecg.dsp.windows import take_windows
 from jaxecg.methods.common.marks import Marks
 from jaxecg.methods.common.tile import Tile
-from jaxecg.methods.published.maxima import above_modulus_threshold, follow_chains
-from jaxecg.methods.published.parameters import MexhatParameters
-from jaxecg.methods.published.shared import PAPER_SLOT, at_paper_rate, marks
+from jaxecg.methods.paper_tuned.maxima import above_modulus_threshold, follow_chains
+from jaxecg.methods.paper_tuned.parameters import MexhatParameters
+from jaxecg.methods.paper_tuned.shared import PAPER_SLOT, at_paper_rate, marks
 from jaxecg.slots import SLOT_S
 
 

@@ -1,1 +1,0 @@
-"""The five published methods, and their denoisers."""
