@@ -1,4 +1,11 @@
-"""Fitting the two networks of `fusion`, one after the other."""
+"""Fitting the two networks of `fusion`, one after the other.
+
+The narrow network of the beats learns first, and the wide one then learns from the candidates that
+it leaves in doubt. It gets further examples of electrode motion, of pacing spikes and of tall T
+waves in fast hearts. Its odds of a beat are raised a little afterwards, since far more examples
+than real records have no heart. Higher odds would lose fewer wide beats, but mark more in electrode
+motion.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -100,7 +107,17 @@ def _chunks(
 
 
 def _joined(parts: Iterable[Any]) -> Any:
-    return jax.tree.map(lambda *x: np.concatenate(x), *jax.device_get(list(parts)))
+    """The parts end to end. They take gigabytes, so each is dropped once it is copied."""
+    parts = map(jax.device_get, parts)
+    first, structure = jax.tree.flatten(next(parts))
+    buffers = [bytearray(x.tobytes()) for x in first]
+    for part in parts:
+        for buffer, x in zip(buffers, jax.tree.leaves(part), strict=True):
+            buffer += x.tobytes()
+    pairs = zip(buffers, first, strict=True)
+    return structure.unflatten(
+        np.frombuffer(b, x.dtype).reshape(-1, *x.shape[1:]) for b, x in pairs
+    )
 
 
 @fast_jit
