@@ -1,6 +1,19 @@
 """What F1 within 150 ms hides: unsteady marks, fast hearts, empty leads, and wrong variability.
 
 Each measure takes a function that finds the beats of many cases, ours or a peer's.
+
+- Unsteady leads. All leads of a record should give the same RR intervals. Each lead is analysed
+  alone, in the LUDB records without extrasystoles or pacing. It is unsteady if it gets no beats, or
+  if its intervals differ from the median of the twelve leads by more than 5 ms (root mean square).
+- Fast hearts. Each LUDB lead is sped up until its median heart rate is the one named, and is
+  resampled to 1 kHz. It is scored against lead II's labels, within 75 of the original samples. XQRS
+  finds no beats at that sampling rate, even in a resting heart.
+- Leads without beats. Each of the twelve leads of the chapman records is analysed alone. Only one
+  of them is really flat.
+- RMSSD. A package's RMSSD is compared with the one that its own beats would give with the
+  database's labels. Only records with at least 70% normal beats and no fibrillation count. Ours is
+  without `--rhythm` here. NeuroKit2 corrects its beats with `signal_fixpeaks`, and the other peers
+  have no rule for ectopic beats.
 """
 
 import re

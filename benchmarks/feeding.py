@@ -1,4 +1,10 @@
-"""How fast one core feeds devices, from shards to Parquet, and what that implies for a GPU node."""
+"""How fast one core feeds devices, from shards to Parquet, and what that implies for a GPU node.
+
+The four stand-in devices sleep for a set time, and then report a beat about every 0.8 s; for
+`--measure` they repeat a CPU's first result. The rest of the run is real, and the shards are
+already in memory. Each case runs nine times. Reading and checking the samples is the largest part
+of the host's time, and most of the rest is spent once for each shard and each file of results.
+"""
 
 import shutil
 import statistics

@@ -1,4 +1,10 @@
-"""Arrests, episodes and labels on the locked records, beside the figures of all records."""
+"""Arrests, episodes and labels on the locked records, beside the figures of all records.
+
+The alarms' score asks whether the tables show, in the last 16 s, what a monitor alarmed for.
+Asystole is a pause of 3.5 s. Bradycardia is that, or 4 beats below 46 a minute. Tachycardia is 13
+beats above 130, and ventricular tachycardia a `v_run` of 4 beats at 95 or more; `vf` counts for
+both. The score is the share of right answers, with each missed true alarm counted five times.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial

@@ -1,4 +1,8 @@
-"""A GPU node on paper: the host's measured ceiling beside the work of the compiled programs."""
+"""A GPU node on paper: the host's measured ceiling beside the work of the compiled programs.
+
+The device's work is counted in the programs as compiled for an A100, from stored integers to
+results. The traffic is what each kernel reads and writes, as if the card had no cache.
+"""
 
 import json
 from collections import Counter

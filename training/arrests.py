@@ -1,4 +1,10 @@
-"""Fitting the network of the arrests."""
+"""Fitting the network of the arrests.
+
+This network learns from the rhythms of vfdb, cudb and mitdb, and from what the alarms of cinc2015
+rule out. svdb, chapman and cinc2017 add beating hearts. Recorded and synthetic fibrillation,
+tachycardia, standstill, artefacts and leads that are off are spliced into all of them. Only two
+patients have a real asystole, so most of what it knows of standstill is synthetic.
+"""
 
 from functools import partial
 

@@ -1,4 +1,19 @@
-"""Augmented excerpts with known beats, turned into tiles and targets."""
+"""Augmented excerpts with known beats, turned into tiles and targets.
+
+- Real: every lead of mitdb, svdb, cudb, qtdb and LUDB, and mixtures of leads.
+- Model-labelled: the leads of chapman and the strips of cinc2017, where four of the published
+  methods find the same beats. In chapman, each method uses all twelve leads.
+- Synthetic: 5% ECG; tachycardia and ventricular rhythms, made by repeating one real complex.
+- Without beats: 10% without a heart, such as electrode motion and pulse waves; broad noise; 4% with
+  an arrest: vfdb's asystole and fibrillation, synthetic fibrillation, and real or synthetic P waves
+  alone; cudb's ventricular flutter and fibrillation.
+- Varied in: speed, up to that of a mouse; rhythm, from 24 to 255 a minute; width and size of the
+  waves, down to a flat T; pacing, pauses, bandwidth, gain, clipping and gaps.
+- Added noise: nstdb's three kinds, hum, tremor, electrode pops, jolts, tugs and coloured noise.
+
+Without a unit, P waves alone look much like blunt complexes with a flat T. So there are many
+examples of the second kind, and those of the first count less.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,4 +1,10 @@
-"""Fitting the network that finds the global bounds of a median beat."""
+"""Fitting the network that finds the global bounds of a median beat.
+
+This network learns from the median beats of LUDB, with its cardiologists' bounds, and of chapman,
+with its electrocardiograph's QRS and QT. A third of its examples are single leads, made as for the
+waves, and a few are synthetic. They are varied in speed, proportions, the length of PR, noise, and
+the number and mixture of leads.
+"""
 
 import jax
 import jax.numpy as jnp

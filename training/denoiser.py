@@ -1,4 +1,11 @@
-"""Fitting the denoiser, together with its own copy of the narrow network that finds the beats."""
+"""Fitting the denoiser, together with its own copy of the narrow network that finds the beats.
+
+It learns from the cleaner excerpts of mitdb, qtdb, svdb, vfdb, cudb, cinc2015, cinc2017, chapman
+and LUDB, at five rates and at varied speeds. Their beats are model-labelled, by the installed
+detector. The noise is nstdb's, white, coloured or hum, from -5 to 22 dB. Some examples get a pause,
+or synthetic atrial waves that no template shows. In a fifth there is nothing to remove, as they are
+clean or have no heart, and an error in those counts more.
+"""
 
 import jax
 import jax.numpy as jnp

@@ -1,4 +1,10 @@
-"""Fitting the network that recognises exchanged electrodes."""
+"""Fitting the network that recognises exchanged electrodes.
+
+This network learns from the median beats of chapman, LUDB and cinc2011, and a few synthetic ones.
+Their electrodes are exchanged by arithmetic. The records are taken as rightly wired, with an
+allowance for a few that are not. They are also given odd axes, inverted T waves, lost R and P
+waves, and the limb leads of another heart, all of which count as no exchange.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,20 @@
-"""Fitting the beat classifier."""
+"""Fitting the beat classifier.
+
+The classifier learns from the labelled beats of mitdb, svdb and qtdb. It also learns from the
+diagnoses of LUDB, chapman and cinc2017, which say whether a strip fibrillates or flutters and which
+classes its beats may have. Where svdb's normal beats are irregular, the example teaches nothing
+about fibrillation.
+
+A third of the longer examples are constructed. They rearrange one patient's P waves and complexes
+into ectopy, aberrant and escape beats, tachycardias, block, flutter or pacing, or into fibrillation
+with intervals from the MIT-BIH Atrial Fibrillation Database. A few are wholly synthetic. All are
+varied in speed, bandwidth, noise and the mixture of leads, and some have two leads. Training ends
+with two gentle runs on more windows whose commonest beat is ectopic, and the weights are the mean
+of those two.
+
+The labels' logits are divided by one factor, which was chosen on unlocked patients that the weights
+had not seen. It is a little larger than would fit those best, since other databases are harder.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import partial

@@ -1,4 +1,13 @@
-"""Augmented excerpts with what is known of their waves."""
+"""Augmented excerpts with what is known of their waves.
+
+- Real: every lead of LUDB and qtdb, and mixtures of leads. Whether a beat has a P wave is also
+  learned from the rhythms of chapman, cinc2017 and mitdb, and from the ectopic beats of mitdb and
+  svdb.
+- Synthetic: 3%.
+- Varied in: speed, heart rate, polarity, size of P and T, bandwidth and pacing; fibrillation,
+  flutter, atrial standstill and ectopy, and three degrees of AV block.
+- Added noise: nstdb's three kinds, hum and coloured noise, weaker than for the beats.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace

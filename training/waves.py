@@ -1,4 +1,9 @@
-"""Fitting the wave segmenter to its teacher's distributions, at every beat of the examples."""
+"""Fitting the wave segmenter to its teacher's distributions, at every beat of the examples.
+
+The network of the waves is distilled. A larger teacher learns from the labels, and the installed
+network learns the teacher's distributions at the beats of the same examples. Each fold has a
+teacher of its own. Both end with a gentle run on examples with many ectopic beats.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial

@@ -1,4 +1,30 @@
-"""The one place where a formulation is chosen by the kind of device."""
+"""The one place where a formulation is chosen by the kind of device.
+
+The methods are written in the ways that XLA runs fastest on a CPU:
+
+- Use a banded matrix on blocks of samples, or a sum of shifted slices. Avoid a one-channel
+  convolution, or a sum of strided slices.
+- Use a block maximum with the index in the low mantissa bits. Avoid `argmax`.
+- Use work at the rate of slots, and costly work only on chosen ones (`update_chosen`). Avoid
+  `sort`, `cumsum` or `nonzero` at the sample rate.
+- Use candidates along the last axis, with stacks, pads and gathers written to memory (`stored`).
+  Avoid one that XLA fuses into its reader, which is then not vectorised.
+- Use a choice between two values. Avoid `maximum` and `clip` in a hot loop.
+- Use separable layers, with the channels along the last axis. Avoid full convolutions, or a wide
+  network on every slot.
+- Use a polynomial; a maximum of columns. Avoid `sin` and `cos`; `max` or `softmax` along a short
+  last axis.
+- Use batches of a few megabytes, and a process or thread for each core. Avoid larger batches, or
+  threads within a call.
+
+A loop whose length depends on the data makes a GPU wait for the host at every step, so there
+`update_chosen` takes a single step, and gaps are closed whether or not there are any. The
+detector's program is sparing: its wide network has room for an eighth of a batch's slots. A batch
+with more doubt than that is done again by a program with room for all, so the results are the same.
+Matrix products go through `dsp.filters.matmul`, which forbids TF32. `stored` takes effect only with
+the compiler options in `engine/compiler.py`, so `jaxecg.device` under your own `jax.jit` does
+without it.
+"""
 
 from collections.abc import Callable
 from typing import Any

@@ -2,6 +2,11 @@
 
 JAX's own cache finds a program by its traced form, and tracing takes longer than most commands
 work. This one finds it by all that the tracing and the compiling would depend on.
+
+A change of jaxecg, JAX, NumPy, SciPy, PyWavelets, a setting of JAX or the kind of processor
+compiles a program again, and so does an entry that is damaged. If several processes need one
+program, one compiles it and the others wait. A cache that the user has set up for JAX is used
+instead of this one.
 """
 
 import os

@@ -1,4 +1,19 @@
-"""What a file says besides its samples, in the same terms for every format."""
+"""What a file says besides its samples, in the same terms for every format.
+
+These are read:
+
+- WFDB: The base time and date; the comments; the age and sex that those state. Annotation files are
+  no part of it.
+- EDF, BDF: The start; EDF+'s patient and recording fields; its annotations, as events.
+- ISHNE: The start, birth date, sex, recorder and comment.
+- DICOM, MUSE, Sierra, aECG, SCP-ECG: The start, age, sex, device, comments, measurements and
+  statements. DICOM's timed texts are events.
+- BIOPAC, LabChart, BrainVision, XDF: The markers or comments, as events; the start, except in XDF;
+  BIOPAC's journal.
+- tables and arrays: Header lines, entries and attributes with keys such as `age`, `sex`, `device`,
+  `start time` and `comment`. An array may have one value for each record. A table's start also
+  comes from clock times, or from times since 1970.
+"""
 
 import datetime as dt
 import json

@@ -2,6 +2,20 @@
 
 Finished rows leave only if their file was read and now holds something else, and only when that is
 ready. A file that is gone or locked tells nothing, so its rows stay unless the user prunes them.
+
+- A change is told from a file's size and time, or in a zip file or a store from its size and
+  checksum. In a shard it is told from a hash of the record's samples, rates, names, units, gains
+  and metadata.
+- If an array, a workbook, a zip file or a shard holds fewer records than before, the rows of the
+  others are removed.
+- An input that is unchanged, but locked or in Glacier, keeps its rows with a warning. If it has
+  changed as well, or is a folder, a zip file or a shard that cannot be opened, it also counts as
+  failed. An unchanged object is not fetched just to see whether it is in Glacier, so its warning
+  may be missing.
+- An input that has moved and has the same id keeps its rows, whose `source` and `shard` follow it.
+- Two inputs that lead to one file, as `in` and `in/ward` do, give one record, with the id that the
+  outer folder gives it.
+- Pruning removes nothing while an unknown input is locked, since the records may have moved there.
 """
 
 import os

@@ -1,4 +1,31 @@
-"""The stages, each in a folder of its own. Reading their list imports neither JAX nor NumPy."""
+"""The stages, each in a folder of its own. Reading their list imports neither JAX nor NumPy.
+
+Every function and command that analyses a record calls `execute(stages, signals, options)`. Each
+stage's `compute` leaves its findings for the later ones. `assemble` then asks the stages for their
+rows of one table, and joins them. A table that nobody asks for costs nothing, so `detect` pays for
+no summary.
+
+Stages that need minutes of context take windows of stitched beats, in a few fixed sizes. For the
+labels, an excerpt of the decimated signal is cut around each beat, for a few hours of beats at a
+time. A median beat is made from strips: stretches of a record that each fill the smallest tile, and
+are read again once the beats are known. The arrests are looked for in cells, which are suspect
+stretches that are read again in the same way. That stage has no table: it revises the detector's
+beats and quality before any other stage takes them.
+
+A record that is one short tile needs none of that. Steps follow the detector on the device, with
+nothing fetched in between. The first settles the beats of a record of up to 33 s. If it has up to
+10.6 s, further steps label its beats and measure its median beat; they are repeated only if its
+beats are revised. `one_tile.py` in each stage holds them.
+
+A user's beats and events are read once, by the coordinator, and a worker gets only the rows of its
+own records. `records` keeps a hash of each record's rows, which resuming compares. Corrected
+records are detected too, since their quality and the precise times of unchanged beats come from
+that.
+
+A user's stage does not work on tiles, since its excerpts may be longer than a halo and must show
+their gaps. The samples are read again, the excerpts of many records are cut into one batch as they
+are stored, and the device converts and resamples them. `jaxecg.batches` uses the same code.
+"""
 
 import importlib
 from collections.abc import Collection, Iterable, Mapping

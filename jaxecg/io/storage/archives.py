@@ -1,4 +1,8 @@
-"""Zip and gzip files, and the limits on what they unpack to."""
+"""Zip and gzip files, and the limits on what they unpack to.
+
+A member is unpacked only while its record is worked on: in memory, or above 16 MB in a temporary
+file without a name. `..` and a leading `/` are dropped from members' names.
+"""
 
 import gzip
 import re

@@ -1,4 +1,13 @@
-"""Object stores and whatever else fsspec reaches."""
+"""Object stores and whatever else fsspec reaches.
+
+- Listing: A bucket's folder is listed once, with all that lies below it.
+- Files up to 8 MB: Each takes one request, and sixteen are made at a time. Files other than WFDB,
+  EDF, DICOM, SCP-ECG, XDF and BIOPAC take one more when the run begins, to recognise their format.
+- Larger files, shards and zip files: They are fetched in blocks of 8 MB, of which up to 1 GB a file
+  is kept in the temporary folder.
+- A key and a prefix of one name: Both are read. If you name them, a `/` at the end means only the
+  prefix, and a recording's extension only the object.
+"""
 
 import errno
 import gc

@@ -1,4 +1,11 @@
-"""K-means over the outlines of a record's beats. Beats of two labels never share a centre."""
+"""K-means over the outlines of a record's beats. Beats of two labels never share a centre.
+
+A beat's outline is its QRS below 20 Hz and its T wave, in the first, the middle and the last lead.
+K-means finds the centres in a sample of 128 beats, or of 512 in a record of more than 16,000. Rare
+labels get more than their share of that sample. A further centre is added only while it brings the
+beats markedly nearer to theirs. Every beat then joins the nearest centre of its label. So a very
+rare shape among many beats of its label gets no group of its own.
+"""
 
 from typing import NamedTuple
 

@@ -2,6 +2,12 @@
 
 Every lead passes the same first layers, and the later ones see only the mean and the largest of
 what those found. So the leads may be any number, in any order and of any polarity.
+
+Each lead first passes the same 32 short filters, of whose outputs only the size is kept, so
+polarity does not matter. The later layers see only the mean and the maximum of those over the
+leads, how fast the heart's vector moves, and the RR interval. So there may be any number of leads,
+in any order. Five convolutional layers then give a distribution over time for each of the five
+bounds, and the probability that there is a P wave.
 """
 
 from typing import NamedTuple

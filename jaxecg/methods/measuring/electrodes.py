@@ -2,6 +2,11 @@
 
 Each lead is scaled to its own QRS, so the gains do not matter. A sick heart has an odd QRS, but its
 limb leads still go with its chest leads, and its P wave mostly points the usual way.
+
+Each standard lead of the median beat is reduced to 23 means over parts of P, the QRS and T, and is
+scaled to its own QRS. A network with one hidden layer sees those, and how alike each two leads are
+in each wave. It gives the probability of each exchange of limb electrodes, and that of chest leads
+out of order.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,19 @@
-"""What is wrong with each lead of a median beat."""
+"""What is wrong with each lead of a median beat.
+
+- `flat`: It shows no QRS in most beats. It is dead if it stays below 2% of the other leads.
+- `noisy`: The noise in its median beat exceeds 6% of its QRS. A small lead may have up to 13%.
+- `clipped`: Its waves run steeply into its highest or lowest value, and stay exactly there for 14
+  ms in all. Clipping that was filtered afterwards is missed.
+- `copied`: It equals another lead, apart from an offset. Both are flagged, unless Einthoven's law
+  tells which is the copy. Of two leads without standard names, only the second is.
+- `misscaled`: Its beat is above 15 mV or below 0.02 mV, or half of all leads are above 5 mV. Or it
+  is over 4.5 times the largest of the other limb or chest leads, or is a chest lead under a tenth
+  of the smallest. So is I, II or III with under 6% of the largest limb lead, as when an arm's
+  electrode is on the right leg.
+- `inconsistent`: It is the one limb lead that breaks Einthoven's law, or one of two whose names are
+  exchanged. That takes four stored limb leads.
+- `underivable`: It would have to be computed from a lead that is left out.
+"""
 
 from typing import NamedTuple
 

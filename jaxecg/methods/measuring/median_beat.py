@@ -1,4 +1,15 @@
-"""The median beat of each lead, from the beats of the dominant shape that are on time and clean."""
+"""The median beat of each lead, from the beats of the dominant shape that are on time and clean.
+
+Up to 16 beats of a ten-second strip are aligned on their marks, to the nearest sample. Their
+baseline wander is removed, and their median is taken sample by sample. These beats are left out:
+
+- An incomplete one. It lies in unusable signal, or within about 0.3 s of the record's start or 0.5
+  s of its end.
+- A premature one. Its RR interval is below 80% of the usual one.
+- One of another shape. Its QRS, over all leads, differs from the commonest shape.
+- A noisy one, in that lead only. It is flat, or differs from the other beats 2.5 times as much as
+  is usual in that lead.
+"""
 
 from typing import NamedTuple
 

@@ -3,6 +3,31 @@
 Wang L, Guo X, Hui Y, He Y. Research and implementation of QRS wave feature extraction algorithm
 based on wavelet transform (in Chinese). Automation & Instrumentation (ISSN 1001-9944), 2018, no. 9:
 6-9, 14.
+
+An 8-level db5 transform removes the baseline. R is the zero crossing of a pair of extremes on level
+4 of sym4, moved to the largest sample within five. The threshold is 0.45 of the distance between
+the means of the ten largest maxima and the ten lowest minima in the first 3 s. Of two beats closer
+than 0.4 mean RR the smaller is dropped, and an interval above 1.6 mean RR is searched again at half
+the threshold. Q and S are the points farthest from a chord to R, which ends just beyond the first
+turn of a wavelet transform. Onset and offset are the points nearest to the baseline beyond them. It
+has no P or T.
+
+The paper's misprints, the points that it leaves open, and what is done here:
+
+- Misprint: the text calls d8 the band below 0.7 Hz, and drops 40% of it. That leaves the baseline
+  in. Here: that band is a8, which is zeroed.
+- Open: which transform, and its delay. It is undecimated. Its delay is set so that a spike lies at
+  the zero crossing of its largest pair.
+- Open: what a pair is. Two neighbouring extremes of opposite sign within 67 ms, both beyond the
+  threshold. One between two others belongs to the higher pair.
+- The threshold. It is learnt once.
+- The place of R. Since the text allows a downward R, the largest sample is that in magnitude.
+- The rule of 0.4 RR. The mean is that of the whole record before any beat is dropped, without its
+  gaps.
+- Open: what the second search accepts. Every pair that keeps the rule of 0.4 RR.
+- Open: the transform before the search for Q and S. It is sym4 at level 2, a scale of four samples.
+  Without a turn, the search's end stands in.
+- Open: the lengths. The chord ends 28 ms beyond the turn, and bounds are sought within 30 ms.
 """
 
 import jax.numpy as jnp

@@ -3,6 +3,24 @@
 Wang R, Yu X, Zhu G, Wang M. Feature extraction of electrocardiogram signal based on wavelet
 transform and K-means clustering algorithm (in Chinese). Space Medicine & Medical Engineering, 2016,
 29(5): 368-371. doi:10.16289/j.cnki.1002-0837.2016.05.011
+
+Wavelet thresholding and a morphological filter remove noise and the baseline. K-means parts the
+absolute slopes into two clusters, and R is the largest peak of a steep region. Q and S are the
+valleys beside it, and onset and offset the next peaks. On the level-4 approximation, T is the
+largest peak in the first half of an RR interval and P in the second, each between its valleys.
+
+The paper's misprints, the points that it leaves open, and what is done here:
+
+- Open: the wavelet and its threshold. With sym4, a detail within 5 deviations of its level's noise
+  becomes zero. The noise is from the record's median.
+- Open: the morphological filter. An opening of 200 ms and a closing of 300 ms give the baseline.
+- What is clustered. All differences between neighbouring samples of the record are clustered.
+- The rounds. They go on until the clusters no longer change. The paper gives no start, so the first
+  border is the mean slope.
+- The steep regions. Steep samples within 120 ms of each other are one region; the paper gives no
+  distance. R is its highest sample, moved uphill to a peak.
+- The waves. R counts as upright. P and T are sought beyond the bounds of the QRS, and within 0.7 s
+  of R.
 """
 
 import jax

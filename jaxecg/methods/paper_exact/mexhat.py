@@ -2,6 +2,15 @@
 
 Zhu H, Qin S, Cao Y. Detection method for R-wave of ECG signal with wavelet transform (in Chinese).
 Journal of Chongqing University, Natural Science Edition, 2002: 108-111.
+
+The sampled Mexican hat is correlated with the signal at consecutive dyadic scales. R is a chain of
+modulus maxima, located at the finest.
+
+The paper's misprints, the points that it leaves open, and what is done here:
+
+- Open: the scales. Their widths are 8, 4, 2 and 1 samples. A chain moves by at most one width to
+  the next.
+- Open: the thresholds. The two coarsest scales pass the rules of `morph:paper`.
 """
 
 from jaxecg.methods.common.marks import Marks

@@ -3,6 +3,26 @@
 Zhang J, Xu C. Study on QRS complex detection in ECG signals using Teager-Kaiser weighted denoising
 algorithm (in Chinese). Journal of Yanbian University, Natural Science (ISSN 1004-4353), 2018, no.
 2: 174-178.
+
+A 6 to 22 Hz Remez filter and a difference come first. Total-variation denoising follows, with
+weights from the Teager-Kaiser energy. The logarithmic energy is averaged twice over 208 ms. Its
+peaks pass two adaptive thresholds, which are halved in irregular rhythm.
+
+The paper's misprints, the points that it leaves open, and what is done here:
+
+- Misprint: SPK = 0.125 peak + 0.875 NPK. Here: the last term is SPK.
+- The filter. Its pass band may deviate twice as much as 3 dB usually allow, as the paper's formula
+  has it. The paper gives no transitions, and ours are 4 Hz wide.
+- Open: λ, and the unit on which the weights depend. λ is 0.003, and the difference is scaled to a
+  root mean square of 4. Negative energy counts as 0.
+- Open: the solver. It is 80 sweeps of parallel over-relaxation, since exact solvers are sequential.
+- The mean in the logarithm. It is the whole record's.
+- Open: the first levels. They are the top and half the mean of the first 2 s.
+- Search back. It begins after 360 ms, and takes the highest peak since the last beat. Peaks within
+  the 200 ms that the text calls refractory are passed over.
+- Open: what is irregular. An interval outside 92 to 116% of the mean of the last eight, after Pan
+  and Tompkins.
+- Open: the place of R. It is the envelope's peak, less the filters' delay.
 """
 
 from functools import partial

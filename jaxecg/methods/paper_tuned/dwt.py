@@ -3,6 +3,20 @@
 Wang L, Guo X, Hui Y, He Y. Research and implementation of QRS wave feature extraction algorithm
 based on wavelet transform (in Chinese). Automation & Instrumentation (ISSN 1001-9944), 2018, no. 9:
 6-9, 14.
+
+`paper_exact.dwt` describes the method. This form departs from that one in the steps that all tuned
+methods share, and on these points:
+
+- Which transform, and its delay. It is undecimated, and centred on its main lobe.
+- What a pair is. The highest and the lowest value within 67 ms of a candidate. Their distance must
+  exceed the threshold.
+- The threshold. It is learnt anew every 1.4 s, and stays above a quarter of the usual pair. Learnt
+  once, it does not survive a noisy start.
+- The place of R. R is the signal's extreme along the whole pair.
+- The rule of 0.4 RR. The mean is that of the surrounding 7 s, and the distance is at most 0.44 s.
+- What the second search accepts. The strongest candidate.
+- The transform before the search for Q and S. That step is left out: the turn is the signal's own.
+  Only points below the chord count.
 """
 
 import jax.numpy as jnp

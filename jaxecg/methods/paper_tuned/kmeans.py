@@ -3,6 +3,17 @@
 Wang R, Yu X, Zhu G, Wang M. Feature extraction of electrocardiogram signal based on wavelet
 transform and K-means clustering algorithm (in Chinese). Space Medicine & Medical Engineering, 2016,
 29(5): 368-371. doi:10.16289/j.cnki.1002-0837.2016.05.011
+
+`paper_exact.kmeans` describes the method. This form departs from that one in the steps that all
+tuned methods share, and on these points:
+
+- The wavelet and its threshold. With sym4, details shrink by the garrote at 2.5 local deviations.
+- What is clustered. The largest slope (over 28 ms) in each 22 ms is clustered, in windows of 7 s.
+  Slopes are capped at the usual peak, or one artefact would fill the steep cluster alone.
+- The rounds. There are six, which keeps the time fixed.
+- The steep regions. There are none. The border between the clusters is a threshold with search
+  back, since small beats fall just below it. R is the extreme within 67 ms of the steepest slope.
+- The waves. As printed, but a downward QRS is turned over, and the searches are shorter.
 """
 
 import jax.numpy as jnp

@@ -2,6 +2,12 @@
 
 Zhu H, Qin S, Cao Y. Detection method for R-wave of ECG signal with wavelet transform (in Chinese).
 Journal of Chongqing University, Natural Science Edition, 2002: 108-111.
+
+`paper_exact.mexhat` describes the method. This form departs from that one in the steps that all
+tuned methods share, and on these points:
+
+- The scales. They are 24, 12, 6 and 3 ms. The two finest are computed only at the chains.
+- The thresholds. They are the shares of the running level that `morph:paper` has.
 """
 
 from collections.abc import Sequence

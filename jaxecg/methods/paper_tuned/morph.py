@@ -2,6 +2,15 @@
 
 Ji H, Mao L, Sun J. R-wave detection algorithm based on wavelet transform and mathematical
 morphology (in Chinese). Journal of Computer Applications (ISSN 1001-9081), 2006, no. 5: 1223-1225.
+
+`paper_exact.morph` describes the method. This form departs from that one in the steps that all
+tuned methods share, and on these points:
+
+- Which maxima form a chain. The largest in a slot, and the same on 2³.
+- The first levels. They come from the median height of the nearby peaks.
+- The shares. They are 0.4 on the coarser scale, where P waves pass 0.3, and 0.2 on the finer, where
+  wide beats are weak. The T-wave limit is 50%.
+- How low the search back goes. It begins after 1.5 mean RR, and goes down to 0.6 of the threshold.
 """
 
 from jaxtyping import Array, Float

@@ -3,6 +3,19 @@
 Zhang J, Xu C. Study on QRS complex detection in ECG signals using Teager-Kaiser weighted denoising
 algorithm (in Chinese). Journal of Yanbian University, Natural Science (ISSN 1004-4353), 2018, no.
 2: 174-178.
+
+`paper_exact.teager` describes the method. This form departs from that one in the steps that all
+tuned methods share, and on these points:
+
+- The filter. It has the usual 3 dB.
+- λ, and the unit on which the weights depend. As printed, but the usual QRS slope nearby is scaled
+  to 20.
+- The solver. It is 16 sweeps, which find the same beats to within 0.01% of F1.
+- The mean in the logarithm. It is that of the surrounding 7 s, since artefacts raise a record's.
+- The first levels. They come from the median height of the nearby peaks.
+- Search back. It begins after 1.66 mean RR. After 360 ms nearly every beat is overdue.
+- What is irregular. The printed limits hold, around the running average.
+- The place of R. It is the band-passed extreme near the envelope's peak.
 """
 
 import jax.numpy as jnp

@@ -1,4 +1,9 @@
-"""Which channel is the ECG, where the names do not say: the one in which the detector finds it."""
+"""Which channel is the ECG, where the names do not say: the one in which the detector finds it.
+
+`fusion` tries up to eight strips of ten seconds in each channel. The first channel that looks as
+much like an ECG as the best one is taken. WFDB, arrays and the hospital formats keep their first
+channel as long as it is a fair ECG.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple

@@ -2,6 +2,11 @@
 
 Only records whose beats are few, doubtful or as regular as a machine's are looked at, so a sound
 one costs nothing.
+
+A counter, a trigger, a square wave or a signal that overflows is no ECG. Nor is a channel that
+neither its name nor its format calls one, if its waves rise or fall as slowly as a pulse. If the
+channel shows hardly any heart, the others are tried, whatever their names; of many ECG leads, two
+are.
 """
 
 from collections.abc import Callable, Sequence

@@ -1,7 +1,17 @@
 """Which intervals are normal-to-normal, and each record's variability over them.
 
-Without labels, a beat is normal unless its timing or its shape is odd. docs/beats.md gives that
-rule in words, and docs/rhythm.md the one with labels.
+Without labels, the usual interval is the mean over ten beats on either side, and these are left
+out:
+
+- A very early beat. Its interval is below 75% of the usual one.
+- A slightly early beat. Its interval is 9% shorter than both the usual one and the one before it.
+  In a variable rhythm, that margin grows to five times the mean change between intervals, but to no
+  more than 20%.
+- A beat of another shape. Its QRS resembles those of the four beats on either side less than 35% as
+  well as is usual in the record. Resemblance combines correlation and size.
+- An interval between unlike beats. The same rule, for the resemblance of a beat to the one before
+  it.
+- A pause or a lost beat. The interval is at least 1.8 times the usual one.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,11 @@
-"""The heart rate over a few intervals, where the beats can be trusted."""
+"""The heart rate over a few intervals, where the beats can be trusted.
+
+No extreme is taken within 5 s of unusable signal, of a beat whose `confidence` is below 0.9, or of
+a mark that seems to be no beat. Nor is one taken over an interval that is 1.6 times both of its
+neighbours and no pause, since that may hide a beat. So a true extreme is sometimes passed over, and
+a short or noisy record may have none. Of an episode of bradycardia or tachycardia, most beats must
+lie beyond those 5 s.
+"""
 
 from typing import NamedTuple
 

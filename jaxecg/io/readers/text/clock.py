@@ -1,6 +1,12 @@
 """Which sample each row of a table is, by its counter and its stamps.
 
-The rule is stated in docs/inputs.md, under "Time in a log".
+A row that repeats the stamp or the count and the samples of an earlier row is read once. Samples
+were lost where a counter skips, even one that wraps, and where the stamps fall behind and do not
+catch up within 30 s. Each loss is a gap. Stamps that catch up were only late, so they move no
+sample; they give only the rate, and a stated rate holds if it keeps step with them. A signal is
+resampled only if every row has a time of its own, those times drift smoothly more than 20 ms off a
+steady rate, and the file does not have both a counter and a stated rate. Where the evidence allows
+two readings, a warning names both, and says which was taken.
 """
 
 from collections.abc import Sequence
