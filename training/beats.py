@@ -7,7 +7,7 @@ than real records have no heart. Higher odds would lose fewer wide beats, but ma
 motion.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import jax
@@ -24,7 +24,7 @@ from jaxecg.methods.fusion.doubt import is_doubtful
 from jaxecg.methods.fusion.parameters import FusionParameters
 from training.beat_examples import Examples
 from training.beat_targets import ADULT_QRS_REACH, Targets
-from training.optimise import fast_jit, fit, random_layers, random_separable, shuffled
+from training.optimise import fast_jit, fit, joined, random_layers, random_separable, shuffled
 
 NARROW_STEPS, WIDE_STEPS = 70_000, 36_000
 _NARROW_CHANNELS, _WIDE_CHANNELS = 16, (112, 64)
@@ -106,20 +106,6 @@ def _chunks(
         yield jax.tree.map(lambda x, rows=rows: x[rows], (examples.tiles, examples.targets))
 
 
-def _joined(parts: Iterable[Any]) -> Any:
-    """The parts end to end. They take gigabytes, so each is dropped once it is copied."""
-    parts = map(jax.device_get, parts)
-    first, structure = jax.tree.flatten(next(parts))
-    buffers = [bytearray(x.tobytes()) for x in first]
-    for part in parts:
-        for buffer, x in zip(buffers, jax.tree.leaves(part), strict=True):
-            buffer += x.tobytes()
-    pairs = zip(buffers, first, strict=True)
-    return structure.unflatten(
-        np.frombuffer(b, x.dtype).reshape(-1, *x.shape[1:]) for b, x in pairs
-    )
-
-
 @fast_jit
 def _narrow_rows(tiles: Tile, targets: Targets) -> tuple:
     """The slots of all tiles in one row, in which empty ones keep the tiles apart."""
@@ -142,7 +128,7 @@ def _stretches(rng: np.random.Generator, rows: tuple) -> Iterator[tuple]:
 
 
 def fit_narrow(sets: Sequence[Examples], held_out: int | None, rng: np.random.Generator) -> Weights:
-    rows = _joined(_narrow_rows(*chunk) for chunk in _chunks(sets, held_out, rng))
+    rows = joined(_narrow_rows(*chunk) for chunk in _chunks(sets, held_out, rng))
     channels, inputs = _NARROW_CHANNELS, {"window": rows[0].shape[1], "features": len(rows[1])}
     start = random_layers(rng, {name: (n, channels) for name, n in inputs.items()}, biases=False)
     start |= random_separable(rng, "narrow", channels, narrow.DILATIONS)
@@ -174,7 +160,7 @@ def _wide_rows(weights: Weights, tiles: Tile, targets: Targets) -> tuple:
     at = np.nonzero(np.asarray(doubtful))
     padded = (np.pad(x, (0, _ROWS - len(x) % _ROWS)).astype(np.int32) for x in at)
     calls = zip(*(x.reshape(-1, _ROWS) for x in padded), strict=True)
-    inputs = _joined(_wide_inputs(sources, *call) for call in calls)
+    inputs = joined(_wide_inputs(sources, *call) for call in calls)
     return jax.tree.map(lambda x: x[: len(at[0])], inputs), Targets(*(x[at] for x in targets))
 
 
@@ -206,7 +192,7 @@ def fit_wide(
     sets: Sequence[Examples], held_out: int | None, rng: np.random.Generator, weights: Weights
 ) -> Weights:
     """Fits the wide network. `weights` are those of the narrow network."""
-    rows = _joined(_wide_rows(weights, *chunk) for chunk in _chunks(sets, held_out, rng))
+    rows = joined(_wide_rows(weights, *chunk) for chunk in _chunks(sets, held_out, rng))
     print(f"  {len(rows[0].views)} doubtful candidates", flush=True)
     start = random_layers(rng, _wide_sizes(rows[0]))
     fitted = fit(_wide_loss, start, _runs(rng, rows), WIDE_STEPS, 0.004, 0.05, muon=True)

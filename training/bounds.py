@@ -70,9 +70,7 @@ def train(examples: Examples, held_out: int | None, seed: int) -> Weights:
     start = {name: 0.6 * value for name, value in random_layers(rng, sizes).items()}
     del start["lead.b"]
     batches = (
-        shuffled(
-            rng, jax.tree.map(lambda x, x_beats=example: x[x_beats.fold != held_out], example), rows
-        )
+        shuffled(rng, jax.tree.map(lambda x, fold=example.fold: x[fold != held_out], example), rows)
         for example, rows in zip(examples, (_TWELVE_LEAD_ROWS, _ONE_LEAD_ROWS), strict=True)
     )
     return fit(loss, start, map(Examples, *batches), STEPS, 8e-3, 0.3, muon=True)

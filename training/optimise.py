@@ -41,11 +41,27 @@ def random_separable(
     return random_layers(rng, dict.fromkeys(names, (channels, channels))) | taps
 
 
-def shuffled(rng: np.random.Generator, arrays: Any, size: int) -> Iterator[Any]:
-    """Endless batches of rows."""
-    count = len(jax.tree.leaves(arrays)[0])
+def joined(parts: Iterable[Any]) -> Any:
+    """The parts end to end. They take gigabytes, so each is dropped once it is copied."""
+    parts = map(jax.device_get, parts)
+    first, structure = jax.tree.flatten(next(parts))
+    buffers = [bytearray(x.tobytes()) for x in first]
+    for part in parts:
+        for buffer, x in zip(buffers, jax.tree.leaves(part), strict=True):
+            buffer += x.tobytes()
+    pairs = zip(buffers, first, strict=True)
+    return structure.unflatten(
+        np.frombuffer(b, x.dtype).reshape(-1, *x.shape[1:]) for b, x in pairs
+    )
+
+
+def shuffled(
+    rng: np.random.Generator, arrays: Any, size: int, among: np.ndarray | None = None
+) -> Iterator[Any]:
+    """Endless batches of rows: of all, or of those with the numbers `among`."""
+    among = np.arange(len(jax.tree.leaves(arrays)[0])) if among is None else among
     while True:
-        for rows in rng.permutation(count)[count % size :].reshape(-1, size):
+        for rows in among[rng.permutation(len(among))][len(among) % size :].reshape(-1, size):
             yield jax.tree.map(lambda x, rows=rows: x[rows], arrays)
 
 

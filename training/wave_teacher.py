@@ -69,7 +69,7 @@ def loss(weights: Weights, batch: Examples) -> jax.Array:
 def _batches(
     rng: np.random.Generator, examples: Examples, held_out: int | None
 ) -> Iterator[Examples]:
-    return shuffled(rng, jax.tree.map(lambda x: x[examples.fold != held_out], examples), _ROWS)
+    return shuffled(rng, examples, _ROWS, np.flatnonzero(examples.fold != held_out))
 
 
 def finish(weights: Weights, examples: Examples, held_out: int | None, seed: int) -> Weights:

@@ -20,7 +20,7 @@ from jaxecg.methods.waves import segmenter
 from jaxecg.methods.waves.segmenter import FRAMES, INPUTS, POINTS, SCORES, STRIDE
 from jaxecg.slots import SLOT_S
 from training import wave_teacher
-from training.optimise import fast_jit, fit, random_layers, random_separable, shuffled
+from training.optimise import fast_jit, fit, joined, random_layers, random_separable, shuffled
 from training.wave_examples import PER_SLOT, Examples
 
 STEPS, FINISHING_STEPS = 24_000, 12_000
@@ -87,17 +87,22 @@ def loss(presence_weight: float, weights: Weights, batch: Lessons) -> jax.Array:
     return total
 
 
-def _batches(
+def _taught(
     rng: np.random.Generator, teacher: Weights, sets: Sequence[Examples], held_out: int | None
 ) -> Iterator[Lessons]:
-    parts = []
+    """The examples with the teacher's distributions, in chunks."""
     for examples in sets:
         rows = np.flatnonzero(examples.fold != held_out)
         for chunk in rows[len(rows) % _ROWS :].reshape(-1, _ROWS):
             tiles, anchors = jax.tree.map(lambda x, at=chunk: x[at], examples[:2])
             slot = np.argsort((anchors < 0) + rng.random(anchors.shape))[:, :_BEATS]
-            parts.append(jax.device_get(_lessons(teacher, tiles, anchors, slot.astype(np.int32))))
-    return shuffled(rng, jax.tree.map(lambda *x: np.concatenate(x), *parts), _ROWS)
+            yield _lessons(teacher, tiles, anchors, slot.astype(np.int32))
+
+
+def _batches(
+    rng: np.random.Generator, teacher: Weights, sets: Sequence[Examples], held_out: int | None
+) -> Iterator[Lessons]:
+    return shuffled(rng, joined(_taught(rng, teacher, sets, held_out)), _ROWS)
 
 
 def finish(
