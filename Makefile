@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs wheel-check gpu-check gpu-table tables examples
+.PHONY: demo test lint docs wheel-check gpu-check gpu-table tables recipes
 
 demo: $(VENV)/.installed
 	@$(BIN)/jaxecg demo
@@ -32,8 +32,8 @@ tables: $(VENV)/.installed-dev
 	$(BIN)/python -m tools.column_tables
 	$(BIN)/python -m tools.parameter_tables
 
-examples: $(VENV)/.installed-dev
-	$(BIN)/python -m tools.examples
+recipes: $(VENV)/.installed-dev
+	$(BIN)/python -m tools.recipes
 
 $(BIN)/python:
 	@$(PYTHON) -m venv $(VENV)

@@ -10,7 +10,7 @@ from functools import partial
 
 import click
 
-#: The modules behind each page, and the cores that each may use.
+#: The modules behind each topic, and the cores that each may use.
 PAGES = {
     "accuracy": {
         "accuracy": 2,

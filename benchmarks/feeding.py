@@ -101,5 +101,5 @@ if __name__ == "__main__":
         "instant devices",
         "devices as slow as the host: slowdown",
     ]
-    write_table("scale", "feeding", titles, rows)
+    write_table("performance", "feeding", titles, rows)
     write_estimate(ceilings)

@@ -128,5 +128,6 @@ def findings_in(data: Path, locked: bool, database: str, lead: int | None) -> li
 
 if __name__ == "__main__":
     locked, every = (column(partial(findings_in, DATA, own)) for own in (True, False))
-    rows = [[name, locked[name], every[name]] for name in locked]
+    # The tables of the labels have the cross-validated F1 already.
+    rows = [[name, locked[name], "above" if "F1" in name else every[name]] for name in locked]
     write_table("accuracy", "locked", ["", "locked records", "all records, cross-validated"], rows)

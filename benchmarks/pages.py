@@ -35,8 +35,8 @@ def write_table(
     write_block(page, name, markdown_table(titles, rows))
 
 
-def write_machine(page: str, *packages: str) -> None:
+def write_machine(page: str, *packages: str, name: str = "machine") -> None:
     facts = machine()
-    versions = ", ".join(f"{name} {version(name)}" for name in ("jax", *packages))
+    versions = ", ".join(f"{package} {version(package)}" for package in ("jax", *packages))
     text = f"Measured on {facts['cpu']}, {facts['system']}, Python {facts['python']}, {versions}."
-    write_block(page, "machine", text)
+    write_block(page, name, text)

@@ -82,8 +82,8 @@ def main() -> None:
         [title, f"{few:.1f} s", f"{many:.1f} s", f"{many / few:.1f}x"]
         for title, few, many in zip(titles, growth(_FEW), growth(_MANY), strict=True)
     ]
-    write_table("scale", "growth", ["", f"{_FEW:,} records", f"{_MANY:,}", "ratio"], rows)
-    write_block("scale", "edf", f"`pack` takes {edf_memory(22)}, and {edf_memory(110)}.")
+    write_table("performance", "growth", ["", f"{_FEW:,} records", f"{_MANY:,}", "ratio"], rows)
+    write_block("performance", "edf", f"`pack` takes {edf_memory(22)}, and {edf_memory(110)}.")
     reads: list[Callable[[], object]] = [
         partial(jaxecg.read, DATA / "formats" / name) for name in _SAMPLES.values()
     ]
@@ -91,8 +91,8 @@ def main() -> None:
         [name, f"{1000 * x:.1f}"]
         for name, x in zip(_SAMPLES, time_alternately(*reads), strict=True)
     ]
-    write_table("scale", "formats", ["a twelve-lead record in", "ms to read"], rows)
-    write_block("scale", "reading machine", f"Measured on {machine()['cpu']}.")
+    write_table("performance", "formats", ["a twelve-lead record in", "ms to read"], rows)
+    write_block("performance", "reading machine", f"Measured on {machine()['cpu']}.")
 
 
 if __name__ == "__main__":

@@ -81,9 +81,12 @@ def peer_table() -> None:
             rows.append([f"fibrillation, {database}", *(_cell(strip_figures(x)) for x in sides)])
             continue
         figures = list(map(class_figures, sides))
-        rows.append([f"V, {database}", *(_cell(own["V"]) for own in figures[:2]), ""])
+        # Ours are in `label_table`.
+        rows.append([f"V, {database}", "above", _cell(figures[1]["V"]), ""])
         if database == "mitdb":
-            rows.append([f"fibrillation, {database}", *(_cell(own["af"]) for own in figures)])
+            rows.append(
+                [f"fibrillation, {database}", "above", *(_cell(x["af"]) for x in figures[1:])]
+            )
     titles = ["F1 % (Se / PPV)", "jaxecg", "openecg's network", "openecg's rule"]
     write_table("accuracy", "rhythm peers", titles, rows)
 
@@ -106,7 +109,7 @@ def hrv_table() -> None:
         for name in rhythm_peers.NEUROKIT_NAMES
     ]
     titles = [f"jaxecg divided by NeuroKit2, {len(ratios)} records", "median", "lowest", "highest"]
-    write_table("rhythm", "neurokit", titles, rows)
+    write_table("hrv", "neurokit", titles, rows)
 
 
 if __name__ == "__main__":

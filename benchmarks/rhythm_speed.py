@@ -90,7 +90,10 @@ def memory_table() -> None:
             holter(hours, Path(scratch, "in"))
             rows.append([title, *(_warm_run(Path(scratch), flags) for flags in _FLAGS)])
     write_table(
-        "scale", "rhythm", ["one record of", "`run`", "with `--hrv`", "and all three leads"], rows
+        "performance",
+        "long records",
+        ["one record of", "`run`", "with `--hrv`", "and all three leads"],
+        rows,
     )
 
 

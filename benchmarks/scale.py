@@ -61,7 +61,7 @@ def check_last_hour(out: Path, hours: int) -> None:
         f"In the week, {len(r):,} of {hours * len(HOUR.r):,} beats were found. "
         f"In its first hour {shares[0]}. In its last hour {shares[1]}."
     )
-    write_block("scale", "positions", text)
+    write_block("performance", "positions", text)
 
 
 def time_report(out: Path, records: int) -> None:
@@ -69,7 +69,9 @@ def time_report(out: Path, records: int) -> None:
     seconds = watched([*JAXECG, "report", out, "-o", page]).seconds
     size = page.stat().st_size / 1000
     write_block(
-        "scale", "report", f"The report on {records:,} records: {seconds:.1f} s, {size:.0f} kB."
+        "performance",
+        "report",
+        f"The report on {records:,} records: {seconds:.1f} s, {size:.0f} kB.",
     )
 
 
@@ -115,5 +117,5 @@ if __name__ == "__main__":
         "`pack`: gain from a second core",
         "`run`: gain from a second core",
     ]
-    write_table("scale", "archives", titles, rows)
-    write_machine("scale")
+    write_table("performance", "archives", titles, rows)
+    write_machine("performance", name="scale machine")

@@ -77,4 +77,4 @@ def write_estimate(ceilings: Sequence[Ceiling]) -> None:
         for own in ceilings
     ]
     rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
-    write_table("scale", "estimate", ["", *titles], rows)
+    write_table("performance", "estimate", ["", *titles], rows)

@@ -253,8 +253,8 @@ def hrv(
     Returns
     -------
     dict of float32 scalars
-        `nn_share` and the measures of the `hrv` table in docs/formats.md. A measure that the
-        window is too short or too broken for is NaN.
+        `nn_share` and the measures of the `hrv` table in `jaxecg manual formats`. A measure that
+        the window is too short or too broken for is NaN.
 
     Raises
     ------

@@ -1,7 +1,7 @@
 """The five papers' detectors, one beat after the other, for a whole record at 360 Hz.
 
-They follow the papers' text, and docs/methods.md where that leaves a point open. They are plain
-NumPy, SciPy and PyWavelets in float64, and use nothing of jaxecg.
+They follow the papers' text, and `methods.paper_exact` where that leaves a point open. They are
+plain NumPy, SciPy and PyWavelets in float64, and use nothing of jaxecg.
 """
 
 from itertools import pairwise

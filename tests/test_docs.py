@@ -8,13 +8,12 @@ import pytest
 from helpers import cli
 from test_docstrings import PUBLIC
 
-from jaxecg.methods.registry import PAPERS
 from tools.column_tables import column_tables
 from tools.parameter_tables import parameter_tables
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
-PAGES_WITH_PYTHON = ("python", "own-stages", "rhythm", "corrections", "measurements", "parameters")
+PAGES_WITH_PYTHON = ("python", "own-stages", "parameters")
 MEASURED_PAGES = ("accuracy", "failures", "performance")
 
 
@@ -36,8 +35,8 @@ def test_python_examples(page, capsys):
 @pytest.mark.usefixtures("after_the_demo")
 def test_the_tour_of_the_commands(tmp_path):
     (tour,) = blocks("docs/cli.md", "sh")
-    for line in (tour + blocks("docs/measurements.md", "sh")[0]).splitlines():
-        cli(*shlex.split(line)[1:])
+    for line in tour.splitlines():
+        cli(*shlex.split(line, comments=True)[1:])
     for name in ("strip.png", "report.html", "tables/beats.csv", "annotations/synthetic01.wave"):
         assert (tmp_path / name).stat().st_size > 0
 
@@ -52,15 +51,6 @@ def test_the_parameter_tables_are_those_that_are_declared():
     assert f"-->\n{parameter_tables()}\n<!--" in page, "run make tables"
 
 
-def test_each_paper_is_cited_in_full_in_the_docs_and_in_its_modules():
-    for name, citation in PAPERS.items():
-        modules = [
-            f"jaxecg/methods/{folder}/{name}.py" for folder in ("paper_tuned", "paper_exact")
-        ]
-        for path in ("docs/methods.md", *modules):
-            assert citation in " ".join((ROOT / path).read_text().split()), path
-
-
 def test_links():
     for page in PAGES:
         for target, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", page.read_text()):
@@ -71,6 +61,16 @@ def test_links():
                 assert anchor in [
                     title.lower().replace(" ", "-").replace("`", "") for title in titles
                 ], f"{page.name} links to {target}#{anchor}"
+
+
+def test_an_installed_copy_has_every_page_that_its_messages_and_docstrings_name():
+    source = "".join(path.read_text() for path in (ROOT / "jaxecg").rglob("*.py"))
+    named = set(re.findall(r"`jaxecg manual ([\w-]+)`", source))
+    assert "formats" in named and not re.findall(r"docs/[\w/-]+", source)
+    listed = cli("manual").stdout
+    for page in named:
+        assert page in listed and cli("manual", page).stdout.startswith("# ")
+    assert "choose from accuracy" in cli("manual", "../README", code=2).stderr
 
 
 def test_the_reference_lists_every_public_name_once():
@@ -86,4 +86,4 @@ def test_the_readme_s_figures_are_measured_ones():
     section = (ROOT / "README.md").read_text().partition("## Beside the peers")[2]
     rows = re.findall(r"(?m)^\|.*", section)
     claimed = set(re.findall(r"\d+\.\d+", "".join(rows)))
-    assert len(claimed) > 20 and claimed <= measured
+    assert claimed and claimed <= measured

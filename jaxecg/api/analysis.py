@@ -33,9 +33,9 @@ from jaxecg.words import one_each
 class Analysis:
     """The tables that `jaxecg.run` would write. `analyse` and `analyse_batch` return them.
 
-    docs/formats.md describes the columns. Here `record` is the record's number among the signals,
-    a null is NaN, and the columns about files are left out. A table that was not asked for is
-    None. The table of a `per_window` stage is an attribute with the stage's name.
+    `jaxecg manual formats` describes the columns. Here `record` is the record's number among the
+    signals, a null is NaN, and the columns about files are left out. A table that was not asked for
+    is None. The table of a `per_window` stage is an attribute with the stage's name.
 
     Attributes
     ----------

@@ -25,8 +25,8 @@ def per_beat(
 ) -> OwnStage:
     """Make a stage that applies your function around each beat, and adds columns to `beats`.
 
-    It runs under jit and vmap, on the beats of many records at once. docs/own-stages.md has the
-    details.
+    It runs under jit and vmap, on the beats of many records at once. `jaxecg manual own-stages` has
+    the details.
 
     Parameters
     ----------
@@ -91,7 +91,7 @@ def per_window(
     """Make a stage that applies your function to each window of a record, and gives a table.
 
     The table has `record`, `start_s`, `stop_s` and your columns. The function runs under jit and
-    vmap, on the windows of many records at once. docs/own-stages.md has the details.
+    vmap, on the windows of many records at once. `jaxecg manual own-stages` has the details.
 
     Parameters
     ----------

@@ -131,7 +131,7 @@ def run(
     progress: bool = False,
     **options: Any,
 ) -> Summary:
-    """Analyse many recordings, and write the Parquet tables that docs/formats.md describes.
+    """Analyse many recordings, and write the Parquet tables that `jaxecg manual formats` describes.
 
     A repeated call does only what is new, changed or failed.
 

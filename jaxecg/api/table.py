@@ -11,7 +11,7 @@ class Table:
     """Named NumPy columns. `delineate` returns one, and `analyse` several.
 
     ``table[name]`` is a column, and raises KeyError for an unknown name. ``len(table)`` counts the
-    rows, and iterating gives the names. The columns are described in docs/formats.md.
+    rows, and iterating gives the names. The columns are described in `jaxecg manual formats`.
 
     Attributes
     ----------

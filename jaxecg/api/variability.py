@@ -42,7 +42,7 @@ class Variability(Table):
         The mean of their SDNN; NaN with fewer than three.
     whole : dict of str to float
         Those two, and the measures of a long record as a whole, such as "ulf_ms2". The names are
-        those of the `records` table in docs/formats.md.
+        those of the `records` table in `jaxecg manual formats`.
 
     Examples
     --------
@@ -79,8 +79,8 @@ def hrv(
 ) -> Variability:
     """Measure heart rate variability from the times of beats.
 
-    docs/rhythm.md states the conventions. With the beats of a run, and `exclude_s` and the four
-    arguments after it from its tables, this gives the run's `hrv` table.
+    `jaxecg manual hrv` states the conventions. With the beats of a run, and `exclude_s` and the
+    four arguments after it from its tables, this gives the run's `hrv` table.
 
     Parameters
     ----------
@@ -109,8 +109,8 @@ def hrv(
     Returns
     -------
     Variability
-        A row for each window, with the columns of the `hrv` table in docs/formats.md. A measure
-        that a window is too short or too broken for is NaN.
+        A row for each window, with the columns of the `hrv` table in `jaxecg manual formats`. A
+        measure that a window is too short or too broken for is NaN.
 
     Raises
     ------

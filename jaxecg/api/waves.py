@@ -54,9 +54,9 @@ def delineate(
     Returns
     -------
     Table
-        A row for each beat, with the columns of the `beats` table in docs/formats.md: points as
-        sample indices, intervals in ms and amplitudes in mV. What is absent is NaN. With several
-        leads the points are global, and ``table.leads`` has each lead's own.
+        A row for each beat, with the columns of the `beats` table in `jaxecg manual formats`:
+        points as sample indices, intervals in ms and amplitudes in mV. What is absent is NaN. With
+        several leads the points are global, and ``table.leads`` has each lead's own.
 
     Raises
     ------

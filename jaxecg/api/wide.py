@@ -27,7 +27,8 @@ def wide_table(results: PathLike | Analysis) -> Any:
     Returns
     -------
     pandas.DataFrame
-        The rows, in the order of the table `records`. docs/measurements.md lists the columns.
+        The rows, in the order of the table `records`. `jaxecg manual measurements` lists the
+        columns.
 
     Raises
     ------

@@ -13,6 +13,7 @@ from jaxecg.cli.bulk import pack, run
 from jaxecg.cli.demo import demo
 from jaxecg.cli.evaluate import evaluate
 from jaxecg.cli.info import info
+from jaxecg.cli.manual import manual
 from jaxecg.cli.methods import methods
 from jaxecg.cli.results import export, report
 from jaxecg.cli.single import detect, plot
@@ -45,9 +46,11 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[bench, demo, detect, evaluate, export, info, methods, pack, plot, report, run],
+    commands=[
+        bench, demo, detect, evaluate, export, info, manual, methods, pack, plot, report, run
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
+)  # fmt: skip
 @click.version_option(__version__, prog_name="jaxecg")
 def main() -> None:
     """Find beats and waves in ECG, from one file to a whole archive. Not a medical device.

@@ -27,7 +27,7 @@ _EPISODES = {
 _SEEN = (
     "The shipped weights were trained on mitdb, svdb, qtdb, cudb, vfdb, LUDB, chapman, cinc2015 "
     "and cinc2017, and on nstdb's noise. "
-    "docs/accuracy.md has the figures for patients that the weights never saw."
+    "`jaxecg manual accuracy` has the figures for patients that the weights never saw."
 )
 
 

@@ -1,16 +1,4 @@
-"""Where the time of a pipeline went, in figures that add up over units and workers.
-
-The keys of `Summary.timings`:
-
-- `limit`: It is `device` if a device was busy for 80% of the time, or for longer than reading or
-  writing took. Otherwise it is the slower of `reading` and `writing`.
-- `reading_s`: The seconds spent opening records and filling batches, summed over all threads.
-- `writing_s`: The same for stitching the results, computing the tables and writing them.
-- `compiling_s`: The seconds spent compiling, or loading compiled code.
-- `batch_seconds`: The mean size of a batch, in seconds of one lead.
-- `devices`: For each device: `busy_s`, and `busy` as a share of the time; its `share` of the work;
-  its `batches`, and how `full` they were. The CPUs of all workers count as one device.
-"""
+"""Where the time of a pipeline went, in figures that add up over units and workers."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field

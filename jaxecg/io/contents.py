@@ -182,7 +182,7 @@ def _format_by_start(start: bytes, suffix: str, file: File) -> str | tuple[str, 
     if suffix == ".dat" and not may_be_table:
         return "samples without a header", "no header names it; put its .hea file beside it"
     if not (by_suffix or may_be_table):
-        return "unknown format", "its format is unknown; see docs/inputs.md for what is read"
+        return "unknown format", "its format is unknown; `jaxecg manual inputs` lists the formats"
     if file.is_named or (suffix in (".csv", ".tsv") and looks_like_samples(start, lenient=True)):
         return "text"
     return "text without samples", "it begins with no table of samples; name it to try it anyway"

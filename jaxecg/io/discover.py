@@ -116,7 +116,9 @@ def survey_some(inputs: Sequence[PathLike], hints: Hints, skip: Path | None = No
         return discovery
     named, counts = as_text(", ".join(map(str, inputs))), discovery.passed_over_by_kind()
     passed = f" (passed over: {counts_in_words(counts)})" if counts else ""
-    remedy = "`jaxecg info` gives the reasons" if counts else "see docs/inputs.md for what is read"
+    remedy = (
+        "`jaxecg info` gives the reasons" if counts else "`jaxecg manual inputs` lists the formats"
+    )
     raise JaxEcgError(f"{named}: no recordings found{passed}; {remedy}")
 
 

@@ -72,7 +72,7 @@ def read(
     start_s: float = 0.0,
     stop_s: float | None = None,
 ) -> Record:
-    """Read one recording, in any format that docs/inputs.md lists.
+    """Read one recording, in any format that `jaxecg manual inputs` lists.
 
     Parameters
     ----------

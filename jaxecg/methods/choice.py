@@ -37,8 +37,8 @@ MethodLike = str | Method
 def method(name: MethodLike, **parameters: Any) -> Method:
     """Choose a method with other parameters than its defaults.
 
-    docs/parameters.md and `jaxecg methods NAME` list the parameters, with their units and ranges.
-    Each new choice compiles anew.
+    `jaxecg manual parameters` and `jaxecg methods NAME` list the parameters, with their units and
+    ranges. Each new choice compiles anew.
 
     Parameters
     ----------

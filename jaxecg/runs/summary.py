@@ -25,8 +25,8 @@ class Summary:
     seconds : float
         The time that the call took, in seconds.
     timings : dict
-        Where the time of `run` went: "limit" is "reading", "device" or "writing", and "devices"
-        says how busy each was. docs/scale.md has all keys. It is empty if nothing was analysed.
+        Where the time of `run` went, with the keys in `jaxecg manual scale`. It is empty if nothing
+        was analysed.
     warnings : dict of str to str
         By id: what is doubtful about a record that was done, such as a bad checksum; or that the
         input of an earlier call's record is gone or cannot be read.

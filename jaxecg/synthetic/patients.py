@@ -1,4 +1,4 @@
-"""The made-up patients of the demo and of the manual's worked examples."""
+"""The made-up patients of the demo and of the manual's recipes."""
 
 from dataclasses import replace
 

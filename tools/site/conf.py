@@ -30,9 +30,9 @@ html_static_path, html_css_files = ["static"], ["manual.css"]
 
 #: The sidebar. A page that is missing here fails the build.
 _SECTIONS = {
-    "Getting started": "install examples/holter examples/twelve-leads examples/own-function",
-    "Using jaxecg": "cli python own-stages corrections inputs scale migrating",
-    "What the results mean": "beats rhythm holter measurements twelve-lead-quality formats",
+    "Getting started": "recipes install migrating",
+    "Using jaxecg": "cli python own-stages corrections inputs scale",
+    "What the results mean": "beats rhythm hrv holter measurements formats",
     "Evidence": "accuracy failures performance papers",
     "Reference": "reference/jaxecg reference/device reference/dsp methods parameters",
     "The project": "architecture training ../CONTRIBUTING",
@@ -47,7 +47,7 @@ def _add_sidebar(app: Any, page: str, source: list[str]) -> None:
 
 
 def _link_to_pages(app: Any, kind: str, name: str, own: Any, options: Any, lines: list) -> None:
-    lines[:] = [re.sub(r"docs/(\w+)\.md", r":doc:`/docs/\1`", line) for line in lines]
+    lines[:] = [re.sub(r"`jaxecg manual ([\w-]+)`", r":doc:`/docs/\1`", line) for line in lines]
 
 
 def _add_index(app: Any, error: Exception | None) -> None:

@@ -1,27 +1,4 @@
-"""Every format by name, and opening a record in any of them.
-
-A file beyond one of these limits fails by itself, with a message that names the limit:
-
-- Channels in a record: 512.
-- Samples in a channel: 2³⁶.
-- A channel's name or unit: 1,000 characters.
-- Sampling rate of an analysed lead: 32 kHz, and at least 50 Hz.
-- Pauses in an EDF+D or DICOM file: 7 days in all; and over all channels 2³⁰ samples, or 100 times
-  the stored ones if that is more.
-- `~` signals, `~` segments and repeated segments of a WFDB record: 2²⁸ samples, or 100 times the
-  stored ones if that is more.
-- Jumps in a table's times: 2²⁶ values, or 10 times the stored ones if that is more.
-- A WFDB header: 4 MB, with at most 100 digits in a number, and a million segments times signals.
-- An XML or SCP-ECG file: 256 MB.
-- A text file: 1 GB, with at most 1,000 lines of header.
-- An Excel sheet: 50 million cells, and 1,048,576 empty rows.
-- Records in an array file: 20 million.
-- A file after unpacking: 256 MB, or 100 times its packed size if that is more; never more than 64
-  GB.
-- An HDF5 array or a FLAC file: 256 MB, or 1,000 times its stored size if that is more.
-- The unwritten part of an HDF5 array: never all of it, and 99% if it has more than 256 MB.
-- Folders in folders: 100.
-"""
+"""Every format by name, and opening a record in any of them."""
 
 import importlib
 

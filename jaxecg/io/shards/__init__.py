@@ -1,1 +1,1 @@
-"""HDF5 shards. The layout is in docs/formats.md."""
+"""HDF5 shards. The layout is in `jaxecg manual formats`."""

@@ -116,7 +116,7 @@ class Store:
                     self._forget_credentials(address)
                     raise UnavailableError(
                         f"the store refused access ({cause}); check the credentials, and for a "
-                        "public bucket see docs/inputs.md"
+                        "public bucket see `jaxecg manual inputs`"
                     ) from error
         raise UnavailableError(
             f"the store failed {len(PAUSES_S)} times ({cause}); check the connection, and repeat "
