@@ -21,7 +21,7 @@ from jaxecg.stages import DEFAULTS
 from jaxecg.stages.given import TableStage
 from jaxecg.stages.own import OwnStage
 from jaxecg.tables import OLDEST_REVISION
-from jaxecg.version import __version__
+from jaxecg.version import __version__, results_version
 
 #: What it means if one of these differs for a user's stage.
 _FINGERPRINTS = {
@@ -119,7 +119,10 @@ def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     Parameters are named only if no user's choice explains them.
     """
     changes = dict(_changes(_flat_choices(old), _flat_choices(new), ""))
+    was, now = (str(settings.get("package_version")) for settings in (old, new))
     changes.pop("package_version", None)
+    if new["kind"] == "results" and results_version(was) != results_version(now):
+        changes["package_version"] = f"jaxecg {was} wrote it, and {now} gives other results"
     if "rhythm" in changes:
         changes.pop("rhythm.shapes", None)
     # The revision also follows from the options.
