@@ -32,9 +32,17 @@ _MEASUREMENTS = {
 @options.output("The folder for everything.", default="jaxecg-demo", show_default=True)
 def demo(out: Path) -> None:
     """Make synthetic records; find their beats, labels, HRV, waves and measurements."""
+    from jaxecg.engine.compiler import for_only
+
+    # For so few records, optimising the code would take far longer than it saves.
+    with for_only(samples=0):
+        _tour(out)
+
+
+def _tour(out: Path) -> None:
     _step(1, "Making synthetic records, whose beats and waves are known")
     _make_records(out)
-    _step(2, "Beats, labels, HRV and waves. The first time, compiling takes a minute or two")
+    _step(2, "Beats, labels, HRV and waves. The first time, compiling takes some seconds")
     print_summary(jaxecg.pack(out / "data", out / "shards"), out / "shards", packed=True)
     _analyse(out / "shards", out / "results", "records", _RHYTHM, waves=True, hrv=True)
     _step(3, "Scores against the known beats, waves and labels. Real ECG is harder")
@@ -69,7 +77,7 @@ def _analyse(
 
     from jaxecg.runs.results import Results
 
-    summary = jaxecg.run(inputs, results, overwrite=True, progress=True, **stages)
+    summary = jaxecg.run(inputs, results, overwrite=True, progress=True, workers=1, **stages)
     print_summary(summary, results, packed=False)
     exit_if_failed(summary.failed)
     rows = pa.concat_tables(Results(results).each(table, list(titles))).sort_by("record")
@@ -102,7 +110,7 @@ def _say_what_to_open(out: Path) -> None:
         (out / page).write_text(report_page(Results(out / results)), encoding="utf-8")
     remark = ""
     try:
-        sheet = jaxecg.plot(jaxecg.read(out / "resting" / "ecg00"), sheet=True, median_beats=True)
+        sheet = jaxecg.plot(out / "measured", record="ecg00", sheet=True, median_beats=True)
         sheet.savefig(out / "sheet.png")
         made["sheet.png"] = "one of them, with its median beats and measurements"
     except MissingExtraError:
@@ -135,6 +143,6 @@ def _say_what_to_try(out: Path) -> None:
         ["export", f"{holter}-results", "-o", f"{holter}-csv"],
         ["info", "YOUR-FOLDER"],
         ["run", "YOUR-FOLDER", "-o", "out", "--waves", "--hrv"],
+        ["manual", "recipes"],
     ):
         click.echo(f"  {shlex.join([*_program(), *arguments])}")
-    click.echo("The manual has three worked examples on these records, in docs/examples.")
