@@ -100,7 +100,8 @@ def _examples(lessons: Sequence[Lesson]) -> Examples:
     ]
     allowed, atria = map(np.concatenate, zip(*truths, strict=True))
     rr_s = (series.rr_ms / 1000).astype(np.float32)
-    beats = Beats(shapes.astype(np.float16), rr_s, series.usable, allowed, atria)
+    # In any other order, `take` would copy all shapes for each batch.
+    beats = Beats(shapes.astype(np.float16, order="C"), rr_s, series.usable, allowed, atria)
     return Examples(beats, series.rows.counts, np.array([lesson.cohort for lesson in lessons]))
 
 
