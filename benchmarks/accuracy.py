@@ -38,7 +38,7 @@ def peer_marks(peer: str, chosen: Sequence[Case]) -> list[everyday.Marks]:
 
     # The peers take no gaps, of which cudb has some.
     filled = [case._replace(signal=np.nan_to_num(case.signal)) for case in chosen]
-    return [own["r"] for own in found_by(peer, find, filled)]
+    return [points["r"] for points in found_by(peer, find, filled)]
 
 
 def peer_beats(peer: str, chosen: Sequence[Case]) -> dict[str, Any]:
@@ -46,9 +46,9 @@ def peer_beats(peer: str, chosen: Sequence[Case]) -> dict[str, Any]:
 
 
 def peer_rmssd_share(peer: str, chosen: Sequence[Case]) -> float:
-    found = peer_marks(peer, chosen)
-    rmssd_ms = [peers.rmssd_ms(peer, r, case.fs) for case, r in zip(chosen, found, strict=True)]
-    return everyday.right_rmssd_share(chosen, found, rmssd_ms)
+    beats = peer_marks(peer, chosen)
+    rmssd_ms = [peers.rmssd_ms(peer, r, case.fs) for case, r in zip(chosen, beats, strict=True)]
+    return everyday.right_rmssd_share(chosen, beats, rmssd_ms)
 
 
 def peer_waves(peer: str, chosen: Sequence[Case]) -> dict[str, Any]:
@@ -57,10 +57,10 @@ def peer_waves(peer: str, chosen: Sequence[Case]) -> dict[str, Any]:
 
     nothing = dict.fromkeys(POINTS, np.empty(0))
     scores = [
-        score_lead(case.reference, nothing | found, Trial(waves=True))
-        for case, found in zip(chosen, found_by(peer, find, chosen), strict=True)
+        score_lead(case.reference, nothing | points, Trial(waves=True))
+        for case, points in zip(chosen, found_by(peer, find, chosen), strict=True)
     ]
-    return {name: pooled(own[name] for own in scores) for name in BOUNDS}
+    return {name: pooled(score[name] for score in scores) for name in BOUNDS}
 
 
 def beats() -> None:
@@ -72,12 +72,14 @@ def beats() -> None:
             peer_beats(peer, cases(database, lead)) if lead != "all" else {}
             for peer in peers.DETECTORS
         ]
-        rows.append([f"{title}: F1 %", *(own.get("f1") for own in (ours, *theirs))])
+        rows.append([f"{title}: F1 %", *(figures.get("f1") for figures in (ours, *theirs))])
         if (database, lead) == ("mitdb", 0):
-            errors = [f"{own['mean_abs_error_ms']:.1f}" for own in (ours, *theirs)]
+            errors = [f"{figures['mean_abs_error_ms']:.1f}" for figures in (ours, *theirs)]
             rows.append([f"{title}: mean absolute error, ms", *errors])
-        worst = sorted(figures["records"], key=lambda own: -own["fp"] - own["fn"])[:3]
-        listed = ", ".join(f"{own['record']} ({own['fp'] + own['fn']})" for own in worst)
+        worst = sorted(figures["records"], key=lambda record: -record["fp"] - record["fn"])[:3]
+        listed = ", ".join(
+            f"{record['record']} ({record['fp'] + record['fn']})" for record in worst
+        )
         counts = [ours[key] for key in ("tp", "fp", "fn", "se", "ppv")]
         details.append([title, len(figures["records"]), *counts, listed])
     write_table("accuracy", "beats", ["", "jaxecg", *peers.DETECTORS], rows)
@@ -103,16 +105,16 @@ def everyday_faults() -> None:
 
 def waves() -> None:
     for database, rate, title in (("ludb", "f1", "LUDB: F1 %"), ("qtdb", "se", "QTDB: Se %")):
-        found = {"jaxecg": out_of_fold(DATA / database, Trial(waves=True)).figures()["pooled"]}
+        by_package = {"jaxecg": out_of_fold(DATA / database, Trial(waves=True)).figures()["pooled"]}
         # NeuroKit2's delineator takes too long for records of a quarter of an hour.
         for peer in (k for k in DELINEATORS if database == "ludb" or k != "NeuroKit2 dwt"):
-            found[peer] = peer_waves(
+            by_package[peer] = peer_waves(
                 peer, cases(database, None if database == "ludb" else 0, waves=True)
             )
         cell = "{:.1f} / {mean_error_ms:+.1f} ± {sd_error_ms:.1f}"
         rows = [
-            [name, *(cell.format(own[point][rate], **own[point]) for point in BOUNDS)]
-            for name, own in found.items()
+            [name, *(cell.format(figures[point][rate], **figures[point]) for point in BOUNDS)]
+            for name, figures in by_package.items()
         ]
         write_table("accuracy", database, [f"{title} / mean ± SD, ms", *BOUNDS.values()], rows)
 

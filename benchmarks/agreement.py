@@ -19,10 +19,10 @@ FS = 360
 JOINED = ("201", "202")
 
 
-def agreeing(expected: Iterable[np.ndarray], found: Iterable[np.ndarray]) -> float:
-    """In %: the beats within a sample of one another, out of all beats of either."""
+def agreeing(expected: Iterable[np.ndarray], detected: Iterable[np.ndarray]) -> float:
+    """The percentage of beats within a sample of one another, out of all beats of either."""
     counts = [
-        (len(pair(a, b, 1.5)[0]), len(a) + len(b)) for a, b in zip(expected, found, strict=True)
+        (len(pair(a, b, 1.5)[0]), len(a) + len(b)) for a, b in zip(expected, detected, strict=True)
     ]
     same, both = np.sum(counts, axis=0)
     return 100 * same / (both - same)
@@ -36,12 +36,12 @@ if __name__ == "__main__":
     rows = []
     for name in METHODS:
         method, seconds = f"{name}:paper", []
-        for own in (name, method):
-            jaxecg.detect_batch(signals[:1], FS, own)
+        for form in (name, method):
+            jaxecg.detect_batch(signals[:1], FS, form)
             start = time.perf_counter()
-            found = jaxecg.detect_batch(signals, FS, own)
+            beats = jaxecg.detect_batch(signals, FS, form)
             seconds.append(time.perf_counter() - start)
-        whole = agreeing(map(references[name], signals), found)
+        whole = agreeing(map(references[name], signals), beats)
         cut = agreeing(map(references[name], hour), jaxecg.detect_batch(hour, FS, method))
         rows.append([f"`{method}`", whole, cut, f"{seconds[1] / seconds[0]:.0f}x"])
     titles = ["beats that agree, %", "mitdb", "201 and 202 joined, and cut", "time / tuned form"]

@@ -19,7 +19,7 @@ _MISS_WEIGHT = 5
 def _rates_bpm(
     beats: Table, unusable: Table, since_s: float, count: int
 ) -> Float[np.ndarray, " _"]:
-    """Of every `count` beats in a row that have no unusable signal among them."""
+    """The heart rate of every `count` beats in a row that have no unusable signal among them."""
     times_s = beats["precise_s"][beats["precise_s"] >= since_s]
     first, last = times_s[: 1 - count], times_s[count - 1 :]
     is_cut = (unusable["start_s"] <= last[:, None]) & (unusable["stop_s"] > first[:, None])
@@ -46,7 +46,9 @@ def shows(alarm: str, beats: Table, episodes: Table, unusable: Table, duration_s
 
 
 def score(verdicts: Iterable[tuple[bool, bool]]) -> float:
-    """The challenge's, in percent, from whether each alarm was true and whether it is shown."""
+    """The challenge's score in percent, from whether each alarm was true and whether it is
+    shown.
+    """
     true, shown = np.array(list(verdicts)).T
     right = np.sum(true == shown)
     return 100 * right / (right + np.sum(shown & ~true) + _MISS_WEIGHT * np.sum(true & ~shown))

@@ -15,7 +15,9 @@ from benchmarks.timing import JAXECG, execute, runs_in_turn, spread, times_as_fa
 def repeat_records(
     originals: Sequence[Path], count: int, folder: Path, suffix: str = ".dat"
 ) -> None:
-    """Links to the same files, so that both sides read from the page cache."""
+    """Repeats the records as links to the same files, so that both sides read from the page
+    cache.
+    """
     for number, header in enumerate(islice(cycle(originals), count)):
         (copy := folder / str(number // len(originals))).mkdir(parents=True, exist_ok=True)
         for file in (header, header.with_suffix(suffix)):
@@ -53,12 +55,12 @@ def race(database: str, count: int, title: str) -> list[list[object]]:
     return [
         [
             f"{title}, from {source}",
-            spread(own),
+            spread(time),
             spread(peer),
-            times_as_fast(own, peer),
-            f"{min(own) / min(read):.0f}",
+            times_as_fast(time, peer),
+            f"{min(time) / min(read):.0f}",
         ]
-        for source, own, read in zip(("shards", "WFDB files"), times[:2], times[2:], strict=True)
+        for source, time, read in zip(("shards", "WFDB files"), times[:2], times[2:], strict=True)
     ]
 
 

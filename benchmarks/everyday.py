@@ -67,9 +67,9 @@ def _at_labels(labels: Labels, marks: Marks) -> Marks:
 def unsteady_share(find: Finder) -> float:
     """The percentage of LUDB's leads whose RR intervals stray from the median of the twelve."""
     records = _ludb_records(without="extrasystole|pacing")
-    found, unsteady = iter(find([lead for leads in records for lead in leads])), []
+    lead_marks, unsteady = iter(find([lead for leads in records for lead in leads])), []
     for leads in records:
-        marks = [_at_labels(lead.reference.labels, next(found)) for lead in leads]
+        marks = [_at_labels(lead.reference.labels, next(lead_marks)) for lead in leads]
         rr_ms = np.ma.masked_invalid(np.diff(marks) * 1000 / _LUDB_HZ)
         error = np.sqrt(((rr_ms - np.ma.median(rr_ms, axis=0)) ** 2).mean(axis=1))
         unsteady.extend(error.filled(np.inf) > _STEADY_MS)
@@ -77,7 +77,7 @@ def unsteady_share(find: Finder) -> float:
 
 
 def fast_heart_f1(find: Finder, rate_bpm: float) -> float | None:
-    """LUDB's leads, each played at the sampling rate that gives its heart this median rate.
+    """F1 on LUDB's leads, each played at the sampling rate that gives its heart this median rate.
 
     They are then resampled to one rate, or nearly every record would need a compilation of its own.
     """
@@ -124,7 +124,9 @@ def mostly_normal(database: str) -> list[Case]:
 
 
 def labelled_rmssd_ms(case: Case, marks: Marks) -> float:
-    """Of these very marks, where the database's labels call three beats in a row normal."""
+    """The RMSSD of these very marks, where the database's labels call three beats in a row
+    normal.
+    """
     labels = case.reference.labels
     labelled, marked = pair(labels.beats, marks, TOLERANCE_S * case.fs)
     is_normal = np.isin(labels.symbol[np.isin(labels.symbol, BEAT_SYMBOLS)], _NORMAL_SYMBOLS)
@@ -137,8 +139,8 @@ def labelled_rmssd_ms(case: Case, marks: Marks) -> float:
 
 
 def right_rmssd_share(
-    chosen: Sequence[Case], found: Sequence[Marks], rmssd_ms: Sequence[float]
+    chosen: Sequence[Case], detected: Sequence[Marks], rmssd_ms: Sequence[float]
 ) -> float:
     """The percentage of records whose RMSSD is within 10% of the one under their labels."""
-    labelled = np.array(list(map(labelled_rmssd_ms, chosen, found)))
+    labelled = np.array(list(map(labelled_rmssd_ms, chosen, detected)))
     return 100 * float(np.mean(np.abs(np.array(rmssd_ms) / labelled - 1) <= _RMSSD_TOLERANCE))

@@ -40,7 +40,7 @@ def _share(happens: Bool[np.ndarray, " n"] | pd.Series | list[bool], of: str) ->
 
 
 def _without_a_patient(signals: list[Samples]) -> list[Recording]:
-    """Named as nstdb's records are, so that they get weights that never saw `scored_noise`."""
+    """The signals as recordings named like nstdb's, whose weights never saw `scored_noise`."""
     return [
         Recording(DATA / "nstdb" / f"118e{k:04d}", _FS, x[:, None], ["ECG"])
         for k, x in enumerate(signals)
@@ -57,13 +57,15 @@ def _marks(tables: dict[str, pd.DataFrame], name: str) -> np.ndarray:
 
 
 def electrode_motion() -> Iterator[Row]:
-    records = [own for own in load(DATA / "nstdb") if own.path.name.endswith(("e00", "e_6"))]
+    records = [
+        record for record in load(DATA / "nstdb") if record.path.name.endswith(("e00", "e_6"))
+    ]
     tables, false, unmarked = unseen_tables(records, (0,)), [], []
-    for own in records:
-        r = _marks(tables, own.path.name)
-        _, true = pair(own.labels("atr").beats, r, TOLERANCE_S * own.fs)
+    for noisy in records:
+        r = _marks(tables, noisy.path.name)
+        _, true = pair(noisy.labels("atr").beats, r, TOLERANCE_S * noisy.fs)
         false.extend(is_false := ~np.isin(np.arange(len(r)), true))
-        unmarked.extend(_usable(tables, own.path.name, r[is_false]))
+        unmarked.extend(_usable(tables, noisy.path.name, r[is_false]))
     case = "electrode motion as large as the QRS (nstdb at 0 and -6 dB)"
     yield case, "a beat is false", _share(false, "beats")
     yield (
@@ -83,19 +85,25 @@ def noise_alone() -> Iterator[Row]:
     }
     for kind, x in kinds.items():
         strips = x[: len(x) - len(x) % (_STRIP_S * _FS)].reshape(-1, _STRIP_S * _FS)
-        found = unseen_tables(_without_a_patient(list(strips)))["records"]
-        yield f"no ECG, only {kind}", "it gets beats", _share(found.beats > 0, "ten-second strips")
+        summaries = unseen_tables(_without_a_patient(list(strips)))["records"]
+        yield (
+            f"no ECG, only {kind}",
+            "it gets beats",
+            _share(summaries.beats > 0, "ten-second strips"),
+        )
 
 
 def too_fast() -> Iterator[Row]:
-    def played(own: Recording) -> Recording:
-        usual_s = np.median(np.diff(own.labels("atr").beats)) / own.fs
+    def played(record: Recording) -> Recording:
+        usual_s = np.median(np.diff(record.labels("atr").beats)) / record.fs
         ratio = Fraction(60 / _TOO_FAST_BPM / usual_s).limit_denominator(100)
-        return replace(own, signal=resample_poly(own.signal, *ratio.as_integer_ratio(), axis=0))
+        return replace(
+            record, signal=resample_poly(record.signal, *ratio.as_integer_ratio(), axis=0)
+        )
 
-    found = unseen_tables(list(map(played, load(DATA / "mitdb"))), (0,))["records"]
+    summaries = unseen_tables(list(map(played, load(DATA / "mitdb"))), (0,))["records"]
     case = f"mitdb played at {_TOO_FAST_BPM} a minute, without `--time-scale`"
-    yield case, "it gets beats, and is not refused", _share(found.beats > 0, "records")
+    yield case, "it gets beats, and is not refused", _share(summaries.beats > 0, "records")
 
 
 def standstill() -> Iterator[Row]:
@@ -112,19 +120,19 @@ def standstill() -> Iterator[Row]:
             signals.append(made.signal)
             spans.append((start, stop))
         tables, passes = unseen_tables(records := _without_a_patient(signals)), []
-        for own, (start, stop) in zip(records, spans, strict=True):
-            r = _marks(tables, own.path.name)
-            passes.append(_usable(tables, own.path.name, r[(r > start) & (r < stop)]).any())
+        for record, (start, stop) in zip(records, spans, strict=True):
+            r = _marks(tables, record.path.name)
+            passes.append(_usable(tables, record.path.name, r[(r > start) & (r < stop)]).any())
         case = f"{seconds} s of P waves without a QRS"
         yield case, "one counts as a usable beat", _share(passes, "synthetic records")
 
 
 def ventricular_fibrillation() -> Iterator[Row]:
     tables, usable = unseen_tables(records := load(DATA / "cudb")), []
-    for own in records:
-        seconds = np.arange(0, len(own.signal), own.fs).astype(int)
+    for record in records:
+        seconds = np.arange(0, len(record.signal), record.fs).astype(int)
         usable.extend(
-            _usable(tables, own.path.name, seconds[own.labels("atr").in_flutter(seconds)])
+            _usable(tables, record.path.name, seconds[record.labels("atr").in_flutter(seconds)])
         )
     yield (
         "ventricular flutter or fibrillation (cudb)",
@@ -135,22 +143,22 @@ def ventricular_fibrillation() -> Iterator[Row]:
 
 def arrests() -> Iterator[Row]:
     episodes, confident = arrest_episodes(DATA / "vfdb"), []
-    records = {own.path.name: own for own, _, _ in episodes}
+    records = {record.path.name: record for record, _, _ in episodes}
     beats = unseen_tables(list(records.values()), (0,))["beats"]
-    for own, start, stop in episodes:
-        r = beats.r[(beats.index == own.path.name) & (beats.confidence > _CONFIDENT)]
-        confident.extend(np.histogram(r, np.arange(start, stop, own.fs))[0] > 0)
+    for arrested, start, stop in episodes:
+        r = beats.r[(beats.index == arrested.path.name) & (beats.confidence > _CONFIDENT)]
+        confident.extend(np.histogram(r, np.arange(start, stop, arrested.fs))[0] > 0)
     case = f"asystole or fibrillation ({len(records)} records of vfdb)"
     yield case, f"a beat has a confidence above {_CONFIDENT}", _share(confident, "seconds")
 
 
 def labels() -> Iterator[Row]:
     given: dict[str, list[str]] = {}
-    for own in findings(DATA / "mitdb"):
-        true = own.record.labels("atr")
+    for result in findings(DATA / "mitdb"):
+        true = result.record.labels("atr")
         symbols = true.symbol[np.isin(true.symbol, BEAT_SYMBOLS)]
-        labelled, found = pair(true.beats, own.beats["r"], TOLERANCE_S * own.record.fs)
-        for symbol, label in zip(symbols[labelled], own.beats["label"][found], strict=True):
+        labelled, matched = pair(true.beats, result.beats["r"], TOLERANCE_S * result.record.fs)
+        for symbol, label in zip(symbols[labelled], result.beats["label"][matched], strict=True):
             given.setdefault(symbol, []).append(label)
     for case, symbol, right in (
         ("atrial beats that are conducted aberrantly", "a", "S"),
@@ -182,28 +190,32 @@ def fibrillation() -> Iterator[Row]:
 
 
 def false_pacing() -> Iterator[Row]:
-    found = [*findings(DATA / "mitdb"), *findings(DATA / "svdb")]
-    paced_s = [np.diff(x.spans_s("paced")).sum() for x in found if not is_paced(x.record)]
+    results = [*findings(DATA / "mitdb"), *findings(DATA / "svdb")]
+    paced_s = [np.diff(x.spans_s("paced")).sum() for x in results if not is_paced(x.record)]
     case = "no pacemaker (mitdb and svdb)"
     yield case, "there is a `paced` episode", _share([x > 0 for x in paced_s], "records")
     yield case, "over a minute is `paced`", _share([x > 60 for x in paced_s], "records")
 
 
 def false_arrests() -> Iterator[Row]:
-    for case, found in (
+    for case, case_results in (
         ("hand-held strips (cinc2017)", findings(DATA / "cinc2017")),
         (
             "electrode motion on an ECG (nstdb)",
             [x for x in findings(DATA / "nstdb") if x.record.has_labels("atr")],
         ),
     ):
-        yield case, "there is a `vf`", _share([len(x.spans_s("vf")) > 0 for x in found], "records")
+        yield (
+            case,
+            "there is a `vf`",
+            _share([len(x.spans_s("vf")) > 0 for x in case_results], "records"),
+        )
 
 
 def wave_bounds() -> Iterator[Row]:
     scores = out_of_fold(DATA / "qtdb", Trial(waves=True)).scores
     errors_ms = [lead["t_off"].errors_ms for (lead,) in scores.values()]
-    far = [abs(own.mean()) > 40 for own in errors_ms if len(own)]
+    far = [abs(record_errors.mean()) > 40 for record_errors in errors_ms if len(record_errors)]
     yield "the end of T (qtdb)", "its mean error is above 40 ms", _share(far, "records")
     scores = out_of_fold(DATA / "ludb", Trial(waves=True)).scores
     for case, paced in (("with", True), ("without", False)):

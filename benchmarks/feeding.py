@@ -65,14 +65,14 @@ def measure(shards: Path, options: dict[str, Any], load: Load) -> tuple[float, l
             matched := run(shards, options, alone.seconds / max(of_devices(trial, "busy_s")))
         )
         slower.append(matched.seconds / max(alone.seconds, *of_devices(matched, "busy_s")))
-    each = [own.seconds / load.records for own in host]
+    each = [run.seconds / load.records for run in host]
     scale, form = (1e6, "{:.0f} µs a record")
     if load is not STRIPS:
         scale, form = 1e9 / (load.seconds * load.fs * load.leads), "{:.2f} ns a sample"
-    shares = [share for own in host + both for share in of_devices(own, "share")]
+    shares = [share for run in host + both for share in of_devices(run, "share")]
     return min(each), [
         f"{min(shares):.0%} to {max(shares):.0%}",
-        f"{min(full for own in host + both for full in of_devices(own, 'full')):.0%}",
+        f"{min(full for run in host + both for full in of_devices(run, 'full')):.0%}",
         f"**{form.format(scale * min(each))}** ({max(each) / min(each):.1f}x)",
         f"**{statistics.median(slower):.2f}x** ({max(slower):.2f}x)",
     ]

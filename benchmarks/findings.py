@@ -63,7 +63,9 @@ def _of_fold(records: list[Recording], lead: int | None, weights: Path) -> Itera
 
 @cache
 def locked_weights(fold: int) -> Path:
-    """Those that saw no locked patient, and the fold's detector, which was trained before."""
+    """The weights that saw no locked patient, with the fold's detector, which was trained
+    before.
+    """
     folder = Path(tempfile.mkdtemp())
     atexit.register(shutil.rmtree, folder)
     for source in (fold, LOCKED):
@@ -73,37 +75,44 @@ def locked_weights(fold: int) -> Path:
 
 @cache
 def findings(database: Path, lead: int | None = 0, locked: bool = False) -> list[Findings]:
-    """From one lead, or from all if `lead` is None. With `locked`, of the locked records alone."""
+    """The findings from one lead, or from all if `lead` is None; with `locked`, of those
+    records alone.
+    """
     records = [x for x in load(database) if not locked or is_locked(x.path)]
-    found: list[Findings] = []
+    results: list[Findings] = []
     for fold in range(FOLDS):
         weights = locked_weights(fold) if locked else corpus.fold_folder(fold)
-        found += _of_fold([x for x in records if fold_of(x.patient) == fold], lead, weights)
-    return sorted(found, key=lambda own: own.record.path)
+        results += _of_fold([x for x in records if fold_of(x.patient) == fold], lead, weights)
+    return sorted(results, key=lambda result: result.record.path)
 
 
 def is_paced(record: Recording) -> bool:
     return bool(np.mean(record.labels("atr").classes == Q) > 0.5)
 
 
-def class_figures(found: list[Findings]) -> dict[str, dict[str, float | None]]:
-    """The classes without the paced records, as is the custom, and the episodes with them."""
-    scores = [own.score() for own in found]
-    unpaced = [s for s, own in zip(scores, found, strict=True) if not is_paced(own.record)]
+def class_figures(results: list[Findings]) -> dict[str, dict[str, float | None]]:
+    """The scores of the classes, without paced records as is the custom, and of the episodes
+    with them.
+    """
+    scores = [result.score() for result in results]
+    unpaced = [s for s, result in zip(scores, results, strict=True) if not is_paced(result.record)]
     classes = RhythmScore.pooled(unpaced).figures()
     return RhythmScore.pooled(scores).figures() | {name: classes[name] for name in CLASSES}
 
 
-def right_rmssd_share(found: list[Findings]) -> float:
-    by_name = {own.record.path.name: own for own in found}
-    chosen = everyday.mostly_normal(found[0].record.database)
+def right_rmssd_share(results: list[Findings]) -> float:
+    by_name = {result.record.path.name: result for result in results}
+    chosen = everyday.mostly_normal(results[0].record.database)
     marks = [by_name[case.name].beats["precise_s"] * case.fs for case in chosen]
     return everyday.right_rmssd_share(chosen, marks, [by_name[c.name].rmssd_ms for c in chosen])
 
 
-def strip_figures(found: list[Findings]) -> dict[str, float | None]:
-    """Of fibrillation, without flutter. cinc2017 is weighted to its true share."""
-    records, called = [own.record for own in found], np.array([own.af_share > 0.5 for own in found])
+def strip_figures(results: list[Findings]) -> dict[str, float | None]:
+    """The scores of fibrillation, without flutter. cinc2017 is weighted to its true share."""
+    records, called = (
+        [result.record for result in results],
+        np.array([result.af_share > 0.5 for result in results]),
+    )
     truth = np.array([diagnosis_of(record.path).fibrillation for record in records], float)
     real, other = truth == 1, truth == 0
     weight = 1.0
@@ -113,11 +122,11 @@ def strip_figures(found: list[Findings]) -> dict[str, float | None]:
 
 
 def calibration(
-    found: list[Findings],
+    results: list[Findings],
 ) -> tuple[Float[np.ndarray, " beats"], Bool[np.ndarray, " beats"]]:
     """The confidence of each label that has one, and whether it is right. A false beat is Q."""
     names, pairs = np.array([*CLASSES, "Q"]), []
-    for record, beats, *_ in found:
+    for record, beats, *_ in results:
         labels, r = record.labels("atr"), beats["r"]
         counts = np.isfinite(beats["label_confidence"]) & ~labels.in_flutter(r)
         right = names[true_classes(labels, r, record.fs)] == beats["label"]

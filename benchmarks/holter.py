@@ -14,18 +14,20 @@ _SETS = {"mitdb, first lead": ("mitdb", 0), "mitdb, both": ("mitdb", None), "nst
 _STEP_S = 0.25
 
 
-def _by_reference(own: Findings) -> jaxecg.Analysis:
-    record, labels = own.record, own.record.labels("atr")
+def _by_reference(result: Findings) -> jaxecg.Analysis:
+    record, labels = result.record, result.record.labels("atr")
     beats = {"time_s": labels.beats / record.fs, "label": np.array(CLASSES)[labels.classes]}
     return jaxecg.analyse(record.signal, record.fs, rhythm=True, beats=beats)
 
 
-def _extremes(own: Findings, true: jaxecg.Analysis) -> list[tuple[bool, bool]]:
-    """For the lowest and the highest rate: it is the rate there, and it is the record's extreme."""
-    assert own.summary
+def _extremes(result: Findings, true: jaxecg.Analysis) -> list[tuple[bool, bool]]:
+    """Whether the lowest and the highest rate are each the true rate there, and the true
+    extreme.
+    """
+    assert result.summary
     times, judged = true.beats["precise_s"], []
     for name in ("min", "max"):
-        bpm, at_s = (own.summary[f"{name}_heart_rate_{end}"].item() for end in ("bpm", "at_s"))
+        bpm, at_s = (result.summary[f"{name}_heart_rate_{end}"].item() for end in ("bpm", "at_s"))
         there = (480 / (times[8:] - times[:-8]))[np.abs(times[4:-4] - at_s).argmin()]
         extreme = true.records[f"{name}_heart_rate_bpm"].item()
         judged.append((abs(bpm / there - 1) < 0.05, abs(bpm / extreme - 1) < 0.05))
@@ -38,23 +40,25 @@ def _covered(episodes: dict[str, np.ndarray], kind: str, duration_s: float) -> n
     return begun > ended
 
 
-def _wrong_labels(own: Findings, true: jaxecg.Analysis) -> tuple[int, int]:
-    """As they are, and once each shape has the reference label of most of its beats."""
-    left, right = pair(true.beats["precise_s"], own.beats["precise_s"], TOLERANCE_S)
+def _wrong_labels(result: Findings, true: jaxecg.Analysis) -> tuple[int, int]:
+    """The wrong labels as they are, and once each shape has the reference label of most of its
+    beats.
+    """
+    left, right = pair(true.beats["precise_s"], result.beats["precise_s"], TOLERANCE_S)
     ours, theirs, shape = (
-        own.beats["label"][right],
+        result.beats["label"][right],
         true.beats["label"][left],
-        own.beats["shape"][right],
+        result.beats["shape"][right],
     )
     groups = pd.crosstab(shape, theirs)
     wrong = ((ours != theirs) & np.isfinite(shape)).sum()
     return wrong, (groups.sum(axis=1) - groups.max(axis=1)).sum()
 
 
-def _figures(found: list[Findings]) -> dict[str, str]:
-    labelled = [own for own in found if own.record.path.with_suffix(".atr").exists()]
-    pairs = [(own, _by_reference(own)) for own in labelled]
-    there, extreme = np.sum([x for own in pairs for x in _extremes(*own)], axis=0)
+def _figures(results: list[Findings]) -> dict[str, str]:
+    labelled = [result for result in results if result.record.path.with_suffix(".atr").exists()]
+    pairs = [(result, _by_reference(result)) for result in labelled]
+    there, extreme = np.sum([x for pair in pairs for x in _extremes(*pair)], axis=0)
     figures = {
         "extremes within 5% of the true rate at their time": f"{there} of {2 * len(pairs)}",
         "extremes within 5% of the true extreme": f"{extreme} of {2 * len(pairs)}",
@@ -70,17 +74,20 @@ def _figures(found: list[Findings]) -> dict[str, str]:
     for kind in ("bigeminy", "trigeminy", "bradycardia", "tachycardia"):
         ours, true = np.hstack(
             [
-                [_covered(x, kind, y.records["duration_s"][0]) for x in (own.episodes, y.episodes)]
-                for own, y in pairs
+                [
+                    _covered(x, kind, y.records["duration_s"][0])
+                    for x in (result.episodes, y.episodes)
+                ]
+                for result, y in pairs
             ]
         )
         shares = (f"{100 * (ours & true).sum() / x.sum():.0f}" for x in (true, ours) if x.any())
         figures[f"seconds of `{kind}`, Se / PPV %"] = " / ".join(shares) if true.any() else ""
-    before, after = np.sum([_wrong_labels(*own) for own in pairs], axis=0)
+    before, after = np.sum([_wrong_labels(*pair) for pair in pairs], axis=0)
     return figures | {"wrong labels; after relabelling whole shapes": f"{before:,}; {after:,}"}
 
 
 if __name__ == "__main__":
     columns = [_figures(findings(DATA / database, lead)) for database, lead in _SETS.values()]
-    rows = [[name, *(own[name] for own in columns)] for name in columns[0]]
+    rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
     write_table("holter", "summary", ["", *_SETS], rows)

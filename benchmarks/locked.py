@@ -28,51 +28,57 @@ SURE = 0.9
 Found = Callable[[str, int | None], list[Findings]]
 
 
-def episode_figures(found: Sequence[Findings], kind: str) -> dict[str, float | None]:
-    return RhythmScore.pooled(own.score() for own in found).figures()[kind]
+def episode_figures(results: Sequence[Findings], kind: str) -> dict[str, float | None]:
+    return RhythmScore.pooled(result.score() for result in results).figures()[kind]
 
 
-def in_episodes(found: Sequence[Findings], rhythm: str, kind: str) -> Bool[np.ndarray, " seconds"]:
-    """For each second that the database's labels give to this rhythm."""
+def in_episodes(
+    results: Sequence[Findings], rhythm: str, kind: str
+) -> Bool[np.ndarray, " seconds"]:
+    """Whether each second that the database's labels give to this rhythm lies in such an
+    episode.
+    """
     called = [np.empty(0, bool)]
-    for own in found:
-        seconds = np.arange(len(own.record.signal) // own.record.fs)
-        seconds = seconds[own.record.labels("atr").in_rhythm(seconds * own.record.fs, rhythm)]
-        called.append(own.spans_s(kind).ravel().searchsorted(seconds, "right") % 2 == 1)
+    for result in results:
+        seconds = np.arange(len(result.record.signal) // result.record.fs)
+        seconds = seconds[result.record.labels("atr").in_rhythm(seconds * result.record.fs, rhythm)]
+        called.append(result.spans_s(kind).ravel().searchsorted(seconds, "right") % 2 == 1)
     return np.concatenate(called)
 
 
-def alarm_score(found: Sequence[Findings]) -> float:
+def alarm_score(results: Sequence[Findings]) -> float:
     verdicts = []
-    for record, *tables in (own[:4] for own in found):
+    for record, *tables in (result[:4] for result in results):
         alarm, is_true = alarm_of(record.path)
         verdicts.append((is_true, alarms.shows(alarm, *tables, len(record.signal) / record.fs)))
     return alarms.score(verdicts)
 
 
-def false_pauses(found: Sequence[Findings]) -> int:
-    """Those with a labelled beat or ventricular flutter inside."""
+def false_pauses(results: Sequence[Findings]) -> int:
+    """The number of pauses with a labelled beat or ventricular flutter inside."""
     count = 0
-    for own in found:
-        labels = own.record.labels("atr")
-        start, stop = (own.spans_s("pause") + np.array([1, -1]) * TOLERANCE_S).T * own.record.fs
+    for result in results:
+        labels = result.record.labels("atr")
+        start, stop = (
+            result.spans_s("pause") + np.array([1, -1]) * TOLERANCE_S
+        ).T * result.record.fs
         has_beats = labels.beats.searchsorted(stop) > labels.beats.searchsorted(start)
         count += np.count_nonzero(has_beats | labels.in_flutter((start + stop) / 2))
     return count
 
 
-def sure_though_wrong(found: Sequence[Findings]) -> Bool[np.ndarray, " errors"]:
-    """For each S or V beat that was found and got another label."""
+def sure_though_wrong(results: Sequence[Findings]) -> Bool[np.ndarray, " errors"]:
+    """Whether the label is sure, for each S or V beat that was found and got another label."""
     sure = []
-    for record, beats, *_ in found:
+    for record, beats, *_ in results:
         true = true_classes(record.labels("atr"), beats["r"], record.fs)
         is_wrong = np.isin(true, (S, V)) & (true != classes_of(beats["label"]))
         sure.append(beats["label_confidence"][is_wrong] > SURE)
     return np.concatenate(sure)
 
 
-def flutter_strips(found: Sequence[Findings]) -> list[Findings]:
-    return [own for own in found if diagnosis_of(own.record.path).fibrillation is None]
+def flutter_strips(results: Sequence[Findings]) -> list[Findings]:
+    return [result for result in results if diagnosis_of(result.record.path).fibrillation is None]
 
 
 def _share(hits: Sequence[bool] | np.ndarray, noun: str) -> str:
@@ -87,8 +93,10 @@ def _sensitivity(figures: dict[str, float | None]) -> str:
 def column(of: Found) -> dict[str, str]:
     arrests, svdb, mitdb = [*of("vfdb", None), *of("cudb", None)], of("svdb", 0), of("mitdb", 0)
     vf, flutter = episode_figures(arrests, "vf"), flutter_strips(of("chapman", 1))
-    in_svdb = sum(len(own.spans_s("vf")) for own in of("svdb", None))
-    under_pacing = in_episodes([own for own in mitdb if is_paced(own.record)], "(AFIB", "af")
+    in_svdb = sum(len(result.spans_s("vf")) for result in of("svdb", None))
+    under_pacing = in_episodes(
+        [result for result in mitdb if is_paced(result.record)], "(AFIB", "af"
+    )
     in_paced = episode_figures(mitdb, "paced")
     return {
         "`vf`, vfdb and cudb: Se %": _sensitivity(vf),
@@ -112,8 +120,8 @@ def column(of: Found) -> dict[str, str]:
         "`af`, chapman: F1 %": f"{strip_figures(of('chapman', 1))['f1']:.1f}",
         "`af`, cinc2017: F1 %": f"{strip_figures(of('cinc2017', 0))['f1']:.1f}",
         **{
-            f"{name}, {database}: F1 %": f"{class_figures(found)[name]['f1']:.1f}"
-            for database, found in (("svdb", svdb), ("mitdb", mitdb))
+            f"{name}, {database}: F1 %": f"{class_figures(results)[name]['f1']:.1f}"
+            for database, results in (("svdb", svdb), ("mitdb", mitdb))
             for name in "VS"
         },
         "wrong labels of S and V beats that are sure, svdb: %": _share(
@@ -127,7 +135,7 @@ def findings_in(data: Path, locked: bool, database: str, lead: int | None) -> li
 
 
 if __name__ == "__main__":
-    locked, every = (column(partial(findings_in, DATA, own)) for own in (True, False))
+    locked, every = (column(partial(findings_in, DATA, is_locked)) for is_locked in (True, False))
     # The tables of the labels have the cross-validated F1 already.
     rows = [[name, locked[name], "above" if "F1" in name else every[name]] for name in locked]
     write_table("accuracy", "locked", ["", "locked records", "all records, cross-validated"], rows)

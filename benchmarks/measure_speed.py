@@ -38,7 +38,7 @@ if __name__ == "__main__":
             timed(few, flags)
             short_s = timed(few, flags).seconds
             runs = sorted(timed(many, flags) for _ in range(turns))
-            seconds = ", ".join(f"{own.seconds:.1f}" for own in runs)
+            seconds = ", ".join(f"{run.seconds:.1f}" for run in runs)
             rate, peak_mb = _RECORDS / runs[0].seconds, runs[0].peak_mb
             running = (_RECORDS - _WARMING_RECORDS) / (runs[0].seconds - short_s)
             rows.append([f"`{flags}`", seconds, *(f"{x:,.0f}" for x in (rate, running, peak_mb))])

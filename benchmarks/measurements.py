@@ -41,16 +41,20 @@ def unseen_tables(
     weights: Callable[[int], Path] = fold_folder,
     **asked: bool,
 ) -> dict[str, pd.DataFrame]:
-    """Each record is analysed with its fold's `weights`, which never saw its patient."""
+    """The tables of the records, each analysed with its fold's `weights`, which never saw its
+    patient.
+    """
     parts: dict[str, list[pd.DataFrame]] = {}
-    for fold in sorted({fold_of(own.patient) for own in recordings}):
-        records = [own for own in recordings if fold_of(own.patient) == fold]
+    for fold in sorted({fold_of(recording.patient) for recording in recordings}):
+        records = [recording for recording in recordings if fold_of(recording.patient) == fold]
         opened = []
-        for own in records:
-            columns = [own.leads.index(k) if isinstance(k, str) else k for k in leads or own.leads]
-            named = [own.leads[k] for k in columns]
-            opened.append(named_signal(own.signal[:, columns], own.fs, 1, "mV", named))
-        found = analysed(
+        for record in records:
+            columns = [
+                record.leads.index(k) if isinstance(k, str) else k for k in leads or record.leads
+            ]
+            named = [record.leads[k] for k in columns]
+            opened.append(named_signal(record.signal[:, columns], record.fs, 1, "mV", named))
+        analysis = analysed(
             opened,
             options=Options(weights=weights(fold)),
             method="fusion",
@@ -58,10 +62,10 @@ def unseen_tables(
             **asked,
         )
         for name in ("records", "beats", "unusable", "measurements", "lead_measurements"):
-            if (table := getattr(found, name)) is not None:
-                names = np.array([own.path.name for own in records])[table["record"]]
+            if (table := getattr(analysis, name)) is not None:
+                names = np.array([recording.path.name for recording in records])[table["record"]]
                 parts.setdefault(name, []).append(table.to_pandas().set_index(names))
-    return {name: pd.concat(own) for name, own in parts.items()}
+    return {name: pd.concat(frames) for name, frames in parts.items()}
 
 
 def machine(folder: Path) -> pd.DataFrame:
@@ -74,29 +78,33 @@ def machine(folder: Path) -> pd.DataFrame:
 def shares_with(column: pd.Series, folder: Path) -> dict[str, float]:
     """For each rhythm, the percentage of the rows that are not null."""
     rhythm = machine(folder).Rhythm[column.index].to_numpy()
-    return {k: 100 * column[np.isin(rhythm, own)].notna().mean() for k, own in RHYTHMS.items()}
+    return {k: 100 * column[np.isin(rhythm, codes)].notna().mean() for k, codes in RHYTHMS.items()}
 
 
 def holter_shares(folder: Path) -> dict[str, float]:
     """On mitdb's first lead: the percentage of each kind of labelled beat that gets a P wave."""
     beats, has_p = unseen(folder, (0,), waves=True)["beats"], {}
     for record in load(folder):
-        own = beats[beats.index == record.path.name]
+        record_beats = beats[beats.index == record.path.name]
         for kind, known in beats_by_p(record).items():
-            _, found = pair(record.labels("atr").beats[known], own.r.to_numpy(), 0.15 * record.fs)
-            has_p.setdefault(kind, []).extend(own.p_on.notna().to_numpy()[found])
-    return {kind: 100 * np.mean(own) for kind, own in has_p.items()}
+            _, matched = pair(
+                record.labels("atr").beats[known], record_beats.r.to_numpy(), 0.15 * record.fs
+            )
+            has_p.setdefault(kind, []).extend(record_beats.p_on.notna().to_numpy()[matched])
+    return {kind: 100 * np.mean(flags) for kind, flags in has_p.items()}
 
 
-def differences(found: pd.DataFrame, reference: pd.DataFrame, name: str) -> pd.Series:
-    """For each record of the reference that has the figure; NaN where we give none."""
+def differences(measured: pd.DataFrame, reference: pd.DataFrame, name: str) -> pd.Series:
+    """Our figure less the reference's, for each record that has one there; NaN where we give
+    none.
+    """
     known = reference[name].dropna()
-    return found[name].reindex(known.index) - known
+    return measured[name].reindex(known.index) - known
 
 
-def same_axis_share(found: pd.DataFrame, reference: pd.DataFrame, name: str) -> float:
-    """In percent. A null counts as a miss."""
-    apart = (differences(found, reference, name) + 180) % 360 - 180
+def same_axis_share(measured: pd.DataFrame, reference: pd.DataFrame, name: str) -> float:
+    """The percentage of axes that agree. A null counts as a miss."""
+    apart = (differences(measured, reference, name) + 180) % 360 - 180
     return 100 * (apart.abs() <= _SAME_AXIS_DEG).mean()
 
 
@@ -122,23 +130,25 @@ def cardiologists(folder: Path, beyond: np.ndarray | float) -> pd.DataFrame:
 
 
 def _peer_tables(folder: Path, peer: str) -> dict[str, pd.DataFrame]:
-    """ecgdeli's consensus of twelve leads; openecg, which takes one, on lead II."""
+    """A peer's tables: ecgdeli's consensus of twelve leads, or openecg, which takes one, on
+    lead II.
+    """
 
     def case(record: Recording) -> Case:
         signal = record.signal if peer == "ecgdeli" else record.signal[:, 1]
         return Case(record.path.name, signal.astype(float), record.fs, None)
 
-    def find(own: Case) -> dict[str, Any]:
+    def find(peer_case: Case) -> dict[str, Any]:
         nothing = {name: [] for name in BOUNDS}
-        return peers.attempt(wave_peers.DELINEATORS[peer], own.signal, own.fs, nothing)
+        return peers.attempt(wave_peers.DELINEATORS[peer], peer_case.signal, peer_case.fs, nothing)
 
     chosen, beats = list(map(case, load(folder))), []
-    for own, points in zip(chosen, found_by(peer, find, chosen), strict=True):
-        at_ms = {name: np.sort(x[~np.isnan(x)]) * 1000 / own.fs for name, x in points.items()}
+    for scored, points in zip(chosen, found_by(peer, find, chosen), strict=True):
+        at_ms = {name: np.sort(x[~np.isnan(x)]) * 1000 / scored.fs for name, x in points.items()}
         around = partial(_nearest, at_ms["qrs_on"])
         reach = {"p_on": -450, "p_off": -450, "qrs_on": 0, "qrs_off": 300, "t_off": 800}
         intervals = _intervals({name: around(at_ms[name], reach[name]) for name in BOUNDS})
-        beats.append(pd.DataFrame(intervals, index=[own.name] * len(at_ms["qrs_on"])))
+        beats.append(pd.DataFrame(intervals, index=[scored.name] * len(at_ms["qrs_on"])))
     every = pd.concat(beats)
     return {"beats": every, "records": every.groupby(level=0).median()}
 
@@ -151,15 +161,15 @@ def _nearest(onsets: np.ndarray, points: np.ndarray, reach_ms: float) -> np.ndar
     return np.where(distance <= abs(reach_ms), onsets + side * distance, np.nan)
 
 
-def _cells(found: pd.DataFrame, reference: pd.DataFrame, names: Sequence[str]) -> list[str]:
+def _cells(measured: pd.DataFrame, reference: pd.DataFrame, names: Sequence[str]) -> list[str]:
     cells = []
     for name in names:
-        if name not in found or found[name].isna().all():
+        if name not in measured or measured[name].isna().all():
             cells.append("")
         elif name.endswith("_deg"):
-            cells.append(f"{same_axis_share(found, reference, name):.1f}")
+            cells.append(f"{same_axis_share(measured, reference, name):.1f}")
         else:
-            error = differences(found, reference, name)
+            error = differences(measured, reference, name)
             nulls = f" ({error.isna().sum()})" if error.isna().any() else ""
             cells.append(f"{error.mean():+.1f} ± {error.std():.1f}{nulls}")
     return cells
@@ -179,7 +189,7 @@ def write_tables(data: Path) -> None:
         "`--measure`, eight leads": unseen(chapman, eight, measure=True)["measurements"],
         "`--measure`, lead II": unseen(chapman, ("II",), measure=True)["measurements"],
     }
-    by_record = measured | {title: own["records"] for title, own in by_beat.items()}
+    by_record = measured | {title: shares["records"] for title, shares in by_beat.items()}
 
     rows = []
     for title, records in by_record.items():
@@ -194,7 +204,9 @@ def write_tables(data: Path) -> None:
     write_table("accuracy", "holter p waves", ["mitdb's beats", *shares], [row])
 
     names = ["qrs_ms", "qt_ms", "qrs_axis_deg", "t_axis_deg"]
-    rows = [[title, *_cells(own, machine(chapman), names)] for title, own in by_record.items()]
+    rows = [
+        [title, *_cells(shares, machine(chapman), names)] for title, shares in by_record.items()
+    ]
     titles = ["QRS, ms", "QT, ms", "QRS axis within 15°, %", "T axis, %"]
     write_table(
         "accuracy", "machine figures", ["minus the electrocardiograph's figure", *titles], rows
@@ -205,8 +217,8 @@ def write_tables(data: Path) -> None:
     for peer, leads in (("openecg", "lead II"), ("ecgdeli", "twelve leads")):
         compared.append((f"{peer}, {leads}", _peer_tables(ludb, peer)["records"], "median lead"))
     rows = [
-        [title, convention, *_cells(found, cardiologists(ludb, CONVENTIONS[convention]), names)]
-        for title, found, convention in compared
+        [title, convention, *_cells(measured, cardiologists(ludb, CONVENTIONS[convention]), names)]
+        for title, measured, convention in compared
     ]
     titles = ["minus the cardiologists' figure, ms", "reference", "P", "PR", "QRS", "QT"]
     write_table("accuracy", "cardiologists", titles, rows)

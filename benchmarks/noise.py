@@ -36,12 +36,12 @@ def snr_row(denoiser: Denoiser, database: str) -> np.ndarray:
     excerpts = scores.excerpts_of(DATA / database)
     noises = [scores.unseen_noise(DATA, kind, excerpts) for kind in NOISES]
     inputs = [[scores.with_noise(excerpts, x, db) for db in LEVELS_DB] for x in noises]
-    return np.array([[scores.mean_snr(denoiser, excerpts, x) for x in own] for own in inputs])
+    return np.array([[scores.mean_snr(denoiser, excerpts, x) for x in noisy] for noisy in inputs])
 
 
 def gains() -> None:
     def row(name: str, figures: np.ndarray, form: str = "+.1f") -> list[str]:
-        return [name, *(" / ".join(format(x, form) for x in own) for own in figures)]
+        return [name, *(" / ".join(format(x, form) for x in figure) for figure in figures)]
 
     plain = snr_row(band_pass, "mitdb")
     rows = [row("the band-pass's own SNR", plain, ".1f")]
@@ -50,7 +50,10 @@ def gains() -> None:
         rows.append(
             row(f"`{name}`", snr_row(partial(jaxecg.denoise, method=name), "mitdb") - plain)
         )
-    peer = [snr_row(partial(neurokit_clean, method=own), "mitdb") for own in _NEUROKIT_METHODS]
+    peer = [
+        snr_row(partial(neurokit_clean, method=neurokit_method), "mitdb")
+        for neurokit_method in _NEUROKIT_METHODS
+    ]
     rows.append(row("NeuroKit2's `ecg_clean`", peer[0] - plain))
     rows.append(
         row("the same, with the best of three of its methods", np.max(peer, axis=0) - plain)
@@ -63,20 +66,20 @@ def gains() -> None:
 
 def fidelity(denoiser: Denoiser) -> dict[str, str]:
     excerpts = scores.excerpts_of(DATA / "mitdb")
-    heights, levels = zip(*(scores.changes(denoiser, own) for own in excerpts), strict=True)
+    heights, levels = zip(*(scores.changes(denoiser, excerpt) for excerpt in excerpts), strict=True)
     noises = {kind: scores.unseen_noise(DATA, kind, excerpts) for kind in ("ma", "em", "white")}
     every = excerpts * len(noises)
-    noise = [x for own in noises.values() for x in own]
+    noise = [x for noisy in noises.values() for x in noisy]
     noisy = scores.with_noise(every, noise, _LEVEL_DB)
     likeness = scores.ectopic_likeness(denoiser, every, noisy)
     marked = [
-        len(jaxecg.detect(denoiser(x, own.fs), own.fs)) > 0
-        for own, x in zip(every, noise, strict=True)
+        len(jaxecg.detect(denoiser(x, excerpt.fs), excerpt.fs)) > 0
+        for excerpt, x in zip(every, noise, strict=True)
     ]
 
     def spread(changes: tuple[Samples, ...], unit: float) -> str:
         figures = *np.quantile(np.concatenate(changes), [0.5, 0.99]), max(map(np.mean, changes))
-        return " / ".join(f"{own * unit:.1f}" for own in figures)
+        return " / ".join(f"{figure * unit:.1f}" for figure in figures)
 
     typical, poor = np.quantile(likeness, [0.5, 0.05])
     with_p = scores.p_share(denoiser, every, noisy)
@@ -96,22 +99,22 @@ def harms() -> None:
         "`wavelet_morphology`": partial(jaxecg.denoise, method="wavelet_morphology"),
         "NeuroKit2": neurokit_clean,
     }
-    columns = [fidelity(own) for own in denoisers.values()]
-    rows = [[name, *(own[name] for own in columns)] for name in columns[0]]
+    columns = [fidelity(denoiser) for denoiser in denoisers.values()]
+    rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
     timed = [jaxecg.denoise, *list(denoisers.values())[1:]]
     for database, seconds in (("mitdb", 1800), ("mitdb", 30), ("qtdb", 900), ("svdb", 1800)):
         case = cases(database)[0]
         x = case.signal[: round(seconds * case.fs)]
         times = time_alternately(
-            *(partial(own, x, case.fs) for own in timed), turns=15, summary=min
+            *(partial(timed_case, x, case.fs) for timed_case in timed), turns=15, summary=min
         )
         name = f"ns a sample on one core: {seconds:,} s at {case.fs:g} Hz"
-        rows.append([name, *(f"{own / len(x) * 1e9:.0f}" for own in times)])
+        rows.append([name, *(f"{time / len(x) * 1e9:.0f}" for time in times)])
     write_table("accuracy", "denoising harms", ["", *denoisers], rows)
 
 
 def picture() -> None:
-    """Of synthetic ECG, since no real record belongs in the repository."""
+    """Draws the denoisers on synthetic ECG, since no real record belongs in the repository."""
     fs, rng = 360, np.random.default_rng(0)
     clean = scores.high_pass(synthesise(30, fs, Heart(ectopic_share=0.2), 0, seed=1).signal, fs)
     bands = {(0.05, 0.6): 0.2, (1, 8): 0.07, (15, 120): 0.08}

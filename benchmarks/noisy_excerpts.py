@@ -47,7 +47,7 @@ class Excerpt(NamedTuple):
         return high_pass(self.raw, self.fs)
 
     def around_beats(self, x: Samples, span_s: tuple[float, float]) -> Float[np.ndarray, "beats n"]:
-        return x[self.beats[:, None] + np.arange(*(round(own * self.fs) for own in span_s))]
+        return x[self.beats[:, None] + np.arange(*(round(seconds * self.fs) for seconds in span_s))]
 
 
 def high_pass(x: Samples, fs: float) -> Samples:
@@ -56,7 +56,7 @@ def high_pass(x: Samples, fs: float) -> Samples:
 
 @cache
 def _band_pass_sections(fs: float) -> Float[np.ndarray, "sections 6"]:
-    """Designed once, since that takes longer than filtering a strip."""
+    """The band-pass filter. It is designed once, since that takes longer than filtering a strip."""
     return signal.butter(2, (0.5, 40), "band", fs=fs, output="sos")
 
 
@@ -65,7 +65,9 @@ def band_pass(x: Samples, fs: float) -> Samples:
 
 
 def held_out_fusion(x: Samples, fs: float) -> Samples:
-    """With the weights that saw neither the locked patients nor the scored noise."""
+    """The signal denoised with the weights that saw neither the locked patients nor the scored
+    noise.
+    """
     waveform = as_waveform(x, fs)
     options = replace(fitted_to(waveform), weights=fold_folder(LOCKED))
     return denoised_leads(Signal(waveform, fs), "fusion", options)[0]
@@ -73,13 +75,13 @@ def held_out_fusion(x: Samples, fs: float) -> Samples:
 
 @cache
 def excerpts_of(database: Path) -> list[Excerpt]:
-    """From the first lead of each locked record that has labelled beats."""
+    """Excerpts from the first lead of each locked record that has labelled beats."""
     excerpts = []
     for record in (x for x in load(database) if is_locked(x.path) and x.has_labels("atr")):
         x, fs, labels = record.signal[:, 0].astype(float), record.fs, record.labels("atr")
         n, edge = round(EXCERPT_S * fs), _UNSCORED_S * fs
         for starts in np.array_split(np.arange(0, len(x) - n, n), _PARTS):
-            start = starts[np.argmin([noise_share(x[own : own + n], fs) for own in starts])]
+            start = starts[np.argmin([noise_share(x[start : start + n], fs) for start in starts])]
             inside = (labels.beats >= start + edge) & (labels.beats < start + n - edge)
             fibrillates = labels.in_rhythm(np.arange(start, start + n), "(AFIB").all()
             beats = labels.beats[inside] - start, labels.classes[inside] == V
@@ -101,22 +103,25 @@ def unseen_noise(data: Path, kind: str, excerpts: Sequence[Excerpt]) -> list[Sam
 
 
 def with_noise(excerpts: Sequence[Excerpt], noise: Sequence[Samples], db: float) -> list[Samples]:
-    pairs = zip((own.clean for own in excerpts), noise, strict=True)
+    pairs = zip((excerpt.clean for excerpt in excerpts), noise, strict=True)
     return [clean + x * clean.std() * 10 ** (-db / 20) for clean, x in pairs]
 
 
 def mean_snr(denoiser: Denoiser, excerpts: Sequence[Excerpt], noisy: Sequence[Samples]) -> float:
-    """In dB. A constant is no error, since some methods put zero at the isoelectric line."""
+    """The mean SNR in dB.
+
+    A constant is no error, since some methods put zero at the isoelectric line.
+    """
     figures = []
-    for own, x in zip(excerpts, noisy, strict=True):
-        scored = slice(round(_UNSCORED_S * own.fs), -round(_UNSCORED_S * own.fs))
-        clean, found = own.clean[scored], denoiser(x, own.fs)[scored]
-        figures.append(10 * np.log10(clean.var() / (found - clean).var()))
+    for excerpt, x in zip(excerpts, noisy, strict=True):
+        scored = slice(round(_UNSCORED_S * excerpt.fs), -round(_UNSCORED_S * excerpt.fs))
+        clean, denoised = excerpt.clean[scored], denoiser(x, excerpt.fs)[scored]
+        figures.append(10 * np.log10(clean.var() / (denoised - clean).var()))
     return float(np.mean(figures))
 
 
 def changes(denoiser: Denoiser, excerpt: Excerpt) -> tuple[Samples, Samples]:
-    """For each beat of a clean excerpt: of R's height as a share, and of ST in mV."""
+    """The change in each beat of a clean excerpt: of R's height as a share, and of ST in mV."""
     heights, levels = [], []
     reach = (-_PEAK_REACH_S, _PEAK_REACH_S)
     for x in (excerpt.clean, denoiser(excerpt.raw, excerpt.fs)):
@@ -131,9 +136,9 @@ def ectopic_likeness(
 ) -> Samples:
     """The correlation of each ventricular beat with its clean self."""
     likeness = []
-    for own, x in zip(excerpts, noisy, strict=True):
-        beats = (own.around_beats(y, _BEAT_S) for y in (own.clean, denoiser(x, own.fs)))
-        pairs = zip(*(y[own.is_ventricular] for y in beats), strict=True)
+    for excerpt, x in zip(excerpts, noisy, strict=True):
+        beats = (excerpt.around_beats(y, _BEAT_S) for y in (excerpt.clean, denoiser(x, excerpt.fs)))
+        pairs = zip(*(y[excerpt.is_ventricular] for y in beats), strict=True)
         likeness += [np.corrcoef(pair)[0, 1] for pair in pairs]
     return np.array(likeness)
 
@@ -141,8 +146,8 @@ def ectopic_likeness(
 def p_share(denoiser: Denoiser, excerpts: Sequence[Excerpt], noisy: Sequence[Samples]) -> float:
     """The share of the beats in atrial fibrillation at which the delineator finds a P wave."""
     has_p = [
-        jaxecg.delineate(denoiser(x, own.fs), own.fs, beats=own.beats)["p_peak"] >= 0
-        for own, x in zip(excerpts, noisy, strict=True)
-        if own.fibrillates
+        jaxecg.delineate(denoiser(x, excerpt.fs), excerpt.fs, beats=excerpt.beats)["p_peak"] >= 0
+        for excerpt, x in zip(excerpts, noisy, strict=True)
+        if excerpt.fibrillates
     ]
     return float(np.concatenate(has_p).mean())

@@ -37,7 +37,7 @@ def row(database: str, count: int, title: str) -> list[object]:
 
         staged = (partial(run, f"--stage={code}:{name}") for name in ("height", "spread"))
         plain, *others = runs_in_turn(run, *staged)
-    added = [f"{spread(own)}, **{min(own) / min(plain) - 1:+.0%}**" for own in others]
+    added = [f"{spread(other)}, **{min(other) / min(plain) - 1:+.0%}**" for other in others]
     return [title, spread(plain), *added]
 
 

@@ -31,13 +31,13 @@ def as_printed_and_tuned(name: str) -> tuple[str, str]:
 
 
 @cache
-def found(method: MethodLike, database: str, lead: int) -> list[np.ndarray]:
+def detected(method: MethodLike, database: str, lead: int) -> list[np.ndarray]:
     chosen = cases(database, lead)
     return jaxecg.detect_batch([c.signal for c in chosen], [c.fs for c in chosen], method)
 
 
 def scores(method: MethodLike, database: str = "mitdb", lead: int = 0) -> dict[str, Score]:
-    return beat_scores(cases(database, lead), found(method, database, lead))
+    return beat_scores(cases(database, lead), detected(method, database, lead))
 
 
 def at_low_rate(method: str) -> Iterable[Score]:
@@ -49,23 +49,23 @@ def at_low_rate(method: str) -> Iterable[Score]:
 
 def overview() -> None:
     rows = []
-    for method in (own for name in METHODS for own in as_printed_and_tuned(name)):
+    for method in (form for name in METHODS for form in as_printed_and_tuned(name)):
         first, each = pooled(scores(method).values()), scores(method).values()
-        median = float(np.median([pooled([own])["f1"] for own in each]))
+        median = float(np.median([pooled([lead_score])["f1"] for lead_score in each]))
         others = (
             scores(method, lead=1).values(),
             at_low_rate(method),
             scores(method, "qtdb").values(),
         )
         rows.append([f"`{method}`", first["se"], first["ppv"], first["f1"], median])
-        rows[-1] += [pooled(own)["f1"] for own in others]
+        rows[-1] += [pooled(other)["f1"] for other in others]
     titles = ["", "mitdb Se", "PPV", "F1", "median record's F1", "second lead F1"]
     titles += [f"at {LOW_RATE} Hz F1", "qtdb F1"]
     write_table("papers", "overview", titles, rows)
 
 
-def _rates(own: Iterable[Score]) -> str:
-    return "Se {se:.2f}, PPV {ppv:.2f}".format(**pooled(own))
+def _rates(scored: Iterable[Score]) -> str:
+    return "Se {se:.2f}, PPV {ppv:.2f}".format(**pooled(scored))
 
 
 def _detection_rate(counts: dict[str, Any]) -> str:
@@ -78,9 +78,9 @@ def _ptb_agreement(method: str) -> str:
     (header,) = [path for path in headers("ptbdb") if path.stem == "s0010_re"]
     record = jaxecg.read(header)
     reference = jaxecg.detect(record.signal, record.fs)
-    own = jaxecg.detect_batch(record.signal.T, record.fs, method)
-    counts = pooled(score_points(reference, r, record.fs) for r in own)
-    return f"{counts['fn']} missed, {counts['fp']} false of {len(reference) * len(own)}"
+    by_lead = jaxecg.detect_batch(record.signal.T, record.fs, method)
+    counts = pooled(score_points(reference, r, record.fs) for r in by_lead)
+    return f"{counts['fn']} missed, {counts['fp']} false of {len(reference) * len(by_lead)}"
 
 
 def _on(records: Iterable[int], method: str) -> str:
@@ -100,7 +100,9 @@ def _on_excerpts(lead: int, method: str) -> str:
 
 
 def _on_the_best_46(method: str) -> str:
-    ranked = sorted(scores(method).values(), key=lambda own: own.missed + own.false)
+    ranked = sorted(
+        scores(method).values(), key=lambda record_score: record_score.missed + record_score.false
+    )
     return _detection_rate(pooled(ranked[:46]))
 
 
@@ -131,12 +133,14 @@ def open_points() -> None:
     for choice in choices:
         methods = [jaxecg.method(name, **choice) if choice else name for name in names]
         title = "".join(f"`{key}={value}`" for key, value in choice.items()) or "the defaults"
-        rows.append([title, *(pooled(scores(own).values())["f1"] for own in methods)])
+        rows.append([title, *(pooled(scores(method).values())["f1"] for method in methods)])
     write_table("papers", "open points", ["mitdb F1 with", *(f"`{n}`" for n in names)], rows)
 
 
 def distance_to_extreme(case: Case, r: np.ndarray) -> np.ndarray:
-    """To the highest sample nearby, or the lowest if R lies below its surroundings."""
+    """The distance from R to the highest sample nearby, or the lowest if R lies below its
+    surroundings.
+    """
     reach = round(_EXTREME_WITHIN_S * case.fs)
     around = case.signal[(r[:, None] + np.arange(-reach, reach + 1)).clip(0, len(case.signal) - 1)]
     around *= np.where(around[:, reach] < around.mean(axis=1), -1, 1)[:, None]
@@ -155,7 +159,7 @@ def positions() -> None:
             away = np.concatenate(
                 [
                     distance_to_extreme(case, _true_beats(case, r))
-                    for case, r in zip(cases("mitdb"), found(method, "mitdb", 0), strict=True)
+                    for case, r in zip(cases("mitdb"), detected(method, "mitdb", 0), strict=True)
                     if not records or int(case.name) in records
                 ]
             )
@@ -172,7 +176,7 @@ def waves() -> None:
             figures = evaluate_records([DATA / database], Trial(method, waves=True)).figures()
             points = (figures["pooled"][name] for name in ("p_peak", "t_peak", "qrs_on", "qrs_off"))
             cell = "{se:.1f} / {mean_error_ms:+.0f} ± {sd_error_ms:.0f}"
-            cells = [cell.format(**own) if own["tp"] else None for own in points]
+            cells = [cell.format(**point) if point["tp"] else None for point in points]
             rows.append([f"`{method}`, {database}", *cells])
     titles = ["Se % / mean ± SD, ms", "P (paper: 91.43)", "T (paper: 97.01)", "QRS on", "QRS off"]
     write_table("papers", "waves", titles, rows)

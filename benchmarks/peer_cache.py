@@ -27,9 +27,11 @@ def found_by(
     for case in chosen:
         key.update(f"{case.fs} {len(case.signal)}".encode() + case.signal.tobytes())
     if not (path := WORK / f"peer-{key.hexdigest()}.json").exists():
-        found = [{k: np.asarray(x).tolist() for k, x in find(case).items()} for case in chosen]
+        points = [{k: np.asarray(x).tolist() for k, x in find(case).items()} for case in chosen]
         WORK.mkdir(exist_ok=True)
         # Renamed into place, so that an interrupted run leaves no half of it.
-        (scratch := path.with_suffix(".part")).write_text(json.dumps(found))
+        (scratch := path.with_suffix(".part")).write_text(json.dumps(points))
         scratch.replace(path)
-    return [{k: np.array(x, float) for k, x in own.items()} for own in json.loads(path.read_text())]
+    return [
+        {k: np.array(x, float) for k, x in entry.items()} for entry in json.loads(path.read_text())
+    ]

@@ -19,6 +19,6 @@ def beats(header: Path) -> np.ndarray:
 if __name__ == "__main__":
     headers = sorted(Path(sys.argv[1]).rglob("*.hea"))
     with Pool(2) as pool:
-        found = pool.map(beats, headers, chunksize=8)
-    record = np.repeat(np.arange(len(found)), list(map(len, found)))
-    pq.write_table(pa.table({"record": record, "r": np.concatenate(found)}), sys.argv[2])
+        counts = pool.map(beats, headers, chunksize=8)
+    record = np.repeat(np.arange(len(counts)), list(map(len, counts)))
+    pq.write_table(pa.table({"record": record, "r": np.concatenate(counts)}), sys.argv[2])

@@ -43,7 +43,9 @@ def anusam_beats(x: Samples, fs: float) -> Int[np.ndarray, " beats"]:
 
 
 def filtered_anusam_beats(x: Samples, fs: float) -> Int[np.ndarray, " beats"]:
-    """With the band-pass that its manual adds, which is slower and more accurate."""
+    """AnuSam's beats after the band-pass that its manual adds, which is slower and more
+    accurate.
+    """
     return anusam_beats(sosfiltfilt(butter(2, (0.5, 40), "bandpass", fs=fs, output="sos"), x), fs)
 
 
@@ -60,7 +62,10 @@ def openecg_beats(x: Samples, fs: float) -> Int[np.ndarray, " beats"]:
 
 
 def rmssd_ms(peer: str, r: Float[np.ndarray, " beats"], fs: float) -> float:
-    """Only NeuroKit2 can correct ectopic beats, which is the rule of Lipponen and Tarvainen."""
+    """The RMSSD of a peer's beats.
+
+    Only NeuroKit2 can correct ectopic beats, which is the rule of Lipponen and Tarvainen.
+    """
     if peer == "NeuroKit2":
         import neurokit2 as nk
 
@@ -68,8 +73,8 @@ def rmssd_ms(peer: str, r: Float[np.ndarray, " beats"], fs: float) -> float:
     return 1000 / fs * float(np.sqrt(np.mean(np.diff(r, 2) ** 2)))
 
 
-def _points(found: dict[str, Any], names: dict[str, str]) -> Points:
-    return {ours: np.array(found[theirs], float) for ours, theirs in names.items()}
+def _points(waves: dict[str, Any], names: dict[str, str]) -> Points:
+    return {ours: np.array(waves[theirs], float) for ours, theirs in names.items()}
 
 
 def neurokit_waves(x: Samples, fs: float) -> Points:
@@ -77,8 +82,8 @@ def neurokit_waves(x: Samples, fs: float) -> Points:
 
     clean = nk.ecg_clean(x, sampling_rate=fs)
     r = nk.ecg_peaks(clean, sampling_rate=fs)[1]["ECG_R_Peaks"]
-    found = nk.ecg_delineate(clean, r, sampling_rate=fs, method="dwt")[1]
-    return _points(found, {name: f"ECG_{wave}_{kind}sets" for name, (wave, kind) in _ENDS.items()})
+    waves = nk.ecg_delineate(clean, r, sampling_rate=fs, method="dwt")[1]
+    return _points(waves, {name: f"ECG_{wave}_{kind}sets" for name, (wave, kind) in _ENDS.items()})
 
 
 def prominence_waves(x: Samples, fs: float) -> Points:
@@ -86,8 +91,8 @@ def prominence_waves(x: Samples, fs: float) -> Points:
 
     delineator = ProminenceDelineator(sampling_frequency=round(fs))
     r = delineator.find_rpeaks(x)
-    found = delineator.find_waves(delineator.clean_ecg(x), rpeaks=r)
-    return _points(found, {name: f"{wave}_{kind.lower()}" for name, (wave, kind) in _ENDS.items()})
+    waves = delineator.find_waves(delineator.clean_ecg(x), rpeaks=r)
+    return _points(waves, {name: f"{wave}_{kind.lower()}" for name, (wave, kind) in _ENDS.items()})
 
 
 _ENDS = {
@@ -106,7 +111,7 @@ DELINEATORS = {"NeuroKit2 dwt": neurokit_waves, "prominence": prominence_waves}
 
 
 def attempt(peer: Callable[[Samples, float], Any], x: Samples, fs: float, nothing: Any) -> Any:
-    """A lead on which a peer raises counts as one in which it found nothing."""
+    """A peer's result. A lead on which it raises counts as one in which it found nothing."""
     try:
         with warnings.catch_warnings(action="ignore"):
             return peer(x, fs)

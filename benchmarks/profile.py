@@ -52,8 +52,8 @@ def stages() -> None:
     narrow_only = replace(params, doubtful=(0.5, 0.5), astray=1 - 1e-12)
 
     def scored(tile: Tile) -> jax.Array:
-        found = find_candidates(tile, params)
-        return score(weights, found.window, found.window_scale, found.features).logit
+        candidates = find_candidates(tile, params)
+        return score(weights, candidates.window, candidates.window_scale, candidates.features).logit
 
     def detected(params: FusionParameters, tile: Tile) -> Any:
         return detector.detect(tile, params, weights).detections(calibrated=True)
@@ -66,7 +66,7 @@ def stages() -> None:
         partial(detected, narrow_only),
         partial(detected, params),
     ]
-    kernels = [Kernel("stage", jax.vmap(jax.vmap(own))) for own in pipelines]
+    kernels = [Kernel("stage", jax.vmap(jax.vmap(pipeline))) for pipeline in pipelines]
 
     def unstitched(kernel: Kernel) -> None:
         with Stream(waveforms, Options()) as stream:

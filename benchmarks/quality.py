@@ -47,7 +47,7 @@ LEAD_FAULTS: dict[str, Callable[[Generator, Leads, int], np.ndarray]] = {
 
 
 def _changed(records: Sequence[Recording], change: Callable[[Leads], Leads]) -> list[Recording]:
-    return [replace(own, signal=change(own.signal)) for own in records]
+    return [replace(record, signal=change(record.signal)) for record in records]
 
 
 def _with_chest_exchanged(x: Leads, first: str, second: str) -> Leads:
@@ -71,39 +71,44 @@ def hits(
     resting, graded = resting_records(data, chosen), graded_records(data, chosen)
 
     def measured(records: Sequence[Recording], table: str = "measurements") -> pd.DataFrame:
-        found = unseen_tables(records, (), weights, measure=True)[table]
-        return found.loc[[own.path.name for own in records]]
+        rows = unseen_tables(records, (), weights, measure=True)[table]
+        return rows.loc[[record.path.name for record in records]]
 
     def is_left_out(records: Sequence[Recording]) -> Bool[np.ndarray, "records 12"]:
         return (measured(records, "lead_measurements").status != "ok").to_numpy().reshape(-1, 12)
 
-    untouched, grades = measured(resting), [is_acceptable(own.path) for own in graded]
-    found = {"`acceptable` is the readers' grade, cinc2011": measured(graded).acceptable == grades}
+    untouched, grades = measured(resting), [is_acceptable(record.path) for record in graded]
+    outcomes = {
+        "`acceptable` is the readers' grade, cinc2011": measured(graded).acceptable == grades
+    }
     for exchange in filter(None, EXCHANGES):
         rows = measured(_changed(resting, partial(with_limbs_exchanged, exchange=exchange)))
-        found[f"`{exchange}` found"] = rows.swapped == exchange
-    found["untouched, but `swapped`"] = untouched.swapped.notna()
+        outcomes[f"`{exchange}` found"] = rows.swapped == exchange
+    outcomes["untouched, but `swapped`"] = untouched.swapped.notna()
     for first, second in (("V1", "V5"), ("V1", "V3"), ("V2", "V3")):
         change = partial(_with_chest_exchanged, first=first, second=second)
         rows = measured(_changed(resting, change))
-        found[f"{first} and {second} exchanged: found"] = rows.chest_swapped
-    found["untouched, but `chest_swapped`"] = untouched.chest_swapped
+        outcomes[f"{first} and {second} exchanged: found"] = rows.chest_swapped
+    outcomes["untouched, but `chest_swapped`"] = untouched.chest_swapped
 
     rng = np.random.default_rng(0)
     for words, fault in LEAD_FAULTS.items():
         leads, faulty = rng.integers(12, size=len(resting)), _changed(resting, np.copy)
-        for own, lead in zip(faulty, leads, strict=True):
-            own.signal[:, lead] = fault(rng, own.signal, lead)
-        found[f"a lead is {words}: found"] = is_left_out(faulty)[np.arange(len(leads)), leads]
-    found["untouched leads that are left out"] = is_left_out(resting).ravel()
-    is_paced = np.array(["Q" in diagnosis_of(own.path).classes for own in resting])
-    found["LUDB's paced records that are `paced`"] = untouched.paced[is_paced]
-    found["other records that are `paced`"] = untouched.paced[~is_paced]
-    return {name: np.asarray(own, bool) for name, own in found.items()}
+        for spoilt, lead in zip(faulty, leads, strict=True):
+            spoilt.signal[:, lead] = fault(rng, spoilt.signal, lead)
+        outcomes[f"a lead is {words}: found"] = is_left_out(faulty)[np.arange(len(leads)), leads]
+    outcomes["untouched leads that are left out"] = is_left_out(resting).ravel()
+    is_paced = np.array(["Q" in diagnosis_of(record.path).classes for record in resting])
+    outcomes["LUDB's paced records that are `paced`"] = untouched.paced[is_paced]
+    outcomes["other records that are `paced`"] = untouched.paced[~is_paced]
+    return {name: np.asarray(outcome, bool) for name, outcome in outcomes.items()}
 
 
 def neurokit_hits(data: Path) -> dict[str, Bool[np.ndarray, " records"]]:
-    """On the locked records. It judges one lead: each for the quality, and lead I for the arms."""
+    """NeuroKit2's hits on the locked records.
+
+    It judges each lead for quality, and lead I for the arms.
+    """
     import neurokit2 as nk
 
     def is_unacceptable(x: np.ndarray, fs: float) -> bool:
@@ -119,9 +124,11 @@ def neurokit_hits(data: Path) -> dict[str, Bool[np.ndarray, " records"]]:
 
     graded = graded_records(data, is_locked)
     with warnings.catch_warnings(action="ignore"):
-        bad = np.array([[is_unacceptable(x, own.fs) for x in own.signal.T] for own in graded])
+        bad = np.array(
+            [[is_unacceptable(x, record.fs) for x in record.signal.T] for record in graded]
+        )
         inverted, untouched = are_inverted(-1), are_inverted(1)
-    grades = np.array([is_acceptable(own.path) for own in graded])
+    grades = np.array([is_acceptable(record.path) for record in graded])
     # It is given whichever number of bad leads suits it best.
     best = max(((bad.sum(axis=1) < most) == grades for most in range(1, 13)), key=np.mean)
     return {
@@ -132,30 +139,30 @@ def neurokit_hits(data: Path) -> dict[str, Bool[np.ndarray, " records"]]:
 
 
 def moved_qt(records: Sequence[Recording]) -> dict[str, Bool[np.ndarray, " trials"]]:
-    """A trial takes one lead of a record. With `--waves` it fails if any beat's QT moves."""
+    """Whether QT moves in each trial of one lead. With `--waves`, that of any beat counts."""
     rng, fs = np.random.default_rng(0), records[0].fs
-    leads = [own.signal[:, rng.integers(12)] for own in records]
+    leads = [record.signal[:, rng.integers(12)] for record in records]
     later = rng.integers(1, round(_LATER_S * fs), len(leads))
     first = jaxecg.analyse_batch(leads, fs, waves=True, measure=True)
-    beats, found = first.beats.to_pandas(), {}
+    beats, moved = first.beats.to_pandas(), {}
     for words, sign, starts in (("inverted", -1, 0 * later), ("started later", 1, later)):
         changed = [sign * x[start:] for x, start in zip(leads, starts, strict=True)]
         second = jaxecg.analyse_batch(changed, fs, waves=True, measure=True)
         others = second.beats.to_pandas()
         others["r"] += starts[others.record]
         pairs = pd.merge_asof(
-            *(own.sort_values("r") for own in (beats, others)),
+            *(frame.sort_values("r") for frame in (beats, others)),
             on="r",
             by="record",
             direction="nearest",
             tolerance=round(0.1 * fs),
         )
         has_moved = (pairs.qt_ms_x - pairs.qt_ms_y).abs() > _MOVED_MS
-        found[f"`--waves`, {words}"] = has_moved.groupby(pairs.record).any().to_numpy()
+        moved[f"`--waves`, {words}"] = has_moved.groupby(pairs.record).any().to_numpy()
         assert first.measurements is not None and second.measurements is not None
         change = first.measurements["qt_ms"] - second.measurements["qt_ms"]
-        found[f"`--measure`, {words}"] = np.abs(change) > _MOVED_MS
-    return found
+        moved[f"`--measure`, {words}"] = np.abs(change) > _MOVED_MS
+    return moved
 
 
 def _share(holds: Bool[np.ndarray, " n"] | None) -> str:
@@ -164,7 +171,7 @@ def _share(holds: Bool[np.ndarray, " n"] | None) -> str:
 
 if __name__ == "__main__":
     columns = hits(DATA, is_locked, locked_weights), hits(DATA, bool), neurokit_hits(DATA)
-    rows = [[name, *(_share(own.get(name)) for own in columns)] for name in columns[0]]
+    rows = [[name, *(_share(column.get(name)) for column in columns)] for name in columns[0]]
     titles = ["%", "locked records", "all records, cross-validated", "NeuroKit2, locked records"]
     write_table("accuracy", "quality", titles, rows)
     moved = moved_qt(resting_records(DATA, bool))

@@ -37,7 +37,7 @@ def pack_seconds(source: Path, out: Path) -> float:
 
 
 def copy_seconds(source: Path, out: Path) -> float:
-    """The same bytes into files of a shard's size, each flushed, and nothing else done."""
+    """The seconds to copy the same bytes into files of a shard's size, each flushed."""
     os.sync()
     out.mkdir()
     start, paths = time.perf_counter(), sorted(source.rglob("*.dat"))
@@ -63,7 +63,7 @@ def growth(count: int) -> list[float]:
 
 
 def edf_memory(hours: int) -> str:
-    """An ECG among the other channels of a sleep study."""
+    """The memory to pack an ECG among the other channels of a sleep study."""
     with TemporaryDirectory(dir=WORK) as scratch:
         path, names = Path(scratch, "night.edf"), ["ECG", *(f"EEG {k}" for k in range(15))]
         edfio.Edf([edfio.EdfSignal(HOUR.signal, HOLTER_FS, label=x) for x in names]).write(path)

@@ -29,16 +29,16 @@ class Case(NamedTuple):
 
 
 def headers(database: str) -> list[Path]:
-    found = sorted((DATA / database).rglob("*.hea"))
-    if not found:
+    paths = sorted((DATA / database).rglob("*.hea"))
+    if not paths:
         raise SystemExit(f"{DATA / database} holds no records; run python -m data_scripts")
-    return found
+    return paths
 
 
 @cache
 def cases(database: str, lead: int | None = 0, waves: bool = False) -> list[Case]:
     """One lead of each labelled record; every lead if `lead` is None."""
-    found = []
+    listed = []
     for header in headers(database):
         record, patient = jaxecg.read(header), patient_of(header.with_suffix(""))
         for k in range(len(record.leads)) if lead is None else [lead]:
@@ -47,14 +47,14 @@ def cases(database: str, lead: int | None = 0, waves: bool = False) -> list[Case
                 header.with_suffix(""), record.leads[k], record.fs, trial
             ):
                 signal = np.ascontiguousarray(record.signal[:, k])
-                found.append(Case(header.stem, signal, record.fs, reference, patient))
-    return found
+                listed.append(Case(header.stem, signal, record.fs, reference, patient))
+    return listed
 
 
-def beat_scores(chosen: Sequence[Case], found: Iterable[np.ndarray]) -> dict[str, Score]:
+def beat_scores(chosen: Sequence[Case], detected: Iterable[np.ndarray]) -> dict[str, Score]:
     return {
         case.name: score_lead(case.reference, {"r": np.asarray(r)}, Trial())["r"]
-        for case, r in zip(chosen, found, strict=True)
+        for case, r in zip(chosen, detected, strict=True)
     }
 
 

@@ -29,23 +29,23 @@ def label_table() -> None:
     rows = []
     for database in ("mitdb", "svdb"):
         for lead, words in ((0, "first lead"), (1, "second lead"), (None, "both leads")):
-            found = findings(DATA / database, lead)
-            figures = class_figures(found)
+            results = findings(DATA / database, lead)
+            figures = class_figures(results)
             cells = [_cell(figures[name]) for name in ("N", "S", "V", "F", "af")]
-            rmssd = f"{ours.right_rmssd_share(found):.0f}"
+            rmssd = f"{ours.right_rmssd_share(results):.0f}"
             rows.append([f"{database}, {words}", *cells, rmssd])
     titles = ["F1 % (Se / PPV)", "N", "S", "V", "F", "fibrillation", "RMSSD within 10%, %"]
     write_table("accuracy", "labels", titles, rows)
 
 
 def calibration_table() -> None:
-    found = [*findings(DATA / "mitdb"), *findings(DATA / "svdb")]
-    confidence, right = ours.calibration(found)
+    results = [*findings(DATA / "mitdb"), *findings(DATA / "svdb")]
+    confidence, right = ours.calibration(results)
     group, rows = np.digitize(confidence, _CONFIDENCE_EDGES[1:]), []
     for number, low in enumerate(_CONFIDENCE_EDGES[:-1]):
-        own, high = group == number, min(_CONFIDENCE_EDGES[number + 1], 1)
-        shares = (f"{100 * x[own].mean():.1f}" for x in (confidence, right))
-        rows.append([f"{low:g} to {high:g}", f"{own.sum():,}", *shares])
+        in_group, high = group == number, min(_CONFIDENCE_EDGES[number + 1], 1)
+        shares = (f"{100 * x[in_group].mean():.1f}" for x in (confidence, right))
+        rows.append([f"{low:g} to {high:g}", f"{in_group.sum():,}", *shares])
     titles = ["`label_confidence`", "beats", "mean, %", "right, %"]
     write_table("accuracy", "calibration", titles, rows)
 
@@ -60,9 +60,9 @@ def openecg_findings(database: str) -> list[dict[str, np.ndarray]]:
     return found_by(name, lambda case: rhythm_peers.openecg_rhythm(case.signal, case.fs), chosen)
 
 
-def _as_findings(record: Recording, found: dict[str, np.ndarray], opinion: str) -> Findings:
-    beats = {"r": found["r"].astype(int), "label": np.where(found["ventricular"], "V", "N")}
-    start_s, stop_s = found[opinion].reshape(-1, 2).T
+def _as_findings(record: Recording, opinions: dict[str, np.ndarray], opinion: str) -> Findings:
+    beats = {"r": opinions["r"].astype(int), "label": np.where(opinions["ventricular"], "V", "N")}
+    start_s, stop_s = opinions[opinion].reshape(-1, 2).T
     episodes = {"kind": np.full(len(start_s), "af"), "start_s": start_s, "stop_s": stop_s}
     share = (stop_s - start_s).sum() * record.fs / len(record.signal)
     return Findings(record, beats, episodes, {}, share, np.nan)
@@ -92,19 +92,21 @@ def peer_table() -> None:
 
 
 def hrv_table() -> None:
-    """On the first five minutes of those records in which all these beats are normal."""
+    """Compares HRV on the first five minutes of those records in which all these beats are
+    normal.
+    """
     ratios = []
-    for own in findings(DATA / "mitdb"):
-        early = own.beats["precise_s"] < _HRV_WINDOW_S
-        times = own.beats["precise_s"][early]
-        found = jaxecg.hrv(times, own.beats["label"][early])
-        if found["nn_share"][0] > 0.995 and not own.af_share:
+    for result in findings(DATA / "mitdb"):
+        early = result.beats["precise_s"] < _HRV_WINDOW_S
+        times = result.beats["precise_s"][early]
+        windows = jaxecg.hrv(times, result.beats["label"][early])
+        if windows["nn_share"][0] > 0.995 and not result.af_share:
             theirs = rhythm_peers.neurokit_hrv(times)
-            ratios.append({k: found[k][0] / x if x else np.nan for k, x in theirs.items()})
+            ratios.append({k: windows[k][0] / x if x else np.nan for k, x in theirs.items()})
     rows = [
         [
             f"`{name}`",
-            *(f"{x:.3f}" for x in np.nanquantile([own[name] for own in ratios], (0.5, 0, 1))),
+            *(f"{x:.3f}" for x in np.nanquantile([ratio[name] for ratio in ratios], (0.5, 0, 1))),
         ]
         for name in rhythm_peers.NEUROKIT_NAMES
     ]

@@ -49,7 +49,7 @@ class _Network:
         logits = self._session.run(
             ["frame_logits", "beat_logits", "rhythm_logits"], {"signal": strip}
         )
-        classes = [own[0, : len(ranks)].argmax(axis=-1) for own in logits]
+        classes = [logit[0, : len(ranks)].argmax(axis=-1) for logit in logits]
         return LayeredCodec(fs=fs, channels=np.array(classes, np.uint8))
 
 
@@ -94,7 +94,9 @@ def openecg_rhythm(x: Samples, fs: float) -> dict[str, np.ndarray]:
 
 
 def neurokit_hrv(times_s: Float[np.ndarray, " beats"]) -> dict[str, float]:
-    """In ms², and not divided by the spectrum's peak as by default."""
+    """NeuroKit2's measures, with powers in ms² and not divided by the spectrum's peak as by
+    default.
+    """
     import neurokit2 as nk
     import pandas as pd
 

@@ -39,8 +39,8 @@ def speed_table() -> None:
     }
     rows = []
     for (work, peer, turns), calls in races.items():
-        own, other = (1000 * x for x in time_alternately(*calls, turns=turns, summary=min))
-        rows.append([work, peer, f"{own:,.1f}", f"{other:,.1f}", f"**{other / own:.3g}x**"])
+        ours, other = (1000 * x for x in time_alternately(*calls, turns=turns, summary=min))
+        rows.append([work, peer, f"{ours:,.1f}", f"{other:,.1f}", f"**{other / ours:.3g}x**"])
     write_table("performance", "rhythm", ["work", "peer", "jaxecg, ms", "peer, ms", "speed"], rows)
 
 
@@ -69,14 +69,14 @@ def summary_table() -> None:
             turns.append(
                 [time.perf_counter() - start - sum(spent_s), sum(spent_s[::2]), sum(spent_s[1::2])]
             )
-    rest, *parts = (1000 * min(own) for own in zip(*turns, strict=True))
-    cells = [f"{rest:,.0f}", *(f"{own:.1f} ({own / rest:.1%})" for own in parts)]
+    rest, *parts = (1000 * min(times) for times in zip(*turns, strict=True))
+    cells = [f"{rest:,.0f}", *(f"{part:.1f} ({part / rest:.1%})" for part in parts)]
     titles = ["mitdb, ms", "beats and labels", "episodes and summary", "shapes"]
     write_table("performance", "summary", titles, [["`rhythm=True`", *cells]])
 
 
 def _warm_run(scratch: Path, flags: tuple[str, ...]) -> str:
-    """The first run fills the cache of compiled code."""
+    """The cost of a second run. The first fills the cache of compiled code."""
     for _ in range(2):
         usage = watched([*JAXECG, "run", "-q", scratch / "in", "-o", scratch / "out", *flags])
         shutil.rmtree(scratch / "out")

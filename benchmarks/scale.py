@@ -39,11 +39,11 @@ def short_records(count: int, folder: Path) -> None:
 
 
 def holter(hours: int, folder: Path) -> None:
-    """The same hour again and again, so that every beat's place is known."""
+    """Writes the same hour again and again, so that every beat's place is known."""
     header = write_record(folder / "holter", HOUR.signal, HOLTER_FS, 3)
     facts, samples = wfdb.rdheader(header.with_suffix("")), header.with_suffix(".dat")
     facts.sig_len *= hours
-    facts.checksum = [hours * own % 2**16 for own in facts.checksum]
+    facts.checksum = [hours * checksum % 2**16 for checksum in facts.checksum]
     facts.wrheader(write_dir=str(folder))
     samples.write_bytes(samples.read_bytes() * hours)
 
@@ -51,11 +51,11 @@ def holter(hours: int, folder: Path) -> None:
 def check_last_hour(out: Path, hours: int) -> None:
     r = pd.read_parquet(out / "beats").r.to_numpy()
     first, last = (r[r // len(HOUR.signal) == k] % len(HOUR.signal) for k in (0, hours - 1))
-    errors = [np.abs(own - HOUR.r) for own in (first, last)]
+    errors = [np.abs(hour - HOUR.r) for hour in (first, last)]
     shares = [
-        f"{np.mean(own == 0):.1%} lie on the true sample, and the largest error in samples is "
-        f"{own.max()}"
-        for own in errors
+        f"{np.mean(error == 0):.1%} lie on the true sample, and the largest error in samples is "
+        f"{error.max()}"
+        for error in errors
     ]
     text = (
         f"In the week, {len(r):,} of {hours * len(HOUR.r):,} beats were found. "
@@ -93,8 +93,8 @@ def measure(title: str, write: Callable[[int, Path], None], size: int, cores: bo
         # The first `run` fills the cache of compiled code.
         both = [steps[0](), [steps[1]() for _ in range(2)][1]]
         row: list[object] = [title, *map(cell, both)]
-        for step, own in zip(steps, both, strict=True):
-            row.append(f"{step(1).seconds / own.seconds:.2f}x" if cores else None)
+        for step, run in zip(steps, both, strict=True):
+            row.append(f"{step(1).seconds / run.seconds:.2f}x" if cores else None)
         if write is holter and size > 100:
             check_last_hour(out, size)
         if cores:

@@ -33,7 +33,7 @@ class Ceiling(NamedTuple):
 
 
 def batch_work(ceiling: Ceiling) -> Counter[str]:
-    """From stored integers to results."""
+    """The device's work for one batch, from stored integers to results."""
     rows, width = _ROWS[ceiling.leads], TILE_SLOTS[0] * _PER_SLOT
     tiles = f"{rows}x{ceiling.leads}x{width}"
     names = [
@@ -73,8 +73,10 @@ def estimate(ceiling: Ceiling) -> dict[str, str]:
 def write_estimate(ceilings: Sequence[Ceiling]) -> None:
     columns = [estimate(ceiling) for ceiling in ceilings]
     titles = [
-        "`--measure`" if own.is_measured else f"beats from {own.leads} of the {STORED_LEADS} leads"
-        for own in ceilings
+        "`--measure`"
+        if ceiling.is_measured
+        else f"beats from {ceiling.leads} of the {STORED_LEADS} leads"
+        for ceiling in ceilings
     ]
     rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
     write_table("performance", "estimate", ["", *titles], rows)

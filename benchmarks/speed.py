@@ -23,7 +23,10 @@ def in_a_loop(function: Callable[[np.ndarray, float], Any]) -> Work:
 
 
 _OTHERS: dict[str, Work] = {
-    **{name: in_a_loop(own) for name, own in (peers.DETECTORS | peers.DELINEATORS).items()},
+    **{
+        name: in_a_loop(function)
+        for name, function in (peers.DETECTORS | peers.DELINEATORS).items()
+    },
     "AnuSamAlgorithm": in_a_loop(peers.anusam_beats),
     "`delineate_batch`": jaxecg.delineate_batch,
 }
@@ -34,9 +37,17 @@ def race(
 ) -> list[object]:
     signals, fs = [case.signal for case in chosen], chosen[0].fs
     works = ours, _OTHERS[other], in_a_loop(lambda x, _: x.max())
-    own, theirs, read = runs_in_turn(*(partial(work, signals, fs) for work in works), turns=turns)
-    cells = (spread(runs, 1e9 / sum(map(len, signals))) for runs in (own, theirs))
-    return [title, other, *cells, times_as_fast(own, theirs), f"{min(own) / min(read):,.0f}"]
+    our_runs, theirs, read = runs_in_turn(
+        *(partial(work, signals, fs) for work in works), turns=turns
+    )
+    cells = (spread(runs, 1e9 / sum(map(len, signals))) for runs in (our_runs, theirs))
+    return [
+        title,
+        other,
+        *cells,
+        times_as_fast(our_runs, theirs),
+        f"{min(our_runs) / min(read):,.0f}",
+    ]
 
 
 def against_peers() -> None:

@@ -33,7 +33,9 @@ _lock = threading.Lock()
 
 @cache
 def made_up_beats(rows: int, leads: int, slots: int, per_slot: int) -> Detections:
-    """Irregular in every figure, so that Parquet has as much to write as for real beats."""
+    """Beats that are irregular in every figure, so that Parquet has as much to write as for
+    real ones.
+    """
     rng = np.random.default_rng(0)
     times = rng.normal(_RR_SLOTS, _RR_SCATTER, (rows, slots)).cumsum(axis=1)
     row, beat = np.nonzero(times < slots)
@@ -52,14 +54,17 @@ def made_up_beats(rows: int, leads: int, slots: int, per_slot: int) -> Detection
 @cache
 def made_up_strips(rows: int, leads: int, slots: int, per_slot: int) -> np.ndarray:
     """The same beats, settled in records that fill all but the last few slots."""
-    found, lengths = made_up_beats(rows, leads, slots, per_slot), (slots - _SPARE) * per_slot
+    beats, lengths = made_up_beats(rows, leads, slots, per_slot), (slots - _SPARE) * per_slot
     none = np.zeros((rows, leads, slots), bool)
     settle = jax.jit(settling(per_slot).function)
-    return np.asarray(settle(found, none, np.full(rows, lengths, np.int32)))
+    return np.asarray(settle(beats, none, np.full(rows, lengths, np.int32)))
 
 
 def _jittered(x: np.ndarray) -> np.ndarray:
-    """Synthetic records repeat, and Parquet would make light of equal figures."""
+    """The values with a little jitter.
+
+    Synthetic records repeat, and Parquet would make light of equal figures.
+    """
     noise = np.random.default_rng(0).normal(1, 1e-3, x.shape)
     return (x * noise).astype(x.dtype) if x.dtype.kind == "f" and x.ndim > 1 else x
 
@@ -90,13 +95,15 @@ class StandIn(feeder.Feeder):
 
 @contextmanager
 def stand_ins(count: int, ns_a_sample: float = 0) -> Iterator[None]:
-    """Runs in this process get these in place of the machine's devices."""
+    """Inside this, runs in this process get stand-ins in place of the machine's devices."""
     cards = [
         SimpleNamespace(id=number, memory_stats=lambda: {"bytes_limit": MEMORY})
         for number in range(count)
     ]
     with (
         patch.object(devices, "local_devices", lambda kind: cards),
-        patch.object(feeder, "feeders", lambda kind: [StandIn(own, ns_a_sample) for own in cards]),
+        patch.object(
+            feeder, "feeders", lambda kind: [StandIn(card, ns_a_sample) for card in cards]
+        ),
     ):
         yield

@@ -21,10 +21,10 @@ def runs_in_turn(
         call()
     times: list[list[float]] = [[] for _ in calls]
     for _ in range(turns):
-        for own, call in zip(times, calls, strict=True):
+        for call_times, call in zip(times, calls, strict=True):
             start = time.perf_counter()
             call()
-            own.append(time.perf_counter() - start)
+            call_times.append(time.perf_counter() - start)
     return times
 
 
@@ -42,8 +42,8 @@ def spread(runs: Sequence[float], unit: float = 1, digits: int = 1) -> str:
     return f"{min(runs) * unit:,.{digits}f} ({max(runs) * unit:,.{digits}f})"
 
 
-def times_as_fast(own: Sequence[float], other: Sequence[float]) -> str:
-    return f"**{min(other) / min(own):.3g}x**"
+def times_as_fast(ours: Sequence[float], other: Sequence[float]) -> str:
+    return f"**{min(other) / min(ours):.3g}x**"
 
 
 def execute(*command: object, **more: Any) -> None:
@@ -63,7 +63,9 @@ def watched(command: Sequence[object], **more: Any) -> Usage:
     process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, **more)
     while process.poll() is None:
         with suppress(psutil.Error):
-            peak = max(peak, *(own.memory_info().rss for own in (process, *process.children())))
+            peak = max(
+                peak, *(member.memory_info().rss for member in (process, *process.children()))
+            )
         time.sleep(0.05)
     if process.returncode:
         raise SystemExit(f"{command} failed")

@@ -18,18 +18,18 @@ from training.corpus import FOLDS, fold_folder, fold_of
 
 
 def records(chosen: Sequence[Case]) -> list[RecordBeats]:
-    found = {}
+    by_number = {}
     for fold in range(FOLDS):
-        own = [number for number, case in enumerate(chosen) if fold_of(case.patient) == fold]
-        signals = [array_signal(chosen[number].signal, chosen[number].fs, 1) for number in own]
+        in_fold = [number for number, case in enumerate(chosen) if fold_of(case.patient) == fold]
+        signals = [array_signal(chosen[number].signal, chosen[number].fs, 1) for number in in_fold]
         work = execute([Detect()], signals, Options(weights=fold_folder(fold)))
-        found |= zip(own, work.findings["detect"].records(), strict=True)
-    return [found[number] for number in range(len(chosen))]
+        by_number |= zip(in_fold, work.findings["detect"].records(), strict=True)
+    return [by_number[number] for number in range(len(chosen))]
 
 
 def marks(chosen: Sequence[Case]) -> list[Float[np.ndarray, " beats"]]:
-    """Whole samples, as the peers give."""
-    return [own.r.astype(float) for own in records(chosen)]
+    """Our marks as whole samples, as the peers give theirs."""
+    return [record.r.astype(float) for record in records(chosen)]
 
 
 def marks_and_rmssd(

@@ -15,7 +15,10 @@ if __name__ == "__main__":
     no_cache = os.environ | {"JAXECG_CACHE": "off"}
     script = "import sys, jaxecg; jaxecg.detect(jaxecg.read(sys.argv[1]).signal[:, 0], 360)"
     calls = {
-        **{f'`python -c "{own}"`': partial(execute, sys.executable, "-c", own) for own in imports},
+        **{
+            f'`python -c "{module}"`': partial(execute, sys.executable, "-c", module)
+            for module in imports
+        },
         "`jaxecg --help`": partial(execute, *JAXECG, "--help"),
         "`jaxecg detect` on 30 minutes, warm cache": detect,
         "the same, compiling": partial(detect, env=no_cache),

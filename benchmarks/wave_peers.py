@@ -16,29 +16,33 @@ _SHORTEST_WAVE_S = 0.02
 def openecg_waves(x: Float[np.ndarray, " n"], fs: float) -> Points:
     from openecg import layered
 
-    frames, found = openecg_codec(at_openecg_rate(x, fs)).frame, {}
+    frames, points = openecg_codec(at_openecg_rate(x, fs)).frame, {}
     classes = {
         "p": [layered.SUPER_P],
         "qrs": [layered.SUPER_QRS, layered.SUPER_PACED_QRS],
         "t": [layered.SUPER_T],
     }
-    for wave, own in classes.items():
-        runs = np.flatnonzero(np.diff(np.isin(frames, own), prepend=False, append=False))
+    for wave, code in classes.items():
+        runs = np.flatnonzero(np.diff(np.isin(frames, code), prepend=False, append=False))
         runs = runs.reshape(-1, 2)
         runs = runs[runs[:, 1] - runs[:, 0] >= _SHORTEST_WAVE_S * OPENECG_HZ] - [0, 1]
-        found[f"{wave}_on"], found[f"{wave}_off"] = runs.T * (fs / OPENECG_HZ)
-    return {name: found[name] for name in BOUNDS}
+        points[f"{wave}_on"], points[f"{wave}_off"] = runs.T * (fs / OPENECG_HZ)
+    return {name: points[name] for name in BOUNDS}
 
 
 def ecgdeli_waves(x: Float[np.ndarray, "n ..."], fs: float) -> Points:
-    """For several leads, its own consensus. A bound that it did not find is NaN."""
+    """ecgdeli's waves; for several leads, its own consensus.
+
+    A bound that it did not find is NaN.
+    """
     import ecgdeli
 
-    found = ecgdeli.annotate(ecgdeli.filter_ecg(x, fs=fs), fs=fs)
-    table = found.consensus if x.ndim > 1 else found.leads[0]
+    annotated = ecgdeli.annotate(ecgdeli.filter_ecg(x, fs=fs), fs=fs)
+    table = annotated.consensus if x.ndim > 1 else annotated.leads[0]
     points = {name: np.asarray(getattr(table, name), float) for name in BOUNDS}
     return {
-        name: np.where((own >= 0) & (own < len(x)), own, np.nan) for name, own in points.items()
+        name: np.where((column >= 0) & (column < len(x)), column, np.nan)
+        for name, column in points.items()
     }
 
 

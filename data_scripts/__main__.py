@@ -52,13 +52,13 @@ _NEEDED = {name: one for name, one in DATABASES.items() if name != "ptb-xl"} | {
 
 
 def download(database: Database, site: str, folder: Path) -> list[str]:
-    """The messages of the files that failed."""
+    """Downloads a database, and returns the messages of the files that failed."""
     base = f"{site.rstrip('/')}/{database.project}"
 
     def one(file: tuple[str, str]) -> str | None:
         try:
-            if found := re.fullmatch(database.wanted, file[0]):
-                fetch(base, *file, folder / found[1])
+            if match := re.fullmatch(database.wanted, file[0]):
+                fetch(base, *file, folder / match[1])
         except (DownloadError, OSError) as error:
             return str(error)
         return None

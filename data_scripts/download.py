@@ -19,11 +19,11 @@ _BUSY = (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE)
 
 
 class DownloadError(Exception):
-    """The message names the file, the cause and the remedy."""
+    """A failed download. The message names the file, the cause and the remedy."""
 
 
 def _asked_pause_s(error: Exception | None) -> float:
-    """Retry-After is a number of seconds or a date."""
+    """The pause that the server asks for. Retry-After is a number of seconds or a date."""
     asked = error.headers.get("Retry-After", "").strip() if isinstance(error, HTTPError) else ""
     if asked.isdecimal():
         return float(asked)
@@ -73,7 +73,7 @@ def _has_digest(path: Path, digest: str) -> bool:
 
 
 def _continue(address: str, partial: Path) -> bool:
-    """Whether the server has no more to send."""
+    """Goes on with a download, and says whether the server has no more to send."""
     have = partial.stat().st_size if partial.exists() else 0
     request = Request(address, headers={"Range": f"bytes={have}-"} if have else {})
     try:
@@ -88,7 +88,7 @@ def _continue(address: str, partial: Path) -> bool:
 
 
 def fetch(base: str, name: str, digest: str, target: Path) -> None:
-    """A file gets its name only when its checksum is right."""
+    """Downloads one file, which gets its name only when its checksum is right."""
     if _has_digest(target, digest):
         return
     target.parent.mkdir(parents=True, exist_ok=True)

@@ -20,8 +20,10 @@ def _flag(table: ResultTable, column: str | None = None) -> str:
         if share.name == table.name and (column is None or column in share.columns)
     ]
     # The shapes have no option, and come with the stage that they need.
-    asked = [own for own in STAGES if givers and own.name in (givers[0].name, *givers[0].needs)]
-    return next((f"`{own.options[0].flag}`" for own in reversed(asked) if own.options), "")
+    asked = [
+        stage for stage in STAGES if givers and stage.name in (givers[0].name, *givers[0].needs)
+    ]
+    return next((f"`{stage.options[0].flag}`" for stage in reversed(asked) if stage.options), "")
 
 
 def _section(table: ResultTable) -> str:

@@ -11,8 +11,14 @@ _TITLES = ("name", "default", "unit", "allowed", "meaning")
 
 def _section(name: str) -> str:
     rows = [
-        (f"`{own.name}`", as_text(own.value), own.unit, own.allowed.words(), own.meaning)
-        for own in parameters_of(name).values()
+        (
+            f"`{parameter.name}`",
+            as_text(parameter.value),
+            parameter.unit,
+            parameter.allowed.words(),
+            parameter.meaning,
+        )
+        for parameter in parameters_of(name).values()
     ]
     return f"## `{name}`\n\n{markdown_table(_TITLES, rows)}"
 

@@ -28,7 +28,9 @@ Costs = dict[str, dict[str, float]]
 
 
 def _use_the_defaults() -> None:
-    """A long record with all its stages, its stored integers, twelve leads, and a single strip."""
+    """Analyses a long record with all stages, its stored integers, twelve leads, and a single
+    strip.
+    """
     holter, strip = synthesise(1800, 360).signal, synthesise(10, 500).signal
     # A lead that comes off has its stretch examined for arrests.
     holter[3600:7200] = 0
@@ -42,15 +44,18 @@ def _use_the_defaults() -> None:
 
 
 def count_kernels(text: str) -> int:
-    """In a compiled program's text. Those in a loop count once, as operations and bytes do."""
+    """The kernels in a compiled program's text.
+
+    Those in a loop count once, as operations and bytes do.
+    """
     fused = set(_FUSED.findall(text))
     computations = _COMPUTATION.findall(text)
     return sum(len(_KERNEL.findall(body)) for name, body in computations if name not in fused)
 
 
 def costs_of(program: jax.stages.Compiled) -> dict[str, float]:
-    """For each value of its largest argument, which in a program on tiles is a sample."""
-    values = max(np.prod(own.shape) for own in jax.tree.leaves(program.args_info))
+    """A program's costs for each value of its largest argument, which on tiles is a sample."""
+    values = max(np.prod(argument.shape) for argument in jax.tree.leaves(program.args_info))
     counted = program.cost_analysis()
     totals = {
         "operations": counted["flops"],
@@ -61,7 +66,9 @@ def costs_of(program: jax.stages.Compiled) -> dict[str, float]:
 
 
 def program_costs() -> Costs:
-    """By the name of each program that the defaults compile, which ends with its shape."""
+    """The costs of each program that the defaults compile, by its name, which ends with its
+    shape.
+    """
     costs: Costs = {}
     tuned = compiler._tuned
 

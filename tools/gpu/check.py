@@ -52,7 +52,10 @@ def _peak(excerpt: Any) -> Any:
 
 
 def _of_the_default_stages() -> Programs:
-    """Those that the engine asks for when a device has an A100's memory. The CPU runs them."""
+    """The programs that the engine asks for when a device has an A100's memory.
+
+    The CPU runs them.
+    """
     asked, real = {}, compiler.compiled
 
     def noting(name: str, function: Any, device: Any, *arguments: Any) -> Any:
@@ -76,10 +79,10 @@ def _of_the_default_stages() -> Programs:
         lead_off = Path(scratch, "lead_off.npy")
         np.save(lead_off, np.append(synthesise(1790, 360).signal, np.zeros(3600)))
         common = {"out": Path(scratch, "out"), "overwrite": True, "batch_seconds": _FULL_BATCH_S}
-        own = jaxecg.per_beat(
+        stage = jaxecg.per_beat(
             _peak, name="peak", columns={"peak_mv": ""}, before_s=0.1, after_s=0.1
         )
-        every = {"hrv": True, "waves": True, "measure": True, "stages": [own]}
+        every = {"hrv": True, "waves": True, "measure": True, "stages": [stage]}
         for shards, stages in (
             (lead_off, {"hrv": True, "fs": 360}),
             (strips, {}),
@@ -110,7 +113,9 @@ def _of_all_methods() -> Programs:
     for name, algorithm in DELINEATORS.items():
         yield _on_half_hours(wave_kernel(name), algorithm, has_anchors=True)
     # Some denoisers have two names.
-    for name in {own.function: name for name, own in reversed(DENOISERS.items())}.values():
+    for name in {
+        denoiser.function: name for name, denoiser in reversed(DENOISERS.items())
+    }.values():
         yield _on_half_hours(denoise_kernel(name), DENOISERS[name])
 
 
@@ -131,31 +136,35 @@ def count_all(only: list[str]) -> dict[str, dict[str, int]]:
     programs = dict(_of_all_methods())
     if not only or not {name.split()[0] for name in programs}.issuperset(only):
         programs |= _of_the_default_stages()
-    chosen = {name: own for name, own in programs.items() if not only or name.split()[0] in only}
+    chosen = {
+        name: program for name, program in programs.items() if not only or name.split()[0] in only
+    }
     with ThreadPoolExecutor(granted_cores()) as threads:
         return dict(zip(chosen, threads.map(count, chosen.items()), strict=True))
 
 
-def faults(found: dict[str, dict[str, int]], table: dict[str, dict[str, int]]) -> Iterator[str]:
-    for name in sorted(found.keys() | table.keys()):
-        if name not in found or name not in table:
-            yield f"{name} is {'not in the table' if name in found else 'no longer compiled'}"
+def faults(counted: dict[str, dict[str, int]], table: dict[str, dict[str, int]]) -> Iterator[str]:
+    for name in sorted(counted.keys() | table.keys()):
+        if name not in counted or name not in table:
+            yield f"{name} is {'not in the table' if name in counted else 'no longer compiled'}"
             continue
         for key, slack in {"waits": 1, "launches": _SLACK, "launches_a_step": _SLACK}.items():
-            if found[name][key] > slack * table[name][key]:
-                yield f"{name} has {found[name][key]} {key}, not {table[name][key]}"
-        if found[name]["waits"] and "_paper" not in name:
+            if counted[name][key] > slack * table[name][key]:
+                yield f"{name} has {counted[name][key]} {key}, not {table[name][key]}"
+        if counted[name]["waits"] and "_paper" not in name:
             yield f"{name} has a loop or a branch that depends on the data"
-        if found[name]["memory"] > MEMORY // 4:
+        if counted[name]["memory"] > MEMORY // 4:
             yield f"{name} needs more than a quarter of the card's memory"
 
 
 if __name__ == "__main__":
     if os.environ.get("JAX_PLATFORMS") != "cpu":
         sys.exit("set JAX_PLATFORMS=cpu, or run make gpu-check")
-    names = [own for own in sys.argv[1:] if own != "--write"]
+    names = [argument for argument in sys.argv[1:] if argument != "--write"]
     held = json.loads(TABLE.read_text())
-    others = {name: own for name, own in held.items() if names and name.split()[0] not in names}
+    others = {
+        name: figures for name, figures in held.items() if names and name.split()[0] not in names
+    }
     counted = others | count_all(names)
     if "--write" in sys.argv:
         lines = [f"  {json.dumps(name)}: {json.dumps(counted[name])}" for name in sorted(counted)]

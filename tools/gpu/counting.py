@@ -24,21 +24,21 @@ class _Instruction(NamedTuple):
     attributes: str
 
     def attribute(self, pattern: str) -> str | None:
-        found = re.search(pattern, self.attributes)
-        return found and found[1]
+        match = re.search(pattern, self.attributes)
+        return match and match[1]
 
 
 def _fields(line: str) -> tuple[str, ...]:
-    if not (found := _INSTRUCTION.match(line)):
+    if not (match := _INSTRUCTION.match(line)):
         raise ValueError(f"this is no instruction that can be counted: {line[:300]}")
-    return found.groups()
+    return match.groups()
 
 
 def _arrays(shape: str) -> list[tuple[list[int], int]]:
     """The dimensions and the bytes of an entry."""
-    found = _ARRAY.findall(shape)
+    matches = _ARRAY.findall(shape)
     return [
-        ([int(n) for n in dims.split(",") if n], int(bits or 8) // 8) for _, bits, dims in found
+        ([int(n) for n in dims.split(",") if n], int(bits or 8) // 8) for _, bits, dims in matches
     ]
 
 
@@ -56,54 +56,58 @@ class _Program:
         for is_entry, name, body in _COMPUTATION.findall(text):
             parsed = map(_fields, filter(str.strip, body.splitlines()))
             self.bodies[name] = {
-                own: _Instruction(own, shape, kind, re.findall(r"%[\w.-]+", operands), rest)
-                for own, shape, kind, operands, rest in parsed
+                instruction_name: _Instruction(
+                    instruction_name, shape, kind, re.findall(r"%[\w.-]+", operands), rest
+                )
+                for instruction_name, shape, kind, operands, rest in parsed
             }
             if is_entry:
                 self.entry = name
 
     def work(self, computation: str) -> Counter[str]:
         body, total = self.bodies[computation], Counter[str]()
-        for own in body.values():
-            if own.kind in ("while", "conditional", "call"):
-                total += self._control(own)
-            elif own.kind not in _FREE:
+        for instruction in body.values():
+            if instruction.kind in ("while", "conditional", "call"):
+                total += self._control(instruction)
+            elif instruction.kind not in _FREE:
                 total["launches"] += 1
-                total["operations"] += self._operations(own, body)
-                total["bytes"] += _bytes(own.shape) + self._read(own, body)
+                total["operations"] += self._operations(instruction, body)
+                total["bytes"] += _bytes(instruction.shape) + self._read(instruction, body)
         return total
 
-    def _control(self, own: _Instruction) -> Counter[str]:
-        if trips := own.attribute(r'"known_trip_count":\{"n":"(\d+)"'):
-            step = self.work(own.attribute(r"body=(%[\w.-]+)"))
+    def _control(self, instruction: _Instruction) -> Counter[str]:
+        if trips := instruction.attribute(r'"known_trip_count":\{"n":"(\d+)"'):
+            step = self.work(instruction.attribute(r"body=(%[\w.-]+)"))
             return Counter({name: count * int(trips) for name, count in step.items()})
-        called = re.findall(r"%[\w.-]+", own.attributes.partition(", metadata=")[0])
+        called = re.findall(r"%[\w.-]+", instruction.attributes.partition(", metadata=")[0])
         inner = sum(map(self.work, called), Counter[str]())
-        if own.kind == "call":
+        if instruction.kind == "call":
             return inner
         # The host has to read the condition before it can launch what follows.
         in_a_step = inner["launches"] + inner["launches_a_step"]
         return Counter(waits=1 + inner["waits"], launches_a_step=in_a_step)
 
-    def _operations(self, own: _Instruction, body: dict[str, _Instruction]) -> int:
-        if own.kind == "fusion":
-            inner = self.bodies[own.attribute(r"calls=(%[\w.-]+)")]
+    def _operations(self, instruction: _Instruction, body: dict[str, _Instruction]) -> int:
+        if instruction.kind == "fusion":
+            inner = self.bodies[instruction.attribute(r"calls=(%[\w.-]+)")]
             return sum(self._operations(each, inner) for each in inner.values())
-        if summed := own.attribute(r'lhs_contracting_dim(?:s=\{|ensions":\[)([\d,"]+)'):
-            (dims, _), (result, _) = (_arrays(x.shape)[0] for x in (body[own.operands[0]], own))
+        if summed := instruction.attribute(r'lhs_contracting_dim(?:s=\{|ensions":\[)([\d,"]+)'):
+            (dims, _), (result, _) = (
+                _arrays(x.shape)[0] for x in (body[instruction.operands[0]], instruction)
+            )
             return (
                 2 * math.prod(result) * math.prod(dims[int(k)] for k in re.findall(r"\d+", summed))
             )
-        if own.kind == "reduce":
-            return _entries(body[own.operands[0]].shape)
-        if window := own.attribute(r"window=\{size=([\dx]+)"):
-            return _entries(own.shape) * math.prod(map(int, window.split("x")))
-        return 0 if own.kind in _MOVES else _entries(own.shape)
+        if instruction.kind == "reduce":
+            return _entries(body[instruction.operands[0]].shape)
+        if window := instruction.attribute(r"window=\{size=([\dx]+)"):
+            return _entries(instruction.shape) * math.prod(map(int, window.split("x")))
+        return 0 if instruction.kind in _MOVES else _entries(instruction.shape)
 
-    def _read(self, own: _Instruction, body: dict[str, _Instruction]) -> int:
-        if own.kind != "fusion":
-            return sum(_bytes(body[name].shape) for name in own.operands)
-        inner, total = self.bodies[own.attribute(r"calls=(%[\w.-]+)")].values(), 0
+    def _read(self, instruction: _Instruction, body: dict[str, _Instruction]) -> int:
+        if instruction.kind != "fusion":
+            return sum(_bytes(body[name].shape) for name in instruction.operands)
+        inner, total = self.bodies[instruction.attribute(r"calls=(%[\w.-]+)")].values(), 0
         for given in (each for each in inner if each.kind == "parameter"):
             readers = [each for each in inner if given.name in each.operands]
             picked = sum(_bytes(x.shape) if x.kind in _PICKS else math.inf for x in readers)
@@ -112,7 +116,9 @@ class _Program:
 
 
 def work_in(text: str) -> dict[str, int]:
-    """`waits` counts the loops and branches that depend on the data.
+    """The launches, waits, operations and bytes of a compiled program.
+
+    `waits` counts the loops and branches that depend on the data.
 
     Their kernels are in `launches_a_step`, and in no other count.
     """

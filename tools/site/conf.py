@@ -40,13 +40,15 @@ _SECTIONS = {
 
 
 def _add_sidebar(app: Any, page: str, source: list[str]) -> None:
-    """Not in the README itself, which would show it as code where the repository is browsed."""
+    """Adds the sidebar, which the README itself would show as code where the repository is
+    browsed.
+    """
     for title, names in _SECTIONS.items() if page == root_doc else ():
         pages = "\n".join(f"docs/{name}" for name in names.split())
         source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {title}\n\n{pages}\n```\n"
 
 
-def _link_to_pages(app: Any, kind: str, name: str, own: Any, options: Any, lines: list) -> None:
+def _link_to_pages(app: Any, kind: str, name: str, member: Any, options: Any, lines: list) -> None:
     lines[:] = [re.sub(r"`jaxecg manual ([\w-]+)`", r":doc:`/docs/\1`", line) for line in lines]
 
 
