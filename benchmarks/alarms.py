@@ -46,9 +46,7 @@ def shows(alarm: str, beats: Table, episodes: Table, unusable: Table, duration_s
 
 
 def score(verdicts: Iterable[tuple[bool, bool]]) -> float:
-    """The challenge's score in percent, from whether each alarm was true and whether it is
-    shown.
-    """
+    """The challenge's score in percent, from whether each alarm was true and is shown."""
     true, shown = np.array(list(verdicts)).T
     right = np.sum(true == shown)
     return 100 * right / (right + np.sum(shown & ~true) + _MISS_WEIGHT * np.sum(true & ~shown))

@@ -15,9 +15,7 @@ from benchmarks.timing import JAXECG, execute, runs_in_turn, spread, times_as_fa
 def repeat_records(
     originals: Sequence[Path], count: int, folder: Path, suffix: str = ".dat"
 ) -> None:
-    """Repeats the records as links to the same files, so that both sides read from the page
-    cache.
-    """
+    """Repeats the records as links, so that both sides read from the page cache."""
     for number, header in enumerate(islice(cycle(originals), count)):
         (copy := folder / str(number // len(originals))).mkdir(parents=True, exist_ok=True)
         for file in (header, header.with_suffix(suffix)):

@@ -124,9 +124,7 @@ def mostly_normal(database: str) -> list[Case]:
 
 
 def labelled_rmssd_ms(case: Case, marks: Marks) -> float:
-    """The RMSSD of these very marks, where the database's labels call three beats in a row
-    normal.
-    """
+    """The RMSSD of these marks, where the database calls three beats in a row normal."""
     labels = case.reference.labels
     labelled, marked = pair(labels.beats, marks, TOLERANCE_S * case.fs)
     is_normal = np.isin(labels.symbol[np.isin(labels.symbol, BEAT_SYMBOLS)], _NORMAL_SYMBOLS)

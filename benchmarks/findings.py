@@ -63,9 +63,7 @@ def _of_fold(records: list[Recording], lead: int | None, weights: Path) -> Itera
 
 @cache
 def locked_weights(fold: int) -> Path:
-    """The weights that saw no locked patient, with the fold's detector, which was trained
-    before.
-    """
+    """The weights that saw no locked patient, with the fold's detector, which is older."""
     folder = Path(tempfile.mkdtemp())
     atexit.register(shutil.rmtree, folder)
     for source in (fold, LOCKED):
@@ -75,9 +73,7 @@ def locked_weights(fold: int) -> Path:
 
 @cache
 def findings(database: Path, lead: int | None = 0, locked: bool = False) -> list[Findings]:
-    """The findings from one lead, or from all if `lead` is None; with `locked`, of those
-    records alone.
-    """
+    """The findings from one lead, or all if `lead` is None; with `locked`, of those records."""
     records = [x for x in load(database) if not locked or is_locked(x.path)]
     results: list[Findings] = []
     for fold in range(FOLDS):
@@ -91,9 +87,7 @@ def is_paced(record: Recording) -> bool:
 
 
 def class_figures(results: list[Findings]) -> dict[str, dict[str, float | None]]:
-    """The scores of the classes, without paced records as is the custom, and of the episodes
-    with them.
-    """
+    """The scores of the classes, by custom without paced records, and of the episodes."""
     scores = [result.score() for result in results]
     unpaced = [s for s, result in zip(scores, results, strict=True) if not is_paced(result.record)]
     classes = RhythmScore.pooled(unpaced).figures()

@@ -21,9 +21,7 @@ def _by_reference(result: Findings) -> jaxecg.Analysis:
 
 
 def _extremes(result: Findings, true: jaxecg.Analysis) -> list[tuple[bool, bool]]:
-    """Whether the lowest and the highest rate are each the true rate there, and the true
-    extreme.
-    """
+    """Whether each extreme rate is the true rate at its time, and the true extreme."""
     assert result.summary
     times, judged = true.beats["precise_s"], []
     for name in ("min", "max"):
@@ -41,9 +39,7 @@ def _covered(episodes: dict[str, np.ndarray], kind: str, duration_s: float) -> n
 
 
 def _wrong_labels(result: Findings, true: jaxecg.Analysis) -> tuple[int, int]:
-    """The wrong labels as they are, and once each shape has the reference label of most of its
-    beats.
-    """
+    """The wrong labels as they are, and once each shape has its commonest reference label."""
     left, right = pair(true.beats["precise_s"], result.beats["precise_s"], TOLERANCE_S)
     ours, theirs, shape = (
         result.beats["label"][right],

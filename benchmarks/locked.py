@@ -35,9 +35,7 @@ def episode_figures(results: Sequence[Findings], kind: str) -> dict[str, float |
 def in_episodes(
     results: Sequence[Findings], rhythm: str, kind: str
 ) -> Bool[np.ndarray, " seconds"]:
-    """Whether each second that the database's labels give to this rhythm lies in such an
-    episode.
-    """
+    """Whether each second that is labelled with this rhythm lies in such an episode."""
     called = [np.empty(0, bool)]
     for result in results:
         seconds = np.arange(len(result.record.signal) // result.record.fs)

@@ -41,9 +41,7 @@ def unseen_tables(
     weights: Callable[[int], Path] = fold_folder,
     **asked: bool,
 ) -> dict[str, pd.DataFrame]:
-    """The tables of the records, each analysed with its fold's `weights`, which never saw its
-    patient.
-    """
+    """The records' tables, each from its fold's `weights`, which never saw its patient."""
     parts: dict[str, list[pd.DataFrame]] = {}
     for fold in sorted({fold_of(recording.patient) for recording in recordings}):
         records = [recording for recording in recordings if fold_of(recording.patient) == fold]
@@ -95,9 +93,7 @@ def holter_shares(folder: Path) -> dict[str, float]:
 
 
 def differences(measured: pd.DataFrame, reference: pd.DataFrame, name: str) -> pd.Series:
-    """Our figure less the reference's, for each record that has one there; NaN where we give
-    none.
-    """
+    """Our figure less the reference's, for each record that has one; NaN where we give none."""
     known = reference[name].dropna()
     return measured[name].reindex(known.index) - known
 
@@ -130,9 +126,7 @@ def cardiologists(folder: Path, beyond: np.ndarray | float) -> pd.DataFrame:
 
 
 def _peer_tables(folder: Path, peer: str) -> dict[str, pd.DataFrame]:
-    """A peer's tables: ecgdeli's consensus of twelve leads, or openecg, which takes one, on
-    lead II.
-    """
+    """A peer's tables: ecgdeli's consensus of twelve leads, or openecg's from lead II."""
 
     def case(record: Recording) -> Case:
         signal = record.signal if peer == "ecgdeli" else record.signal[:, 1]

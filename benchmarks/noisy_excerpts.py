@@ -65,9 +65,7 @@ def band_pass(x: Samples, fs: float) -> Samples:
 
 
 def held_out_fusion(x: Samples, fs: float) -> Samples:
-    """The signal denoised with the weights that saw neither the locked patients nor the scored
-    noise.
-    """
+    """The signal denoised by weights that saw neither locked patients nor the scored noise."""
     waveform = as_waveform(x, fs)
     options = replace(fitted_to(waveform), weights=fold_folder(LOCKED))
     return denoised_leads(Signal(waveform, fs), "fusion", options)[0]

@@ -138,9 +138,7 @@ def open_points() -> None:
 
 
 def distance_to_extreme(case: Case, r: np.ndarray) -> np.ndarray:
-    """The distance from R to the highest sample nearby, or the lowest if R lies below its
-    surroundings.
-    """
+    """The distance from R to the highest sample nearby, or the lowest if R points down."""
     reach = round(_EXTREME_WITHIN_S * case.fs)
     around = case.signal[(r[:, None] + np.arange(-reach, reach + 1)).clip(0, len(case.signal) - 1)]
     around *= np.where(around[:, reach] < around.mean(axis=1), -1, 1)[:, None]

@@ -43,9 +43,7 @@ def anusam_beats(x: Samples, fs: float) -> Int[np.ndarray, " beats"]:
 
 
 def filtered_anusam_beats(x: Samples, fs: float) -> Int[np.ndarray, " beats"]:
-    """AnuSam's beats after the band-pass that its manual adds, which is slower and more
-    accurate.
-    """
+    """AnuSam's beats after its manual's band-pass, which is slower and more accurate."""
     return anusam_beats(sosfiltfilt(butter(2, (0.5, 40), "bandpass", fs=fs, output="sos"), x), fs)
 
 

@@ -92,9 +92,7 @@ def peer_table() -> None:
 
 
 def hrv_table() -> None:
-    """Compares HRV on the first five minutes of those records in which all these beats are
-    normal.
-    """
+    """Compares HRV on the first five minutes of the records that have no ectopy there."""
     ratios = []
     for result in findings(DATA / "mitdb"):
         early = result.beats["precise_s"] < _HRV_WINDOW_S

@@ -94,9 +94,7 @@ def openecg_rhythm(x: Samples, fs: float) -> dict[str, np.ndarray]:
 
 
 def neurokit_hrv(times_s: Float[np.ndarray, " beats"]) -> dict[str, float]:
-    """NeuroKit2's measures, with powers in ms² and not divided by the spectrum's peak as by
-    default.
-    """
+    """NeuroKit2's measures, with powers in ms² and not divided by the spectrum's peak."""
     import neurokit2 as nk
     import pandas as pd
 

@@ -33,9 +33,7 @@ _lock = threading.Lock()
 
 @cache
 def made_up_beats(rows: int, leads: int, slots: int, per_slot: int) -> Detections:
-    """Beats that are irregular in every figure, so that Parquet has as much to write as for
-    real ones.
-    """
+    """Beats that are irregular in every figure, so that Parquet has real work to do."""
     rng = np.random.default_rng(0)
     times = rng.normal(_RR_SLOTS, _RR_SCATTER, (rows, slots)).cumsum(axis=1)
     row, beat = np.nonzero(times < slots)

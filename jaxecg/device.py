@@ -46,8 +46,8 @@ class Beats(NamedTuple):
     >>> import jax
     >>> import jaxecg
     >>> record = jaxecg.read("jaxecg-demo/data/synthetic01")  # written by `jaxecg demo`
-    >>> detect = jax.jit(lambda x: jaxecg.device.detect(x, record.fs))
-    >>> r, confidence, count = detect(record.signal[:3600])
+    >>> detect = jax.jit(jaxecg.device.detect, static_argnums=1)
+    >>> r, confidence, count = detect(record.signal[:3600], record.fs)
     >>> print(r[count - 1] > 0, r[count], confidence[count])
     True -1 0.0
     """
@@ -84,8 +84,8 @@ class Labels(NamedTuple):
     >>> import jax
     >>> import jaxecg
     >>> record = jaxecg.read("jaxecg-demo/data/synthetic01")  # written by `jaxecg demo`
-    >>> found = jax.jit(lambda x: jaxecg.device.label(x, record.fs))(record.signal[:3600])
-    >>> print(found.count, found.label[found.count], found.rr_ms[0])
+    >>> labels = jax.jit(jaxecg.device.label, static_argnums=1)(record.signal[:3600], record.fs)
+    >>> print(labels.count, labels.label[labels.count], labels.rr_ms[0])
     8 -1 nan
     """
 
@@ -213,8 +213,8 @@ def label(
     >>> import jax
     >>> import jaxecg
     >>> record = jaxecg.read("jaxecg-demo/data/synthetic01")  # written by `jaxecg demo`
-    >>> found = jax.jit(lambda x: jaxecg.device.label(x, record.fs))(record.signal[:3600])
-    >>> ["NSVFQ"[k] for k in found.label[:3]]
+    >>> labels = jax.jit(jaxecg.device.label, static_argnums=1)(record.signal[:3600], record.fs)
+    >>> ["NSVFQ"[k] for k in labels.label[:3]]
     ['N', 'V', 'N']
     """
     signal = jax.lax.stop_gradient(jnp.asarray(signal))
@@ -331,10 +331,11 @@ def delineate(
     >>> import jaxecg
     >>> record = jaxecg.read("jaxecg-demo/data/synthetic01")  # written by `jaxecg demo`
     >>> @jax.jit
-    ... def qt_ms(x):
-    ...     waves = jaxecg.device.delineate(x, record.fs, jaxecg.device.detect(x, record.fs).r)
+    ... def qt_ms(x, r):
+    ...     waves = jaxecg.device.delineate(x, record.fs, r)
     ...     return jax.numpy.nanmedian(waves["t_off"] - waves["qrs_on"]) * 1000 / record.fs
-    >>> print(400 < qt_ms(record.signal[:3600, 0]) < 470)
+    >>> x = record.signal[:3600, 0]
+    >>> print(400 < qt_ms(x, jaxecg.detect(x, record.fs)) < 470)
     True
     """
     per_slot, stop = samples_per_slot(fs, time_scale), _length(signal, length, 1)

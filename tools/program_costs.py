@@ -28,9 +28,7 @@ Costs = dict[str, dict[str, float]]
 
 
 def _use_the_defaults() -> None:
-    """Analyses a long record with all stages, its stored integers, twelve leads, and a single
-    strip.
-    """
+    """Analyses a long record in all stages, its stored integers, twelve leads, and a strip."""
     holter, strip = synthesise(1800, 360).signal, synthesise(10, 500).signal
     # A lead that comes off has its stretch examined for arrests.
     holter[3600:7200] = 0
@@ -66,9 +64,7 @@ def costs_of(program: jax.stages.Compiled) -> dict[str, float]:
 
 
 def program_costs() -> Costs:
-    """The costs of each program that the defaults compile, by its name, which ends with its
-    shape.
-    """
+    """The costs of each default program, by its name, which ends with its shape."""
     costs: Costs = {}
     tuned = compiler._tuned
 

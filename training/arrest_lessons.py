@@ -70,9 +70,7 @@ class Stretch(NamedTuple):
 
 
 def _with_soft_edges(allowed: States, seconds: float) -> States:
-    """The allowed states with blurred changes, since a reader puts a rhythm's start only about
-    there.
-    """
+    """The allowed states with blurred changes, since a reader marks a start only roughly."""
     width = round(2 * seconds * FS)
     return sum(maximum_filter1d(allowed & (1 << state), width) for state in STATES)
 

@@ -140,9 +140,7 @@ def _synthetic(rng: Generator) -> Beats:
 
 
 def _warped(rng: Generator, beat: Beats) -> Beats:
-    """The beat at another speed, with its mark elsewhere in the QRS, and each part of another
-    length.
-    """
+    """The beat at another speed, with its mark moved and each part of another length."""
     speed, old = log_uniform(rng, 0.85, 1.2), np.array([-9.0, 9.0])
     new, is_placed = old.copy(), np.isfinite(beat.bounds)
     if is_placed[2:].all() and happens(rng, _OTHER_PROPORTIONS):

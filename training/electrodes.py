@@ -41,9 +41,7 @@ def loss(weights: Weights, batch: tuple[Examples, jax.Array]) -> jax.Array:
 
 
 def _batches(rng: np.random.Generator, hearts: np.ndarray) -> Iterator[tuple[Examples, np.ndarray]]:
-    """Endless batches, each with the factors of its inputs, which are zero for those that are
-    dropped.
-    """
+    """Endless batches, each with the factors of its inputs, which are zero if dropped."""
     while True:
         examples, is_kept = draw(rng, hearts, _ROWS), rng.random((_ROWS, INPUTS), "f") > _DROPOUT
         yield examples, is_kept / np.float32(1 - _DROPOUT)

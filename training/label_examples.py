@@ -111,9 +111,7 @@ def _gathered(lessons: Iterator[Lesson], count: int) -> Examples:
 
 
 def _with_times(strips: Sequence[Lesson]) -> list[Lesson]:
-    """The strips in sinus rhythm without ectopy, with the times of their beats, which are all
-    normal.
-    """
+    """The strips in sinus rhythm without ectopy, with the times of their normal beats."""
     plain = [x for x in strips if x.allowed.sum() == x.allowed[0, N] and x.atria[0, ORDINARY]]
     return [
         Lesson(x.signal, r / FS, x.allowed.repeat(len(r), 0), x.atria.repeat(len(r), 0), x.cohort)

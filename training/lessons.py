@@ -91,8 +91,7 @@ def lesson_of(record: Recording) -> Lesson:
 def _may_fibrillate(
     classes: Int[np.ndarray, " beats"], change: Float[np.ndarray, " beats"]
 ) -> Bool[np.ndarray, " beats"]:
-    """The beats that may be in fibrillation: normal ones are irregular, and few are
-    supraventricular.
+    """The beats that may be in fibrillation: irregular, with few supraventricular ones.
 
     svdb has no rhythm labels, though some of its patients fibrillate. That must not be taught as
     sinus rhythm.

@@ -171,9 +171,7 @@ def _escape(rng: Generator, sinus: Intervals) -> Rhythm:
 
 
 def _chaotic(rng: Generator, sinus: Intervals) -> Rhythm:
-    """Multifocal ectopy: so many early beats from several foci that only the P waves tell it
-    from fibrillation.
-    """
+    """Early beats from so many foci that only the P waves tell them from fibrillation."""
     count, atrial, ventricular = len(sinus), rng.uniform(0.15, 0.5), rng.uniform(0, 0.25)
     kinds = rng.choice([N, S, V], count, p=[1 - atrial - ventricular, atrial, ventricular])
     early = rng.uniform(rng.uniform(0.42, 0.65), 0.85, count)
@@ -221,9 +219,7 @@ def _fibrillation(rng: Generator, count: int, recorded: list[Intervals]) -> Rhyt
 
 
 def _flutter(rng: Generator, count: int, recorded: list[Intervals]) -> Rhythm:
-    """Atrial flutter: every second, third or fourth wave is conducted, or the ratio keeps
-    changing.
-    """
+    """Atrial flutter that conducts every second, third or fourth wave, or ever another."""
     if happens(rng, 0.4):
         # Fast waves are conducted as irregularly as fibrillation.
         rhythm = _fibrillation(rng, count, recorded)

@@ -139,9 +139,7 @@ def paced(rng: Generator, lead: Lead) -> Lead:
 
 
 def _flutter_in_step(rng: Generator, lead: Lead) -> Samples:
-    """Flutter with a whole number of waves in each interval, so that they repeat as a P wave
-    does.
-    """
+    """Flutter with a whole number of waves in each interval, so they repeat as P does."""
     beats = np.r_[lead.beats[0] - 2, lead.beats, lead.beats[-1] + 2]
     waves = np.maximum(np.round(np.diff(beats) * rng.uniform(4, 5.5)), 2)
     turns = np.interp(np.arange(len(lead.signal)) / lead.fs, beats, np.r_[0, np.cumsum(waves)])
@@ -192,9 +190,7 @@ def with_atria(rng: Generator, lead: Lead, atria: str) -> Lead:
 def _new_p_waves(
     rng: Generator, beats: Times, onsets: Times, atria: str
 ) -> tuple[np.ndarray, Times, Times, Times]:
-    """The new P waves in the order of time: which old one each copies, its delay, height and
-    width.
-    """
+    """The new P waves in order: which old one each copies, its delay, height and width."""
     source, rr = np.arange(len(beats)), np.diff(beats, prepend=np.nan)
     usual, new = np.nanmedian(rr), onsets.copy()
     height, width = np.ones((2, len(beats)))

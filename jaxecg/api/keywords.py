@@ -12,9 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def with_stage_options(before: str, in_memory: bool = False) -> Callable[[Function], Function]:
-    """A decorator that shows the stages' options in place of `**options`, in signature and
-    docstring.
-    """
+    """A decorator that shows the stages' options as `**options` in signature and docstring."""
     options = [option for option in OPTIONS.values() if not (in_memory and option.only_in_runs)]
     keyword = inspect.Parameter.KEYWORD_ONLY
     added = [inspect.Parameter(option.name, keyword, default=option.default) for option in options]

@@ -10,9 +10,7 @@ _MOST_MESSAGES = 10
 
 
 def printable(text: str) -> str:
-    """The text without control codes, which a file's name or header must not send to the
-    terminal.
-    """
+    """The text without control codes, which a file's name must not send to the terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 

@@ -74,9 +74,7 @@ def peak_memory_mb() -> float | None:
 
 
 def measure_afresh(load: Load, is_compared: bool = False) -> dict[str, Any]:
-    """Measures in a new process without a cache, so that compile time and peak memory are its
-    own.
-    """
+    """Measures in a new process without a cache, so compile time and memory are its own."""
     samples_per_slot(load.fs)
     with TemporaryDirectory(prefix="jaxecg-bench-") as name:
         folder, count = Path(name), max(round(load.hours * 3600 / load.record_seconds), 1)

@@ -12,9 +12,7 @@ PerTile = Int[np.ndarray, " tiles"]
 def ranges(
     first: PerTile, counts: PerTile
 ) -> tuple[Int[np.ndarray, " all"], Int[np.ndarray, " all"]]:
-    """`counts` numbers from each `first` on, one range after the other; and the range index of
-    each.
-    """
+    """`counts` numbers from each `first` on, range after range; and the range index of each."""
     owner = np.arange(len(counts)).repeat(counts)
     return np.arange(len(owner)) + (first - counts.cumsum() + counts)[owner], owner
 

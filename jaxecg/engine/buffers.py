@@ -63,8 +63,10 @@ class Buffer:
         self.span[:], self._starts[:] = 0, self._in_rows
 
     def fill(self, rows: slice, waveforms: Waveforms, pieces: Pieces) -> None:
-        """Copy the pieces' samples. Integers stay as they are. Floats lose their offset here, since
-        a device has no float64, and their edge values are held beyond a waveform's ends.
+        """Copies the pieces' samples.
+
+        Integers stay as they are. Floats lose their offset here, since a device has no float64, and
+        their edge values are held beyond a waveform's ends.
         """
         kind, slab_row, start, length = waveforms.places.only(pieces.waveform)
         begins = np.maximum(-pieces.origin, 0)

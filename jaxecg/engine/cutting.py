@@ -41,9 +41,7 @@ def plan_tiles(
 
 
 def fitted_to(waveform: Waveform) -> Options:
-    """Options with the tile size that suits one record, for a kernel so slow that padding
-    counts.
-    """
+    """Options with one record's best tile size, for a kernel so slow that padding counts."""
     size, count = _cut(ceil_div(waveform.length, waveform.per_slot) + 2 * MARGIN, TILE_SLOTS, False)
     is_one_strip = count == 1 and waveform.length > 0
     return replace(ONE_SHAPE, batch_slots=size, tile_slots=(size,), is_one_strip=is_one_strip)

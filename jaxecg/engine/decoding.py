@@ -115,9 +115,7 @@ def make_tiles(
 def close_batch(
     by_sample: bool, tiles: Tile, has_gaps: Bool[Array, "rows leads"]
 ) -> tuple[Tile, Array]:
-    """The tiles with their gaps closed; and which samples were missing, or which slots lack too
-    many.
-    """
+    """The tiles with gaps closed; and the missing samples, or the slots that lack too many."""
 
     def close_one(tile: Tile) -> tuple[Tile, Bool[Array, " n"]]:
         closed, missing = close_gaps(tile)

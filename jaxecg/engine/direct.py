@@ -26,9 +26,7 @@ def _first_device(kind: str | None) -> Any:
 
 @np.errstate(all="ignore")
 def _as_tile(waveform: Waveform, options: Options) -> Float[np.ndarray, "leads n"] | None:
-    """The waveform as one tile, if it is the gapless short array of `options.for_one`; else
-    None.
-    """
+    """The waveform as one tile, if it is a gapless strip of `options.for_one`; else None."""
     if not options.is_one_strip or options.whole_records:
         return None
     (slots,), begin = options.tile_slots, MARGIN * waveform.per_slot

@@ -193,9 +193,7 @@ class Pipeline:
 
     @contextmanager
     def _changing(self) -> Iterator[None]:
-        """Guards a change of state, and afterwards sets going whatever the change has made
-        possible.
-        """
+        """Guards a change of state, and then starts whatever the change has made possible."""
         with self._lock:
             yield
             launched = [] if self._stopped else self._advance()

@@ -100,9 +100,7 @@ def _filter_libraries() -> list[str]:
 
 
 def _described(function: Any) -> str | None:
-    """A text that identifies the function and its settings; None unless it is top-level and
-    ours.
-    """
+    """A text that identifies a function and its settings, if it is top-level and ours."""
     if not callable(function):
         # The text of a large array leaves most of it out.
         return None if "..." in (text := repr(function)) else text
@@ -126,9 +124,7 @@ def _processor() -> str:
 
 
 def entry_for(label: str, function: Any, device: Any, *facts: Any) -> Path | None:
-    """The program's file in the cache; None if it is not to be kept, or JAX has a cache of its
-    own.
-    """
+    """The program's file in the cache; None if it is not to be kept, or JAX has its own."""
     settings, described = jax.config.values, _described(function)
     if not described or settings["jax_compilation_cache_dir"] or not (folder := cache_folder()):
         return None
@@ -171,9 +167,7 @@ def _without_a_cache(error: Exception) -> None:
 
 
 def load(entry: Path, device: Any) -> jax.stages.Compiled | None:
-    """The cached program; none if it is missing, not to be trusted, or damaged, which zlib's
-    checksum shows.
-    """
+    """The cached program; None if it is missing, untrusted, or fails zlib's checksum."""
     try:
         pickled = zlib.decompress(_trusted_content(entry) or b"")
     except (OSError, zlib.error):

@@ -76,9 +76,7 @@ class Signals:
         return flat[ranges(np.cumsum([0, *map(len, values)])[kind] + slab_row * leads, leads)[0]]
 
     def errors(self) -> dict[int, JaxEcgError]:
-        """The error of each record whose samples could not be read so far, or that a stage
-        refused.
-        """
+        """The error of each record that could not be read so far, or that a stage refused."""
         return self.refusals | self._by_record([kind.stored.errors() for kind in self.kinds])
 
     def warnings(self) -> dict[int, list[str]]:

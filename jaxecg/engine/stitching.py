@@ -138,9 +138,7 @@ def _at_marks(
 
 
 def _grades(batch: Computed) -> Int[np.ndarray, "tiles slots"]:
-    """The grade of each slot: the kernel's, unless every lead has a gap there, which it cannot
-    see.
-    """
+    """Each slot's grade: the kernel's, unless all leads have a gap, which it cannot see."""
     if batch.missing is None:
         return batch.output.grade
     return np.where(batch.missing.all(axis=1), UNUSABLE, batch.output.grade)

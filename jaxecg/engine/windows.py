@@ -30,9 +30,7 @@ class Windows(NamedTuple):
 
 
 def overlapping_windows(counts: Int[np.ndarray, " groups"], size: int, halo: int) -> Windows:
-    """The fewest evenly spread windows that cover each group, with `halo` rows of context at a
-    cut.
-    """
+    """The fewest evenly spread windows that cover each group, with `halo` rows at a cut."""
     needed = np.where(counts > size, -((2 * halo - counts) // (size - 2 * halo)), counts > 0)
     number, group = ranges(np.zeros_like(needed), needed)
     start, count, last = (np.cumsum(counts) - counts)[group], counts[group], needed[group] - 1
@@ -46,8 +44,7 @@ def overlapping_windows(counts: Int[np.ndarray, " groups"], size: int, halo: int
 def window_batches(
     first: PerWindow, stop: PerWindow, sizes: Sequence[int], stream: Stream, cost: float = 1
 ) -> Iterator[tuple[PerWindow, Int[np.ndarray, "batch size"], Bool[np.ndarray, "batch size"]]]:
-    """The batches of windows: for each call their numbers, their rows, and which of those lie
-    inside.
+    """The windows of each call: their numbers, their rows, and which of those lie inside.
 
     Each window gets the smallest size that holds it. Spare places and windows repeat a row.
     A row has the `cost` of so many beats in one lead of the classifier.

@@ -54,9 +54,7 @@ class Labels:
     def in_ventricular_fibrillation(
         self, samples: Real[np.ndarray, " k"]
     ) -> Bool[np.ndarray, " k"]:
-        """Which of `samples` lie in ventricular fibrillation or flutter, labelled as a rhythm
-        or bracketed.
-        """
+        """Which `samples` lie in ventricular fibrillation or flutter, by rhythm or brackets."""
         return self.in_flutter(samples) | self.in_rhythm(samples, "(VF", "(VFIB", "(VFL")
 
     def waves(self, wave: str) -> Float[np.ndarray, "waves 3"]:

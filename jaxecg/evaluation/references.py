@@ -15,9 +15,7 @@ _SPARSE_ANNOTATOR = "q1c"
 
 
 def scores_each_lead(trial: Trial) -> bool:
-    """Whether every lead that has wave labels of its own is scored, as it is unless the user
-    chooses.
-    """
+    """Whether every lead with wave labels is scored, as it is unless the user chooses."""
     return trial.waves and trial.lead in (None, "all") and not trial.annotator
 
 

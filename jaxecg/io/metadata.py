@@ -85,9 +85,7 @@ class Metadata(NamedTuple):
         return dt.datetime.combine(self.date, self.time) if self.date and self.time else self.time
 
     def with_age(self) -> "Metadata":
-        """The metadata with an age in whole years from the date of birth, unless an age is
-        stated.
-        """
+        """The metadata with the age in whole years from the birth date, if none is stated."""
         born, day = self.birth_date, self.date
         if self.age_years is not None or not (born and day) or born == _NO_DATES[-1]:
             return self
@@ -95,9 +93,7 @@ class Metadata(NamedTuple):
         return self._replace(age_years=age_in_years(years))
 
     def without_identifiers(self) -> "Metadata":
-        """The metadata without names and ids, also in free text and in the lines that announce
-        them.
-        """
+        """The metadata without names and ids, also in free text and lines that announce them."""
         known = re.findall(r"[^\W\d_]{3,}", self.patient_name or "")
         known += [self.patient_id] if self.patient_id and len(self.patient_id) > 2 else []
 

@@ -205,9 +205,7 @@ class Walk:
         self, folder: str, prefix: str, entries: Mapping[str, Kind],
         names: Mapping[str, tuple[str, str]], is_on_disk: bool,
     ) -> tuple[dict[str, Source], dict[str, str]]:  # fmt: skip
-        """A folder's WFDB records by the name of the header; and the header of each of their
-        other files.
-        """
+        """A folder's WFDB records by header name; and the header of each of their other files."""
         headers = {
             x: stem
             for x, (stem, suffix) in names.items()
@@ -262,9 +260,7 @@ class Walk:
 
 
 def _are_plain_records(headers: set[str], files: Collection[tuple[str, str]]) -> bool:
-    """Whether, by a folder's stems and suffixes, no header can have a signal file but its
-    namesake.
-    """
+    """Whether no header in a folder can have a signal file but its namesake."""
     signals = [stem for stem, suffix in files if suffix in _SIGNAL_SUFFIXES]
     is_one_each = len(signals) == len(headers.intersection(signals))
     return is_one_each and all(

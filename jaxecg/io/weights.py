@@ -24,7 +24,5 @@ def load_weights(name: str, folder: Path | None = None) -> dict[str, np.ndarray]
 
 @cache
 def held_weights(name: str, folder: Path | None) -> dict[str, np.ndarray]:
-    """The weights, as the same object at every call, so that they are sent to a device only
-    once.
-    """
+    """The weights, as one object for all calls, so that they are sent to a device only once."""
     return load_weights(name, folder)

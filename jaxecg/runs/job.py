@@ -62,9 +62,7 @@ class Job:
         return replace(self, stages=tuple(stages))
 
     def only_for(self, sources: Sources) -> "Job":
-        """The job with only these records' rows of the user's tables, so that a worker gets no
-        others.
-        """
+        """The job with only these records' given rows, so that a worker gets no others."""
         is_listed = isinstance(self.hints.ids, tuple)
         job = replace(self, hints=self.hints._replace(ids=())) if is_listed else self
         return job.with_tables(

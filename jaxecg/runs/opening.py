@@ -104,9 +104,7 @@ def _inspected(
 
 
 def _slabs(job: Job, block: ShardRows, files: OpenFiles) -> Iterator[tuple[Numbers, Signal | None]]:
-    """The block's records as slabs; None for those to be opened one by one, which tells their
-    faults.
-    """
+    """The block's records as slabs; None for those to open one by one, which names faults."""
     path = block.common.path
     try:
         with errors_naming(path):

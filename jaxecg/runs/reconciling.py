@@ -96,9 +96,7 @@ class Reconciliation:
         return is_in_place and self._is_current(row, source)
 
     def _without_the_finished(self, stored: Iterable[StoredRecord]) -> list[StoredRecord]:
-        """The stored records but the finished ones, which are nearly all, and are not kept in
-        memory.
-        """
+        """The stored records but the finished ones, which are too many to keep in memory."""
         self.finished, unsettled = set(), []
         for row in stored:
             source = self.sources.get(row.id)

@@ -68,9 +68,7 @@ class Results:
         return pa.concat_tables(self.each("records"))
 
     def of_record(self, record: str | None) -> tuple[dict[str, Any], dict[str, pa.Table]]:
-        """A record's row of `records`, with its `part`; and its rows of each table that is no
-        shard.
-        """
+        """A record's row of `records`, with its `part`; and its rows of each other table."""
         parts = zip(self.parts, self.each("records", ["record"]), strict=True)
         part_of = {
             record_id: part for part, table in parts for record_id in table["record"].to_pylist()

@@ -71,9 +71,7 @@ def writing_to(folder: Path) -> Iterator[None]:
 
 
 def make_durable(path: Path | str) -> None:
-    """Flushes a file to the disk, so that a power cut cannot leave it empty under a finished
-    name.
-    """
+    """Flushes a file, so that a power cut cannot leave it empty under a finished name."""
     with Path(path).open("r+b") as file:
         os.fsync(file.fileno())
 
@@ -138,9 +136,7 @@ class PartWriter:
         self._files.append((str(path), place))
 
     def _failed_tables(self, ids: Sequence[str], messages: Sequence[str]) -> dict[str, Any]:
-        """The tables of failed records: a row in `records` with nulls, no other rows, and no
-        shards.
-        """
+        """The tables of failed records: a row of nulls in `records`, and nothing else."""
         declared = [table for table in self.tables if not table.is_shards]
         tables = {table.name: dict.fromkeys(table.columns, ()) for table in declared}
         nulls = {

@@ -76,9 +76,7 @@ def _joined(old: Columns, new: Columns) -> Columns:
 
 
 def _rows_for(table: pa.Table, ids: pa.ChunkedArray) -> Columns:
-    """The table's columns but the id, in the order of `ids`, with nulls for a record that it
-    lacks.
-    """
+    """The table's columns but the id, in the order of `ids`; null for a record it lacks."""
     rows = table.drop_columns("record").take(pc.index_in(ids, table["record"].combine_chunks()))
     return dict(zip(rows.column_names, rows.columns, strict=True))
 

@@ -80,9 +80,7 @@ def _analyse(
     given: Mapping[str, Any],
     files: OpenFiles,
 ) -> Summary | Signals:
-    """The summary; or the signals to begin again with, if a record is damaged, refused, or no
-    ECG.
-    """
+    """The summary; or the signals to redo, if a record is damaged, refused, or no ECG."""
     stages, sources = writer.job.stages, writer.unit.sources.only(numbers)
     store = partial(shard_of_leads, writer, sources, signals)
     names = cache(lambda: list(map(bytes.decode, sources.text("id").tolist())))

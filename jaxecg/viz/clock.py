@@ -16,9 +16,7 @@ def _on_some_day(start: dt.datetime | dt.time) -> dt.datetime:
 
 
 def time_in_words(start: Start, seconds: float) -> str:
-    """A time such as `1994-08-15 17:27:45` or `day 2, 03:10:00`; without a start, the time
-    since then.
-    """
+    """A time such as `1994-08-15 17:27:45` or `day 2, 03:10:00`, or else the time elapsed."""
     if start is None:
         return "{}:{:02d}:{:02d}".format(int(seconds // 3600), *divmod(int(seconds % 3600), 60))
     time = _on_some_day(start) + dt.timedelta(seconds=max(seconds, 0))

@@ -37,9 +37,7 @@ Samples = Float[np.ndarray, " n"]
 
 
 def rule(axes: Any, seconds: float, millivolts: float | None) -> None:
-    """Rules ECG paper: large squares of 0.2 s and 0.5 mV, and small ones where they can be told
-    apart.
-    """
+    """Rules ECG paper in squares of 0.2 s and 0.5 mV, and small ones if they can be seen."""
     axes.set_facecolor("#fffafa")
     axes.set_axisbelow(True)
     (left, right), (low, high) = axes.get_xlim(), axes.get_ylim()

@@ -43,9 +43,7 @@ class Inputs:
         raise JaxEcgError("its input has moved or changed since the run")
 
     def _discovered(self, path: str) -> dict[str, Source]:
-        """The sources in a file by id; and by fingerprint, since a user's ids for an array are
-        not at hand.
-        """
+        """A file's sources by id; and by fingerprint, since a user's ids are not at hand."""
         sources = discover([path], self._hints)
         renamed = (with_id(source, source.id) for source in sources if source.format == "array")
         return {source.fingerprint: source for source in renamed} | {

@@ -40,9 +40,7 @@ _SECTIONS = {
 
 
 def _add_sidebar(app: Any, page: str, source: list[str]) -> None:
-    """Adds the sidebar, which the README itself would show as code where the repository is
-    browsed.
-    """
+    """Adds the sidebar, which would show as code in the README where that is browsed."""
     for title, names in _SECTIONS.items() if page == root_doc else ():
         pages = "\n".join(f"docs/{name}" for name in names.split())
         source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {title}\n\n{pages}\n```\n"

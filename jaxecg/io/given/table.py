@@ -172,9 +172,7 @@ def _from_text(name: str, text: str, needed: Sequence[str]) -> UserTable:
 
 
 def _below_titles(cells: pd.DataFrame) -> pd.DataFrame:
-    """The rows below the titles, without empty ones and without the titles where files were
-    joined.
-    """
+    """The rows below the titles, without empty ones and the titles where files were joined."""
     titles = cells.iloc[0]
     is_row = (cells != "").any(axis=1) & (cells != titles).any(axis=1)
     return cells[is_row].set_axis(titles.tolist(), axis=1)

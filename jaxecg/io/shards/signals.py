@@ -37,9 +37,7 @@ class SignalGroup(NamedTuple):
 def write_signals(
     path: Path, sources: Sources, fingerprints: Sequence[str], groups: Sequence[SignalGroup]
 ) -> None:
-    """Writes the signals as a shard of float32, under the ids of their sources and in their
-    order.
-    """
+    """Writes the signals as a shard of float32, in the order and with the ids of the sources."""
     leads = np.zeros(len(sources), int)
     for group in groups:
         leads[group.records] = len(group.names)

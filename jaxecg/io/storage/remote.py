@@ -83,9 +83,7 @@ class Store:
         return self._call(address, lambda system, path: _read(system, path, start, stop))
 
     def below(self, address: str) -> dict[str, dict[str, Any]]:
-        """The entries by relative name: all files if the store is flat, and else the folder's
-        own.
-        """
+        """The entries by relative name: all files of a flat store, or else the folder's own."""
 
         def listed(system: Any, path: str) -> dict[str, dict[str, Any]]:
             # Other stores' `find` leaves out in silence what it cannot list.
@@ -124,9 +122,7 @@ class Store:
         ) from failure
 
     def _forget_credentials(self, address: str) -> None:
-        """Drops the cached credentials, so that the next call in this process takes the
-        corrected ones.
-        """
+        """Drops the cached credentials, so that the next call takes the corrected ones."""
         self._locate(address)[0].clear_instance_cache()
 
 

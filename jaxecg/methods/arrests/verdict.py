@@ -102,9 +102,7 @@ def _state_chances(leads: LeadView, heights: Float[Array, " leads"], weights: We
 
 
 def _mean_chance(chances: Chances, state: int, recorded: Mask) -> PerSlot:
-    """A state's mean probability over the readable leads, so that a lead with beats outweighs
-    waves.
-    """
+    """A state's mean probability over the readable leads, so beats in one outweigh waves."""
     readable = jnp.maximum((1 - chances[UNREADABLE]).sum(axis=0), _LEAST_READABLE)
     total = window_sum(chances[state].sum(axis=0) / readable, -_WAVES_REACH, _WAVES_REACH)
     return recorded * total / jnp.maximum(_count(recorded, -_WAVES_REACH, _WAVES_REACH), 1)

@@ -49,9 +49,7 @@ def places(anchors: Int[Array, " slots"], per_slot: int) -> Float[Array, " slots
 
 
 def nearest_beats(place: Float[Array, " slots"]) -> tuple[Array, Array]:
-    """The distances from each slot's start back to the last earlier beat and on to the next
-    later one.
-    """
+    """The distances from each slot's start back to the last beat and on to the next."""
     # Whole slots and the place within are kept apart, so that float32 is exact in a long tile.
     slot = jnp.arange(len(place), dtype=jnp.int32)
     is_placed = ~jnp.isnan(place)

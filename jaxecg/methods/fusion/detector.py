@@ -98,9 +98,7 @@ def _too_fast(
     doubtful: Bool[Array, " slots"],
     eligible: Bool[Array, " slots"],
 ) -> Bool[Array, " slots"]:
-    """Whether most candidates in the surrounding four seconds belong to a heart that is too
-    fast.
-    """
+    """Whether most candidates in the surrounding four seconds are of too fast a heart."""
     opinion = jnp.where(doubtful, 2 * jax.nn.sigmoid(speeding) - 1, -1)
     return to_slots(group_sum(opinion * eligible, 1)) > 0
 

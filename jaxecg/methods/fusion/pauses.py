@@ -29,9 +29,7 @@ def quiet_slots(
     logit: Float[Array, " slots"],
     params: FusionParameters,
 ) -> Bool[Array, " slots"]:
-    """The slots in which nothing is in doubt, and that hold only P waves and faint noise
-    between beats.
-    """
+    """The slots without doubt, which hold only P waves and faint noise between the beats."""
     # The narrow network's beats give the scale, since the final ones would reach beyond a halo.
     counted = (first_logit > 0).astype(jnp.float32)
     beats = group_sum(counted, _GROUPS_AROUND)

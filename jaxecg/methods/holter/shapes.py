@@ -41,9 +41,7 @@ def _distances(a: Float[Array, "a values"], b: Float[Array, "b values"]) -> Floa
 def _first_centres(
     x: Outlines, label: Labels, params: ShapeParameters
 ) -> tuple[Int[Array, " shapes"], Bool[Array, " shapes"]]:
-    """The first centres of K-means: one beat after another, each lowering the sum of distances
-    most.
-    """
+    """The first centres of K-means, each the beat that lowers the sum of distances most."""
     apart = jnp.minimum(_distances(x, x), params.largest_distance)
     apart = jnp.where(label[:, None] == label, apart, _UNSERVED)
 

@@ -46,9 +46,7 @@ def _fourier_sums(
 def lomb_scargle(
     time_s: PerBeat, values: PerBeat, known: Bool[Array, " beats"], step_hz: float, count: int
 ) -> Float[Array, " count"]:
-    """The Lomb-Scargle periodogram of the known values less their trend, at multiples of
-    `step_hz`.
-    """
+    """The Lomb-Scargle periodogram of the detrended known values, at multiples of `step_hz`."""
     weight, side = known.astype(jnp.float32), math.isqrt(count - 1) + 1
     n = jnp.maximum(weight.sum(), 1)
     time, values = (jnp.where(known, x, 0) for x in (time_s, values))

@@ -152,9 +152,7 @@ def _log_power(bands: Float[Array, "shape cosines_and_sines"], shapes: Shapes) -
 
 
 def _atrial_spectra(weights: Weights, nearby: Shapes, difference: Shapes, normal: PerBeat) -> Units:
-    """The spectra, in a few learnt bands, of atrial waves in step with the beats and of the
-    others.
-    """
+    """The learnt spectra of the atrial waves that keep step with the beats, and of the rest."""
     in_step = _log_power(weights["in_step.w"], stored(compress(nearby[:, ::BLOCK])))
     free = _log_power(weights["free.w"], difference)
     return stacked(to_beats(in_step), local_mean(free, normal, _SPECTRUM_REACH))

@@ -190,8 +190,7 @@ def by_wave(x: Shapes) -> PerWave:
 def upright_and_usual(
     shapes: Shapes, present: PerBeat, rr: Intervals
 ) -> tuple[Shapes, Float[Array, "shape 1"], Float[Array, ""]]:
-    """The shapes in units of the usual QRS, turned so that it points up; that usual shape; and the
-    gain that did both."""
+    """The shapes scaled by the usual QRS and turned upright; that usual shape; and the gain."""
     height = _sum_over(jnp.abs(shapes), QRS) / (QRS.stop - QRS.start)
     weight = present * (height > 0)
     gain = 0.8 * jnp.exp(-window_mean(jnp.log(height + 1e-30), weight))

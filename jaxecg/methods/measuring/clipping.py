@@ -33,9 +33,7 @@ def _extreme(x: Float[Array, "leads n"], beats: Callable[..., Array]) -> Float[A
 
 
 def is_clipped(x: Float[Array, "leads n"], per_slot: int) -> Bool[Array, " leads"]:
-    """Whether waves run steeply into each lead's highest or lowest value, and stay exactly
-    there.
-    """
+    """Whether each lead runs steeply into its highest or lowest value, and stays there."""
     step = to_samples(_STEP_S, per_slot)
     high, low = _extreme(x, jnp.greater), _extreme(x, jnp.less)
     width = x.shape[1] - 2 * step - per_slot

@@ -147,9 +147,7 @@ def _misscaled(
     montage: Montage,
     params: MeasureParameters,
 ) -> Bool[Array, " reported"]:
-    """The leads whose beat has a size that no heart gives, in millivolts or beside the other
-    leads.
-    """
+    """The leads of a size that no heart gives, in millivolts or beside the other leads."""
     # P and T count too, since the QRS alone may lie across a lead. A few samples of them do.
     per_slot = x.shape[1] // BEAT_SLOTS
     step, r = to_samples(_SLOW_WAVE_STEP_S, per_slot), round(R_SLOTS * per_slot)

@@ -101,9 +101,7 @@ def median_of_strip(
 
 
 def median_of_strips(strips: MedianBeat, params: MeasureParameters) -> MedianBeat:
-    """The median of MOST_BEATS median beats of one record, of which the spare ones have no
-    beats.
-    """
+    """The median of a record's MOST_BEATS median beats, of which spare ones have no beats."""
     interval = quantile_of_rows(strips.interval, strips.beats > 0, 0.5).clip(max=1e6)
     irregularity = quantile_of_rows(strips.irregularity, strips.beats > 0, 0.5).clip(max=1)
     # A strip in which a lead is noisy has no say in that lead, if it is clean in any.

@@ -85,9 +85,7 @@ def _mean_of_largest(x: Samples, among: Mask, count: int) -> Float[Array, ""]:
 
 
 def _peaks(level: Samples, detail: Samples, beyond: Mask, params: DwtParameters) -> Mask:
-    """The peaks by the paper's steps 3 and 4, for the extremes of `detail` `beyond` the
-    threshold.
-    """
+    """The peaks by the paper's steps 3 and 4, from the extremes `beyond` the threshold."""
     extremes = listed(beyond)
     value, n = extremes.of(detail), len(detail)
     following = shift(value, -1)
@@ -107,9 +105,7 @@ def _peaks(level: Samples, detail: Samples, beyond: Mask, params: DwtParameters)
 
 
 def _without_close_ones(peak: Mask, level: Samples, closest: Float[Array, ""]) -> Mask:
-    """The peaks after the paper's step 5: of two neighbours that are too close, the smaller
-    goes.
-    """
+    """The peaks after the paper's step 5, in which the smaller of two close ones goes."""
     peaks = listed(peak, apart=2)
     size = peaks.of(jnp.abs(level))
 

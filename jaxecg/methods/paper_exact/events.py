@@ -68,9 +68,7 @@ def _in_turn(step: Step[State], total: Int[Array, ""], start: State, nothing: Bi
 
 
 def _packed(step: Step[State], total: Int[Array, ""], start: State, nothing: Bits) -> Bits:
-    """Walks with the state as one array, since a GPU would launch a kernel for each of its
-    parts.
-    """
+    """Walks with the state as one array, since a GPU would launch a kernel for each part."""
     parts, structure = jax.tree.flatten(start)
     cuts = np.cumsum([x.size for x in parts])[:-1]
 

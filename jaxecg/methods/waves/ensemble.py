@@ -55,8 +55,9 @@ def ensemble_averages(
     per_slot: int,
     frames: int,
 ) -> tuple[Ensemble, Ensemble, Float[Array, " slots"], Neighbours]:
-    """The averages aligned on the following beat and on the last one, the irregularity at the
-    following beat, and the neighbours that they come from.
+    """The ensemble averages aligned on the following beat and on the last one.
+
+    With them come the irregularity at the following beat, and the neighbours that were averaged.
     """
     slots, rate = x.shape
     slot, has_beat = jnp.arange(slots, dtype=jnp.int32), anchors >= 0

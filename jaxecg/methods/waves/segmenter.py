@@ -79,8 +79,10 @@ class Located(NamedTuple):
 
 
 def network_inputs(tile: Tile, anchors: Int[Array, " slots"]) -> Float[Array, "frames inputs"]:
-    """The inputs of each frame: six samples, their slopes, two ensemble averages of those, the
-    rhythm, and `_timing`.
+    """The network's inputs.
+
+    Each frame has six samples, their slopes, two ensemble averages of those, the rhythm, and
+    `_timing`.
     """
     return _inputs_and_neighbours(tile, anchors)[0]
 

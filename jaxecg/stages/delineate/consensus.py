@@ -19,9 +19,7 @@ _LEAST_SHARE = {"p": 1 / 2, "qrs": 0, "t": 1 / 3}
 
 
 def _quantile(ordered: PerLead, share: float) -> PerBeat:
-    """A quantile over the leads: one of their own values, with fewer than `share` of them below
-    it.
-    """
+    """One of the leads' own values, with fewer than `share` of them below it."""
     rank = np.ceil(share * np.isfinite(ordered).sum(axis=1, keepdims=True)).astype(int) - 1
     return np.take_along_axis(ordered, rank.clip(0), axis=1)[:, 0]
 

@@ -50,8 +50,7 @@ def second_look(
     options: Options,
     given: Sequence[int] = (),
 ) -> dict[int, Verdict]:
-    """The verdicts on channels that were chosen by name, by record, where there is something to
-    say.
+    """The verdicts on channels chosen by name, by record, where there is something to say.
 
     `reopen` gives a record's whole recording. The records in `given` have the user's own beats.
     """

@@ -39,9 +39,7 @@ class Spans(NamedTuple):
         return Spans._make(column[chosen] for column in self)
 
     def windows(self, window_s: float) -> tuple["Spans", Ragged]:
-        """The windows that fill each span from its start, and which of them belong to which
-        span.
-        """
+        """The windows that fill each span from its start, and which span has which."""
         rows = Ragged(np.maximum(np.ceil(self.seconds / window_s - 1e-9), 1))
         start_s = rows.repeat(self.start_s) + rows.places() * window_s
         stop_s = np.minimum(start_s + window_s, rows.repeat(self.stop_s))
@@ -99,9 +97,7 @@ class NnSeries:
         return {"nn_share": nn_share, **dict(zip(names, measures.T, strict=True))}
 
     def _batches(self, first: np.ndarray, stop: np.ndarray, start_s: PerSpan) -> Iterator[Any]:
-        """The batches: for each call the numbers of its spans, and their intervals' times and
-        lengths.
-        """
+        """The spans of each call: their numbers, and their intervals' times and lengths."""
         is_long = stop - first > _MOST_IN_A_BATCH
         (short,) = (~is_long).nonzero()
         for span_numbers, row, inside in window_batches(

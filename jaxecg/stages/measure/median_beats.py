@@ -21,9 +21,7 @@ _MEMORY = 2
 
 
 class MedianBeats(NamedTuple):
-    """The median beats of the records that have the same number of leads, and of samples in a
-    slot.
-    """
+    """The median beats of records with the same number of leads, and of samples in a slot."""
 
     records: Int[np.ndarray, " records"]
     #: Each field has a row for each of them.

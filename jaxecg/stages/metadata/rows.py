@@ -21,9 +21,7 @@ _AT_ONCE = 1 << 16
 
 
 def content_hash(recording: Recording) -> str:
-    """A hash of the physical values as float32, so the format and the order of channels do not
-    matter.
-    """
+    """A hash of the physical values as float32, whatever the format and channel order."""
     channels = [
         channel._replace(gain=channel.gain / (millivolts_per(channel.unit) or 1))
         for channel in recording.channels

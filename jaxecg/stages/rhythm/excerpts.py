@@ -18,9 +18,7 @@ from jaxecg.stages.detect.series import BeatSeries
 
 
 def _steps_of_leads(tiles: Tile) -> Float[Array, "rows leads steps"]:
-    """The decimated leads, one in each row as in the detectors, so that XLA sees what they
-    share.
-    """
+    """The decimated leads, one in each row as in the detectors, so that XLA can share work."""
     leads = Tile(*(x.reshape(-1, x.shape[2]) for x in tiles))
     return jax.vmap(steps_of)(leads).reshape(*tiles.samples.shape[:2], -1)
 

@@ -124,9 +124,7 @@ def _templates(
 
 
 def _from_strips(detection: Detection, into: Sequence[np.ndarray]) -> Bool[np.ndarray, " records"]:
-    """Copies the verdicts that came with the beats, and says which records had one for every
-    beat.
-    """
+    """Copies the verdicts that came with the beats, and says which records had them all."""
     rows = detection.series.rows
     is_done = np.zeros(len(rows.counts), bool)
     if labelled := [strip for strip in detection.strips if STRIP_STEP in strip.output.later]:

@@ -127,9 +127,7 @@ def _packet_ends(
 def _usual_step(
     time: Float[np.ndarray, " packets"], count: Float[np.ndarray, " packets"], step_s: float
 ) -> float:
-    """The time of one sample over half a second, which evens out the jitter and seldom holds a
-    loss.
-    """
+    """The time of a sample over half a second, which evens out jitter and seldom holds a loss."""
     lag = int(np.clip(round(0.5 / (np.median(np.diff(count)) * step_s)), 1, len(time) // 2))
     slope = float(np.median((time[lag:] - time[:-lag]) / (count[lag:] - count[:-lag])))
     return slope if slope > step_s / 4 else step_s

@@ -108,9 +108,7 @@ def _with_cells_rejoined(lines: list[str]) -> list[str]:
 
 
 def bare(cell: str) -> str:
-    """The cell without spaces and quotes around it, or the `=` with which spreadsheets guard
-    text.
-    """
+    """The cell without spaces and quotes, or the `=` with which spreadsheets guard text."""
     return cell.strip(" \t\"'=")
 
 

@@ -108,9 +108,7 @@ def _cells(line: str, separator: str, width: int) -> list[str]:
 
 
 def _plain_names(line: str, separator: str, width: int) -> list[str]:
-    """The names in a row that has one such as `patient_id`, but only those that can be no
-    person's.
-    """
+    """The names that can be no person's, from a row that has one such as `patient_id`."""
     cells = _cells(line, separator, width)
     if not any(map(_KEY_COLUMN.fullmatch, cells)) or any(map(is_number, cells)):
         return []
