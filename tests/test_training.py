@@ -1,4 +1,6 @@
-"""The training code still fits the networks that the methods run."""
+"""The training code fits the networks that the methods run, and they learn from their inputs."""
+
+from itertools import islice
 
 import jax
 import numpy as np
@@ -22,6 +24,7 @@ from training import (
     label_examples,
     labels,
     model_labels,
+    optimise,
     wave_examples,
     wave_leads,
     wave_teacher,
@@ -55,15 +58,47 @@ def assert_like_the_shipped(weights, name):
     assert all(np.isfinite(x).all() and x.any() for x in weights.values())
 
 
-def test_a_few_steps_give_weights_for_the_beats(folder, monkeypatch):
-    monkeypatch.setattr(beats, "NARROW_STEPS", 50)
-    monkeypatch.setattr(beats, "WIDE_STEPS", 50)
+@pytest.fixture
+def fits(monkeypatch):
+    """The loss, the fitted weights and some further batches of every call of `fit`."""
+    calls = []
+
+    def recording(loss, weights, batches, *arguments, **options):
+        fitted = optimise.fit(loss, weights, batches := iter(batches), *arguments, **options)
+        calls.append((jax.jit(loss), fitted, list(islice(batches, 6))))
+        return fitted
+
+    for module in (arrests, beats, bounds, labels, wave_teacher, waves):
+        monkeypatch.setattr(module, "fit", recording)
+    return calls
+
+
+def rolled(arrays):
+    return jax.tree.map(lambda x: np.roll(x, 7, axis=0), arrays)
+
+
+def assert_learned(fit, mismatched, least_rise):
+    """The loss rises if the inputs are those of other examples.
+
+    It would not for weights that are untrained, or that know only how common each answer is.
+    """
+    loss, weights, batches = fit
+    right, wrong = (sum(loss(weights, x) for x in xs) for xs in (batches, map(mismatched, batches)))
+    assert wrong / right - 1 > least_rise
+
+
+def test_a_few_steps_teach_the_beats(folder, fits, monkeypatch):
+    monkeypatch.setattr(beats, "NARROW_STEPS", 200)
+    monkeypatch.setattr(beats, "WIDE_STEPS", 100)
     # Each teacher compiles for each shape of record.
     monkeypatch.setattr(model_labels, "_TEACHERS", ("mexhat",))
     examples = beat_examples.make_examples(folder, seed=0, count=256, slots=64)
     assert 0.05 < examples.targets.is_beat.mean() < 0.5
     harder = beat_examples.make_examples(folder, 0, 128, 64, beat_examples.excerpt_in_motion)
     assert_like_the_shipped(beats.train([examples], [harder], held_out=0, seed=0), "beats")
+    narrow, wide = fits
+    assert_learned(narrow, lambda x: (*rolled(x[:2]), x[2]), 0.5)
+    assert_learned(wide, lambda x: (x[0]._replace(views=rolled(x[0].views)), x[1]), 0.05)
 
 
 @pytest.mark.parametrize(
@@ -86,7 +121,7 @@ def test_model_labels_are_the_longest_stretch_on_which_all_methods_agree():
     assert len(model_labels.agreed_beats([every, every[:0]], 10)) == 0
 
 
-def test_a_few_steps_give_weights_for_the_waves_and_the_bounds(data, folder, monkeypatch):
+def test_a_few_steps_teach_the_waves_and_the_bounds(data, folder, fits, monkeypatch):
     data("chapman/measurements.csv")
 
     def some(database):
@@ -95,7 +130,7 @@ def test_a_few_steps_give_weights_for_the_waves_and_the_bounds(data, folder, mon
     for module in (wave_leads, bound_examples):
         monkeypatch.setattr(module, "load", some)
     for module in (wave_teacher, waves, bounds):
-        monkeypatch.setattr(module, "STEPS", 25)
+        monkeypatch.setattr(module, "STEPS", 100)
     for module in (wave_teacher, waves):
         monkeypatch.setattr(module, "FINISHING_STEPS", 25)
     examples = wave_examples.make_examples(folder, 0, 200, wave_examples.FINISHING_SOURCES)
@@ -107,9 +142,15 @@ def test_a_few_steps_give_weights_for_the_waves_and_the_bounds(data, folder, mon
     medians = bound_examples.make_examples(folder, seed=0, count=64)
     assert np.isfinite(medians.twelve_leads.lengths).any()
     assert_like_the_shipped(bounds.train(medians, held_out=0, seed=0), "bounds")
+    _, of_the_teacher, _, of_the_student, of_the_bounds = fits
+    assert_learned(of_the_teacher, lambda x: x._replace(tiles=rolled(x.tiles)), 0.25)
+    assert_learned(of_the_student, lambda x: x._replace(inputs=rolled(x.inputs)), 0.7)
+    assert_learned(
+        of_the_bounds, lambda x: x._make(b._make((rolled(b[0]), *b[1:])) for b in x), 0.07
+    )
 
 
-def test_a_few_steps_give_weights_for_the_labels(data, folder, monkeypatch):
+def test_a_few_steps_teach_the_labels(data, folder, fits, monkeypatch):
     data("afdb")
     monkeypatch.setattr(label_examples, "load", lambda database: corpus.load(database)[::7])
     for name in ("_RECORDED", "_STRIPS", "_AT_ONCE"):
@@ -133,13 +174,19 @@ def test_a_few_steps_give_weights_for_the_labels(data, folder, monkeypatch):
     assert (own.counts.cumsum().searchsorted(chosen, "right") == lessons[:, None]).all()
     ventricular = own.beats.allowed[chosen, V].mean(axis=1)
     assert 0.5 <= ventricular.min() < 0.75 and ventricular.max() == 1
-    assert_like_the_shipped(weights := labels.train(examples, 0, seed=0, steps=25), "labels")
+    assert_like_the_shipped(weights := labels.train(examples, 0, seed=0, steps=150), "labels")
+
+    def with_other_beats(windows):
+        shapes, rr_s = rolled((windows.beats.shapes, windows.beats.rr_s))
+        return windows._replace(beats=windows.beats._replace(shapes=shapes, rr_s=rr_s))
+
+    assert_learned(fits[0], lambda batch: list(map(with_other_beats, batch)), 0.2)
     monkeypatch.setattr(labels, "fit", lambda _, w, *a, **k: {n: x + 2 for n, x in w.items()})
     finished = labels.finish(weights, examples, held_out=0, seed=0)
     np.testing.assert_allclose(finished["head.w"], weights["head.w"] + 3, atol=1e-5)
 
 
-def test_a_few_steps_give_weights_for_the_arrests(data, folder, monkeypatch):
+def test_a_few_steps_teach_the_arrests(data, folder, fits, monkeypatch):
     data("afdb"), data("cinc2015")
     monkeypatch.setattr(
         arrest_examples, "load", lambda path: corpus.load(path)[:: 3 if "db" in path.name else 40]
@@ -148,7 +195,8 @@ def test_a_few_steps_give_weights_for_the_arrests(data, folder, monkeypatch):
     is_certain = examples.allowed.sum(axis=2) == 1
     assert np.isfinite(examples.lead.steps).all() and examples.allowed.any(axis=2).all()
     assert examples.allowed[is_certain].any(axis=0).all()
-    assert_like_the_shipped(arrests.train(examples, corpus.LOCKED, seed=0, steps=25), "arrests")
+    assert_like_the_shipped(arrests.train(examples, corpus.LOCKED, seed=0, steps=100), "arrests")
+    assert_learned(fits[0], lambda x: x._replace(lead=rolled(x.lead), height=rolled(x.height)), 0.5)
 
 
 def test_a_few_steps_teach_the_exchange_of_the_arms(data, folder, monkeypatch):
