@@ -1,6 +1,6 @@
 """Uses every method and stage with the shapes in the types checked, and prints the wrong ones.
 
-It needs its own process: a checked function is a wrapper, whose compiled code is not kept on disk.
+It needs its own process, in which jaxecg is imported with every function wrapped in a check.
 """
 
 import inspect
@@ -74,6 +74,24 @@ def is_right(value, annotation):
         return False
 
 
+def share_compiled_code():
+    """Tracing does the checks, so the other tests' code can run, though it lacks the wrappers."""
+    import jax
+    import sharing
+
+    from jaxecg.engine import compiler, program_cache
+
+    describe, obtain = program_cache._described, compiler._loaded_or_compiled
+
+    def traced_and_obtained(name, function, device, arguments):
+        jax.eval_shape(function, *arguments)
+        return obtain(name, function, device, arguments)
+
+    program_cache._described = lambda x: describe(inspect.unwrap(x) if callable(x) else x)
+    compiler._loaded_or_compiled = traced_and_obtained
+    sharing.apply()
+
+
 def use_everything():
     # Imported here, so that the hook sees jaxecg.
     import jax
@@ -122,6 +140,7 @@ def mistyped(x: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
 
 if __name__ == "__main__":
     with install_import_hook("jaxecg", "__main__.noting"):
+        share_compiled_code()
         use_everything()
     mistyped(np.zeros(3))
     print(json.dumps({"checked": len(checked), "wrong": wrong}, indent=1))

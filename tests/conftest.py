@@ -1,3 +1,4 @@
+import atexit
 import gc
 import os
 import subprocess
@@ -25,13 +26,15 @@ def if_xla_knows(flags):
 # Compiling is most of the suite's time, and each of these two settings halves it. One test
 # compares the results with those of the code that users run.
 os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
 if "XLA_FLAGS" not in os.environ:
     os.environ["XLA_FLAGS"] = if_xla_knows(
         "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
     )
 
-# Tracing makes many lasting objects, which frequent collections would walk again and again.
-gc.set_threshold(100_000)
+# Tracing makes many lasting objects, which collections, also at exit, would walk again and again.
+gc.set_threshold(100_000, 10, 1000)
+atexit.register(gc.freeze)
 
 settings.register_profile(
     "quick",
@@ -42,6 +45,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+def pytest_sessionstart():
+    # Only now, since JAX reads the settings above when it is imported.
+    import sharing
+
+    sharing.apply()
 
 
 @pytest.fixture(scope="session")

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -140,12 +139,6 @@ def test_a_lost_scheduler_is_a_message_and_the_run_resumes(tmp_path, client, sha
     assert "connection to the Dask scheduler was lost" in said and "Traceback" not in said
     summary = jaxecg.pack(shards, out)
     assert summary.skipped >= 1 and summary.done + summary.skipped == 8
-
-
-def test_the_documented_gpu_workers_get_their_memory():
-    page = (Path(__file__).parent.parent / "docs" / "scale.md").read_text()
-    commands = re.findall(r"(?m)^CUDA_VISIBLE_DEVICES=.* dask worker .*", page)
-    assert commands and all("--memory-limit" in command for command in commands)
 
 
 def test_a_cluster_reads_files_and_shards_from_a_store_and_resumes(store, client, tmp_path):

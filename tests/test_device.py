@@ -116,8 +116,8 @@ def scan_lengths(jaxpr):
 
 def faults(function, *shapes):
     with traced_for("gpu"):
-        text = jax.export.export(jax.jit(function), platforms=["cuda"])(*shapes).mlir_module()
-        jaxpr = jax.make_jaxpr(function)(*shapes)
+        traced = jax.jit(function).trace(*shapes)
+        text, jaxpr = traced.lower(lowering_platforms=("cuda",)).as_text(), traced.jaxpr
     products = re.findall(r"stablehlo\.(?:dot_general|convolution).*", text)
     found = {
         "host callback": re.search(r"custom_call|stablehlo\.(send|recv|infeed|outfeed)", text),

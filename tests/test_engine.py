@@ -1,4 +1,5 @@
 import functools
+import gc
 import json
 import os
 import sys
@@ -107,7 +108,11 @@ def test_the_code_that_users_run_gives_the_same_results(tmp_path):
     pd.testing.assert_frame_equal(hrv, found.hrv.to_pandas(), rtol=1e-3)
 
 
-def test_ever_new_programs_do_not_use_up_the_memory_mappings(monkeypatch):
+def test_ever_new_programs_do_not_use_up_the_memory_mappings(monkeypatch, request):
+    # Each drop of the programs collects garbage, which need not walk what other tests have left.
+    gc.freeze()
+    request.addfinalizer(gc.unfreeze)
+
     def mappings_after(sizes):
         for x in (np.ones(size, np.float32) for size in sizes):
             program = compiler.compiled("sums", running_sums, jax.devices()[0], x)

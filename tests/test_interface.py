@@ -2,6 +2,7 @@ import json
 import shlex
 import shutil
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -66,7 +67,7 @@ def test_bench_reports_its_measures():
     assert 0 < row["timings"]["devices"]["cpu:0"]["busy"] <= 1
 
 
-def test_the_demo_finds_its_own_beats(tmp_path, monkeypatch):
+def test_the_demo_finds_its_own_beats(tmp_path, monkeypatch, capsys):
     lines = cli("demo", "-o", tmp_path).stdout.splitlines()
     f1 = {line.split()[0]: float(line.split()[6]) for line in lines if line[:4] in ("pool", "t_of")}
     assert f1["pooled"] > 99.9 and f1["t_off"] > 99
@@ -86,5 +87,6 @@ def test_the_demo_finds_its_own_beats(tmp_path, monkeypatch):
     assert len((tmp_path / "holter-csv" / "hrv.csv").read_text().splitlines()) == 1 + 4 * 12
 
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
-    without_pictures = cli("demo", "-o", tmp_path).stdout
+    import_module("jaxecg.cli.demo")._say_what_to_open(tmp_path)
+    without_pictures = capsys.readouterr().out
     assert 'pip install "jaxecg[plot]"' in without_pictures and "sheet.png" not in without_pictures

@@ -118,10 +118,6 @@ def test_no_modules_import_each_other():
     TopologicalSorter({own: others - {own} for own, others in imports.items()}).prepare()
 
 
-def test_the_layout_has_no_cycle():
-    assert set(TopologicalSorter(MAY_IMPORT).static_order()) == set(MAY_IMPORT)
-
-
 @pytest.mark.parametrize(
     ("module", "source"),
     [

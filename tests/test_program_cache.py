@@ -69,7 +69,8 @@ def test_a_program_is_found_by_its_settings_and_shapes(afresh):
         assert afresh(partial(shift, by=1)) == ([0, 1, 2, 3], True)
 
 
-def test_code_that_was_compiled_in_haste_serves_only_little_work(afresh):
+def test_unoptimised_code_serves_only_little_work(afresh, monkeypatch):
+    monkeypatch.setattr(compiler, "_FEW_SAMPLES", 10**6)
     with compiler.for_only(1000):
         assert afresh(partial(shift, by=1)) == ([0, 1, 2, 3], True)
         assert afresh(partial(shift, by=1)) == ([0, 1, 2, 3], False)

@@ -17,7 +17,8 @@ REMEDY = "if that is meant, run `python -m tools.program_costs`, and say why in 
 
 
 def test_the_default_programs_cost_what_the_table_says():
-    env = os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "0", "XLA_FLAGS": ""}
+    # The counts precede LLVM's optimisations, which stay off, but follow XLA's kind of fusion.
+    env = os.environ | {"XLA_FLAGS": ""}
     command = sys.executable, "-m", "tools.program_costs", "--print"
     counted = json.loads(in_new_process(*command, cwd=Path(__file__).parent.parent, env=env).stdout)
     table = json.loads(TABLE.read_text())

@@ -100,18 +100,17 @@ class Longest(Stage):
     first_s: float
 
     name = "longest"
-    needs = ("delineate",)
-    options = (Option("longest", "Also find the longest QT."), Option("first_s", "So early.", 99.0))
-    tables = (ResultTable("longest", {"qt_ms": Column("float64", "ms", "")}, "a row for each"),)
+    needs = ("detect",)
+    options = (Option("longest", "Also find the longest RR."), Option("first_s", "So early.", 99.0))
+    tables = (ResultTable("longest", {"rr_ms": Column("float64", "ms", "")}, "a row for each"),)
     algorithm = VARIABILITY
 
     def compute(self, work):
-        beats, series = work.findings["delineate"].beats, work.findings["detect"].series
-        early = (series.r < self.first_s * series.fs) * beats["qt_ms"]
-        return series.rows.maxima(early)
+        series = work.findings["detect"].series
+        return series.rows.maxima((series.r < self.first_s * series.fs) * series.rr_ms)
 
     def rows(self, table, work):
-        return Rows({"qt_ms": work.findings[self.name]})
+        return Rows({"rr_ms": work.findings[self.name]})
 
 
 STAGE = Longest
@@ -123,24 +122,28 @@ def test_a_new_stage_is_a_file_and_a_word(tmp_path, folder, monkeypatch):
     (package / "stages" / "longest.py").write_text(NEW_STAGE)
     listed = package / "stages" / "__init__.py"
     listed.write_text(listed.read_text().replace('"denoise",', '"denoise", "longest",'))
+    # Other code shares no compiled program, so these are few and small.
     (folder / "broken.hea").unlink()
+    write_record(folder / "two", ecg(10, rate_bpm=90).signal)
     monkeypatch.chdir(tmp_path)
     script = """
 import jaxecg, jaxecg.cli
-jaxecg.cli.main("run in -o out --longest --first 5".split(), standalone_mode=False)
+jaxecg.cli.main("run in -o out --method morph --longest --first 5".split(), standalone_mode=False)
 record = jaxecg.read("in/one")
-print(jaxecg.run.__doc__, jaxecg.analyse(record.signal, 360, longest=True).longest.columns)
-print("skipped", jaxecg.run("in", "out", longest=True, first_s=5).skipped)
+found = jaxecg.analyse_batch([record.signal], 360, method="morph", longest=True)
+print(jaxecg.run.__doc__, found.longest.columns)
+print("skipped", jaxecg.run("in", "out", method="morph", longest=True, first_s=5).skipped)
 try:
-    jaxecg.run("in", "out", longest=True)
+    jaxecg.run("in", "out", method="morph", longest=True)
 except jaxecg.JaxEcgError as error:
     print(error)
 """
     printed = in_new_process(sys.executable, "-c", script).stdout
-    assert re.search(r"(?s)longest QT.*'qt_ms'.*skipped 2.*first_s was 5.0 and is now 99", printed)
-    expected = table(tmp_path / "out", "beats").query("time_s < 5").groupby("record").qt_ms.max()
-    found = table(tmp_path / "out", "longest").set_index("record").qt_ms
-    assert len(expected) == 2 and found.to_dict() == expected.to_dict()
+    assert re.search(r"(?s)longest RR.*'rr_ms'.*skipped 2.*first_s was 5.0 and is now 99", printed)
+    early = table(tmp_path / "out", "beats").query("time_s < 5").groupby("record").precise_s
+    expected = {record: 1000 * times_s.diff().max() for record, times_s in early}
+    found = table(tmp_path / "out", "longest").set_index("record").rr_ms
+    assert len(expected) == 2 and found.to_dict() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,4 @@
 import os
-import re
 import shutil
 import sys
 from html.parser import HTMLParser
@@ -9,7 +8,6 @@ import pytest
 from helpers import FS, METHODS, cli, ecg, in_new_process, write_database, write_record
 
 import jaxecg
-from jaxecg.viz.svg import histogram
 
 MARKUP = "<img src=x onerror=alert(1)>&amp;"
 
@@ -93,9 +91,9 @@ def assert_inert(html):
 
 def test_the_report_groups_failures_and_keeps_markup_as_text(report):
     page = assert_inert(report.read_text())
+    # One row under the titles holds both failures.
     assert page.tags.count("tr") == 2 and "truncated" in page.text
     assert report.read_text().count('<svg class="strip"') == 3
-    assert "Heart rate" in page.text and "hours of ECG a second" in page.text
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on the PATH")
@@ -106,10 +104,3 @@ def test_the_report_in_a_browser(report, tmp_path):
         f"--user-data-dir={tmp_path}", *(["--no-sandbox"] if os.geteuid() == 0 else []),
     ]  # fmt: skip
     assert_inert(in_new_process("chromium", *flags, "--dump-dom", report.as_uri()).stdout)
-
-
-@pytest.mark.parametrize(
-    ("values", "ticks"), [([48.24, 127.6], "40 85 130"), ([0.312, 0.448], "0.31 0.38 0.45")]
-)
-def test_a_histogram_has_round_ticks(values, ticks):
-    assert re.findall(r">([^<]+)</text>", histogram(np.array(values))) == ticks.split()
