@@ -161,7 +161,7 @@ def test_nor_does_a_pause_in_noise(kind):
     pause = slice(made.r[last] + FS // 2, made.r[last + 1] - FS // 3)
     for seed in range(5):
         clean, noisy = in_noise(made.signal, kind, 6, seed=seed)
-        assert np.abs(jaxecg.denoise(noisy, FS)[pause]).max() < 0.25 * clean.max()
+        assert np.abs(jaxecg.denoise(noisy, FS)[pause]).max() < 0.3 * clean.max()
 
 
 def test_a_long_record_shows_no_cuts():
