@@ -11,11 +11,14 @@ import numpy as np
 import pytest
 from helpers import in_new_process
 
-from tools.program_costs import TABLE, costs_of
+from tools.program_costs import COUNTED_WITH, TABLE, costs_of
 
 REMEDY = "if that is meant, run `python -m tools.program_costs`, and say why in the commit"
 
 
+@pytest.mark.skipif(
+    not jax.__version__.startswith(f"{COUNTED_WITH}."), reason=f"the table is of JAX {COUNTED_WITH}"
+)
 def test_the_default_programs_cost_what_the_table_says():
     # The counts precede LLVM's optimisations, which stay off, but follow XLA's kind of fusion.
     env = os.environ | {"XLA_FLAGS": ""}

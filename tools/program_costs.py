@@ -24,6 +24,9 @@ _COMPUTATION = re.compile(r"^(?:ENTRY )?(%[\w.-]+) \((.*?)^}", re.MULTILINE | re
 #: A computation that is the inside of a fusion.
 _FUSED = re.compile(r" fusion\(.*calls=(%[\w.-]+)")
 
+#: The table holds for this release of JAX. Another fuses differently, and needs a new table.
+COUNTED_WITH = "0.10"
+
 Costs = dict[str, dict[str, float]]
 
 
