@@ -18,6 +18,7 @@ import jaxecg
 from jaxecg.engine.feeder import Feeder
 from jaxecg.runs import plan
 from jaxecg.stages.own import applying
+from jaxecg.stages.own.function import Function
 
 AROUND = {"before_s": 0.1, "after_s": 0.1}
 
@@ -296,6 +297,24 @@ def test_a_run_resumes_with_new_changed_and_removed_records(folder, out, tmp_pat
         pd.testing.assert_frame_equal(found.reset_index(drop=True), fresh.reset_index(drop=True))
     jaxecg.run(folder, out, overwrite=True)
     assert not list((out / "level").iterdir()) and "pp_mv" not in table(out, "beats")
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda held, x: x * held,
+        lambda held, x: jax.jit(lambda y: y * held)(x),
+        lambda held, x: jax.lax.cond(x > 0, lambda: held, lambda: 0 * held),
+        lambda held, x, key=jax.random.key(0): held * jax.random.normal(key),  # noqa: B008
+    ],
+    ids=["plain", "in a jit", "in a branch", "with a key"],
+)
+def test_a_large_captured_array_is_part_of_the_fingerprint(use):
+    def traced(last):
+        held = np.append(np.ones(5000), last).astype("f")
+        return Function("a", ["y"], lambda x: {"y": use(held, x[0, 0]).sum()}, None).traced(9, 1)
+
+    assert traced(1) == traced(1) != traced(2)
 
 
 def test_any_change_to_a_stage_is_noticed(folder, out):

@@ -2,7 +2,7 @@
 
 import pickle
 import uuid
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -27,6 +27,17 @@ class Traced:
     results: tuple[tuple[str, int | None], ...]
     #: Takes an excerpt and the list of weights, and gives a list with each column's value.
     jitted: Callable[..., Any] = field(compare=False, repr=False)
+
+
+def _constants(jaxpr: Any) -> Iterator[np.ndarray]:
+    """The constants of a traced function, and of all functions that it calls."""
+    operands = [x for equation in jaxpr.eqns for x in equation.invars] + list(jaxpr.outvars)
+    for value in (*getattr(jaxpr, "consts", ()), *(x.val for x in operands if hasattr(x, "val"))):
+        is_key = isinstance(value, jax.Array) and jnp.issubdtype(value.dtype, jax.dtypes.prng_key)
+        yield np.asarray(jax.random.key_data(value) if is_key else value)
+    for parameter in jax.tree.leaves([equation.params for equation in jaxpr.eqns]):
+        if hasattr(parameter, "eqns"):
+            yield from _constants(parameter)
 
 
 class Function:
@@ -96,8 +107,8 @@ class Function:
             return _checked(values, columns)
 
         excerpt = jax.ShapeDtypeStruct((samples, leads), np.float32)
-        lowered = of_excerpt.trace(excerpt, self.weights).lower(lowering_platforms=("cpu",))
-        # The text holds every operation, and every constant that the function has captured.
+        traced = of_excerpt.trace(excerpt, self.weights)
+        lowered = traced.lower(lowering_platforms=("cpu",))
         if "python_cpu_callback" in (text := lowered.as_text()):
             raise JaxEcgError(
                 "its function calls back into Python, where a change would not be noticed; take "
@@ -111,7 +122,11 @@ class Function:
                 "its function gives other lengths or types than for the record that it was tried "
                 "on; give the stage a rate with fs=, and choose as many leads in every record"
             )
-        return Traced(xxhash.xxh3_128_hexdigest(text.encode()), results, of_excerpt)
+        # The text holds every operation, but a newer JAX leaves large captured arrays out of it.
+        digest = xxhash.xxh3_128(text.encode())
+        for constant in _constants(traced.jaxpr):
+            digest.update(constant.tobytes())
+        return Traced(digest.hexdigest(), results, of_excerpt)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickles the function as bytes.
