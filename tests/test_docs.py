@@ -86,4 +86,4 @@ def test_the_readme_s_figures_are_measured_ones():
     section = (ROOT / "README.md").read_text().partition("## Beside the peers")[2]
     rows = re.findall(r"(?m)^\|.*", section)
     claimed = set(re.findall(r"\d+\.\d+", "".join(rows)))
-    assert claimed and claimed <= measured
+    assert len(claimed) >= 20 and claimed <= measured
