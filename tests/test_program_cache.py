@@ -239,6 +239,13 @@ def test_only_the_option_that_xla_rejects_is_dropped(afresh, monkeypatch, bad):
     assert used[-1] == good
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_this_xla_takes_every_option_that_matters_for_speed(afresh, monkeypatch):
+    monkeypatch.setitem(compiler._UNOPTIMISED_OPTIONS, "xla_no_such_shortcut", 1)
+    monkeypatch.setattr(compiler, "_skips_optimising", True)
+    assert afresh(partial(shift, by=1)) == ([0, 1, 2, 3], True)
+
+
 @pytest.mark.parametrize("wanted", [False, True])
 def test_compiling_is_mentioned_once_or_not_at_all(capsys, wanted):
     with noticing(wanted):

@@ -75,6 +75,12 @@ def _tuned(lowered: jax.stages.Lowered, platform: str) -> jax.stages.Compiled:
         accepted = {name: value for name, value in options.items() if _is_accepted(name, value)}
         if accepted == options:
             raise
+    # The other options only shorten the compiling, and JAX 0.12 lacks one of them.
+    for name in sorted(CPU_OPTIONS.keys() - accepted.keys()):
+        warn_once(
+            f"this XLA rejects the option {name}, so jaxecg compiles without it and may be "
+            "slower; upgrade jaxecg"
+        )
     return lowered.compile(accepted)
 
 
@@ -85,10 +91,6 @@ def _is_accepted(option: str, value: Any) -> bool:
     try:
         trial.compile({option: value})
     except jax.errors.JaxRuntimeError:
-        warn_once(
-            f"this XLA rejects the option {option}, so jaxecg compiles without it and may be "
-            "slower; upgrade jaxecg"
-        )
         return False
     return True
 
