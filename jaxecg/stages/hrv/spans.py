@@ -79,7 +79,8 @@ class NnSeries:
         The spectrum suits spans of up to `window_s`.
         """
         first, stop = bounds = self.beats_in(spans)
-        filled = np.add.reduceat(np.append(np.nan_to_num(self.nn_ms), 0.0), bounds.T.ravel())[::2]
+        known_ms = np.append(np.nan_to_num(self.nn_ms).astype(np.float64), 0)
+        filled = np.add.reduceat(known_ms, bounds.T.ravel())[::2]
         nn_share = np.minimum(filled * (stop > first) / 1000 / np.maximum(spans.seconds, 1e-9), 1)
         measures, (wanted,) = np.full((len(first), len(names)), np.nan), nn_share.nonzero()
         kernel = bound(_measure_windows, names, (VARIABILITY.parameters, window_s, self.time_scale))
