@@ -144,7 +144,7 @@ def test_a_few_steps_teach_the_waves_and_the_bounds(data, folder, fits, monkeypa
     assert_like_the_shipped(bounds.train(medians, held_out=0, seed=0), "bounds")
     _, of_the_teacher, _, of_the_student, of_the_bounds = fits
     assert_learned(of_the_teacher, lambda x: x._replace(tiles=rolled(x.tiles)), 0.25)
-    assert_learned(of_the_student, lambda x: x._replace(inputs=rolled(x.inputs)), 0.7)
+    assert_learned(of_the_student, lambda x: (x[0]._replace(tiles=rolled(x[0].tiles)), x[1]), 0.7)
     assert_learned(
         of_the_bounds, lambda x: x._make(b._make((rolled(b[0]), *b[1:])) for b in x), 0.07
     )

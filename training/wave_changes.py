@@ -12,7 +12,7 @@ from training.wave_leads import ABSENT, LONGEST_P_TO_R_S, QRS, Lead, P, Points, 
 
 #: The probability of what the atria do in an excerpt whose bounds are labelled.
 ATRIA = {
-    "as recorded": 0.7,
+    "as recorded": 0.67,
     "fibrillation": 0.035,
     "flutter": 0.01,
     "flutter in step": 0.025,
@@ -20,6 +20,7 @@ ATRIA = {
     "irregular": 0.025,
     "premature": 0.045,
     "delayed": 0.045,
+    "near the QRS": 0.03,
     "wenckebach": 0.02,
     "dissociated": 0.03,
 }
@@ -29,6 +30,8 @@ _LANDMARKS, _LEAD_IN_S = [0, 2, 3, 4, 6, 7], 0.15
 _EARLY = 0.85
 #: What a mean over this time takes from a P wave is its noise.
 _NOISE_S = 0.005
+#: A denoiser keeps the detail this far from R.
+_HALF_QRS_S = 0.06
 
 
 def qrs_height(lead: Lead) -> float:
@@ -138,6 +141,20 @@ def paced(rng: Generator, lead: Lead) -> Lead:
     return lead._replace(signal=lead.signal + 0.4 * np.convolve(spikes, ringing, "same"))
 
 
+def smoothed(rng: Generator, lead: Lead) -> Lead:
+    """The lead as a denoiser leaves it: smooth between the complexes, with slow remains of noise.
+
+    Those look like P waves. It blurs the bounds, so it is for leads without labelled ones.
+    """
+    x, n = lead.signal / qrs_height(lead), len(lead.signal)
+    complexes = lead.beats[:, None] + [-_HALF_QRS_S, 0, _HALF_QRS_S]
+    outside = np.flatnonzero(~_span(lead, complexes))
+    line = np.interp(np.arange(n), outside, x[outside])
+    noise = log_uniform(rng, 0.005, 0.04) * coloured_noise(rng, n, lead.fs, 1, rng.uniform(6, 20))
+    smooth = gaussian_filter1d(line + noise, log_uniform(rng, 0.006, 0.02) * lead.fs)
+    return lead._replace(signal=x - line + smooth)
+
+
 def _flutter_in_step(rng: Generator, lead: Lead) -> Samples:
     """Flutter with a whole number of waves in each interval, so they repeat as P does."""
     beats = np.r_[lead.beats[0] - 2, lead.beats, lead.beats[-1] + 2]
@@ -201,6 +218,9 @@ def _new_p_waves(
         width[early] = rng.uniform(0.7, 1)
     elif atria == "delayed":
         new -= rng.uniform(0.03, np.clip(0.28 * usual, 0.04, 0.22))
+    elif atria == "near the QRS":
+        # A short PR, or atria that beat on their own at about the ventricles' rate.
+        new += rng.uniform(0, 0.13, 1 if happens(rng, 0.3) else len(new))
     elif atria == "wenckebach":
         after_block = rr > 1.35 * np.nanmin(rr)
         since = source - np.maximum.accumulate(source * after_block)
@@ -216,16 +236,16 @@ def _new_p_waves(
 
 
 def _p_of_each_beat(lead: Lead, waves: Float[np.ndarray, "waves 3"]) -> Points:
-    """Each beat's P: the last that ends near enough before its QRS.
+    """Each beat's P: the last that lies near enough before its QRS.
 
-    Unknown if one ends just inside.
+    One that runs into the QRS ends at its onset, and is absent if most of it is hidden there.
     """
     onset = np.fmin(lead.points[:, 3], lead.beats - 0.02)
     last = np.searchsorted(waves[:, 0], onset) - 1
     wave = waves[last]
     distance = np.where(last >= 0, lead.beats - (wave[:, 0] + wave[:, 2]) / 2, np.inf)[:, None]
     is_hidden = (wave[:, :1] + wave[:, 2:]) / 2 > onset[:, None]
-    is_unclear = (wave[:, 2:] > onset[:, None] + 0.005) & (last >= 0)[:, None]
-    is_unclear |= np.abs(distance - LONGEST_P_TO_R_S) < 0.05
+    wave = np.minimum(wave, onset[:, None])
+    is_unclear = np.abs(distance - LONGEST_P_TO_R_S) < 0.05
     wave = np.where(is_unclear, np.nan, np.where(distance < LONGEST_P_TO_R_S, wave, ABSENT))
     return np.where(is_hidden, ABSENT, wave)

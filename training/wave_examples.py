@@ -5,12 +5,14 @@
   svdb.
 - Synthetic: 3%.
 - Varied in: speed, heart rate, polarity, size of P and T, bandwidth and pacing; fibrillation,
-  flutter, atrial standstill and ectopy, and three degrees of AV block.
+  flutter, atrial standstill and ectopy, three degrees of AV block, a short PR, and the smoothing of a
+  denoiser.
 - Added noise: nstdb's three kinds, hum and coloured noise, weaker than for the beats.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -55,12 +57,16 @@ _SOURCES = {
     "mitdb with P": 0.025,
     "mitdb without P": 0.02,
 }
-#: The same for the finishing steps, which add real ectopic beats.
+#: The same for the finishing steps, which add fibrillation, ectopic beats and smoothed leads.
 FINISHING_SOURCES = {
-    **{name: 0.76 * share for name, share in _SOURCES.items()},
+    **{name: 0.6 * share for name, share in _SOURCES.items()},
+    "chapman without P": 0.051,
+    "mitdb without P": 0.042,
     "mitdb ectopic with P": 0.09,
     "mitdb ectopic without P": 0.11,
     "svdb ectopic without P": 0.04,
+    "smoothed with P": 0.03,
+    "smoothed without P": 0.07,
 }
 #: The kind of beat in each Holter source, whether it has a P wave, and how many a record needs:
 #: a few ectopic beats would be shown over and over.
@@ -209,6 +215,12 @@ def _sources(data: Path) -> dict[str, Callable[[Generator], Lead]]:
     for name in ("chapman", "cinc2017"):
         for words, leads in diagnosed_leads(data / name).items():
             sources[f"{name} {words}"] = any_of(leads)
+
+    def smoothed(words: str, rng: Generator) -> Lead:
+        database = rng.choice(["chapman", "cinc2017"])
+        return wave_changes.smoothed(rng, sources[f"{database} {words}"](rng))
+
+    sources |= {f"smoothed {words}": partial(smoothed, words) for words in ("with P", "without P")}
     for source, beats in _HOLTER_BEATS.items():
         sources[source] = any_of(holter_leads(data / source.split()[0], *beats))
     return sources
