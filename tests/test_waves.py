@@ -82,8 +82,12 @@ def test_complete_block_has_p_waves_and_no_pr():
     made = ecg(60, p=0, rate_bpm=40, variability=0)
     onsets = np.arange(0, 60, 0.57)
     found = jaxecg.analyse(with_p_waves(made, onsets), FS, waves=True)
-    p_on = found.beats["p_on"][np.isfinite(found.beats["p_on"])] / FS
-    assert len(p_on) > 10 and np.mean(np.abs(p_on[:, None] - onsets).min(axis=1) < 0.025) > 0.9
+    p_on, qrs_on = (
+        found.beats[x][np.isfinite(found.beats["p_on"])] / FS for x in ("p_on", "qrs_on")
+    )
+    true = onsets[np.abs(p_on[:, None] - onsets).argmin(axis=1)]
+    is_right, is_clear_of_qrs = np.abs(p_on - true) < 0.025, true + 0.11 < qrs_on
+    assert is_clear_of_qrs.sum() > 15 and is_right[is_clear_of_qrs].all() and is_right.mean() > 0.8
     assert np.isnan(found.records["pr_ms"][0]) and np.isfinite(found.records["qt_ms"][0])
 
 
