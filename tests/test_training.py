@@ -5,6 +5,7 @@ from itertools import islice
 import jax
 import numpy as np
 import pytest
+from helpers import ecg
 
 from jaxecg.io.weights import load_weights
 from jaxecg.methods.labels.classes import FLUTTER, PACED, S, V
@@ -25,6 +26,7 @@ from training import (
     labels,
     model_labels,
     optimise,
+    wave_changes,
     wave_examples,
     wave_leads,
     wave_teacher,
@@ -119,6 +121,30 @@ def test_model_labels_are_the_longest_stretch_on_which_all_methods_agree():
     assert model_labels.agreed_beats(opinions, 10).tolist() == list(range(400, 1001, 100))
     assert len(model_labels.agreed_beats([every, every + 50], 10)) == 0
     assert len(model_labels.agreed_beats([every, every[:0]], 10)) == 0
+
+
+def test_a_delayed_and_inverted_view_has_its_scores_where_the_example_has():
+    def scoring_the_level(inputs):
+        return (4 * inputs[:, :6].mean(axis=1, keepdims=True)).repeat(4, axis=0).repeat(8, axis=1)
+
+    rng = np.random.default_rng(0)
+    made = ecg(6, wave_examples.FS)
+    lead = wave_leads.Lead(made.signal, made.fs, made.r / made.fs, np.ones((len(made.r), 8)), 0)
+    example = jax.tree.map(lambda x: x[None], wave_examples._example(rng, lead))
+    slot = np.resize(np.flatnonzero(example.anchors >= 0)[1:-1], (1, 8))
+    batch = waves.Lessons(example.tiles, example.anchors, slot, [], [])
+    views = jax.jit(lambda delays: list(waves._views(scoring_the_level, batch, delays)))
+    (_, (first, _), _), (_, (second, _), _) = views(np.int32([0, 28]))
+    assert np.abs(first.argmax(axis=-1) - 40).max() <= 4
+    np.testing.assert_array_equal(first.argmax(axis=-1), second.argmin(axis=-1))
+
+
+def test_a_p_wave_that_runs_into_the_qrs_ends_at_its_onset_or_is_hidden():
+    beats, points = np.array([1.0, 2, 3]), np.full((3, 8), np.nan)
+    points[:, 3] = beats - 0.04
+    p_waves = (beats - [0.2, 0.12, 0.07])[:, None] + [0, 0.05, 0.1]
+    found = wave_changes._p_of_each_beat(wave_leads.Lead(None, 500, beats, points, 0), p_waves)
+    np.testing.assert_allclose(found, [[0.8, 0.85, 0.9], [1.88, 1.93, 1.96], [np.inf] * 3])
 
 
 def test_a_few_steps_teach_the_waves_and_the_bounds(data, folder, fits, monkeypatch):

@@ -5,8 +5,8 @@
   svdb.
 - Synthetic: 3%.
 - Varied in: speed, heart rate, polarity, size of P and T, bandwidth and pacing; fibrillation,
-  flutter, atrial standstill and ectopy, three degrees of AV block, a short PR, and the smoothing of a
-  denoiser.
+  flutter, atrial standstill and ectopy, three degrees of AV block, a short PR, and the smoothing
+  of a denoiser.
 - Added noise: nstdb's three kinds, hum and coloured noise, weaker than for the beats.
 """
 
