@@ -1,6 +1,6 @@
 """The package's version. Its second number rises whenever results change."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 
 def results_version(version: str = __version__) -> str:

@@ -30,9 +30,7 @@ def test_every_set_states_its_commit_seed_recipe_and_records(network):
         ]
         folds = {str(corpus.fold_of(corpus.patient_of(record))) for record in records}
         assert folds == set("0123") - {name}
-        if name == "shipped":
-            # The manual names this one exception.
-            assert ("reconstructed" in stated) == (network == "waves")
+        assert name != "shipped" or "reconstructed" not in stated
 
 
 def test_the_command_writes_the_statement_beside_the_arrays(tmp_path, monkeypatch):
