@@ -105,7 +105,8 @@ def test_the_waves(names):
         return [found[name] for name in names]
 
     x = ecg(10, noise_mv=0.06, ectopic_share=0.2).signal.astype(np.float32)
-    assert_finite(checked_gradient(waves, x))
+    # A longer step crosses so many of the network's kinks that the differences are off.
+    assert_finite(checked_gradient(waves, x, step=3e-5))
 
 
 def test_differentiable_waves_round_to_the_usual_ones():
