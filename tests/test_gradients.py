@@ -57,7 +57,7 @@ def checked_gradient(function, x=X, step=1e-4, tolerance=0.03):
         return jnp.nansum(y * weights), y
 
     both = jax.jit(jax.grad(weighted_sum, has_aux=True))
-    directions = gaussian_filter1d(rng.standard_normal((9, *x.shape), np.float32), 2, axis=1)
+    directions = gaussian_filter1d(rng.standard_normal((33, *x.shape), np.float32), 2, axis=1)
     slopes = (directions * np.asarray(both(x)[0])).reshape(len(directions), -1).sum(axis=1)
     after, before = (np.float64([both(x + h * v)[1] for v in directions]) for h in (step, -step))
     differences = np.nansum((after - before) * weights, axis=1) / (2 * step)
@@ -105,8 +105,7 @@ def test_the_waves(names):
         return [found[name] for name in names]
 
     x = ecg(10, noise_mv=0.06, ectopic_share=0.2).signal.astype(np.float32)
-    # A longer step crosses so many of the network's kinks that the differences are off.
-    assert_finite(checked_gradient(waves, x, step=3e-5))
+    assert_finite(checked_gradient(waves, x))
 
 
 def test_differentiable_waves_round_to_the_usual_ones():
