@@ -1,11 +1,16 @@
 """Each weights file states what made it, and no held-out patient is among its records."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import FS, ecg
 
+from jaxecg.api.waves import _tables
+from jaxecg.engine.options import for_one
+from jaxecg.engine.signals import array_signal
 from jaxecg.io.weights import SHIPPED, load_weights
 from training import corpus, provenance, recipes
 
@@ -45,3 +50,18 @@ def test_the_command_writes_the_statement_beside_the_arrays(tmp_path, monkeypatc
     seen = [x.name for x in records if corpus.fold_of(corpus.patient_of(x)) != 2]
     stated = provenance.read_provenance(tmp_path / "2" / "beats.npz")
     assert 0 < len(seen) < len(records) and stated["records"] == {"mitdb": " ".join(seen)}
+
+
+@pytest.mark.parametrize("column", ["confidence", "t_off"])
+def test_a_single_strip_gets_the_weights_of_its_options(column):
+    signal, folder = array_signal(ecg(10, noise_mv=0.1).signal, FS, 1, None), corpus.fold_folder(0)
+
+    def found_with(options):
+        (table,), _ = _tables([signal], "fusion", options)
+        return table[column]
+
+    strip = for_one(signal.waveform)
+    direct = found_with(replace(strip, weights=folder))
+    in_the_pipeline = found_with(replace(strip, weights=folder, is_one_strip=False))
+    np.testing.assert_equal(direct, in_the_pipeline)
+    assert not np.array_equal(direct, found_with(strip), equal_nan=True)

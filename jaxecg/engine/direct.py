@@ -43,6 +43,11 @@ def _call(name: str, function: Callable[..., Any], options: Options, *arguments:
     return compiled(name, function, _first_device(options.device), *arguments)(*arguments)
 
 
+def _apply(kernel: Kernel, options: Options, *arguments: Any) -> Any:
+    weights = [kernel.weights()] if kernel.weights else []
+    return _call(kernel.name, kernel.function, options, *arguments, *weights)
+
+
 def call_on_whole(
     name: str, function: Callable[..., Any], waveform: Waveform, options: Options
 ) -> np.ndarray | None:
@@ -73,8 +78,7 @@ def whole_samples(
     if not options.is_one_strip or (samples := _as_tile(waveform := waveforms[0], options)) is None:
         return None
     tiles, begin = _each_lead(samples, waveform), MARGIN * waveform.per_slot
-    weights = [kernel.weights()] if kernel.weights else []
-    outputs = [_call(kernel.name, kernel.function, options, tile, *weights) for tile in tiles]
+    outputs = [_apply(kernel, options, tile) for tile in tiles]
     return [np.asarray(output)[0, begin : begin + waveform.length] for output in outputs]
 
 
@@ -94,7 +98,7 @@ def whole_at_anchors(
     anchors = np.full((1, *options.tile_slots), NO_BEAT, np.int32)
     anchors[0, slot] = positions + MARGIN * waveform.per_slot
     for number, tile in enumerate(_each_lead(samples, waveform)):
-        output = _call(kernel.name, kernel.function, options, tile, anchors)
+        output = _apply(kernel, options, tile, anchors)
         for target, values in zip(into, output, strict=True):
             target[number * len(slot) :][: len(slot)] = np.asarray(values)[0, slot]
     return True

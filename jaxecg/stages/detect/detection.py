@@ -42,7 +42,8 @@ class Detection:
     def __init__(self, work: Work, method: MethodLike) -> None:
         self._signals, self._stream, self._sequels = work.signals, work.stream, work.after_beats
         waveforms, options = work.stream.waveforms.kinds, work.stream.options
-        if options.is_one_strip:
+        # The strip's program holds the shipped weights.
+        if options.is_one_strip and not options.weights:
             name, program = strip_program(method, waveforms[0].per_slot)
             self._strip = call_on_whole(name, program, waveforms[0], options)
         if self._strip is None:
