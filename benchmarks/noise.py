@@ -13,6 +13,7 @@ from benchmarks.records import DATA, cases
 from benchmarks.timing import time_alternately
 from jaxecg.synthetic.ecg import Heart, coloured_noise, synthesise
 from training.augment import Samples
+from training.corpus import fold_folder
 
 _PUBLISHED = (
     "wavelet_morphology", "wavelet_threshold", "wavelet_baseline", "morphology_baseline",
@@ -82,7 +83,7 @@ def fidelity(denoiser: Denoiser) -> dict[str, str]:
         return " / ".join(f"{figure * unit:.1f}" for figure in figures)
 
     typical, poor = np.quantile(likeness, [0.5, 0.05])
-    with_p = scores.p_share(denoiser, every, noisy)
+    with_p = scores.p_share(denoiser, every, noisy, fold_folder)
     return {
         "change of R, %: median / 99th percentile / worst excerpt's mean": spread(heights, 100),
         "change of ST, µV: likewise": spread(levels, 1000),

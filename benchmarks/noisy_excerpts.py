@@ -10,14 +10,15 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy import signal
 
-import jaxecg
 from jaxecg.api.denoising import denoised_leads
+from jaxecg.api.waves import _tables, _with_beats
 from jaxecg.engine.arrays import as_waveform
 from jaxecg.engine.cutting import fitted_to
-from jaxecg.engine.signals import Signal
+from jaxecg.engine.options import for_one
+from jaxecg.engine.signals import Signal, array_signal
 from jaxecg.methods.labels.classes import V
 from training.augment import Samples
-from training.corpus import LOCKED, fold_folder, is_locked, load
+from training.corpus import LOCKED, fold_folder, fold_of, is_locked, load
 from training.denoiser_examples import NOISE_FS, TRAINED_NOISE, noise_records, noise_share
 
 NOISES = {"bw": "baseline wander", "ma": "muscle", "em": "electrode motion", "white": "white"}
@@ -41,6 +42,7 @@ class Excerpt(NamedTuple):
     beats: Int[np.ndarray, " beats"]
     is_ventricular: Bool[np.ndarray, " beats"]
     fibrillates: bool
+    fold: int
 
     @property
     def clean(self) -> Samples:
@@ -77,13 +79,13 @@ def excerpts_of(database: Path) -> list[Excerpt]:
     excerpts = []
     for record in (x for x in load(database) if is_locked(x.path) and x.has_labels("atr")):
         x, fs, labels = record.signal[:, 0].astype(float), record.fs, record.labels("atr")
-        n, edge = round(EXCERPT_S * fs), _UNSCORED_S * fs
+        n, edge, fold = round(EXCERPT_S * fs), _UNSCORED_S * fs, fold_of(record.patient)
         for starts in np.array_split(np.arange(0, len(x) - n, n), _PARTS):
             start = starts[np.argmin([noise_share(x[start : start + n], fs) for start in starts])]
             inside = (labels.beats >= start + edge) & (labels.beats < start + n - edge)
             fibrillates = labels.in_rhythm(np.arange(start, start + n), "(AFIB").all()
             beats = labels.beats[inside] - start, labels.classes[inside] == V
-            excerpts.append(Excerpt(x[start : start + n], fs, *beats, bool(fibrillates)))
+            excerpts.append(Excerpt(x[start : start + n], fs, *beats, bool(fibrillates), fold))
     return excerpts
 
 
@@ -141,11 +143,21 @@ def ectopic_likeness(
     return np.array(likeness)
 
 
-def p_share(denoiser: Denoiser, excerpts: Sequence[Excerpt], noisy: Sequence[Samples]) -> float:
-    """The share of the beats in atrial fibrillation at which the delineator finds a P wave."""
-    has_p = [
-        jaxecg.delineate(denoiser(x, excerpt.fs), excerpt.fs, beats=excerpt.beats)["p_peak"] >= 0
-        for excerpt, x in zip(excerpts, noisy, strict=True)
-        if excerpt.fibrillates
-    ]
+def p_share(
+    denoiser: Denoiser,
+    excerpts: Sequence[Excerpt],
+    noisy: Sequence[Samples],
+    weights: Callable[[int], Path | None] = lambda fold: None,
+) -> float:
+    """The share of the beats in atrial fibrillation at which the delineator finds a P wave.
+
+    `weights` gives the delineator's folder for a patient's fold; None is the installed one.
+    """
+    has_p = []
+    for excerpt, x in zip(excerpts, noisy, strict=True):
+        if excerpt.fibrillates:
+            ready = array_signal(denoiser(x, excerpt.fs), excerpt.fs, 1, None)
+            options = replace(for_one(ready.waveform), weights=weights(excerpt.fold))
+            (table,), _ = _tables([_with_beats(ready, excerpt.beats)], "fusion", options)
+            has_p.append(table["p_peak"] >= 0)
     return float(np.concatenate(has_p).mean())

@@ -16,9 +16,11 @@ from benchmarks.findings import locked_weights
 from benchmarks.measurements import unseen_tables
 from benchmarks.pages import write_table
 from benchmarks.records import DATA
+from jaxecg.api.analysis import analysed, named_signal
+from jaxecg.engine.options import Options
 from jaxecg.io.leads import STANDARD_LEADS
 from jaxecg.methods.measuring.parameters import EXCHANGES
-from training.corpus import Recording, fold_folder, is_locked, load
+from training.corpus import FOLDS, Recording, fold_folder, fold_of, is_locked, load
 from training.diagnoses import diagnosis_of, is_acceptable
 from training.electrode_examples import with_limbs_exchanged
 
@@ -138,16 +140,24 @@ def neurokit_hits(data: Path) -> dict[str, Bool[np.ndarray, " records"]]:
     }
 
 
-def moved_qt(records: Sequence[Recording]) -> dict[str, Bool[np.ndarray, " trials"]]:
+def moved_qt(
+    records: Sequence[Recording], weights: Path | None = None
+) -> dict[str, Bool[np.ndarray, " trials"]]:
     """Whether QT moves in each trial of one lead. With `--waves`, that of any beat counts."""
     rng, fs = np.random.default_rng(0), records[0].fs
     leads = [record.signal[:, rng.integers(12)] for record in records]
     later = rng.integers(1, round(_LATER_S * fs), len(leads))
-    first = jaxecg.analyse_batch(leads, fs, waves=True, measure=True)
+
+    def analysis_of(signals: Sequence[Float[np.ndarray, " _"]]) -> jaxecg.Analysis:
+        opened = [named_signal(x, fs, 1, None, None) for x in signals]
+        settings = {"method": "fusion", "time_scale": 1, "waves": True, "measure": True}
+        return analysed(opened, Options(weights=weights), **settings)
+
+    first = analysis_of(leads)
     beats, moved = first.beats.to_pandas(), {}
     for words, sign, starts in (("inverted", -1, 0 * later), ("started later", 1, later)):
         changed = [sign * x[start:] for x, start in zip(leads, starts, strict=True)]
-        second = jaxecg.analyse_batch(changed, fs, waves=True, measure=True)
+        second = analysis_of(changed)
         others = second.beats.to_pandas()
         others["r"] += starts[others.record]
         pairs = pd.merge_asof(
@@ -169,11 +179,20 @@ def _share(holds: Bool[np.ndarray, " n"] | None) -> str:
     return "" if holds is None else f"{100 * holds.mean():.1f} of {len(holds):,}"
 
 
+def accidents() -> None:
+    records = resting_records(DATA, bool)
+    folds = [
+        moved_qt([x for x in records if fold_of(x.patient) == fold], fold_folder(fold))
+        for fold in range(FOLDS)
+    ]
+    shares = [_share(np.concatenate([moved[name] for moved in folds])) for name in folds[0]]
+    row = ["QT moves by more than 20 ms, %", *shares]
+    write_table("accuracy", "accidents", ["one lead", *folds[0]], [row])
+
+
 if __name__ == "__main__":
     columns = hits(DATA, is_locked, locked_weights), hits(DATA, bool), neurokit_hits(DATA)
     rows = [[name, *(_share(column.get(name)) for column in columns)] for name in columns[0]]
     titles = ["%", "locked records", "all records, cross-validated", "NeuroKit2, locked records"]
     write_table("accuracy", "quality", titles, rows)
-    moved = moved_qt(resting_records(DATA, bool))
-    row = ["QT moves by more than 20 ms, %", *map(_share, moved.values())]
-    write_table("accuracy", "accidents", ["one lead", *moved], [row])
+    accidents()
