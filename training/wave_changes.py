@@ -105,9 +105,9 @@ def _span(lead: Lead, bounds: Float[np.ndarray, "beats 3"]) -> Bool[np.ndarray, 
     return np.cumsum(starts - stops)[:n] > 0
 
 
-def _without(lead: Lead, wave: slice) -> Samples:
+def _without(lead: Lead, bounds: Float[np.ndarray, "beats 3"]) -> Samples:
     """The signal with a straight line in the place of each such wave."""
-    outside = np.flatnonzero(~_span(lead, _bounds(lead, wave)))
+    outside = np.flatnonzero(~_span(lead, bounds))
     if not len(outside):
         return lead.signal
     return np.interp(np.arange(len(lead.signal)), outside, lead.signal[outside])
@@ -124,7 +124,7 @@ def _noise_of(waves: Samples, fs: float) -> Samples:
 
 
 def resized(rng: Generator, lead: Lead, wave: slice) -> Lead:
-    line = _without(lead, wave)
+    line = _without(lead, _bounds(lead, wave))
     factor = log_uniform(rng, 0.6, 1.8) * rng.choice([1, 1, -1])
     return lead._replace(signal=line + (lead.signal - line) * factor)
 
@@ -148,8 +148,7 @@ def smoothed(rng: Generator, lead: Lead) -> Lead:
     """
     x, n = lead.signal / qrs_height(lead), len(lead.signal)
     complexes = lead.beats[:, None] + [-_HALF_QRS_S, 0, _HALF_QRS_S]
-    outside = np.flatnonzero(~_span(lead, complexes))
-    line = np.interp(np.arange(n), outside, x[outside])
+    line = _without(lead._replace(signal=x), complexes)
     noise = log_uniform(rng, 0.005, 0.04) * coloured_noise(rng, n, lead.fs, 1, rng.uniform(6, 20))
     smooth = gaussian_filter1d(line + noise, log_uniform(rng, 0.006, 0.02) * lead.fs)
     return lead._replace(signal=x - line + smooth)
@@ -172,7 +171,7 @@ def with_atria(rng: Generator, lead: Lead, atria: str) -> Lead:
     has_p = np.isfinite(bounds[:, ::2]).all(axis=1)
     if atria in ("as recorded", "irregular") or has_p.sum() < 3:
         return lead
-    line, points = _without(lead, P), lead.points.copy()
+    line, points = _without(lead, bounds), lead.points.copy()
     # A line without noise would give away that a P wave was taken out.
     line = line + _noise_of(lead.signal - line, lead.fs)
     if atria in ("fibrillation", "flutter", "flutter in step", "standstill"):
